@@ -10,7 +10,7 @@ import pandas as pd
 from nbclient import NotebookClient
 
 import kdlib as kd
-from kdlib.headers import order_label
+from kdlib.scans.headers import order_label
 
 NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
 WIDGET = "application/vnd.jupyter.widget-view+json"

@@ -1,13 +1,16 @@
 """Multi-pulse Kapitza-Dirac diffraction: understand, plan and fit a lattice-depth measurement."""
 
+import sys
+
 from .diffraction import Populations, diffract
-from .files import read_scan
-from .fit import fit_depth
+from .fitting.fit import fit_depth
+from .fitting.result import Fit, read_fit
 from .formulas import quadratic_p0, two_state_amplitude, two_state_frequency, two_state_p0, universal_p0
 from .lattice import Lattice
-from .plan import Plan, plan_scan
-from .result import Fit, read_fit
-from .scan import Scan
+from .moved import MovedModules
+from .planning.plan import Plan, plan_scan
+from .scans.read import read_scan
+from .scans.scan import Scan
 from .version import __version__
 
 __all__ = [
@@ -28,3 +31,5 @@ __all__ = [
     "two_state_p0",
     "universal_p0",
 ]
+
+sys.meta_path.append(MovedModules())

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Floats, Ints, common_shape, one_of, real, scalar
-from .cloud import outermost_zone
-from .convergence import MAX_K, Resolution, converged, refuse_if_too_big
-from .train import Waves
+from .engine.cloud import outermost_zone
+from .engine.convergence import MAX_K, Resolution, converged, refuse_if_too_big
+from .engine.train import Waves
 
 MAX_V_EFF = 200
 MAX_PULSES = 100_000

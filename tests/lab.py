@@ -37,7 +37,7 @@ def jupyterlab(folder, **page_options):
     options += ["--LabApp.expose_app_in_browser=True", "--LabApp.extension_manager=readonly"]
     places = {"JUPYTERLAB_SETTINGS_DIR": "settings", "JUPYTERLAB_WORKSPACES_DIR": "spaces", "JUPYTER_DATA_DIR": "data"}
     environment = os.environ | {name: str(folder / place) for name, place in places.items()}
-    command = [sys.executable, "-c", "from kdlib.launch import main; main()", str(folder / "notebooks"), *options]
+    command = [sys.executable, "-c", "from kdlib.cli import main; main()", str(folder / "notebooks"), *options]
     with (folder / "server.log").open("w") as log:
         server = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
     try:

@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 
-from kdlib.live import LiveFigure
+from kdlib.display.live import LiveFigure
 
 FOLDER = Path(__file__).parent.parent / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))

@@ -12,7 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from kdlib.files import read_scan
+from kdlib.scans.read import read_scan
 
 DATA = Path(__file__).parent / "data"
 HEADER, BODY = "t (µs),P-1,P0\n", "2.5,0.02,0.96\n5,0.125,0.75\n7.5,0.25,0.5\n"

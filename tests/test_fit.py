@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import kdlib as kd
-from kdlib import progress
+from kdlib.display import progress
 
 from .simulation import DURATIONS, RB, TALBOT_US, TRAIN, columns, fractions, measured, recovers, says, simulated
 

@@ -10,9 +10,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from PIL import Image
 
-from kdlib.controls import log_slider, slider
-from kdlib.live import LiveFigure
-from kdlib.plot import Plot
+from kdlib.display.controls import log_slider, slider
+from kdlib.display.live import LiveFigure
+from kdlib.display.plot import Plot
 
 
 def make(calls, failure=ValueError, **options):

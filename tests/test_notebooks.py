@@ -13,7 +13,7 @@ from matplotlib import style
 from numpy.testing import assert_allclose
 
 import kdlib as kd
-from kdlib.plot import STYLE
+from kdlib.display.plot import STYLE
 
 from . import oracle
 from .notebook_runner import FOLDER, NOTEBOOKS, cells, figures_of, sliders

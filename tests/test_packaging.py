@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from kdlib.launch import copy_notebooks
+from kdlib.cli import copy_notebooks
 
 ROOT = Path(__file__).parent.parent
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kdlib.files import read_scan
-from kdlib.headers import meaning
-from kdlib.scan import Scan, as_scan
+from kdlib.scans.headers import meaning
+from kdlib.scans.read import read_scan
+from kdlib.scans.scan import Scan, as_scan
 
 P = [0.9, 0.6]
 SPELLINGS = {

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .checks import Floats, one_of, real, scalar
+from ..checks import Floats, one_of, real, scalar
+from ..display.progress import Progress, progress_bar
+from ..display.tables import Table, percent, with_error
+from ..experiment.shots import Parameters, Shots
+from ..lattice import RECOILS_PER_V_EFF, Lattice
+from ..scans.headers import SETTINGS
+from ..scans.scan import Scan
+from ..version import __version__
 from .comparison import ModelFit, compare_models
-from .headers import SETTINGS
-from .lattice import RECOILS_PER_V_EFF, Lattice
+from .least_squares import Problem
 from .noise import Signals
-from .problem import Problem
-from .progress import Progress, progress_bar
-from .scan import Scan
-from .shots import Parameters, Shots
-from .tables import Table, percent, with_error
-from .version import __version__
 
 FORMAT, FORMAT_VERSION = "kdlib fit", 1
 CONVENTIONS = {

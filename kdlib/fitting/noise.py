@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from .checks import Floats
-from .scan import Scan
+from ..checks import Floats
+from ..scans.scan import Scan
 
 LEAST_VARIANCE = 0.25  # atoms squared: an order that the model leaves empty must not get infinite weight
 MODEL_SLACK = 0.02  # how far, as a fraction, the rough model of a search may lie from sound data

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Complexes, Floats, Ints
-from .propagators import Pulse, chebyshev_nodes, diagonalized_pulse, free_flight, interpolated
+from ..checks import Complexes, Floats, Ints
+from ..propagators import Pulse, chebyshev_nodes, diagonalized_pulse, free_flight, interpolated
 
 BATCH_AMPLITUDES = 2**18  # a batch of waves this large stays in the processor's cache
 LONGEST_RECURRENCE = 128  # its rounding error grows as N^2, and that of squaring only as N

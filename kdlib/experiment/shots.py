@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Floats, Ints, common_shape, real
-from .convergence import converged
-from .diffraction import MAX_PULSES, MAX_TIME
-from .lattice import RECOILS_PER_V_EFF, Lattice
-from .train import Waves
+from ..checks import Floats, Ints, common_shape, real
+from ..diffraction import MAX_PULSES, MAX_TIME
+from ..engine.convergence import converged
+from ..engine.train import Waves
+from ..lattice import RECOILS_PER_V_EFF, Lattice
 
 Engine = Callable[[Waves, Ints, float], Floats]
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .lattice import RECOILS_PER_V_EFF
-from .problem import Minimum
-from .scrutiny import outlying_shot, thin_evidence
+from ..lattice import RECOILS_PER_V_EFF
+from .data_warnings import outlying_shot, thin_evidence
+from .least_squares import Minimum
 from .search import weak_branch
 from .uncertainty import Uncertainty
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .checks import Floats, Ints
-from .convergence import estimate
-from .noise import LEAST_VARIANCE
-from .search import CELLS_PER_EXPOSURE
-from .shots import Parameters, Shots
+from ..checks import Floats, Ints
+from ..engine.convergence import estimate
+from ..experiment.shots import Parameters, Shots
+from ..fitting.noise import LEAST_VARIANCE
+from ..fitting.search import CELLS_PER_EXPOSURE
 
 
 def signal_curve(shots: Shots, at: Parameters, depth_range: tuple[float, float], atoms: Floats, noise: float) -> Floats:

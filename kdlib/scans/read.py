@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import IO
 
+from .decode import MAX_PREAMBLE, TOO_LARGE, Row, read_rows, split_lines
 from .headers import NAMES, TIME_UNITS, meaning, split_unit
-from .rows import MAX_PREAMBLE, TOO_LARGE, Row, read_rows, split_lines
 from .scan import MAX_SHOTS, Cell, Scan, build_scan, is_number, listing
 
 SUMMARY = re.compile(r"(totals?|sum|mean|average|avg|median|std|stdev|min|max)\W*", re.IGNORECASE)

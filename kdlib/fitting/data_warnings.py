@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from .problem import FALSE_ALARM, Minimum
+from .least_squares import FALSE_ALARM, Minimum
 from .uncertainty import Uncertainty
 
 FEW_SHOTS = 8

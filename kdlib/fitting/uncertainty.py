@@ -6,8 +6,8 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
 
-from .checks import Floats
-from .problem import Minimum, Problem
+from ..checks import Floats
+from .least_squares import Minimum, Problem
 
 DETECTION = 3  # sigma that a signal must reach
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import erf
 
-from .checks import Floats
-from .propagators import Pulse
+from ..checks import Floats
+from ..propagators import Pulse
 from .train import Train, Waves, periods
 
 TAIL = 5.7  # widths kept on either side; 1e-8 of the cloud lies beyond

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Floats, Ints
-from .convergence import converged
-from .formulas import quadratic_p0
-from .lattice import RECOILS_PER_V_EFF
-from .problem import Problem
-from .progress import Progress
-from .shots import Parameters
-from .train import Waves
+from ..checks import Floats, Ints
+from ..display.progress import Progress
+from ..engine.convergence import converged
+from ..engine.train import Waves
+from ..experiment.shots import Parameters
+from ..formulas import quadratic_p0
+from ..lattice import RECOILS_PER_V_EFF
+from .least_squares import Problem
 
 
 class ModelFit(NamedTuple):

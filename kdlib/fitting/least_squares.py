@@ -9,10 +9,10 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import approx_fprime, least_squares
 
-from .checks import Floats
-from .convergence import converged, estimate
+from ..checks import Floats
+from ..engine.convergence import converged, estimate
+from ..experiment.shots import Engine, Parameters, Shots
 from .noise import Signals
-from .shots import Engine, Parameters, Shots
 
 FALSE_ALARM = 2e-4  # the chance that noise alone is called a misfit
 

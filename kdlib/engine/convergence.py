@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .checks import Floats, Ints
+from ..checks import Floats, Ints
+from ..propagators import Pulse, diagonalized_pulse, split_step_pulse
 from .cloud import RAMP, TAIL, clouds, outermost_zone
-from .propagators import Pulse, diagonalized_pulse, split_step_pulse
 from .train import Train, Waves, plane_waves
 
 MAX_K = 1024

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 from PIL import Image
 
-from .checks import Floats
+from ..checks import Floats
 
 # Okabe and Ito's palette stays distinct under the common kinds of colour blindness.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .checks import flag, interval, one_of, scalar
-from .diagnosis import diagnose
-from .diffraction import MAX_BETA, MAX_V_EFF, MAX_WIDTH
-from .lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
+from ..checks import flag, interval, one_of, scalar
+from ..diffraction import MAX_BETA, MAX_V_EFF, MAX_WIDTH
+from ..display.progress import Progress, progress_bar
+from ..experiment.shots import Parameters, Shots
+from ..lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
+from ..scans.scan import Scan, as_scan
+from .least_squares import Problem
 from .noise import Signals
-from .problem import Problem
-from .progress import Progress, progress_bar
 from .result import Fit, depth_unit
-from .scan import Scan, as_scan
 from .search import best_minima, deepest
-from .shots import Parameters, Shots
 from .uncertainty import Uncertainty
+from .warnings import diagnose
 
 KNOWN_RANGES = {
     "width": (0, MAX_WIDTH, "It is in hbar K: see Lattice.width"),

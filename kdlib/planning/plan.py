@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from ..checks import Floats, Ints, flag, interval, one_of, real, scalar
+from ..display.tables import Table, percent
+from ..engine.convergence import converged
+from ..engine.train import Waves
+from ..experiment.shots import Parameters, Shots
+from ..fitting.least_squares import Problem
+from ..fitting.noise import LEAST_VARIANCE, Signals
+from ..fitting.uncertainty import DETECTION
+from ..lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
+from ..scans.headers import order_label
+from ..scans.scan import Scan
 from .aliases import closest_alias, signal_curve
-from .checks import Floats, Ints, flag, interval, one_of, real, scalar
-from .convergence import converged
-from .headers import order_label
-from .lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
-from .noise import LEAST_VARIANCE, Signals
-from .problem import Problem
-from .scan import Scan
-from .shots import Parameters, Shots
-from .tables import Table, percent
-from .train import Waves
-from .uncertainty import DETECTION
 
 SCHEMES = "train", "continuous", "single"
 LONGEST = 4  # N v_eff, about four oscillations; the search for aliases slows quickly beyond it

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .checks import Floats, Ints
-from .convergence import estimate
-from .lattice import RECOILS_PER_V_EFF
+from ..checks import Floats, Ints
+from ..display.progress import Progress
+from ..engine.convergence import estimate
+from ..experiment.shots import Parameters, Shots
+from ..lattice import RECOILS_PER_V_EFF
+from .least_squares import Minimum, Problem
 from .noise import Signals
-from .problem import Minimum, Problem
-from .progress import Progress
-from .shots import Parameters, Shots
 
 CELLS_PER_EXPOSURE = 8  # populations have at most two ripples per unit of depth times exposure
 TRIAL_BETAS = -0.02, 0.02, -0.06, 0.06, -0.2, 0.2, -0.5, 0.5

@@ -18,8 +18,9 @@ from scipy.optimize import minimize_scalar
 
 import kdlib as kd
 
-from . import lab, oracle
-from .notebook_runner import NOTEBOOKS, figures_of, memory, sliders, strain
+from . import oracle
+from .browser import lab
+from .notebooks.runner import NOTEBOOKS, figures_of, memory, sliders, strain
 from .simulation import RB, fractions, measured
 
 BETA = np.linspace(-0.5, 0.5, 4001)

@@ -5,7 +5,7 @@ import pytest
 
 import kdlib as kd
 
-from .simulation import RB, TALBOT_US, columns, fractions
+from ..simulation import RB, TALBOT_US, columns, fractions
 
 
 def test_weak_cold_trains_have_the_error_of_the_quadratic_law():

@@ -7,7 +7,7 @@ import pytest
 
 import kdlib as kd
 
-from .simulation import DURATIONS, RB, TALBOT_US, TRAIN, fractions, simulated
+from ..simulation import DURATIONS, RB, TALBOT_US, TRAIN, fractions, simulated
 
 
 def test_the_weight_of_the_atom_number_is_stated():

@@ -15,9 +15,9 @@ from numpy.testing import assert_allclose
 import kdlib as kd
 from kdlib.display.plot import STYLE
 
-from . import oracle
-from .notebook_runner import FOLDER, NOTEBOOKS, cells, figures_of, sliders
-from .simulation import RB
+from .. import oracle
+from ..simulation import RB
+from .runner import FOLDER, NOTEBOOKS, cells, figures_of, sliders
 
 close = functools.partial(assert_allclose, rtol=0, atol=1e-6)
 
@@ -253,5 +253,5 @@ def test_saved_notebooks_show_their_pictures_without_a_kernel(path):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory as Linux reports it")
 @pytest.mark.parametrize("number", CHECKS)
 def test_under_a_gigabyte_at_the_heaviest_settings(number):
-    command = [sys.executable, "-m", "tests.notebook_runner", number]
+    command = [sys.executable, "-m", "tests.notebooks.runner", number]
     assert 50 < float(subprocess.check_output(command, cwd=FOLDER.parent)) < 1000

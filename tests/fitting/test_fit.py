@@ -9,7 +9,7 @@ import pytest
 import kdlib as kd
 from kdlib.display import progress
 
-from .simulation import DURATIONS, RB, TALBOT_US, TRAIN, columns, fractions, measured, recovers, says, simulated
+from ..simulation import DURATIONS, RB, TALBOT_US, TRAIN, columns, fractions, measured, recovers, says, simulated
 
 
 @pytest.fixture

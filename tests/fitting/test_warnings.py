@@ -6,7 +6,7 @@ import pytest
 
 import kdlib as kd
 
-from .simulation import DURATIONS, RB, TRAIN, columns, fractions, says, simulated
+from ..simulation import DURATIONS, RB, TRAIN, columns, fractions, says, simulated
 
 
 @pytest.mark.parametrize("names", [("p_0", "err_0"), ("p_0", "err_0", "p_p1", "err_p1")])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kdlib.display.live import LiveFigure
 
-FOLDER = Path(__file__).parent.parent / "notebooks"
+FOLDER = Path(__file__).parents[2] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
 
 

@@ -1,11 +1,11 @@
-"""Are the error bars and the forecasts honest? `python -m tests.test_statistics` runs the full study."""
+"""Are the error bars and the forecasts honest? `python -m tests.fitting.test_statistics` runs the full study."""
 
 import numpy as np
 import pytest
 
 import kdlib as kd
 
-from .simulation import RB, random_scan
+from ..simulation import RB, random_scan
 
 FORECASTS = {
     "cold train": {"depth": 0.2},

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from ..notebooks.runner import FOLDER, NOTEBOOKS
 from .lab import BROWSER, execute, jupyterlab, press, settle
-from .notebook_runner import FOLDER, NOTEBOOKS
 
 pytestmark = pytest.mark.skipif(
     not (BROWSER and importlib.util.find_spec("playwright")),

@@ -9,7 +9,7 @@ import yaml
 
 from kdlib.cli import copy_notebooks
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 
 
 def test_conda_environment_is_in_step_with_the_package():

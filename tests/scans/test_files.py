@@ -14,7 +14,7 @@ import pytest
 
 from kdlib.scans.read import read_scan
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 HEADER, BODY = "t (µs),P-1,P0\n", "2.5,0.02,0.96\n5,0.125,0.75\n7.5,0.25,0.5\n"
 CLEAN = HEADER + BODY
 TABLE = pd.DataFrame({"pulses": 1, "pulse_us": [2.5, 5, 7.5], "p_m1": [0.02, 0.125, 0.25], "p_0": [0.96, 0.75, 0.5]})

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from .checks import Floats, Ints, common_shape, one_of, real, scalar
 from .engine.cloud import outermost_zone
-from .engine.convergence import MAX_K, Resolution, converged, refuse_if_too_big
-from .engine.train import Waves
+from .engine.convergence import converged
+from .engine.limits import MAX_K, Size, refuse_if_too_big
+from .engine.periods import Waves
 
 MAX_V_EFF = 200
 MAX_PULSES = 100_000
@@ -82,7 +83,8 @@ def diffract(
     if prod(shape) * counts.size == 0:
         orders = np.arange(-(k_max or 1), (k_max or 1) + 1)
         return Populations(orders, np.zeros((*shape, *counts.shape, orders.size)))
-    refuse_if_too_big(prod(shape), counts.size, Resolution(k_max or 3))
+    least = k_max or 3  # even broadcasting the arguments could exhaust the memory
+    refuse_if_too_big(Size(prod(shape), counts.size, least, states=2 * least + 1, stops=counts.size))
     waves = Waves(*(np.broadcast_to(column, shape).ravel() for column in settings.values()))
     values = converged(waves, counts.ravel(), width, k_max, method)
     top = values.shape[-1] // 2

@@ -49,6 +49,13 @@ def chebyshev_nodes(beta_range: float, time: float, k_max: int) -> int:
     return int(angle + 9 * np.cbrt(angle) + 4)
 
 
+def chebyshev_series(samples: Floats) -> Floats:
+    """Return the coefficients that pass through each column of `samples`, taken at the nodes from 1 down to -1."""
+    series = fft.dct(samples, axis=0) / len(samples)
+    series[0] /= 2
+    return series
+
+
 def interpolated(exact: Matrices, low: float, high: float, nodes: int) -> Matrices:
     """Return a function that matches `exact` for beta from `low` to `high`, calling it only at Chebyshev nodes.
 
@@ -56,8 +63,7 @@ def interpolated(exact: Matrices, low: float, high: float, nodes: int) -> Matric
     """
     middle, half = (high + low) / 2, (high - low) / 2
     samples = exact(middle - half * chebyshev.chebpts1(nodes))
-    series = fft.dct(samples.reshape(nodes, -1).view(float), axis=0) / nodes
-    series[0] /= 2
+    series = chebyshev_series(samples.reshape(nodes, -1).view(float))
 
     def matrices(beta: Floats) -> Complexes:
         terms = chebyshev.chebvander((beta - middle) / half, nodes - 1)

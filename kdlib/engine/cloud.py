@@ -5,7 +5,8 @@ from scipy.special import erf
 
 from ..checks import Floats
 from ..propagators import Pulse
-from .train import Train, Waves, periods
+from .periods import Waves, periods
+from .train import Train
 
 TAIL = 5.7  # widths kept on either side; 1e-8 of the cloud lies beyond
 RAMP = 3  # grid steps over which the nodes crowd towards the edge of the zone
@@ -14,6 +15,11 @@ RAMP = 3  # grid steps over which the nodes crowd towards the edge of the zone
 def outermost_zone(width: float) -> int:
     """Return the highest order that holds atoms before any pulse."""
     return int(np.ceil(TAIL * width - 0.5))
+
+
+def most_nodes(width: float, density: float) -> float:
+    """Return a bound on the size of `zone_grid`, without building it."""
+    return min(1, 2 * TAIL * width) * density + 8 * RAMP
 
 
 def zone_grid(width: float, density: float) -> tuple[Floats, Floats]:

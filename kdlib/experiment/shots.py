@@ -1,8 +1,9 @@
 """The model of a scan: what each shot would show for a given depth, cloud and set of imperfections."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,12 @@ from numpy.typing import ArrayLike
 from ..checks import Floats, Ints, common_shape, real
 from ..diffraction import MAX_PULSES, MAX_TIME
 from ..engine.convergence import converged
-from ..engine.train import Waves
+from ..engine.periods import Waves
 from ..lattice import RECOILS_PER_V_EFF, Lattice
+from .sweeps import across_sweep
+
+RIPPLES_PER_AREA = 2  # the most that a population has, per unit of depth times exposure
+SPREAD_TAIL = 5.5  # sigmas of the depth's spread that are kept; 4e-8 of the atoms lie beyond
 
 Engine = Callable[[Waves, Ints, float], Floats]
 
@@ -24,6 +29,16 @@ class Parameters(NamedTuple):
     time_offset: float = 0.0  # seconds added to each pulse and taken from each gap
     background: float = 0.0  # fraction of the atoms that the camera adds to every order
     depth_spread: float = 0.0  # rms variation of the depth across the cloud, as a fraction of it
+
+
+class Group(NamedTuple):
+    """Settings that share their pulse counts, and so one propagation."""
+
+    settings: Floats  # rows of (power, t_on, t_off)
+    counts: Ints
+    shots: Ints
+    row: Ints  # of each shot, in `settings`
+    column: Ints  # and in `counts`
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,19 +85,26 @@ class Shots:
         return float(np.max(self.pulses * (self.t_on + self.t_off) - self.t_off))
 
     @cached_property
-    def _groups(self) -> list[tuple[Floats, Ints, Ints, Ints, Ints]]:
-        """Gather the settings that share their pulse counts, so that each group is one propagation."""
+    def _groups(self) -> list[Group]:
         settings, setting = np.unique(np.c_[self.power, self.t_on, self.t_off], axis=0, return_inverse=True)
         setting = setting.ravel()
-        members: dict[tuple[int, ...], list[int]] = {}
-        for number in range(len(settings)):
-            members.setdefault(tuple(np.unique(self.pulses[setting == number])), []).append(number)
+        counts_at = defaultdict(set)
+        for number, count in zip(setting.tolist(), self.pulses.tolist(), strict=True):
+            counts_at[number].add(count)
+        members = defaultdict(list)
+        for shot, number in enumerate(setting.tolist()):
+            members[frozenset(counts_at[number])].append(shot)
         groups = []
-        for counts, numbers in members.items():
-            shots = np.flatnonzero(np.isin(setting, numbers))
-            place = np.searchsorted(numbers, setting[shots]), np.searchsorted(counts, self.pulses[shots])
-            groups.append((settings[numbers].T, np.array(counts), shots, *place))
+        for shots in map(np.array, members.values()):
+            numbers, row = np.unique(setting[shots], return_inverse=True)
+            counts, column = np.unique(self.pulses[shots], return_inverse=True)
+            groups.append(Group(settings[numbers], counts, shots, row, column))
         return groups
+
+    @property
+    def distinct_settings(self) -> int:
+        """How many combinations of power and times there are. Pulse numbers and repeats add little work."""
+        return sum(len(group.settings) for group in self._groups)
 
     def fractions(self, at: Parameters, depths: ArrayLike | None = None, engine: Engine = converged) -> Floats:
         """Return fractions of all atoms, of shape (shots, columns), after the shape of `depths` if given."""
@@ -91,22 +113,39 @@ class Shots:
             joined = np.where(steady, self.pulses, 1)
             return replace(self, pulses=self.pulses // joined, t_on=self.t_on * joined).fractions(at, depths, engine)
         depths = np.asarray(at.depth if depths is None else depths, float)
-        factors, shares = np.ones(1), np.ones(1)
-        if at.depth_spread:
-            # An even grid over the spread, with a node for each ripple of the populations in depth.
-            step = 1 / (1 + 2 * at.depth_spread * depths.max() * self.exposure.max())
-            sigmas = step * np.arange(-np.ceil(5.5 / step), np.ceil(5.5 / step) + 1)
-            factors, shares = np.abs(1 + at.depth_spread * sigmas), np.exp(-(sigmas**2) / 2)
-        v_eff = depths.reshape(-1, 1, 1) * factors[:, None] / RECOILS_PER_V_EFF
-        result = np.empty((depths.size, self.pulses.size, len(self.columns)))
-        for (power, t_on, t_off), counts, shots, setting, count in self._groups:
-            offset = at.time_offset / self.half_talbot_time * (t_on > 0)
-            times = np.maximum(t_on + offset, 0), np.maximum(t_off - offset * (t_off > 0), 0)
-            waves = Waves(*(column.ravel() for column in np.broadcast_arrays(v_eff * power, at.beta, *times)))
-            values = engine(waves, counts, at.width)
-            orders = np.arange(values.shape[-1]) - values.shape[-1] // 2
-            regions = np.array([(orders[:, None] == column).any(axis=1) for column in self.columns], float)
-            seen = (values @ regions.T).reshape(depths.size, factors.size, power.size, counts.size, -1)
-            result[:, shots] = np.tensordot(shares / shares.sum(), seen, (0, 1))[:, setting, count]
+        result = np.empty((self.pulses.size, depths.size, len(self.columns)))
+        for group in self._groups:
+            model = partial(self._observed, at, depths.ravel(), group.counts, engine)
+            actual = _with_time_offset(group.settings, at.time_offset / self.half_talbot_time)
+            result[group.shots] = across_sweep(model, actual)[group.row, group.column]
         result += at.background * np.array([len(column) for column in self.columns])
-        return result.reshape(*depths.shape, *result.shape[1:])
+        return result.swapaxes(0, 1).reshape(*depths.shape, self.pulses.size, len(self.columns))
+
+    def _observed(self, at: Parameters, depths: Floats, counts: Ints, engine: Engine, settings: Floats) -> Floats:
+        """Return what one propagation gives, of shape (settings, counts, depths, columns)."""
+        power, t_on, t_off = settings.T
+        factors, shares = _spread_grid(at.depth_spread, depths.max() * self.exposure.max())
+        v_eff = depths[:, None, None] * factors[:, None] * power / RECOILS_PER_V_EFF
+        waves = Waves(*(column.ravel() for column in np.broadcast_arrays(v_eff, at.beta, t_on, t_off)))
+        populations = engine(waves, counts, at.width)
+        orders = np.arange(populations.shape[-1]) - populations.shape[-1] // 2
+        regions = np.array([(orders[:, None] == column).any(axis=1) for column in self.columns], float)
+        seen = (populations @ regions.T).reshape(*v_eff.shape, counts.size, -1)
+        return np.einsum("f,dfsnc->sndc", shares, seen)
+
+
+def _with_time_offset(settings: Floats, offset: float) -> Floats:
+    """Lengthen each pulse and shorten each gap. Light that is never on, or never off, is not switched."""
+    power, t_on, t_off = settings.T
+    added = offset * (t_on > 0)
+    return np.array([power, np.maximum(t_on + added, 0), np.maximum(t_off - added * (t_off > 0), 0)]).T
+
+
+def _spread_grid(spread: float, area: float) -> tuple[Floats, Floats]:
+    """Return factors on the depth, and the share of the atoms at each. `area` is depth times exposure."""
+    if not spread:
+        return np.ones(1), np.ones(1)
+    step = 1 / (1 + RIPPLES_PER_AREA * spread * area)  # in sigmas: a node for each ripple, and one for the Gaussian
+    sigmas = step * np.arange(-np.ceil(SPREAD_TAIL / step), np.ceil(SPREAD_TAIL / step) + 1)
+    shares = np.exp(-(sigmas**2) / 2)
+    return np.abs(1 + spread * sigmas), shares / shares.sum()

@@ -9,7 +9,7 @@ import numpy as np
 from ..checks import Floats, Ints
 from ..display.progress import Progress
 from ..engine.convergence import converged
-from ..engine.train import Waves
+from ..engine.periods import Waves
 from ..experiment.shots import Parameters
 from ..formulas import quadratic_p0
 from ..lattice import RECOILS_PER_V_EFF

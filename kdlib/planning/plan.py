@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from ..checks import Floats, Ints, flag, interval, one_of, real, scalar
 from ..display.tables import Table, percent
 from ..engine.convergence import converged
-from ..engine.train import Waves
+from ..engine.periods import Waves
 from ..experiment.shots import Parameters, Shots
 from ..fitting.least_squares import Problem
 from ..fitting.noise import LEAST_VARIANCE, Signals

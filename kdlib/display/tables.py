@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from .text import printable
+
 
 class Table:
     """Rows of text under a header. Every cell is shown as text, whatever it contains."""
@@ -12,7 +14,7 @@ class Table:
         self.header, self.rows = list(header), [[str(cell) for cell in row] for row in rows]
 
     def __repr__(self) -> str:
-        lines = [self.header, *self.rows]
+        lines = [[printable(cell) for cell in line] for line in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 

@@ -12,8 +12,10 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
+from .build import MAX_SHOTS
+from .cells import UNSAVED_FORMULA, Cell, as_cell, is_number, listing
 from .headers import split_unit
-from .scan import MAX_SHOTS, NOTE_MARK, UNSAVED_FORMULA, Cell, as_cell, is_number, listing
+from .scan import NOTE_MARK
 
 MAX_BYTES = 5_000_000
 MAX_COLUMNS = 200

@@ -6,9 +6,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import IO
 
+from .build import MAX_SHOTS, build_scan
+from .cells import Cell, is_number, listing
 from .decode import MAX_PREAMBLE, TOO_LARGE, Row, read_rows, split_lines
 from .headers import NAMES, TIME_UNITS, meaning, split_unit
-from .scan import MAX_SHOTS, Cell, Scan, build_scan, is_number, listing
+from .scan import Scan
 
 SUMMARY = re.compile(r"(totals?|sum|mean|average|avg|median|std|stdev|min|max)\W*", re.IGNORECASE)
 

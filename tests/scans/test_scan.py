@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from kdlib.scans.build import as_scan
 from kdlib.scans.headers import meaning
 from kdlib.scans.read import read_scan
-from kdlib.scans.scan import Scan, as_scan
+from kdlib.scans.scan import Scan
 
 P = [0.9, 0.6]
 SPELLINGS = {

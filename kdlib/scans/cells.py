@@ -1,0 +1,80 @@
+"""How a number is written in a cell: decimal and thousands marks, percent signs, and words for a missing value."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+Cell = str | float
+
+UNSAVED_FORMULA = "=…"
+MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--", "–", "—"}
+# A number with each decimal mark. The other mark, a space or an apostrophe may group thousands.
+_NUMBERS = {
+    mark: re.compile(
+        rf"[-+]?(?=\{mark}?\d)([1-9]\d{{0,2}}([{other}\s'’]\d{{3}})+|\d*)(\{mark}\d*)?(e[-+]?\d{{1,3}})?\s*%?",
+        re.IGNORECASE,
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {ord("−"): "-"} | {c: chr(c - 0xFEE0) for c in range(0xFF01, 0xFF5F)}  # full-width forms
+
+
+def as_cell(value: object) -> Cell:
+    """A float as it is, and anything else as trimmed text."""
+    if isinstance(value, float | np.floating) and math.isfinite(value):
+        return float(value)
+    return "" if value is None else str(value).translate(_PLAIN).strip()
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    return isinstance(cell, float) or bool(_NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell))
+
+
+def is_quantity(cell: Cell) -> bool:
+    """Whether a cell is a number, perhaps with a unit. Clock times, dates and remarks are not."""
+    return is_number(re.sub(r"(?<=\d) ?[a-zA-Zµμ]{1,12}$", "", str(cell)))
+
+
+def value_of(cell: Cell, mark: str, exponent: int) -> float:
+    """A cell times 10**exponent, without rounding error; NaN if it is empty and infinite if it is no number."""
+    if isinstance(cell, str):
+        if not _NUMBERS[mark].fullmatch(cell):
+            return math.nan if cell.lower() in MISSING else math.inf
+        cell = re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", ".")
+    return float(Decimal(str(cell)).scaleb(exponent))
+
+
+def decimal_mark(cells: Iterable[tuple[str, int, Cell]], point_is_decimal: bool) -> str:
+    """The decimal mark that cells, given as (header, row, cell), show. By itself 1,234 or 1.234 could have either.
+
+    `point_is_decimal` settles 1.234 if no other number does.
+    """
+    shows: dict[str, str] = {}  # the first place that shows each mark to be the decimal one
+    doubtful: dict[str, str] = {}  # and the first that holds it, but could be read either way
+    for header, row, cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            place = f"{cell!r:.40} in row {row}, column {header!r}"
+            possible = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
+            if len(possible) == 1:
+                shows.setdefault(possible[0], place)
+            elif possible:
+                doubtful.setdefault("," if "," in cell else ".", place)
+    if len(shows) > 1:
+        raise ValueError(f"The decimal marks of {shows['.']} and {shows[',']} differ. Use one throughout.")
+    if shows:
+        return next(iter(shows))
+    if "," in doubtful or ("." in doubtful and not point_is_decimal):
+        raise ValueError(
+            f"{doubtful.get(',') or doubtful['.']} may have a decimal mark or a thousands mark. Remove thousands "
+            "marks, or add a zero to the decimals of one number, or pass decimal='.' or decimal=','."
+        )
+    return "."
+
+
+def listing(items: Sequence[object], most: int = 8) -> str:
+    """The first few items, for a message."""
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")

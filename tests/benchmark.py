@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +19,7 @@ import kdlib as kd
 
 from . import oracle
 from .browser import lab
+from .measures import peak_memory
 from .notebooks.runner import NOTEBOOKS, figures_of, memory, sliders, strain
 from .simulation import RB, fractions, measured
 
@@ -170,14 +170,48 @@ def fits():
     print(f"30-shot thermal fit (target about 3 s): {warm:.2f} s, {warm / cold:.1f} cold fits, {fit!r}")
 
 
-def scaling():
-    def memory_of(call):
-        tracemalloc.start()
-        call()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak
+def duration_scan(shots):
+    settings = {"pulse_us": np.linspace(1, 150, shots)}
+    return settings | measured(fractions(8, settings, width=0.03), "counting", np.random.default_rng(0))
 
+
+def limits():
+    """Fits that could run away, each against the nearest one that cannot."""
+    caesium = kd.read_scan(Path(__file__).parent / "data" / "caesium_880nm_train.csv")
+    sound, _ = timed(partial(kd.fit_depth, caesium, kd.Lattice("Cs133", 880e-9), ["width"], progress=False))
+    print(f"caesium train at 880 nm, width free: {sound:.2f} s")
+    failed = train_scan(width=0.005)
+    for name in list(failed)[1:]:
+        failed[name][1] = 1000
+    for name, scan, lattice in (
+        ("wrong wavelength", caesium, kd.Lattice("Cs133", 1064e-9)),
+        ("wrong atom", caesium, kd.Lattice("Na23", 880e-9)),
+        ("failed second shot in a rubidium train", failed, RB),
+    ):
+        seconds, fit = timed(partial(kd.fit_depth, scan, lattice, ["width"], progress=False))
+        print(f"  {name} (target about 5 s): {seconds:.1f} s, {seconds / sound:.0f} times as long")
+        print(f"    {fit.warnings[0][:60]}... Limit of work reached: {any('limit of work' in w for w in fit.warnings)}")
+    for shots in (30, 3000):
+        fit = partial(kd.fit_depth, duration_scan(shots), RB, progress=False)
+        printed, alone, text, _ = race(lambda fit=fit: str(fit()), fit, 3)
+        thermal = "not fitted" not in text
+        print(
+            f"{shots} durations, cold: {alone:.2f} s; printing {printed / alone - 1:.1f} fits; thermal row: {thermal}"
+        )
+    many, few = (partial(kd.fit_depth, duration_scan(shots), RB, ["width"], progress=False) for shots in (3000, 300))
+    many, few = race(many, few, 3)[:2]
+    print(f"3000 durations, width free: {many:.2f} s, {many / few:.1f} times as long as 300 (target under 10)")
+
+
+def imports():
+    def launch(code):
+        return partial(subprocess.run, [sys.executable, "-c", code], check=True)
+
+    ours, theirs = race(launch("import kdlib; kdlib.diffract(0.1, 11)"), launch("import numpy, scipy.linalg"), 5)[:2]
+    print(f"import kdlib and diffract: {ours:.2f} s, {ours / theirs:.2f} times importing NumPy and scipy.linalg")
+
+
+def scaling():
     for name, job in {
         "pulses at equal N v_eff": lambda s: partial(kd.diffract, 0.01 / s, range(400 * s), beta=BETA[::40]),
         "pulses at equal v_eff, which need more orders too": lambda s: partial(kd.diffract, 0.1, range(400 * s)),
@@ -186,7 +220,7 @@ def scaling():
         "shots": lambda s: partial(kd.fit_depth, train_scan(s), RB),
     }.items():
         large, small = race(job(10), job(1), 5, repeats=9)[:2]
-        seconds, peak = large / small, memory_of(job(10)) / memory_of(job(1))
+        seconds, peak = large / small, peak_memory(job(10)) / peak_memory(job(1))
         print(f"ten times the {name}: time {seconds:.1f}x, memory {peak:.1f}x")
 
 
@@ -265,6 +299,6 @@ def moves():
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}")
-    for part in (carpet, thermal, fits, scaling, browser, moves):
+    for part in (carpet, thermal, fits, limits, imports, scaling, browser, moves):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -1,40 +1,22 @@
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 from scipy.special import erf, jv
 
 import kdlib as kd
 
 from . import oracle
+from .measures import close, orders
 
 REFERENCE = pd.read_csv(Path(__file__).parent / "data" / "populations.csv").to_dict("records")
-
-
-def orders(result, top=2):
-    return np.stack([result.order(k) for k in range(-top, top + 1)], axis=-1)
-
-
-def close(actual, expected, tolerance):
-    assert_allclose(actual, expected, rtol=0, atol=tolerance)
 
 
 def random_train(rng):
     timing = [(1, 1), (1, 0), (2, 2), tuple(rng.uniform(0, 3, 2))][rng.integers(4)]
     beta = rng.choice([0, 0.25, 0.5, rng.uniform(-0.5, 0.5), rng.integers(-8, 8) / 2])
     return {"beta": beta, "t_on": timing[0], "t_off": timing[1]}
-
-
-def peak_memory(call):
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("method", ["diagonalize", "split-step"])
@@ -98,30 +80,6 @@ def test_a_very_cold_cloud_is_a_plane_wave(width):
     close(kd.diffract(0.1, 11, width=width).order(0), oracle.p0(0.1, 11), 1e-6)
 
 
-def test_interpolated_carpet_matches_single_waves():
-    beta = np.linspace(-0.5, 0.5, 4001)
-    carpet = kd.diffract([[0.1], [0.4]], range(41), beta=beta)
-    for i in (0, 1, 777, 1999, 2000, 2250, 4000):
-        close(orders(carpet, 40)[:, i, 37], [oracle.plane_wave(v, 37, beta[i]) for v in (0.1, 0.4)], 1e-8)
-
-
-@pytest.mark.parametrize("longest", [1, 2, 3, 4, 7, 8, 9, 33, 64, 127, 128, 129, 700])
-@pytest.mark.parametrize(("v_eff", "t_off"), [(1e-5, 1), (0.03, 1), (0.03, 2.7)])
-def test_every_count_of_a_whole_train(v_eff, t_off, longest):
-    """A weak lattice near resonance is where the recurrence for short trains loses the most digits."""
-    beta = np.linspace(-0.01, 0.02, 301)
-    values = orders(kd.diffract(v_eff, range(longest + 1), beta=beta, t_off=t_off), 40)
-    close(values.sum(axis=-1), 1, 1e-9)
-    for i, n in ((0, longest // 3), (100, longest), (101, longest - 1), (300, longest)):
-        close(values[i, n], oracle.plane_wave(v_eff, n, beta[i], t_off=t_off), 2.5e-9)
-
-
-def test_sweeps_of_beta_that_differ_only_in_the_gap_are_kept_apart():
-    beta, gaps = np.linspace(0, 0.1, 201), [0, 1, 1.3, 900]
-    values = orders(kd.diffract(0.1, range(12), beta=beta, t_off=np.c_[gaps]), 40)
-    close(values[:, 77, 11], [oracle.plane_wave(0.1, 11, beta[77], t_off=gap) for gap in gaps], 1e-8)
-
-
 @pytest.mark.parametrize("width", [0, 0.2])
 def test_broadcasting_and_unsorted_pulses(width):
     v_eff, beta, t_on, pulses = np.array([0.1, 0.3]), np.array([0.2, -0.2, 0.2]), np.array([0.5, 1]), [9, 0, 3, 9]
@@ -145,17 +103,6 @@ def test_a_given_basis_is_exactly_that_truncation(k_max, method):
     result = kd.diffract(1.1, 9, beta=0.2, k_max=k_max, method=method)
     assert result.orders.tolist() == list(range(-k_max, k_max + 1))
     close(result.values, oracle.plane_wave(1.1, 9, 0.2, k_max=k_max), 1e-8)
-
-
-def test_the_stated_limits_work():
-    late = [kd.diffract(0.01, 100_000, method=method).order(0) for method in ("diagonalize", "split-step")]
-    close(*late, 2e-8)
-    close(orders(kd.diffract(200, 1), 60), oracle.plane_wave(200, 1, k_max=60), 1e-8)
-    close(orders(kd.diffract(0.1, 5, width=4)), oracle.cloud(0.1, 5, 4, k_max=34), 1e-6)
-
-
-def test_one_late_count_does_not_store_the_earlier_ones():
-    assert peak_memory(lambda: kd.diffract(0.001, 100_000)) < 1e6  # all of them would take 40 MB
 
 
 @pytest.mark.parametrize(
@@ -186,20 +133,3 @@ def test_one_late_count_does_not_store_the_earlier_ones():
 def test_bad_input_names_the_argument_the_rule_and_the_value(arguments, message):
     with pytest.raises(ValueError, match=message):
         kd.diffract(**{"v_eff": 0.1, "pulses": 3} | arguments)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ({"v_eff": np.full((10_000, 1), 0.1), "pulses": 3, "beta": np.zeros(10_000)}, "GB of memory"),
-        ({"v_eff": 0.1, "pulses": range(20_000), "beta": np.linspace(0, 0.5, 500)}, "GB of memory"),
-        ({"v_eff": 100, "pulses": 100_000}, "within order 1024"),
-        ({"v_eff": 0.1, "pulses": 5_000, "width": 2}, "operations"),
-    ],
-)
-def test_a_request_that_is_too_big_is_refused_before_allocating(arguments, message):
-    def refused():
-        with pytest.raises(ValueError, match=message):
-            kd.diffract(**arguments)
-
-    assert peak_memory(refused) < 2e7

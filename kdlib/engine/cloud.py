@@ -17,9 +17,11 @@ def outermost_zone(width: float) -> int:
     return int(np.ceil(TAIL * width - 0.5))
 
 
-def most_nodes(width: float, density: float) -> float:
-    """Return a bound on the size of `zone_grid`, without building it."""
-    return min(1, 2 * TAIL * width) * density + 8 * RAMP
+def node_count(width: float, density: float) -> float:
+    """Return about how many nodes `zone_grid` has, without building it."""
+    if TAIL * width < 0.5:
+        return 2 * TAIL * width * density
+    return density + 8 * RAMP
 
 
 def zone_grid(width: float, density: float) -> tuple[Floats, Floats]:

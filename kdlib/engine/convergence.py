@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats, Ints
-from .cloud import clouds, most_nodes, outermost_zone
+from .cloud import clouds, node_count, outermost_zone
 from .limits import Size, refuse_if_too_big
 from .periods import Waves
 from .plane_waves import Propagated, plane_waves
@@ -23,7 +23,7 @@ class Accuracy(NamedTuple):
 
 
 PLANE_WAVE, CLOUD = Accuracy(1e-8, 2.5e-9, 9), Accuracy(1e-6, 1e-7, 6)
-ESTIMATE_DIGITS = 4
+ESTIMATE_ERROR, ESTIMATE_DIGITS = 1e-3, 4
 NARROWEST = 1e-15  # no train within the limits can tell a narrower cloud from a plane wave
 MAX_REFINEMENTS = 24
 EMPTY_EDGE = 1e-18  # with so little in its end orders, a larger basis can change only the rounding
@@ -37,7 +37,7 @@ def unmetered(work: float) -> None:
 
 
 def estimate(waves: Waves, pulses: Ints, width: float, *, spend: Spend = unmetered) -> Floats:
-    """Return unverified populations, good to about 1e-3, for searches whose outcome is then refined."""
+    """Return unverified populations, good to about ESTIMATE_ERROR, for searches whose outcome is then refined."""
     width, train = width if width > NARROWEST else 0.0, Train(pulses)
     resolution = first_guess(waves, train.longest, width, ESTIMATE_DIGITS)
     size = _size(waves, train, width, resolution)
@@ -65,16 +65,15 @@ def converged(
     previous = None
     for _ in range(MAX_REFINEMENTS):
         finer = resolution.finer(grow_basis=not k_max)
-        size = _size(waves, train, width, finer)
-        spend(size.work)
-        refuse_if_too_big(size)
+        spend(_size(waves, train, width, resolution).work)
+        refuse_if_too_big(_size(waves, train, width, finer))
         if width:  # no sample can stand for a cloud, so each whole run is compared with the one before
             values = clouds(waves, train, resolution.k_max, resolution.pulse, width, resolution.density)
             change = np.inf if previous is None else _difference(previous, values)
             previous = values
         else:
             values, edge = coarse = plane_waves(waves, train, resolution.k_max, resolution.pulse)
-            change = 0 if finer == resolution else _change_in_a_sample(coarse, waves, train, finer)
+            change = 0 if finer == resolution else _change_in_a_sample(coarse, waves, train, finer, spend)
             only_rounding_left = edge.max() < EMPTY_EDGE and not 0 < resolution.steps < MOST_STEPS
             if change > accuracy.agreement and only_rounding_left:
                 break
@@ -88,12 +87,13 @@ def converged(
     )
 
 
-def _change_in_a_sample(coarse: Propagated, waves: Waves, train: Train, finer: Resolution) -> float:
+def _change_in_a_sample(coarse: Propagated, waves: Waves, train: Train, finer: Resolution, spend: Spend) -> float:
     probes = np.argsort(-coarse.edge)
     if not finer.steps:  # nothing tells which waves suffer most from the time step, so that is checked on all
         probes = probes[: PROBED_WAVES + probes.size // PROBED_ONE_IN]
     counts = np.sort(np.argsort(-train.pulses)[:: 1 + train.pulses.size // PROBED_COUNTS])
     sample = train if counts.size == train.pulses.size else Train(train.pulses[counts])
+    spend(_size(waves.take(probes), sample, 0, finer).work)
     fine = plane_waves(waves.take(probes), sample, finer.k_max, finer.pulse)
     return _difference(coarse.values[np.ix_(probes, counts)], fine.values)
 
@@ -116,7 +116,7 @@ def _size(waves: Waves, train: Train, width: float, resolution: Resolution) -> S
         stops=train.stops.size,
         squarings=train.longest.bit_length(),
         width=width,
-        nodes=most_nodes(width, resolution.density) if width else 1,
+        nodes=node_count(width, resolution.density) if width else 1,
         zones=2 * outermost_zone(width) + 1,
         mirrored=at_rest and width > 0,
     )

@@ -9,8 +9,8 @@ MAX_OPERATIONS = 1e13  # a few minutes
 # Small matrices are limited by memory and by Python, not by arithmetic. So work, which should follow the time taken,
 # is counted in amplitudes stored. The weights are fitted to timings, and 1e8 of work is about a second.
 WORK_TO_SET_UP = 80_000
-WORK_PER_MATRIX_ELEMENT = 7
-OPERATIONS_PER_WORK = 1500
+WORK_PER_MATRIX_ELEMENT = 6
+OPERATIONS_PER_WORK = 400
 
 
 class Size(NamedTuple):
@@ -23,7 +23,7 @@ class Size(NamedTuple):
     stops: int  # pulse counts passed on the way
     squarings: int = 0  # of the Floquet matrix
     width: float = 0
-    nodes: float = 1  # plane waves in each cloud, at most
+    nodes: float = 1  # plane waves in each cloud
     zones: int = 1  # orders in which a cloud's atoms start
     mirrored: bool = False  # whether half of the nodes follow from symmetry
 

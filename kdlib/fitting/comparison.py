@@ -1,6 +1,7 @@
 """How far the fitted depth moves from one model to the next."""
 
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -8,12 +9,17 @@ import numpy as np
 
 from ..checks import Floats, Ints
 from ..display.progress import Progress
-from ..engine.convergence import converged
+from ..engine.convergence import Spend, converged
 from ..engine.periods import Waves
 from ..experiment.shots import Parameters
 from ..formulas import quadratic_p0
 from ..lattice import RECOILS_PER_V_EFF
 from .least_squares import Problem
+from .work import OutOfWork, WorkBudget
+
+QUADRATIC_REACH = 1 / 4  # of N v_eff, as in the paper
+RESONANT = 0.01  # how near to 1 the times, and to 0 beta, must be for the quadratic law to apply
+TWO_STATE_V_EFF = 0.5  # any deeper, and orders +-2 fill within one pulse
 
 
 class ModelFit(NamedTuple):
@@ -22,37 +28,63 @@ class ModelFit(NamedTuple):
     shots: int
 
 
-def _quadratic(waves: Waves, pulses: Ints, width: float) -> Floats:
+@dataclass
+class Comparison:
+    """The models fitted so far. The thermal one may cost far more than the fit did, so it alone has a budget."""
+
+    fits: dict[str, ModelFit] = field(default_factory=dict)
+    too_little: float = 0  # the most work that has failed to fit the thermal model
+
+    @property
+    def complete(self) -> bool:
+        return "thermal" in self.fits
+
+    def extend(self, problem: Problem, best: Parameters, work: float, progress: Progress) -> None:
+        """Refit the depth with each model that applies and is missing, holding all else but the width at `best`."""
+        if not self.fits:
+            progress(0, "fitting the simpler models")
+            self.fits = _cold_models(problem, best)
+        if best.width:
+            self.fits["thermal"] = _model_fit(problem, best)
+        elif work > self.too_little:
+            progress(0.5, "fitting the thermal model")
+            with suppress(OutOfWork):
+                self.fits["thermal"] = _thermal_fit(problem.within(WorkBudget(work)), best)
+            self.too_little = work
+
+
+def _cold_models(problem: Problem, best: Parameters) -> dict[str, ModelFit]:
+    shots, v_eff = problem.shots, best.depth * problem.shots.power / RECOILS_PER_V_EFF
+    cold, start, fits = replace(problem, free=("depth",)), best._replace(width=0), {}
+    early = shots.pulses * v_eff <= QUADRATIC_REACH
+    resonant = np.allclose([shots.t_on, shots.t_off], 1, atol=RESONANT) and abs(best.beta) < RESONANT
+    if resonant and np.unique(shots.exposure[early & (shots.exposure > 0)]).size > 1:
+        fits["quadratic"] = _refitted(replace(cold.only(early), engine=_quadratic), start)
+    if v_eff.max() <= TWO_STATE_V_EFF and abs(best.beta) <= 1 / 2:
+        fits["two-state"] = _refitted(replace(cold, engine=partial(converged, k_max=1)), start)
+    fits["full"] = _refitted(cold, start) if best.width else _model_fit(cold, start)
+    return fits
+
+
+def _thermal_fit(problem: Problem, best: Parameters) -> ModelFit:
+    warm = replace(problem, free=("depth", "width"))
+    trials = [warm.refine(start, rough=True) for start in warm.starts(best)]
+    if any(trial.out_of_work for trial in trials):
+        raise OutOfWork
+    return _refitted(warm, min(trials, key=lambda trial: trial.cost).at)
+
+
+def _refitted(problem: Problem, start: Parameters) -> ModelFit:
+    minimum = problem.polish(start)[1]
+    if minimum.out_of_work:  # a depth from half way would pass for the model's answer
+        raise OutOfWork
+    return _model_fit(problem, minimum.at)
+
+
+def _model_fit(problem: Problem, at: Parameters) -> ModelFit:
+    return ModelFit(at.depth, problem.signals.rms(problem.model(at)), problem.shots.pulses.size)
+
+
+def _quadratic(waves: Waves, pulses: Ints, width: float, *, spend: Spend) -> Floats:
     p0 = quadratic_p0(waves.v_eff[:, None], pulses)
     return np.stack([(1 - p0) / 2, p0, (1 - p0) / 2], axis=-1)
-
-
-def compare_models(problem: Problem, best: Parameters, progress: Progress) -> dict[str, ModelFit]:
-    """Refit the depth with each model that applies, holding all else but the width at `best`."""
-    shots, v_eff = problem.shots, best.depth * problem.shots.power / RECOILS_PER_V_EFF
-    cold = replace(problem, free=("depth",))
-    frozen = best._replace(width=0)
-    models = {}
-    early = shots.pulses * v_eff <= 1 / 4
-    resonant = np.allclose(shots.t_on, 1, atol=0.01) and np.allclose(shots.t_off, 1, atol=0.01)
-    if resonant and abs(best.beta) < 0.01 and np.unique(shots.exposure[early & (shots.exposure > 0)]).size > 1:
-        taken = shots.take(early), problem.signals.take(early)
-        models["quadratic"] = Problem(*taken, ("depth",), problem.depth_range, _quadratic), frozen
-    if v_eff.max() <= 0.5 and abs(best.beta) <= 0.5:  # any deeper, and orders +-2 fill within one pulse
-        models["two-state"] = replace(cold, engine=partial(converged, k_max=1)), frozen
-    models["full"] = cold, frozen
-    models["thermal"] = problem if best.width else replace(cold, free=("depth", "width")), best
-
-    fits: dict[str, ModelFit] = {}
-    for name, (model, start) in models.items():
-        progress(len(fits) / len(models), f"fitting the {name} model")
-        if name in ("quadratic", "two-state") or (name == "full") == bool(best.width):  # not the fit itself
-            if "width" in model.free:
-                trials = []
-                for at in model.starts(start):
-                    trials.append(model.refine(at, rough=True))
-                    progress((len(fits) + len(trials) / 3) / len(models), f"fitting the {name} model")
-                start = min(trials, key=lambda trial: trial.cost).at
-            start = model.polish(start)[1].at
-        fits[name] = ModelFit(start.depth, model.signals.rms(model.model(start)), model.shots.pulses.size)
-    return fits

@@ -6,16 +6,21 @@ from scipy import stats
 from .least_squares import FALSE_ALARM, Minimum
 from .uncertainty import Uncertainty
 
-FEW_SHOTS = 8
+FEW_SHOTS = 8  # fewer cannot show what the noise is
+OUTLIER_COST = 25  # five sigma of the stated noise
+EXACT_COST = 1e-8  # with no stated noise, less is the model's own error
+LEAST_OBSERVED = 0.01  # of the atoms in a shot
+UNUSUALLY_SMALL = 1 / 3  # of the median error in a column
+FAINT = 0.1  # of the atoms; in fuller orders, one atom does not matter
 
 
-def outlying_shot(doubt: Uncertainty, others: list[Minimum], unit: str) -> list[str]:
+def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], unit: str) -> list[str]:
     """Name a shot that holds most of the misfit, at the best depth or at one that it has pushed aside."""
-    problem, shape = doubt.problem, doubt.residuals.shape
-    misfits = [(np.sum(each.residuals.reshape(shape) ** 2, axis=1), each) for each in (doubt.best, *others)]
+    problem, shape = uncertainty.problem, uncertainty.residuals.shape
+    misfits = [(np.sum(each.residuals.reshape(shape) ** 2, axis=1), each) for each in (uncertainty.best, *others)]
     by_shot, minimum = min(misfits, key=lambda pair: pair[0].sum() - pair[0].max())
     worst, rest = by_shot.max(), by_shot.sum() - by_shot.max()
-    if shape[0] < FEW_SHOTS or worst < max(rest, 1e-8 if doubt.unstated else 25):
+    if shape[0] < FEW_SHOTS or worst < max(rest, EXACT_COST if uncertainty.unstated else OUTLIER_COST):
         return []
     if worst < rest / problem.scatter_dof * stats.f.isf(FALSE_ALARM / shape[0], 1, problem.scatter_dof):
         return []
@@ -25,30 +30,33 @@ def outlying_shot(doubt: Uncertainty, others: list[Minimum], unit: str) -> list[
     ]
 
 
-def thin_evidence(doubt: Uncertainty) -> list[str]:
+def thin_evidence(uncertainty: Uncertainty) -> list[str]:
     """Return the reasons why a fit that looks sound may still not be."""
-    signals, shots, said = doubt.problem.signals, doubt.problem.shots, []
-    if doubt.unstated and shots.pulses.size < FEW_SHOTS:
+    signals, shots, said = uncertainty.problem.signals, uncertainty.problem.shots, []
+    if uncertainty.unstated and shots.pulses.size < FEW_SHOTS:
         said.append(
             f"With no stated errors, {shots.pulses.size} shots are too few to show the noise. The error is rough, "
             "and a wrong depth can fit by chance. Add shots or error columns, or narrow depth_range."
         )
-    share = (doubt.model * signals.seen).sum(axis=1)
-    if signals.normalised and share.min() < 0.01:
+    share = (uncertainty.model * signals.seen).sum(axis=1)
+    if signals.normalised and share.min() < LEAST_OBSERVED:
         said.append(
-            f"The observed orders hold under 1% of the atoms in the shot with {shots.describe(int(share.argmin()))}. "
+            f"The observed orders hold under {LEAST_OBSERVED:.0%} of the atoms in the shot with "
+            f"{shots.describe(int(share.argmin()))}. "
             "Their ratios then change so sharply with depth that the search can miss. Count the fuller orders too."
         )
-    return said + (_overweight_shot(doubt) + _errors_from_few_atoms(doubt) if signals.weighting == "errors" else [])
+    return said + (
+        _overweight_shot(uncertainty) + _errors_from_few_atoms(uncertainty) if signals.weighting == "errors" else []
+    )
 
 
-def _overweight_shot(doubt: Uncertainty) -> list[str]:
+def _overweight_shot(uncertainty: Uncertainty) -> list[str]:
     """The fit passes through a value whose error is far too small, so its residual cannot betray it."""
-    signals, shots = doubt.problem.signals, doubt.problem.shots
+    signals, shots = uncertainty.problem.signals, uncertainty.problem.shots
     relative = np.ma.masked_invalid(signals.sigma / signals.totals(signals.values))
     smallness = (relative / np.ma.median(relative, axis=0)).filled(1)
-    information = doubt.best.jacobian[:, 0].reshape(smallness.shape) ** 2
-    excess = information * (1 - np.minimum(3 * smallness, 1) ** 2)  # owed to errors under a third of the usual
+    information = uncertainty.best.jacobian[:, 0].reshape(smallness.shape) ** 2
+    excess = information * (1 - np.minimum(smallness / UNUSUALLY_SMALL, 1) ** 2)  # owed to the small errors
     if excess.sum() <= information.sum() / 2:
         return []
     shot, column = np.unravel_index(excess.argmax(), excess.shape)
@@ -59,16 +67,16 @@ def _overweight_shot(doubt: Uncertainty) -> list[str]:
     ]
 
 
-def _errors_from_few_atoms(doubt: Uncertainty) -> list[str]:
+def _errors_from_few_atoms(uncertainty: Uncertainty) -> list[str]:
     """Errors that go as the root of their own values favour low ones, by one atom in each."""
-    signals = doubt.problem.signals
-    faint = signals.fractions() < 0.1
+    signals = uncertainty.problem.signals
+    faint = signals.fractions() < FAINT
     filled = faint & (signals.values > 0)
     values, one_atom = signals.values[filled], signals.sigma[filled] ** 2 / signals.values[filled]
     if values.size < FEW_SHOTS or values.max() < 3 * values.min() or one_atom.max() > 1.5 * one_atom.min():
         return []
-    bias = doubt.depth_shift(np.where(faint, -np.median(one_atom), 0))
-    if abs(bias) < doubt.errors["depth"] / 2:
+    bias = uncertainty.depth_shift(np.where(faint, -np.median(one_atom), 0))
+    if abs(bias) < uncertainty.errors["depth"] / 2:
         return []
     return [
         f"The errors go as the square root of values that hold few atoms, which biases the depth by about {bias:+.2g}. "

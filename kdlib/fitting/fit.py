@@ -8,15 +8,20 @@ import numpy as np
 from ..checks import flag, interval, one_of, scalar
 from ..diffraction import MAX_BETA, MAX_V_EFF, MAX_WIDTH
 from ..display.progress import Progress, progress_bar
+from ..display.text import printable
 from ..experiment.shots import Parameters, Shots
 from ..lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
-from ..scans.scan import Scan, as_scan
-from .least_squares import Problem
+from ..scans.build import as_scan
+from ..scans.scan import Scan
+from .least_squares import Minimum, Problem
 from .noise import Signals
+from .refinement import explains, refine_minima
 from .result import Fit, depth_unit
-from .search import best_minima, deepest
+from .screen import deepest
+from .search import WHOLE_RANGE, rank, search
 from .uncertainty import Uncertainty
-from .warnings import diagnose
+from .warnings import fit_warnings, not_searched
+from .work import SOUND_MULTIPLE, WorkBudget, fit_work
 
 KNOWN_RANGES = {
     "width": (0, MAX_WIDTH, "It is in hbar K: see Lattice.width"),
@@ -25,6 +30,10 @@ KNOWN_RANGES = {
     "background": (-0.1, 0.3, "It is a fraction of the atoms"),
     "depth_spread": (0, 0.5, "It is a fraction of the depth"),
 }
+NARROWEST_WIDTH = 3e-6  # hbar K, far below any real cloud's: less is probably a temperature in kelvin
+LARGEST_AREA = 1e4  # of depth times exposure, so twice as many fringes to search
+TIED_SIGMAS = 2
+SEARCH_SHARE = 0.6  # of the budget; the rest is kept for refining and checking
 
 
 def fit_depth(
@@ -39,6 +48,7 @@ def fit_depth(
     depth_spread: float | None = None,
     of_all_atoms: bool = False,
     depth_range: tuple[float, float] | None = None,
+    effort: float = 1,
     progress: Progress | bool = True,
 ) -> Fit:
     """Fit the depth U0 / E_R to a scan of pulse number, pulse length, power, or any mix.
@@ -51,6 +61,7 @@ def fit_depth(
     depth_spread: the rms variation of the depth across the cloud, as a fraction of it.
     of_all_atoms: the fractions are of all atoms, so do not normalise over the observed orders.
     depth_range: where to search. The default is from 0 to as deep as the shortest shots can tell.
+    effort: multiplies the work that the search may do, which is some seconds' worth. The fit says if it ran out.
     progress: True shows a bar once a fit has run for 3 s. A function gets (fraction done, stage).
 
     >>> from kdlib import diffract
@@ -63,54 +74,73 @@ def fit_depth(
     check_lattice(lattice)
     asked = {one_of("free", name, Parameters._fields) for name in ([free] if isinstance(free, str) else free or ())}
     free = tuple(name for name in Parameters._fields if name == "depth" or name in asked)
-    known = {}
-    for name, value in zip(KNOWN_RANGES, (width, beta, time_offset, background, depth_spread), strict=True):
-        if value is not None and name in free:
-            raise ValueError(f"{name} must be either free or known; got it in free, and {name}={value!r}")
-        if value is not None:
-            low, high, hint = KNOWN_RANGES[name]
-            known[name] = scalar(name, value, low, high, hint=hint)
+    given = dict(zip(KNOWN_RANGES, (width, beta, time_offset, background, depth_spread), strict=True))
+    known = {name: _known_value(name, value, free) for name, value in given.items() if value is not None}
     problem, notes = _pose(scan, lattice, free, flag("of_all_atoms", of_all_atoms), depth_range)
-    if 0 < known.get("width", 0) < 3e-6:
-        raise ValueError(
-            f"width must be 0 or at least 3e-6 hbar K; got {width!r}. For a temperature, use Lattice.width"
-        )
     longest = problem.shots.t_on.max() * lattice.half_talbot_time
     scalar(
         "time_offset", known.get("time_offset", 0), -longest / 2, hint="That is half of the longest pulse, in seconds"
     )
+    budget, unit = WorkBudget(fit_work(problem.shots, effort)), depth_unit(scan)
 
     with progress_bar(progress) as report:
-        problem, best, others = best_minima(problem, Parameters(**known), report)
-        doubt = Uncertainty(problem, best)
-        # Of minima that the data cannot tell apart, the shallowest is the answer and the rest are rivals.
-        margin = doubt.threshold(2) if doubt.upper_limit is None else np.inf
-        weakest = min([best, *(o for o in others if o.cost < best.cost + margin)], key=lambda tied: tied.at.depth)
-        if weakest is not best:
-            doubt, best, others = Uncertainty(problem, weakest), weakest, [best, *others]
-        rivals = doubt.rivals(others)
+        found = search(problem.within(budget.share(SEARCH_SHARE)), Parameters(**known), report)
+        if explains(problem, found):
+            budget = WorkBudget(SOUND_MULTIPLE * budget.total)
+        refined = refine_minima(problem.within(budget), rank(problem, found), report)
+        uncertainty, others = _shallowest_of_ties(refined.problem, refined.best, refined.others)
+        rivals = uncertainty.rivals(others)
         report(0.95, "checking")
-        warnings = diagnose(doubt, others, rivals, depth_unit(scan))
-    if not problem.signals.normalised and doubt.upper_limit is None:
-        shift = abs(doubt.depth_shift(0.01 * problem.signals.values)) / best.at.depth
+        warnings = fit_warnings(uncertainty, others, rivals, unit, budget)
+    if gaps := [*found.gaps, *refined.gaps]:
+        # Beside a sound fit, what was left out can at most hold a rival. Otherwise it may hold the answer.
+        harmless = not warnings and all(gap.what != WHOLE_RANGE for gap in gaps)
+        (notes if harmless else warnings).append(not_searched(gaps, unit))
+    if effort != 1:
+        notes.append(f"Searched with effort={effort:g}.")
+    signals, at = refined.problem.signals, uncertainty.best.at
+    if not signals.normalised and uncertainty.upper_limit is None:
+        shift = abs(uncertainty.depth_shift(0.01 * signals.values)) / at.depth
         notes.append(f"Fractions of all atoms rely on the atom number: 1% off in it moves the depth by {shift:.2%}.")
     return Fit(
         scan=scan,
         lattice=lattice,
         free=free,
-        of_all_atoms=not problem.signals.normalised,
+        of_all_atoms=not signals.normalised,
         depth_range=problem.depth_range,
-        values={name: value for name, value in best.at._asdict().items() if name in free or name in known},
-        errors=doubt.errors | dict.fromkeys(known, 0.0),
-        rms=problem.signals.rms(doubt.model),
-        weighting=problem.signals.weighting,
-        chi_squared=None if doubt.unstated else doubt.chi_squared,
-        dof=max(doubt.dof, 0),
-        upper_limit=doubt.upper_limit,
+        values={name: value for name, value in at._asdict().items() if name in free or name in known},
+        errors=uncertainty.errors | dict.fromkeys(known, 0.0),
+        rms=signals.rms(uncertainty.model),
+        weighting=signals.weighting,
+        chi_squared=None if uncertainty.unstated else uncertainty.chi_squared,
+        dof=max(uncertainty.dof, 0),
+        upper_limit=uncertainty.upper_limit,
         rivals=rivals,
-        warnings=warnings,
-        notes=notes,
+        warnings=[printable(warning) for warning in warnings],
+        notes=[printable(note) for note in notes],
     )
+
+
+def _known_value(name: str, value: Any, free: tuple[str, ...]) -> float:
+    if name in free:
+        raise ValueError(f"{name} must be either free or known; got it in free, and {name}={value!r}")
+    low, high, hint = KNOWN_RANGES[name]
+    number = scalar(name, value, low, high, hint=hint)
+    if name == "width" and 0 < number < NARROWEST_WIDTH:
+        raise ValueError(
+            f"width must be 0 or at least {NARROWEST_WIDTH:g} hbar K; got {value!r}. "
+            "For a temperature, use Lattice.width"
+        )
+    return number
+
+
+def _shallowest_of_ties(problem: Problem, best: Minimum, others: list[Minimum]) -> tuple[Uncertainty, list[Minimum]]:
+    """Of minima that the data cannot tell apart, the shallowest is the answer. Also return all the rest."""
+    uncertainty = Uncertainty(problem, best)
+    margin = uncertainty.threshold(TIED_SIGMAS) if uncertainty.upper_limit is None else np.inf
+    tied = [best, *(other for other in others if other.cost < best.cost + margin)]
+    shallowest = min(tied, key=lambda minimum: minimum.at.depth)
+    return (uncertainty, others) if shallowest is best else (Uncertainty(problem, shallowest), [best, *others])
 
 
 def _pose(
@@ -149,6 +179,6 @@ def _pose(
         raise ValueError("scan must have a shot with the lattice on; got pulses, pulse_us or power 0 in all")
     if depth_range is None:
         return Problem(shots, signals, free, (0.0, deepest(shots))), notes
-    highest = min(MAX_V_EFF * RECOILS_PER_V_EFF / shots.power.max(), 1e4 / shots.exposure.max())
+    highest = min(MAX_V_EFF * RECOILS_PER_V_EFF / shots.power.max(), LARGEST_AREA / shots.exposure.max())
     bounds = interval("depth_range", depth_range, highest, "Deeper is too slow to search")
     return Problem(shots, signals, free, bounds), notes

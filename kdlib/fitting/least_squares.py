@@ -1,9 +1,9 @@
 """The least-squares problem of one scan, and the descent to a nearby minimum."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -11,10 +11,15 @@ from scipy.optimize import approx_fprime, least_squares
 
 from ..checks import Floats
 from ..engine.convergence import converged, estimate
-from ..experiment.shots import Engine, Parameters, Shots
+from ..experiment.shots import Parameters, Shots
 from .noise import Signals
+from .work import OutOfWork, WorkBudget
 
 FALSE_ALARM = 2e-4  # the chance that noise alone is called a misfit
+HARMLESS_EXCESS = 1.3  # chi-squared per degree of freedom; stated errors are seldom right to better than 15%
+SLOPE_STEP = 1e-4  # in the optimiser's variables: far above the model's error, and far below its curvature
+STARTING_WIDTHS = 1, 6  # in widths of the resonance; a descent may not find its way from one to the other
+HOTTEST_START = 0.15  # hbar K; hotter clouds spill into the next zone, and their signal hardly depends on the width
 
 
 class Axis(NamedTuple):
@@ -32,11 +37,23 @@ class Axis(NamedTuple):
         return float(self.scale * (np.sqrt(np.expm1(np.clip(variable, 0, 200))) if self.even else variable))
 
 
+class Patience(NamedTuple):
+    """When a descent stops: at a relative change in the cost, a step in the variables, or a number of steps."""
+
+    cost: float
+    step: float
+    steps: int
+
+
+ROUGH, FULL = Patience(1e-3, 1e-3, 12), Patience(1e-6, 1e-5, 100)
+
+
 class Minimum(NamedTuple):
     at: Parameters
     residuals: Floats  # flattened from (shots, columns)
     jacobian: Floats  # of the residuals, against the optimiser's variables
     settled: bool
+    out_of_work: bool = False  # whether that is why it has not settled
 
     @property
     def cost(self) -> float:
@@ -45,16 +62,19 @@ class Minimum(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """What is fitted to what. Any method that needs the model raises `OutOfWork` if `budget` cannot pay for it."""
+
     shots: Shots
     signals: Signals
     free: tuple[str, ...]
     depth_range: tuple[float, float]
-    engine: Engine = converged
+    engine: Callable[..., Floats] = converged
+    budget: WorkBudget = field(default_factory=WorkBudget)
 
     @cached_property
     def axes(self) -> dict[str, Axis]:
         shots = self.shots
-        resonance = min(0.1, 1 / (2 * np.pi * shots.duration))
+        resonance = min(0.1, 1 / (2 * np.pi * shots.duration))  # the momentum that dephases a shot by a radian
         pulse = float(np.median(shots.t_on[shots.t_on > 0])) * shots.half_talbot_time
         return {
             "depth": Axis(*self.depth_range, 1 / (2 * np.pi * float(shots.exposure.max()))),
@@ -74,40 +94,63 @@ class Problem:
         """How many draws show the noise. The orders of a shot move together when the depth jitters."""
         return max(min(self.dof, self.shots.pulses.size - 1), 1)
 
-    def model(self, at: Parameters) -> Floats:
-        return self.shots.fractions(at, engine=self.engine)
+    def within(self, budget: WorkBudget) -> "Problem":
+        return replace(self, budget=budget)
 
-    def refine(self, start: Parameters, rough: bool = False, steps: int = 100) -> Minimum:
-        """Descend from `start`. A rough descent uses the quick model and forgiving weights."""
-        axes = [self.axes[name] for name in self.free]
+    def only(self, used: Any) -> "Problem":
+        """Return the problem of the shots `used` alone."""
+        return replace(self, shots=self.shots.take(used), signals=self.signals.take(used))
+
+    def model(self, at: Parameters) -> Floats:
+        return self.shots.fractions(at, engine=partial(self.engine, spend=self.budget.spend))
+
+    def rough_residuals(self, at: Parameters, depths: Floats | None = None) -> Floats:
+        """Compare the data with the quick model, by weights that forgive it a small error."""
+        return self.signals.rough_residuals(
+            self.shots.fractions(at, depths, partial(estimate, spend=self.budget.spend))
+        )
+
+    def refine(self, start: Parameters, rough: bool = False, steps: int | None = None) -> Minimum:
+        """Descend from `start`. If the work runs out on the way, return the point reached, as not settled."""
+        axes, patience = [self.axes[name] for name in self.free], ROUGH if rough else FULL
+        low, high = np.array([[axis.inward(axis.low), axis.inward(axis.high)] for axis in axes]).reshape(-1, 2).T
+        first = np.clip([self.axes[name].inward(getattr(start, name)) for name in self.free], low, high)
+        origin = first - 0.5  # the optimiser's first step is as long as its starting vector: make that about one unit
+        path: list[Minimum] = []
 
         def point(variables: Sequence[float]) -> Parameters:
-            values = zip(self.free, axes, variables, strict=True)
+            values = zip(self.free, axes, origin + variables, strict=True)
             return start._replace(**{name: axis.outward(variable) for name, axis, variable in values})
 
-        @lru_cache(maxsize=1)
+        @lru_cache(maxsize=1)  # the slopes begin from the point that the optimiser has just tried
         def residuals(*variables: float) -> Floats:
-            if rough:
-                return self.signals.rough_residuals(self.shots.fractions(point(variables), None, estimate)).ravel()
-            return self.signals.residuals(self.model(point(variables))).ravel()
+            at = point(variables)
+            return (self.rough_residuals(at) if rough else self.signals.residuals(self.model(at))).ravel()
+
+        def jacobian(variables: Sequence[float]) -> Floats:
+            here = residuals(*variables)
+            slopes = approx_fprime(variables, lambda x: residuals(*x), SLOPE_STEP).reshape(-1, len(axes))
+            path.append(Minimum(point(variables), here, slopes, settled=False))  # only accepted steps come here
+            return slopes
 
         if not axes:
             return Minimum(start, residuals(), np.empty((0, 0)), True)
-        low, high = np.array([[axis.inward(axis.low), axis.inward(axis.high)] for axis in axes]).T
-        first = np.clip([self.axes[name].inward(getattr(start, name)) for name in self.free], low, high)
-        # The optimiser's first step is as long as its starting vector: shift that to about one unit.
-        shift = first - 0.5
-        result = least_squares(
-            lambda x: residuals(*(x + shift)),
-            first - shift,
-            lambda x: approx_fprime(x, lambda x: residuals(*(x + shift)), 1e-4).reshape(-1, len(axes)),
-            bounds=(low - shift, high - shift),
-            ftol=1e-3 if rough else 1e-6,
-            xtol=1e-3 if rough else 1e-5,
-            gtol=1e-14,  # only for a cost that is quite flat
-            max_nfev=12 if rough else steps,
-        )
-        return Minimum(point(result.x + shift), result.fun, result.jac, result.status > 0)
+        try:
+            result = least_squares(
+                lambda x: residuals(*x),
+                first - origin,
+                jacobian,
+                bounds=(low - origin, high - origin),
+                ftol=patience.cost,
+                xtol=patience.step,
+                gtol=1e-14,  # only for a cost that is quite flat
+                max_nfev=steps or patience.steps,
+            )
+        except OutOfWork:
+            if not path:
+                raise
+            return path[-1]._replace(out_of_work=True)
+        return Minimum(point(result.x), result.fun, result.jac, result.status > 0)
 
     def starts(self, at: Parameters) -> Iterator[Parameters]:
         """Yield starting points near `at`, moved off the zeros where the model has no slope."""
@@ -115,14 +158,15 @@ class Problem:
         at = at._replace(**{name: value for name, value in nudge.items() if not getattr(at, name)})
         at = at._replace(depth=max(at.depth, self.axes["depth"].scale / 100))
         if "width" in self.free and not at.width:
-            yield from (at._replace(width=min(0.15, factor * self.axes["width"].scale)) for factor in (1, 6))
+            for factor in STARTING_WIDTHS:
+                yield at._replace(width=min(HOTTEST_START, factor * self.axes["width"].scale))
         else:
             yield at
 
     def exceeds_noise(self, cost: float) -> bool:
         """Whether `cost` is too large to be chance, given the stated noise."""
         stated = self.signals.weighting != "scatter" and self.dof >= 1
-        return stated and cost > max(stats.chi2.isf(FALSE_ALARM, self.dof), 1.3 * self.dof)
+        return stated and cost > max(stats.chi2.isf(FALSE_ALARM, self.dof), HARMLESS_EXCESS * self.dof)
 
     def weighted_at(self, at: Parameters) -> "Problem":
         """Return the problem with the noise of counted atoms taken from the model at `at`."""
@@ -136,8 +180,12 @@ class Problem:
 
     def polish(self, start: Parameters) -> tuple["Problem", Minimum]:
         """Refine in full, renewing any weights that depend on the model."""
-        for _ in range(2 if self.signals.weighting == "counting" else 1):
-            problem = self.weighted_at(start)
-            minimum = problem.refine(start)
-            start = minimum.at
-        return problem, minimum
+        problem = self.weighted_at(start)
+        minimum = problem.refine(start)
+        if self.signals.weighting != "counting" or minimum.out_of_work:
+            return problem, minimum
+        try:
+            renewed = self.weighted_at(minimum.at)
+            return renewed, renewed.refine(minimum.at)
+        except OutOfWork:
+            return problem, minimum._replace(settled=False, out_of_work=True)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,16 @@ from numpy.typing import ArrayLike
 from ..checks import Floats, one_of, real, scalar
 from ..display.progress import Progress, progress_bar
 from ..display.tables import Table, percent, with_error
+from ..display.text import printable
 from ..experiment.shots import Parameters, Shots
 from ..lattice import RECOILS_PER_V_EFF, Lattice
 from ..scans.headers import SETTINGS
 from ..scans.scan import Scan
 from ..version import __version__
-from .comparison import ModelFit, compare_models
+from .comparison import Comparison, ModelFit
 from .least_squares import Problem
 from .noise import Signals
+from .work import PRINT_WORK, SOUND_MULTIPLE, fit_work
 
 FORMAT, FORMAT_VERSION = "kdlib fit", 1
 CONVENTIONS = {
@@ -35,6 +37,7 @@ CONVENTIONS = {
     "lattice": "mass in kg, spacing in metres",
 }
 INPUTS = "free", "of_all_atoms", "depth_range"
+OUTPUTS = "values", "errors", "rms", "weighting", "chi_squared", "dof", "upper_limit", "rivals", "warnings", "notes"
 WEIGHTINGS = {"errors": "the given errors", "counting": "counting statistics", "scatter": "the scatter"}
 
 
@@ -61,6 +64,7 @@ class Fit:
     rivals: list[float]  # depths that fit about as well
     warnings: list[str]
     notes: list[str]
+    _comparison: Comparison = field(default_factory=Comparison, init=False)
 
     @property
     def depth(self) -> float:
@@ -74,16 +78,20 @@ class Fit:
     def v_eff(self) -> float:
         return self.depth / RECOILS_PER_V_EFF
 
-    def models(self, progress: Progress | bool = True) -> dict[str, ModelFit]:
+    def models(self, progress: Progress | bool = True, *, effort: float = 1) -> dict[str, ModelFit]:
         """Return the depth under the quadratic, two-state, full and thermal models, where each applies.
 
-        They are fitted on first use, since the thermal one may take longer than the fit itself did.
+        They are fitted on first use. The thermal one has the limit of work that a fit with this `effort` has,
+        and is left out if that is too little.
         """
-        if "_models" not in vars(self):
+        work = fit_work(self._problem.shots, effort)
+        return self._compared(work * (1 if self.warnings else SOUND_MULTIPLE), progress)
+
+    def _compared(self, work: float, progress: Progress | bool) -> dict[str, ModelFit]:
+        if self.upper_limit is None and not self._comparison.complete:
             with progress_bar(progress) as report:
-                found = compare_models(self._problem, self._at, report) if self.upper_limit is None else {}
-            vars(self)["_models"] = found
-        return vars(self)["_models"]
+                self._comparison.extend(self._problem, self._at, work, report)
+        return self._comparison.fits
 
     @property
     def _at(self) -> Parameters:
@@ -96,9 +104,8 @@ class Fit:
 
     @cached_property
     def _problem(self) -> Problem:
-        shots, signals = self._all
-        used = signals.usable
-        return Problem(shots.take(used), signals.take(used), self.free, self.depth_range).weighted_at(self._at)
+        problem = Problem(*self._all, self.free, self.depth_range)
+        return problem.only(problem.signals.usable).weighted_at(self._at)
 
     @property
     def observed(self) -> pd.DataFrame:
@@ -165,7 +172,7 @@ class Fit:
         if self.chi_squared is not None:
             quality += f", chi-squared {self.chi_squared:.1f} for {self.dof:.0f} degrees of freedom"
         rows.append(("quality", quality))
-        for name, (depth, rms, shots) in self.models().items():
+        for name, (depth, rms, shots) in self._compared(PRINT_WORK, progress=False).items():
             only = f", on the {shots} shots with N v_eff ≤ 1/4" if name == "quadratic" else ""
             rows.append(
                 (
@@ -173,6 +180,9 @@ class Fit:
                     f"{depth:.4g} ({percent(depth / self.depth - 1)}), rms residual {rms:.2g}{only}",
                 )
             )
+        if self.upper_limit is None and not self._comparison.complete:
+            remedy = "Free the width, or call models() with enough effort"
+            rows.append(("thermal model", f"not fitted, as that would take far longer than the fit. {remedy}."))
         basis = "fractions of all atoms" if self.of_all_atoms else "normalised over the observed orders"
         rows.append(("data", f"{len(self.scan)} shots, {basis}, weighted by {WEIGHTINGS[self.weighting]}"))
         rows.append(("searched", f"{self.depth_range[0]:.3g} to {self.depth_range[1]:.4g} {unit}"))
@@ -181,7 +191,7 @@ class Fit:
 
     def __repr__(self) -> str:
         depth = f"{with_error(self.depth, self.depth_error)} {depth_unit(self.scan)}"
-        return " ".join([f"<Fit: depth {depth}>", *self.warnings])
+        return printable(" ".join([f"<Fit: depth {depth}>", *self.warnings]))
 
     def __str__(self) -> str:
         return repr(self.table())
@@ -193,8 +203,8 @@ class Fit:
         """Return the result with its inputs and conventions, also written to `path` if given."""
         table = self.scan.table.astype(object).where(self.scan.table.notna(), None)
         scan = {"source": self.scan.source, "notes": self.scan.notes, "columns": table.to_dict("list")}
-        result = {field.name: getattr(self, field.name) for field in fields(self)[2:]}
-        inputs = {"scan": scan, "lattice": vars(self.lattice)} | {name: result.pop(name) for name in INPUTS}
+        result = {name: getattr(self, name) for name in OUTPUTS}
+        inputs = {"scan": scan, "lattice": vars(self.lattice)} | {name: getattr(self, name) for name in INPUTS}
         result["models"] = {name: model._asdict() for name, model in self.models().items()}
         record = {"format": FORMAT, "format_version": FORMAT_VERSION, "kdlib_version": __version__}
         parts = {"conventions": CONVENTIONS, "result": result, "inputs": inputs}
@@ -228,5 +238,5 @@ def read_fit(path: str | Path) -> Fit:
         raise ValueError(
             f"path must name a {FORMAT} of version {FORMAT_VERSION}; {Path(path).name!r} is not one ({error!r})"
         ) from None
-    vars(fit)["_models"] = models  # as they were saved, not fitted again
+    fit._comparison.fits = models  # as they were saved, not fitted again
     return fit

@@ -1,172 +1,212 @@
-"""Find every depth that could explain a scan, with no starting guess.
+"""Find every depth that could explain a scan, with no starting guess and within a budget of work.
 
-The cost has a minimum for each fringe of the longest shot. Short shots have few fringes, so they rule out
-most of the range on a coarse grid. What survives is halved, and meets shots twice as long.
+Each pass assumes a cloud, screens a range of depths with it, and descends from the promising ones with the quick model.
+The minima of all the passes are then ranked, for `refinement` to settle with the verified model.
 """
 
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats, Ints
 from ..display.progress import Progress
-from ..engine.convergence import estimate
-from ..experiment.shots import Parameters, Shots
-from ..lattice import RECOILS_PER_V_EFF
+from ..experiment.shots import Parameters
 from .least_squares import Minimum, Problem
-from .noise import Signals
+from .screen import deepest, screen
+from .work import OutOfWork, WorkBudget
 
-CELLS_PER_EXPOSURE = 8  # populations have at most two ripples per unit of depth times exposure
-TRIAL_BETAS = -0.02, 0.02, -0.06, 0.06, -0.2, 0.2, -0.5, 0.5
-
-
-def best_minima(problem: Problem, known: Parameters, progress: Progress) -> tuple[Problem, Minimum, list[Minimum]]:
-    """Return the problem with its final weights, its best minimum, and the runners-up."""
-    starts = _rough_minima(problem, known, progress)
-    leader = starts[0]
-    for _ in starts:
-        progress(0.8, "refining")
-        weighted, best = problem.polish(leader)
-        others = []
-        for start in starts:
-            if abs(start.depth - leader.depth) > 0.3 * problem.axes["depth"].scale:
-                progress(0.9, "refining")
-                other = weighted.refine(start, steps=3)  # enough to drop a hopeless one
-                others.append(weighted.refine(other.at) if other.cost < 1.5 * best.cost + 30 else other)
-        challenger = min(others, key=lambda other: other.cost, default=best)
-        if challenger.cost >= best.cost:
-            break
-        leader = challenger.at
-    return weighted, best, others
+WEAK_RIPPLES = 2  # of the shortest shots: a lattice this weak cannot be an alias
+OFF_RESONANCE = 10  # widths of the resonance; a wider cloud answers nothing like a cold one
+NEARBY_FACTOR, NEARBY_SCALES = 3, 6  # a cloud makes a lattice look weaker: this many times, or about a fringe
+TRIAL_RIPPLES = 8  # of the shortest shots: the least range for a trial cloud, with which each depth is costly
+TRIAL_WIDTHS = 3, 20  # in widths of the resonance: fringes that fade, and a cloud mostly off resonance
+HOTTEST_TRIAL = 0.2  # hbar K
+TRIAL_BETAS = -0.02, 0.02, -0.06, 0.06, -0.2, 0.2, -0.5, 0.5  # by factors of three, out to the Bragg condition
+SAME_MINIMUM = 0.3  # scales of depth; neighbouring fringes are three or more apart
+SCREEN_SHARE, DESCENT_SHARE = 1 / 2, 1 / 3  # of the work that is left
+WHOLE_RANGE, DESCENTS = "all depths", "the descent to some minima"
 
 
-def weak_branch(problem: Problem, at: Parameters) -> Parameters | None:
-    """Return the best rough minimum among lattices too weak to alias, if the depth range holds any."""
-    low, high = problem.depth_range[0], min(problem.depth_range[1], deepest(problem.shots, 2))
-    if low >= high:
-        return None
-    start = at._replace(depth=_candidates(problem.shots, problem.signals, at, low, high)[0])
-    return min((problem.refine(each, rough=True) for each in problem.starts(start)), key=lambda m: m.cost).at
+class Margin(NamedTuple):
+    """How far above the best cost another may lie, and still turn out better or be a rival."""
+
+    ratio: float  # for a model that is not yet right
+    excess: float  # for noise
+
+    def admits(self, cost: float, best: float) -> bool:
+        return cost <= self.ratio * best + self.excess
 
 
-def _rough_minima(problem: Problem, known: Parameters, progress: Progress) -> list[Parameters]:
-    """Return the minima of the quick model that might be the best one, most promising first."""
-    shots, free, (low, high) = problem.shots, problem.free, problem.depth_range
-    scale, fair = problem.axes["depth"].scale, problem.signals.seen.sum()
-    held = {name: getattr(known, name) for name in ("width", "depth_spread") if name not in free}
-    cold = known._replace(width=0, depth_spread=0)
-    found: list[Minimum] = []
-    tried: list[float] = []
-
-    def worth_a_descent(at: Parameters) -> bool:
-        matched = found[0].cost < fair
-        slow = _affordable(shots, 6 * problem.axes["width"].scale, at.depth) < at.depth
-        if not matched and not (slow and ("width" in free or known.width)):
-            return True
-        cost = replace(problem, free=()).refine(at, rough=True).cost
-        if not matched:  # a warm descent in a deep lattice can take minutes
-            return cost < 2 * found[0].cost
-        visited = any(abs(at.depth - minimum.at.depth) < scale / 10 for minimum in found)
-        return not visited and cost <= (found[0].cost + 5 if slow else 3 * found[0].cost + 20)
-
-    def explore(at: Parameters, top: float, most: int, to_beat: float = 0) -> None:
-        top = np.clip(_affordable(shots, at.width, top) if at.width else top, 1.01 * low, high)
-        depths = _candidates(shots, problem.signals, at, low, top, to_beat)
-        # When a few shots leave many depths open, the shallowest is the one that a user expects to see.
-        for depth in dict.fromkeys([*depths[:most], *sorted(depths)[: most // 4]]):
-            progress(0.8 * len(found) / (len(found) + 8), "searching")
-            repeat = to_beat and any(abs(depth - other) < 0.3 * scale for other in tried)
-            if repeat or (found and not worth_a_descent(at._replace(depth=depth))):
-                continue
-            tried.append(depth)
-            for start in problem.starts(at._replace(depth=depth, **held)):
-                found.append(problem.refine(start, rough=True))
-            found.sort(key=lambda minimum: minimum.cost)
-
-    def explore_cold(top: float, most: int) -> None:
-        explore(cold, top, most)
-        for deep in sorted({min(top, deepest(shots, 2)), top}):
-            if found[0].cost > fair:  # noise or a failed shot may have led the shortest shots to rule out the truth
-                explore(cold, deep, min(most, 3), to_beat=found[0].cost)
-
-    if free == ("depth",) and not any(held.values()):
-        explore_cold(high, 8)
-    else:
-        # Clouds cost too much to search the whole range with, so plane waves go first. A warm cloud in a
-        # weak lattice can look to them like a cold one in a deep lattice, so weak lattices get a turn.
-        explore_cold(deepest(shots, 2), 1)
-        explore_cold(high, 3)
-        explore(found[0].at, 3 * found[0].at.depth + 6 * scale, 3)
-        widths = sorted({min(0.2, factor * problem.axes["width"].scale) for factor in (3, 20)})
-        trials = [known._replace(width=width) for width in widths if "width" in free]
-        trials += [known._replace(beta=beta) for beta in TRIAL_BETAS if "beta" in free]
-        for trial in trials or [known]:
-            if found[0].cost > fair:  # nothing matches yet
-                explore(trial, max(2 * found[0].at.depth, deepest(shots, 8)), 1)
-        if "beta" in free:  # a train's resonance is nearly even in beta, so the descent may take the wrong side
-            found.append(problem.refine(found[0].at._replace(beta=-found[0].at.beta), rough=True))
-            found.sort(key=lambda minimum: minimum.cost)
-    distinct: list[Parameters] = []
-    for minimum in found:
-        apart = all(abs(minimum.at.depth - at.depth) > 0.3 * scale for at in distinct)
-        if apart and minimum.cost <= 2 * found[0].cost + 20:
-            distinct.append(minimum.at)
-    return distinct
+BEFORE_DESCENT, AFTER_DESCENT = Margin(3, 20), Margin(2, 20)
 
 
-def _first_exposure(shots: Shots) -> float:
-    return float(np.unique(shots.exposure[shots.exposure > 0])[:2].max())
+class Pass(NamedTuple):
+    what: str  # it looks for, in words that follow "the search left out"
+    assumed: Parameters  # while screening
+    high: float  # the deepest lattice to screen
+    best: int = 1  # how many of the best depths to descend from
+    shallowest: int = 0  # and of the shallowest: when a few shots leave many depths open, a user expects those
+    to_beat: float = 0  # see `screen`
+    even_if_matched: bool = False  # to look for rivals
 
 
-def deepest(shots: Shots, ripples: float = 120) -> float:
-    """Return the depth at which the two shortest shots have gone through `ripples`, or v_eff is 100."""
-    return min(ripples / 2 / _first_exposure(shots), 100 * RECOILS_PER_V_EFF / float(shots.power.max()))
+class Gap(NamedTuple):
+    """What was left out when the work ran out, from `depth` up."""
+
+    what: str
+    depth: float
 
 
-def _affordable(shots: Shots, width: float, depth: float) -> float:
-    """Lower `depth` until one evaluation of the scan with a cloud of this `width` takes about 0.1 s."""
-    for _ in range(20):
-        states = 7 + 4 * np.sqrt(depth * np.max(shots.power * shots.pulses) / RECOILS_PER_V_EFF)
-        if states**4 * min(1, 11 * width) * shots.duration < 2e8:
-            break
-        depth /= 1.5
-    return depth
+@dataclass(frozen=True)
+class Findings:
+    minima: tuple[Minimum, ...] = ()  # of the rough cost, the best first
+    tried: tuple[Parameters, ...] = ()  # what screening proposed and a descent took up
+    gaps: tuple[Gap, ...] = ()
+
+    def __add__(self, more: "Findings") -> "Findings":
+        minima = sorted(self.minima + more.minima, key=lambda minimum: minimum.cost)
+        return Findings(tuple(minima), self.tried + more.tried, self.gaps + more.gaps)
+
+    @property
+    def leader(self) -> Parameters:
+        return self.minima[0].at
+
+    @property
+    def cost(self) -> float:
+        return self.minima[0].cost if self.minima else np.inf
 
 
-def _candidates(
-    shots: Shots, signals: Signals, at: Parameters, low: float, high: float, to_beat: float = 0
-) -> list[float]:
-    """Return the promising minima of the cost between the depths `low` and `high`, the best first.
-
-    A depth whose cost so far is under `to_beat` stays in the running, however much better others look.
-    """
-    limit = _first_exposure(shots)
-    cells: Ints = np.arange(max(8, int((high - low) * limit * CELLS_PER_EXPOSURE) + 1))
-    step = (high - low) / cells.size
-    while True:
-        used = shots.exposure <= max(limit, 1.001 / (step * CELLS_PER_EXPOSURE))
-        nodes = np.union1d(cells, cells + 1)
-        residuals = _residuals(shots.take(used), signals.take(used), at, low + step * nodes.astype(float))
-        start = residuals[np.searchsorted(nodes, cells)]
-        slope = residuals[np.searchsorted(nodes, cells + 1)] - start
-        # Within a cell the residuals move along a nearly straight line: find its closest approach to zero.
-        place = np.clip(-(start * slope).sum(axis=1) / np.maximum((slope**2).sum(axis=1), 1e-300), 0, 1)
-        misfit = np.sqrt(np.mean((start + place[:, None] * slope) ** 2, axis=1))
-        keep = np.flatnonzero(misfit <= max(1.5 * misfit.min() + 2, np.sqrt(to_beat / start.shape[1])))
-        if used.all():
-            break
-        keep = keep[np.argsort(misfit[keep])[: 20 if at.width or at.depth_spread else 1000 if to_beat else 200]]
-        cells = np.union1d(2 * cells[keep], 2 * cells[keep] + 1)
-        step, limit = step / 2, 2 * limit
-    around = dict(zip(cells, misfit, strict=True))
-    minima = [i for i in keep if around.get(cells[i] - 1, np.inf) > misfit[i] <= around.get(cells[i] + 1, np.inf)]
-    if low == 0 and cells[0] == 0:
-        place[0] = np.sqrt(place[0])  # the signal starts as the square of the depth
-    return [low + step * (cells[i] + place[i]) for i in sorted(minima, key=lambda i: misfit[i])]
+def matches(problem: Problem, rough_cost: float) -> bool:
+    """Whether the rough residuals have an rms under 1, which leaves another depth little to improve on."""
+    return rough_cost < problem.signals.seen.sum()
 
 
-def _residuals(shots: Shots, signals: Signals, at: Parameters, depths: Floats) -> Floats:
-    # In batches of neighbours, so that shallow lattices are not given the basis that deep ones need.
-    batches = np.split(depths, np.flatnonzero(np.diff(np.floor(np.sqrt(depths * shots.exposure.max())))) + 1)
-    parts = [signals.rough_residuals(shots.fractions(at, batch, estimate)) for batch in batches]
-    return np.concatenate(parts)[:, signals.seen]
+def search(problem: Problem, known: Parameters, progress: Progress) -> Findings:
+    """Return the rough minima. Each stage chooses its passes from what the stages before it have found."""
+    found = Findings()
+    for stage in (_first_look, _past_misleading_shots, _with_fitted_parameters, _with_trial_clouds):
+        for each in stage(problem, known, found):
+            progress(0.8 * problem.budget.fraction_spent, "searching")
+            if each.even_if_matched or not matches(problem, found.cost):
+                found = _explore(problem, known, found, each)
+        if not found.minima:
+            return found + _last_resort(problem, known)
+    if "beta" in problem.free:  # a train's resonance is nearly even in beta, so a descent may take the wrong side
+        found += _descend(problem, found.leader._replace(beta=-found.leader.beta))
+    return found
+
+
+def _first_look(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+    """Screen the whole range with plane waves, since clouds cost too much for that."""
+    cold, high = _cold(known), problem.depth_range[1]
+    if _only_depth_matters(problem, known):  # descents are then cheap
+        yield Pass(WHOLE_RANGE, cold, high, best=8, shallowest=2, even_if_matched=True)
+        return
+    if known.width > OFF_RESONANCE * problem.axes["width"].scale:
+        yield Pass("depths with the known width", known, high, best=2)
+    # To plane waves, a warm cloud in a weak lattice can look like a deep lattice, so weak ones get their own turn.
+    yield Pass("weak lattices", cold, deepest(problem.shots, WEAK_RIPPLES))
+    yield Pass(WHOLE_RANGE, cold, high, best=3, even_if_matched=True)
+
+
+def _past_misleading_shots(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+    """Noise or a failed shot may have led the shortest shots to rule out the truth. Weak lattices go first."""
+    for high in (deepest(problem.shots, WEAK_RIPPLES), problem.depth_range[1]):
+        yield Pass("depths that noise may have hidden", _cold(known), high, best=3, to_beat=found.cost)
+
+
+def _with_fitted_parameters(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+    """The first look left out the cloud and the imperfections, which may have favoured a neighbouring fringe."""
+    if not _only_depth_matters(problem, known):
+        high = NEARBY_FACTOR * found.leader.depth + NEARBY_SCALES * problem.axes["depth"].scale
+        yield Pass("rivals with the fitted parameters", found.leader, high, best=3, even_if_matched=True)
+
+
+def _with_trial_clouds(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+    """Try clouds so far from a cold one at rest that a descent may not get there."""
+    high = max(NEARBY_FACTOR * found.leader.depth, deepest(problem.shots, TRIAL_RIPPLES))
+    if "width" in problem.free:
+        for width in sorted({min(HOTTEST_TRIAL, factor * problem.axes["width"].scale) for factor in TRIAL_WIDTHS}):
+            yield Pass("warm clouds", known._replace(width=width), high)
+    if "beta" in problem.free:
+        for beta in TRIAL_BETAS:
+            yield Pass("moving clouds", known._replace(beta=beta), high)
+
+
+def _cold(known: Parameters) -> Parameters:
+    return known._replace(width=0, depth_spread=0)
+
+
+def _only_depth_matters(problem: Problem, known: Parameters) -> bool:
+    return problem.free == ("depth",) and known == _cold(known)
+
+
+def rank(problem: Problem, found: Findings) -> list[Parameters]:
+    """Return the separate minima that the verified model might prefer, the most promising first."""
+    contenders: list[Parameters] = []
+    for minimum in found.minima:
+        if AFTER_DESCENT.admits(minimum.cost, found.cost) and is_apart(problem, minimum.at, contenders):
+            contenders.append(minimum.at)
+    return contenders
+
+
+def is_apart(problem: Problem, at: Parameters, others: Iterable[Parameters]) -> bool:
+    """Whether `at` lies in another fringe than all the `others`."""
+    return all(abs(at.depth - other.depth) > SAME_MINIMUM * problem.axes["depth"].scale for other in others)
+
+
+def weak_branch(problem: Problem, at: Parameters) -> Findings:
+    """Search only the lattices that are too weak to alias."""
+    high = deepest(problem.shots, WEAK_RIPPLES)
+    return (
+        _explore(problem, at, Findings(), Pass("weak lattices", at, high))
+        if high > problem.depth_range[0]
+        else Findings()
+    )
+
+
+def _last_resort(problem: Problem, known: Parameters) -> Findings:
+    """The work paid for no descent, but there must be an answer to warn about. A weak lattice costs least."""
+    start = next(problem.starts(known._replace(depth=problem.axes["depth"].scale)))
+    return Findings(minima=(problem.within(WorkBudget()).refine(start, rough=True, steps=1),))
+
+
+def _explore(problem: Problem, known: Parameters, found: Findings, each: Pass) -> Findings:
+    """Make one pass, and add what it finds."""
+    low, high = problem.depth_range
+    if each.high <= low:
+        return found
+    screening = problem.within(problem.budget.share(SCREEN_SHARE))
+    depths, reached = screen(screening, each.assumed, min(each.high, high), each.to_beat)
+    if reached < np.inf:
+        found += Findings(gaps=(Gap(each.what, reached),))
+    held = {name: value for name, value in known._asdict().items() if name not in problem.free}
+    for depth in [*depths[: each.best], *sorted(depths)[: each.shallowest]]:
+        candidate = each.assumed._replace(depth=depth)
+        if _worth_a_descent(problem, candidate, found):
+            found += Findings(tried=(candidate,))
+            for start in problem.starts(candidate._replace(**held)):
+                found += _descend(problem, start)
+    return found
+
+
+def _worth_a_descent(problem: Problem, candidate: Parameters, found: Findings) -> bool:
+    """Until something matches, any new candidate is. After that, only one that might be a rival."""
+    same_cloud = [other for other in found.tried if other._replace(depth=0) == candidate._replace(depth=0)]
+    if not is_apart(problem, candidate, same_cloud):
+        return False
+    if not matches(problem, found.cost):
+        return True
+    if not is_apart(problem, candidate, [minimum.at for minimum in found.minima]):
+        return False
+    residuals = problem.within(WorkBudget()).rough_residuals(candidate)  # screening could afford many of these
+    return BEFORE_DESCENT.admits(float(np.sum(residuals**2)), found.cost)
+
+
+def _descend(problem: Problem, start: Parameters) -> Findings:
+    try:
+        minimum = problem.within(problem.budget.share(DESCENT_SHARE)).refine(start, rough=True)
+    except OutOfWork:
+        return Findings(gaps=(Gap(DESCENTS, start.depth),))
+    return Findings(minima=(minimum,), gaps=(Gap(DESCENTS, start.depth),) if minimum.out_of_work else ())

@@ -10,6 +10,11 @@ from ..checks import Floats
 from .least_squares import Minimum, Problem
 
 DETECTION = 3  # sigma that a signal must reach
+RIVAL_SIGMAS = 3.5  # within which another minimum is not ruled out; about the chance of a false alarm elsewhere
+MODEL_VARIANCE = 1e-14  # of a fraction, from the model's own error
+MOST_LEVERAGE = 0.7  # a shot that alone fixes a parameter would make the jackknife infinite
+HOT_WIDTH = 0.1  # hbar K; from here on, the cloud's tails reach the next order's zone
+UNEXPLAINED_RMS = 0.15  # of the fractions: far more than noise
 
 
 class Uncertainty:
@@ -23,7 +28,7 @@ class Uncertainty:
         self.poor = stated.exceeds_noise(self.chi_squared)
         self.unstated = problem.signals.weighting == "scatter"
         # The variance of a residual: never under the stated noise, nor under the model's own accuracy.
-        self.variance = max(best.cost / max(problem.dof, 1), 1e-14 if self.unstated else 1)
+        self.variance = max(best.cost / max(problem.dof, 1), MODEL_VARIANCE if self.unstated else 1)
         covariance = self._covariance()
         self.sigmas = np.sqrt(np.diag(covariance))
         self.correlation = covariance / np.outer(self.sigmas, self.sigmas)
@@ -55,7 +60,7 @@ class Uncertainty:
             slopes = jacobian.reshape(*self.residuals.shape, -1) / np.sqrt(self.threshold(1))
             leverage = np.einsum("sci,ij,scj->s", slopes, covariance, slopes)
             pulls = np.einsum("sci,sc->si", slopes, self.residuals) @ covariance / np.sqrt(self.variance)
-            jackknife = ((pulls / np.maximum(1 - leverage, 0.3)[:, None]) ** 2).sum(axis=0)
+            jackknife = ((pulls / (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None]) ** 2).sum(axis=0)
             factor = np.sqrt(np.maximum(jackknife / np.diag(covariance), 1))
             covariance = covariance * np.outer(factor, factor)
         return covariance
@@ -73,9 +78,11 @@ class Uncertainty:
 
     def _has_signal(self) -> bool:
         # A background, or a cloud hot enough to fill several zones, can mimic diffracted atoms.
-        mimics = ("background", "width") if self.best.at.width > 0.1 else ("background",)
+        mimics = ("background", "width") if self.best.at.width > HOT_WIDTH else ("background",)
         # Data that no depth explains have a poor fit, not a weak signal.
-        return self._rise(0, mimics) > self.threshold(DETECTION) or self.problem.signals.rms(self.model) > 0.15
+        return (
+            self._rise(0, mimics) > self.threshold(DETECTION) or self.problem.signals.rms(self.model) > UNEXPLAINED_RMS
+        )
 
     def _depth_at(self, sigmas: float) -> float:
         """Return the first depth above the best at which the cost has risen by so many `sigmas`."""
@@ -97,6 +104,6 @@ class Uncertainty:
         depths = [self.best.at.depth]
         for other in sorted(others, key=lambda minimum: minimum.cost):
             apart = all(abs(other.at.depth - depth) > 2 * self.errors["depth"] for depth in depths)
-            if apart and other.cost - self.best.cost < self.threshold(3.5):
+            if apart and other.cost - self.best.cost < self.threshold(RIVAL_SIGMAS):
                 depths.append(other.at.depth)
         return sorted(depths[1:])

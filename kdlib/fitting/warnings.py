@@ -1,4 +1,4 @@
-"""What a user should be told about a fit, in plain sentences."""
+"""What a user should be told about a fit, in plain sentences. `data_warnings` has those about the data themselves."""
 
 from dataclasses import replace
 
@@ -6,117 +6,171 @@ import numpy as np
 
 from ..lattice import RECOILS_PER_V_EFF
 from .data_warnings import outlying_shot, thin_evidence
-from .least_squares import Minimum
-from .search import weak_branch
-from .uncertainty import Uncertainty
+from .least_squares import Minimum, Problem
+from .search import Gap, weak_branch
+from .uncertainty import DETECTION, MODEL_VARIANCE, Uncertainty
+from .work import OutOfWork, WorkBudget
+
+LONGEST_LIKELY_PULSE = 100  # half Talbot times; so coarse a scan fits some alias of almost any data
+# With no stated noise, only the residuals can show a misfit.
+EXACT_RMS = 1e-5  # less is the model's own error, which has a pattern too
+LARGEST_LIKELY_RMS = 0.08  # more than a usable camera's noise
+PATTERN_SIGMAS = 4  # of the correlation between neighbouring residuals
+# A deep lattice can pass for a weak one only over several pulses, and far past the first fringe of one pulse.
+DISGUISE_PULSES, DISGUISE_V_EFF = 4, 1 / 4
+DISGUISE_RMS = 2  # times the best; the weak lattice may be moving or mistimed, which a width only imitates
+WIDTH_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for a parameter; less for the width, since every real cloud has one
+FEWEST_DOF = 4  # to tell a missing parameter from noise
+STRONG_CORRELATION = 0.95
+
+MORE_WORK = "Narrow depth_range, or allow more work with effort=10."
 
 
-def diagnose(doubt: Uncertainty, others: list[Minimum], rivals: list[float], unit: str) -> list[str]:
+def fit_warnings(
+    uncertainty: Uncertainty, others: list[Minimum], rivals: list[float], unit: str, budget: WorkBudget
+) -> list[str]:
     """Return the warnings, the gravest first. `others` are the runners-up, and `unit` is the depth's."""
-    problem, at, said = doubt.problem, doubt.best.at, outlying_shot(doubt, others, unit)
-    if misfit := _misfit(doubt):
+    problem, best, said = uncertainty.problem, uncertainty.best, outlying_shot(uncertainty, others, unit)
+    if misfit := _misfit(uncertainty):
         low, high = problem.depth_range
         said.append(
             f"The fit is poor: {misfit}. The errors are widened, but a wrong model can shift the depth by more. "
             f"Check the atom, the spacing and the times, and that the depth lies in the range searched "
             f"({low:.4g} to {high:.4g} {unit})."
         )
-    if doubt.upper_limit is not None:
+    if uncertainty.upper_limit is not None:
         held = " if the other parameters are as fitted" if len(problem.free) > 1 else ""
         said.append(
             "The data show no signal: they fit about as well with no lattice. The upper limit on the depth "
-            f"is {doubt.upper_limit:.3g} {unit} at 95% confidence{held}."
+            f"is {uncertainty.upper_limit:.3g} {unit} at 95% confidence{held}."
         )
     if rivals:
         said.append(
             f"The depth is ambiguous: a rival minimum at {', '.join(f'{depth:.4g}' for depth in rivals)} {unit} "
             "fits about as well. Add shots with fewer or shorter pulses, or narrow depth_range."
         )
-    if problem.shots.t_on.max() > 100 and not at.beta:  # so coarse a scan fits some alias of almost any data
+    if problem.shots.t_on.max() > LONGEST_LIKELY_PULSE and not best.at.beta:
         said.append(
             f"The longest pulse lasts {problem.shots.t_on.max():.0f} half Talbot times. Check the unit of time."
         )
-    if not doubt.best.settled:
+    if best.out_of_work:
+        said.append(f"The optimiser did not settle within its limit of work, so the values may be off. {MORE_WORK}")
+    elif not best.settled:
         said.append("The optimiser did not settle, so the values may be off. Free fewer parameters.")
-    if doubt.upper_limit is None:
-        said += thin_evidence(doubt) + _weak_lattice_in_disguise(doubt, unit)
-        said += _missing_parameter(doubt) + _parameter_doubts(doubt)
+    if uncertainty.upper_limit is None:
+        said += thin_evidence(uncertainty) + _other_explanations(uncertainty, problem.within(budget), unit)
+        said += _parameter_doubts(uncertainty)
     return said
 
 
-def _misfit(doubt: Uncertainty) -> str:
-    rms = doubt.problem.signals.rms(doubt.model)
-    if doubt.poor:
-        excess = f"chi-squared per degree of freedom is {doubt.chi_squared / doubt.dof:.3g}, where noise gives 1"
-        if camera := doubt.problem.signals.camera_noise:
+def not_searched(gaps: list[Gap], unit: str) -> str:
+    """Say where the search ran out of work."""
+    shallowest: dict[str, float] = {}
+    for what, depth in gaps:
+        shallowest[what] = min(depth, shallowest.get(what, np.inf))
+    parts = [f"{what} from {depth:.3g} {unit} up" if depth else what for what, depth in shallowest.items()]
+    return f"The search reached its limit of work, and left out {'; '.join(parts)}. {MORE_WORK}"
+
+
+def _misfit(uncertainty: Uncertainty) -> str:
+    rms = uncertainty.problem.signals.rms(uncertainty.model)
+    if uncertainty.poor:
+        ratio = uncertainty.chi_squared / uncertainty.dof
+        excess = f"chi-squared per degree of freedom is {ratio:.3g}, where noise gives 1"
+        if camera := uncertainty.problem.signals.camera_noise:
             excess += (
                 f". A camera noise of {camera:.3g} atoms in each order would explain that, and has been assumed. "
                 "If that is your camera's, all is well: state it in err_ columns"
             )
         return excess
-    if not doubt.unstated or rms < 1e-5:
+    if not uncertainty.unstated or rms < EXACT_RMS:
         return ""
-    ordered = doubt.residuals[np.argsort(doubt.problem.shots.exposure, kind="stable")]
-    if np.sum(ordered[1:] * ordered[:-1]) / np.sum(ordered**2) > 4 / np.sqrt(doubt.dof):
+    ordered = uncertainty.residuals[np.argsort(uncertainty.problem.shots.exposure, kind="stable")]
+    if np.sum(ordered[1:] * ordered[:-1]) / np.sum(ordered**2) > PATTERN_SIGMAS / np.sqrt(uncertainty.dof):
         return f"the residuals (rms {rms:.2g}) follow a pattern instead of scattering"
-    return f"the fractions miss the model by {rms:.2g} rms" if rms > 0.08 else ""
+    return f"the fractions miss the model by {rms:.2g} rms" if rms > LARGEST_LIKELY_RMS else ""
 
 
-def _weak_lattice_in_disguise(doubt: Uncertainty, unit: str) -> list[str]:
-    """Some deep lattices answer a train slowly, and then mimic a weak one that is warm, moving or mistimed."""
-    problem, at = doubt.problem, doubt.best.at
-    if problem.shots.pulses.max() < 4 or at.depth * problem.shots.power.max() < RECOILS_PER_V_EFF / 4:
-        return []
-    weak = weak_branch(replace(problem, free=("depth", "width")), at._replace(width=0, depth_spread=0))
-    if weak is None or weak.depth > at.depth / 2:
-        return []
-    if problem.signals.rms(problem.model(weak)) > 2 * problem.signals.rms(doubt.model):
-        return []
-    return [
-        f"The depth is ambiguous: a rival weak lattice of {weak.depth:.3g} {unit} with a warm cloud fits nearly as "
-        "well. If the lattice is known to be weak, give depth_range and free the width."
-    ]
-
-
-def _missing_parameter(doubt: Uncertainty) -> list[str]:
-    """Name the parameter left at zero that the residuals point to most clearly, if any does (a score test)."""
-    problem, at, residuals = doubt.problem, doubt.best.at, doubt.residuals
+def _other_explanations(uncertainty: Uncertainty, problem: Problem, unit: str) -> list[str]:
+    """Run the checks that need the model at other parameters, as far as the budget of `problem` allows."""
+    said, skipped = [], []
+    try:
+        said += _weak_lattice_in_disguise(uncertainty, problem.within(problem.budget.share(1 / 2)), unit)
+    except OutOfWork:
+        skipped.append("a weak lattice with a warm cloud")
     scores = {}
-    for name in ("width", "beta", "time_offset", "background", *["depth_spread"] * (not at.width)):
-        if name in problem.free or getattr(at, name):
-            continue
-        axis = problem.axes[name]
-        nudged = at._replace(**{name: axis.outward(0.5 if axis.even else 0.03)})
-        change, jacobian = residuals - problem.signals.residuals(problem.model(nudged)), doubt.best.jacobian
-        slope = change - (jacobian @ np.linalg.lstsq(jacobian, change.ravel())[0]).reshape(change.shape)  # not absorbed
-        overlap, size = np.sum(slope * residuals), np.sum(slope**2)
-        if size > 1e-14 and (overlap > 0 or not axis.even):
-            left = residuals - overlap / size * slope
-            noise = max(np.sum(left**2) / max(problem.dof - 1, 1), 1e-14 if doubt.unstated else 1)
-            needed = doubt.threshold(3 if name == "width" else 4) / doubt.variance  # every real cloud has a width
-            scores[name] = overlap**2 / max(noise * size, np.sum(np.sum(slope * left, axis=1) ** 2)) / needed
-    name = max(scores, key=lambda name: scores[name], default="")
-    if not name or problem.dof < 4 or scores[name] < 1:
+    for name in _left_at_zero(uncertainty):
+        try:
+            scores[name] = _call_for(name, uncertainty, problem)
+        except OutOfWork:
+            skipped.append(f"a non-zero {name}")
+    if max(scores.values(), default=0) >= 1:
+        name = max(scores, key=scores.__getitem__)
+        said.append(f"The data call for a non-zero {name}, and leaving it out can bias the depth. Try freeing it.")
+    if skipped:
+        said.append(f"Within its limit of work, the fit could not check for {' or '.join(skipped)}. {MORE_WORK}")
+    return said
+
+
+def _weak_lattice_in_disguise(uncertainty: Uncertainty, problem: Problem, unit: str) -> list[str]:
+    """Some deep lattices answer a train slowly, and then mimic a weak one that is warm, moving or mistimed."""
+    at, shots = uncertainty.best.at, problem.shots
+    if shots.pulses.max() < DISGUISE_PULSES or at.depth * shots.power.max() / RECOILS_PER_V_EFF < DISGUISE_V_EFF:
         return []
-    return [f"The data call for a non-zero {name}, and leaving it out can bias the depth. Try freeing it."]
+    found = weak_branch(replace(problem, free=("depth", "width")), at._replace(width=0, depth_spread=0))
+    weak, allowed = found.leader if found.minima else at, DISGUISE_RMS * problem.signals.rms(uncertainty.model)
+    if weak.depth <= at.depth / 2 and problem.signals.rms(problem.model(weak)) <= allowed:
+        return [
+            f"The depth is ambiguous: a rival weak lattice of {weak.depth:.3g} {unit} with a warm cloud fits nearly as "
+            "well. If the lattice is known to be weak, give depth_range and free the width."
+        ]
+    if found.gaps:
+        raise OutOfWork
+    return []
 
 
-def _parameter_doubts(doubt: Uncertainty) -> list[str]:
-    said, free = [], doubt.problem.free
-    if "beta" in free and all(sum(column) == 0 for column in doubt.problem.shots.columns):
+def _left_at_zero(uncertainty: Uncertainty) -> list[str]:
+    problem, at = uncertainty.problem, uncertainty.best.at
+    names = ["width", "beta", "time_offset", "background"]
+    if not at.width:  # an average over both momenta and depths would cost more than the fit
+        names.append("depth_spread")
+    return [name for name in names if name not in problem.free and not getattr(at, name) and problem.dof >= FEWEST_DOF]
+
+
+def _call_for(name: str, uncertainty: Uncertainty, problem: Problem) -> float:
+    """How clearly the residuals point to a parameter, with 1 for enough to say so (a score test)."""
+    axis, residuals, jacobian = problem.axes[name], uncertainty.residuals, uncertainty.best.jacobian
+    nudged = uncertainty.best.at._replace(**{name: axis.outward(0.5 if axis.even else 0.03)})
+    change = residuals - problem.signals.residuals(problem.model(nudged))
+    absorbed = jacobian @ np.linalg.lstsq(jacobian, change.ravel())[0]  # by the free parameters
+    slope = change - absorbed.reshape(change.shape)
+    overlap, size = np.sum(slope * residuals), np.sum(slope**2)
+    if size <= MODEL_VARIANCE or (axis.even and overlap <= 0):
+        return 0
+    left = residuals - overlap / size * slope
+    noise = max(np.sum(left**2) / max(problem.dof - 1, 1), MODEL_VARIANCE if uncertainty.unstated else 1)
+    shot_by_shot = np.sum(np.sum(slope * left, axis=1) ** 2)  # in case the noise differs between shots
+    needed = uncertainty.threshold(WIDTH_SIGMAS if name == "width" else OTHER_SIGMAS) / uncertainty.variance
+    return float(overlap**2 / max(noise * size, shot_by_shot) / needed)
+
+
+def _parameter_doubts(uncertainty: Uncertainty) -> list[str]:
+    said, problem, free = [], uncertainty.problem, uncertainty.problem.free
+    if "beta" in free and all(sum(column) == 0 for column in problem.shots.columns):
         said.append("The sign of beta is unknown, because no column tells positive orders from negative ones.")
     for i, name in enumerate(free):
-        axis, value, error = doubt.problem.axes[name], getattr(doubt.best.at, name), doubt.errors[name]
+        axis, value, error = problem.axes[name], getattr(uncertainty.best.at, name), uncertainty.errors[name]
         span = axis.inward(axis.high) - axis.inward(axis.low)
-        if error > value / 3 if name == "depth" else doubt.sigmas[i] > span / 4:
+        if error > value / DETECTION if name == "depth" else uncertainty.sigmas[i] > span / 4:
             said.append(f"The data leave {name} unconstrained: {value:.3g} ± {error:.2g}.")
+        touching = min(0.02 * uncertainty.sigmas[i] + 1e-6, 0.01)  # the optimiser stays just inside its bounds
         for bound in (axis.low, axis.high):
-            if abs(axis.inward(value) - axis.inward(bound)) < min(0.02 * doubt.sigmas[i] + 1e-6, 0.01):
+            if abs(axis.inward(value) - axis.inward(bound)) < touching:
                 said.append(f"The value of {name} is at its bound of {bound:.3g}, so its error is one-sided.")
         said += [
-            f"The values of {name} and {free[j]} are strongly correlated ({doubt.correlation[i, j]:+.3f}): "
+            f"The values of {name} and {free[j]} are strongly correlated ({uncertainty.correlation[i, j]:+.3f}): "
             "the data fix little more than a combination of them. Measure one separately and fix it."
             for j in range(i + 1, len(free))
-            if abs(doubt.correlation[i, j]) > 0.95
+            if abs(uncertainty.correlation[i, j]) > STRONG_CORRELATION
         ]
     return said

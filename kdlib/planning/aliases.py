@@ -7,7 +7,7 @@ from ..checks import Floats, Ints
 from ..engine.convergence import estimate
 from ..experiment.shots import Parameters, Shots
 from ..fitting.noise import LEAST_VARIANCE
-from ..fitting.search import CELLS_PER_EXPOSURE
+from ..fitting.screen import CELLS_PER_EXPOSURE
 
 
 def signal_curve(shots: Shots, at: Parameters, depth_range: tuple[float, float], atoms: Floats, noise: float) -> Floats:

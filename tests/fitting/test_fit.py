@@ -165,6 +165,7 @@ def test_progress(monkeypatch, capsys):
         ({"time_offset": -1e-4}, "time_offset must be at least -3.08.*got -0.0001"),
         ({"width": 5e-8}, "got 5e-08. For a temperature, use Lattice.width"),
         ({"lattice": "Rb87"}, "lattice must be a Lattice"),
+        ({"effort": 0}, "effort must be at least 0.01; got 0"),
         ({"depth_range": (5, 1)}, r"depth_range must be \(lowest, highest\)"),
         ({"depth_range": (0, 1e9)}, "depth_range must be at most"),
         ({"of_all_atoms": "no"}, "of_all_atoms must be True or False; got 'no'"),

@@ -7,6 +7,8 @@ import kdlib as kd
 
 from ..simulation import RB, random_scan
 
+pytestmark = pytest.mark.slow
+
 FORECASTS = {
     "cold train": {"depth": 0.2},
     "warm train, width known": {"depth": 0.2, "temperature": 3e-11, "detection_noise": 20},

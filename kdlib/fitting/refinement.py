@@ -1,0 +1,78 @@
+"""Settle the minima of the search with the verified model and the true weights, and find which is the best."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..display.progress import Progress
+from ..engine.convergence import ESTIMATE_ERROR, estimate
+from ..experiment.shots import Parameters
+from .least_squares import Minimum, Problem
+from .search import DESCENTS, Findings, Gap, Margin, is_apart, matches
+from .work import OutOfWork, WorkBudget
+
+TRIAL_STEPS = 3  # with the quick model, enough to drop a hopeless runner-up
+AFTER_TRIAL_STEPS = Margin(1.5, 30)
+ROUGH_EXCESS = 3  # times its least, that chi-squared may be at a minimum of the rough cost
+STAGE_SHARE = 2 / 3  # of the work that is left
+
+
+class Refined(NamedTuple):
+    problem: Problem  # with its final weights, and no limit on work
+    best: Minimum
+    others: list[Minimum]
+    gaps: list[Gap]
+
+
+def explains(problem: Problem, found: Findings) -> bool:
+    """Whether the best rough minimum is close enough to the data that refining it may well give a sound fit."""
+    if not matches(problem, found.cost):
+        return False
+    model = problem.shots.fractions(found.leader, engine=estimate)
+    cost = np.sum(problem.signals.counted_from(model).residuals(model) ** 2)
+    return not problem.exceeds_noise(cost / ROUGH_EXCESS)
+
+
+def refine_minima(problem: Problem, starts: list[Parameters], progress: Progress) -> Refined:
+    """Polish the leader, and try the runners-up with its weights. One that beats it takes the lead."""
+    leader, gaps = starts[0], []
+    for _ in range(len(starts)):
+        progress(0.8, "refining")
+        weighted, best = _polished(problem.within(problem.budget.share(STAGE_SHARE)), leader)
+        progress(0.9, "refining")
+        runners_up = [start for start in starts if is_apart(problem, start, [leader])]
+        others, unfinished = _followed(weighted.within(problem.budget.share(STAGE_SHARE)), runners_up, best)
+        gaps += unfinished
+        challenger = min(others, key=lambda other: other.cost, default=best)
+        if challenger.cost >= best.cost:
+            break
+        leader, starts = challenger.at, [best.at, *(other.at for other in others)]
+    return Refined(weighted, best, others, gaps)
+
+
+def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
+    try:
+        weighted, minimum = problem.polish(start)
+    except OutOfWork:  # there must be an answer, so take the start as it is, with the quick model
+        weighted = replace(problem, engine=estimate, budget=WorkBudget()).weighted_at(start)
+        minimum = weighted.refine(start, steps=1)._replace(settled=False, out_of_work=True)
+    return weighted.within(WorkBudget()), minimum
+
+
+def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tuple[list[Minimum], list[Gap]]:
+    """Refine each runner-up for as long as it has a chance against `best`."""
+    variance = 1.0
+    if problem.signals.weighting == "scatter":
+        variance = max(best.cost / max(problem.dof, 1), ESTIMATE_ERROR**2)
+    quick, minima, gaps = replace(problem, engine=estimate), [], []
+    for start in starts:
+        try:
+            minima.append(quick.refine(start, steps=TRIAL_STEPS))
+            if AFTER_TRIAL_STEPS.admits(minima[-1].cost / variance, best.cost / variance):
+                minima[-1] = problem.refine(minima[-1].at)
+            if minima[-1].out_of_work:
+                raise OutOfWork
+        except OutOfWork:
+            gaps.append(Gap(DESCENTS, start.depth))
+    return minima, gaps

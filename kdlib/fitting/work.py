@@ -1,0 +1,43 @@
+"""A limit on how much a fit may compute. It counts work and not time, so that every result repeats."""
+
+import math
+
+from ..checks import scalar
+from ..experiment.shots import Shots
+
+FIT_WORK = 4e8  # in the unit of `engine.limits`, where 1e8 is about a second
+PRINT_WORK = 1e8  # for the thermal row of a printed fit, however large the scan
+SETTINGS_PER_BUDGET = 500  # a scan gets its budget again for every so many settings, so time grows only as its size
+SOUND_MULTIPLE = 15  # a model that explains the data is the answer, and worth a minute's wait
+
+
+class OutOfWork(Exception):
+    """A propagation was not started, because the budget could not pay for it."""
+
+
+class WorkBudget:
+    """Work that may still be done. What a share of a budget spends is taken from the whole as well."""
+
+    def __init__(self, total: float = math.inf, whole: "WorkBudget | None" = None) -> None:
+        self.total, self.spent, self._whole = total, 0.0, whole
+
+    @property
+    def fraction_spent(self) -> float:
+        return self.spent / self.total
+
+    def spend(self, work: float) -> None:
+        if self.spent + work > self.total:
+            raise OutOfWork
+        if self._whole:
+            self._whole.spend(work)
+        self.spent += work
+
+    def share(self, fraction: float) -> "WorkBudget":
+        """Set aside a fraction of what is left for one task, so that a runaway task cannot starve the next."""
+        return WorkBudget(fraction * (self.total - self.spent), self)
+
+
+def fit_work(shots: Shots, effort: float) -> float:
+    """Return the work allowed for fitting a scan, unless a model turns out to explain it."""
+    effort = scalar("effort", effort, 0.01, 1e6, hint="It multiplies the usual limit of work")
+    return effort * FIT_WORK * (1 + shots.distinct_settings / SETTINGS_PER_BUDGET)

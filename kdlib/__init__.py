@@ -1,16 +1,16 @@
-"""Multi-pulse Kapitza-Dirac diffraction: understand, plan and fit a lattice-depth measurement."""
+"""Multi-pulse Kapitza-Dirac diffraction: understand, plan and fit a lattice-depth measurement.
+
+The paper is in `formulas`, `propagators`, `diffraction` and `lattice`. Each folder holds one thing beyond it.
+"""
 
 import sys
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from .diffraction import Populations, diffract
-from .fitting.fit import fit_depth
-from .fitting.result import Fit, read_fit
 from .formulas import quadratic_p0, two_state_amplitude, two_state_frequency, two_state_p0, universal_p0
 from .lattice import Lattice
-from .moved import MovedModules
-from .planning.plan import Plan, plan_scan
-from .scans.read import read_scan
-from .scans.scan import Scan
+from .moved import MOVED, MovedModules
 from .version import __version__
 
 __all__ = [
@@ -33,3 +33,31 @@ __all__ = [
 ]
 
 sys.meta_path.append(MovedModules())
+
+# These names need pandas and scipy.stats, which are slow to load, so each is imported on first use.
+if TYPE_CHECKING:
+    from .fitting.fit import fit_depth
+    from .fitting.result import Fit, read_fit
+    from .planning.plan import Plan, plan_scan
+    from .scans.read import read_scan
+    from .scans.scan import Scan
+else:  # hidden from type checkers, which would otherwise accept any misspelt name
+    _HOMES = {
+        "fit_depth": ".fitting.fit",
+        "Fit": ".fitting.result",
+        "read_fit": ".fitting.result",
+        "Plan": ".planning.plan",
+        "plan_scan": ".planning.plan",
+        "read_scan": ".scans.read",
+        "Scan": ".scans.scan",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            return getattr(import_module(_HOMES[name], __name__), name)
+        if name in MOVED:
+            return import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 FIRST = "00_start_here.ipynb"
+OPTIONS = "--copy-only", "--help"
 
 
 def copy_notebooks(folder: Path) -> None:
@@ -19,11 +20,42 @@ def copy_notebooks(folder: Path) -> None:
             shutil.copyfile(original, copy)
 
 
+def join_option_values(words: list[str]) -> list[str]:
+    """Write JupyterLab's `--port 8899` as `--port=8899`, so that no option's value can be taken for the folder."""
+    joined, rest = [], list(words)
+    while rest:
+        word = rest.pop(0)
+        ours = word == "-h" or any(option.startswith(word) for option in OPTIONS)  # argparse allows abbreviations
+        if word.startswith("-") and "=" not in word and not ours:
+            value_follows = bool(rest) and not rest[0].startswith("--")
+            word = f"{word}={rest.pop(0)}" if _takes_a_value(word, value_follows) else word
+        joined.append(word)
+    return joined
+
+
+def _takes_a_value(option: str, value_follows: bool) -> bool:
+    from jupyter_server.serverapp import ServerApp
+    from jupyterlab.labapp import LabApp
+
+    lab, name = LabApp(), option.lstrip("-")
+    if name in lab.flags:
+        return False
+    known = name in lab.aliases or name in ServerApp().aliases or "." in name  # a dotted name sets any setting
+    if known and not value_follows:
+        raise ValueError(f"{option} needs a value")
+    if value_follows and not known:
+        raise ValueError(f"cannot tell whether {option} takes a value: check its spelling, or write {option}=VALUE")
+    return known
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, epilog="Other options, like --port=8899, go to JupyterLab.")
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Other options, like --port 8899, go to JupyterLab.")
     parser.add_argument("folder", nargs="?", type=Path, default=Path("kdlib-notebooks"), help="default: %(default)s")
     parser.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
-    arguments, options = parser.parse_known_args()
+    try:
+        arguments, options = parser.parse_known_args(join_option_values(sys.argv[1:]))
+    except ValueError as error:
+        parser.error(str(error))
     try:
         copy_notebooks(arguments.folder)
     except OSError as error:

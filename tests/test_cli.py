@@ -1,0 +1,56 @@
+import sys
+
+import pytest
+from jupyterlab import labapp
+
+from kdlib.cli import copy_notebooks, main
+
+
+@pytest.fixture
+def run(monkeypatch, tmp_path):
+    """Run the command in an empty folder. Return what it made there, and the user's options that JupyterLab got."""
+
+    def command(line):
+        passed = []
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["kdlib-notebooks", *line.split()])
+        monkeypatch.setattr(labapp, "main", passed.extend)
+        main()
+        return [path.name for path in tmp_path.iterdir()], " ".join(passed[3:])
+
+    return command
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "options"),
+    [
+        ("--port 8899", "kdlib-notebooks", "--port=8899"),
+        ("--port=8899 mine", "mine", "--port=8899"),
+        ("--ip 127.0.0.1 mine --port 8899", "mine", "--ip=127.0.0.1 --port=8899"),
+        ("--no-browser mine", "mine", "--no-browser"),
+        ("-y mine", "mine", "-y"),
+        ("--ServerApp.port 8899 --allow-root", "kdlib-notebooks", "--ServerApp.port=8899 --allow-root"),
+        ("--preferred-dir there", "kdlib-notebooks", "--preferred-dir=there"),
+        ("--copy-only 8899", "8899", ""),
+        ("--copy mine", "mine", ""),
+    ],
+)
+def test_the_value_of_an_option_is_never_the_folder(run, line, folder, options):
+    assert run(line) == ([folder], options)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("--prot 8899", "whether --prot takes a value"), ("--port --copy-only", "--port needs a value")],
+)
+def test_a_doubtful_option_makes_no_folder(run, line, message, capsys, tmp_path):
+    with pytest.raises(SystemExit):
+        run(line)
+    assert message in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_copying_the_notebooks_keeps_a_users_changes(tmp_path):
+    (tmp_path / "00_start_here.ipynb").write_text("mine")
+    copy_notebooks(tmp_path)
+    assert (tmp_path / "00_start_here.ipynb").read_text() == "mine"
+    assert len(list(tmp_path.glob("*.ipynb"))) == 8 and len(list(tmp_path.glob("examples/*.csv"))) == 3

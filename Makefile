@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: lab test lint refresh benchmark
+.PHONY: lab test test-slow lint refresh benchmark
 
 lab: .venv/.base
 	$(BIN)/kdlib-notebooks notebooks $(if $(filter 0,$(shell id -u)),--allow-root) $(OPTIONS)
 
 test: .venv/.dev
 	$(BIN)/python -m pytest $(OPTIONS)
+
+test-slow: .venv/.dev
+	$(BIN)/python -m pytest -m slow $(OPTIONS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,6 +1,14 @@
+import os
 from pathlib import Path
 
 import pytest
+
+# The matrices are small, so further BLAS threads would only spin. This must come before NumPy is imported.
+for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+pytest.register_assert_rewrite("tests.notebooks.expected")
+collect_ignore_glob = ["release/*/*.ipynb"]  # test_notebooks there runs them; nbval would compare their outputs
 
 
 @pytest.fixture(scope="session")

@@ -14,10 +14,11 @@ from PIL import Image
 from ..notebooks.runner import FOLDER, NOTEBOOKS
 from .lab import BROWSER, execute, jupyterlab, press, settle
 
-pytestmark = pytest.mark.skipif(
+needs_a_browser = pytest.mark.skipif(
     not (BROWSER and importlib.util.find_spec("playwright")),
     reason="needs Playwright, and Chromium on the PATH or named by KDLIB_BROWSER",
 )
+pytestmark = [pytest.mark.slow, needs_a_browser]
 
 
 @pytest.fixture(scope="module")

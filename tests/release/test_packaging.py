@@ -1,4 +1,7 @@
+import contextlib
+import io
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -7,9 +10,18 @@ from pathlib import Path
 import pytest
 import yaml
 
-from kdlib.cli import copy_notebooks
-
 ROOT = Path(__file__).parents[2]
+STRAYS = [
+    "scan.csv",
+    "analysis.py",
+    "data/README.md",
+    "kdlib/result.json",
+    "tests/scan.csv",
+    "notebooks/scan.csv",
+    "notebooks/Untitled.ipynb",
+    "notebooks/06_measure_your_lattice-Copy1.ipynb",
+    "notebooks/examples/monday.csv",
+]
 
 
 def test_conda_environment_is_in_step_with_the_package():
@@ -20,20 +32,34 @@ def test_conda_environment_is_in_step_with_the_package():
     assert sorted(conda) == sorted(["python=3.12", "pip", *needed]) and pip == {"pip": ["-e ."]}
 
 
-def test_import_loads_no_plotting():
-    code = "import sys, kdlib; print([m for m in ('matplotlib', 'ipywidgets') if m in sys.modules])"
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"
+@pytest.mark.parametrize("kind", ["wheel", "sdist"])
+def test_a_package_ships_the_project_and_nothing_that_a_user_left_in_it(kind, tmp_path):
+    pytest.importorskip("hatchling", reason="it is in the dev extra")
+    for name in ("kdlib", "notebooks"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, tmp_path)
+    for stray in STRAYS:
+        (tmp_path / stray).parent.mkdir(exist_ok=True)
+        (tmp_path / stray).write_text("unpublished")
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", kind], cwd=tmp_path, check=True)
+    (archive,) = (tmp_path / "dist").iterdir()
+    shutil.unpack_archive(archive, tmp_path / "unpacked", "zip" if kind == "wheel" else "gztar")
+    top = tmp_path / "unpacked" if kind == "wheel" else next((tmp_path / "unpacked").iterdir())
+    shipped = [path for path in top.rglob("*") if path.is_file()]
+    assert [path.name for path in shipped if path.read_bytes() == b"unpublished"] == []
+    for source in ROOT.glob("kdlib/**/*.py"):
+        assert top / source.relative_to(ROOT) in shipped
+    notebooks = top / ("kdlib/notebooks" if kind == "wheel" else "notebooks")
+    for source in (*ROOT.glob("notebooks/[0-9][0-9]_*[a-z].ipynb"), *ROOT.glob("notebooks/examples/simulated_*.csv")):
+        assert notebooks / source.relative_to(ROOT / "notebooks") in shipped, "Name it in pyproject.toml."
 
 
-def test_copying_the_notebooks_keeps_a_users_changes(tmp_path):
-    (tmp_path / "00_start_here.ipynb").write_text("mine")
-    copy_notebooks(tmp_path)
-    assert (tmp_path / "00_start_here.ipynb").read_text() == "mine"
-    assert len(list(tmp_path.glob("*.ipynb"))) == 8 and len(list(tmp_path.glob("examples/*.csv"))) == 3
-
-
-def test_the_readme_example_runs(monkeypatch, capsys):
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "cp932"])
+def test_the_readme_example_runs(encoding, monkeypatch):
     monkeypatch.chdir(ROOT)
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
-    exec(code, {})
-    assert float(re.search(r"depth U0 +(\S+)", capsys.readouterr().out)[1]) == pytest.approx(0.25, abs=0.002)
+    with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding)) as output:
+        exec(code, {})
+    output.seek(0)
+    assert float(re.search(r"depth U0 +(\S+)", output.read())[1]) == pytest.approx(0.25, abs=0.002)

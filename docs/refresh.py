@@ -1,18 +1,22 @@
 """Regenerate the simulated examples, the notebooks' saved outputs and the README's picture."""
 
 import base64
+import hashlib
 import sys
 from pathlib import Path
 
+import matplotlib
 import nbformat
 import numpy as np
 import pandas as pd
+from matplotlib import ft2font
 from nbclient import NotebookClient
 
 import kdlib as kd
 from kdlib.scans.headers import order_label
 
 NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
+README_FIGURE, README_PICTURE = "figure_5", Path(__file__).with_name("carpet.png")
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
@@ -33,17 +37,27 @@ def write_examples() -> None:
         (NOTEBOOKS / "examples" / f"simulated_{name}.csv").write_text(comment + table, newline="")
 
 
+def provenance(notebook: nbformat.NotebookNode) -> dict[str, str]:
+    """What a notebook's pictures are drawn by, so that a test can tell when they are stale."""
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    return {
+        "code": hashlib.sha256(code.encode()).hexdigest()[:16],
+        "renderer": f"Matplotlib {matplotlib.__version__}, FreeType {ft2font.__freetype_version__}",
+    }
+
+
 def refresh(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
     resources = {"metadata": {"path": NOTEBOOKS}}
     NotebookClient(notebook, resources=resources, record_timing=False, store_widget_state=False).execute()
     notebook.metadata.language_info = {"name": "python"}
+    notebook.metadata.pictures = provenance(notebook)
     for cell in notebook.cells:
         for data in (output.get("data", {}) for output in cell.get("outputs", [])):
             # Without its kernel a widget shows an error, and hides the picture saved beside it.
             data.pop(WIDGET, None)
-            if data.get("text/plain") == "<figure_5>":
-                Path(__file__).with_name("carpet.png").write_bytes(base64.b64decode(data["image/png"]))
+            if data.get("text/plain") == f"<{README_FIGURE}>":
+                README_PICTURE.write_bytes(base64.b64decode(data["image/png"]))
     nbformat.write(notebook, path)
 
 

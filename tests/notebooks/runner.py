@@ -1,6 +1,7 @@
 """Run a notebook's cells in this process, so that tests can move its controls and read its numbers."""
 
 import contextlib
+import functools
 import json
 import re
 import sys
@@ -19,11 +20,31 @@ def cells(path):
 def figures_of(path):
     """Return the notebook's live figures by name."""
     names = {}
-    with contextlib.chdir(FOLDER):
+    with contextlib.chdir(path.parent):
         for cell in cells(path):
             if cell["cell_type"] == "code":
                 exec("".join(cell["source"]), names)
     return {value.name: value for value in names.values() if isinstance(value, LiveFigure)}
+
+
+def picture_of(figure):
+    """Return the PNG that a notebook would save, in base 64."""
+    return figure._repr_mimebundle_()[0]["image/png"]
+
+
+@functools.cache
+def _opened(number):
+    live = figures_of(NOTEBOOKS[int(number)])
+    return live, {name: picture_of(figure) for name, figure in live.items()}
+
+
+def figures(number):
+    """Return the figures of a notebook that is run only once for all the tests. Reset any that you change."""
+    return _opened(number)[0]
+
+
+def opening_pictures(number):
+    return _opened(number)[1]
 
 
 def sliders(figure):

@@ -1,0 +1,134 @@
+"""For each figure, a function that checks its plotted numbers against the brute-force model."""
+
+import functools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import kdlib as kd
+
+from .. import oracle
+
+close = functools.partial(assert_allclose, rtol=0, atol=1e-6)
+
+
+def last(numbers, panel, name):
+    return [column[-1] for column in numbers[panel, name]]
+
+
+def figure_1(numbers, depth, pulses, width, wavelength, atom):
+    time, light = numbers["b", "light"]
+    half_talbot = kd.Lattice(atom, wavelength * 1e-9).half_talbot_time * 1e6
+    assert np.trapezoid(light, time) == pytest.approx(depth * pulses * half_talbot)
+    x, _, atoms = numbers["c", "atoms"]
+    close(atoms[np.abs(x) < 0.5].sum() / atoms.sum(), oracle.cloud(depth / 16, pulses, width)[2], atol=0.04)
+
+
+def figure_2(numbers, v_eff, v_max):
+    turns, amplitude = last(numbers, "a", "marked")[1], last(numbers, "b", "marked")[1]
+    close(1 - amplitude * np.sin(3 * np.pi * turns) ** 2, oracle.p0(v_eff, 3, k_max=1))
+    close(last(numbers, "b", "amplitude"), [v_max, kd.two_state_amplitude(v_max)])
+
+
+def two_state_scan(numbers, v_eff, pulses):
+    for name in ("two-state", "three orders"):
+        close(last(numbers, "a", name), [pulses, oracle.p0(v_eff, pulses, k_max=1)])
+
+
+def figure_3(numbers, lowest, step, pulses, x_max, k_max):
+    v = lowest + 5 * step
+    close(last(numbers, "a", "full 6"), [pulses, oracle.p0(v, pulses)])
+    close(last(numbers, "a", "truncated 6")[1], oracle.p0(v, pulses, k_max=k_max))
+    close(last(numbers, "a", "quadratic 1")[1], 1 - 8 * (lowest * pulses) ** 2)
+    x, p0 = last(numbers, "b", "full 6")
+    close(p0, oracle.p0(v, round(x / v)))
+    assert x_max - v < x < x_max + 1e-6
+
+
+def exact_limit(numbers, v_eff, x_max):
+    x, p0 = last(numbers, "a", "full")
+    close(p0, oracle.p0(v_eff, round(x / v_eff)))
+    close(last(numbers, "a", "exact limit"), [x_max, oracle.p0(1e-4, round(x_max / 1e-4))])
+
+
+def figure_4(numbers, left, middle, right, pulses):
+    for (top, bottom), v in {"ab": left, "cd": middle, "ef": right}.items():
+        exact = oracle.plane_wave(v, pulses, k_max=50)
+        assert_allclose(numbers[top, "populations"][2][-1], np.maximum(exact[44:57], 1e-11), rtol=1e-3)
+        close(last(numbers, bottom, "1-P2"), [pulses, 1 - 2 * exact[52]])
+
+
+def states_needed(numbers, v_eff, pulses, accuracy):
+    close(last(numbers, "b", "five states"), [pulses, oracle.p0(v_eff, pulses, k_max=2)])
+    close(numbers["a", "error"][1][1], np.abs(numbers["b", "five states"][1] - numbers["b", "full"][1]).max())
+    close(last(numbers, "a", "accuracy")[1], accuracy, atol=1e-12)
+
+
+def five_states(numbers, v_eff):
+    x, p0 = numbers["a", "closed P0"]
+    close(p0, kd.universal_p0(x, 2))
+    close(numbers["a", "closed P2"][1].max(), 1 - (17 / 19) ** 2, atol=1e-4)
+    close(numbers["a", "full P0"][1][5], oracle.p0(v_eff, 5))
+
+
+def figure_5(numbers, v_eff, pulses, beta, zoom):
+    betas, _, carpet = numbers["a", "P0"]
+    assert carpet.shape == (4001, pulses + 1) and betas[0] == -zoom
+    close(carpet[1234, -1], oracle.p0(v_eff, pulses, betas[1234]), atol=1e-8)
+    close(last(numbers, "b", "beta = 0.0625")[1], oracle.p0(v_eff, pulses, 0.0625))
+    close(last(numbers, "c", "P0")[1], oracle.p0(v_eff, pulses, beta))
+
+
+def figure_6(numbers, width, narrowest, weak, strong, x_max, lattice):
+    cases = {
+        "a": (5 * weak, width),
+        "b": (weak, 100 * narrowest),
+        "c": (5 * strong, width),
+        "d": (strong, 100 * narrowest),
+    }
+    for panel, (v, w) in cases.items():
+        p0 = numbers[panel, "warm 3"][1][:12]
+        close(p0[-1], oracle.cloud(v, p0.size - 1, w)[2])
+
+
+def thermal_collapse(numbers, ratio):
+    close(numbers["a", "warm 3"][1][20], oracle.cloud(0.05, 20, 0.01 * ratio)[2])
+    close(numbers["b", "warm 1"][1][::5], numbers["b", "warm 3"][1], atol=0.015)
+
+
+def model_errors(numbers, x_max, ratio, v_eff):
+    close(last(numbers, "c", "your scan"), [x_max, np.log10(ratio)])
+    x, ratios, errors = numbers["b", "error in percent"]
+    n = np.arange(1, np.searchsorted(x, 0.5) + 2)
+    data, trials = kd.diffract(v_eff, n, width=v_eff * 10 ** ratios[12]).order(0), np.linspace(0.5, 1.5, 20_001)
+    best = trials[((kd.two_state_p0(v_eff * trials[:, None], n) - data) ** 2).sum(axis=1).argmin()]
+    close(errors[n.size - 1, 12], 100 * abs(best - 1), atol=0.05)
+
+
+def measurement(numbers, trial, **rest):
+    depths, cost = numbers["c", "cost"]
+    close(depths[cost.argmin()], 0.25, atol=0.002)
+    close(last(numbers, "c", "trial")[0], trial * depths[cost.argmin()])
+
+
+def plan(numbers, depth, nanokelvin, atoms, shots, max_pulses, wavelength, timing, **rest):
+    lattice = kd.Lattice("Rb87", wavelength * 1e-9)
+    light, p0 = numbers["b", "expected 0"]
+    pulses, error = last(numbers, "a", "recommended")
+    close(light[-1], pulses * lattice.half_talbot_time * 1e6)
+    close(p0[-1], oracle.cloud(depth / 16, pulses, lattice.width(nanokelvin * 1e-9), panels=200)[2])
+    assert light.size == shots and pulses <= max_pulses
+    assert error == numbers["a", "train, known"][1][int(pulses) - 1]
+
+
+CHECKS = {
+    "00": [figure_1],
+    "01": [figure_2, two_state_scan],
+    "02": [figure_3, exact_limit],
+    "03": [figure_4, states_needed, five_states],
+    "04": [figure_5],
+    "05": [figure_6, thermal_collapse, model_errors],
+    "06": [measurement],
+    "07": [plan],
+}

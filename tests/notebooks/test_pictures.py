@@ -1,0 +1,65 @@
+"""nbval ignores pictures, so these tests draw each one again and compare it with the saved one."""
+
+import base64
+import io
+
+import nbformat
+import numpy as np
+import pytest
+from PIL import Image
+
+from docs.refresh import README_FIGURE, README_PICTURE, provenance
+
+from .expected import CHECKS
+from .runner import NOTEBOOKS, cells, figures, opening_pictures, picture_of
+
+REMEDY = "Run make refresh."
+VISIBLE, STRAY_PIXELS = 30, 20  # in levels of 255; processors may round the edge of a line differently
+# Another Matplotlib shifts all text. Over blocks of 40 pixels, 3.10 and 3.11 differ by up to 27 levels.
+BLOCKS, VISIBLE_IN_A_BLOCK = (42, 20), 45
+
+
+def saved_pictures(path):
+    outputs = [output["data"] for cell in cells(path) for output in cell.get("outputs", [])]
+    return {"".join(data["text/plain"]).strip("<>"): data["image/png"] for data in outputs if "image/png" in data}
+
+
+def differs(saved, drawn, same_renderer=True):
+    pictures = [Image.open(io.BytesIO(base64.b64decode(text))).convert("RGB") for text in (saved, drawn)]
+    if not same_renderer:
+        pictures = [picture.resize(BLOCKS, Image.Resampling.BOX) for picture in pictures]
+    if pictures[0].size != pictures[1].size:
+        return True
+    change = np.ptp(np.array(pictures, int), axis=0).max(axis=-1)
+    return np.sum(change > VISIBLE) > STRAY_PIXELS if same_renderer else change.max() > VISIBLE_IN_A_BLOCK
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_no_saved_picture_is_stale(path):
+    notebook = nbformat.read(path, as_version=4)
+    then, now = notebook.metadata.pictures, provenance(notebook)
+    assert then["code"] == now["code"], f"The code has changed since its pictures were saved. {REMEDY}"
+    saved, drawn = saved_pictures(path), opening_pictures(path.name[:2])
+    stale = [name for name in drawn if differs(saved[name], drawn[name], then["renderer"] == now["renderer"])]
+    assert not stale, REMEDY
+
+
+def test_the_readme_shows_the_saved_picture():
+    assert README_PICTURE.read_bytes() == base64.b64decode(saved_pictures(NOTEBOOKS[4])[README_FIGURE]), REMEDY
+
+
+def test_one_step_of_a_slider_makes_a_picture_stale():
+    figure = figures("01")["two_state_scan"]
+    before = picture_of(figure)
+    figure.set(v_eff=1.03 * figure.values["v_eff"])
+    after = picture_of(figure)
+    figure.reset()
+    assert differs(before, after) and not differs(before, picture_of(figure))
+    assert differs(before, opening_pictures("04")["figure_5"], same_renderer=False)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_saved_notebooks_show_their_pictures_without_a_kernel(path):
+    outputs = [output for cell in cells(path) for output in cell.get("outputs", [])]
+    assert sum("image/png" in output["data"] for output in outputs) == len(CHECKS[path.name[:2]])
+    assert "vnd.jupyter.widget" not in path.read_text(encoding="utf-8")

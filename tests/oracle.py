@@ -1,5 +1,7 @@
 """The model written out by brute force, sharing no code with kdlib."""
 
+import functools
+
 import numpy as np
 from scipy.linalg import expm
 
@@ -16,6 +18,7 @@ def p0(v_eff, pulses, beta=0.0, k_max=40):
     return plane_wave(v_eff, pulses, beta, k_max=k_max)[k_max]
 
 
+@functools.cache  # most sliders of a figure leave its arguments alone
 def cloud(v_eff, pulses, width, beta=0.0, t_on=1.0, t_off=1.0, k_max=10, panels=40):
     """Return the populations of the orders -2 ... 2, by Gauss-Legendre panels over one zone at a time."""
     orders = np.arange(-k_max, k_max + 1)

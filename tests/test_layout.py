@@ -64,9 +64,11 @@ def test_an_editor_completes_every_name():
 
 
 @pytest.mark.slow
-def test_a_type_checker_knows_every_name():
+def test_a_type_checker_knows_every_name(tmp_path, monkeypatch):
     api = pytest.importorskip("mypy.api")
     lines = ["import kdlib as kd", *(f"reveal_type(kd.{name})" for name in kd.__all__), "kd.fit_dept"]
-    report = api.run(["--config-file", str(ROOT / "pyproject.toml"), "-c", "\n".join(lines)])[0]
+    (tmp_path / "program.py").write_text("\n".join(lines))
+    monkeypatch.chdir(ROOT)
+    report = api.run([str(tmp_path / "program.py")])[0]
     assert report.count("Revealed type") == len(kd.__all__) and 'is "Any"' not in report
     assert report.count("error:") == 1 and 'no attribute "fit_dept"' in report

@@ -101,8 +101,8 @@ class Problem:
         """Return the problem of the shots `used` alone."""
         return replace(self, shots=self.shots.take(used), signals=self.signals.take(used))
 
-    def model(self, at: Parameters) -> Floats:
-        return self.shots.fractions(at, engine=partial(self.engine, spend=self.budget.spend))
+    def model(self, at: Parameters, depths: Floats | None = None) -> Floats:
+        return self.shots.fractions(at, depths, partial(self.engine, spend=self.budget.spend))
 
     def rough_residuals(self, at: Parameters, depths: Floats | None = None) -> Floats:
         """Compare the data with the quick model, by weights that forgive it a small error."""

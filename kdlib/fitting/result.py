@@ -21,6 +21,7 @@ from ..scans.headers import SETTINGS
 from ..scans.scan import Scan
 from ..version import __version__
 from .comparison import Comparison, ModelFit
+from .cost_curve import cost_curve
 from .least_squares import Problem
 from .noise import Signals
 from .work import PRINT_WORK, SOUND_MULTIPLE, fit_work
@@ -149,6 +150,11 @@ class Fit:
         batches = np.array_split(depths.ravel(), 1 + depths.size // 16)
         residuals = (problem.signals.residuals(problem.shots.fractions(self._at, batch)) for batch in batches)
         return np.concatenate([(batch**2).sum(axis=(1, 2)) for batch in residuals]).reshape(depths.shape)
+
+    def cost_curve(self, progress: Progress | bool = True) -> tuple[Floats, Floats]:
+        """Return depths and their `cost` for a plot, from 0 to 2.5 times the fit's, or as far as seconds of work go."""
+        with progress_bar(progress) as report:
+            return cost_curve(self._problem, self._at, self.upper_limit or self.depth, self.rivals, report)
 
     def table(self) -> Table:
         """Return the result as rows of text."""

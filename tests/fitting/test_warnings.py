@@ -75,6 +75,7 @@ def test_no_signal_gives_an_upper_limit(noise, free):
     assert says(fit, "no signal") and fit.depth < fit.upper_limit < 0.1 and f"{fit.upper_limit:.3g}" in str(fit)
 
 
+@pytest.mark.slow
 def test_upper_limits_hold_the_truth():
     limits = [kd.fit_depth(simulated(0.006, TRAIN, "errors", seed), RB).upper_limit for seed in range(40)]
     limits = [limit for limit in limits if limit is not None]
@@ -110,6 +111,7 @@ def test_an_imperfect_weak_lattice_does_not_pass_for_a_deep_one(imperfection, se
     assert says(fit, "rival weak lattice") if fit.depth > 1 else fit.warnings
 
 
+@pytest.mark.slow
 def test_a_hint_of_warmth_is_usually_noticed_and_a_cold_cloud_is_left_in_peace():
     warm, cold = ([kd.fit_depth(p0_alone(0.1, 0.01, seed, width=w), RB) for seed in range(20)] for w in (0.01, 0))
     assert sum(says(fit, "call for a non-zero") for fit in warm) > 10 and not any(fit.warnings for fit in cold)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import kdlib as kd
+from kdlib.fitting import cost_curve
 from kdlib.fitting.work import FIT_WORK, PRINT_WORK, OutOfWork, WorkBudget
 
 from ..simulation import RB, TRAIN, recovers, says, simulated
@@ -112,3 +113,14 @@ def test_a_result_saved_without_its_thermal_model_reopens_so(caesium, tmp_path):
     assert list(fit.models(effort=0.01)) == ["two-state", "full"]
     record = json.loads(fit.to_json(tmp_path / "fit.json"))
     assert json.loads(kd.read_fit(tmp_path / "fit.json").to_json()) == record
+
+
+def test_the_cost_curve_is_the_cost_and_stops_where_that_is_too_much_work(work, monkeypatch):
+    fit = kd.fit_depth(simulated(0.3, TRAIN, width=0.005), RB, ["width"])
+    depths, costs = fit.cost_curve()
+    assert (depths[0], depths[costs.argmin()], depths[-1]) == pytest.approx((0, fit.depth, 2.5 * fit.depth))
+    assert costs[::9] == pytest.approx(fit.cost(depths[::9]), rel=1e-3)
+    monkeypatch.setattr(cost_curve, "EFFORT", 0.02)
+    work.clear()
+    depths, costs = fit.cost_curve()
+    assert depths[costs.argmin()] == fit.depth and depths[-1] < 2 * fit.depth and sum(work) < 0.03 * FIT_WORK

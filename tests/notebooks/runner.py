@@ -17,13 +17,15 @@ def cells(path):
     return json.loads(path.read_text(encoding="utf-8"))["cells"]
 
 
-def figures_of(path):
-    """Return the notebook's live figures by name."""
+def figures_of(path, to_the_end=False):
+    """Run the notebook, by default only as far as its last figure, and return its live figures by name."""
+    sources = ["".join(cell["source"]) for cell in cells(path) if cell["cell_type"] == "code"]
+    while not to_the_end and "LiveFigure(" not in sources[-1]:
+        sources.pop()
     names = {}
     with contextlib.chdir(path.parent):
-        for cell in cells(path):
-            if cell["cell_type"] == "code":
-                exec("".join(cell["source"]), names)
+        for source in sources:
+            exec(source, names)
     return {value.name: value for value in names.values() if isinstance(value, LiveFigure)}
 
 
@@ -72,6 +74,6 @@ def strain(figure):
 
 
 if __name__ == "__main__":
-    for live in figures_of(NOTEBOOKS[int(sys.argv[1])]).values():
+    for live in figures_of(NOTEBOOKS[int(sys.argv[1])], to_the_end=True).values():
         strain(live)
     print(memory())

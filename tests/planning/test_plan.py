@@ -53,6 +53,7 @@ def test_biases_are_those_of_a_real_fit():
     assert plan.timing_bias(0) == pytest.approx(0, abs=1e-6) and plan.temperature_bias < -0.01
 
 
+@pytest.mark.slow
 def test_the_smallest_depth_is_detected_about_half_the_time():
     smallest = kd.plan_scan(RB, 0.2, detection_noise=30, max_pulses=40).smallest_depth
     plan = kd.plan_scan(RB, smallest, detection_noise=30, max_pulses=40)

@@ -53,7 +53,7 @@ def test_old_paths_lead_to_the_same_objects():
 @pytest.mark.parametrize("path", sorted(HERE.glob("*/*.ipynb")), ids=label)
 def test_a_released_notebook_runs_unchanged(path, monkeypatch):
     monkeypatch.chdir(path.parent)
-    figures, checks = figures_of(path), CHECKS[path.name[:2]]
+    figures, checks = figures_of(path, to_the_end=True), CHECKS[path.name[:2]]
     assert list(figures) == [check.__name__ for check in checks]
     for figure, check in zip(figures.values(), checks, strict=True):
         name = next(iter(sliders(figure)))

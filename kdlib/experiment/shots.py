@@ -102,9 +102,9 @@ class Shots:
         return groups
 
     @property
-    def distinct_settings(self) -> int:
-        """How many combinations of power and times there are. Pulse numbers and repeats add little work."""
-        return sum(len(group.settings) for group in self._groups)
+    def distinct(self) -> int:
+        """How many different shots there are. Repeats add no work."""
+        return sum(len(group.settings) * group.counts.size for group in self._groups)
 
     def fractions(self, at: Parameters, depths: ArrayLike | None = None, engine: Engine = converged) -> Floats:
         """Return fractions of all atoms, of shape (shots, columns), after the shape of `depths` if given."""

@@ -81,13 +81,14 @@ def fit_depth(
     scalar(
         "time_offset", known.get("time_offset", 0), -longest / 2, hint="That is half of the longest pulse, in seconds"
     )
-    budget, unit = WorkBudget(fit_work(problem.shots, effort)), depth_unit(scan)
+    work, unit = fit_work(problem.shots, effort), depth_unit(scan)
+    budget = WorkBudget(work)
 
     with progress_bar(progress) as report:
         found = search(problem.within(budget.share(SEARCH_SHARE)), Parameters(**known), report)
         if explains(problem, found):
-            budget = WorkBudget(SOUND_MULTIPLE * budget.total)
-        refined = refine_minima(problem.within(budget), rank(problem, found), report)
+            budget = WorkBudget(SOUND_MULTIPLE * work)
+        refined = refine_minima(problem.within(budget), rank(problem, found), report, for_rivals=work / 2)
         uncertainty, others = _shallowest_of_ties(refined.problem, refined.best, refined.others)
         rivals = uncertainty.rivals(others)
         report(0.95, "checking")
@@ -99,7 +100,7 @@ def fit_depth(
     if effort != 1:
         notes.append(f"Searched with effort={effort:g}.")
     signals, at = refined.problem.signals, uncertainty.best.at
-    if not signals.normalised and uncertainty.upper_limit is None:
+    if not signals.normalised and uncertainty.has_signal:
         shift = abs(uncertainty.depth_shift(0.01 * signals.values)) / at.depth
         notes.append(f"Fractions of all atoms rely on the atom number: 1% off in it moves the depth by {shift:.2%}.")
     return Fit(
@@ -137,7 +138,7 @@ def _known_value(name: str, value: Any, free: tuple[str, ...]) -> float:
 def _shallowest_of_ties(problem: Problem, best: Minimum, others: list[Minimum]) -> tuple[Uncertainty, list[Minimum]]:
     """Of minima that the data cannot tell apart, the shallowest is the answer. Also return all the rest."""
     uncertainty = Uncertainty(problem, best)
-    margin = uncertainty.threshold(TIED_SIGMAS) if uncertainty.upper_limit is None else np.inf
+    margin = uncertainty.threshold(TIED_SIGMAS) if uncertainty.has_signal else np.inf
     tied = [best, *(other for other in others if other.cost < best.cost + margin)]
     shallowest = min(tied, key=lambda minimum: minimum.at.depth)
     return (uncertainty, others) if shallowest is best else (Uncertainty(problem, shallowest), [best, *others])

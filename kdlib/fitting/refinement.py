@@ -15,6 +15,7 @@ from .work import OutOfWork, WorkBudget
 TRIAL_STEPS = 3  # with the quick model, enough to drop a hopeless runner-up
 AFTER_TRIAL_STEPS = Margin(1.5, 30)
 ROUGH_EXCESS = 3  # times its least, that chi-squared may be at a minimum of the rough cost
+CLEAR_SIGNAL = 1.5  # times the cost, with no lattice; some deep lattices diffract nothing, and match an empty scan
 STAGE_SHARE = 2 / 3  # of the work that is left
 
 
@@ -26,23 +27,32 @@ class Refined(NamedTuple):
 
 
 def explains(problem: Problem, found: Findings) -> bool:
-    """Whether the best rough minimum is close enough to the data that refining it may well give a sound fit."""
+    """Whether the best rough minimum accounts for a signal so well that refining it may give a sound fit."""
     if not matches(problem, found.cost):
         return False
     model = problem.shots.fractions(found.leader, engine=estimate)
-    cost = np.sum(problem.signals.counted_from(model).residuals(model) ** 2)
-    return not problem.exceeds_noise(cost / ROUGH_EXCESS)
+    dark = problem.shots.fractions(found.leader._replace(depth=0), engine=estimate)
+    signals = problem.signals.counted_from(model)
+    cost, cost_in_the_dark = (np.sum(signals.residuals(each) ** 2) for each in (model, dark))
+    return bool(cost_in_the_dark > CLEAR_SIGNAL * cost) and not problem.exceeds_noise(cost / ROUGH_EXCESS)
 
 
-def refine_minima(problem: Problem, starts: list[Parameters], progress: Progress) -> Refined:
-    """Polish the leader, and try the runners-up with its weights. One that beats it takes the lead."""
+def refine_minima(
+    problem: Problem, starts: list[Parameters], progress: Progress, for_rivals: float = np.inf
+) -> Refined:
+    """Polish the leader, and try the runners-up with its weights. One that beats it takes the lead.
+
+    The runners-up may take the work `for_rivals`, and as much again as the leader took, since its model may be costly.
+    """
     leader, gaps = starts[0], []
     for _ in range(len(starts)):
         progress(0.8, "refining")
-        weighted, best = _polished(problem.within(problem.budget.share(STAGE_SHARE)), leader)
+        leading = problem.budget.share(STAGE_SHARE)
+        weighted, best = _polished(problem.within(leading), leader)
         progress(0.9, "refining")
         runners_up = [start for start in starts if is_apart(problem, start, [leader])]
-        others, unfinished = _followed(weighted.within(problem.budget.share(STAGE_SHARE)), runners_up, best)
+        following = problem.budget.share(STAGE_SHARE, most=for_rivals + leading.spent)
+        others, unfinished = _followed(weighted.within(following), runners_up, best)
         gaps += unfinished
         challenger = min(others, key=lambda other: other.cost, default=best)
         if challenger.cost >= best.cost:
@@ -66,7 +76,7 @@ def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tupl
     if problem.signals.weighting == "scatter":
         variance = max(best.cost / max(problem.dof, 1), ESTIMATE_ERROR**2)
     quick, minima, gaps = replace(problem, engine=estimate), [], []
-    for start in starts:
+    for start in sorted(starts, key=lambda start: start.depth):  # the cheapest first
         try:
             minima.append(quick.refine(start, steps=TRIAL_STEPS))
             if AFTER_TRIAL_STEPS.admits(minima[-1].cost / variance, best.cost / variance):

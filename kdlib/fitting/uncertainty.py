@@ -1,6 +1,7 @@
 """How well a minimum fixes the parameters, and whether there is a signal at all."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import stats
@@ -32,10 +33,19 @@ class Uncertainty:
         covariance = self._covariance()
         self.sigmas = np.sqrt(np.diag(covariance))
         self.correlation = covariance / np.outer(self.sigmas, self.sigmas)
-        self.errors = {name: self._error(name, sigma) for name, sigma in zip(problem.free, self.sigmas, strict=True)}
-        self.upper_limit = None if self._has_signal() else self._depth_at(2)
-        if self.upper_limit is not None:  # the cost is far from a parabola here
-            self.errors["depth"] = self._depth_at(1) - best.at.depth
+        self._rises: dict[tuple[float, tuple[str, ...]], float] = {}
+        self.has_signal = self._has_signal()
+
+    @cached_property
+    def errors(self) -> dict[str, float]:
+        errors = {name: self._error(name, sigma) for name, sigma in zip(self.problem.free, self.sigmas, strict=True)}
+        if not self.has_signal:  # the cost is far from a parabola here
+            errors["depth"] = self._depth_at(1) - self.best.at.depth
+        return errors
+
+    @cached_property
+    def upper_limit(self) -> float | None:
+        return None if self.has_signal else self._depth_at(2)
 
     def threshold(self, sigmas: float) -> float:
         """Return the rise in cost at so many `sigmas`, allowing for noise estimated from few points."""
@@ -73,8 +83,10 @@ class Uncertainty:
         return (above - below) / 2 if below > 0 else max(above - value, value)
 
     def _rise(self, depth: float, free: tuple[str, ...]) -> float:
-        others = replace(self.problem, free=tuple(name for name in free if name in self.problem.free))
-        return others.refine(self.best.at._replace(depth=depth)).cost - self.best.cost
+        if (depth, free) not in self._rises:  # the error and the upper limit climb by the same steps
+            others = replace(self.problem, free=tuple(name for name in free if name in self.problem.free))
+            self._rises[depth, free] = others.refine(self.best.at._replace(depth=depth)).cost - self.best.cost
+        return self._rises[depth, free]
 
     def _has_signal(self) -> bool:
         # A background, or a cloud hot enough to fill several zones, can mimic diffracted atoms.

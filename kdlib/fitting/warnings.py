@@ -38,7 +38,7 @@ def fit_warnings(
             f"Check the atom, the spacing and the times, and that the depth lies in the range searched "
             f"({low:.4g} to {high:.4g} {unit})."
         )
-    if uncertainty.upper_limit is not None:
+    if not uncertainty.has_signal:
         held = " if the other parameters are as fitted" if len(problem.free) > 1 else ""
         said.append(
             "The data show no signal: they fit about as well with no lattice. The upper limit on the depth "
@@ -57,7 +57,7 @@ def fit_warnings(
         said.append(f"The optimiser did not settle within its limit of work, so the values may be off. {MORE_WORK}")
     elif not best.settled:
         said.append("The optimiser did not settle, so the values may be off. Free fewer parameters.")
-    if uncertainty.upper_limit is None:
+    if uncertainty.has_signal:
         said += thin_evidence(uncertainty) + _other_explanations(uncertainty, problem.within(budget), unit)
         said += _parameter_doubts(uncertainty)
     return said

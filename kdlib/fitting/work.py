@@ -7,7 +7,7 @@ from ..experiment.shots import Shots
 
 FIT_WORK = 4e8  # in the unit of `engine.limits`, where 1e8 is about a second
 PRINT_WORK = 1e8  # for the thermal row of a printed fit, however large the scan
-SETTINGS_PER_BUDGET = 500  # a scan gets its budget again for every so many settings, so time grows only as its size
+SHOTS_PER_BUDGET = 500  # a scan gets its budget again for every so many shots, so time grows only as its size
 SOUND_MULTIPLE = 15  # a model that explains the data is the answer, and worth a minute's wait
 
 
@@ -32,12 +32,12 @@ class WorkBudget:
             self._whole.spend(work)
         self.spent += work
 
-    def share(self, fraction: float) -> "WorkBudget":
+    def share(self, fraction: float, most: float = math.inf) -> "WorkBudget":
         """Set aside a fraction of what is left for one task, so that a runaway task cannot starve the next."""
-        return WorkBudget(fraction * (self.total - self.spent), self)
+        return WorkBudget(min(fraction * (self.total - self.spent), most), self)
 
 
 def fit_work(shots: Shots, effort: float) -> float:
     """Return the work allowed for fitting a scan, unless a model turns out to explain it."""
     effort = scalar("effort", effort, 0.01, 1e6, hint="It multiplies the usual limit of work")
-    return effort * FIT_WORK * (1 + shots.distinct_settings / SETTINGS_PER_BUDGET)
+    return effort * FIT_WORK * (1 + shots.distinct / SHOTS_PER_BUDGET)

@@ -120,7 +120,13 @@ def test_the_cost_curve_is_the_cost_and_stops_where_that_is_too_much_work(work, 
     depths, costs = fit.cost_curve()
     assert (depths[0], depths[costs.argmin()], depths[-1]) == pytest.approx((0, fit.depth, 2.5 * fit.depth))
     assert costs[::9] == pytest.approx(fit.cost(depths[::9]), rel=1e-3)
-    monkeypatch.setattr(cost_curve, "EFFORT", 0.02)
+    monkeypatch.setattr(cost_curve, "EFFORT", 0.01)
     work.clear()
     depths, costs = fit.cost_curve()
-    assert depths[costs.argmin()] == fit.depth and depths[-1] < 2 * fit.depth and sum(work) < 0.03 * FIT_WORK
+    assert depths[costs.argmin()] == fit.depth and depths[-1] < 2 * fit.depth and sum(work) < 0.015 * FIT_WORK
+
+
+def test_no_signal_in_a_long_train_is_not_chased_into_deep_lattices(work):
+    scan = simulated(0, {"pulses": np.arange(0, 600, 20)}, "errors", seed=2)
+    fit = kd.fit_depth(scan, RB, ["width", "background"])
+    assert says(fit, "no signal") and fit.upper_limit < 0.01 and sum(work) < UNBUDGETED * FIT_WORK

@@ -6,6 +6,7 @@ import pytest
 # The matrices are small, so further BLAS threads would only spin. This must come before NumPy is imported.
 for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+os.environ.setdefault("PYTHONUTF8", "1")  # so that a kernel writes its tables as they were saved, on Windows too
 
 pytest.register_assert_rewrite("tests.notebooks.expected")
 collect_ignore_glob = ["release/*/*.ipynb"]  # test_notebooks there runs them; nbval would compare their outputs

@@ -38,7 +38,7 @@ class Margin(NamedTuple):
         return cost <= self.ratio * best + self.excess
 
 
-BEFORE_DESCENT, AFTER_DESCENT = Margin(3, 20), Margin(2, 20)
+BEFORE_DESCENT, AFTER_DESCENT = Margin(3, 20), Margin(2, 20)  # a descent has yet to lower the first kind of cost
 
 
 class Pass(NamedTuple):
@@ -158,12 +158,7 @@ def is_apart(problem: Problem, at: Parameters, others: Iterable[Parameters]) -> 
 
 def weak_branch(problem: Problem, at: Parameters) -> Findings:
     """Search only the lattices that are too weak to alias."""
-    high = deepest(problem.shots, WEAK_RIPPLES)
-    return (
-        _explore(problem, at, Findings(), Pass("weak lattices", at, high))
-        if high > problem.depth_range[0]
-        else Findings()
-    )
+    return _explore(problem, at, Findings(), Pass("weak lattices", at, deepest(problem.shots, WEAK_RIPPLES)))
 
 
 def _last_resort(problem: Problem, known: Parameters) -> Findings:

@@ -23,7 +23,7 @@ WIDTH_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for a parameter; less for the width
 FEWEST_DOF = 4  # to tell a missing parameter from noise
 STRONG_CORRELATION = 0.95
 
-MORE_WORK = "Narrow depth_range, or allow more work with effort=10."
+MORE_WORK = "Narrow depth_range, or allow more work with a larger effort."
 
 
 def fit_warnings(

@@ -43,7 +43,7 @@ def test_the_right_lattice_never_meets_the_limit(caesium):
 def test_a_wrong_lattice_comes_back_and_says_what_was_not_searched(caesium, atom, wavelength, work):
     fit = kd.fit_depth(caesium, kd.Lattice(atom, wavelength), ["width"])
     assert says(fit, "fit is poor") and says(fit, "limit of work, and left out") and says(fit, "E_R up")
-    assert "effort=" in str(fit) and sum(work) < UNBUDGETED * FIT_WORK
+    assert "larger effort" in str(fit) and sum(work) < UNBUDGETED * FIT_WORK
 
 
 def test_a_failed_shot_comes_back_and_is_named(work):

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -65,7 +65,6 @@ class Fit:
     rivals: list[float]  # depths that fit about as well
     warnings: list[str]
     notes: list[str]
-    _comparison: Comparison = field(default_factory=Comparison, init=False)
 
     @property
     def depth(self) -> float:
@@ -93,6 +92,10 @@ class Fit:
             with progress_bar(progress) as report:
                 self._comparison.extend(self._problem, self._at, work, report)
         return self._comparison.fits
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        return Comparison()
 
     @property
     def _at(self) -> Parameters:

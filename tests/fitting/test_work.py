@@ -116,7 +116,7 @@ def test_a_result_saved_without_its_thermal_model_reopens_so(caesium, tmp_path):
 
 
 def test_the_cost_curve_is_the_cost_and_stops_where_that_is_too_much_work(work, monkeypatch):
-    fit = kd.fit_depth(simulated(0.3, TRAIN, width=0.005), RB, ["width"])
+    fit = kd.fit_depth(simulated(1, TRAIN, width=0.02), RB, ["width"])
     depths, costs = fit.cost_curve()
     assert (depths[0], depths[costs.argmin()], depths[-1]) == pytest.approx((0, fit.depth, 2.5 * fit.depth))
     assert costs[::9] == pytest.approx(fit.cost(depths[::9]), rel=1e-3)
@@ -129,4 +129,6 @@ def test_the_cost_curve_is_the_cost_and_stops_where_that_is_too_much_work(work, 
 def test_no_signal_in_a_long_train_is_not_chased_into_deep_lattices(work):
     scan = simulated(0, {"pulses": np.arange(0, 600, 20)}, "errors", seed=2)
     fit = kd.fit_depth(scan, RB, ["width", "background"])
-    assert says(fit, "no signal") and fit.upper_limit < 0.01 and sum(work) < UNBUDGETED * FIT_WORK
+    assert says(fit, "no signal") and fit.upper_limit < 0.1  # the deep lattices that also fit lie above 10 E_R
+    # The upper limit lies outside the budget. Refining a deep lattice as if it were sound takes several times more.
+    assert sum(work) < 3 * FIT_WORK

@@ -22,14 +22,13 @@ def cost_curve(
     problem: Problem, best: Parameters, scale: float, rivals: list[float], progress: Progress
 ) -> tuple[Floats, Floats]:
     """Return rising depths and their costs. The minima come first, and the deepest of the rest may be left out."""
-    costs = {best.depth: float(np.sum(problem.signals.residuals(problem.model(best)) ** 2))}
+    costs = {best.depth: float(problem.cost(best))}
     quick = replace(problem, engine=estimate, budget=WorkBudget(fit_work(problem.shots, EFFORT)))
     even = np.linspace(0, REACH * scale, POINTS)
     batches = [best.depth * DIP, *np.reshape(rivals, (-1, 1)), *np.split(even, POINTS // BATCH)]
     with suppress(OutOfWork):
         for number, depths in enumerate(batches):
             progress(number / len(batches), "drawing the cost")
-            residuals = problem.signals.residuals(quick.model(best, depths))
-            costs = dict(zip(depths, np.sum(residuals**2, axis=(1, 2)), strict=True)) | costs
+            costs = dict(zip(depths, quick.cost(best, depths), strict=True)) | costs
     depths, values = np.transpose(sorted(costs.items()))
     return depths, values

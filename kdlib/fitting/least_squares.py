@@ -104,6 +104,10 @@ class Problem:
     def model(self, at: Parameters, depths: Floats | None = None) -> Floats:
         return self.shots.fractions(at, depths, partial(self.engine, spend=self.budget.spend))
 
+    def cost(self, at: Parameters, depths: Floats | None = None) -> Floats:
+        """Return the sum of squared weighted residuals, with the shape of `depths` if given."""
+        return np.sum(self.signals.residuals(self.model(at, depths)) ** 2, axis=(-2, -1))
+
     def rough_residuals(self, at: Parameters, depths: Floats | None = None) -> Floats:
         """Compare the data with the quick model, by weights that forgive it a small error."""
         return self.signals.rough_residuals(

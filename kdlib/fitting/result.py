@@ -151,8 +151,7 @@ class Fit:
         """Return the sum of squared weighted residuals at `depths`, the other parameters being held."""
         depths, problem = real("depths", depths), self._problem
         batches = np.array_split(depths.ravel(), 1 + depths.size // 16)
-        residuals = (problem.signals.residuals(problem.shots.fractions(self._at, batch)) for batch in batches)
-        return np.concatenate([(batch**2).sum(axis=(1, 2)) for batch in residuals]).reshape(depths.shape)
+        return np.concatenate([problem.cost(self._at, batch) for batch in batches]).reshape(depths.shape)
 
     def cost_curve(self, progress: Progress | bool = True) -> tuple[Floats, Floats]:
         """Return depths and their `cost` for a plot, from 0 to 2.5 times the fit's, or as far as seconds of work go."""

@@ -14,6 +14,7 @@ from .moved import MOVED, MovedModules
 from .version import __version__
 
 __all__ = [
+    "Condensate",
     "Fit",
     "Lattice",
     "Plan",
@@ -26,6 +27,7 @@ __all__ = [
     "quadratic_p0",
     "read_fit",
     "read_scan",
+    "simulate",
     "two_state_amplitude",
     "two_state_frequency",
     "two_state_p0",
@@ -34,8 +36,10 @@ __all__ = [
 
 sys.meta_path.append(MovedModules())
 
-# These names need pandas and scipy.stats, which are slow to load, so each is imported on first use.
+# These names need pandas, scipy.stats or scipy.optimize, which are slow to load, so each is imported on first use.
 if TYPE_CHECKING:
+    from .experiment.condensate import Condensate
+    from .experiment.simulate import simulate
     from .fitting.fit import fit_depth
     from .fitting.result import Fit, read_fit
     from .planning.plan import Plan, plan_scan
@@ -43,6 +47,8 @@ if TYPE_CHECKING:
     from .scans.scan import Scan
 else:  # hidden from type checkers, which would otherwise accept any misspelt name
     _HOMES = {
+        "Condensate": ".experiment.condensate",
+        "simulate": ".experiment.simulate",
         "fit_depth": ".fitting.fit",
         "Fit": ".fitting.result",
         "read_fit": ".fitting.result",

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import erf
 
-from ..checks import Floats
+from ..checks import Floats, Ints
 from ..propagators import Pulse
 from .periods import Waves, periods
 from .train import Train
@@ -43,6 +43,13 @@ def zone_grid(width: float, density: float) -> tuple[Floats, Floats]:
     return nodes[keep], weights[keep]
 
 
+def zone_shares(nodes: Floats, weights: Floats, zones: Ints, width: float) -> Floats:
+    """Return the share of the atoms that start at each node of each zone."""
+    distance = (nodes[:, None] + zones) / width
+    shares = weights[:, None] * np.exp(-(distance**2) / 2) * (np.abs(distance) < TAIL)
+    return shares / shares.sum()
+
+
 def clouds(centres: Waves, train: Train, k_max: int, pulse: Pulse, width: float, density: float) -> Floats:
     """Return populations of shape (clouds, pulses, orders).
 
@@ -55,9 +62,7 @@ def clouds(centres: Waves, train: Train, k_max: int, pulse: Pulse, width: float,
     if at_rest:
         nodes, weights = nodes[nodes > 0], weights[nodes > 0]
     zones = orders[np.abs(orders) <= outermost_zone(width)]
-    distance = (nodes[:, None] + zones) / width
-    shares = weights[:, None] * np.exp(-(distance**2) / 2) * (np.abs(distance) < TAIL)
-    shares /= shares.sum()
+    shares = zone_shares(nodes, weights, zones, width)
 
     cloud, node = np.divmod(np.arange(centres.beta.size * nodes.size), nodes.size)
     waves = centres.take(cloud)._replace(beta=centres.beta[cloud] + nodes[node])

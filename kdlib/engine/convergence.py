@@ -69,7 +69,7 @@ def converged(
         refuse_if_too_big(_size(waves, train, width, finer))
         if width:  # no sample can stand for a cloud, so each whole run is compared with the one before
             values = clouds(waves, train, resolution.k_max, resolution.pulse, width, resolution.density)
-            change = np.inf if previous is None else _difference(previous, values)
+            change = np.inf if previous is None else difference(previous, values)
             previous = values
         else:
             values, edge = coarse = plane_waves(waves, train, resolution.k_max, resolution.pulse)
@@ -95,14 +95,19 @@ def _change_in_a_sample(coarse: Propagated, waves: Waves, train: Train, finer: R
     sample = train if counts.size == train.pulses.size else Train(train.pulses[counts])
     spend(_size(waves.take(probes), sample, 0, finer).work)
     fine = plane_waves(waves.take(probes), sample, finer.k_max, finer.pulse)
-    return _difference(coarse.values[np.ix_(probes, counts)], fine.values)
+    return difference(coarse.values[np.ix_(probes, counts)], fine.values)
 
 
-def _difference(coarse: Floats, fine: Floats) -> float:
-    extra = (fine.shape[-1] - coarse.shape[-1]) // 2
-    difference = fine.copy()
-    difference[..., extra : extra + coarse.shape[-1]] -= coarse
-    return float(np.abs(difference).max())
+def difference(coarse: Floats, fine: Floats) -> float:
+    """Return the largest change in any population, where `fine` may have more orders."""
+    return float(np.abs(fine - padded(coarse, fine.shape[-1])).max())
+
+
+def padded(populations: Floats, orders: int) -> Floats:
+    """Return the populations on a basis of so many `orders`, of which the outer ones are empty."""
+    wider, extra = np.zeros((*populations.shape[:-1], orders)), (orders - populations.shape[-1]) // 2
+    wider[..., extra : orders - extra] = populations
+    return wider
 
 
 def _size(waves: Waves, train: Train, width: float, resolution: Resolution) -> Size:

@@ -34,10 +34,9 @@ class Resolution(NamedTuple):
 
 def first_guess(waves: Waves, longest: int, width: float, digits: float, split: bool = False) -> Resolution:
     """Return a resolution that is likely to give `digits` correct decimals."""
-    area = np.pi * waves.v_eff * waves.t_on * longest
-    reach = _classical_reach(waves, longest, area)
+    reach = classical_reach(waves, longest)
     quantum_tail = digits / 9 * (2.1 + 1.8 * np.cbrt(reach))
-    k_max = int(max(reach + quantum_tail, _bragg_reach(waves, area) + 2)) + int(3.5 * width)
+    k_max = int(max(reach + quantum_tail, _bragg_reach(waves, _area(waves, longest)) + 2)) + int(3.5 * width)
     # Paths whose orders differ by dk for a time t interfere with t dk ripples per unit of momentum.
     duration = max(0.0, np.max(longest * (waves.t_on + waves.t_off) - waves.t_off))
     density = duration * digits / 6.1 * (1.2 + 1.2 * reach) + 1 / width if width else 0
@@ -46,10 +45,14 @@ def first_guess(waves: Waves, longest: int, width: float, digits: float, split: 
     return Resolution(max(k_max, outermost_zone(width) + 2), density, steps)
 
 
-def _classical_reach(waves: Waves, longest: int, area: Floats) -> float:
+def _area(waves: Waves, longest: int) -> Floats:
+    return np.pi * waves.v_eff * waves.t_on * longest
+
+
+def classical_reach(waves: Waves, longest: int) -> float:
     """An atom gains at most 2 v_eff of energy from a pulse, and no more momentum than its force gives."""
     gains = np.where(waves.t_off > 0, longest, 1)
-    return np.minimum(2 * area, 2 * np.sqrt(waves.v_eff * gains)).max()
+    return np.minimum(2 * _area(waves, longest), 2 * np.sqrt(waves.v_eff * gains)).max()
 
 
 def _bragg_reach(waves: Waves, area: Floats) -> float:

@@ -1,7 +1,7 @@
 """The model of a scan: what each shot would show for a given depth, cloud and set of imperfections."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -11,24 +11,16 @@ from numpy.typing import ArrayLike
 
 from ..checks import Floats, Ints, common_shape, real
 from ..diffraction import MAX_PULSES, MAX_TIME
-from ..engine.convergence import converged
+from ..engine.convergence import Spend, padded, unmetered
 from ..engine.periods import Waves
 from ..lattice import RECOILS_PER_V_EFF, Lattice
+from .parameters import Cloud, Parameters
+from .solvers import Solver, verified
 from .sweeps import across_sweep
 
 RIPPLES_PER_AREA = 2  # the most that a population has, per unit of depth times exposure
 SPREAD_TAIL = 5.5  # sigmas of the depth's spread that are kept; 4e-8 of the atoms lie beyond
-
-Engine = Callable[[Waves, Ints, float], Floats]
-
-
-class Parameters(NamedTuple):
-    depth: float = 0.0  # U0 / E_R, per unit of power
-    width: float = 0.0  # hbar K
-    beta: float = 0.0  # hbar K
-    time_offset: float = 0.0  # seconds added to each pulse and taken from each gap
-    background: float = 0.0  # fraction of the atoms that the camera adds to every order
-    depth_spread: float = 0.0  # rms variation of the depth across the cloud, as a fraction of it
+SETTINGS = "pulses", "pulse_us", "gap_us", "power"
 
 
 class Group(NamedTuple):
@@ -50,7 +42,7 @@ class Shots:
     t_off: Floats
     power: Floats
     columns: Sequence[tuple[int, ...]]
-    half_talbot_time: float
+    lattice: Lattice
 
     @classmethod
     def from_table(cls, table: Any, columns: Sequence[tuple[int, ...]], lattice: Lattice) -> "Shots":
@@ -65,7 +57,7 @@ class Shots:
         if len(shape := common_shape(**settings)) > 1:
             raise ValueError(f"each setting must be a number or a list with one value a shot; got shape {shape}")
         pulses, t_on, t_off, power = np.broadcast_arrays(*settings.values())
-        return cls(pulses.astype(np.int64), t_on, t_off, power, columns, lattice.half_talbot_time)
+        return cls(pulses.astype(np.int64), t_on, t_off, power, columns, lattice)
 
     def take(self, index: Any) -> "Shots":
         return replace(self, **{name: getattr(self, name)[index] for name in ("pulses", "t_on", "t_off", "power")})
@@ -73,6 +65,10 @@ class Shots:
     def describe(self, shot: int) -> str:
         power = f" at power {self.power[shot]:g}" if (self.power != 1).any() else ""
         return f"{self.pulses[shot]} × {self.t_on[shot] * self.half_talbot_time * 1e6:.4g} µs{power}"
+
+    @property
+    def half_talbot_time(self) -> float:
+        return self.lattice.half_talbot_time
 
     @property
     def exposure(self) -> Floats:
@@ -106,32 +102,59 @@ class Shots:
         """How many different shots there are. Repeats add no work."""
         return sum(len(group.settings) * group.counts.size for group in self._groups)
 
-    def fractions(self, at: Parameters, depths: ArrayLike | None = None, engine: Engine = converged) -> Floats:
+    def populations(self, at: Parameters) -> Floats:
+        """Return every order of every shot, with no imperfections of the timing, the beam or the camera."""
+        cloud, parts = Cloud.of(at, self.lattice), []
+        for group in self._groups:
+            waves = _waves(at.depth, at.beta, group.settings)
+            parts.append(verified(waves, group.counts, cloud)[group.row, group.column])
+        result = np.empty((self.pulses.size, max(part.shape[-1] for part in parts)))
+        for group, part in zip(self._groups, parts, strict=True):
+            result[group.shots] = padded(part, result.shape[-1])
+        return result
+
+    def fractions(
+        self, at: Parameters, depths: ArrayLike | None = None, solver: Solver = verified, spend: Spend = unmetered
+    ) -> Floats:
         """Return fractions of all atoms, of shape (shots, columns), after the shape of `depths` if given."""
+        if at.spacing and at.spacing != self.lattice.spacing:
+            return self._with_spacing(at.spacing).fractions(at, depths, solver, spend)
         steady = (self.t_off == 0) & (self.pulses > 1)
         if at.time_offset and steady.any():  # light with no gaps is switched only once
             joined = np.where(steady, self.pulses, 1)
-            return replace(self, pulses=self.pulses // joined, t_on=self.t_on * joined).fractions(at, depths, engine)
+            shots = replace(self, pulses=self.pulses // joined, t_on=self.t_on * joined)
+            return shots.fractions(at, depths, solver, spend)
         depths = np.asarray(at.depth if depths is None else depths, float)
         result = np.empty((self.pulses.size, depths.size, len(self.columns)))
         for group in self._groups:
-            model = partial(self._observed, at, depths.ravel(), group.counts, engine)
+            model = partial(self._observed, at, depths.ravel(), group.counts, partial(solver, spend=spend))
             actual = _with_time_offset(group.settings, at.time_offset / self.half_talbot_time)
-            result[group.shots] = across_sweep(model, actual)[group.row, group.column]
+            result[group.shots] = across_sweep(model, actual, rough=bool(at.atoms))[group.row, group.column]
         result += at.background * np.array([len(column) for column in self.columns])
         return result.swapaxes(0, 1).reshape(*depths.shape, self.pulses.size, len(self.columns))
 
-    def _observed(self, at: Parameters, depths: Floats, counts: Ints, engine: Engine, settings: Floats) -> Floats:
+    def _with_spacing(self, spacing: float) -> "Shots":
+        """Return the same microseconds and the same U0, in the units of another lattice."""
+        lattice = Lattice(self.lattice.atom, mass=self.lattice.mass, spacing=spacing)
+        ratio = lattice.half_talbot_time / self.half_talbot_time
+        return replace(
+            self, t_on=self.t_on / ratio, t_off=self.t_off / ratio, power=self.power * ratio, lattice=lattice
+        )
+
+    def _observed(self, at: Parameters, depths: Floats, counts: Ints, solver: Solver, settings: Floats) -> Floats:
         """Return what one propagation gives, of shape (settings, counts, depths, columns)."""
-        power, t_on, t_off = settings.T
         factors, shares = _spread_grid(at.depth_spread, depths.max() * self.exposure.max())
-        v_eff = depths[:, None, None] * factors[:, None] * power / RECOILS_PER_V_EFF
-        waves = Waves(*(column.ravel() for column in np.broadcast_arrays(v_eff, at.beta, t_on, t_off)))
-        populations = engine(waves, counts, at.width)
+        waves = _waves(depths[:, None, None] * factors[:, None], at.beta, settings)
+        populations = solver(waves, counts, Cloud.of(at, self.lattice))
         orders = np.arange(populations.shape[-1]) - populations.shape[-1] // 2
         regions = np.array([(orders[:, None] == column).any(axis=1) for column in self.columns], float)
-        seen = (populations @ regions.T).reshape(*v_eff.shape, counts.size, -1)
+        seen = (populations @ regions.T).reshape(depths.size, factors.size, len(settings), counts.size, -1)
         return np.einsum("f,dfsnc->sndc", shares, seen)
+
+
+def _waves(depths: float | Floats, beta: float, settings: Floats) -> Waves:
+    power, t_on, t_off = settings.T
+    return Waves(*(each.ravel() for each in np.broadcast_arrays(depths * power / RECOILS_PER_V_EFF, beta, t_on, t_off)))
 
 
 def _with_time_offset(settings: Floats, offset: float) -> Floats:

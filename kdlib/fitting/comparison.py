@@ -2,16 +2,15 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Floats, Ints
 from ..display.progress import Progress
-from ..engine.convergence import Spend, converged
+from ..engine.convergence import Spend, converged, unmetered
 from ..engine.periods import Waves
-from ..experiment.shots import Parameters
+from ..experiment.parameters import Cloud, Parameters
 from ..formulas import quadratic_p0
 from ..lattice import RECOILS_PER_V_EFF
 from .least_squares import Problem
@@ -40,29 +39,34 @@ class Comparison:
         return "thermal" in self.fits
 
     def extend(self, problem: Problem, best: Parameters, work: float, progress: Progress) -> None:
-        """Refit the depth with each model that applies and is missing, holding all else but the width at `best`."""
+        """Refit the depth with each model that applies and is missing, holding all else but the width at `best`.
+
+        They are the paper's models, so they have no condensate, fall or leak.
+        """
+        ideal, is_the_fit = best.as_in_the_paper(), best == best.as_in_the_paper()
+        problem = replace(problem, priors={})
         if not self.fits:
             progress(0, "fitting the simpler models")
-            self.fits = _cold_models(problem, best)
-        if best.width:
+            self.fits = _cold_models(problem, ideal, is_the_fit)
+        if best.width and is_the_fit:
             self.fits["thermal"] = _model_fit(problem, best)
         elif work > self.too_little:
             progress(0.5, "fitting the thermal model")
             with suppress(OutOfWork):
-                self.fits["thermal"] = _thermal_fit(problem.within(WorkBudget(work)), best)
+                self.fits["thermal"] = _thermal_fit(problem.within(WorkBudget(work)), ideal)
             self.too_little = work
 
 
-def _cold_models(problem: Problem, best: Parameters) -> dict[str, ModelFit]:
+def _cold_models(problem: Problem, best: Parameters, is_the_fit: bool) -> dict[str, ModelFit]:
     shots, v_eff = problem.shots, best.depth * problem.shots.power / RECOILS_PER_V_EFF
     cold, start, fits = replace(problem, free=("depth",)), best._replace(width=0), {}
     early = shots.pulses * v_eff <= QUADRATIC_REACH
     resonant = np.allclose([shots.t_on, shots.t_off], 1, atol=RESONANT) and abs(best.beta) < RESONANT
     if resonant and np.unique(shots.exposure[early & (shots.exposure > 0)]).size > 1:
-        fits["quadratic"] = _refitted(replace(cold.only(early), engine=_quadratic), start)
+        fits["quadratic"] = _refitted(replace(cold.only(early), solver=_quadratic), start)
     if v_eff.max() <= TWO_STATE_V_EFF and abs(best.beta) <= 1 / 2:
-        fits["two-state"] = _refitted(replace(cold, engine=partial(converged, k_max=1)), start)
-    fits["full"] = _refitted(cold, start) if best.width else _model_fit(cold, start)
+        fits["two-state"] = _refitted(replace(cold, solver=_two_states), start)
+    fits["full"] = _model_fit(cold, start) if is_the_fit and not best.width else _refitted(cold, start)
     return fits
 
 
@@ -85,6 +89,10 @@ def _model_fit(problem: Problem, at: Parameters) -> ModelFit:
     return ModelFit(at.depth, problem.signals.rms(problem.model(at)), problem.shots.pulses.size)
 
 
-def _quadratic(waves: Waves, pulses: Ints, width: float, *, spend: Spend) -> Floats:
+def _two_states(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+    return converged(waves, pulses, cloud.width, k_max=1, spend=spend)
+
+
+def _quadratic(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
     p0 = quadratic_p0(waves.v_eff[:, None], pulses)
     return np.stack([(1 - p0) / 2, p0, (1 - p0) / 2], axis=-1)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..checks import Floats
 from ..display.progress import Progress
-from ..engine.convergence import estimate
-from ..experiment.shots import Parameters
+from ..experiment.parameters import Parameters
+from ..experiment.solvers import quick
 from .least_squares import Problem
 from .work import OutOfWork, WorkBudget, fit_work
 
@@ -23,12 +23,12 @@ def cost_curve(
 ) -> tuple[Floats, Floats]:
     """Return rising depths and their costs. The minima come first, and the deepest of the rest may be left out."""
     costs = {best.depth: float(problem.cost(best))}
-    quick = replace(problem, engine=estimate, budget=WorkBudget(fit_work(problem.shots, EFFORT)))
+    rough = replace(problem, solver=quick, budget=WorkBudget(fit_work(problem.shots, EFFORT, best.as_in_the_paper())))
     even = np.linspace(0, REACH * scale, POINTS)
     batches = [best.depth * DIP, *np.reshape(rivals, (-1, 1)), *np.split(even, POINTS // BATCH)]
     with suppress(OutOfWork):
         for number, depths in enumerate(batches):
             progress(number / len(batches), "drawing the cost")
-            costs = dict(zip(depths, quick.cost(best, depths), strict=True)) | costs
+            costs = dict(zip(depths, rough.cost(best, depths), strict=True)) | costs
     depths, values = np.transpose(sorted(costs.items()))
     return depths, values

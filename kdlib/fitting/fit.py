@@ -1,36 +1,32 @@
 """`fit_depth`: a lattice depth and its error from a scan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..checks import flag, interval, one_of, scalar
-from ..diffraction import MAX_BETA, MAX_V_EFF, MAX_WIDTH
+from ..checks import flag, interval, scalar
+from ..diffraction import MAX_V_EFF
 from ..display.progress import Progress, progress_bar
 from ..display.text import printable
-from ..experiment.shots import Parameters, Shots
+from ..experiment.condensate import Condensate
+from ..experiment.shots import Shots
+from ..experiment.simulate import beyond_the_paper
 from ..lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
 from ..scans.build import as_scan
 from ..scans.scan import Scan
+from .knowledge import KNOWN_RANGES, check_combination, free_names, known_value, priors
 from .least_squares import Minimum, Problem
 from .noise import Signals
 from .refinement import explains, refine_minima
-from .result import Fit, depth_unit
+from .report import depth_unit
+from .result import Fit
 from .screen import deepest
 from .search import WHOLE_RANGE, rank, search
 from .uncertainty import Uncertainty
 from .warnings import fit_warnings, not_searched
 from .work import SOUND_MULTIPLE, WorkBudget, fit_work
 
-KNOWN_RANGES = {
-    "width": (0, MAX_WIDTH, "It is in hbar K: see Lattice.width"),
-    "beta": (-MAX_BETA, MAX_BETA, ""),
-    "time_offset": (-1e-3, 1e-3, "It is in seconds: write 0.2e-6 for 0.2 microseconds"),
-    "background": (-0.1, 0.3, "It is a fraction of the atoms"),
-    "depth_spread": (0, 0.5, "It is a fraction of the depth"),
-}
-NARROWEST_WIDTH = 3e-6  # hbar K, far below any real cloud's: less is probably a temperature in kelvin
 LARGEST_AREA = 1e4  # of depth times exposure, so twice as many fringes to search
 TIED_SIGMAS = 2
 SEARCH_SHARE = 0.6  # of the budget; the rest is kept for refining and checking
@@ -46,6 +42,10 @@ def fit_depth(
     time_offset: float | None = None,
     background: float | None = None,
     depth_spread: float | None = None,
+    condensate: Condensate | None = None,
+    acceleration: float = 0.0,
+    leak: float = 0.0,
+    uncertain: Mapping[str, float] | None = None,
     of_all_atoms: bool = False,
     depth_range: tuple[float, float] | None = None,
     effort: float = 1,
@@ -55,10 +55,15 @@ def fit_depth(
 
     scan: a `Scan`, a DataFrame or a dict of columns.
     free: which of the next five to fit as well. Each is otherwise zero, or held at the value given.
+        It may also name "atoms", "thermal_fraction" and "acceleration", which start from the values given.
     width, beta: the cloud's rms and mean momentum, in hbar K.
     time_offset: seconds added to every pulse and taken from every gap, as by a slow switch.
     background: the fraction of the atoms that the camera adds to every order.
     depth_spread: the rms variation of the depth across the cloud, as a fraction of it.
+    condensate, acceleration, leak: as for `simulate`. With none, the model is the paper's ideal gas.
+    uncertain: one sigma of values that were measured elsewhere, such as {"atoms": 2e4}, each in its own unit. It may
+        name the five above, a number of the condensate, "acceleration", "leak" or "spacing". The fit may move each
+        within its error, and what that adds to the depth's is `systematic_error`.
     of_all_atoms: the fractions are of all atoms, so do not normalise over the observed orders.
     depth_range: where to search. The default is from 0 to as deep as the shortest shots can tell.
     effort: multiplies the work that the search may do, which is some seconds' worth. The fit says if it ran out.
@@ -72,20 +77,25 @@ def fit_depth(
     """
     scan = as_scan(scan)
     check_lattice(lattice)
-    asked = {one_of("free", name, Parameters._fields) for name in ([free] if isinstance(free, str) else free or ())}
-    free = tuple(name for name in Parameters._fields if name == "depth" or name in asked)
+    free = free_names(free)
     given = dict(zip(KNOWN_RANGES, (width, beta, time_offset, background, depth_spread), strict=True))
-    known = {name: _known_value(name, value, free) for name, value in given.items() if value is not None}
+    known: dict[str, Any] = {name: known_value(name, value, free) for name, value in given.items() if value is not None}
+    stated = beyond_the_paper(lattice, condensate, acceleration, leak).updated(known)
+    known |= {name: getattr(stated, name) for name in ("acceleration", "leak") if getattr(stated, name)}
+    measured = priors(uncertain, stated, lattice.spacing)
+    check_combination(stated, free, measured)
     problem, notes = _pose(scan, lattice, free, flag("of_all_atoms", of_all_atoms), depth_range)
+    problem = problem.knowing(stated, measured)
+    stated = problem.stated
     longest = problem.shots.t_on.max() * lattice.half_talbot_time
     scalar(
         "time_offset", known.get("time_offset", 0), -longest / 2, hint="That is half of the longest pulse, in seconds"
     )
-    work, unit = fit_work(problem.shots, effort), depth_unit(scan)
+    work, unit = fit_work(problem.shots, effort, stated), depth_unit(scan)
     budget = WorkBudget(work)
 
     with progress_bar(progress) as report:
-        found = search(problem.within(budget.share(SEARCH_SHARE)), Parameters(**known), report)
+        found = search(problem.within(budget.share(SEARCH_SHARE)), stated, report)
         if explains(problem, found):
             budget = WorkBudget(SOUND_MULTIPLE * work)
         refined = refine_minima(problem.within(budget), rank(problem, found), report, for_rivals=work / 2)
@@ -99,18 +109,19 @@ def fit_depth(
         (notes if harmless else warnings).append(not_searched(gaps, unit))
     if effort != 1:
         notes.append(f"Searched with effort={effort:g}.")
+    notes += _limits_of_the_model(uncertainty)
     signals, at = refined.problem.signals, uncertainty.best.at
-    if not signals.normalised and uncertainty.has_signal:
-        shift = abs(uncertainty.depth_shift(0.01 * signals.values)) / at.depth
-        notes.append(f"Fractions of all atoms rely on the atom number: 1% off in it moves the depth by {shift:.2%}.")
     return Fit(
         scan=scan,
         lattice=lattice,
         free=free,
+        condensate=condensate,
+        priors=dict(problem.priors),
+        systematics=uncertainty.systematics,
         of_all_atoms=not signals.normalised,
         depth_range=problem.depth_range,
-        values={name: value for name, value in at._asdict().items() if name in free or name in known},
-        errors=uncertainty.errors | dict.fromkeys(known, 0.0),
+        values={name: value for name, value in at._asdict().items() if name in problem.free or name in known},
+        errors=dict.fromkeys(known, 0.0) | uncertainty.errors,
         rms=signals.rms(uncertainty.model),
         weighting=signals.weighting,
         chi_squared=None if uncertainty.unstated else uncertainty.chi_squared,
@@ -122,17 +133,24 @@ def fit_depth(
     )
 
 
-def _known_value(name: str, value: Any, free: tuple[str, ...]) -> float:
-    if name in free:
-        raise ValueError(f"{name} must be either free or known; got it in free, and {name}={value!r}")
-    low, high, hint = KNOWN_RANGES[name]
-    number = scalar(name, value, low, high, hint=hint)
-    if name == "width" and 0 < number < NARROWEST_WIDTH:
-        raise ValueError(
-            f"width must be 0 or at least {NARROWEST_WIDTH:g} hbar K; got {value!r}. "
-            "For a temperature, use Lattice.width"
-        )
-    return number
+def _limits_of_the_model(uncertainty: Uncertainty) -> list[str]:
+    """Return notes on what the error bar leaves out."""
+    signals, at, notes = uncertainty.problem.signals, uncertainty.best.at, []
+    if at.trapped and at.acceleration:
+        notes.append("A trapped cloud does not fall, so the acceleration has no effect. If it is let go, set released.")
+    if at.spacing:
+        notes.append("The depth is in E_R of the stated spacing, so its error is that of U0 itself.")
+    if not uncertainty.has_signal:
+        return notes
+    if not signals.normalised:
+        shift = abs(uncertainty.depth_shift(0.01 * signals.values)) / at.depth
+        notes.append(f"Fractions of all atoms rely on the atom number: 1% off in it moves the depth by {shift:.2%}.")
+    if at.atoms:
+        worst_way = np.sign(uncertainty.best.jacobian[:, 0]).reshape(signals.values.shape)
+        shift = abs(uncertainty.depth_shift(at.model_error * worst_way * signals.totals(signals.values)))
+        if shift > uncertainty.total_error / 2:
+            notes.append(f"The solver's own error could move the depth by {shift:.1g}, which its error bar leaves out.")
+    return notes
 
 
 def _shallowest_of_ties(problem: Problem, best: Minimum, others: list[Minimum]) -> tuple[Uncertainty, list[Minimum]]:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..display.progress import Progress
-from ..engine.convergence import ESTIMATE_ERROR, estimate
-from ..experiment.shots import Parameters
+from ..engine.convergence import ESTIMATE_ERROR
+from ..experiment.parameters import Parameters
+from ..experiment.solvers import quick
 from .least_squares import Minimum, Problem
 from .search import DESCENTS, Findings, Gap, Margin, is_apart, matches
 from .work import OutOfWork, WorkBudget
@@ -30,8 +31,8 @@ def explains(problem: Problem, found: Findings) -> bool:
     """Whether the best rough minimum accounts for a signal so well that refining it may give a sound fit."""
     if not matches(problem, found.cost):
         return False
-    model = problem.shots.fractions(found.leader, engine=estimate)
-    dark = problem.shots.fractions(found.leader._replace(depth=0), engine=estimate)
+    model = problem.shots.fractions(found.leader, solver=quick)
+    dark = problem.shots.fractions(found.leader._replace(depth=0), solver=quick)
     signals = problem.signals.counted_from(model)
     cost, cost_in_the_dark = (np.sum(signals.residuals(each) ** 2) for each in (model, dark))
     return bool(cost_in_the_dark > CLEAR_SIGNAL * cost) and not problem.exceeds_noise(cost / ROUGH_EXCESS)
@@ -65,7 +66,7 @@ def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
     try:
         weighted, minimum = problem.polish(start)
     except OutOfWork:  # there must be an answer, so take the start as it is, with the quick model
-        weighted = replace(problem, engine=estimate, budget=WorkBudget()).weighted_at(start)
+        weighted = replace(problem, solver=quick, budget=WorkBudget()).weighted_at(start)
         minimum = weighted.refine(start, steps=1)._replace(settled=False, out_of_work=True)
     return weighted.within(WorkBudget()), minimum
 
@@ -75,10 +76,10 @@ def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tupl
     variance = 1.0
     if problem.signals.weighting == "scatter":
         variance = max(best.cost / max(problem.dof, 1), ESTIMATE_ERROR**2)
-    quick, minima, gaps = replace(problem, engine=estimate), [], []
+    trial, minima, gaps = replace(problem, solver=quick), [], []
     for start in sorted(starts, key=lambda start: start.depth):  # the cheapest first
         try:
-            minima.append(quick.refine(start, steps=TRIAL_STEPS))
+            minima.append(trial.refine(start, steps=TRIAL_STEPS))
             if AFTER_TRIAL_STEPS.admits(minima[-1].cost / variance, best.cost / variance):
                 minima[-1] = problem.refine(minima[-1].at)
             if minima[-1].out_of_work:

@@ -1,8 +1,9 @@
 """The result of a fit: its numbers, its table and its JSON file."""
 
 import json
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,20 +14,26 @@ from numpy.typing import ArrayLike
 
 from ..checks import Floats, one_of, real, scalar
 from ..display.progress import Progress, progress_bar
-from ..display.tables import Table, percent, with_error
+from ..display.tables import Table, with_error
 from ..display.text import printable
-from ..experiment.shots import Parameters, Shots
+from ..experiment.condensate import Condensate
+from ..experiment.parameters import Parameters
+from ..experiment.shots import SETTINGS, Shots
 from ..lattice import RECOILS_PER_V_EFF, Lattice
-from ..scans.headers import SETTINGS
 from ..scans.scan import Scan
 from ..version import __version__
+from .budget import budget_table, depth_shifts
 from .comparison import Comparison, ModelFit
 from .cost_curve import cost_curve
+from .knowledge import Prior
 from .least_squares import Problem
 from .noise import Signals
+from .report import bases, depth_unit, table_rows
+from .tolerance import Tolerance, tolerance
 from .work import PRINT_WORK, SOUND_MULTIPLE, fit_work
 
-FORMAT, FORMAT_VERSION = "kdlib fit", 1
+FORMAT, FORMAT_VERSION = "kdlib fit", 2
+READABLE_VERSIONS = 1, 2  # version 2 only adds entries, so those that version 1 lacks take their defaults
 CONVENTIONS = {
     "depth": "U0 / E_R for U0 sin^2(K x / 2), per unit of power if the scan has a power column; 16 v_eff",
     "E_R": "hbar^2 K^2 / 8M with K = 2 pi / spacing",
@@ -34,16 +41,18 @@ CONVENTIONS = {
     "time_offset": "seconds added to each pulse and taken from each gap",
     "background": "fraction of the atoms added to each order",
     "depth_spread": "rms of a Gaussian distribution of depths, as a fraction of the depth",
-    "errors": "one sigma, statistical, widened to the scatter; 0 for a known value",
+    "acceleration": "m/s^2 towards positive orders",
+    "leak": "fraction of the depth that stays on in the gaps",
+    "condensate": "as stated; scattering length in metres, trap in Hz, temperature in kelvin; null for an ideal gas",
+    "priors": "the stated value and one sigma of each uncertain parameter",
+    "errors": "one sigma, statistical, widened to the scatter; 0 for a known value; after the fit for an uncertain one",
+    "systematics": "what each uncertain parameter adds to the depth's error, in quadrature",
+    "shifts": "how far modelling each effect moved the depth; empty if that was not worked out",
     "lattice": "mass in kg, spacing in metres",
 }
-INPUTS = "free", "of_all_atoms", "depth_range"
-OUTPUTS = "values", "errors", "rms", "weighting", "chi_squared", "dof", "upper_limit", "rivals", "warnings", "notes"
-WEIGHTINGS = {"errors": "the given errors", "counting": "counting statistics", "scatter": "the scatter"}
-
-
-def depth_unit(scan: Scan) -> str:
-    return "E_R per unit of power" if "power" in scan.table else "E_R"
+INPUTS = "free", "of_all_atoms", "depth_range", "priors"
+ESTIMATES = "values", "errors", "systematics", "upper_limit", "rivals"
+OUTPUTS = *ESTIMATES, "rms", "weighting", "chi_squared", "dof", "warnings", "notes"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +64,7 @@ class Fit:
     free: tuple[str, ...]
     of_all_atoms: bool
     depth_range: tuple[float, float]
-    values: dict[str, float]  # of the free and the known parameters
+    values: dict[str, float]  # of the free, the uncertain and the known parameters
     errors: dict[str, float]
     rms: float  # of the residual fractions
     weighting: str
@@ -65,6 +74,9 @@ class Fit:
     rivals: list[float]  # depths that fit about as well
     warnings: list[str]
     notes: list[str]
+    condensate: Condensate | None = None  # as it was stated
+    priors: dict[str, Prior] = field(default_factory=dict)  # the uncertain parameters, as they were stated
+    systematics: dict[str, float] = field(default_factory=dict)  # what each of them adds to the depth's error
 
     @property
     def depth(self) -> float:
@@ -72,7 +84,17 @@ class Fit:
 
     @property
     def depth_error(self) -> float:
+        """One sigma, statistical."""
         return self.errors["depth"]
+
+    @property
+    def systematic_error(self) -> float:
+        """What the `uncertain` parameters add, in quadrature."""
+        return math.hypot(*self.systematics.values())
+
+    @property
+    def total_error(self) -> float:
+        return math.hypot(self.depth_error, self.systematic_error)
 
     @property
     def v_eff(self) -> float:
@@ -84,13 +106,13 @@ class Fit:
         They are fitted on first use. The thermal one has the limit of work that a fit with this `effort` has,
         and is left out if that is too little.
         """
-        work = fit_work(self._problem.shots, effort)
+        work = fit_work(self._problem.shots, effort, self._at.as_in_the_paper())
         return self._compared(work * (1 if self.warnings else SOUND_MULTIPLE), progress)
 
     def _compared(self, work: float, progress: Progress | bool) -> dict[str, ModelFit]:
         if self.upper_limit is None and not self._comparison.complete:
-            with progress_bar(progress) as report:
-                self._comparison.extend(self._problem, self._at, work, report)
+            with progress_bar(progress) as bar:
+                self._comparison.extend(self._problem, self._at, work, bar)
         return self._comparison.fits
 
     @cached_property
@@ -99,7 +121,7 @@ class Fit:
 
     @property
     def _at(self) -> Parameters:
-        return Parameters(**self.values)
+        return Parameters().updated(asdict(self.condensate) if self.condensate else {}).updated(self.values)
 
     @cached_property
     def _all(self) -> tuple[Shots, Signals]:
@@ -109,7 +131,8 @@ class Fit:
     @cached_property
     def _problem(self) -> Problem:
         problem = Problem(*self._all, self.free, self.depth_range)
-        return problem.only(problem.signals.usable).weighted_at(self._at)
+        stated = self._at._replace(atoms=self.condensate.atoms) if self.condensate else self._at
+        return problem.only(problem.signals.usable).knowing(stated, self.priors).weighted_at(self._at)
 
     @property
     def observed(self) -> pd.DataFrame:
@@ -155,50 +178,50 @@ class Fit:
 
     def cost_curve(self, progress: Progress | bool = True) -> tuple[Floats, Floats]:
         """Return depths and their `cost` for a plot, from 0 to 2.5 times the fit's, or as far as seconds of work go."""
-        with progress_bar(progress) as report:
-            return cost_curve(self._problem, self._at, self.upper_limit or self.depth, self.rivals, report)
+        with progress_bar(progress) as bar:
+            return cost_curve(self._problem, self._at, self.upper_limit or self.depth, self.rivals, bar)
+
+    def budget(self, progress: Progress | bool = True) -> pd.DataFrame:
+        """Return the table for a paper: one row an effect, then the statistics and the total.
+
+        `shift` is how far modelling the effect moved the depth, and `error` is what its uncertainty adds.
+        Shifts add up, and errors add in quadrature. `basis` says what was assumed. The refits are done on first use.
+        """
+        if self.upper_limit is not None:
+            raise ValueError("a budget needs a depth; this scan shows no signal, and gives only an upper limit")
+        if not self._shifts:
+            with progress_bar(progress) as bar:
+                self._shifts.update(depth_shifts(self._problem, self._at, bar))
+        said = {name: printable(basis) for name, basis in bases(self).items()}
+        return budget_table(self._shifts, self.systematics, self.depth_error, said, depth_unit(self.scan))
+
+    @cached_property
+    def _shifts(self) -> dict[str, float]:
+        return {}
+
+    def tolerance(self, *, effort: float = 1) -> Tolerance:
+        """Return the mean field mu / h in Hz, and the tilt in degrees, within which the depth keeps its error bar.
+
+        It is for a fit with no condensate. Either is None if it needs more work than a fit with this `effort` has.
+        """
+        if self.condensate or self.upper_limit is not None:
+            raise ValueError("a tolerance is for a depth that was fitted with no condensate; use budget() with one")
+        return tolerance(self._problem, self._at, self.total_error, fit_work(self._problem.shots, effort, self._at))
+
+    @cached_property
+    def _printed_tolerance(self) -> Tolerance | None:
+        if self.condensate or self.upper_limit is not None:
+            return None
+        return tolerance(self._problem, self._at, self.total_error, PRINT_WORK)
 
     def table(self) -> Table:
         """Return the result as rows of text."""
-        unit, kilohertz = depth_unit(self.scan), self.lattice.recoil_frequency / 1e3
-        rows = [("WARNING", warning) for warning in self.warnings]
-        for name, factor, suffix in (
-            ("depth U0", 1, unit),
-            ("U0 / h", kilohertz, unit.replace("E_R", "kHz")),
-            ("v_eff", 1 / RECOILS_PER_V_EFF, unit.replace("E_R", "").strip()),
-        ):
-            number = with_error(self.depth * factor, self.depth_error * factor)
-            rows.append((name, f"{f'under {self.upper_limit * factor:.3g}' if self.upper_limit else number} {suffix}"))
-        for name, value in list(self.values.items())[1:]:
-            factor, suffix = {"time_offset": (1e6, "µs"), "width": (1, "ħK"), "beta": (1, "ħK")}.get(name, (1, ""))
-            known = "" if name in self.free else " (known)"
-            rows.append((name, f"{with_error(value * factor, self.errors[name] * factor)} {suffix}{known}"))
-            if name == "width":
-                centre, above = 1e9 * self.lattice.temperature([value, value + self.errors[name]])
-                rows.append(("temperature", f"{with_error(centre, above - centre)} nK{known}"))
-        quality = f"rms residual {self.rms:.2g}"
-        if self.chi_squared is not None:
-            quality += f", chi-squared {self.chi_squared:.1f} for {self.dof:.0f} degrees of freedom"
-        rows.append(("quality", quality))
-        for name, (depth, rms, shots) in self._compared(PRINT_WORK, progress=False).items():
-            only = f", on the {shots} shots with N v_eff ≤ 1/4" if name == "quadratic" else ""
-            rows.append(
-                (
-                    f"{name} model",
-                    f"{depth:.4g} ({percent(depth / self.depth - 1)}), rms residual {rms:.2g}{only}",
-                )
-            )
-        if self.upper_limit is None and not self._comparison.complete:
-            remedy = "Free the width, or call models() with enough effort"
-            rows.append(("thermal model", f"not fitted, as that would take far longer than the fit. {remedy}."))
-        basis = "fractions of all atoms" if self.of_all_atoms else "normalised over the observed orders"
-        rows.append(("data", f"{len(self.scan)} shots, {basis}, weighted by {WEIGHTINGS[self.weighting]}"))
-        rows.append(("searched", f"{self.depth_range[0]:.3g} to {self.depth_range[1]:.4g} {unit}"))
-        rows += [("note", note) for note in (*self.scan.notes, *self.notes)]
+        models, of_another_gas = self._compared(PRINT_WORK, progress=False), self._at != self._at.as_in_the_paper()
+        rows = table_rows(self, self._printed_tolerance, models, of_another_gas)
         return Table(["fit of", self.scan.source or "the scan"], rows)
 
     def __repr__(self) -> str:
-        depth = f"{with_error(self.depth, self.depth_error)} {depth_unit(self.scan)}"
+        depth = f"{with_error(self.depth, self.total_error)} {depth_unit(self.scan)}"
         return printable(" ".join([f"<Fit: depth {depth}>", *self.warnings]))
 
     def __str__(self) -> str:
@@ -213,6 +236,10 @@ class Fit:
         scan = {"source": self.scan.source, "notes": self.scan.notes, "columns": table.to_dict("list")}
         result = {name: getattr(self, name) for name in OUTPUTS}
         inputs = {"scan": scan, "lattice": vars(self.lattice)} | {name: getattr(self, name) for name in INPUTS}
+        inputs["condensate"] = self.condensate and asdict(self.condensate)
+        if self.upper_limit is None and (self.priors or self._at != self._at.as_in_the_paper()):
+            self.budget()
+        result["shifts"] = self._shifts
         result["models"] = {name: model._asdict() for name, model in self.models().items()}
         record = {"format": FORMAT, "format_version": FORMAT_VERSION, "kdlib_version": __version__}
         parts = {"conventions": CONVENTIONS, "result": result, "inputs": inputs}
@@ -226,13 +253,14 @@ def read_fit(path: str | Path) -> Fit:
     """Open a result that `Fit.to_json` wrote."""
     try:
         record = json.loads(Path(path).read_text(encoding="utf-8-sig"))
-        if (record["format"], record["format_version"]) != (FORMAT, FORMAT_VERSION):
+        if record["format"] != FORMAT or record["format_version"] not in READABLE_VERSIONS:
             raise ValueError(f"it is {record['format']!r}, version {record['format_version']!r}")
         inputs, result = record["inputs"], record["result"]
         scan, models = (
             inputs["scan"],
             {name: ModelFit(**model) for name, model in result.pop("models").items()},
         )
+        shifts, condensate = result.pop("shifts", {}), inputs.get("condensate")
         table = pd.DataFrame(scan["columns"], dtype=float).astype({"pulses": "int64"})
         fit = Fit(
             Scan(table, tuple(scan["notes"]), scan["source"]),
@@ -240,11 +268,14 @@ def read_fit(path: str | Path) -> Fit:
             tuple(inputs["free"]),
             inputs["of_all_atoms"],
             tuple(inputs["depth_range"]),
+            condensate=condensate and Condensate(**condensate),
+            priors={name: Prior(*prior) for name, prior in inputs.get("priors", {}).items()},
             **result,
         )
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(
-            f"path must name a {FORMAT} of version {FORMAT_VERSION}; {Path(path).name!r} is not one ({error!r})"
+            f"path must name a {FORMAT} of version 1 to {FORMAT_VERSION}; {Path(path).name!r} is not one ({error!r})"
         ) from None
     fit._comparison.fits = models  # as they were saved, not fitted again
+    fit._shifts.update(shifts)
     return fit

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..checks import Floats, Ints
 from ..diffraction import MAX_V_EFF
-from ..experiment.shots import RIPPLES_PER_AREA, Parameters, Shots
+from ..experiment.parameters import Parameters
+from ..experiment.shots import RIPPLES_PER_AREA, Shots
 from ..lattice import RECOILS_PER_V_EFF
 from .least_squares import Problem
 from .work import OutOfWork
@@ -61,7 +62,7 @@ def screen(problem: Problem, at: Parameters, high: float, to_beat: float = 0) ->
     count = max(FEWEST_CELLS, int((high - low) * exposure * CELLS_PER_EXPOSURE) + 1)
     grid = Grid(low, (high - low) / count, np.arange(count))
     exposure = max(exposure, 1.001 / (grid.step * CELLS_PER_EXPOSURE))  # a narrow range resolves longer shots at once
-    most = MOST_AVERAGED_CELLS if at.width or at.depth_spread else MOST_CELLS_TO_BEAT if to_beat else MOST_CELLS
+    most = MOST_AVERAGED_CELLS if at != at.plane_wave() else MOST_CELLS_TO_BEAT if to_beat else MOST_CELLS
     while True:
         used = problem.shots.exposure <= exposure
         resolved = problem.only(used).within(problem.budget.share(ROUND_SHARE))

@@ -11,18 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..display.progress import Progress
-from ..experiment.shots import Parameters
+from ..experiment.parameters import Parameters
+from .axes import GRAVITY
 from .least_squares import Minimum, Problem
 from .screen import deepest, screen
 from .work import OutOfWork, WorkBudget
 
 WEAK_RIPPLES = 2  # of the shortest shots: a lattice this weak cannot be an alias
+DETUNED_RIPPLES = 1
 OFF_RESONANCE = 10  # widths of the resonance; a wider cloud answers nothing like a cold one
 NEARBY_FACTOR, NEARBY_SCALES = 3, 6  # a cloud makes a lattice look weaker: this many times, or about a fringe
 TRIAL_RIPPLES = 8  # of the shortest shots: the least range for a trial cloud, with which each depth is costly
 TRIAL_WIDTHS = 3, 20  # in widths of the resonance: fringes that fade, and a cloud mostly off resonance
 HOTTEST_TRIAL = 0.2  # hbar K
 TRIAL_BETAS = -0.02, 0.02, -0.06, 0.06, -0.2, 0.2, -0.5, 0.5  # by factors of three, out to the Bragg condition
+TRIAL_FALLS = -3, 3, -10, 10, -30, 30  # in the accelerations that dephase a shot by a radian
 SAME_MINIMUM = 0.3  # scales of depth; neighbouring fringes are three or more apart
 SCREEN_SHARE, DESCENT_SHARE = 1 / 2, 1 / 3  # of the work that is left
 WHOLE_RANGE, DESCENTS = "all depths", "the descent to some minima"
@@ -92,19 +95,22 @@ def search(problem: Problem, known: Parameters, progress: Progress) -> Findings:
                 found = _explore(problem, known, found, each)
         if not found.minima:
             return found + _last_resort(problem, known)
-    if "beta" in problem.free:  # a train's resonance is nearly even in beta, so a descent may take the wrong side
-        found += _descend(problem, found.leader._replace(beta=-found.leader.beta))
+    for name in ("beta", "acceleration"):  # a train's resonance is nearly even, so a descent may take the wrong side
+        if _wholly_free(problem, name):
+            found += _descend(problem, found.leader.updated({name: -getattr(found.leader, name)}))
     return found
 
 
 def _first_look(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
     """Screen the whole range with plane waves, since clouds cost too much for that."""
-    cold, high = _cold(known), problem.depth_range[1]
+    cold, high = known.plane_wave(), problem.depth_range[1]
     if _only_depth_matters(problem, known):  # descents are then cheap
         yield Pass(WHOLE_RANGE, cold, high, best=8, shallowest=2, even_if_matched=True)
         return
     if known.width > OFF_RESONANCE * problem.axes["width"].scale:
         yield Pass("depths with the known width", known, high, best=2)
+    if known != known.as_in_the_paper():  # a mean field or a fall can detune a train until no plane wave is like it
+        yield Pass("weak lattices with the known cloud", known, deepest(problem.shots, DETUNED_RIPPLES))
     # To plane waves, a warm cloud in a weak lattice can look like a deep lattice, so weak ones get their own turn.
     yield Pass("weak lattices", cold, deepest(problem.shots, WEAK_RIPPLES))
     yield Pass(WHOLE_RANGE, cold, high, best=3, even_if_matched=True)
@@ -113,7 +119,7 @@ def _first_look(problem: Problem, known: Parameters, found: Findings) -> Iterato
 def _past_misleading_shots(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
     """Noise or a failed shot may have led the shortest shots to rule out the truth. Weak lattices go first."""
     for high in (deepest(problem.shots, WEAK_RIPPLES), problem.depth_range[1]):
-        yield Pass("depths that noise may have hidden", _cold(known), high, best=3, to_beat=found.cost)
+        yield Pass("depths that noise may have hidden", known.plane_wave(), high, best=3, to_beat=found.cost)
 
 
 def _with_fitted_parameters(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
@@ -126,20 +132,24 @@ def _with_fitted_parameters(problem: Problem, known: Parameters, found: Findings
 def _with_trial_clouds(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
     """Try clouds so far from a cold one at rest that a descent may not get there."""
     high = max(NEARBY_FACTOR * found.leader.depth, deepest(problem.shots, TRIAL_RIPPLES))
-    if "width" in problem.free:
+    if _wholly_free(problem, "width"):
         for width in sorted({min(HOTTEST_TRIAL, factor * problem.axes["width"].scale) for factor in TRIAL_WIDTHS}):
             yield Pass("warm clouds", known._replace(width=width), high)
-    if "beta" in problem.free:
+    if _wholly_free(problem, "beta"):
         for beta in TRIAL_BETAS:
             yield Pass("moving clouds", known._replace(beta=beta), high)
+    if _wholly_free(problem, "acceleration"):
+        falls = np.clip(problem.axes["acceleration"].scale * np.array(TRIAL_FALLS), -GRAVITY, GRAVITY)
+        for fall in dict.fromkeys([*falls.tolist(), -GRAVITY, GRAVITY]):
+            yield Pass("falling clouds", known._replace(acceleration=fall), high)
 
 
-def _cold(known: Parameters) -> Parameters:
-    return known._replace(width=0, depth_spread=0)
+def _wholly_free(problem: Problem, name: str) -> bool:
+    return name in problem.free and name not in problem.priors
 
 
 def _only_depth_matters(problem: Problem, known: Parameters) -> bool:
-    return problem.free == ("depth",) and known == _cold(known)
+    return problem.free == ("depth",) and known == known.plane_wave()
 
 
 def rank(problem: Problem, found: Findings) -> list[Parameters]:
@@ -176,12 +186,13 @@ def _explore(problem: Problem, known: Parameters, found: Findings, each: Pass) -
     depths, reached = screen(screening, each.assumed, min(each.high, high), each.to_beat)
     if reached < np.inf:
         found += Findings(gaps=(Gap(each.what, reached),))
-    held = {name: value for name, value in known._asdict().items() if name not in problem.free}
+    # What the screen left out comes back for the descent.
+    cloud = known.updated({name: value for name, value in each.assumed._asdict().items() if value})
     for depth in [*depths[: each.best], *sorted(depths)[: each.shallowest]]:
         candidate = each.assumed._replace(depth=depth)
         if _worth_a_descent(problem, candidate, found):
             found += Findings(tried=(candidate,))
-            for start in problem.starts(candidate._replace(**held)):
+            for start in problem.starts(cloud._replace(depth=depth)):
                 found += _descend(problem, start)
     return found
 

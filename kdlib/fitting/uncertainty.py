@@ -1,5 +1,6 @@
 """How well a minimum fixes the parameters, and whether there is a signal at all."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,7 +13,6 @@ from .least_squares import Minimum, Problem
 
 DETECTION = 3  # sigma that a signal must reach
 RIVAL_SIGMAS = 3.5  # within which another minimum is not ruled out; about the chance of a false alarm elsewhere
-MODEL_VARIANCE = 1e-14  # of a fraction, from the model's own error
 MOST_LEVERAGE = 0.7  # a shot that alone fixes a parameter would make the jackknife infinite
 HOT_WIDTH = 0.1  # hbar K; from here on, the cloud's tails reach the next order's zone
 UNEXPLAINED_RMS = 0.15  # of the fractions: far more than noise
@@ -25,12 +25,15 @@ class Uncertainty:
         self.problem, self.best, self.model = problem, best, problem.model(best.at)
         self.residuals: Floats = best.residuals.reshape(self.model.shape)
         stated = replace(problem, signals=problem.signals.counted_from(self.model))
-        self.chi_squared, self.dof = float(np.sum(stated.signals.residuals(self.model) ** 2)), stated.dof
+        self.chi_squared = float(
+            np.sum(stated.signals.residuals(self.model) ** 2) + np.sum(problem.pulls(best.at) ** 2)
+        )
+        self.dof = stated.dof
         self.poor = stated.exceeds_noise(self.chi_squared)
         self.unstated = problem.signals.weighting == "scatter"
-        # The variance of a residual: never under the stated noise, nor under the model's own accuracy.
-        self.variance = max(best.cost / max(problem.dof, 1), MODEL_VARIANCE if self.unstated else 1)
-        covariance = self._covariance()
+        self.variance = max(best.cost / max(problem.dof, 1), problem.least_variance(best.at))  # of a residual
+        self.free = [name for name in problem.free if name not in problem.uncertain]
+        covariance = self._widened(self._covariance(self.free))  # statistical: the uncertain parameters are held
         self.sigmas = np.sqrt(np.diag(covariance))
         self.correlation = covariance / np.outer(self.sigmas, self.sigmas)
         self._rises: dict[tuple[float, tuple[str, ...]], float] = {}
@@ -38,10 +41,25 @@ class Uncertainty:
 
     @cached_property
     def errors(self) -> dict[str, float]:
-        errors = {name: self._error(name, sigma) for name, sigma in zip(self.problem.free, self.sigmas, strict=True)}
+        """Statistical for a free parameter. For an uncertain one, what is left of its error after the fit."""
+        sigmas = dict(zip(self.problem.free, np.sqrt(np.diag(self._covariance(self.problem.free))), strict=True))
+        sigmas |= dict(zip(self.free, self.sigmas, strict=True))
+        errors = {name: self._error(name, sigma) for name, sigma in sigmas.items()}
         if not self.has_signal:  # the cost is far from a parabola here
             errors["depth"] = self._depth_at(1) - self.best.at.depth
         return errors
+
+    @cached_property
+    def systematics(self) -> dict[str, float]:
+        """What each uncertain parameter adds to the depth's error, in quadrature, as they are let go in turn."""
+        names = list(self.problem.uncertain)
+        variances = [self._covariance(self.free + names[:count])[0, 0] for count in range(len(names) + 1)]
+        shares = np.sqrt(np.maximum(np.diff(variances), 0)) * self.problem.axes["depth"].scale
+        return dict(zip(names, shares.tolist(), strict=True))
+
+    @property
+    def total_error(self) -> float:
+        return float(np.linalg.norm([self.errors["depth"], *self.systematics.values()]))
 
     @cached_property
     def upper_limit(self) -> float | None:
@@ -55,15 +73,21 @@ class Uncertainty:
     def depth_shift(self, change: Floats) -> float:
         """Return how far the depth would move, to first order, if `change` were added to the measured values."""
         signals = self.problem.signals
-        moved = replace(signals, values=signals.values + change * signals.seen).residuals(self.model) - self.residuals
-        return float(-np.linalg.lstsq(self.best.jacobian, moved.ravel())[0][0] * self.problem.axes["depth"].scale)
+        moved = replace(signals, values=signals.values + change * signals.seen).residuals(self.model)
+        return float(-self.best.response(moved - signals.residuals(self.model))[0] * self.problem.axes["depth"].scale)
 
-    def _covariance(self) -> Floats:
-        jacobian, axes = self.best.jacobian, [self.problem.axes[name] for name in self.problem.free]
+    def _covariance(self, names: Sequence[str]) -> Floats:
+        """Return that of the optimiser's variables for `names`, with every other parameter held."""
+        axes, columns = [self.problem.axes[name] for name in names], [self.problem.free.index(name) for name in names]
+        data = self.best.jacobian[:, columns] / np.sqrt(self.threshold(1))
+        stated = self.best.pull_jacobian[:, columns] / self.problem.noise
         # The bounds act as a weak prior, so that what the data leave open gets a large but finite error.
-        prior = np.diag([1 / (axis.inward(axis.high) - axis.inward(axis.low)) for axis in axes])
-        root = np.linalg.pinv(np.vstack([jacobian / np.sqrt(self.threshold(1)), prior]))
-        covariance = root @ root.T
+        bounds = np.diag([1 / (axis.inward(axis.high) - axis.inward(axis.low)) for axis in axes])
+        root = np.linalg.pinv(np.vstack([data, stated, bounds]))
+        return root @ root.T
+
+    def _widened(self, covariance: Floats) -> Floats:
+        jacobian = self.best.jacobian[:, : len(self.free)]
         if self.unstated or self.poor:
             # The noise may differ from shot to shot in ways that the weights miss. A jackknife over shots
             # allows for that, but is itself noisy, so it may only widen the errors.
@@ -85,7 +109,8 @@ class Uncertainty:
     def _rise(self, depth: float, free: tuple[str, ...]) -> float:
         if (depth, free) not in self._rises:  # the error and the upper limit climb by the same steps
             others = replace(self.problem, free=tuple(name for name in free if name in self.problem.free))
-            self._rises[depth, free] = others.refine(self.best.at._replace(depth=depth)).cost - self.best.cost
+            without = others.refine(self.best.at._replace(depth=depth))
+            self._rises[depth, free] = np.sum(without.residuals**2) - np.sum(self.best.residuals**2)
         return self._rises[depth, free]
 
     def _has_signal(self) -> bool:
@@ -115,7 +140,7 @@ class Uncertainty:
         """Return the depths of separate minima that the data do not rule out."""
         depths = [self.best.at.depth]
         for other in sorted(others, key=lambda minimum: minimum.cost):
-            apart = all(abs(other.at.depth - depth) > 2 * self.errors["depth"] for depth in depths)
+            apart = all(abs(other.at.depth - depth) > 2 * self.total_error for depth in depths)
             if apart and other.cost - self.best.cost < self.threshold(RIVAL_SIGMAS):
                 depths.append(other.at.depth)
         return sorted(depths[1:])

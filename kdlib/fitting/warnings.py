@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..lattice import RECOILS_PER_V_EFF
+from .advice import Advice, advise
 from .data_warnings import outlying_shot, thin_evidence
 from .least_squares import Minimum, Problem
 from .search import Gap, weak_branch
-from .uncertainty import DETECTION, MODEL_VARIANCE, Uncertainty
+from .uncertainty import DETECTION, RIVAL_SIGMAS, Uncertainty
 from .work import OutOfWork, WorkBudget
 
 LONGEST_LIKELY_PULSE = 100  # half Talbot times; so coarse a scan fits some alias of almost any data
@@ -19,8 +20,6 @@ PATTERN_SIGMAS = 4  # of the correlation between neighbouring residuals
 # A deep lattice can pass for a weak one only over several pulses, and far past the first fringe of one pulse.
 DISGUISE_PULSES, DISGUISE_V_EFF = 4, 1 / 4
 DISGUISE_RMS = 2  # times the best; the weak lattice may be moving or mistimed, which a width only imitates
-WIDTH_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for a parameter; less for the width, since every real cloud has one
-FEWEST_DOF = 4  # to tell a missing parameter from noise
 STRONG_CORRELATION = 0.95
 
 MORE_WORK = "Narrow depth_range, or allow more work with a larger effort."
@@ -31,10 +30,14 @@ def fit_warnings(
 ) -> list[str]:
     """Return the warnings, the gravest first. `others` are the runners-up, and `unit` is the depth's."""
     problem, best, said = uncertainty.problem, uncertainty.best, outlying_shot(uncertainty, others, unit)
-    if misfit := _misfit(uncertainty):
+    misfit, explanations, advice = _misfit(uncertainty), list[str](), Advice(None, [])
+    if uncertainty.has_signal:
+        explanations, advice = _other_explanations(uncertainty, problem.within(budget), unit, bool(misfit))
+    if misfit:
         low, high = problem.depth_range
         said.append(
-            f"The fit is poor: {misfit}. The errors are widened, but a wrong model can shift the depth by more. "
+            f"The fit is poor: {misfit}.{_camera_noise(uncertainty, advice)} "
+            "The errors are widened, but a wrong model can shift the depth by more. "
             f"Check the atom, the spacing and the times, and that the depth lies in the range searched "
             f"({low:.4g} to {high:.4g} {unit})."
         )
@@ -58,8 +61,7 @@ def fit_warnings(
     elif not best.settled:
         said.append("The optimiser did not settle, so the values may be off. Free fewer parameters.")
     if uncertainty.has_signal:
-        said += thin_evidence(uncertainty) + _other_explanations(uncertainty, problem.within(budget), unit)
-        said += _parameter_doubts(uncertainty)
+        said += thin_evidence(uncertainty) + explanations + _parameter_doubts(uncertainty) + _disputed(uncertainty)
     return said
 
 
@@ -75,41 +77,46 @@ def not_searched(gaps: list[Gap], unit: str) -> str:
 def _misfit(uncertainty: Uncertainty) -> str:
     rms = uncertainty.problem.signals.rms(uncertainty.model)
     if uncertainty.poor:
-        ratio = uncertainty.chi_squared / uncertainty.dof
-        excess = f"chi-squared per degree of freedom is {ratio:.3g}, where noise gives 1"
-        if camera := uncertainty.problem.signals.camera_noise:
-            excess += (
-                f". A camera noise of {camera:.3g} atoms in each order would explain that, and has been assumed. "
-                "If that is your camera's, all is well: state it in err_ columns"
-            )
-        return excess
-    if not uncertainty.unstated or rms < EXACT_RMS:
+        return (
+            f"chi-squared per degree of freedom is {uncertainty.chi_squared / uncertainty.dof:.3g}, where noise gives 1"
+        )
+    if not uncertainty.unstated or rms < max(EXACT_RMS, 2 * uncertainty.best.at.model_error):
         return ""
-    ordered = uncertainty.residuals[np.argsort(uncertainty.problem.shots.exposure, kind="stable")]
-    if np.sum(ordered[1:] * ordered[:-1]) / np.sum(ordered**2) > PATTERN_SIGMAS / np.sqrt(uncertainty.dof):
+    if _has_pattern(uncertainty):
         return f"the residuals (rms {rms:.2g}) follow a pattern instead of scattering"
     return f"the fractions miss the model by {rms:.2g} rms" if rms > LARGEST_LIKELY_RMS else ""
 
 
-def _other_explanations(uncertainty: Uncertainty, problem: Problem, unit: str) -> list[str]:
+def _has_pattern(uncertainty: Uncertainty) -> bool:
+    ordered = uncertainty.residuals[np.argsort(uncertainty.problem.shots.exposure, kind="stable")]
+    return bool(np.sum(ordered[1:] * ordered[:-1]) / np.sum(ordered**2) > PATTERN_SIGMAS / np.sqrt(uncertainty.dof))
+
+
+def _camera_noise(uncertainty: Uncertainty, advice: Advice) -> str:
+    """Enough noise explains anything, so it is offered only for residuals that look like noise."""
+    noise = uncertainty.problem.signals.camera_noise
+    if not noise or advice.name or _has_pattern(uncertainty):
+        return ""
+    return (
+        f" A camera noise of {noise:.3g} atoms in each order would explain that, and has been assumed. "
+        "If that is your camera's, all is well: state it in err_ columns."
+    )
+
+
+def _other_explanations(
+    uncertainty: Uncertainty, problem: Problem, unit: str, misfit: bool
+) -> tuple[list[str], Advice]:
     """Run the checks that need the model at other parameters, as far as the budget of `problem` allows."""
     said, skipped = [], []
     try:
         said += _weak_lattice_in_disguise(uncertainty, problem.within(problem.budget.share(1 / 2)), unit)
     except OutOfWork:
         skipped.append("a weak lattice with a warm cloud")
-    scores = {}
-    for name in _left_at_zero(uncertainty):
-        try:
-            scores[name] = _call_for(name, uncertainty, problem)
-        except OutOfWork:
-            skipped.append(f"a non-zero {name}")
-    if max(scores.values(), default=0) >= 1:
-        name = max(scores, key=scores.__getitem__)
-        said.append(f"The data call for a non-zero {name}, and leaving it out can bias the depth. Try freeing it.")
-    if skipped:
+    advice = advise(uncertainty, problem, misfit)
+    said += advice.said
+    if skipped := skipped + advice.unchecked:
         said.append(f"Within its limit of work, the fit could not check for {' or '.join(skipped)}. {MORE_WORK}")
-    return said
+    return said, advice
 
 
 def _weak_lattice_in_disguise(uncertainty: Uncertainty, problem: Problem, unit: str) -> list[str]:
@@ -117,7 +124,7 @@ def _weak_lattice_in_disguise(uncertainty: Uncertainty, problem: Problem, unit: 
     at, shots = uncertainty.best.at, problem.shots
     if shots.pulses.max() < DISGUISE_PULSES or at.depth * shots.power.max() / RECOILS_PER_V_EFF < DISGUISE_V_EFF:
         return []
-    found = weak_branch(replace(problem, free=("depth", "width")), at._replace(width=0, depth_spread=0))
+    found = weak_branch(replace(problem, free=("depth", "width"), priors={}), at.plane_wave())
     weak, allowed = found.leader if found.minima else at, DISGUISE_RMS * problem.signals.rms(uncertainty.model)
     if weak.depth <= at.depth / 2 and problem.signals.rms(problem.model(weak)) <= allowed:
         return [
@@ -129,35 +136,11 @@ def _weak_lattice_in_disguise(uncertainty: Uncertainty, problem: Problem, unit: 
     return []
 
 
-def _left_at_zero(uncertainty: Uncertainty) -> list[str]:
-    problem, at = uncertainty.problem, uncertainty.best.at
-    names = ["width", "beta", "time_offset", "background"]
-    if not at.width:  # an average over both momenta and depths would cost more than the fit
-        names.append("depth_spread")
-    return [name for name in names if name not in problem.free and not getattr(at, name) and problem.dof >= FEWEST_DOF]
-
-
-def _call_for(name: str, uncertainty: Uncertainty, problem: Problem) -> float:
-    """How clearly the residuals point to a parameter, with 1 for enough to say so (a score test)."""
-    axis, residuals, jacobian = problem.axes[name], uncertainty.residuals, uncertainty.best.jacobian
-    nudged = uncertainty.best.at._replace(**{name: axis.outward(0.5 if axis.even else 0.03)})
-    change = residuals - problem.signals.residuals(problem.model(nudged))
-    absorbed = jacobian @ np.linalg.lstsq(jacobian, change.ravel())[0]  # by the free parameters
-    slope = change - absorbed.reshape(change.shape)
-    overlap, size = np.sum(slope * residuals), np.sum(slope**2)
-    if size <= MODEL_VARIANCE or (axis.even and overlap <= 0):
-        return 0
-    left = residuals - overlap / size * slope
-    noise = max(np.sum(left**2) / max(problem.dof - 1, 1), MODEL_VARIANCE if uncertainty.unstated else 1)
-    shot_by_shot = np.sum(np.sum(slope * left, axis=1) ** 2)  # in case the noise differs between shots
-    needed = uncertainty.threshold(WIDTH_SIGMAS if name == "width" else OTHER_SIGMAS) / uncertainty.variance
-    return float(overlap**2 / max(noise * size, shot_by_shot) / needed)
-
-
 def _parameter_doubts(uncertainty: Uncertainty) -> list[str]:
-    said, problem, free = [], uncertainty.problem, uncertainty.problem.free
-    if "beta" in free and all(sum(column) == 0 for column in problem.shots.columns):
-        said.append("The sign of beta is unknown, because no column tells positive orders from negative ones.")
+    said, problem, free = [], uncertainty.problem, uncertainty.free
+    for name in ("beta", "acceleration"):
+        if name in free and all(sum(column) == 0 for column in problem.shots.columns):
+            said.append(f"The sign of {name} is unknown, because no column tells positive orders from negative ones.")
     for i, name in enumerate(free):
         axis, value, error = problem.axes[name], getattr(uncertainty.best.at, name), uncertainty.errors[name]
         span = axis.inward(axis.high) - axis.inward(axis.low)
@@ -174,3 +157,14 @@ def _parameter_doubts(uncertainty: Uncertainty) -> list[str]:
             if abs(uncertainty.correlation[i, j]) > STRONG_CORRELATION
         ]
     return said
+
+
+def _disputed(uncertainty: Uncertainty) -> list[str]:
+    """Name each uncertain parameter that the data have dragged from its stated value."""
+    problem, at = uncertainty.problem, uncertainty.best.at
+    return [
+        f"The data put {name} at {getattr(at, name):.4g}, {abs(pull):.1f} sigma from the {value:.4g} that was stated. "
+        "Either that value or its uncertainty is wrong, or the model lacks something."
+        for (name, (value, _)), pull in zip(problem.uncertain.items(), problem.pulls(at), strict=True)
+        if abs(pull) > RIVAL_SIGMAS
+    ]

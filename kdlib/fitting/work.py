@@ -3,11 +3,13 @@
 import math
 
 from ..checks import scalar
+from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 
 FIT_WORK = 4e8  # in the unit of `engine.limits`, where 1e8 is about a second
 PRINT_WORK = 1e8  # for the thermal row of a printed fit, however large the scan
 SHOTS_PER_BUDGET = 500  # a scan gets its budget again for every so many shots, so time grows only as its size
+CONDENSATE_MULTIPLE = 5  # its model costs tens of times more, and whoever asks for it expects to wait
 SOUND_MULTIPLE = 15  # a model that explains the data is the answer, and worth a minute's wait
 
 
@@ -37,7 +39,7 @@ class WorkBudget:
         return WorkBudget(min(fraction * (self.total - self.spent), most), self)
 
 
-def fit_work(shots: Shots, effort: float) -> float:
+def fit_work(shots: Shots, effort: float, at: Parameters) -> float:
     """Return the work allowed for fitting a scan, unless a model turns out to explain it."""
     effort = scalar("effort", effort, 0.01, 1e6, hint="It multiplies the usual limit of work")
-    return effort * FIT_WORK * (1 + shots.distinct / SHOTS_PER_BUDGET)
+    return effort * FIT_WORK * (CONDENSATE_MULTIPLE if at.atoms else 1) * (1 + shots.distinct / SHOTS_PER_BUDGET)

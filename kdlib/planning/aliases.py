@@ -4,8 +4,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..checks import Floats, Ints
-from ..engine.convergence import estimate
-from ..experiment.shots import Parameters, Shots
+from ..experiment.parameters import Parameters
+from ..experiment.shots import Shots
+from ..experiment.solvers import quick
 from ..fitting.noise import LEAST_VARIANCE
 from ..fitting.screen import CELLS_PER_EXPOSURE
 
@@ -18,7 +19,7 @@ def signal_curve(shots: Shots, at: Parameters, depth_range: tuple[float, float],
     low, high = depth_range
     depths = np.linspace(low, high, 5 + int((high - low) * shots.exposure.max() * CELLS_PER_EXPOSURE))
     batches = np.array_split(depths, 1 + depths.size // 32)
-    model = np.concatenate([shots.fractions(at, batch, estimate) for batch in batches])
+    model = np.concatenate([shots.fractions(at, batch, quick) for batch in batches])
     model = np.maximum(CubicSpline(depths, model)(np.linspace(low, high, 3 * depths.size)), 1e-300)
     return 2 * np.sqrt(atoms * model / model.sum(axis=-1, keepdims=True) + noise**2 + LEAST_VARIANCE)
 

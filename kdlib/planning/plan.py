@@ -1,8 +1,8 @@
 """`plan_scan`: how well a scan will measure a depth, before any atom is diffracted."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,23 @@ from scipy.optimize import brentq
 
 from ..checks import Floats, Ints, flag, interval, one_of, real, scalar
 from ..display.tables import Table, percent
-from ..engine.convergence import converged
-from ..engine.periods import Waves
-from ..experiment.shots import Parameters, Shots
+from ..experiment.condensate import Condensate
+from ..experiment.parameters import Parameters
+from ..experiment.shots import Shots
+from ..experiment.simulate import beyond_the_paper
+from ..experiment.solvers import Solver, quick, verified
+from ..fitting.axes import axes
+from ..fitting.knowledge import Prior, check_combination, check_priors, priors
 from ..fitting.least_squares import Problem
-from ..fitting.noise import LEAST_VARIANCE, Signals
 from ..fitting.uncertainty import DETECTION
 from ..lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
 from ..scans.headers import order_label
 from ..scans.scan import Scan
 from .aliases import closest_alias, signal_curve
+from .forecast import Camera, Forecast, forecast
+from .ladders import SCHEMES, ladder, retunings, rungs
 
-SCHEMES = "train", "continuous", "single"
-LONGEST = 4  # N v_eff, about four oscillations; the search for aliases slows quickly beyond it
+WORTH_RETUNING = 1.03  # the factor by which another period must lower the error
 DISTINCT = 5  # sigma by which every alias must be ruled out
 
 
@@ -39,15 +43,20 @@ def plan_scan(
     depth_range: tuple[float, float] | None = None,
     scheme: str = "train",
     fit_temperature: bool = False,
+    condensate: Condensate | None = None,
+    acceleration: float = 0.0,
+    leak: float = 0.0,
+    uncertain: Mapping[str, float] | None = None,
 ) -> "Plan":
     """Forecast evenly spaced scans from their Fisher information, and recommend where to end one.
 
     depth: the expected U0 / E_R. `depth_range` holds the plausible ones, by default half to twice that.
     temperature: in kelvin. `fit_temperature` plans for a fit in which the width is free.
-    atoms, detection_noise: the atoms in a shot, and the camera's rms error on one order, in atoms.
+    atoms, detection_noise: the atoms counted in a shot, and the camera's rms error on one order, in atoms.
     orders: those that are counted. Each shot is normalised over them.
     max_pulses: the longest train that the experiment allows.
     scheme: "train" for the paper's, "continuous" for a steady lattice at beta = 1/2, "single" for one pulse.
+    condensate, acceleration, leak, uncertain: as for `fit_depth`. The recommended scan has the least total error.
 
     >>> plan = plan_scan(Lattice("Rb87", wavelength=1064e-9), 0.1, max_pulses=60)
     >>> int(plan.settings.pulses.max()), round(plan.error, 4)
@@ -69,9 +78,20 @@ def plan_scan(
     width = lattice.width(scalar("temperature", temperature))
     hot = f"That is a width of 1 hbar K, or {lattice.temperature(1) * 1e9:.3g} nK, and temperature is in kelvin"
     scalar("temperature", temperature, high=float(lattice.temperature(1)), hint=hot)
-    return Plan(
+    beta = 0.5 if one_of("scheme", scheme, SCHEMES) == "continuous" else 0.0
+    truth = beyond_the_paper(lattice, condensate, acceleration, leak)._replace(
+        depth=depth, width=float(width), beta=beta
+    )
+    if condensate and (temperature or fit_temperature):
+        raise ValueError(
+            "temperature and fit_temperature are not supported together with a condensate. "
+            "Give warm atoms as its thermal_fraction"
+        )
+    measured = priors(uncertain, truth, lattice.spacing)
+    check_combination(truth, ["width"] if flag("fit_temperature", fit_temperature) else [], measured)
+    plan = Plan(
         lattice,
-        Parameters(depth, float(width), 0.5 if one_of("scheme", scheme, SCHEMES) == "continuous" else 0.0),
+        truth.updated({name: prior.value for name, prior in measured.items()}),
         scalar("atoms", atoms, 10, 1e10),
         scalar("detection_noise", detection_noise, high=1e10),
         tuple(int(k) for k in seen),
@@ -79,8 +99,12 @@ def plan_scan(
         int(scalar("max_pulses", max_pulses, 1, 2000, whole=True)),
         (low, high),
         scheme,
-        flag("fit_temperature", fit_temperature),
+        bool(fit_temperature),
+        condensate,
+        measured,
     )
+    check_priors(measured, axes(plan._ladder(depth / RECOILS_PER_V_EFF), (low, high), plan.truth))
+    return plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,61 +121,60 @@ class Plan:
     depth_range: tuple[float, float]
     scheme: str
     fit_temperature: bool
+    condensate: Condensate | None = None
+    priors: Mapping[str, Prior] = field(default_factory=dict)
     _timing_biases: dict[float, float] = field(default_factory=dict, init=False)
 
-    def _ladder(self, v_eff: float) -> Shots:
-        """Return every setting that the scheme offers for a lattice of this depth, the shortest first."""
-        count = 50 if self.scheme == "single" else int(np.clip(LONGEST / v_eff, 1, self.max_pulses))
-        rung, ones = np.arange(1, count + 1), np.ones(count)
-        pulses, t_on = rung, ones
-        if self.scheme == "single":
-            pulses, t_on = np.ones_like(rung), rung / count * min(2, 2 / np.sqrt(v_eff))
-        t_off = ones * (self.scheme != "continuous")
-        return Shots(pulses, t_on, t_off, ones, [(k,) for k in self.orders], self.lattice.half_talbot_time)
+    def _ladder(self, v_eff: float, stretch: float = 1) -> Shots:
+        return ladder(self.lattice, self.truth, self.scheme, v_eff, self.max_pulses, self.orders, stretch)
 
     def _rungs(self, last: int | Ints) -> Ints:
-        """Spread the shots evenly over the ladder up to rung `last`, counted from 0."""
-        return -(-np.multiply.outer(last + 1, np.arange(1, self.shots + 1)) // self.shots) - 1
+        return rungs(last, self.shots)
 
-    def _signals(self, fractions: Floats) -> Signals:
-        counts = self.atoms * fractions
-        sigma = np.sqrt(np.maximum(counts + self.detection_noise**2, LEAST_VARIANCE))
-        return Signals(counts, sigma, "errors", normalised=True)
+    @property
+    def _camera(self) -> Camera:
+        return Camera(self.atoms, self.detection_noise)
+
+    @cached_property
+    def stretch(self) -> float:
+        """The recommended pulse and gap, over the half Talbot time. It is 1 unless a mean field moves the resonance."""
+        trials = {
+            stretch: self._forecast_of(self._ladder(self.truth.depth / RECOILS_PER_V_EFF, stretch))
+            for stretch in retunings(self.lattice, self.truth, self.scheme)
+        }
+        errors = {
+            stretch: trial.known.min() * (1 if stretch == 1 else WORTH_RETUNING) for stretch, trial in trials.items()
+        }
+        return min(errors, key=errors.__getitem__, default=1.0)
 
     @cached_property
     def _options(self) -> Shots:
-        return self._ladder(self.truth.depth / RECOILS_PER_V_EFF)
+        return self._ladder(self.truth.depth / RECOILS_PER_V_EFF, self.stretch)
 
     @property
     def lengths(self) -> Floats:
         """For each scan considered, the last shot's time in the light in half Talbot times: N for a train."""
-        return self._options.pulses * self._options.t_on
+        return self._options.pulses * self._options.t_on / self.stretch
+
+    def _forecast_of(self, options: Shots) -> Forecast:
+        return forecast(options, self.truth, self.priors, self._camera, self.shots)
 
     @cached_property
-    def _forecast(self) -> tuple[Floats, Floats, Floats]:
-        """The fractions at each rung, and the errors of the scan that ends there."""
-        options, truth = self._options, self.truth
-        model, deeper = options.fractions(truth, truth.depth * np.array([1, 1 + 1e-4]), _remembered)
-        axis = Problem(options, self._signals(model), (), self.depth_range).axes["width"]
-        warmer = options.fractions(
-            truth._replace(width=axis.outward(axis.inward(truth.width) + 0.05)), None, _remembered
-        )
-        slopes = self._signals(model).residuals(np.array([deeper, warmer]))
-        information = np.einsum("irc,jrc->ijr", slopes, slopes)[..., self._rungs(np.arange(len(model)))].sum(-1)
-        known = information[0, 0]
-        fitted = known - information[0, 1] ** 2 / np.maximum(information[1, 1], 1e-300)
-        known, fitted = (1e-4 / np.sqrt(np.where(part > 1e-9 * known, part, np.nan)) for part in (known, fitted))
-        return model, np.nan_to_num(known, nan=np.inf), np.nan_to_num(fitted, nan=np.inf)
+    def _forecast(self) -> Forecast:
+        return self._forecast_of(self._options)
 
     @property
     def errors_known(self) -> Floats:
-        """The one-sigma error against `lengths`, with the temperature known."""
-        return self._forecast[1]
+        """The total one-sigma error against `lengths`, with the temperature known."""
+        return self._forecast.known
 
     @property
     def errors_fitted(self) -> Floats:
-        """The same with the temperature fitted. It errs on the safe side for a cloud too cold to show."""
-        return self._forecast[2]
+        """The same with the temperature fitted, or a condensate's atom number.
+
+        It errs on the safe side for a cloud too cold to show.
+        """
+        return self._forecast.fitted
 
     @property
     def _errors(self) -> Floats:
@@ -160,7 +183,7 @@ class Plan:
     @cached_property
     def _choice(self) -> tuple[int, bool]:
         """The last rung of the most precise scan that has no alias, and whether there is such a scan."""
-        counted = self.atoms * self._forecast[0].sum(axis=-1, keepdims=True)
+        counted = self.atoms * self._forecast.model.sum(axis=-1, keepdims=True)
         curve = signal_curve(self._options, self.truth, self.depth_range, counted, self.detection_noise)
         ranking = np.argsort(self._errors)
         clear = next((last for last in ranking if closest_alias(curve, self._rungs(last)) > DISTINCT), None)
@@ -173,8 +196,18 @@ class Plan:
 
     @property
     def error(self) -> float:
-        """The one-sigma error of the recommended scan."""
+        """The total one-sigma error of the recommended scan."""
         return float(self._errors[self._choice[0]])
+
+    @property
+    def statistical_error(self) -> float:
+        """What `error` would be with nothing `uncertain`."""
+        return float((self._forecast.fitted_alone if self.fit_temperature else self._forecast.alone)[self._choice[0]])
+
+    @property
+    def systematic_error(self) -> float:
+        """What the `uncertain` parameters add, in quadrature."""
+        return float(np.sqrt(max(self.error**2 - self.statistical_error**2, 0))) if self.priors else 0.0
 
     @property
     def length(self) -> float:
@@ -194,7 +227,10 @@ class Plan:
     @property
     def expected(self) -> pd.DataFrame:
         """The fraction of all atoms in each observed order, at each shot of the recommended scan."""
-        return pd.DataFrame(self._forecast[0][self._rungs(self._choice[0])], columns=list(self.orders))
+        forecast = self._forecast.model[self._rungs(self._choice[0])]
+        return pd.DataFrame(
+            self._scan.fractions(self.truth) if self.condensate else forecast, columns=list(self.orders)
+        )
 
     def simulate(self, seed: int = 0) -> Scan:
         """Return simulated counts for the recommended scan, ready for `fit_depth`."""
@@ -208,13 +244,22 @@ class Plan:
             table[[f"{prefix}_{order_label(k)}" for k in self.orders]] = values
         depth, width, beta = self.truth[:3]
         about = f"{self.lattice.atom or 'a molecule'} at spacing {self.lattice.spacing * 1e9:.6g} nm"
-        return Scan(table, (f"Simulated data for {about}: depth {depth:.6g} E_R, width {width:.6g}, beta {beta:g}.",))
+        note = f"Simulated data for {about}: depth {depth:.6g} E_R, width {width:.6g}, beta {beta:g}."
+        if self.truth != self.truth.as_in_the_paper():
+            note += f" The cloud is {self._model_in_words.partition('. ')[0]}."
+        return Scan(table, (note,))
 
-    def _bias(self, actual: Floats, assumed: Parameters, free: tuple[str, ...]) -> float:
+    def _bias(self, actual: Shots, assumed: Parameters, free: tuple[str, ...], priors: Mapping[str, Prior]) -> float:
         # Weighted as `fit_depth` would weight the simulated scan.
-        signals = replace(self._signals(actual), weighting="errors" if self.detection_noise else "counting")
-        problem = Problem(self._scan, signals, free, (0, 100 * self.truth.depth))
-        return problem.polish(assumed)[1].at.depth / self.truth.depth - 1
+        signals = self._camera.signals(actual.fractions(self.truth, solver=self._solver))
+        signals = replace(signals, weighting="errors" if self.detection_noise else "counting")
+        problem = Problem(self._scan, signals, free, (0, 100 * self.truth.depth), self._solver)
+        return problem.knowing(assumed, priors).polish(assumed)[1].at.depth / self.truth.depth - 1
+
+    @property
+    def _solver(self) -> Solver:
+        """A condensate is too slow to verify where only two figures are shown."""
+        return quick if self.truth.atoms else verified
 
     def timing_bias(self, timing_error: float) -> float:
         """Return the bias when every pulse and gap is longer than intended by the fraction `timing_error`."""
@@ -222,23 +267,30 @@ class Plan:
         if stretch not in self._timing_biases:
             actual = replace(self._scan, t_on=self._scan.t_on * stretch, t_off=self._scan.t_off * stretch)
             free = ("depth", "width") if self.fit_temperature else ("depth",)
-            self._timing_biases[stretch] = self._bias(actual.fractions(self.truth), self.truth, free)
+            self._timing_biases[stretch] = self._bias(actual, self.truth, free, self.priors)
         return self._timing_biases[stretch]
 
     @cached_property
     def temperature_bias(self) -> float:
         """The bias when the cloud is fitted as if it were cold."""
-        return self._bias(self.expected.to_numpy(), self.truth._replace(width=0), ("depth",))
+        if not (self.truth.width or self.truth.thermal_fraction):
+            return 0.0
+        return self._bias(self._scan, self.truth._replace(width=0, thermal_fraction=0), ("depth",), {})
+
+    @cached_property
+    def ideal_gas_bias(self) -> float:
+        """The bias when the scan is fitted with no condensate and no fall."""
+        return self._bias(self._scan, self.truth.as_in_the_paper(), ("depth",), {})
 
     @cached_property
     def smallest_depth(self) -> float:
         """The depth in E_R that the scheme's longest scan tells from no lattice at three sigma."""
-        ladder = self._ladder(1e-9)
-        scan = ladder.take(self._rungs(ladder.pulses.size - 1))
-        dark = scan.fractions(self.truth._replace(depth=0))
+        weakest = self._ladder(1e-9, self.stretch)
+        scan = weakest.take(self._rungs(weakest.pulses.size - 1))
+        dark = scan.fractions(self.truth._replace(depth=0), solver=self._solver)
 
         def excess(log_depth: float) -> float:
-            signals = self._signals(scan.fractions(self.truth, np.exp(log_depth)))
+            signals = self._camera.signals(scan.fractions(self.truth, np.exp(log_depth), self._solver))
             return float(np.log(np.sum(signals.residuals(dark) ** 2) / DETECTION**2 + 1e-300))
 
         low, high = np.log(np.array([1e-6, 0.5]) / scan.exposure.max())
@@ -253,10 +305,14 @@ class Plan:
             "single": f"one pulse of up to {last.pulse_us:.2f} µs",
         }[self.scheme]
         verdict = "none" if self.unambiguous else "AMBIGUOUS: add shots, atoms or orders, or narrow the range"
+        if self.stretch != 1:
+            extent += f", retuned by {100 * (self.stretch - 1):+.1f}% for the mean field"
+        chosen, unknown = self._choice[0], "atom number" if self.condensate else "temperature"
+        stated = "as stated" if self.condensate else "known"
         rows = [
             ("recommended scan", f"{self.shots} shots, {extent}"),
-            ("error, temperature known", f"{100 * self.errors_known[self._choice[0]]:.3g}%"),
-            ("error, temperature fitted", f"{100 * self.errors_fitted[self._choice[0]]:.3g}%"),
+            (f"error, {unknown} {stated}", f"{100 * self.errors_known[chosen]:.3g}%"),
+            (f"error, {unknown} fitted", f"{100 * self.errors_fitted[chosen]:.3g}%"),
             (
                 f"bias if all times are off by {100 * timing_error:+.2g}%",
                 percent(self.timing_bias(timing_error)),
@@ -265,20 +321,24 @@ class Plan:
             (f"aliases from {low:.3g} to {high:.3g} E_R", verdict),
             ("smallest detectable depth", f"{self.smallest_depth:.2g} E_R"),
         ]
+        if self.priors:
+            share = f"{100 * self.systematic_error:.3g}% from {', '.join(self.priors)}"
+            rows.insert(3, ("parts of the error", f"{100 * self.statistical_error:.3g}% statistical and {share}"))
+        if self.truth != self.truth.as_in_the_paper():
+            rows.insert(-2, ("bias if fitted as an ideal gas at rest", percent(self.ideal_gas_bias)))
+        rows.append(("model", self._model_in_words))
         return Table([f"plan for {self.truth.depth:.3g} E_R", self.scheme], rows)
+
+    @property
+    def _model_in_words(self) -> str:
+        falls = self.truth.acceleration and not self.truth.trapped
+        fall = f", falling at {self.truth.acceleration:.3g} m/s^2" if falls else ""
+        if self.condensate:
+            return f"a condensate of {self.condensate}{fall}"
+        return f"an ideal gas{fall}. A condensate's error can be far larger: give condensate="
 
     def __repr__(self) -> str:
         return repr(self.table())
 
     def _repr_html_(self) -> str:
         return self.table()._repr_html_()
-
-
-def _remembered(waves: Waves, pulses: Ints, width: float) -> Floats:
-    """Propagate once for plans that differ only in their atoms, noise, orders or shots."""
-    return _propagated(tuple(map(tuple, waves)), tuple(pulses), width)
-
-
-@lru_cache(maxsize=2 * len(SCHEMES))
-def _propagated(waves: tuple[tuple[float, ...], ...], pulses: tuple[int, ...], width: float) -> Floats:
-    return converged(Waves(*map(np.array, waves)), np.array(pulses), width)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from kdlib.engine.convergence import converged
-from kdlib.experiment.shots import Parameters, Shots
+from kdlib.experiment.parameters import Parameters
+from kdlib.experiment.shots import Shots
+from kdlib.experiment.solvers import verified
 from kdlib.experiment.sweeps import across_sweep
 
 from ..measures import close
@@ -16,11 +17,11 @@ def model(settings, at):
     """Return the fractions, and how many settings were propagated for them."""
     propagated = []
 
-    def engine(waves, pulses, width):
+    def solver(waves, pulses, cloud, spend):
         propagated.append(waves.beta.size)
-        return converged(waves, pulses, width)
+        return verified(waves, pulses, cloud)
 
-    return Shots.from_table(settings, COLUMNS, RB).fractions(at, engine=engine), sum(propagated)
+    return Shots.from_table(settings, COLUMNS, RB).fractions(at, solver=solver), sum(propagated)
 
 
 @pytest.mark.parametrize("cloud", [{}, {"width": 0.03, "beta": 0.1}])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import kdlib as kd
-from kdlib.experiment.shots import Parameters
+from kdlib.experiment.parameters import Parameters
 from kdlib.fitting import refinement, search
 from kdlib.fitting.least_squares import Minimum
 

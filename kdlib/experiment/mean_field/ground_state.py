@@ -1,0 +1,63 @@
+"""The condensate before the first pulse: the state of least energy in the trap."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ...checks import Floats
+from .gas import Gas, shape
+from .mesh import rings
+
+FEWEST_SLICES, SLICES_PER_RING = 12, 2  # tied to the rings, so that a finer grid also verifies the slices
+RESIDUAL = 1e-5  # of the energy's gradient, in variables that give it a curvature near 1
+
+
+class GroundState(NamedTuple):
+    """The state is even, so `wave` holds the root of the atoms in each ring of each slice at z > 0 and its mirror."""
+
+    slices: Floats
+    wave: Floats
+    mean_field: float  # averaged over the atoms
+
+    def at_momenta(self, momenta: Floats) -> Floats:
+        """Return normalised amplitudes, with the rings on a new last axis."""
+        resolved = np.abs(momenta) < np.pi / (2 * self.slices[0])
+        amplitudes = (np.cos(momenta[..., None] * self.slices) * resolved[..., None]) @ self.wave
+        return amplitudes / np.linalg.norm(amplitudes)
+
+
+@lru_cache(maxsize=32)
+def ground_state(gas: Gas, ring_count: int) -> GroundState:
+    size, ring = shape(gas), rings(gas, ring_count)
+    count = FEWEST_SLICES + SLICES_PER_RING * ring_count
+    step = size.axial_edge / count
+    slices, momenta = step * (np.arange(count) + 0.5), np.pi / size.axial_edge * (np.arange(count) + 0.5)
+    cosines = np.sqrt(2 / count) * np.cos(np.outer(slices, momenta))
+    levels, modes = np.linalg.eigh(cosines * momenta**2 / 2 @ cosines.T + np.diag((gas.axial * slices) ** 2 / 2))
+
+    # Among the trap's modes, each scaled by its energy, the descent is quick however unequal the frequencies are.
+    typical = abs(size.mean_field) + min(gas.axial, gas.radial)
+    energies = (levels[:, None] - levels[0] + ring.energies) / typical
+    scale = 1 / np.sqrt(1 + energies)
+    coupling = gas.coupling / (2 * step * ring.areas) / typical
+
+    def energy_and_gradient(variables: Floats) -> tuple[float, Floats]:
+        amplitudes = scale * variables.reshape(scale.shape)
+        norm = np.linalg.norm(amplitudes)
+        amplitudes /= norm
+        wave = modes @ amplitudes @ ring.modes.T
+        pushed = modes.T @ (coupling * wave**3) @ ring.modes
+        trapped, interaction = np.vdot(amplitudes, energies * amplitudes), np.vdot(amplitudes, pushed)
+        residual = (energies - trapped - interaction) * amplitudes + pushed
+        return trapped + interaction / 2, (2 * scale * residual / norm).ravel()
+
+    squares = (slices[:, None] / size.axial_rms) ** 2 + (ring.radii / size.radial_rms) ** 2
+    gaussian = np.exp(-squares / 4) * np.sqrt(ring.areas)
+    start = modes.T @ gaussian @ ring.modes / np.linalg.norm(gaussian) / scale
+    options = {"gtol": RESIDUAL, "ftol": 0, "maxcor": 5}
+    best = minimize(energy_and_gradient, start.ravel(), jac=True, method="L-BFGS-B", options=options).x
+    wave = modes @ (scale * best.reshape(scale.shape)) @ ring.modes.T
+    wave /= np.linalg.norm(wave)
+    return GroundState(slices, wave, float(typical * np.sum(coupling * wave**4)))

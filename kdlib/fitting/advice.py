@@ -1,0 +1,103 @@
+"""Which one further parameter, if any, the data call for."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..experiment.solvers import quick
+from .least_squares import Problem
+from .uncertainty import Uncertainty
+from .work import PRINT_WORK, OutOfWork
+
+WIDTH_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for a parameter; less for the width, since every real cloud has one
+FEWEST_DOF = 4  # to tell a missing parameter from noise
+SHORTEST_FALL = 4  # half Talbot times; in less, a fall passes for a beta
+TRIAL_STEPS = 8
+MISFIT_REMOVED = 1 / 2  # by a parameter whose slope at zero gave no sign of it
+LOOKALIKES = {
+    "width": " Interactions, a trap or a fall look the same as a width. Freeing it then cleans the residuals and "
+    "leaves the depth wrong, so for a condensate or a tilted lattice give condensate= or acceleration= instead.",
+    "beta": " A fall along a tilted lattice looks much the same: for that, give or free the acceleration.",
+}
+
+
+class Advice(NamedTuple):
+    name: str | None
+    unchecked: list[str]  # for lack of work
+
+    @property
+    def said(self) -> list[str]:
+        if self.name is None:
+            return []
+        if self.name == "atoms":
+            return ["The data call for another number of atoms, and a wrong one biases the depth. Make it uncertain."]
+        advice = f"The data call for a non-zero {self.name}, and leaving it out can bias the depth. Try freeing it."
+        return [advice + LOOKALIKES.get(self.name, "")]
+
+
+def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
+    """Score every held parameter by its slope. Slopes mislead far from the truth, so fit those that stand out."""
+    scores, unchecked = {}, []
+    for name in _held(uncertainty):
+        try:
+            scores[name] = _score(name, uncertainty, problem)
+        except OutOfWork:
+            if name != "acceleration":  # the result's table bounds the tilt in any case
+                unchecked.append("another number of atoms" if name == "atoms" else f"a non-zero {name}")
+    called = sorted((name for name in scores if scores[name] >= 1), key=scores.__getitem__, reverse=True)
+    suspects = [name for name in ("width", "atoms") if name in scores and name not in called and (called or misfit)]
+    best = called[0] if called else None
+    if suspects or len(called) > 1:
+        with suppress(OutOfWork):
+            trials = problem.within(problem.budget.share(1, most=2 * PRINT_WORK))
+            costs = {name: _cost_when_free(name, uncertainty, trials) for name in called + suspects}
+            least = min(costs, key=costs.__getitem__)
+            best = least if called or costs[least] < MISFIT_REMOVED * uncertainty.best.cost else None
+    return Advice(best, unchecked)
+
+
+def _held(uncertainty: Uncertainty) -> list[str]:
+    problem, at = uncertainty.problem, uncertainty.best.at
+    applies = {
+        "width": not at.atoms,
+        "beta": True,
+        "time_offset": True,
+        "background": True,
+        "depth_spread": not (at.width or at.atoms),  # an average over both would cost more than the fit
+        "thermal_fraction": bool(at.temperature),
+        "acceleration": not at.trapped and problem.shots.duration > SHORTEST_FALL,
+    }
+    names = ["atoms"] * (at.scattering_length > 0) + [
+        name for name in applies if applies[name] and not getattr(at, name)
+    ]
+    return [name for name in names if name not in problem.free and problem.dof >= FEWEST_DOF]
+
+
+def _score(name: str, uncertainty: Uncertainty, problem: Problem) -> float:
+    """How clearly the residuals point to a parameter, with 1 for enough to say so (a score test)."""
+    axis, residuals, best = problem.axes[name], uncertainty.residuals, uncertainty.best
+    nudge = 0.5 if axis.even else 0.3 if best.at.atoms else 0.03  # clear of the model's own error
+    nudged = best.at.updated({name: axis.moved(getattr(best.at, name), nudge)})
+    if name == "acceleration":  # the one model that costs far more than the fit's own
+        problem = problem.within(problem.budget.share(1 / 2, most=PRINT_WORK / 2))
+    change = residuals - problem.signals.residuals(problem.model(nudged))
+    absorbed = best.jacobian @ best.response(change)  # by the free parameters
+    slope = change - absorbed.reshape(change.shape)
+    overlap, size = np.sum(slope * residuals), np.sum(slope**2)
+    if size <= best.at.model_error**2 or (axis.even and overlap <= 0):
+        return 0
+    left = residuals - overlap / size * slope
+    noise = max(np.sum(left**2) / max(problem.dof - 1, 1), problem.least_variance(best.at))
+    shot_by_shot = np.sum(np.sum(slope * left, axis=1) ** 2)  # in case the noise differs between shots
+    needed = uncertainty.threshold(WIDTH_SIGMAS if name == "width" else OTHER_SIGMAS) / uncertainty.variance
+    return float(overlap**2 / max(noise * size, shot_by_shot) / needed)
+
+
+def _cost_when_free(name: str, uncertainty: Uncertainty, problem: Problem) -> float:
+    trial = replace(problem, free=(*problem.free, name), solver=quick)
+    minima = [trial.refine(start, steps=TRIAL_STEPS) for start in trial.starts(uncertainty.best.at)]
+    if any(minimum.out_of_work for minimum in minima):
+        raise OutOfWork
+    return min(minimum.cost for minimum in minima)

@@ -1,0 +1,97 @@
+"""What is known before a fit: each parameter is exact, uncertain or free. Unsupported mixtures are refused here."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from ..checks import one_of, scalar
+from ..diffraction import MAX_BETA, MAX_WIDTH
+from ..experiment.condensate import RANGES
+from ..experiment.parameters import Parameters
+from .axes import Axis
+
+KNOWN_RANGES = {
+    "width": (0, MAX_WIDTH, "It is in hbar K: see Lattice.width"),
+    "beta": (-MAX_BETA, MAX_BETA, ""),
+    "time_offset": (-1e-3, 1e-3, "It is in seconds: write 0.2e-6 for 0.2 microseconds"),
+    "background": (-0.1, 0.3, "It is a fraction of the atoms"),
+    "depth_spread": (0, 0.5, "It is a fraction of the depth"),
+}
+NARROWEST_WIDTH = 3e-6  # hbar K, far below any real cloud's: less is probably a temperature in kelvin
+MAY_BE_FREE = "depth", *KNOWN_RANGES, "acceleration", "atoms", "thermal_fraction"
+MAY_BE_UNCERTAIN = *RANGES, "acceleration", "leak", "spacing", *KNOWN_RANGES
+
+
+class Prior(NamedTuple):
+    """A value that was measured elsewhere. The fit may move it, at the cost of one more residual."""
+
+    value: float
+    sigma: float
+
+
+def free_names(free: Any) -> tuple[str, ...]:
+    asked = [free] if isinstance(free, str) else list(free or ())
+    for name in asked:
+        if name in MAY_BE_UNCERTAIN and name not in MAY_BE_FREE:
+            raise ValueError(
+                f"free must be one of {', '.join(map(repr, MAY_BE_FREE))}; got {name!r}, which a scan cannot fix. "
+                "Give its error in uncertain=" + ", or for an ideal gas free the width" * (name == "temperature")
+            )
+        one_of("free", name, MAY_BE_FREE)
+    return tuple(name for name in MAY_BE_FREE if name == "depth" or name in asked)
+
+
+def known_value(name: str, value: Any, free: Collection[str]) -> float:
+    if name in free:
+        raise ValueError(f"{name} must be either free or known; got it in free, and {name}={value!r}")
+    low, high, hint = KNOWN_RANGES[name]
+    number = scalar(name, value, low, high, hint=hint)
+    if name == "width" and 0 < number < NARROWEST_WIDTH:
+        raise ValueError(
+            f"width must be 0 or at least {NARROWEST_WIDTH:g} hbar K; got {value!r}. "
+            "For a temperature, use Lattice.width"
+        )
+    return number
+
+
+def priors(uncertain: Any, stated: Parameters, spacing: float) -> dict[str, Prior]:
+    """Pair each one-sigma error in `uncertain` with its stated value. An error of 0 leaves the value exact."""
+    if uncertain is not None and not isinstance(uncertain, Mapping):
+        raise ValueError(f"uncertain must be a dict such as {{'atoms': 2e4}}; got {uncertain!r:.60}")
+    sigmas = {
+        one_of("a name in uncertain", name, MAY_BE_UNCERTAIN): scalar(f"uncertain[{name!r}]", sigma)
+        for name, sigma in (uncertain or {}).items()
+    }
+    values = stated._replace(spacing=spacing)
+    return {name: Prior(getattr(values, name), sigmas[name]) for name in MAY_BE_UNCERTAIN if sigmas.get(name)}
+
+
+def check_combination(stated: Parameters, free: Collection[str], uncertain: Collection[str]) -> None:
+    for name in MAY_BE_UNCERTAIN:
+        varies = name in free or name in uncertain
+        role = "free" if name in free else "uncertain"
+        if name in free and name in uncertain:
+            raise ValueError(f"{name} must be either free or uncertain; got both")
+        if varies and name in RANGES and not stated.atoms:
+            raise ValueError(f"{name} can be {role} only with a condensate; got condensate=None")
+        if varies and name in ("thermal_fraction", "temperature") and not stated.temperature:
+            raise ValueError(f"{name} can be {role} only if the condensate has a temperature; got 0 K")
+        if stated.atoms and name in ("width", "depth_spread") and (varies or getattr(stated, name)):
+            advice = ". A condensate sets its own width; give warm atoms as its thermal_fraction" * (name == "width")
+            raise ValueError(f"{name} is not supported together with a condensate{advice}")
+    if "acceleration" in free and stated.trapped:
+        raise ValueError("acceleration cannot be free in a trap, where the cloud does not fall. Set released=True")
+    if "atoms" in free and stated.scattering_length <= 0:
+        raise ValueError(
+            f"atoms can be free only if they repel; got a scattering_length of {stated.scattering_length:g}"
+        )
+
+
+def check_priors(known: Mapping[str, Prior], axes: Mapping[str, Axis]) -> None:
+    """Refuse an error that must be in another unit, or about a value that the fit cannot move."""
+    for name, (value, sigma) in known.items():
+        axis, absolute = axes[name], f"It is one sigma in the unit of {name} itself, not a fraction"
+        widest = value if name in RANGES and value > 0 and name != "thermal_fraction" else (axis.high - axis.low) / 2
+        scalar(f"uncertain[{name!r}]", sigma, 1 if name == "atoms" else 0, widest, hint=absolute)
+        scalar(f"an uncertain {name}", value, axis.low, axis.high)
+        if axis.even and not value:
+            raise ValueError(f"{name} can be uncertain only about a value above 0; got none. Give {name}=, or free it")

@@ -41,7 +41,7 @@ def test_data_flows_one_way():
         parts = path.relative_to(ROOT).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
-                used = ".".join([*parts[1 : -node.level], node.module])
+                used = ".".join([*parts[1 : -node.level], node.module or node.names[0].name])
                 assert {used, used.partition(".")[0]} & (MAY_USE[parts[1]] | {parts[1]}), f"{path.name} uses {used}"
 
 

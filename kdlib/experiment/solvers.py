@@ -14,6 +14,7 @@ from .mean_field.mesh import Grid
 from .mean_field.runs import Runs
 from .parameters import Cloud
 
+THERMAL_TURN = 0.5  # radians of the axial oscillation, in which the trap moves about 1% of the thermal atoms
 LONGEST_TURN = 1 / 4  # of an axial period, when the trap has brought the diffracted atoms to rest
 
 

@@ -9,12 +9,14 @@ import numpy as np
 from ..experiment.solvers import quick
 from .least_squares import Problem
 from .uncertainty import Uncertainty
-from .work import PRINT_WORK, OutOfWork
+from .work import OutOfWork, fit_work
 
-WIDTH_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for a parameter; less for the width, since every real cloud has one
+USUAL_SUSPECTS = "width", "atoms", "acceleration"  # which are seldom quite as they are stated
+LIKELY_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for the width or the atoms, and for any other parameter
+TRIAL_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
 FEWEST_DOF = 4  # to tell a missing parameter from noise
 SHORTEST_FALL = 4  # half Talbot times; in less, a fall passes for a beta
-TRIAL_STEPS = 8
+TRIAL_STEPS, TRIAL_EFFORT = 8, 1 / 8  # for each trial fit
 MISFIT_REMOVED = 1 / 2  # by a parameter whose slope at zero gave no sign of it
 LOOKALIKES = {
     "width": " Interactions, a trap or a fall look the same as a width. Freeing it then cleans the residuals and "
@@ -47,14 +49,17 @@ def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
             if name != "acceleration":  # the result's table bounds the tilt in any case
                 unchecked.append("another number of atoms" if name == "atoms" else f"a non-zero {name}")
     called = sorted((name for name in scores if scores[name] >= 1), key=scores.__getitem__, reverse=True)
-    suspects = [name for name in ("width", "atoms") if name in scores and name not in called and (called or misfit)]
+    suspects = [name for name in USUAL_SUSPECTS if name in scores and name not in called and (called or misfit)]
     best = called[0] if called else None
     if suspects or len(called) > 1:
-        with suppress(OutOfWork):
-            trials = problem.within(problem.budget.share(1, most=2 * PRINT_WORK))
-            costs = {name: _cost_when_free(name, uncertainty, trials) for name in called + suspects}
-            least = min(costs, key=costs.__getitem__)
-            best = least if called or costs[least] < MISFIT_REMOVED * uncertainty.best.cost else None
+        costs, trial_work = {}, fit_work(problem.shots, TRIAL_EFFORT, uncertainty.best.at)
+        for name in called + suspects:
+            with suppress(OutOfWork):
+                trial = problem.within(problem.budget.share(1 / 2, most=trial_work))
+                costs[name] = _cost_when_free(name, uncertainty, trial)
+        least = min(costs, key=costs.__getitem__, default=None)
+        if least and costs[least] < costs.get(best or "", MISFIT_REMOVED * uncertainty.best.cost):
+            best = least
     return Advice(best, unchecked)
 
 
@@ -81,7 +86,7 @@ def _score(name: str, uncertainty: Uncertainty, problem: Problem) -> float:
     nudge = 0.5 if axis.even else 0.3 if best.at.atoms else 0.03  # clear of the model's own error
     nudged = best.at.updated({name: axis.moved(getattr(best.at, name), nudge)})
     if name == "acceleration":  # the one model that costs far more than the fit's own
-        problem = problem.within(problem.budget.share(1 / 2, most=PRINT_WORK / 2))
+        problem = problem.within(problem.budget.share(1 / 2, most=fit_work(problem.shots, TRIAL_EFFORT, best.at)))
     change = residuals - problem.signals.residuals(problem.model(nudged))
     absorbed = best.jacobian @ best.response(change)  # by the free parameters
     slope = change - absorbed.reshape(change.shape)
@@ -91,13 +96,19 @@ def _score(name: str, uncertainty: Uncertainty, problem: Problem) -> float:
     left = residuals - overlap / size * slope
     noise = max(np.sum(left**2) / max(problem.dof - 1, 1), problem.least_variance(best.at))
     shot_by_shot = np.sum(np.sum(slope * left, axis=1) ** 2)  # in case the noise differs between shots
-    needed = uncertainty.threshold(WIDTH_SIGMAS if name == "width" else OTHER_SIGMAS) / uncertainty.variance
+    needed = uncertainty.threshold(LIKELY_SIGMAS if name in ("width", "atoms") else OTHER_SIGMAS) / uncertainty.variance
     return float(overlap**2 / max(noise * size, shot_by_shot) / needed)
 
 
 def _cost_when_free(name: str, uncertainty: Uncertainty, problem: Problem) -> float:
     trial = replace(problem, free=(*problem.free, name), solver=quick)
-    minima = [trial.refine(start, steps=TRIAL_STEPS) for start in trial.starts(uncertainty.best.at)]
+    at = uncertainty.best.at
+    if name == "acceleration" and "width" in uncertainty.free:  # which will have taken the fall's place
+        trial = replace(trial, free=tuple(each for each in trial.free if each != "width"))
+        starts = [at._replace(width=0, acceleration=fall * problem.axes[name].scale) for fall in TRIAL_FALLS]
+    else:
+        starts = list(trial.starts(at))
+    minima = [trial.refine(start, steps=TRIAL_STEPS) for start in starts]
     if any(minimum.out_of_work for minimum in minima):
         raise OutOfWork
     return min(minimum.cost for minimum in minima)

@@ -12,7 +12,8 @@ from ..experiment.solvers import quick
 from .least_squares import Problem
 from .work import OutOfWork, WorkBudget, fit_work
 
-REACH, POINTS = 2.5, 80  # times the fitted depth, and the even steps up to there
+REACH = 2.5  # times the fitted depth
+POINTS, CONDENSATE_POINTS = 80, 32  # even steps up to there
 DIP = 1 + np.outer([-1, 1], np.geomspace(0.003, 0.06, 5)).ravel()  # times the depth; the dip can be very narrow
 BATCH = 8  # depths at a time
 EFFORT = 1 / 2
@@ -23,9 +24,9 @@ def cost_curve(
 ) -> tuple[Floats, Floats]:
     """Return rising depths and their costs. The minima come first, and the deepest of the rest may be left out."""
     costs = {best.depth: float(problem.cost(best))}
-    rough = replace(problem, solver=quick, budget=WorkBudget(fit_work(problem.shots, EFFORT, best.as_in_the_paper())))
-    even = np.linspace(0, REACH * scale, POINTS)
-    batches = [best.depth * DIP, *np.reshape(rivals, (-1, 1)), *np.split(even, POINTS // BATCH)]
+    rough = replace(problem, solver=quick, budget=WorkBudget(fit_work(problem.shots, EFFORT, best)))
+    even = np.linspace(0, REACH * scale, CONDENSATE_POINTS if best.atoms else POINTS)
+    batches = [best.depth * DIP, *np.reshape(rivals, (-1, 1)), *np.split(even, even.size // BATCH)]
     with suppress(OutOfWork):
         for number, depths in enumerate(batches):
             progress(number / len(batches), "drawing the cost")

@@ -17,6 +17,7 @@ from ..scans.build import as_scan
 from ..scans.scan import Scan
 from .knowledge import KNOWN_RANGES, check_combination, free_names, known_value, priors
 from .least_squares import Minimum, Problem
+from .model_limits import model_notes, model_warnings
 from .noise import Signals
 from .refinement import explains, refine_minima
 from .report import depth_unit
@@ -109,7 +110,8 @@ def fit_depth(
         (notes if harmless else warnings).append(not_searched(gaps, unit))
     if effort != 1:
         notes.append(f"Searched with effort={effort:g}.")
-    notes += _limits_of_the_model(uncertainty)
+    notes += model_notes(uncertainty)
+    warnings += model_warnings(uncertainty)
     signals, at = refined.problem.signals, uncertainty.best.at
     return Fit(
         scan=scan,
@@ -131,26 +133,6 @@ def fit_depth(
         warnings=[printable(warning) for warning in warnings],
         notes=[printable(note) for note in notes],
     )
-
-
-def _limits_of_the_model(uncertainty: Uncertainty) -> list[str]:
-    """Return notes on what the error bar leaves out."""
-    signals, at, notes = uncertainty.problem.signals, uncertainty.best.at, []
-    if at.trapped and at.acceleration:
-        notes.append("A trapped cloud does not fall, so the acceleration has no effect. If it is let go, set released.")
-    if at.spacing:
-        notes.append("The depth is in E_R of the stated spacing, so its error is that of U0 itself.")
-    if not uncertainty.has_signal:
-        return notes
-    if not signals.normalised:
-        shift = abs(uncertainty.depth_shift(0.01 * signals.values)) / at.depth
-        notes.append(f"Fractions of all atoms rely on the atom number: 1% off in it moves the depth by {shift:.2%}.")
-    if at.atoms:
-        worst_way = np.sign(uncertainty.best.jacobian[:, 0]).reshape(signals.values.shape)
-        shift = abs(uncertainty.depth_shift(at.model_error * worst_way * signals.totals(signals.values)))
-        if shift > uncertainty.total_error / 2:
-            notes.append(f"The solver's own error could move the depth by {shift:.1g}, which its error bar leaves out.")
-    return notes
 
 
 def _shallowest_of_ties(problem: Problem, best: Minimum, others: list[Minimum]) -> tuple[Uncertainty, list[Minimum]]:

@@ -51,7 +51,7 @@ class Minimum(NamedTuple):
         return float(self.residuals @ self.residuals + self.pulls @ self.pulls)
 
     def response(self, change: Floats) -> Floats:
-        """Return the step in the variables that best imitates a `change` in the residuals of the data."""
+        """Return the step in the variables that best imitates a `change` in the data's residuals."""
         slopes = np.vstack([self.jacobian, self.pull_jacobian.reshape(-1, self.jacobian.shape[1])])
         return np.linalg.lstsq(slopes, np.r_[change.ravel(), np.zeros(self.pulls.size)])[0]
 

@@ -66,7 +66,7 @@ def _assumptions(fit: "Fit", tolerance: Tolerance | None) -> Rows:
     if fit.condensate:
         yield "condensate", f"stated as {fit.condensate}: mu / h = {fit.condensate.mean_field(fit.lattice):.0f} Hz"
     if tolerance:
-        yield "holds for", tolerance.describe(tilt_is_fitted=bool(fit.errors.get("acceleration")))
+        yield "holds for", tolerance.describe([*fit.free, *fit.priors], fit.lattice.spacing)
 
 
 def _quality(fit: "Fit", models: dict[str, ModelFit], of_another_gas: bool) -> Rows:

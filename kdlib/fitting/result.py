@@ -200,9 +200,9 @@ class Fit:
         return {}
 
     def tolerance(self, *, effort: float = 1) -> Tolerance:
-        """Return the mean field mu / h in Hz, and the tilt in degrees, within which the depth keeps its error bar.
+        """Return the mean field mu / h (Hz), tilt (degrees) and width (hbar K) within which the depth keeps its error.
 
-        It is for a fit with no condensate. Either is None if it needs more work than a fit with this `effort` has.
+        It is for a fit with no condensate. One is None if it was fitted, or needs more work than `effort` allows.
         """
         if self.condensate or self.upper_limit is not None:
             raise ValueError("a tolerance is for a depth that was fitted with no condensate; use budget() with one")

@@ -8,6 +8,7 @@ from ..checks import Ints
 from ..experiment.mean_field.gas import shape
 from ..experiment.parameters import Cloud, Parameters
 from ..experiment.shots import Shots
+from ..experiment.solvers import THERMAL_TURN
 from ..lattice import Lattice
 
 SCHEMES = "train", "continuous", "single"
@@ -49,4 +50,5 @@ def _useful_time(lattice: Lattice, at: Parameters) -> float:
     if not (gas := Cloud.of(at, lattice).gas):
         return np.inf
     cells_across = 2 * np.sqrt(7) * shape(gas).axial_rms / (2 * np.pi)
-    return min(CROSSINGS * cells_across, np.inf if gas.released else LONGEST_TURN / (2 * np.pi * gas.axial))
+    turn = np.inf if gas.released else THERMAL_TURN if at.thermal_fraction else LONGEST_TURN
+    return min(CROSSINGS * cells_across, turn / (2 * np.pi * gas.axial))

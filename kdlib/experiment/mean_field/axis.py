@@ -20,6 +20,7 @@ class WholeAxis:
         self.quasimomenta = (np.arange(grid.samples) - (grid.samples - 1) / 2) / grid.cells
         self.places = 2 * np.pi * grid.cells * fft.fftfreq(self.orders.size * grid.samples)
         self.length = float(self.places[1])  # that each place stands for
+        self._zones_meet = grid.samples == grid.cells
 
     def to_space(self, wave: Wave) -> Wave:
         return fft.ifft(wave.reshape(self.places.size, -1), axis=0, norm="ortho")
@@ -27,9 +28,16 @@ class WholeAxis:
     def to_momenta(self, wave: Wave) -> Wave:
         return fft.fft(wave, axis=0, norm="ortho", overwrite_x=True).reshape(self.orders.size, -1, wave.shape[-1])
 
+    def atoms(self, wave: Wave) -> Floats:
+        """Return the atoms at each momentum, of shape (orders, samples)."""
+        return np.sum(np.abs(wave) ** 2, axis=-1, dtype=float)
+
     def populations(self, wave: Wave) -> Floats:
-        atoms = np.sum(np.abs(wave) ** 2, axis=(1, 2), dtype=float)
-        return atoms / atoms.sum()
+        """Count each order's zone. Where atoms lie on a border, a plain sum errs by 1/24 of the rise across it."""
+        atoms = self.atoms(wave)
+        rise = atoms[1:, 0] - atoms[:-1, -1]
+        counted = np.maximum(atoms.sum(axis=1) + self._zones_meet * np.diff(rise, prepend=0, append=0) / 24, 0)
+        return counted / counted.sum()
 
 
 class HalfAxis(WholeAxis):
@@ -50,9 +58,9 @@ class HalfAxis(WholeAxis):
     def to_momenta(self, wave: Wave) -> Wave:
         return _cosine_transform(wave).take(self._by_order, axis=0).reshape(self.orders.size, -1, wave.shape[-1])
 
-    def populations(self, wave: Wave) -> Floats:
-        atoms = super().populations(wave)
-        return (atoms + atoms[::-1]) / 2
+    def atoms(self, wave: Wave) -> Floats:
+        half = super().atoms(wave)
+        return np.hstack([half[::-1, ::-1], half])
 
 
 def _cosine_transform(wave: Wave) -> Wave:

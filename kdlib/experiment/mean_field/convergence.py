@@ -41,6 +41,8 @@ def first_grid(gas: Gas, runs: Runs) -> Grid:
     if not gas.released and turn > 0.7:
         flight = 2 * fastest * time * np.sin(min(turn, np.pi / 2)) / turn
     cells = 1.7 * size.axial_edge / (2 * np.pi) + flight
+    if zero_point > 1 / 2:  # atoms lie on the borders between the orders, so the momenta there must be close
+        cells *= 2
 
     speed = np.abs(runs.waves.beta).max() + abs(runs.fall) * time
     k_max = math.ceil(1.05 * reach + 0.2 + np.cbrt(runs.waves.v_eff.max()) + speed + max(0, zero_point - 0.3))

@@ -1,0 +1,47 @@
+"""What a fit's error bar leaves out, because the model takes it for granted."""
+
+import numpy as np
+
+from ..experiment.solvers import THERMAL_TURN
+from .uncertainty import Uncertainty
+
+USUAL_ATOM_ERROR = 0.2  # of a number from absorption imaging
+
+
+def model_notes(uncertainty: Uncertainty) -> list[str]:
+    problem, at, notes = uncertainty.problem, uncertainty.best.at, []
+    signals = problem.signals
+    if at.trapped and at.acceleration:
+        notes.append("A trapped cloud does not fall, so the acceleration has no effect. If it is let go, set released.")
+    if at.spacing:
+        notes.append("The depth is in E_R of the stated spacing, so its error is that of U0 itself.")
+    if not uncertainty.has_signal:
+        return notes
+    if not signals.normalised:
+        shift = abs(uncertainty.depth_shift(0.01 * signals.values)) / at.depth
+        notes.append(f"Fractions of all atoms rely on the atom number: 1% off in it moves the depth by {shift:.2%}.")
+    if at.atoms * at.scattering_length and "atoms" not in problem.free:
+        fewer = problem.model(at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms))
+        change = np.nan_to_num(signals.fractions(fewer) - signals.fractions(uncertainty.model))
+        shift = abs(uncertainty.depth_shift(change * signals.totals(signals.values))) / at.depth
+        notes.append(
+            f"The condensate's atom number is taken as exact: {USUAL_ATOM_ERROR:.0%} off in it moves the depth by "
+            f"{shift:.2%}. Give its error in uncertain=."
+        )
+    if at.atoms:
+        worst_way = np.sign(uncertainty.best.jacobian[:, 0]).reshape(signals.values.shape)
+        shift = abs(uncertainty.depth_shift(at.model_error * worst_way * signals.totals(signals.values)))
+        if shift > uncertainty.total_error / 2:
+            notes.append(f"The solver's own error could move the depth by {shift:.1g}, which its error bar leaves out.")
+    return notes
+
+
+def model_warnings(uncertainty: Uncertainty) -> list[str]:
+    shots, at = uncertainty.problem.shots, uncertainty.best.at
+    turn = 2 * np.pi * at.axial * shots.duration * shots.half_talbot_time
+    if not (at.trapped and at.thermal_fraction > 1e-3 and turn > THERMAL_TURN):
+        return []
+    return [
+        f"Thermal atoms are modelled as free, but the trap acts on them for {turn:.2g} radians of its oscillation. "
+        "Several percent of them can then be in another order. Use fewer pulses, or release the cloud."
+    ]

@@ -17,12 +17,13 @@ from kdlib.scans.headers import order_label
 
 NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
 README_FIGURE, README_PICTURE = "figure_5", Path(__file__).with_name("carpet.png")
+RUBIDIUM = kd.Lattice("Rb87", wavelength=1064e-9)
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
 def write_examples() -> None:
     rng = np.random.default_rng(0)
-    half_talbot_us = kd.Lattice("Rb87", wavelength=1064e-9).half_talbot_time * 1e6
+    half_talbot_us = RUBIDIUM.half_talbot_time * 1e6
     for name, depth, cloud, settings in (
         ("train", 0.25, {"width": 0.005}, {"pulses": np.arange(0, 90, 3)}),
         ("duration", 8, {"width": 0.08, "beta": 0.04}, {"pulse_us": np.arange(5, 155, 5)}),
@@ -30,11 +31,20 @@ def write_examples() -> None:
     ):
         t_on = settings.get("pulse_us", half_talbot_us) / half_talbot_us
         result = kd.diffract(depth / 16 * settings.get("power", 1), settings.get("pulses", 1), t_on=t_on, **cloud)
-        counts = {f"n_{order_label(k)}": rng.poisson(3000 * result.order(k)) for k in range(-2, 3)}
         truth = " ".join(f"{key}={value}" for key, value in ({"depth": depth} | cloud).items())
-        table = pd.DataFrame(settings | counts).to_csv(index=False, lineterminator="\n")
-        comment = f"# Simulated: Rb-87 at 1064 nm with 3000 atoms a shot and {truth}\n"
-        (NOTEBOOKS / "examples" / f"simulated_{name}.csv").write_text(comment + table, newline="")
+        write_example(name, settings, result, truth, rng)
+    settings = {"pulses": np.arange(1, 16)}
+    condensate = kd.Condensate(atoms=1e5, scattering_length=5.313e-9, axial=40, radial=60, released=True)
+    result = kd.simulate(settings, RUBIDIUM, 0.5, condensate=condensate)
+    truth = "depth=0.5 from a released condensate of 100000 atoms in a 40 by 60 Hz trap"
+    write_example("condensate", settings, result, truth, rng)
+
+
+def write_example(name: str, settings: dict, result: kd.Populations, truth: str, rng: np.random.Generator) -> None:
+    counts = {f"n_{order_label(k)}": rng.poisson(3000 * result.order(k)) for k in range(-2, 3)}
+    table = pd.DataFrame(settings | counts).to_csv(index=False, lineterminator="\n")
+    comment = f"# Simulated: Rb-87 at 1064 nm with 3000 atoms a shot and {truth}\n"
+    (NOTEBOOKS / "examples" / f"simulated_{name}.csv").write_text(comment + table, newline="")
 
 
 def provenance(notebook: nbformat.NotebookNode) -> dict[str, str]:

@@ -16,12 +16,15 @@ from scipy import fft
 from scipy.optimize import minimize_scalar
 
 import kdlib as kd
+from kdlib.experiment.mean_field import gas, ground_state, mesh, runs
 
 from . import oracle
 from .browser import lab
-from .measures import peak_memory
+from .condensates import reference
+from .measures import orders, peak_memory
 from .notebooks.runner import NOTEBOOKS, figures_of, memory, sliders, strain
 from .simulation import RB, fractions, measured
+from .split_step import Cylinder
 
 BETA = np.linspace(-0.5, 0.5, 4001)
 FIGURE_6 = [(v, 0.00125) for v in (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)]
@@ -140,6 +143,43 @@ def thermal():
     )
     print(f"Fig. 6's thermal curves, kdlib: {ours * 1e3:.0f} ms, error {error(mine):.0e}")
     print(f"  batched eigh on 4001 values (target 5x): {theirs:.2f} s, {theirs / ours:.1f}x, error {error(peer):.0e}")
+
+
+def afresh(call):
+    for cache in (gas.shape, mesh.rings, ground_state.ground_state, runs._populations):
+        cache.cache_clear()
+    return call()
+
+
+def condensate():
+    case = reference("trapped")
+    ours = partial(afresh, lambda: orders(kd.simulate(case.settings, RB, case.depth, **case.cloud)))
+
+    def plain(*grids):
+        for cells, points, nodes, steps in grids:
+            result = Cylinder(RB, case.condensate, cells, points, nodes, 9.5e-6).train(case.depth, 15, steps)
+        return result
+
+    # 24 steps are the fewest that reach 1e-3. The small grid was found by trial against the known answer.
+    for name, grids in (
+        ("a box that holds order 2 (target 10x)", [(160, 8, 12, 24)]),
+        ("the smallest grid that will do", [(80, 8, 8, 24)]),
+        ("that grid, verified on a finer one as kdlib's is", [(80, 8, 8, 24), (96, 10, 12, 34)]),
+    ):
+        mine, theirs, values, peer = race(ours, partial(plain, *grids), 5)
+        print(f"trapped condensate, kdlib: {mine * 1e3:.0f} ms, error {np.abs(values - case.fractions).max():.0e}")
+        error = np.abs(peer - case.fractions).max()
+        print(f"  plain split-step on {name}: {theirs:.2f} s, {theirs / mine:.1f}x, error {error:.0e}")
+    scan = case.settings | measured(case.fractions, "errors", np.random.default_rng(0))
+    for uncertain in ({}, {"atoms": 2e4}):
+        fit = partial(kd.fit_depth, scan, RB, **case.cloud, uncertain=uncertain, progress=False)
+        seconds, one, result, _ = race(partial(afresh, fit), ours, 3)
+        print(f"15-shot fit with {uncertain = } (target about 5 s): {seconds:.1f} s, {seconds / one:.0f} runs")
+        print(f"  {result!r}")
+    for pulses in (15, 100):
+        plan = partial(kd.plan_scan, RB, case.depth, **case.cloud, uncertain={"atoms": 2e4}, max_pulses=pulses)
+        seconds, _ = timed(partial(afresh, lambda plan=plan: plan().error))
+        print(f"plan of up to {pulses} pulses: {seconds:.1f} s, {seconds / one:.0f} runs")
 
 
 def train_scan(repeats=1, width=0.0):
@@ -299,6 +339,6 @@ def moves():
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}")
-    for part in (carpet, thermal, fits, limits, imports, scaling, browser, moves):
+    for part in (carpet, thermal, condensate, fits, limits, imports, scaling, browser, moves):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -1,4 +1,4 @@
-"""The simulated reference scans of `data/condensates.csv`, which come from an independent solver, and scans like them."""
+"""The simulated scans of `data/condensates.csv`, which come from an independent solver, and scans like them."""
 
 import functools
 from pathlib import Path

@@ -17,6 +17,7 @@ TRIAL_STEPS = 3  # with the quick model, enough to drop a hopeless runner-up
 AFTER_TRIAL_STEPS = Margin(1.5, 30)
 ROUGH_EXCESS = 3  # times its least, that chi-squared may be at a minimum of the rough cost
 CLEAR_SIGNAL = 1.5  # times the cost, with no lattice; some deep lattices diffract nothing, and match an empty scan
+FELT = 0.1  # of a marked change in a parameter
 STAGE_SHARE = 2 / 3  # of the work that is left
 
 
@@ -46,12 +47,12 @@ def refine_minima(
     The runners-up may take the work `for_rivals`, and as much again as the leader took, since its model may be costly.
     """
     leader, gaps = starts[0], []
-    for _ in range(len(starts)):
+    for _ in range(len(starts) + 1):
         progress(0.8, "refining")
         leading = problem.budget.share(STAGE_SHARE)
         weighted, best = _polished(problem.within(leading), leader)
         progress(0.9, "refining")
-        runners_up = [start for start in starts if is_apart(problem, start, [leader])]
+        runners_up = [start for start in starts if is_apart(problem, start, [leader])] + _mirrored(problem, best.at)
         following = problem.budget.share(STAGE_SHARE, most=for_rivals + leading.spent)
         others, unfinished = _followed(weighted.within(following), runners_up, best)
         gaps += unfinished
@@ -60,6 +61,14 @@ def refine_minima(
             break
         leader, starts = challenger.at, [best.at, *(other.at for other in others)]
     return Refined(weighted, best, others, gaps)
+
+
+def _mirrored(problem: Problem, at: Parameters) -> list[Parameters]:
+    """A train is detuned almost alike by a spacing that is too long and by one that is too short."""
+    if "spacing" not in problem.priors:
+        return []
+    off = at.spacing - problem.priors["spacing"].value
+    return [at._replace(spacing=at.spacing - 2 * off)] if abs(off) > FELT * problem.axes["spacing"].scale else []
 
 
 def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:

@@ -54,7 +54,9 @@ def test_the_forecast_is_the_spread_of_the_fits():
 
 if __name__ == "__main__":
     total, statistical, warned = pulls(count := 360)
-    print(f"{count} scans: {np.mean(np.abs(total) < 1):.1%} ± {np.sqrt(0.683 * 0.317 / count):.1%} within the total error")
+    print(
+        f"{count} scans: {np.mean(np.abs(total) < 1):.1%} ± {np.sqrt(0.683 * 0.317 / count):.1%} within the total error"
+    )
     print(f"  {np.mean(np.abs(statistical) < 1):.1%} within the statistical error alone; {np.sum(warned > 0)} warned")
     print(f"  mean pull {total.mean():+.2f}, rms {np.sqrt(np.mean(total**2)):.2f}, largest {np.abs(total).max():.1f}")
     print(f"rms error of 200 fits / forecast = {spread_over_forecast(200):.2f}")

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import kdlib as kd
 
 from .. import oracle
+from ..simulation import RB
 
 close = functools.partial(assert_allclose, rtol=0, atol=1e-6)
 
@@ -122,6 +123,33 @@ def plan(numbers, depth, nanokelvin, atoms, shots, max_pulses, wavelength, timin
     assert error == numbers["a", "train, known"][1][int(pulses) - 1]
 
 
+def real_cloud(atoms, axial, radial, released, tilt):
+    cloud = kd.Condensate(atoms, 5.31e-9, axial, radial, released)
+    return {"condensate": cloud, "acceleration": 9.81 * np.sin(np.radians(tilt))}
+
+
+def condensate(numbers, depth, pulses, **cloud):
+    close(last(numbers, "a", "ideal 0"), [pulses, oracle.p0(depth / 16, pulses)])
+    shots = {"pulses": np.arange(pulses + 1)}
+    real = kd.simulate(shots, RB, depth, **real_cloud(**cloud))
+    for k in (-1, 0, 1):
+        close(numbers["a", f"real {k}"][1], real.order(k))
+        micrometres, percent = numbers["b", f"order {k}"]
+        close(np.trapezoid(percent, micrometres) / 100, real.order(k)[-1], atol=0.01)
+    trials = depth * np.linspace(0.1, 1.1, 1001)
+    ideal = kd.diffract(trials / 16, shots["pulses"])
+    best = trials[sum(np.sum((ideal.order(k) - real.order(k)) ** 2, axis=1) for k in (-1, 0, 1)).argmin()]
+    close(last(numbers, "c", "depth"), [pulses, 100 * (best / depth - 1)], atol=0.5)
+
+
+def shifted_resonance(numbers, depth, pulses, **cloud):
+    stretch, ideal = numbers["a", "ideal"]
+    close(1 - ideal[77], oracle.plane_wave(depth / 16, pulses, 0, stretch[77], stretch[77])[40])
+    time = stretch[110] * RB.half_talbot_time * 1e6  # between the points that were solved
+    real = kd.simulate({"pulses": pulses, "pulse_us": time, "gap_us": time}, RB, depth, **real_cloud(**cloud))
+    close(numbers["a", "curve"][1][110], 1 - real.order(0), atol=0.02)
+
+
 CHECKS = {
     "00": [figure_1],
     "01": [figure_2, two_state_scan],
@@ -131,4 +159,5 @@ CHECKS = {
     "05": [figure_6, thermal_collapse, model_errors],
     "06": [measurement],
     "07": [plan],
+    "08": [condensate, shifted_resonance],
 }

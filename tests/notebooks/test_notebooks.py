@@ -11,6 +11,7 @@ import pytest
 from matplotlib import style
 
 import kdlib as kd
+from kdlib.display.cloud_form import CloudInputs
 from kdlib.display.plot import STYLE
 
 from ..simulation import RB
@@ -114,6 +115,44 @@ def test_a_planned_scan_goes_into_the_fit(fitter, scheme):
     upload(fitter, "simulated_scan.csv", files["simulated_scan.csv"])
     assert forecast.fit_temperature and forecast.scheme == scheme
     assert fitter.results["fit"].depth == pytest.approx(2, rel=4 * forecast.error)
+
+
+def test_the_folded_inputs_reach_the_fit_and_reset(fitter):
+    form = fitter.controls["cloud"]
+    assert form.selected_index is None
+    fitter.set(file="examples/simulated_condensate.csv")
+    assert fitter.results["fit"].depth < 0.46 and "budget in" not in fitter.notes.value
+    form.fields["kind"].value = "a condensate, released"
+    fit = fitter.results["fit"]
+    assert fit.depth == pytest.approx(0.5, abs=2 * fit.total_error) and fit.priors == {"atoms": (1e5, 2e4)}
+    assert "mean field" in fitter.downloads()["budget.csv"].decode() and "budget in" in fitter.notes.value
+    fitter.reset()
+    assert form.fields["kind"].value == "an ideal gas" and "budget.csv" not in fitter.downloads()
+
+
+def test_the_folded_inputs_reach_the_plan():
+    planner = figures("07")["plan"]
+    planner.set(max_pulses=5, cloud=CloudInputs("a condensate, released", atoms=2e4, tilt=1))
+    plan, problem = planner.results["forecast"], planner.problem.value
+    planner.reset()
+    assert problem == "" and plan.condensate.atoms == 2e4 and plan.systematic_error > 0
+    assert plan.truth.acceleration == pytest.approx(0.171, abs=1e-3)
+
+
+def test_what_the_condensate_notebook_says_to_try():
+    figure = figures("08")["condensate"]
+
+    def bias(**values):
+        figure.set(**values)
+        return figure.plot.numbers["c", "depth"][1][-1]
+
+    assert bias() == pytest.approx(-48, abs=1) and bias(released=True) == pytest.approx(-47, abs=1)
+    assert bias(released=False, atoms=1000) < 3 * bias(axial=10) < 0
+    figure.set(released=True, atoms=1e5, axial=40, tilt=1)
+    assert figure.plot.numbers["a", "real -1"][1][-1] > 1.5 * figure.plot.numbers["a", "real 1"][1][-1]
+    figure.reset()
+    stretch, diffracted = figures("08")["shifted_resonance"].plot.numbers["a", "curve"]
+    assert 1 - stretch[diffracted.argmax()] == pytest.approx(812 / (7 * RB.recoil_frequency), rel=0.25)
 
 
 @pytest.mark.slow

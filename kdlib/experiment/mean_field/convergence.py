@@ -37,7 +37,7 @@ def first_grid(gas: Gas, runs: Runs) -> Grid:
     spread = zero_point + pushed + slowed  # of the momentum within an order
 
     # An order must not come round the box to meet the cloud. If the trap has time to act, it must not even leave.
-    flight = (fastest + spread / 4) * time
+    flight = (fastest + spread * (0.5 if gas.released else 0.25)) * time
     if not gas.released and turn > 0.7:
         flight = 2 * fastest * time * np.sin(min(turn, np.pi / 2)) / turn
     cells = 1.7 * size.axial_edge / (2 * np.pi) + flight

@@ -10,7 +10,8 @@ from ...checks import Floats
 from .gas import Gas, shape
 from .mesh import rings
 
-FEWEST_SLICES, SLICES_PER_RING = 12, 2  # tied to the rings, so that a finer grid also verifies the slices
+FEWEST_SLICES, SLICES_PER_RING = 14, 2  # tied to the rings, so that a finer grid also verifies the slices
+EXTRA_TAIL = 0.7
 RESIDUAL = 1e-5  # of the energy's gradient, in variables that give it a curvature near 1
 
 
@@ -32,8 +33,10 @@ class GroundState(NamedTuple):
 def ground_state(gas: Gas, ring_count: int) -> GroundState:
     size, ring = shape(gas), rings(gas, ring_count)
     count = FEWEST_SLICES + SLICES_PER_RING * ring_count
-    step = size.axial_edge / count
-    slices, momenta = step * (np.arange(count) + 0.5), np.pi / size.axial_edge * (np.arange(count) + 0.5)
+    # A tail with next to no atoms still interferes with an order that has flown over it, so it gets more room.
+    wall = size.axial_edge + EXTRA_TAIL * (size.axial_edge - np.sqrt(7) * size.axial_rms)
+    step = wall / count
+    slices, momenta = step * (np.arange(count) + 0.5), np.pi / wall * (np.arange(count) + 0.5)
     cosines = np.sqrt(2 / count) * np.cos(np.outer(slices, momenta))
     levels, modes = np.linalg.eigh(cosines * momenta**2 / 2 @ cosines.T + np.diag((gas.axial * slices) ** 2 / 2))
 

@@ -1,5 +1,6 @@
 """`simulate`: the populations of the orders, for a laboratory's shots and a real cloud."""
 
+import re
 from dataclasses import asdict
 from typing import Any
 
@@ -14,6 +15,7 @@ from .shots import SETTINGS, Shots
 
 LARGEST_ACCELERATION = 100  # m/s^2
 MOST_LEAK = 0.5
+LIKE_A_SETTING = r".*(puls|gap|power|duration|time|intensity)|[nt]$|t_"
 
 
 def simulate(
@@ -28,7 +30,7 @@ def simulate(
     """Return the fraction of the atoms in each order at the end of each shot's last pulse.
 
     settings: a DataFrame or dict with any of pulses, pulse_us, gap_us and power. One that is absent is 1, or for
-        a time the half Talbot time. A scan's columns of signals are passed over.
+        a time the half Talbot time. A table's other columns are passed over.
     depth: U0 / E_R, per unit of power.
     condensate: the cloud, solved to 1e-3 by the Gross-Pitaevskii equation. None is a plane wave, as in `diffract`.
     acceleration: in m/s^2 towards positive orders, from the start of the first pulse: g sin(tilt) for falling atoms.
@@ -54,7 +56,7 @@ def checked_shots(
     if not hasattr(settings, "keys"):
         raise ValueError(f"settings must be a DataFrame or a dict of columns; got {settings!r:.60}")
     for name in settings:
-        if not str(name).startswith(("p_", "n_", "err_")):
+        if _meant_as_a_setting(str(name), settings):
             one_of("a column of settings", name, SETTINGS)
     shots = Shots.from_table(settings, [], lattice)
     if not shots.pulses.size:
@@ -62,6 +64,12 @@ def checked_shots(
     deepest = MAX_V_EFF * RECOILS_PER_V_EFF / max(shots.power.max(), 1e-300)
     at = beyond_the_paper(lattice, condensate, acceleration, leak)
     return shots, at._replace(depth=scalar("depth", depth, high=deepest, hint="It is U0 / E_R, per unit of power"))
+
+
+def _meant_as_a_setting(name: str, settings: Any) -> bool:
+    """A laboratory's table has other columns, but a misspelt setting must not pass for one of them."""
+    is_a_table = hasattr(settings, "columns") and any(each in settings for each in SETTINGS)
+    return bool(re.match(LIKE_A_SETTING, name.lower())) if is_a_table else not name.startswith(("p_", "n_", "err_"))
 
 
 def beyond_the_paper(lattice: Lattice, condensate: Any, acceleration: Any, leak: Any) -> Parameters:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from ..checks import Floats, Ints
 from ..engine import convergence as paper
 from ..engine.convergence import NARROWEST, Spend, padded, unmetered
@@ -31,6 +33,14 @@ def verified(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmeter
 def quick(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
     """Take the first guess on trust, for searches whose outcome is then refined."""
     return OneGrid(check=False)(waves, pulses, cloud, spend=spend)
+
+
+def dry_run(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+    """Spend what `quick` would on a condensate, and solve nothing."""
+    if cloud.gas:
+        runs = Runs(waves, pulses, cloud.fall, cloud.leak)
+        spend(runs.work(first_grid(cloud.gas, runs)))
+    return np.zeros((waves.beta.size, pulses.size, 1))
 
 
 class OneGrid:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..display.progress import Progress
 from ..experiment.parameters import Parameters
+from ..experiment.solvers import quick
 from .knowledge import KNOWN_RANGES
 from .least_squares import Problem
 
@@ -40,7 +41,7 @@ def depth_shifts(problem: Problem, best: Parameters, progress: Progress) -> dict
         problem = replace(problem, free=tuple(each for each in problem.free if each not in effect.parameters))
         without = at.updated(effect.off)
         if _acts(name, at) and without != at:
-            without = problem.refine(without).at
+            without = problem.refine(replace(problem, solver=quick).refine(without).at).at
             shifts[name] = at.depth - without.depth
         at = without
     return shifts

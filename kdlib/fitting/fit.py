@@ -26,7 +26,7 @@ from .screen import deepest
 from .search import WHOLE_RANGE, rank, search
 from .uncertainty import Uncertainty
 from .warnings import fit_warnings, not_searched
-from .work import SOUND_MULTIPLE, WorkBudget, fit_work
+from .work import SOUND_MULTIPLE, WorkBudget, fit_work, refuse_if_too_slow
 
 LARGEST_AREA = 1e4  # of depth times exposure, so twice as many fringes to search
 TIED_SIGMAS = 2
@@ -93,6 +93,7 @@ def fit_depth(
         "time_offset", known.get("time_offset", 0), -longest / 2, hint="That is half of the longest pulse, in seconds"
     )
     work, unit = fit_work(problem.shots, effort, stated), depth_unit(scan)
+    refuse_if_too_slow(problem.shots, effort, stated)
     budget = WorkBudget(work)
 
     with progress_bar(progress) as report:

@@ -1,10 +1,13 @@
 """What a fit's error bar leaves out, because the model takes it for granted."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..experiment.solvers import THERMAL_TURN
+from ..experiment.solvers import THERMAL_TURN, quick
 from .uncertainty import Uncertainty
 
+WELL_FILLED = 0.1  # of the atoms; in an emptier order, the solver's error is smaller in proportion
 USUAL_ATOM_ERROR = 0.2  # of a number from absorption imaging
 
 
@@ -21,16 +24,16 @@ def model_notes(uncertainty: Uncertainty) -> list[str]:
         shift = abs(uncertainty.depth_shift(0.01 * signals.values)) / at.depth
         notes.append(f"Fractions of all atoms rely on the atom number: 1% off in it moves the depth by {shift:.2%}.")
     if at.atoms * at.scattering_length and "atoms" not in problem.free:
-        fewer = problem.model(at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms))
-        change = np.nan_to_num(signals.fractions(fewer) - signals.fractions(uncertainty.model))
-        shift = abs(uncertainty.depth_shift(change * signals.totals(signals.values))) / at.depth
+        rough, fewer = replace(problem, solver=quick), at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms)
+        shift = abs(rough.refine(fewer, steps=6).at.depth / rough.refine(at, steps=3).at.depth - 1)
         notes.append(
-            f"The condensate's atom number is taken as exact: {USUAL_ATOM_ERROR:.0%} off in it moves the depth by "
+            f"The condensate's atom number is taken as exact: {USUAL_ATOM_ERROR:.0%} fewer would move the depth by "
             f"{shift:.2%}. Give its error in uncertain=."
         )
     if at.atoms:
         worst_way = np.sign(uncertainty.best.jacobian[:, 0]).reshape(signals.values.shape)
-        shift = abs(uncertainty.depth_shift(at.model_error * worst_way * signals.totals(signals.values)))
+        error = at.model_error * np.clip(uncertainty.model / WELL_FILLED, 0, 1)
+        shift = abs(uncertainty.depth_shift(error * worst_way * signals.totals(signals.values)))
         if shift > uncertainty.total_error / 2:
             notes.append(f"The solver's own error could move the depth by {shift:.1g}, which its error bar leaves out.")
     return notes

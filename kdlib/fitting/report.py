@@ -96,6 +96,8 @@ def _data(fit: "Fit") -> Rows:
 def bases(fit: "Fit") -> dict[str, str]:
     """Say of each parameter in the model whether it was exact, uncertain or free."""
     stated = {"spacing": fit.lattice.spacing} | (vars(fit.condensate) if fit.condensate else {}) | fit.values
+    if not stated.get("thermal_fraction"):
+        stated.pop("temperature", None)
     said = {}
     for name in MAY_BE_UNCERTAIN:
         if name in fit.priors:

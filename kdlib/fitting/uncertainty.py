@@ -33,7 +33,7 @@ class Uncertainty:
         self.unstated = problem.signals.weighting == "scatter"
         self.variance = max(best.cost / max(problem.dof, 1), problem.least_variance(best.at))  # of a residual
         self.free = [name for name in problem.free if name not in problem.uncertain]
-        covariance = self._widened(self._covariance(self.free))  # statistical: the uncertain parameters are held
+        covariance = self._covariance(self.free)  # statistical: the uncertain parameters are held
         self.sigmas = np.sqrt(np.diag(covariance))
         self.correlation = covariance / np.outer(self.sigmas, self.sigmas)
         self._rises: dict[tuple[float, tuple[str, ...]], float] = {}
@@ -54,7 +54,7 @@ class Uncertainty:
         """What each uncertain parameter adds to the depth's error, in quadrature, as they are let go in turn."""
         names = list(self.problem.uncertain)
         variances = [self._covariance(self.free + names[:count])[0, 0] for count in range(len(names) + 1)]
-        shares = np.sqrt(np.maximum(np.diff(variances), 0)) * self.problem.axes["depth"].scale
+        shares = np.sqrt(np.diff(np.maximum.accumulate(variances))) * self.problem.axes["depth"].scale
         return dict(zip(names, shares.tolist(), strict=True))
 
     @property
@@ -84,18 +84,16 @@ class Uncertainty:
         # The bounds act as a weak prior, so that what the data leave open gets a large but finite error.
         bounds = np.diag([1 / (axis.inward(axis.high) - axis.inward(axis.low)) for axis in axes])
         root = np.linalg.pinv(np.vstack([data, stated, bounds]))
-        return root @ root.T
-
-    def _widened(self, covariance: Floats) -> Floats:
-        jacobian = self.best.jacobian[:, : len(self.free)]
+        covariance = root @ root.T
         if self.unstated or self.poor:
             # The noise may differ from shot to shot in ways that the weights miss. A jackknife over shots
             # allows for that, but is itself noisy, so it may only widen the errors.
-            slopes = jacobian.reshape(*self.residuals.shape, -1) / np.sqrt(self.threshold(1))
+            slopes = data.reshape(*self.residuals.shape, -1)
             leverage = np.einsum("sci,ij,scj->s", slopes, covariance, slopes)
             pulls = np.einsum("sci,sc->si", slopes, self.residuals) @ covariance / np.sqrt(self.variance)
             jackknife = ((pulls / (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None]) ** 2).sum(axis=0)
-            factor = np.sqrt(np.maximum(jackknife / np.diag(covariance), 1))
+            from_elsewhere = ((stated @ covariance) ** 2).sum(axis=0)
+            factor = np.sqrt(np.maximum((jackknife + from_elsewhere) / np.diag(covariance), 1))
             covariance = covariance * np.outer(factor, factor)
         return covariance
 

@@ -5,11 +5,15 @@ import math
 from ..checks import scalar
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
+from ..experiment.solvers import dry_run
 
 FIT_WORK = 4e8  # in the unit of `engine.limits`, where 1e8 is about a second
 PRINT_WORK = 1e8  # for the thermal row of a printed fit, however large the scan
 SHOTS_PER_BUDGET = 500  # a scan gets its budget again for every so many shots, so time grows only as its size
-CONDENSATE_MULTIPLE = 5  # its model costs tens of times more, and whoever asks for it expects to wait
+# A condensate's model is so much slower, and varies so much, that its budget is a number of runs, or this if more.
+CONDENSATE_RUNS, CONDENSATE_WORK = 300, 2e9
+SLOWEST_RUN = 4e7  # a fit then takes a minute or two
+FIRST_DIP = 0.5  # N v_eff
 SOUND_MULTIPLE = 15  # a model that explains the data is the answer, and worth a minute's wait
 
 
@@ -42,4 +46,22 @@ class WorkBudget:
 def fit_work(shots: Shots, effort: float, at: Parameters) -> float:
     """Return the work allowed for fitting a scan, unless a model turns out to explain it."""
     effort = scalar("effort", effort, 0.01, 1e6, hint="It multiplies the usual limit of work")
-    return effort * FIT_WORK * (CONDENSATE_MULTIPLE if at.atoms else 1) * (1 + shots.distinct / SHOTS_PER_BUDGET)
+    if at.atoms:
+        return effort * max(CONDENSATE_WORK, CONDENSATE_RUNS * _one_run(shots, at))
+    return effort * FIT_WORK * (1 + shots.distinct / SHOTS_PER_BUDGET)
+
+
+def refuse_if_too_slow(shots: Shots, effort: float, at: Parameters) -> None:
+    if at.atoms and (work := _one_run(shots, at)) > max(effort, 1) * SLOWEST_RUN:
+        raise ValueError(
+            f"one run of a condensate through the scan must take at most {SLOWEST_RUN:.0e} units of work, since a fit "
+            f"needs hundreds; this takes {work:.1e}, or about {work / 1e8:.1f} s. Leave out the longest shots, "
+            f"or wait for it with effort={math.ceil(work / SLOWEST_RUN)}"
+        )
+
+
+def _one_run(shots: Shots, at: Parameters) -> float:
+    """Return the work of a condensate's quick model, at a depth that takes the longest shot to its first dip."""
+    tally = WorkBudget()
+    shots.fractions(at, FIRST_DIP / shots.exposure.max(), dry_run, tally.spend)
+    return tally.spent

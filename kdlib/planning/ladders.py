@@ -16,6 +16,7 @@ LONGEST = 4  # N v_eff, about four oscillations; the search for aliases slows qu
 SINGLE_RUNGS = 50
 CROSSINGS = 2  # of a condensate by order 1. Atoms that have left it add nothing more in step with the rest
 LONGEST_TURN = 1  # radian of the trap's oscillation, which slows order 1 to the border with order 0
+SHORTEST_RESONANCE = 3  # pulses
 RETUNINGS = 0, 0.5, 1, 1.5  # times the mean field's shift of order 1 in a uniform gas
 
 
@@ -38,10 +39,10 @@ def rungs(last: int | Ints, shots: int) -> Ints:
     return -(-np.multiply.outer(last + 1, np.arange(1, shots + 1)) // shots) - 1
 
 
-def retunings(lattice: Lattice, at: Parameters, scheme: str) -> list[float]:
+def retunings(ladder: Shots, at: Parameters) -> list[float]:
     """Return the stretches worth a try. A mean field raises the energy of order 1, which is 1/2, by about itself."""
-    gas = Cloud.of(at, lattice).gas
-    if not (gas and gas.coupling and scheme == "train"):
+    gas = Cloud.of(at, ladder.lattice).gas
+    if not (gas and gas.coupling and ladder.t_off.any() and ladder.pulses.max() >= SHORTEST_RESONANCE):
         return []
     return [1 / (1 + 2 * share * shape(gas).mean_field) for share in RETUNINGS]
 

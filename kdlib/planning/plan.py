@@ -138,12 +138,11 @@ class Plan:
     @cached_property
     def stretch(self) -> float:
         """The recommended pulse and gap, over the half Talbot time. It is 1 unless a mean field moves the resonance."""
-        trials = {
-            stretch: self._forecast_of(self._ladder(self.truth.depth / RECOILS_PER_V_EFF, stretch))
-            for stretch in retunings(self.lattice, self.truth, self.scheme)
-        }
+        v_eff = self.truth.depth / RECOILS_PER_V_EFF
         errors = {
-            stretch: trial.known.min() * (1 if stretch == 1 else WORTH_RETUNING) for stretch, trial in trials.items()
+            stretch: self._forecast_of(self._ladder(v_eff, stretch)).known.min()
+            * (1 if stretch == 1 else WORTH_RETUNING)
+            for stretch in retunings(self._ladder(v_eff), self.truth)
         }
         return min(errors, key=errors.__getitem__, default=1.0)
 

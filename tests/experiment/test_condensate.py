@@ -12,6 +12,8 @@ from kdlib.engine.convergence import difference, unmetered
 from kdlib.engine.periods import Waves
 from kdlib.experiment.flight import flight
 from kdlib.experiment.mean_field import convergence, runs
+from kdlib.experiment.mean_field.gas import Gas
+from kdlib.experiment.mean_field.ground_state import ground_state
 from kdlib.experiment.parameters import Cloud, Parameters
 from kdlib.experiment.shots import Shots
 
@@ -27,7 +29,7 @@ slow = pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_reference_scans(name):
     case = reference(name)
-    result = kd.simulate(pd.DataFrame(case.scan), case.lattice, case.depth, **case.cloud)
+    result = kd.simulate(pd.DataFrame(case.scan | {"operator": "B"}), case.lattice, case.depth, **case.cloud)
     close(orders(result), case.fractions, 1e-3)
     close(result.values.sum(axis=1), 1, 1e-12)
 
@@ -81,6 +83,15 @@ def test_a_large_cloud_has_the_thomas_fermi_mean_field():
     mean = 2 * np.pi * np.cbrt(40 * 60**2)
     mu = constants.hbar * mean / 2 * (15 * 1e7 * A / np.sqrt(constants.hbar / RB.mass / mean)) ** 0.4
     assert kd.Condensate(1e7, A, 40, 60).mean_field(RB) == pytest.approx(mu / constants.h, rel=2e-3)
+
+
+def test_no_ground_state_holds_a_soliton():
+    """A descent from a Gaussian traps one in about a tenth of these clouds, and two grids can then agree on it."""
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        gas = Gas(*10 ** rng.uniform([5, -4.5, -4.5], [8, -2, -2]))
+        wave = ground_state(gas, int(rng.choice([12, 16, 24]))).wave
+        assert np.sum(wave[wave < 0] ** 2) < 1e-5
 
 
 @pytest.mark.parametrize("fraction", [0.2, 1])
@@ -140,6 +151,7 @@ def test_an_impossible_condensate(change, words):
         ({"condensate": kd.Condensate(1e4, A, 400, 60, False, 0.1, 5e-8)}, "quarter of the axial period"),
         ({"condensate": {"atoms": 1e5}}, "must be a Condensate"),
         ({"settings": {"pulse": 3}}, "a column of settings must be one of"),
+        ({"settings": pd.DataFrame({"pulses": [3], "pulse_ms": 0.06})}, "got 'pulse_ms'"),
         ({"settings": [1, 2]}, "DataFrame or a dict"),
         ({"settings": {"pulses": []}}, "at least one shot"),
         ({"acceleration": 981}, r"in m/s\^2"),
@@ -164,7 +176,7 @@ def error_of_a_random_cloud(seed):
     """Compare the verified grid with one that is twice more refined in every way."""
     rng = np.random.default_rng(seed)
     atoms, axial, radial, count, weak, deep = np.exp(
-        rng.uniform(*np.log([[100, 8, 15, 4, 0.05, 2], [5e5, 500, 500, 25, 3, 60]]))
+        rng.uniform(*np.log([[100, 8, 15, 4, 0.05, 2], [3e6, 500, 500, 25, 3, 60]]))
     )
     cloud = kd.Condensate(atoms, A * rng.choice([0, 0.3, 1, 1, 2]), axial, radial, bool(rng.integers(2)))
     lattice = kd.Lattice(str(rng.choice(["Rb87", "Na23", "Cs133"])), rng.choice([790e-9, 1064e-9]))

@@ -1,6 +1,7 @@
 """Fits beyond the ideal gas: the depth, its budget, its file, and what is said when the cloud is left out."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -148,6 +149,18 @@ def test_a_fall_is_named_even_behind_a_free_width(free):
 def test_a_wrong_atom_number_is_named():
     scan = noiseless(EIGHT, 1, 0.001, condensate=replace(SMALL, atoms=1e5))
     assert says(kd.fit_depth(scan, RB, condensate=SMALL), "another number of atoms")
+
+
+def test_what_an_exact_atom_number_hides_is_the_shift_of_a_real_fit():
+    scan, fewer = noiseless(EIGHT, 1, 0.01, condensate=SMALL), replace(SMALL, atoms=0.8 * SMALL.atoms)
+    fit, moved = (kd.fit_depth(scan, RB, condensate=cloud) for cloud in (SMALL, fewer))
+    (said,) = re.findall(r"20% fewer would move the depth by (.*)%", str(fit))
+    assert float(said) / 100 == pytest.approx(abs(moved.depth - fit.depth), rel=0.05)
+
+
+def test_too_long_a_scan_is_refused_with_the_effort_that_it_needs():
+    with pytest.raises(ValueError, match=r"Leave out the longest shots, or wait for it with effort=\d+"):
+        kd.fit_depth(simulated(0.01, {"pulses": np.arange(0, 900, 30)}), RB, condensate=SMALL)
 
 
 def test_thermal_atoms_long_in_a_trap_are_warned_of():

@@ -20,10 +20,10 @@ def stated_wrongly(cloud, rng):
     return {"condensate": stated, "uncertain": {"atoms": ATOM_ERROR * cloud.atoms}, "progress": False}
 
 
-def pulls(count):
+def pulls(seeds):
     """Return for each scan the miss over the total error, that over the statistical one, and the warnings."""
     rows = []
-    for seed in range(count):
+    for seed in seeds:
         case, rng = reference(CASES[seed % len(CASES)]), np.random.default_rng(seed)
         scan = case.settings | measured(case.fractions, ("errors", "counting", "scatter")[seed // len(CASES) % 3], rng)
         fit = kd.fit_depth(scan, case.lattice, acceleration=case.acceleration, **stated_wrongly(case.condensate, rng))
@@ -42,10 +42,15 @@ def spread_over_forecast(count):
 
 
 def test_the_total_error_holds_the_truth_and_the_statistical_one_does_not():
-    total, statistical, _ = pulls(count := 30)
+    total, statistical, _ = pulls(range(count := 30))
     assert abs(np.mean(np.abs(total) < 1) - 0.683) < 2.5 * np.sqrt(0.683 * 0.317 / count)
     assert np.sqrt(np.mean(total**2)) == pytest.approx(1, abs=2.5 / np.sqrt(2 * count))
     assert np.sqrt(np.mean(statistical**2)) > 1 + 2.5 / np.sqrt(2 * count)
+
+
+def test_unstated_noise_that_differs_between_shots_widens_the_systematic_error_too():
+    """Equal weights overrate how well these scans fix the atom number. Uncorrected, each misses by over 4 sigma."""
+    assert np.abs(pulls([12, 286])[0]).max() < 3
 
 
 def test_the_forecast_is_the_spread_of_the_fits():
@@ -53,7 +58,7 @@ def test_the_forecast_is_the_spread_of_the_fits():
 
 
 if __name__ == "__main__":
-    total, statistical, warned = pulls(count := 360)
+    total, statistical, warned = pulls(range(1000, 1000 + (count := 360)))
     print(
         f"{count} scans: {np.mean(np.abs(total) < 1):.1%} ± {np.sqrt(0.683 * 0.317 / count):.1%} within the total error"
     )

@@ -35,6 +35,7 @@ def test_the_period_is_retuned_where_that_is_better(plan):
     vars(as_in_the_paper)["stretch"] = 1.0
     assert as_in_the_paper.error > 1.5 * plan.error
     assert kd.plan_scan(RB, 0.5, max_pulses=5, condensate=replace(SMALL, atoms=100)).stretch == 1
+    assert kd.plan_scan(RB, 30, **CLOUD).stretch == 1  # too few pulses for a resonance
 
 
 def test_an_uncertain_tilt_shortens_the_train():

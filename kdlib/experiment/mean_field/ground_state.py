@@ -12,6 +12,7 @@ from .mesh import rings
 
 FEWEST_SLICES, SLICES_PER_RING = 14, 2  # tied to the rings, so that a finer grid also verifies the slices
 EXTRA_TAIL = 0.7
+STRAY_ATOMS = 1e-8  # as a fraction; fewer of the wrong sign are the ringing of the grid
 RESIDUAL = 1e-5  # of the energy's gradient, in variables that give it a curvature near 1
 
 
@@ -56,11 +57,16 @@ def ground_state(gas: Gas, ring_count: int) -> GroundState:
         residual = (energies - trapped - interaction) * amplitudes + pushed
         return trapped + interaction / 2, (2 * scale * residual / norm).ravel()
 
+    def descend(wave: Floats) -> tuple[float, Floats]:
+        start = modes.T @ wave @ ring.modes / np.linalg.norm(wave) / scale
+        options = {"gtol": RESIDUAL, "ftol": 0, "maxcor": 5}
+        found = minimize(energy_and_gradient, start.ravel(), jac=True, method="L-BFGS-B", options=options)
+        wave = modes @ (scale * found.x.reshape(scale.shape)) @ ring.modes.T
+        return found.fun, wave / np.linalg.norm(wave)
+
     squares = (slices[:, None] / size.axial_rms) ** 2 + (ring.radii / size.radial_rms) ** 2
-    gaussian = np.exp(-squares / 4) * np.sqrt(ring.areas)
-    start = modes.T @ gaussian @ ring.modes / np.linalg.norm(gaussian) / scale
-    options = {"gtol": RESIDUAL, "ftol": 0, "maxcor": 5}
-    best = minimize(energy_and_gradient, start.ravel(), jac=True, method="L-BFGS-B", options=options).x
-    wave = modes @ (scale * best.reshape(scale.shape)) @ ring.modes.T
-    wave /= np.linalg.norm(wave)
+    energy, wave = descend(np.exp(-squares / 4) * np.sqrt(ring.areas))
+    # In a large cloud, a descent can trap a change of sign: a dark soliton. The ground state has none.
+    while np.sum(wave[wave < 0] ** 2) > STRAY_ATOMS and (again := descend(np.abs(wave)))[0] < energy - RESIDUAL**2:
+        energy, wave = again
     return GroundState(slices, wave, float(typical * np.sum(coupling * wave**4)))

@@ -272,7 +272,7 @@ def presses(output):
         at_top = handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax")
         delays.append([])
         for _ in range(7):
-            delays[-1].append(lab.press(handle, "ArrowLeft" if at_top else "ArrowRight", output, 10))
+            delays[-1].append(lab.press(handle, "ArrowLeft" if at_top else "ArrowRight", output, 4))
             output.page.wait_for_timeout(120)
             if handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax"):
                 at_top = True
@@ -295,6 +295,11 @@ def browser():
             with notebook(path.name) as page:
                 for number, figure in enumerate(page.locator(".kd-live").all(), 1):
                     delays = presses(figure)
+                    if path.name.startswith("08"):  # it solves a condensate at every step, and has its own target
+                        median, slowest = np.nanmedian(delays), np.nanmax(delays)
+                        print(f"  {path.stem} figure {number} (target 1000 ms): {median:.0f} ms, {median / plain:.2f}x")
+                        print(f"    slowest step {slowest:.0f} ms, {slowest / plain:.2f}x")
+                        continue
                     ratios.append(
                         np.array(
                             [

@@ -5,6 +5,7 @@ matrix, and the train is taken a pulse at a time. Orders are counted about the f
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -56,27 +57,31 @@ def _clouds(
     nodes, weights = zone_grid(width, resolution.density) if width else (np.zeros(1), np.ones(1))
     shares = zone_shares(nodes, weights, zones, width or 1)
     longest, wanted = int(pulses.max()), set(pulses.tolist())
-    at_once = max(1, ELEMENTS_AT_ONCE // (nodes.size * orders.size**2))
+    start = np.tile(orders[:, None] == zones, (nodes.size, 1, 1)).astype(complex)
 
     values = np.empty((waves.beta.size, pulses.size, orders.size))
     for number, (v_eff, beta, t_on, t_off) in enumerate(np.transpose(waves)):
         betas = beta + nodes + fall * (t_on + t_off) * np.arange(max(longest, 1))[:, None]  # as each pulse starts
-        pulse = _matrices(v_eff, t_on, fall, orders, resolution.steps, betas)
-        gap = _matrices(v_eff * leak, t_off, fall, orders, resolution.steps, betas - fall * t_off)
-        states = np.tile(orders[:, None] == zones, (nodes.size, 1, 1)).astype(complex)
-        seen = {0: np.einsum("qkz,qz->k", states.real, shares)}
-        for count in range(longest):
-            if count % at_once == 0:
-                ahead = betas[count : count + at_once]
-                pulses_ahead = pulse(ahead.ravel()).reshape(*ahead.shape, orders.size, -1)
-                gaps_ahead = gap(ahead.ravel() - fall * t_off).reshape(*ahead.shape, orders.size, -1)
-            if count:
-                states = _applied(gaps_ahead[count % at_once], states)
-            states = _applied(pulses_ahead[count % at_once], states)
-            if count + 1 in wanted:
-                seen[count + 1] = np.einsum("qkz,qz->k", np.abs(states) ** 2, shares)
+        lit = _stretches(v_eff, t_on, fall, orders, resolution.steps, betas)
+        dark = _stretches(v_eff * leak, t_off, fall, orders, resolution.steps, betas + fall * t_on)
+        states, seen = start, {0: np.einsum("qkz,qz->k", start.real, shares)}
+        for count in range(1, longest + 1):
+            states = _applied(next(lit), states if count == 1 else _applied(next(dark), states))
+            if count in wanted:
+                seen[count] = np.einsum("qkz,qz->k", np.abs(states) ** 2, shares)
         values[number] = [seen[count] for count in pulses.tolist()]
     return values
+
+
+def _stretches(v_eff: float, time: float, fall: float, orders: Ints, steps: int, betas: Floats) -> Iterator[Complexes]:
+    """Yield the matrices for each row of `betas`, having made many rows at once."""
+    matrices = _matrices(v_eff, time, fall, orders, steps, betas)
+    for rows in _in_batches(betas, orders):
+        yield from matrices(rows.ravel()).reshape(*rows.shape, orders.size, -1)
+
+
+def _in_batches(betas: Floats, orders: Ints) -> list[Floats]:
+    return np.array_split(betas, min(len(betas), 1 + betas.size * orders.size**2 // ELEMENTS_AT_ONCE))
 
 
 def _applied(stretch: Complexes, states: Complexes) -> Complexes:
@@ -97,7 +102,7 @@ def _falling_pulse(v_eff: float, time: float, fall: float, orders: Ints, steps: 
     step, product = time / steps, np.eye(orders.size, dtype=complex)
     shift = np.exp(2j * np.pi * fall * step**2 / 12 * (orders - orders[:, None]))
     middles = beta + fall * step * (np.arange(steps)[:, None] + 0.5)
-    for batch in np.array_split(middles, min(steps, 1 + middles.size * orders.size**2 // ELEMENTS_AT_ONCE)):
+    for batch in _in_batches(middles, orders):
         same = np.ones(batch.size)
         matrices = shift * diagonalized_pulse(v_eff * same, batch.ravel(), step * same, orders)
         for matrix in matrices.reshape(*batch.shape, *shift.shape):

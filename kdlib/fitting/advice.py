@@ -74,9 +74,9 @@ def _held(uncertainty: Uncertainty) -> list[str]:
         "thermal_fraction": bool(at.temperature),
         "acceleration": not at.trapped and problem.shots.duration > SHORTEST_FALL,
     }
-    names = ["atoms"] * (at.scattering_length > 0) + [
-        name for name in applies if applies[name] and not getattr(at, name)
-    ]
+    names = [name for name in applies if applies[name] and not getattr(at, name)]  # those left at zero
+    if at.scattering_length > 0:
+        names.append("atoms")
     return [name for name in names if name not in problem.free and problem.dof >= FEWEST_DOF]
 
 

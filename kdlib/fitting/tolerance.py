@@ -74,12 +74,8 @@ def tolerance(problem: Problem, best: Parameters, error: float, work: float) -> 
         shift = step[0] * problem.axes["depth"].scale
         if len(problem.free) > 1 and abs(shift) > WORTH_A_REFIT * error:  # free parameters can bend the answer
             values = np.nan_to_num(signals.fractions(model + changed - without)) * signals.totals(signals.values)
-            start = best.updated(
-                {
-                    name: problem.axes[name].moved(getattr(best, name), -x)
-                    for name, x in zip(problem.free, step, strict=True)
-                }
-            )
+            moved = zip(problem.free, -step, strict=True)
+            start = best.updated({name: problem.axes[name].moved(getattr(best, name), x) for name, x in moved})
             with suppress(OutOfWork):
                 refit = replace(problem, signals=replace(signals, values=values), budget=refits).refine(start, steps=8)
                 shift = max(abs(shift), abs(refit.at.depth - best.depth))

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from ..checks import Floats, Ints, flag, interval, one_of, real, scalar
-from ..display.tables import Table, percent
+from ..display.tables import Table
 from ..experiment.condensate import Condensate
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
@@ -25,6 +25,7 @@ from ..scans.scan import Scan
 from .aliases import closest_alias, signal_curve
 from .forecast import Camera, Forecast, forecast
 from .ladders import SCHEMES, ladder, retunings, rungs
+from .report import cloud_in_words, table_rows
 
 WORTH_RETUNING = 1.03  # the factor by which another period must lower the error
 DISTINCT = 5  # sigma by which every alias must be ruled out
@@ -245,7 +246,7 @@ class Plan:
         about = f"{self.lattice.atom or 'a molecule'} at spacing {self.lattice.spacing * 1e9:.6g} nm"
         note = f"Simulated data for {about}: depth {depth:.6g} E_R, width {width:.6g}, beta {beta:g}."
         if self.truth != self.truth.as_in_the_paper():
-            note += f" The cloud is {self._model_in_words.partition('. ')[0]}."
+            note += f" The cloud is {cloud_in_words(self)}."
         return Scan(table, (note,))
 
     def _bias(self, actual: Shots, assumed: Parameters, free: tuple[str, ...], priors: Mapping[str, Prior]) -> float:
@@ -297,44 +298,7 @@ class Plan:
 
     def table(self, timing_error: float = 0.01) -> Table:
         """Return the recommendation and its error budget as rows of text."""
-        last, (low, high) = self.settings.iloc[-1], self.depth_range
-        extent = {
-            "train": f"up to N = {last.pulses:.0f}, each pulse and gap {last.pulse_us:.2f} µs",
-            "continuous": f"up to {last.pulses * last.pulse_us:.1f} µs of steady light; fit with beta = 0.5",
-            "single": f"one pulse of up to {last.pulse_us:.2f} µs",
-        }[self.scheme]
-        verdict = "none" if self.unambiguous else "AMBIGUOUS: add shots, atoms or orders, or narrow the range"
-        if self.stretch != 1:
-            extent += f", retuned by {100 * (self.stretch - 1):+.1f}% for the mean field"
-        chosen, unknown = self._choice[0], "atom number" if self.condensate else "temperature"
-        stated = "as stated" if self.condensate else "known"
-        rows = [
-            ("recommended scan", f"{self.shots} shots, {extent}"),
-            (f"error, {unknown} {stated}", f"{100 * self.errors_known[chosen]:.3g}%"),
-            (f"error, {unknown} fitted", f"{100 * self.errors_fitted[chosen]:.3g}%"),
-            (
-                f"bias if all times are off by {100 * timing_error:+.2g}%",
-                percent(self.timing_bias(timing_error)),
-            ),
-            ("bias if temperature is ignored", percent(self.temperature_bias)),
-            (f"aliases from {low:.3g} to {high:.3g} E_R", verdict),
-            ("smallest detectable depth", f"{self.smallest_depth:.2g} E_R"),
-        ]
-        if self.priors:
-            share = f"{100 * self.systematic_error:.3g}% from {', '.join(self.priors)}"
-            rows.insert(3, ("parts of the error", f"{100 * self.statistical_error:.3g}% statistical and {share}"))
-        if self.truth != self.truth.as_in_the_paper():
-            rows.insert(-2, ("bias if fitted as an ideal gas at rest", percent(self.ideal_gas_bias)))
-        rows.append(("model", self._model_in_words))
-        return Table([f"plan for {self.truth.depth:.3g} E_R", self.scheme], rows)
-
-    @property
-    def _model_in_words(self) -> str:
-        falls = self.truth.acceleration and not self.truth.trapped
-        fall = f", falling at {self.truth.acceleration:.3g} m/s^2" if falls else ""
-        if self.condensate:
-            return f"a condensate of {self.condensate}{fall}"
-        return f"an ideal gas{fall}. A condensate's error can be far larger: give condensate="
+        return Table([f"plan for {self.truth.depth:.3g} E_R", self.scheme], table_rows(self, timing_error))
 
     def __repr__(self) -> str:
         return repr(self.table())

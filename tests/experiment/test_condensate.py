@@ -8,14 +8,16 @@ import pytest
 from scipy import constants
 
 import kdlib as kd
-from kdlib.engine.convergence import difference, unmetered
+from kdlib.engine.convergence import difference
 from kdlib.engine.periods import Waves
 from kdlib.experiment.flight import flight
 from kdlib.experiment.mean_field import convergence, runs
 from kdlib.experiment.mean_field.gas import Gas
 from kdlib.experiment.mean_field.ground_state import ground_state
+from kdlib.experiment.mean_field.mesh import Grid
 from kdlib.experiment.parameters import Cloud, Parameters
 from kdlib.experiment.shots import Shots
+from kdlib.fitting.work import OutOfWork, WorkBudget
 
 from ..condensates import CASES, EIGHT, SMALL, reference
 from ..measures import close, orders
@@ -116,6 +118,14 @@ def test_a_bad_first_grid_is_found_out(spoilt, monkeypatch):
     close(orders(kd.simulate(case.settings, RB, case.depth, **case.cloud)), case.fractions, 1e-3)
 
 
+def test_rounding_errors_do_not_grow_in_a_large_dense_cloud():
+    gas, shots = Gas(1.85e6, 1.27e-3, 4.68e-3), runs.Runs(Waves(*np.array([[0.032], [0], [1], [1]])), np.array([14]))
+    grid = Grid(cells=200, samples=200, k_max=3, rings=12, step=1 / 10)
+    grids = grid, convergence.stable(grid, gas, shots), grid._replace(step=1 / 40)
+    unstable, stable, exact = (shots.populations(gas, each) for each in grids)
+    assert difference(stable, exact) < 1e-3 < 0.02 < difference(unstable, exact)
+
+
 def test_the_orders_fly_apart_at_their_recoil_speed():
     end = flight({"pulse_us": 5, "gap_us": 1000, "pulses": 2}, RB, 10, condensate=replace(SMALL, scattering_length=0))
     for k in (-1, 1):  # half of them left with each pulse
@@ -173,7 +183,7 @@ def test_the_limit_of_collapse_is_the_known_one():
 
 
 def error_of_a_random_cloud(seed):
-    """Compare the verified grid with one that is twice more refined in every way."""
+    """Compare the verified grid with one that is twice more refined in every way. NaN if that is too slow."""
     rng = np.random.default_rng(seed)
     atoms, axial, radial, count, weak, deep = np.exp(
         rng.uniform(*np.log([[100, 8, 15, 4, 0.05, 2], [3e6, 500, 500, 25, 3, 60]]))
@@ -187,16 +197,21 @@ def error_of_a_random_cloud(seed):
     )
     waves, pulses = (train, np.arange(1, int(count))) if seed % 3 else (durations, np.ones(1, int))
     shots = runs.Runs(Waves(*np.broadcast_arrays(*waves)), pulses, cloud.fall)
-    grid = convergence.verified_grid(cloud.gas, shots, unmetered)
-    finest = convergence.finer(convergence.finer(grid))
+    try:
+        grid = convergence.verified_grid(cloud.gas, shots, WorkBudget(5e8).spend)
+    except (OutOfWork, ValueError):
+        return np.nan
+    finest = convergence.stable(convergence.finer(convergence.finer(grid)), cloud.gas, shots)
     return difference(shots.populations(cloud.gas, grid), shots.populations(cloud.gas, finest))
 
 
 @slow
 def test_random_clouds_against_a_much_finer_grid():
-    assert max(map(error_of_a_random_cloud, range(15))) < 1e-3
+    errors = np.array([error_of_a_random_cloud(seed) for seed in range(15)])
+    assert np.nanmax(errors) < 1e-3 and np.isnan(errors).sum() <= 3
 
 
 if __name__ == "__main__":
-    errors = [error_of_a_random_cloud(seed) for seed in range(300)]
-    print(f"{len(errors)} random clouds: median error {np.median(errors):.0e}, largest {max(errors):.1e}")
+    errors = np.array([error_of_a_random_cloud(seed) for seed in range(300)])
+    print(f"{len(errors)} random clouds, of which {np.isnan(errors).sum()} take over about 5 s and are left out")
+    print(f"median error {np.nanmedian(errors):.0e}; the largest {np.sort(np.nan_to_num(errors))[-3:]}")

@@ -21,6 +21,7 @@ MAX_WORK, MAX_ELEMENTS = 1e10, 1e7  # of one run of all the shots: about two min
 MAX_RINGS = 128
 RING_BLOCK = 4  # the Fourier transform takes so many at once, so fewer would be no quicker
 SLOWEST_KICKS = 5  # in a half Talbot time. At 4, the kicks would drive pairs of atoms into orders +2 and -2
+HARMLESS_GROWTH = 10  # e-foldings of an error of 1e-7 in a wave
 NEARLY_WHOLE = 0.92  # of a zone, past which an envelope takes all of it
 
 
@@ -52,7 +53,20 @@ def first_grid(gas: Gas, runs: Runs) -> Grid:
     stretch = runs.longest_stretch or 1
     # A whole number of kicks, and at least two, so that every shorter step really adds one.
     step = stretch / max(2, math.ceil(stretch * rate - 0.25))
-    return sampled(Grid(cells, 0, max(k_max, 2), rings, step), 2 * spread * cells + 4)
+    return stable(sampled(Grid(cells, 0, max(k_max, 2), rings, step), 2 * spread * cells + 4), gas, runs)
+
+
+def stable(grid: Grid, gas: Gas, runs: Runs) -> Grid:
+    """Shorten a step that would let rounding errors grow into the answer.
+
+    Kicks make pairs of waves whose energy k^2 is their frequency. These grow at the rate of the mean field, for as long
+    as they are in the cloud. Where that is long, the kicks must outrun every wave on the grid.
+    """
+    size, highest = shape(gas), grid.k_max + 0.5
+    in_the_cloud = min(runs.duration, size.axial_edge / np.pi * np.sqrt(grid.step))
+    if 2 * np.pi * 7 / 4 * abs(size.mean_field) * gas.interacting * in_the_cloud < HARMLESS_GROWTH:
+        return grid
+    return grid._replace(step=min(grid.step, 0.9 / highest**2))
 
 
 def sampled(grid: Grid, samples: float) -> Grid:
@@ -82,6 +96,7 @@ def verified_grid(gas: Gas, runs: Runs, spend: Spend) -> Grid:
     """Return a grid whose populations agree with those of one that is coarser in every way."""
 
     def change(coarse: Grid, fine: Grid) -> float:
+        fine = stable(fine, gas, runs)
         pay(runs, fine, spend)
         return difference(runs.populations(gas, coarse), runs.populations(gas, fine))
 
@@ -91,8 +106,8 @@ def verified_grid(gas: Gas, runs: Runs, spend: Spend) -> Grid:
         # Refining all five again would triple the work, so find which of them matter.
         changes = {refine: change(grid, refine(grid)) for refine in REFINEMENTS if refine(grid) != grid}
         enough = min(AGREEMENT, max(changes.values())) / 2
-        grid = finer(grid, [refine for refine, size in changes.items() if size >= enough])
-    return finer(grid)
+        grid = stable(finer(grid, [refine for refine, size in changes.items() if size >= enough]), gas, runs)
+    return stable(finer(grid), gas, runs)
 
 
 def pay(runs: Runs, grid: Grid, spend: Spend) -> None:

@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.optimize import minimize
 
 from ...checks import Floats
@@ -39,7 +40,8 @@ def ground_state(gas: Gas, ring_count: int) -> GroundState:
     step = wall / count
     slices, momenta = step * (np.arange(count) + 0.5), np.pi / wall * (np.arange(count) + 0.5)
     cosines = np.sqrt(2 / count) * np.cos(np.outer(slices, momenta))
-    levels, modes = np.linalg.eigh(cosines * momenta**2 / 2 @ cosines.T + np.diag((gas.axial * slices) ** 2 / 2))
+    trap = cosines * momenta**2 / 2 @ cosines.T + np.diag((gas.axial * slices) ** 2 / 2)
+    levels, modes = eigh(trap, driver="evx")  # this driver leaves the BLAS threads asleep, as below
 
     # Among the trap's modes, each scaled by its energy, the descent is quick however unequal the frequencies are.
     typical = abs(size.mean_field) + min(gas.axial, gas.radial)
@@ -59,8 +61,8 @@ def ground_state(gas: Gas, ring_count: int) -> GroundState:
 
     def descend(wave: Floats) -> tuple[float, Floats]:
         start = modes.T @ wave @ ring.modes / np.linalg.norm(wave) / scale
-        options = {"gtol": RESIDUAL, "ftol": 0, "maxcor": 5}
-        found = minimize(energy_and_gradient, start.ravel(), jac=True, method="L-BFGS-B", options=options)
+        # L-BFGS-B would wake the BLAS threads, whose spinning then halves the speed of the evolution.
+        found = minimize(energy_and_gradient, start.ravel(), jac=True, method="CG", options={"gtol": RESIDUAL})
         wave = modes @ (scale * found.x.reshape(scale.shape)) @ ring.modes.T
         return found.fun, wave / np.linalg.norm(wave)
 

@@ -118,6 +118,15 @@ def test_a_bad_first_grid_is_found_out(spoilt, monkeypatch):
     close(orders(kd.simulate(case.settings, RB, case.depth, **case.cloud)), case.fractions, 1e-3)
 
 
+def test_the_limit_of_work_counts_every_grid_that_is_tried(monkeypatch):
+    guess, case = convergence.first_grid, reference("trapped")
+    monkeypatch.setattr(convergence, "MAX_WORK", 1e7)  # twice what its finer grid takes
+    kd.simulate(case.settings, RB, case.depth, **case.cloud)
+    monkeypatch.setattr(convergence, "first_grid", lambda *arguments: guess(*arguments)._replace(rings=2))
+    with pytest.raises(ValueError, match="must take at most"):
+        kd.simulate(case.settings, RB, case.depth, **case.cloud)
+
+
 def test_rounding_errors_do_not_grow_in_a_large_dense_cloud():
     gas, shots = Gas(1.85e6, 1.27e-3, 4.68e-3), runs.Runs(Waves(*np.array([[0.032], [0], [1], [1]])), np.array([14]))
     grid = Grid(cells=200, samples=200, k_max=3, rings=12, step=1 / 10)

@@ -17,7 +17,7 @@ from .runs import Runs
 
 ACCURACY = 1e-3  # promised for every population
 AGREEMENT = 7e-4  # of two grids. The finer, which is the answer, has at most half of the other's error
-MAX_WORK, MAX_ELEMENTS = 1e10, 1e7  # of one run of all the shots: about two minutes, and under 1 GB
+MAX_WORK, MAX_ELEMENTS = 1e10, 1e7  # for all the grids that are tried: about two minutes, and under 1 GB
 MAX_RINGS = 128
 RING_BLOCK = 4  # the Fourier transform takes so many at once, so fewer would be no quicker
 SLOWEST_KICKS = 5  # in a half Talbot time. At 4, the kicks would drive pairs of atoms into orders +2 and -2
@@ -95,9 +95,12 @@ def finer(grid: Grid, refinements: Iterable[Callable[[Grid], Grid]] = REFINEMENT
 def verified_grid(gas: Gas, runs: Runs, spend: Spend) -> Grid:
     """Return a grid whose populations agree with those of one that is coarser in every way."""
 
+    tried: list[Grid] = []
+
     def change(coarse: Grid, fine: Grid) -> float:
         fine = stable(fine, gas, runs)
-        pay(runs, fine, spend)
+        pay(runs, fine, spend, already=sum(map(runs.work, tried)))
+        tried.append(fine)
         return difference(runs.populations(gas, coarse), runs.populations(gas, fine))
 
     grid = first_grid(gas, runs)
@@ -110,15 +113,15 @@ def verified_grid(gas: Gas, runs: Runs, spend: Spend) -> Grid:
     return stable(finer(grid), gas, runs)
 
 
-def pay(runs: Runs, grid: Grid, spend: Spend) -> None:
+def pay(runs: Runs, grid: Grid, spend: Spend, already: float = 0) -> None:
     """Account for the work of `runs` before they start, or refuse them."""
-    work = runs.work(grid)
-    spend(work)
+    spend(runs.work(grid))
+    work = already + runs.work(grid)
     elements = max(grid.points, grid.samples * (2 * grid.k_max + 1) ** 2)
     if work > MAX_WORK or elements > MAX_ELEMENTS or grid.rings > MAX_RINGS:
         raise ValueError(
             f"a condensate's shots must take at most {MAX_WORK:.0e} units of work (about two minutes), 1 GB and "
-            f"{MAX_RINGS} rings. To reach {ACCURACY:g}, these need {work:.0e} units: {len(runs.all):,} runs of up to "
+            f"{MAX_RINGS} rings. To reach {ACCURACY:g}, these need at least {work:.0e} units: {len(runs.all):,} runs of up to "
             f"{runs.duration:,.0f} half Talbot times, on {grid.cells:,.0f} lattice cells, {2 * grid.k_max + 1} orders "
             f"and {grid.rings} rings. Use fewer or shorter pulses, a weaker lattice, or a more dilute cloud"
         )

@@ -121,7 +121,7 @@ def pay(runs: Runs, grid: Grid, spend: Spend, already: float = 0) -> None:
     if work > MAX_WORK or elements > MAX_ELEMENTS or grid.rings > MAX_RINGS:
         raise ValueError(
             f"a condensate's shots must take at most {MAX_WORK:.0e} units of work (about two minutes), 1 GB and "
-            f"{MAX_RINGS} rings. To reach {ACCURACY:g}, these need at least {work:.0e} units: {len(runs.all):,} runs of up to "
-            f"{runs.duration:,.0f} half Talbot times, on {grid.cells:,.0f} lattice cells, {2 * grid.k_max + 1} orders "
+            f"{MAX_RINGS} rings. To reach {ACCURACY:g}, these need at least {work:.0e} units, for shots of up to "
+            f"{runs.duration:,.0f} half Talbot times on {grid.cells:,.0f} lattice cells, {2 * grid.k_max + 1} orders "
             f"and {grid.rings} rings. Use fewer or shorter pulses, a weaker lattice, or a more dilute cloud"
         )

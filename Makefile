@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: lab test test-slow lint refresh benchmark
+.PHONY: lab app test test-slow lint refresh benchmark
 
 lab: .venv/.base
 	$(BIN)/kdlib-notebooks notebooks $(if $(filter 0,$(shell id -u)),--allow-root) $(OPTIONS)
+
+app: .venv/.app
+	$(BIN)/kdlib-notebooks notebooks --without-code $(OPTIONS)
 
 test: .venv/.dev
 	$(BIN)/python -m pytest $(OPTIONS)
@@ -29,6 +32,6 @@ benchmark: .venv/.benchmark
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
-.venv/.dev .venv/.benchmark: .venv/.%: .venv/.base
+.venv/.app .venv/.dev .venv/.benchmark: .venv/.%: .venv/.base
 	$(BIN)/python -m pip install --quiet -e '.[$*]'
 	touch $@

@@ -8,11 +8,13 @@ dependencies:
   - matplotlib>=3.10
   - pillow>=10.1
   - ipywidgets>=8.1
+  - anywidget>=0.9
   - jupyterlab>=4.2
   - pandas>=2.2.2
   - openpyxl>=3.1
   - periodictable>=2.0
   - tqdm>=4.66
+  - voila>=0.5.8
   - pytest>=8
   - nbval>=0.11
   - pyyaml

@@ -1,12 +1,13 @@
-"""The `kdlib-notebooks` command: put the notebooks in a folder and open them in JupyterLab."""
+"""The `kdlib-notebooks` command: put the notebooks in a folder and open them in JupyterLab or Voila."""
 
 import argparse
+import importlib.util
 import shutil
 import sys
 from pathlib import Path
 
 FIRST = "00_start_here.ipynb"
-OPTIONS = "--copy-only", "--help"
+OPTIONS = "--copy-only", "--without-code", "--help"
 
 
 def copy_notebooks(folder: Path) -> None:
@@ -52,17 +53,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other options, like --port 8899, go to JupyterLab.")
     parser.add_argument("folder", nargs="?", type=Path, default=Path("kdlib-notebooks"), help="default: %(default)s")
     parser.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
+    parser.add_argument("--without-code", action="store_true", help="show the notebooks as pages, through Voila")
     try:
         arguments, options = parser.parse_known_args(join_option_values(sys.argv[1:]))
     except ValueError as error:
         parser.error(str(error))
+    if arguments.without_code and not importlib.util.find_spec("voila"):
+        sys.exit("--without-code needs Voila, which is the extra named app. Install it with: pip install voila")
     try:
         copy_notebooks(arguments.folder)
     except OSError as error:
         sys.exit(f"Cannot put the notebooks in {arguments.folder}: {error}")
-    if not arguments.copy_only:
+    if arguments.copy_only:
+        return
+    if arguments.without_code:
+        from voila.app import Voila
+
+        Voila.launch_instance([str(arguments.folder), *options])
+    else:
         from jupyterlab.labapp import main as lab
 
-        # By default an upload of over 10 MB drops the connection, before the reader can say it is too big.
+        # By default an upload of over 10 MB through a user's own ipywidgets button drops the connection.
         uploads = "--ServerApp.tornado_settings={'websocket_max_message_size': 200_000_000}"
         lab([f"--ServerApp.root_dir={arguments.folder}", f"--LabApp.default_url=/lab/tree/{FIRST}", uploads, *options])

@@ -264,59 +264,47 @@ def scaling():
         print(f"ten times the {name}: time {seconds:.1f}x, memory {peak:.1f}x")
 
 
-def presses(output):
-    """Return, for each slider of a widget, the delays of seven steps. One that changes no pixel is NaN."""
-    delays = []
+def presses(output, handle, pause):
+    """Return the delays of seven steps of a slider, each `pause` milliseconds after the last picture."""
     output.evaluate("output => output.scrollIntoView({block: 'center'})")
-    for handle in output.get_by_role("slider").all():
-        at_top = handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax")
-        delays.append([])
-        for _ in range(7):
-            delays[-1].append(lab.press(handle, "ArrowLeft" if at_top else "ArrowRight", output, 4))
-            output.page.wait_for_timeout(120)
-            if handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax"):
-                at_top = True
-        for button in output.get_by_role("button", name="Reset").all():
-            button.click()
-        lab.settle(output.page)
-    return np.array(delays)
+    place, top = (float(handle.get_attribute(f"aria-value{name}")) for name in ("now", "max"))
+    delays = []
+    for _ in range(7):
+        output.page.wait_for_timeout(pause)
+        delays.append(lab.press(handle, "ArrowLeft" if place + 7 > top else "ArrowRight", output, 4))
+    for reset in output.get_by_role("button", name="Reset").all():
+        reset.click()
+    output.page.wait_for_timeout(1500)
+    lab.settle(output.page)
+    return delays
 
 
 def browser():
-    with tempfile.TemporaryDirectory() as folder, lab.jupyterlab(Path(folder)) as notebook:
+    """Each figure's first slider from rest, at three paces, with the plain figure timed in turn with it."""
+    paces = 120, 500, 1200  # before, while and after the picture is sharpened
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        lab.chromium() as chromium,
+        lab.jupyterlab(Path(folder), chromium) as notebook,
+    ):
         kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
         peer = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(PLAIN_INTERACT)], metadata=kernel)
-        nbformat.write(peer, Path(folder) / "notebooks" / "plain.ipynb")
-        with notebook("plain.ipynb") as page:
-            plain = np.median([presses(page.locator(".widget-interact")) for _ in range(3)])
-        print(f"key press to picture, plain interact: {plain:.0f} ms")
+        nbformat.write(peer, notebook.folder / "plain.ipynb")
+        print(f"key press to picture over plain interact: pauses of {paces} ms, and the slowest first step")
         ratios = []
-        for path in NOTEBOOKS:
-            with notebook(path.name) as page:
-                for number, figure in enumerate(page.locator(".kd-live").all(), 1):
-                    delays = presses(figure)
-                    if path.name.startswith("08"):  # it solves a condensate at every step, and has its own target
-                        median, slowest = np.nanmedian(delays), np.nanmax(delays)
-                        print(f"  {path.stem} figure {number} (target 1000 ms): {median:.0f} ms, {median / plain:.2f}x")
-                        print(f"    slowest step {slowest:.0f} ms, {slowest / plain:.2f}x")
-                        continue
-                    ratios.append(
-                        np.array(
-                            [
-                                np.nanmedian(delays),
-                                max(np.median(row[~np.isnan(row)]) for row in delays if not np.isnan(row).all()),
-                                np.nanmax(delays[:, 0]),
-                            ]
-                        )
-                        / plain
-                    )
-                    print(
-                        "  {} figure {}: {:.2f}x; slowest slider {:.2f}x; slowest first step {:.2f}x".format(
-                            path.stem, number, *ratios[-1]
-                        )
-                    )
-        print("  median over the figures (target 0.4x): {:.2f}x; {:.2f}x; {:.2f}x".format(*np.median(ratios, 0)))
-        print("  slowest figure (target 0.75x): {:.2f}x; {:.2f}x; {:.2f}x".format(*np.max(ratios, 0)))
+        with notebook("plain.ipynb") as plain_page:
+            interact = plain_page.locator(".widget-interact")
+            for path in NOTEBOOKS:
+                with notebook(path.name) as page:
+                    for number, figure in enumerate(page.locator(".kd-live").all(), 1):
+                        plain = np.median(presses(interact, interact.get_by_role("slider"), paces[0]))
+                        handle = figure.get_by_role("slider").first
+                        steps = np.array([presses(figure, handle, pause) for pause in paces]) / plain
+                        row = [*np.nanmedian(steps, axis=1), np.nanmax(steps[:, 0])]
+                        ratios += [row] * (path.name < "06")
+                        print(f"  {path.stem} figure {number}: {np.round(row, 2)} of {plain:.0f} ms")
+        print(f"  median in notebooks 00 to 05 (target 0.3): {np.median(ratios, 0).round(2)}")
+        print(f"  slowest of them (target 0.5, and 1 for a first step): {np.max(ratios, 0).round(2)}")
 
 
 def wear(number):

@@ -49,6 +49,15 @@ def test_a_doubtful_option_makes_no_folder(run, line, message, capsys, tmp_path)
     assert message in capsys.readouterr().err and not list(tmp_path.iterdir())
 
 
+def test_without_code_goes_to_voila_or_says_how_to_get_it(run, monkeypatch):
+    started = []
+    monkeypatch.setattr(pytest.importorskip("voila.app").Voila, "launch_instance", started.extend)
+    assert run("--without-code mine --port 8899") == (["mine"], "") and started == ["mine", "--port=8899"]
+    monkeypatch.setitem(sys.modules, "voila", None)
+    with pytest.raises(SystemExit, match="pip install voila"):
+        run("--without-code")
+
+
 def test_copying_the_notebooks_keeps_a_users_changes(tmp_path):
     (tmp_path / "00_start_here.ipynb").write_text("mine")
     copy_notebooks(tmp_path)

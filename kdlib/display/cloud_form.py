@@ -1,32 +1,29 @@
 """The inputs for a real cloud, in a laboratory's units, folded away until they are wanted."""
 
 import math
+from collections import defaultdict
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import ipywidgets as widgets
+import numpy as np
 import traitlets
 from scipy import constants
 
-from .controls import choice, number, tick
+from .controls import choice, number, side_by_side, tick
 
 BOHR = constants.value("Bohr radius")
 KINDS = "an ideal gas", "a condensate, trap on", "a condensate, released"
-LABELS = {
-    "bohr": "scattering length (a₀)",
-    "atoms": "atoms in the cloud",
-    "atoms_error": "± (% of them)",
-    "axial": "trap along lattice (Hz)",
-    "radial": "trap across it (Hz)",
-    "thermal": "thermal atoms (%)",
-    "thermal_error": "± (%)",
-    "nanokelvin": "their temperature (nK)",
-    "spacing_error": "spacing ± (nm)",
-    "tilt": "tilt from level (°)",
-    "tilt_error": "± (°)",
-    "leak": "light in the gaps (%)",
-    "leak_error": "± (%)",
-}
+# Each entry is one place in the form.
+FIELDS = [
+    {"bohr": "scattering length (a₀)", "spacing_error": "spacing ± (nm)"},
+    {"atoms": "atoms in the cloud", "atoms_error": "± (%)", "fit_atoms": "fit"},
+    {"axial": "trap along lattice (Hz)", "radial": "across it"},
+    {"thermal": "thermal atoms (%)", "thermal_error": "±", "fit_thermal": "fit"},
+    {"nanokelvin": "their temperature (nK)"},
+    {"tilt": "tilt from level (°)", "tilt_error": "±", "fit_tilt": "fit"},
+    {"leak": "light in the gaps (%)", "leak_error": "±"},
+]
 FREE = {"fit_atoms": "atoms", "fit_thermal": "thermal_fraction", "fit_tilt": "acceleration"}
 
 
@@ -51,6 +48,27 @@ class CloudInputs:
     fit_atoms: bool = False
     fit_thermal: bool = False
     fit_tilt: bool = False
+
+    @classmethod
+    def stating(
+        cls, condensate: Any = None, acceleration: float = 0, leak: float = 0, uncertain: Any = None, **rest: Any
+    ) -> "CloudInputs":
+        """Return the form for these arguments of `fit_depth`."""
+        errors = defaultdict(float, uncertain or {})
+        if others := set(errors) - {"acceleration", "leak", "spacing", "atoms", "thermal_fraction"}:
+            raise ValueError(f"The form has no field for the error of {', '.join(sorted(others))}. Use fit_depth.")
+        sines = (abs(acceleration) - np.array([0, errors["acceleration"]])) / constants.g
+        tilt, less = np.degrees(np.arcsin(np.clip(sines, -1, 1)))
+        fields = {"tilt": math.copysign(tilt, acceleration), "tilt_error": tilt - less}
+        fields |= {"leak": 100 * leak, "leak_error": 100 * errors["leak"], "spacing_error": 1e9 * errors["spacing"]}
+        if condensate:
+            fields |= {"bohr": condensate.scattering_length / BOHR, "atoms": condensate.atoms}
+            fields |= {"axial": condensate.axial, "radial": condensate.radial}
+            fields |= {"thermal": 100 * condensate.thermal_fraction, "nanokelvin": 1e9 * condensate.temperature}
+            fields |= {"atoms_error": 100 * errors["atoms"] / condensate.atoms}
+            fields |= {"thermal_error": 100 * errors["thermal_fraction"]}
+        rounded: dict[str, Any] = {name: float(f"{value:.9g}") for name, value in fields.items()}
+        return cls(KINDS[1 + condensate.released] if condensate else KINDS[0], **rounded)
 
     @property
     def condensate(self) -> dict[str, Any]:
@@ -86,12 +104,14 @@ class CloudForm(widgets.Accordion):
     def __init__(self, fitting: bool = False) -> None:
         start = CloudInputs()
         self.fields = {"kind": choice("the cloud is", start.kind, KINDS)}
-        self.fields |= {name: number(label, getattr(start, name)) for name, label in LABELS.items()}
-        if fitting:
-            self.fields |= {box: tick(f"fit {name.replace('_', ' ')}") for box, name in FREE.items()}
+        places = [self.fields["kind"]]
+        for labels in FIELDS:
+            together = {name: number(label, getattr(start, name)) for name, label in labels.items() if name not in FREE}
+            together |= {name: tick(label) for name, label in labels.items() if name in FREE and fitting}
+            self.fields |= together
+            places.append(side_by_side(*together.values()))
         self._showing = False
-        layout = {"grid_template_columns": "repeat(auto-fit, minmax(330px, 1fr))"}
-        super().__init__([widgets.GridBox(list(self.fields.values()), layout=layout)], value=start)
+        super().__init__([widgets.GridBox(places).add_class("kd-grid")], value=start)
         self.add_class("kd-wide")
         for field in self.fields.values():
             field.observe(self._edited, "value")

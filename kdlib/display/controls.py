@@ -1,13 +1,19 @@
 """The controls of a live figure."""
 
 import math
+import os
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
 import traitlets
+from scipy import constants
+
+from .upload import Upload, UploadButton
+
+PATH_HINT = "a path, or upload a file"
 
 
 def _labelled(label: str) -> dict[str, Any]:
@@ -27,12 +33,11 @@ def slider(label: str, value: float, low: float, high: float, step: float = 1) -
 
 
 def log_slider(label: str, value: float, low: float, high: float) -> widgets.Widget:
-    """Return a logarithmic slider. Its ends move inwards by up to a step, so that `value` is on a step.
-
-    The browser snaps every value to a step, and would otherwise move a figure off the paper's parameters.
-    """
-    start, step = math.log10(value), 1 / (40 if high > 50 * low else 200)
-    low, high = (start + step * math.trunc(round((math.log10(end) - start) / step, 6)) for end in (low, high))
+    """Return a logarithmic slider that has `value` on one of its steps."""
+    start, low, high = map(math.log10, (value, low, high))
+    step = 1 / (40 if high - low > math.log10(50) else 200)
+    if start > low:
+        step = (start - low) / math.ceil(round((start - low) / step, 6))
     return widgets.FloatLogSlider(value=value, min=low, max=high, step=step, readout_format=".3r", **_labelled(label))
 
 
@@ -55,42 +60,56 @@ def text(label: str, value: str = "", hint: str = "", options: Sequence[str] = (
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Upload:
-    """An uploaded file. Every read starts from its beginning, since each new fit reads it again."""
+def side_by_side(first: widgets.Widget, *others: widgets.Widget) -> widgets.Widget:
+    """Put controls that belong together, such as a value and its error, in the room of one."""
+    for control in others:
+        control.style.description_width = "initial"
+    for control in (first, *others):
+        if isinstance(control, widgets.Checkbox):
+            control.indent = False
+    return widgets.HBox([first, *others]).add_class("kd-together")
 
-    name: str
-    content: bytes
 
-    def read(self, size: int | None = None) -> bytes:
-        return self.content[:size]
-
-    def __str__(self) -> str:
-        return self.name
+def atom_or_mass(typed: str) -> dict[str, Any]:
+    """Return the arguments of a `Lattice` for what was typed: an isotope, or a molecule's mass such as "127 u"."""
+    mass = re.fullmatch(r"\s*(\d+\.?\d*) *(u|amu|Da)\s*", typed)
+    return {"mass": float(mass[1]) * constants.atomic_mass} if mass else {"atom": typed}
 
 
 class FilePicker(widgets.HBox):
-    """A box for a path beside an upload button. `value` is the path or the `Upload`, whichever came last."""
+    """A box for a path beside an upload button. `value` is the path or the `Upload`, whichever came last.
+
+    A name that is not found is also looked for beside the first `path`, where the examples are.
+    """
 
     value = traitlets.Any()
 
     def __init__(self, label: str, path: str) -> None:
-        self.path = text(label, path, "a path, or upload a file", sorted(map(str, Path(path).parent.glob("*.csv"))))
+        self._examples = Path(path).parent
+        self.path = text(label, path, PATH_HINT, sorted(map(str, self._examples.glob("*.csv"))))
         self.path.layout.flex = "1"
-        self.upload = widgets.FileUpload(description="Upload")
+        self.upload = UploadButton()
         super().__init__([self.path, self.upload], value=path)
         self.add_class("kd-wide")
         self.path.observe(self._typed, "value")
         self.upload.observe(self._uploaded, "value")
 
+    @traitlets.validate("value")
+    def _locate(self, proposal: Any) -> Any:
+        if not isinstance(proposal.value, str):
+            return proposal.value
+        typed = os.path.expanduser(proposal.value.strip().strip('"'))  # Windows copies a path in quotation marks
+        places = (typed, str(self._examples / typed), str(self._examples / f"{typed}.csv"))
+        return next(filter(os.path.isfile, places), typed)
+
     @traitlets.observe("value")
     def _show(self, change: Any) -> None:
         uploaded = isinstance(change.new, Upload)
-        self.path.placeholder = f"uploaded: {change.new}" if uploaded else "a path, or upload a file"
-        self.path.value = "" if uploaded else change.new
+        self.path.placeholder = f"uploaded: {change.new}" if uploaded else PATH_HINT
+        self.path.value = "" if uploaded else str(change.new)
 
     def _typed(self, change: Any) -> None:
-        if change.new:
+        if change.new or not isinstance(self.value, Upload):
             self.value = change.new
 
     def _uploaded(self, change: Any) -> None:

@@ -1,32 +1,34 @@
-"""`LiveFigure`: a plot, its controls, a reset button and downloads, for a notebook."""
+"""`LiveFigure`: a plot that follows its controls, with a reset button and downloads, for a notebook."""
 
 import base64
 import inspect
 import io
-from collections.abc import Callable, Iterator, Sequence, Set
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from html import escape
-from typing import Any, ClassVar
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import ipywidgets as widgets
-from matplotlib import style
+from IPython.display import DisplayHandle, display
+from PIL import Image
 
-from .plot import STYLE, WIDTH, Plot
+from . import kernel, lifetime
+from .painter import SCREEN_DPI
+from .panel import Panel, Place, names_in, tidy
+from .plot import WIDTH, Plot, our_style
+from .styles import CSS, SAVED
 
-# The delays keep a quick update from flickering. Colours come from the theme, so the dark one works too.
-CSS = """<style>
-.kd-picture { position: relative; }
-.kd-picture img { margin: 0; max-width: 100%; height: auto; }
-.kd-busy img { opacity: 0.4; transition: opacity 0.1s 0.3s; }
-.kd-busy::after { content: "computing…"; position: absolute; top: 45%; left: 43%; padding: 4px 12px;
-  color: white; background: #333; opacity: 0; animation: kd-appear 0.1s 0.3s forwards; }
-@keyframes kd-appear { to { opacity: 1; } }
-.kd-live .widget-html-content { line-height: 1.5; overflow-wrap: anywhere; }
-.kd-live a { color: var(--jp-content-link-color); text-decoration: underline; margin-left: 1em; }
-.kd-live td, .kd-live th { padding: 1px 14px 1px 0; vertical-align: top; overflow-wrap: normal; }
-.kd-wide { grid-column: 1 / -1; }
-.kd-problem { border-left: 4px solid var(--jp-error-color1); padding: 4px 8px; }
-</style>"""
+Part = Callable[..., Any]
+PATIENCE = 0.3  # seconds, after which an update dims the picture
+REST = 0.4  # seconds without a move, after which the picture is sharpened
+BREATH = 0.005  # seconds between the steps of that, in which a new move can arrive
+_defaults: WeakKeyDictionary[widgets.Widget, Any] = WeakKeyDictionary()  # a control may outlive its first figure
+
+
+class Headline(str):
+    """HTML that a part returns to have it shown above the picture."""
 
 
 class LiveFigure:
@@ -34,98 +36,118 @@ class LiveFigure:
 
     Each of `parts` is a function `part(plot, a, b, ...)` that draws on a `Plot`, and runs again only when one
     of its arguments changes. An argument names a control, or an earlier part, whose return value it gets.
-    `**rest` takes the controls that no part names. A returned string appears under the picture as HTML.
+    `**rest` takes the controls that no part names. A returned string appears under the picture as HTML, folded
+    away if `details` gives the fold a title. `tabs` lists the names of the controls under the title of each tab;
+    those in a tuple stand side by side.
 
     A failure is shown above the picture. It is raised as well, unless `takes_input` is set and input is to blame.
+    `wording` rewrites each message and note, so that they can speak of the controls and not of Python.
     """
-
-    _open: ClassVar[dict[str, "LiveFigure"]] = {}
 
     def __init__(
         self,
         name: str,
         mosaic: str,
-        parts: Sequence[Callable[..., Any]],
+        parts: Sequence[Part],
         controls: dict[str, widgets.Widget],
         *,
         height: float = 3.4,
         reset: str = "Reset",
         takes_input: bool = False,
+        tabs: Mapping[str, Sequence[Place]] | None = None,
+        details: str = "",
+        wording: Callable[[str], str] = str,
         **grid: Any,
     ) -> None:
         self.name, self.controls = name, controls
-        self._defaults = self._last = self.values
-        self._takes_input, self._held = takes_input, False
-        specs = {part: inspect.getfullargspec(part) for part in parts}
-        rest = [key for key in controls if not any(key in spec.args for spec in specs.values())]
-        self._parts = {part: spec.args[1:] + (rest if spec.varkw else []) for part, spec in specs.items()}
+        self._last = self.values
+        self._defaults = {key: _defaults.setdefault(controls[key], value) for key, value in self._last.items()}
+        self._takes_input, self._wording, self._held = takes_input, wording, False
+        self._parts = _arguments(parts, controls)
+        self._due = set(parts)  # those that have not run since their arguments changed
         self._shown: dict[str, Any] = {}
         self.results: dict[str, Any] = {}  # what each part last returned, by its name
-        self._problems: dict[Callable[..., Any], str] = {}
-        with style.context(["default", STYLE]):
+        self._problems: dict[Part, str] = {}
+        self._sharpening: Iterator[Image.Image | None] | None = None
+        self._saved: tuple[DisplayHandle, DisplayHandle] | None = None
+        with our_style():
             self.plot = Plot(mosaic, height, **grid)
         self.plot.progress = self._progress
-        self._build(reset)
-        self._update(set(controls), first=True)
-        for control in controls.values():
-            control.observe(lambda change: self._follow(), "value")
-        if name in self._open:  # the cell was run again: release the figure that it replaces
-            _close(self._open[name].widget)
-        self._open[name] = self
+        lifetime.reopen(controls.values())
+        self.panel = Panel(controls, self._defaults, lambda words: self._complain(ValueError(words)))
+        self._build(reset, tabs or {}, details)
+        lifetime.replace_earlier(self)
+        self._start()
+        for key in controls:
+            self.panel.listen(key, lambda change: kernel.on_main_thread(self._follow))
 
-    def _build(self, reset: str) -> None:
+    def _start(self) -> None:
+        self._update(set(), first=True)
+
+    def _build(self, reset: str, tabs: Mapping[str, Sequence[Place]], details: str) -> None:
         self.image = widgets.Image(format="jpeg", width=WIDTH)
-        self.problem, self.notes, self.links = widgets.HTML(), widgets.HTML(), widgets.HTML()
+        self.problem, self.links = widgets.HTML(), widgets.HTML()
+        self.headline, self.notes = widgets.HTML().add_class("kd-headline"), widgets.HTML().add_class("kd-notes")
         self.bar = widgets.FloatProgress(max=1, style={"description_width": "initial"}, layout={"display": "none"})
         self._frame = widgets.Box([self.image]).add_class("kd-picture")
-        back, self.download = (
-            widgets.Button(description=text, layout={"width": "auto"}) for text in (reset, "Download…")
-        )
-        back.on_click(lambda button: self.reset())
-        self.download.on_click(lambda button: self._offer())
-        grid = {"grid_template_columns": "repeat(auto-fit, minmax(350px, 1fr))"}
-        rows = [
-            widgets.HTML(CSS, layout={"display": "none"}),
-            widgets.GridBox(list(self.controls.values()), layout=grid),
-            self.problem,
-            self._frame,
-            widgets.HBox(
-                [back, self.download, self.bar, self.links], layout={"flex_flow": "row wrap", "align_items": "center"}
-            ),
-            self.notes,
-        ]
-        self.widget = widgets.VBox(rows, layout={"max_width": f"{WIDTH}px"}).add_class("kd-live")
+        self.download = button("Download…", self._offer)
+        # A kernel that dies or is shut down leaves no mark on its widgets.
+        hint = widgets.HTML("No response? Run the cells again.").add_class("kd-hint")
+        on_tabs = {key for places in tabs.values() for key in names_in(places)}
+        others = self.panel.grid(key for key in self.controls if key not in on_tabs)
+        rows = self._arrange([self.panel.tabs(tabs)] if tabs else [], others, button(reset, self._reset_clicked), hint)
+        notes = widgets.Accordion([self.notes], titles=[details]) if details else self.notes
+        sheet = widgets.HTML(CSS, layout={"display": "none"})
+        self.widget = widgets.VBox([sheet, *rows, notes], layout={"max_width": f"{WIDTH}px"}).add_class("kd-live")
+
+    def _arrange(self, tabs: list[Any], others: Any, reset: Any, hint: Any) -> list[widgets.Widget]:
+        buttons = row(reset, self.download, self.bar, self.links, hint)
+        return [*tabs, others, self.problem, self.headline, self._frame, buttons]
 
     @property
     def values(self) -> dict[str, Any]:
-        # Rounded, because the browser echoes a slider's value back with noise in its last digits.
-        values = {key: control.value for key, control in self.controls.items()}
-        return {key: float(f"{value:.9g}") if isinstance(value, float) else value for key, value in values.items()}
+        return {key: tidy(control.value) for key, control in self.controls.items()}
 
     def set(self, **values: Any) -> None:
         """Move several controls and redraw once."""
-        self._held = True
+        self._fill(values)
+
+    def _fill(self, values: Mapping[str, Any]) -> None:
+        held, self._held = self._held, True
         try:
             for key, value in values.items():
                 self.controls[key].value = value
         finally:
-            self._held = False
+            self._held = held
             self._follow()
 
     def _follow(self) -> None:
-        moved = {key for key, value in self.values.items() if value != self._last[key]}
+        values = self.values
+        moved = {key for key, value in values.items() if value != self._last[key]}
         if moved and not self._held:
-            self._last = self.values
+            self._last = values
             self._update(moved)
 
     def reset(self) -> None:
         self.set(**self._defaults)
 
+    def _reset_clicked(self) -> None:
+        self._show_problems()
+        self._fill(self._defaults)
+
+    def release(self) -> None:
+        """Stop following the controls, and free the memory."""
+        self.panel.stop_listening()
+        self._sharpening, self._parts, self._due, self.results = None, {}, set(), {}
+        del self.plot
+
     def downloads(self) -> dict[str, bytes]:
         """Return the files on offer, by name."""
+        self._sharpening = None
         with self._busy():
             files = {f"{self.name}.{kind}": self.plot.picture(kind) for kind in ("pdf", "png")}
             files[f"{self.name}.csv"] = self.plot.csv(self._shown).encode()
+            self._show(self.plot.render())
             return files | {name: make().encode() for name, make in self.plot.files.items()}
 
     def _offer(self) -> None:
@@ -138,14 +160,17 @@ class LiveFigure:
 
     @contextmanager
     def _busy(self) -> Iterator[None]:
-        self._frame.add_class("kd-busy")
+        dimmer = threading.Timer(PATIENCE, self._frame.add_class, ["kd-busy"])
+        dimmer.start()
         try:
-            with style.context(["default", STYLE]):
+            with our_style():
                 yield
-        except Exception as error:  # JupyterLab shows nothing when a callback fails
-            self.problem.value = self.problem.value or _problem(error)
+        except (Exception, KeyboardInterrupt) as error:  # JupyterLab shows nothing when a callback fails
+            self._complain(error)
             raise
         finally:
+            dimmer.cancel()
+            dimmer.join()
             self._frame.remove_class("kd-busy")
             self.bar.layout.display = "none"
 
@@ -153,55 +178,122 @@ class LiveFigure:
         self.bar.value, self.bar.description, self.bar.layout.display = fraction, stage, "flex"
 
     def _update(self, moved: Set[str], first: bool = False) -> None:
-        changed = set(moved)
+        self._mark_due(moved)
+        if not (self._due or first):
+            return
+        self._sharpening = None
         with self._busy():
             for part, keys in self._parts.items():
-                if first or changed.intersection(keys):
-                    arguments = {key: (self.results | self.values)[key] for key in keys}
-                    if self._run(part, arguments, forgive=self._takes_input and not first):
-                        changed.add(part.__name__)
-            # At this density JPEG looks the same as PNG, and takes a fifth of the time.
-            self.image.value = self._encode("jpeg", " ".join(sorted(moved)), quality=93, subsampling=0)
-            self.notes.value = "".join(note for note in self.results.values() if isinstance(note, str))
+                if part in self._due:
+                    self._run(part, {key: (self.results | self._last)[key] for key in keys}, first)
+            if first:
+                self._show(self.plot.render())
+                kernel.later(0, self._prepare)
+            else:
+                self._show(self.plot.painter.paint(" ".join(sorted(moved)), SCREEN_DPI))
+                self._sharpening = steps = self.plot.painter.sharp_in_steps()
+                kernel.later(REST, lambda: self._sharpen(steps))
+            words = [result for result in self.results.values() if isinstance(result, str)]
+            self.headline.value = self._wording("".join(each for each in words if isinstance(each, Headline)))
+            self.notes.value = self._wording("".join(each for each in words if not isinstance(each, Headline)))
             self.links.value = ""
+            self._show_problems()
 
-    def _run(self, part: Callable[..., Any], arguments: dict[str, Any], forgive: bool) -> bool:
+    def _mark_due(self, changed: Set[str]) -> None:
+        self._due |= {part for part, keys in self._parts.items() if not changed.isdisjoint(keys)}
+
+    def _run(self, part: Part, arguments: dict[str, Any], first: bool) -> None:
         try:
             self.results[part.__name__] = part(self.plot, **arguments)
-            self._shown |= {key: value for key, value in arguments.items() if key in self.controls}
-            self._problems.pop(part, None)
-        except Exception as error:
-            self._problems[part] = _problem(error)
-            if not (forgive and isinstance(error, ValueError | OSError)):
+        except (ValueError, OSError) as error:
+            if first or not self._takes_input:
                 raise
-        finally:
-            self.problem.value = "".join(dict.fromkeys(self._problems.values()))
-        return part not in self._problems
+            self._problems[part] = self._in_words(error)
+        else:
+            self._problems.pop(part, None)
+            self._shown |= {key: value for key, value in arguments.items() if key in self.controls}
+            self._mark_due({part.__name__})
+        self._due.discard(part)
 
-    def _encode(self, kind: str, cause: str | None, **options: Any) -> bytes:
-        file = io.BytesIO()
-        self.plot.render(cause).save(file, kind, **options)
-        return file.getvalue()
+    def _in_words(self, error: BaseException) -> str:
+        if isinstance(error, KeyboardInterrupt):
+            words = "You interrupted it, so the picture does not match the controls. Move one to try again."
+        elif isinstance(error, FileNotFoundError) and error.filename is not None:
+            words = f"There is no file {error.filename!r}. Upload it, or give its path from the notebook's folder."
+        else:
+            words = str(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"
+        return f'<div class="kd-problem"><b>Not updated.</b> {self._wording(escape(words, quote=False))}</div>'
+
+    def _show_problems(self, *passing: str) -> None:
+        self.problem.value = "".join(dict.fromkeys([*self._problems.values(), *passing]))
+
+    def _complain(self, error: BaseException) -> None:
+        self._show_problems(self._in_words(error))
+
+    def _show(self, picture: Image.Image) -> None:
+        # At this quality JPEG looks the same as PNG, and takes a fifth of the time.
+        self.image.value = _encode(picture, "jpeg", quality=93, subsampling=0)
+
+    def _prepare(self) -> None:
+        """Draw the frames at the screen's density now, so that the first move need not."""
+        if hasattr(self, "plot"):
+            with our_style():
+                self.plot.painter.paint(None, SCREEN_DPI)
+
+    def _sharpen(self, steps: Iterator[Image.Image | None]) -> None:
+        if steps is self._sharpening:  # or else there has been another move
+            with our_style():
+                picture = next(steps)
+            if picture is None:
+                kernel.later(BREATH, lambda: self._sharpen(steps))
+            else:
+                self._show(picture)
+
+    def _picture_output(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        with our_style():
+            png = base64.b64encode(_encode(self.plot.render(), "png")).decode()
+        return {"image/png": png, "text/plain": f"<{self.name}>"}, {"image/png": {"width": WIDTH}}
 
     def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """Give a running notebook the widget, and a static viewer the picture."""
-        with style.context(["default", STYLE]):
-            png = base64.b64encode(self._encode("png", None)).decode()
-        bundle = self.widget._repr_mimebundle_(**options) | {"image/png": png, "text/plain": f"<{self.name}>"}
-        return bundle, {"image/png": {"width": WIDTH}}
+        if not hasattr(self, "plot"):
+            return {"text/plain": f"<{self.name}, since replaced by another run of its cell>"}, {}
+        picture, about = self._picture_output()
+        return self.widget._repr_mimebundle_(**options) | picture, about
+
+    def _ipython_display_(self) -> None:
+        """JupyterLab prefers a dead widget to the picture beside it, so there the picture is an output of its own."""
+        if not (kernel.request().from_jupyterlab and hasattr(self, "plot")):
+            raise NotImplementedError  # IPython goes on to `_repr_mimebundle_`
+        display(self.widget._repr_mimebundle_() | {"text/plain": ""}, raw=True)
+        self._saved = DisplayHandle(), DisplayHandle()
+        self._save(DisplayHandle.display)
+
+    def _save(self, send: Callable[..., None] = DisplayHandle.update) -> None:
+        """Put the present picture and headline where saving the notebook keeps them."""
+        if self._saved:
+            picture, about = self._picture_output()
+            send(self._saved[0], {"text/html": SAVED + self.headline.value, "text/plain": ""}, raw=True)
+            send(self._saved[1], picture, metadata=about, raw=True)
 
 
-def _problem(error: Exception) -> str:
-    kind = "" if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: "
-    return f'<div class="kd-problem"><b>Not updated.</b> {escape(kind + str(error))}</div>'
+def button(label: str, call: Callable[[], None], **options: Any) -> widgets.Widget:
+    made = widgets.Button(description=label, layout={"width": "auto"}, **options)
+    made.on_click(lambda _: kernel.on_main_thread(call))
+    return made
 
 
-def _close(widget: widgets.Widget) -> None:
-    for part in (
-        *getattr(widget, "children", ()),
-        getattr(widget, "layout", None),
-        getattr(widget, "style", None),
-    ):
-        if part is not None:
-            _close(part)
-    widget.close()
+def row(*children: widgets.Widget) -> widgets.Widget:
+    return widgets.HBox(children).add_class("kd-bar")
+
+
+def _arguments(parts: Sequence[Part], controls: Mapping[str, Any]) -> dict[Part, list[str]]:
+    specs = {part: inspect.getfullargspec(part) for part in parts}
+    rest = [key for key in controls if not any(key in spec.args for spec in specs.values())]
+    return {part: spec.args[1:] + (rest if spec.varkw else []) for part, spec in specs.items()}
+
+
+def _encode(picture: Image.Image, kind: str, **options: Any) -> bytes:
+    file = io.BytesIO()
+    picture.save(file, kind, **options)
+    return file.getvalue()

@@ -1,21 +1,26 @@
-"""A figure in the project's style that remembers its numbers and redraws only what has changed."""
+"""A figure in the project's style that remembers its numbers."""
 
 import csv
+import functools
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
+import matplotlib
+import matplotlib.style
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 from PIL import Image
 
 from ..checks import Floats
+from .painter import SCREEN_DPI, SHARP_DPI, Painter
 
 # Okabe and Ito's palette stays distinct under the common kinds of colour blindness.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (
@@ -49,8 +54,41 @@ STYLE: Any = {
 }
 
 
+@functools.cache
+def _every_setting() -> dict[Any, Any]:
+    with matplotlib.style.context(["default", STYLE]):
+        settings = matplotlib.rcParams
+        return {name: settings[name] for name in settings if not name.startswith(("backend", "interactive"))}
+
+
+def our_style() -> AbstractContextManager[None]:
+    """Within this, Matplotlib has its defaults and `STYLE`, whatever the user has set."""
+    # Matplotlib checks each setting that it is given, which for all of them takes as long as a quick figure.
+    changes = {name: value for name, value in _every_setting().items() if matplotlib.rcParams[name] != value}
+    return matplotlib.rc_context(changes)
+
+
 def _typeset(text: str) -> str:
     return text.replace("V_eff", r"$V_\mathrm{eff}$")
+
+
+class AveragedImage(AxesImage):
+    """Averages its columns within each pixel, at any density: picking columns would alias a narrow resonance."""
+
+    def fill(self, z: Floats, scale: ScalarMappable) -> None:
+        self._z, self._scale = z, scale
+        self._colour(self.axes.bbox.width)
+
+    def _colour(self, pixels: float) -> None:
+        z = self._z
+        if len(z) > pixels:
+            columns = Image.fromarray(z.astype(np.float32))
+            z = np.asarray(columns.resize((z.shape[1], int(pixels)), Image.Resampling.BOX))
+        self.set_data(self._scale.to_rgba(z.T, bytes=True))
+
+    def draw(self, renderer: Any) -> None:
+        self._colour(self.axes.bbox.width * renderer.get_image_magnification())
+        super().draw(renderer)
 
 
 class Plot:
@@ -60,8 +98,7 @@ class Plot:
     """
 
     def __init__(self, mosaic: str, height: float, **grid: Any) -> None:
-        # Twice the screen's pixels, so that the picture is sharp on a high-density display.
-        self.figure = Figure((WIDTH / 100, height), dpi=200, layout="constrained", facecolor="white")
+        self.figure = Figure((WIDTH / SCREEN_DPI, height), dpi=SHARP_DPI, layout="constrained", facecolor="white")
         self.canvas = FigureCanvasAgg(self.figure)
         self.panels: dict[str, Axes] = self.figure.subplot_mosaic(mosaic, **grid)
         for axes in self.panels.values():
@@ -70,10 +107,7 @@ class Plot:
         self.files: dict[str, Callable[[], str]] = {}  # further downloads, by file name
         self.progress: Callable[[float, str], None] = lambda fraction, stage: None
         self._artists: dict[tuple[str, str], Any] = {}
-        self._views: dict[Artist, Any] = {}
-        self._moving: set[Artist] = set()
-        self._backdrop: Any = None
-        self._cause: str | None = None
+        self.painter = Painter(self.figure, list(self.panels.values()))
 
     def __getitem__(self, panel: str) -> Axes:
         return self.panels[panel]
@@ -95,15 +129,11 @@ class Plot:
     def image(self, panel: str, name: str, x: ArrayLike, y: ArrayLike, z: ArrayLike, scale: ScalarMappable) -> None:
         """Fill a panel with z[i, j] at evenly spaced x[i] and y[j], coloured by `scale`."""
         x, y, z = self.numbers[panel, name] = np.array(x, float), np.array(y, float), np.array(z, float)
-        pixels = int(self[panel].bbox.width)
-        if x.size > pixels:  # average within each pixel: picking columns would alias a narrow resonance
-            z = np.asarray(Image.fromarray(z.astype(np.float32)).resize((y.size, pixels), Image.Resampling.BOX))
-        colours = scale.to_rgba(z.T, bytes=True)
         if (panel, name) not in self._artists:
-            options: Any = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
-            self._artists[panel, name] = self[panel].imshow(colours, **options)
+            self._artists[panel, name] = self[panel].add_image(AveragedImage(self[panel], origin="lower"))
         dx, dy = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
-        self._artists[panel, name].set(data=colours, extent=(x[0] - dx, x[-1] + dx, y[0] - dy, y[-1] + dy))
+        self._artists[panel, name].fill(z, scale)
+        self._artists[panel, name].set(extent=(x[0] - dx, x[-1] + dx, y[0] - dy, y[-1] + dy), interpolation="nearest")
 
     def log_scale(self, panel: str, axes: str = "y") -> None:
         """Make the "x", "y" or "xy" axes of a panel logarithmic."""
@@ -136,47 +166,13 @@ class Plot:
         """Remove every line and key, for data of another shape. The layout is then worked out afresh."""
         for artist in self._artists.values():
             artist.remove()
-        self.numbers, self._artists, self._backdrop, self._cause = {}, {}, None, None
+        self.numbers, self._artists = {}, {}
+        self.painter.forget()
         self.figure.set_layout_engine("constrained")
 
     def render(self, cause: str | None = None) -> Image.Image:
         """Return the picture. While `cause` stays the same, whatever it leaves alone is not drawn again."""
-        if self._backdrop is None:
-            self.figure.draw_without_rendering()
-            self.figure.set_layout_engine("none")
-        changed = set(self._changed())
-        if cause is None or cause != self._cause or not changed <= self._moving:
-            self._moving = changed | self._moving if cause and cause == self._cause else changed
-            hidden = [artist for artist in self._moving if artist.get_visible()]
-            for artist in hidden:
-                artist.set_visible(False)
-            self.canvas.draw()
-            for artist in hidden:
-                artist.set_visible(True)
-            self._backdrop, self._cause = self.canvas.copy_from_bbox(self.figure.bbox), cause
-        self.canvas.restore_region(self._backdrop)
-        groups: list[Sequence[Artist]] = [axes.get_children() for axes in self.panels.values()]
-        for group in (*groups, self.figure.legends):
-            for artist in sorted(group, key=lambda artist: artist.zorder):
-                if artist in self._moving:
-                    artist.draw(self.canvas.get_renderer())
-                artist.stale = False
-        return Image.frombytes("RGB", self.canvas.get_width_height(), self.canvas.buffer_rgba(), "raw", "RGBX")
-
-    def _changed(self) -> Iterator[Artist]:
-        """Yield the artists that differ from the last picture, and those that must be painted over them."""
-        yield from (legend for legend in self.figure.legends if legend.stale)
-        for axes in self.panels.values():
-            layers = [*axes.images, *axes.patches, *axes.collections, *axes.lines, *axes.spines.values()]
-            lowest = min((artist.zorder for artist in layers if artist.stale), default=np.inf)
-            for axis, limits in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
-                view = limits, axis.get_label_text(), axis.get_scale(), axis.get_major_locator()
-                if view != self._views.get(axis):
-                    self._views[axis], lowest = view, -np.inf
-                    yield axis
-            yield from (artist for artist in (*layers, *axes.texts) if artist.zorder >= lowest)
-            words = set(axes.get_children()) - {axes.patch, axes.xaxis, axes.yaxis, *layers}
-            yield from (artist for artist in words if artist.stale)
+        return self.painter.paint(cause, SHARP_DPI)
 
     def picture(self, kind: str) -> bytes:
         """Return the figure as a "pdf" or "png" file."""

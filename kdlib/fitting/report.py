@@ -77,7 +77,8 @@ def _quality(fit: "Fit", models: dict[str, ModelFit], of_another_gas: bool) -> R
     label = "paper's {} model" if of_another_gas else "{} model"
     for name, (depth, rms, shots) in models.items():
         only = f", on the {shots} shots with N v_eff ≤ 1/4" if name == "quadratic" else ""
-        yield label.format(name), f"{depth:.4g} ({percent(depth / fit.depth - 1)}), rms residual {rms:.2g}{only}"
+        shown = "zero-temperature" if name == "full" else name
+        yield label.format(shown), f"{depth:.4g} ({percent(depth / fit.depth - 1)}), rms residual {rms:.2g}{only}"
     if fit.upper_limit is None and "thermal" not in models:
         remedy = "Call models()" if of_another_gas else "Free the width, or call models()"
         yield (

@@ -22,10 +22,11 @@ from ..fitting.uncertainty import DETECTION
 from ..lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
 from ..scans.headers import order_label
 from ..scans.scan import Scan
+from . import handover
 from .aliases import closest_alias, signal_curve
 from .forecast import Camera, Forecast, forecast
 from .ladders import SCHEMES, ladder, retunings, rungs
-from .report import cloud_in_words, table_rows
+from .report import table_rows
 
 WORTH_RETUNING = 1.03  # the factor by which another period must lower the error
 DISTINCT = 5  # sigma by which every alias must be ruled out
@@ -242,12 +243,7 @@ class Plan:
         table = self.settings
         for prefix, values in columns.items():
             table[[f"{prefix}_{order_label(k)}" for k in self.orders]] = values
-        depth, width, beta = self.truth[:3]
-        about = f"{self.lattice.atom or 'a molecule'} at spacing {self.lattice.spacing * 1e9:.6g} nm"
-        note = f"Simulated data for {about}: depth {depth:.6g} E_R, width {width:.6g}, beta {beta:g}."
-        if self.truth != self.truth.as_in_the_paper():
-            note += f" The cloud is {cloud_in_words(self)}."
-        return Scan(table, (note,))
+        return Scan(table, handover.notes(self))
 
     def _bias(self, actual: Shots, assumed: Parameters, free: tuple[str, ...], priors: Mapping[str, Prior]) -> float:
         # Weighted as `fit_depth` would weight the simulated scan.

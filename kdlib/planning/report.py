@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def table_rows(plan: "Plan", timing_error: float) -> Iterator[tuple[str, str]]:
-    yield "recommended scan", f"{plan.shots} shots, {_extent(plan)}"
+    yield "recommended scan", f"{plan.shots} shots, {extent(plan)}"
     chosen = plan.lengths.searchsorted(plan.length)
     unknown, stated = ("atom number", "as stated") if plan.condensate else ("temperature", "known")
     yield f"error, {unknown} {stated}", f"{100 * plan.errors_known[chosen]:.3g}%"
@@ -35,7 +35,7 @@ def cloud_in_words(plan: "Plan") -> str:
     return gas + (f", falling at {plan.truth.acceleration:.3g} m/s^2" if falls else "")
 
 
-def _extent(plan: "Plan") -> str:
+def extent(plan: "Plan") -> str:
     last = plan.settings.iloc[-1]
     retuned = f", retuned by {100 * (plan.stretch - 1):+.1f}% for the mean field" if plan.stretch != 1 else ""
     return {

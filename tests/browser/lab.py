@@ -8,70 +8,94 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.request
 from contextlib import contextmanager
+
+from kdlib.cli import copy_notebooks
 
 BROWSER = os.environ.get("KDLIB_BROWSER") or next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
-SETTINGS = {
-    "@jupyterlab/apputils-extension:notification": {"fetchNews": "false", "checkForUpdates": False},
-    "@jupyterlab/notebook-extension:tracker": {"windowingMode": "none"},  # keep off-screen figures in the page
-}
+QUIET = {"@jupyterlab/apputils-extension:notification": {"fetchNews": "false", "checkForUpdates": False}}
+LAPTOP = {"width": 1366, "height": 768}
 IDLE = "jupyterapp.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+OUR_COMMAND = [sys.executable, "-c", "from kdlib.cli import main; main()"]
 
 
 @contextmanager
-def jupyterlab(folder, **page_options):
-    """Start the `kdlib-notebooks` command in `folder`, and yield a function that opens a notebook."""
-    from playwright.sync_api import sync_playwright
-
-    for plugin, values in SETTINGS.items():
+def server(folder, command, settings=QUIET):
+    """Run a Jupyter server with all its state in `folder`, and yield a function from a path to its address."""
+    for plugin, values in settings.items():
         file = folder / "settings" / f"{plugin.replace(':', '/')}.jupyterlab-settings"
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(json.dumps(values))
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port, token = probe.getsockname()[1], secrets.token_hex(16)
-    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", f"--port={port}", f"--IdentityProvider.token={token}"]
-    options += ["--LabApp.expose_app_in_browser=True", "--LabApp.extension_manager=readonly"]
     places = {"JUPYTERLAB_SETTINGS_DIR": "settings", "JUPYTERLAB_WORKSPACES_DIR": "spaces", "JUPYTER_DATA_DIR": "data"}
-    environment = os.environ | {name: str(folder / place) for name, place in places.items()}
-    command = [sys.executable, "-c", "from kdlib.cli import main; main()", str(folder / "notebooks"), *options]
+    environment = os.environ | {name: str(folder / place) for name, place in places.items()} | {"JUPYTER_TOKEN": token}
     with (folder / "server.log").open("w") as log:
-        server = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
+        process = subprocess.Popen(
+            [*command, "--no-browser", f"--port={port}"], env=environment, stdout=log, stderr=log
+        )
     try:
-        _wait_for(f"http://127.0.0.1:{port}/api", folder / "server.log")
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=BROWSER)
+        _wait_for(port, folder / "server.log")
+        yield lambda path: f"http://127.0.0.1:{port}/{path}?token={token}"
+    finally:
+        process.terminate()
+        process.wait(30)
 
-            @contextmanager
-            def notebook(name, run=True):
-                page = browser.new_page(viewport={"width": 1280, "height": 1000}, **page_options)
-                page.set_default_timeout(120_000)
-                where = f"workspaces/{secrets.token_hex(4)}/tree/{name}" if name else ""
-                page.goto(f"http://127.0.0.1:{port}/{'lab/' if name else ''}{where}?token={token}")
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=BROWSER)
+
+
+@contextmanager
+def new_page(browser, address, **options):
+    page = browser.new_page(viewport=LAPTOP, **options)
+    try:
+        page.set_default_timeout(90_000)
+        page.goto(address)
+        yield page
+    finally:
+        page.close()
+
+
+@contextmanager
+def jupyterlab(folder, browser, *, launcher=False, settings=None, **page_options):
+    """Start a plain `jupyter lab`, as Binder does, or our `launcher`. Yield a function that opens a notebook."""
+    copy_notebooks(folder / "notebooks")
+    command = OUR_COMMAND if launcher else [sys.executable, "-m", "jupyterlab"]
+    options = ["--allow-root", "--ip=127.0.0.1", "--LabApp.expose_app_in_browser=True"]
+    options += ["--LabApp.extension_manager=readonly"]
+    with server(folder, [*command, str(folder / "notebooks"), *options], QUIET | (settings or {})) as address:
+
+        @contextmanager
+        def notebook(name, run=True):
+            path = f"lab/workspaces/{secrets.token_hex(4)}/tree/{name}" if name else ""
+            with new_page(browser, address(path), **page_options) as page:
                 page.wait_for_function(f"window.jupyterapp && {IDLE}")
                 if run:
                     execute(page, "notebook:run-all-cells")
-                yield page
-                page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
-                page.close()
+                try:
+                    yield page
+                finally:
+                    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
 
-            yield notebook
-    finally:
-        server.terminate()
-        server.wait(30)
+        notebook.address, notebook.folder = address, folder / "notebooks"
+        yield notebook
 
 
-def _wait_for(url, log):
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+def _wait_for(port, log):
     for _ in range(240):
         try:
-            return direct.open(url, timeout=5).close()
+            return socket.create_connection(("127.0.0.1", port), timeout=5).close()
         except OSError:
             time.sleep(0.25)
-    raise RuntimeError(f"JupyterLab did not start:\n{log.read_text()}")
+    raise RuntimeError(f"The server did not start:\n{log.read_text()}")
 
 
 def execute(page, command, **arguments):
@@ -83,7 +107,11 @@ def settle(page):
     """Wait until the kernel has been idle for a while, so that every queued slider move is done."""
     page.evaluate(
         f"""async () => {{
-            for (let calm = 0; calm < 12; calm = {IDLE} ? calm + 1 : 0) await new Promise(go => setTimeout(go, 25));
+            const end = Date.now() + 180_000;
+            for (let calm = 0; calm < 12; calm = {IDLE} ? calm + 1 : 0) {{
+                await new Promise(go => setTimeout(go, 25));
+                if (Date.now() > end) throw Error("The kernel did not become idle");
+            }}
         }}"""
     )
 
@@ -98,9 +126,11 @@ def press(handle, key, output, patience=60):
         """(output, patience) => {
             window.kdDelay = new Promise(resolve => {
                 setTimeout(() => resolve(NaN), 1000 * patience);
-                document.addEventListener("keydown", down => output.addEventListener("load", () =>
-                    requestAnimationFrame(() => resolve(performance.now() - down.timeStamp)),
-                    {capture: true, once: true}), {capture: true, once: true});
+                document.addEventListener("keydown", down => output.addEventListener("load", ({target}) => {
+                    // A sharp picture is of the step before.
+                    if (target.closest(".kd-live") && target.naturalWidth > 840) return;
+                    requestAnimationFrame(() => resolve(performance.now() - down.timeStamp));
+                }, {capture: true}), {capture: true, once: true});
             });
         }""",
         patience,

@@ -2,7 +2,9 @@ import base64
 import csv
 import io
 import re
+import weakref
 
+import matplotlib
 import numpy as np
 import pytest
 from ipywidgets.widgets import widget
@@ -10,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from PIL import Image
 
+from kdlib.display import kernel
 from kdlib.display.controls import log_slider, slider
 from kdlib.display.live import LiveFigure
 from kdlib.display.plot import Plot
@@ -85,6 +88,78 @@ def test_rerunning_a_cell_releases_the_old_widgets():
     count = len(widget._instances)
     make([])
     assert len(widget._instances) == count
+
+
+def test_controls_outlive_the_figure_that_they_were_made_for():
+    calls = []
+    old = make(calls)
+    old.set(a=5)
+    new = LiveFigure("test", "a", [lambda plot, a: calls.append("new")], {"a": old.controls["a"]})
+    calls.clear()
+    new.panel.rows["a"].handle.value = 3
+    assert calls == ["new"] and new.controls["a"].comm is not None and old.controls["b"].comm is None
+    again = LiveFigure("test", "a", [], old.controls)
+    again.reset()
+    assert old.controls["b"].comm is not None and again.values == {"a": 1, "b": 0.3}
+
+
+def test_a_replaced_figure_frees_its_picture_though_the_notebook_keeps_it():
+    kept = make([])
+    pixels = weakref.ref(kept.plot.figure)
+    make([])
+    assert pixels() is None and "replaced" in kept._repr_mimebundle_()[0]["text/plain"]
+
+
+def test_only_a_rerun_or_deleted_cell_loses_its_figure(monkeypatch):
+    def run(cell, number, deleted=()):
+        monkeypatch.setattr(kernel, "request", lambda: kernel.Request(cell, number, list(deleted)))
+        return make([])
+
+    made = [run("original", 1), run("original", 1), run("copy", 2), run("copy", 3), run("gone", 4)]
+    run("another", 5, deleted=["gone"])
+    assert [figure.widget.comm is not None for figure in made] == [True, True, False, True, False]
+
+
+def test_an_interrupted_update_says_so_and_is_finished_by_the_next():
+    calls = []
+    figure = make(calls, KeyboardInterrupt)
+    with pytest.raises(KeyboardInterrupt):
+        figure.set(a=9, b=0.5)
+    assert "does not match the controls" in figure.problem.value and figure.plot.numbers["b", "level"][1][0] == 0.3
+    figure.set(a=2)
+    assert figure.problem.value == "" and figure.plot.numbers["b", "level"][1][0] == 0.5
+
+
+def test_a_users_style_and_ours_do_not_mix():
+    with matplotlib.rc_context({"font.size": 30, "lines.linestyle": ":"}):
+        figure = make([])
+        figure.set(a=2)
+        assert matplotlib.rcParams["font.size"] == 30
+    assert figure.plot["a"].xaxis.label.get_size() == 9 and figure.plot["a"].lines[0].get_linestyle() == "-"
+
+
+def test_a_new_move_ends_the_sharpening(monkeypatch):
+    waiting = []
+    monkeypatch.setattr(kernel, "later", lambda seconds, call: waiting.append(call))
+    figure = make([])
+    waiting.pop()()
+    figure.set(a=2)
+    waiting.pop()()
+    figure.set(a=3)
+    waiting.pop(0)()
+    assert len(waiting) == 1 and Image.open(io.BytesIO(figure.image.value)).width == 840
+    while waiting:
+        waiting.pop()()
+    shown, true = (np.asarray(each, int) for each in (Image.open(io.BytesIO(figure.image.value)), figure.plot.render()))
+    assert np.abs(shown - true).max() < 60
+
+
+def test_a_narrow_line_also_shows_in_the_quick_picture():
+    for column in range(2000, 2006):
+        plot, z = Plot("a", 2), np.zeros((4001, 2))
+        z[column] = 1
+        plot.image("a", "z", np.arange(4001), [0, 1], z, ScalarMappable(Normalize(0, 1), "gray"))
+        assert 35 < np.asarray(plot.painter.paint(None, 100))[80, 100:800, 0].sum() < 70  # a fifth of a pixel
 
 
 def test_a_line_narrower_than_a_pixel_is_averaged_in_and_not_missed():

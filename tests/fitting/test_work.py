@@ -1,6 +1,7 @@
 """A fit always comes back. These tests count work, and the benchmark times it."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -103,7 +104,8 @@ def test_thousands_of_durations_cost_little_more_than_hundreds_and_print_cheaply
 def test_printing_leaves_out_a_costly_thermal_model_and_says_how_to_get_it(work):
     fit = kd.fit_depth(simulated(12, {"pulses": np.arange(0, 90, 3)}), RB)
     work.clear()
-    assert "thermal model  not fitted" in str(fit) and "full model" in str(fit) and "models()" in fit._repr_html_()
+    assert re.search("thermal model +not fitted", str(fit)) and "zero-temperature model" in str(fit)
+    assert "models()" in fit._repr_html_()
     assert sum(work) < UNBUDGETED * PRINT_WORK
     assert fit.models()["thermal"].depth == pytest.approx(12, rel=1e-3) and "not fitted" not in str(fit)
 

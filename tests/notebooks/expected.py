@@ -21,7 +21,8 @@ def last(numbers, panel, name):
 def figure_1(numbers, depth, pulses, width, wavelength, atom):
     time, light = numbers["b", "light"]
     half_talbot = kd.Lattice(atom, wavelength * 1e-9).half_talbot_time * 1e6
-    assert np.trapezoid(light, time) == pytest.approx(depth * pulses * half_talbot)
+    assert np.trapezoid(light, time) / light.max() == pytest.approx(pulses * half_talbot)
+    close(numbers["a", "potential"][1].max(), depth)
     x, _, atoms = numbers["c", "atoms"]
     close(atoms[np.abs(x) < 0.5].sum() / atoms.sum(), oracle.cloud(depth / 16, pulses, width)[2], atol=0.04)
 
@@ -37,7 +38,8 @@ def two_state_scan(numbers, v_eff, pulses):
         close(last(numbers, "a", name), [pulses, oracle.p0(v_eff, pulses, k_max=1)])
 
 
-def figure_3(numbers, lowest, step, pulses, x_max, k_max):
+def figure_3(numbers, lowest, step, pulses, x_max, k_max, view=""):
+    x_max = {"the first revival": 1.4, "the second revival": 2.4}.get(view, x_max)
     v = lowest + 5 * step
     close(last(numbers, "a", "full 6"), [pulses, oracle.p0(v, pulses)])
     close(last(numbers, "a", "truncated 6")[1], oracle.p0(v, pulses, k_max=k_max))
@@ -53,7 +55,7 @@ def exact_limit(numbers, v_eff, x_max):
     close(last(numbers, "a", "exact limit"), [x_max, oracle.p0(1e-4, round(x_max / 1e-4))])
 
 
-def figure_4(numbers, left, middle, right, pulses):
+def figure_4(numbers, left, middle, right, pulses, lowest=0):
     for (top, bottom), v in {"ab": left, "cd": middle, "ef": right}.items():
         exact = oracle.plane_wave(v, pulses, k_max=50)
         assert_allclose(numbers[top, "populations"][2][-1], np.maximum(exact[44:57], 1e-11), rtol=1e-3)

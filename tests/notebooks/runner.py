@@ -20,7 +20,7 @@ def cells(path):
 def figures_of(path, to_the_end=False):
     """Run the notebook, by default only as far as its last figure, and return its live figures by name."""
     sources = ["".join(cell["source"]) for cell in cells(path) if cell["cell_type"] == "code"]
-    while not to_the_end and "LiveFigure(" not in sources[-1]:
+    while not to_the_end and not re.search(r"= (LiveFigure|Form)\(", sources[-1]):
         sources.pop()
     names = {}
     with contextlib.chdir(path.parent):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import kdlib as kd
+from kdlib.planning.handover import planned_fit
 
 from ..simulation import RB, TALBOT_US, columns, fractions
 
@@ -88,3 +89,24 @@ def test_simulated_scans_say_so_and_read_back(scheme):
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         kd.plan_scan(**{"lattice": RB, "depth": 0.2} | arguments)
+
+
+@pytest.mark.parametrize("lattice", [RB, kd.Lattice("K40Rb87", spacing=400e-9, mass=2.1e-25)])
+def test_a_simulated_scan_says_what_it_was_planned_for_even_through_a_file(lattice):
+    cloud = kd.Condensate(2e4, -1e-11, 40, 60, released=True, thermal_fraction=0.1, temperature=2e-9)
+    stated = {"condensate": cloud, "acceleration": -0.1, "leak": 0.001, "uncertain": {"atoms": 3e3, "axial": 2}}
+    plan = kd.plan_scan(lattice, 2, max_pulses=2, shots=3, depth_range=(0, 3), **stated)
+    arguments = planned_fit(kd.read_scan(io.StringIO(plan.simulate().to_csv())))
+    read = arguments.pop("lattice")
+    assert read.atom == lattice.atom
+    assert (read.mass / lattice.mass, read.spacing / lattice.spacing) == pytest.approx((1, 1), rel=1e-9)
+    assert arguments == stated | {"depth_range": (0, 3)}
+
+
+def test_scans_of_the_first_release_give_their_lattice_and_others_nothing(data):
+    arguments = planned_fit(kd.read_scan(data / "caesium_880nm_train.csv"))
+    assert arguments["lattice"].atom == "Cs133" and arguments["width"] == 0.00366551
+    assert planned_fit(kd.read_scan(data / "train_scan.csv")) == {}
+    damaged = (data / "caesium_880nm_train.csv").read_text().replace("\n", "\n# note: Planned with deepest\n", 1)
+    with pytest.raises(ValueError, match="damaged"):
+        planned_fit(kd.read_scan(io.StringIO(damaged)))

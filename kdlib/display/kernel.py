@@ -1,0 +1,67 @@
+"""The little that a live figure needs from Jupyter's kernel. Everything here also works without one."""
+
+import signal
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from IPython.core.getipython import get_ipython
+
+
+class Request(NamedTuple):
+    """What the browser said as it ran the present cell."""
+
+    cell: str | None = None
+    run: str | None = None  # differs each time
+    deleted_cells: list[str] | None = None
+
+    @property
+    def from_jupyterlab(self) -> bool:
+        return self.deleted_cells is not None  # other front ends do not list them
+
+
+def _kernel() -> Any:
+    return getattr(get_ipython(), "kernel", None)
+
+
+def _loop() -> Any:
+    """The main thread's event loop, which runs between cells."""
+    return getattr(_kernel(), "io_loop", None)
+
+
+def is_running() -> bool:
+    return _loop() is not None
+
+
+def request() -> Request:
+    message = _kernel().get_parent() if is_running() else {}
+    about = message.get("metadata", {})
+    return Request(about.get("cellId"), message.get("header", {}).get("msg_id"), about.get("deletedCells"))
+
+
+def on_main_thread(call: Callable[[], Any]) -> None:
+    """Call now if this is the main thread, and otherwise when it is free.
+
+    JupyterLab may deliver a slider's move on another thread while a cell runs. Matplotlib's style and its typesetter
+    are shared by the whole process, so only the main thread may draw.
+    """
+    if is_running() and threading.current_thread() is not threading.main_thread():
+        _loop().add_callback(call)
+    else:
+        call()
+
+
+def later(seconds: float, call: Callable[[], Any]) -> None:
+    """Call on the main thread after a pause, between cells. With no kernel nobody is watching, so never call."""
+    if is_running():
+        _loop().add_callback(_loop().call_later, seconds, call)
+
+
+def on_idle_interrupt(call: Callable[[], Any]) -> None:
+    """Give a meaning to Jupyter's interrupt button while no cell runs, when the kernel would ignore it."""
+
+    def listen() -> None:
+        if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+            signal.signal(signal.SIGINT, lambda *_: _loop().asyncio_loop.call_soon_threadsafe(call))
+
+    later(0, listen)

@@ -1,0 +1,149 @@
+"""How controls are laid out: each slider beside a box that takes an exact value, in a grid or on tabs."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+import traitlets
+
+from ..checks import Floats
+from .controls import side_by_side
+
+SLIDERS = widgets.IntSlider, widgets.FloatSlider, widgets.FloatLogSlider
+MOST_STOPS = 2000  # a slider has fewer pixels than this
+
+
+def tidy(value: Any) -> Any:
+    """Drop the noise that a logarithm or a browser leaves in the last digits of a float."""
+    return float(f"{value:.12g}") if isinstance(value, float) else value
+
+
+def stops(slider: Any) -> Floats:
+    """Return the values that a slider's handle can rest at: round numbers, both ends and the present value."""
+    step = max(slider.step or 0, (slider.max - slider.min) / MOST_STOPS) or 1
+    if isinstance(slider, widgets.FloatLogSlider):
+        low, high = slider.base**slider.min, slider.base**slider.max
+        a_decade = 10 * max(1, round(0.1 / (step * math.log10(slider.base))))  # tens, to include 2 and 5
+        powers = np.arange(math.floor(math.log10(low) * a_decade), math.log10(high) * a_decade) / a_decade
+        steps = [float(f"{10**power:.{2 if a_decade < 100 else 3}g}") for power in powers]
+    else:
+        low, high = slider.min, slider.max
+        steps = np.arange(low, high, step).round(12).tolist()
+    return np.unique([tidy(value) + 0.0 for value in (low, high, slider.value, *steps) if low <= value <= high])
+
+
+class Handle(widgets.IntSlider):
+    """Its value counts the stops. The browser need not be told where it has just put it."""
+
+    value = traitlets.CInt().tag(sync=True, echo_update=False)
+
+
+class SliderRow(widgets.HBox):
+    """Shows a slider as a handle and a box. The slider only holds the value, which a browser would snap to a step."""
+
+    def __init__(self, slider: Any, refuse: Callable[[str], None]) -> None:
+        self.slider, self._refuse = slider, refuse
+        style, follow = {"description_width": slider.style.description_width}, slider.continuous_update
+        self.handle = Handle(readout=False, continuous_update=follow, style=style, layout={"flex": "1"})
+        self.box = widgets.Text(continuous_update=False, layout={"width": "74px"}).add_class("kd-value")
+        super().__init__([self.handle, self.box], layout=slider.layout)
+        self.show()
+        self.handle.observe(self._dragged, "value")
+        self.box.observe(self._typed, "value")
+
+    def show(self, change: Any = None) -> None:
+        """Follow the slider."""
+        if change is None or change.name != "value":
+            self.stops = stops(self.slider)
+            self.handle.max, self.handle.description = len(self.stops) - 1, self.slider.description
+            self.handle.disabled = self.box.disabled = self.slider.disabled
+            self.box.tooltip = f"{self.slider.description}: type {self._range}"
+        self.handle.value, self.box.value = self._nearest_stop, f"{self.slider.value:.12g}"
+
+    @property
+    def _whole(self) -> bool:
+        return isinstance(self.slider, widgets.IntSlider)
+
+    @property
+    def _range(self) -> str:
+        return f"a {'whole ' * self._whole}number from {self.stops[0]:.12g} to {self.stops[-1]:.12g}"
+
+    @property
+    def _nearest_stop(self) -> int:
+        return int(np.abs(self.stops - self.slider.value).argmin())
+
+    def _dragged(self, change: Any) -> None:
+        if change.new != self._nearest_stop:
+            with self.slider.hold_sync(), self.box.hold_sync():  # the browser then redraws once, with the picture
+                self.slider.value = float(self.stops[change.new])
+
+    def _typed(self, change: Any) -> None:
+        try:
+            value = float(change.new.replace("−", "-"))
+        except ValueError:
+            value = math.nan
+        if value == tidy(self.slider.value):
+            return
+        if self.stops[0] <= value <= self.stops[-1] and (value.is_integer() or not self._whole):
+            self.slider.value = value
+        else:
+            self.show()
+            self._refuse(f"“{self.slider.description}” must be {self._range}; got {change.new!r:.40}")
+
+
+Place = str | tuple[str, ...]  # a control's name, or those of several that stand side by side
+
+
+def names_in(places: Iterable[Place]) -> list[str]:
+    return [name for place in places for name in ([place] if isinstance(place, str) else place)]
+
+
+class Panel:
+    """Lays controls out, and remembers how it listens to them: they may outlive it."""
+
+    def __init__(self, controls: Mapping[str, Any], defaults: Mapping[str, Any], refuse: Callable[[str], None]) -> None:
+        self._controls, self._defaults, self._refuse = controls, defaults, refuse
+        self._listeners: list[tuple[Any, Callable[[Any], None], Sequence[str]]] = []
+        self.rows: dict[str, SliderRow] = {}
+
+    def listen(self, name: str, call: Callable[[Any], None], traits: Sequence[str] = ("value",)) -> None:
+        self._controls[name].observe(call, list(traits))
+        self._listeners.append((self._controls[name], call, traits))
+
+    def stop_listening(self) -> None:
+        while self._listeners:
+            control, call, traits = self._listeners.pop()
+            control.unobserve(call, list(traits))
+
+    def grid(self, places: Iterable[Place]) -> widgets.Widget:
+        views = [self._view(each) if isinstance(each, str) else side_by_side(*map(self._view, each)) for each in places]
+        return widgets.GridBox(views).add_class("kd-grid")
+
+    def _view(self, name: str) -> widgets.Widget:
+        control = self._controls[name]
+        if not isinstance(control, SLIDERS):
+            return control
+        row = self.rows[name] = SliderRow(control, self._refuse)
+        self.listen(name, row.show, ("value", "min", "max", "step", "description", "disabled"))
+        return row
+
+    def tabs(self, pages: Mapping[str, Sequence[Place]]) -> widgets.Widget:
+        """Return a tab for each page. A dot marks those with a changed value, which may be out of sight."""
+        tabs = widgets.Tab([self._page(places) for places in pages.values()], titles=list(pages))
+        named = {title: names_in(places) for title, places in pages.items()}
+        for names in named.values():
+            for name in names:
+                self.listen(name, partial(self._mark, tabs, named))
+        return tabs
+
+    def _page(self, places: Sequence[Place]) -> widgets.Widget:
+        first, *others = (self._controls[name] for name in names_in(places))
+        already_folded = isinstance(first, widgets.Accordion) and not others
+        return first.children[0] if already_folded else self.grid(places)
+
+    def _mark(self, tabs: widgets.Tab, pages: Mapping[str, Sequence[str]], change: Any) -> None:
+        changed = {name for name, control in self._controls.items() if tidy(control.value) != self._defaults[name]}
+        tabs.titles = [title + " •" * bool(changed.intersection(names)) for title, names in pages.items()]

@@ -1,0 +1,63 @@
+"""The style sheets of a live figure. Colours come from the theme, so the dark one works too."""
+
+RUN_AGAIN = "Choose Run ▸ Run All Cells"
+
+CSS = (
+    """<style>
+.kd-live { --jp-widgets-inline-height: 24px; }
+.kd-grid { grid-template-columns: repeat(auto-fill, minmax(340px, 1fr)); }
+.kd-wide { grid-column: 1 / -1; }
+.kd-together > * { flex: 1 1 auto; }
+.kd-together input[type=number] { width: 0; min-width: 48px; }
+.kd-together > .widget-checkbox:last-child { flex: none; }
+.kd-together > .widget-checkbox:first-child { flex: 0 0 190px; }
+.kd-alone + * { grid-column-start: 1; }
+.kd-live .widget-hbox, .kd-live .widget-gridbox { overflow: visible; }
+.kd-live .widget-slider .slider-container { margin-right: 12px; }
+.kd-live .kd-value input { padding: 0 4px; text-align: right; }
+.kd-live .widget-tab > .widget-tab-contents { padding: 2px; }
+.kd-live .widget-tab > .lm-TabBar .lm-TabBar-tab { flex: 0 1 auto; }
+.kd-live .jupyter-widget-Collapse-header { font-weight: normal; padding: 2px 8px; }
+.kd-live .widget-html { margin: 0 2px; }
+.kd-live .widget-html-content { line-height: 1.5; overflow-wrap: anywhere; }
+.kd-live a { color: var(--jp-content-link-color); text-decoration: underline; margin-left: 1em; }
+.kd-live td, .kd-live th { padding: 1px 14px 1px 0; vertical-align: top; overflow-wrap: normal; }
+.kd-bar { flex-flow: row wrap; align-items: center; }
+.kd-bar > .kd-hint { margin-left: auto; }
+.kd-hint .widget-html-content { color: var(--jp-ui-font-color2); }
+.kd-answer { font-size: 24px; font-weight: bold; line-height: 1.3; }
+.kd-problem, .kd-warning, .kd-notice { border-left: 4px solid var(--jp-error-color1); padding: 2px 8px; }
+.kd-warning, .kd-notice { border-color: var(--jp-warn-color1); }
+.kd-stale .kd-headline, .kd-stale .kd-picture, .kd-stale .kd-notes { opacity: 0.35; }
+
+.kd-picture { position: relative; }
+.kd-picture img { margin: 0; max-width: 100%; height: auto; }
+.kd-busy img { opacity: 0.4; }
+.kd-busy::after { content: "computing…"; position: absolute; top: 45%; left: 43%; padding: 4px 12px;
+  color: white; background: #333; }
+
+/* Voila has run the notebook already. */
+body.jp-Notebook .kd-start, body.jp-Notebook .kd-hint { display: none; }
+
+/* After a restart ipywidgets gives each widget a broken link. One sentence says more. */
+.kd-live .jupyter-widgets-disconnected::before { content: none; }
+.kd-live.jupyter-widgets-disconnected :is(.widget-inline-hbox:not(.widget-html), button) {
+  opacity: 0.4; pointer-events: none; }
+.kd-live.jupyter-widgets-disconnected::before { font: bold var(--jp-ui-font-size1) var(--jp-ui-font-family);
+  color: var(--jp-ui-font-color0); border-left: 4px solid var(--jp-warn-color1); padding: 4px 8px;
+"""
+    f"""  content: "The kernel has restarted. {RUN_AGAIN} to bring the controls back."; }}
+</style>"""
+)
+
+# JupyterLab gets three outputs: the widget, this note, and a picture. It shows either the first or the other two.
+# The selectors are narrow because the browser tries them again at every move of a slider.
+SAVED = (
+    """<style>
+.jp-OutputArea-child:has(+ * > * > .kd-saved):not(:has(> * > .kd-live)),
+.jp-OutputArea-child:has(> * > .kd-live) + .jp-OutputArea-child:has(> * > .kd-saved),
+.jp-OutputArea-child:has(> * > .kd-live) + .jp-OutputArea-child:has(> * > .kd-saved) + .jp-OutputArea-child {
+  display: none; }
+</style>"""
+    f'<div class="kd-saved"><i>A saved picture. {RUN_AGAIN} to bring the controls back.</i></div>'
+)

@@ -1,0 +1,119 @@
+"""What a reader does and sees on a page. Set KDLIB_SCREENSHOTS to a folder to keep pictures."""
+
+import hashlib
+import os
+import re
+
+from .lab import execute, settle
+
+NOTEBOOK = "jupyterapp.shell.currentWidget.content"
+
+
+def picture(figure):
+    """Wait for the sharp picture, and return its fingerprint."""
+    image = figure.locator("img")
+    figure.page.wait_for_function("img => img.complete && img.naturalWidth == 1680", arg=image.element_handle())
+    content = image.evaluate(
+        "async img => btoa(Array.from(new Uint8Array(await (await fetch(img.src)).arrayBuffer()), "
+        "byte => String.fromCharCode(byte)).join(''))"
+    )
+    return hashlib.sha1(content.encode()).hexdigest()
+
+
+def readouts(figure):
+    return figure.locator(".kd-value input").evaluate_all("boxes => boxes.map(box => box.value)")
+
+
+def type_value(figure, number, value):
+    box = figure.locator(".kd-value input").nth(number)
+    box.fill(value)
+    box.press("Enter")
+    settle(figure.page)
+
+
+def download(figure, ending):
+    link = figure.locator(f'a[download$="{ending}"]').first
+    if not link.count():
+        figure.get_by_role("button", name="Download").click()
+    with figure.page.expect_download() as arrival:
+        link.click()
+    return arrival.value.path().read_bytes()
+
+
+def settings(figure):
+    """Return the values that the kernel drew the picture with."""
+    return dict(re.findall(r"^# (\w+) = (.*)$", download(figure, ".csv").decode(), re.MULTILINE))
+
+
+def drag(handle):
+    """Sweep a slider quickly to and fro, and leave it a little to the left of where it was."""
+    handle.scroll_into_view_if_needed()
+    box, mouse = handle.bounding_box(), handle.page.mouse
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    mouse.move(x, y)
+    mouse.down()
+    for offset in (25, -25, 20, -12):
+        mouse.move(x + offset, y, steps=12)
+    mouse.up()
+
+
+def pixels_in_view(element):
+    """Return how much of an element's height shows, once the page has stopped scrolling."""
+    return element.evaluate(
+        """async element => {
+            for (let top, calm = 0; calm < 6; top = element.getBoundingClientRect().top) {
+                await new Promise(go => setTimeout(go, 50));
+                calm = top === element.getBoundingClientRect().top ? calm + 1 : 0;
+            }
+            return new Promise(resolve => new IntersectionObserver(
+                ([entry]) => resolve(entry.intersectionRect.height)).observe(element));
+        }"""
+    )
+
+
+def in_full_view(element):
+    return pixels_in_view(element) >= element.bounding_box()["height"] - 1
+
+
+def screenshot(page, name):
+    if folder := os.environ.get("KDLIB_SCREENSHOTS"):
+        page.screenshot(path=f"{folder}/{name}.png", scale="css")
+
+
+def no_errors(page):
+    assert page.locator('[data-mime-type="application/vnd.jupyter.stderr"], .kd-problem').count() == 0
+    assert "model not found" not in page.locator(".jp-Notebook").first.inner_text()
+
+
+def select_cell(page, words):
+    """Select the first cell whose source holds `words`."""
+    page.evaluate(
+        f"""words => {{
+            const found = {NOTEBOOK}.widgets.findIndex(cell => cell.model.sharedModel.source.includes(words));
+            if (found < 0) throw Error(`No cell holds ${{words}}`);
+            {NOTEBOOK}.deselectAll();
+            {NOTEBOOK}.activeCellIndex = found;
+        }}""",
+        words,
+    )
+
+
+def add_cell(page, source):
+    """Insert a cell below the selected one, select it and return it."""
+    execute(page, "notebook:insert-cell-below")
+    page.evaluate(f"source => {NOTEBOOK}.activeCell.model.sharedModel.setSource(source)", source)
+    return page.locator(".jp-Cell").nth(page.evaluate(f"{NOTEBOOK}.activeCellIndex"))
+
+
+def ask_kernel(page, code):
+    """Run code that prints, with no cell, and return what it printed."""
+    return page.evaluate(
+        """async code => {
+            let printed = "";
+            const future = jupyterapp.shell.currentWidget.sessionContext.session.kernel.requestExecute({code});
+            future.onIOPub = ({content}) => { printed += content.text ?? content.evalue ?? "" };
+            await future.done;
+            return printed.trim();
+        }""",
+        code,
+    )

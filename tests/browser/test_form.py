@@ -1,0 +1,157 @@
+"""Notebook 06 as a form, in a plain `jupyter lab`."""
+
+import json
+import re
+
+import pytest
+
+from ..notebooks.runner import FOLDER, NOTEBOOKS
+from .lab import execute, settle
+from .reader import ask_kernel, download, in_full_view, no_errors, picture, screenshot, select_cell, type_value
+
+pytestmark = pytest.mark.slow
+STALE = "does not match the form"
+
+
+class Form:
+    def __init__(self, page):
+        self.page, self.root = page, page.locator(".kd-live")
+        self.answer, self.used = self.root.locator(".kd-answer"), self.root.locator(".kd-headline")
+        self.go, self.stop = (self.root.get_by_role("button", name=name, exact=True) for name in ("Fit", "Stop"))
+
+    def enter(self, label, value):
+        box = self.root.get_by_label(label, exact=True)
+        box.fill(value)
+        box.press("Tab")
+        settle(self.page)
+
+    def tab(self, title):
+        self.root.get_by_role("tab", name=title).click()
+
+    def start(self):
+        self.go.click()
+        self.page.wait_for_function("stop => !stop.disabled", arg=self.stop.element_handle())
+
+    def wait(self):
+        self.page.wait_for_function("go => !go.disabled", arg=self.go.element_handle())
+        settle(self.page)
+
+    def fit(self):
+        self.go.click()
+        settle(self.page)
+        self.wait()
+
+    def upload(self, name, content):
+        with self.page.expect_file_chooser() as chooser:
+            self.root.get_by_role("button", name="Upload").click()
+        chooser.value.set_files({"name": name, "mimeType": "text/csv", "buffer": content})
+
+    @property
+    def depth(self):
+        return tuple(map(float, re.search(r"Depth (\S+) ± (\S+)", self.answer.inner_text()).groups()))
+
+    @property
+    def words(self):
+        return self.root.inner_text()
+
+
+@pytest.fixture(scope="module")
+def opened(notebook):
+    with notebook(NOTEBOOKS[6].name) as page:
+        yield page
+
+
+@pytest.fixture
+def form(opened):
+    select_cell(opened, "= Form(")
+    execute(opened, "notebook:run-cell")
+    opened.get_by_role("link", name="Back to the").click()
+    return Form(opened)
+
+
+def test_the_answer_is_large_and_beside_the_button_and_waits_for_it(form):
+    assert in_full_view(form.go) and in_full_view(form.used) and form.depth[0] == pytest.approx(0.25, abs=0.002)
+    assert form.answer.evaluate("answer => parseFloat(getComputedStyle(answer).fontSize)") >= 24
+    assert "Rb87" in form.used.inner_text() and "1064 nm" in form.used.inner_text()
+    before = form.used.inner_text()
+    form.enter("atom", "Cs133")
+    form.enter("wavelength (nm)", "88")
+    assert STALE in form.words and form.used.inner_text() == before and form.stop.is_disabled()
+    screenshot(form.page, "stale")
+    form.enter("atom", "Rb87")
+    form.enter("wavelength (nm)", "1064")
+    assert STALE not in form.words
+
+    form.root.get_by_label("scan file").fill("simulated_power.csv")  # a bare name, and straight to the button
+    form.fit()
+    assert form.depth[0] == pytest.approx(30, abs=0.3) and STALE not in form.words
+    form.enter("atom", "Rb")
+    form.fit()
+    problem = form.root.locator(".kd-problem").inner_text()
+    assert "known isotope" in problem and "127 u" in problem and "=" not in problem and STALE in form.words
+    screenshot(form.page, "wrong_atom")
+
+
+@pytest.mark.parametrize("how", ["Stop", "interrupt"])
+def test_a_running_fit_can_be_stopped(form, how):
+    before = form.used.inner_text()
+    form.enter("scan file", "simulated_condensate")
+    form.tab("Condensate")
+    form.root.get_by_label("the cloud is").select_option(label="a condensate, released")
+    form.start()
+    screenshot(form.page, "running")
+    form.stop.click() if how == "Stop" else execute(form.page, "notebook:interrupt-kernel")
+    form.wait()
+    assert "Stopped" in form.words and STALE in form.words
+    at_work = (
+        "import threading; print([t.join(30) or t.is_alive() for t in threading.enumerate() if '_work' in t.name])"
+    )
+    assert ask_kernel(form.page, at_work) in ("[]", "[False]")
+    settle(form.page)
+    assert form.used.inner_text() == before and STALE in form.words
+    if how == "Stop":
+        form.fit()
+        assert form.depth[0] == pytest.approx(0.5, abs=2 * form.depth[1]) and STALE not in form.words
+        screenshot(form.page, "condensate")
+
+
+def test_uploads(form):
+    good = (FOLDER / "examples" / "simulated_power.csv").read_text().replace(",", ";").replace(".", ",")
+    form.upload("mine.csv", good.encode("utf-16"))
+    form.root.get_by_text(STALE).wait_for()
+    form.fit()
+    form.fit()  # which reads the same upload again
+    assert json.loads(download(form.root, ".json"))["result"]["values"]["depth"] == pytest.approx(30, abs=0.3)
+    standing = picture(form.root)
+    for content, words in ((b"time,p_0\n1,0.9\n2,0.7\n", "unit"), (b"1,2\n" * 3_000_000, "5 MB")):
+        form.upload("bad.csv", content)
+        form.root.locator(".kd-problem", has_text=words).wait_for()
+        settle(form.page)
+        assert picture(form.root) == standing and "mine.csv" in form.used.inner_text()
+    screenshot(form.page, "bad_upload")
+    form.upload("again.csv", good.encode())
+    form.root.locator(".kd-problem").wait_for(state="detached")
+    form.fit()
+    assert "again.csv" in form.used.inner_text()
+    no_errors(form.page)
+
+
+def test_a_scan_from_the_planner_fills_in_the_form_and_gives_the_promised_error(notebook, form):
+    with notebook(NOTEBOOKS[7].name) as page:
+        planner = page.locator(".kd-live")
+        planner.get_by_label("atom", exact=True).fill("Cs133")
+        type_value(planner, 2, "880")
+        type_value(planner, 3, "0.05")
+        scan = download(planner, "simulated_scan.csv")
+        promised = float(ask_kernel(page, "print(planner.results['forecast'].error)"))
+    form.upload("simulated_scan.csv", scan)
+    form.root.get_by_text("Filled in from simulated_scan.csv").wait_for()
+    assert [form.root.get_by_label(name, exact=True).input_value() for name in ("atom", "wavelength (nm)")] == [
+        "Cs133",
+        "880",
+    ]
+    form.fit()
+    screenshot(form.page, "planned")
+    depth, error = form.depth
+    assert "0.05 nK (as stated)" in form.used.inner_text()
+    assert error / depth == pytest.approx(promised, rel=0.15) and depth == pytest.approx(0.2, abs=3 * error)

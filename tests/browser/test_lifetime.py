@@ -1,0 +1,134 @@
+"""Figures through what happens to a notebook: saving, restarting, and cells that are copied or run again."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from ..notebooks.runner import NOTEBOOKS
+from .lab import execute, jupyterlab, press, settle
+from .reader import add_cell, ask_kernel, drag, no_errors, picture, readouts, screenshot, select_cell, settings
+
+pytestmark = pytest.mark.slow
+RELEASED = Path(__file__).parents[1] / "release" / "0.1.0"
+KERNEL = "jupyterapp.shell.currentWidget.sessionContext"
+
+
+def responds(figure):
+    before = picture(figure)
+    return press(figure.get_by_role("slider").first, "ArrowRight", figure, 10) > 0 and picture(figure) != before
+
+
+def test_a_notebook_that_was_run_and_saved_reopens_with_its_last_result(notebook):
+    shutil.copy(NOTEBOOKS[6], notebook.folder / "saved.ipynb")
+    with notebook("saved.ipynb") as page:
+        page.get_by_label("scan file").fill("simulated_power")
+        page.get_by_role("button", name="Fit", exact=True).click()
+        page.locator(".kd-live .kd-answer", has_text="per unit of power").wait_for()
+        settle(page)
+        execute(page, "docmanager:save")
+    assert "widget-view" in (notebook.folder / "saved.ipynb").read_text(encoding="utf-8")
+    # JupyterLab trusts what this user ran. In a file from someone else it removes styles and widgets.
+    text = (notebook.folder / "saved.ipynb").read_text(encoding="utf-8")
+    (notebook.folder / "received.ipynb").write_text(text.replace("Your scan", "Their scan"), encoding="utf-8")
+    for name in ("saved.ipynb", "received.ipynb"):
+        with notebook(name, run=False) as page:
+            assert page.locator(".jp-OutputArea img:visible").count() == 1
+            assert "per unit of power" in page.locator(".kd-answer:visible").inner_text()
+            assert "Run All" in page.locator(".kd-saved:visible").inner_text()
+            if name == "saved.ipynb":
+                page.get_by_text("model not found").wait_for(state="attached")
+            screenshot(page, name)
+            no_errors(page)
+
+
+def test_after_a_restart_a_figure_says_to_run_again(notebook):
+    with notebook(NOTEBOOKS[1].name) as page:
+        page.get_by_role("link", name="Back to the").click()
+        page.evaluate(f"{KERNEL}.restartKernel()")
+        figure = page.locator(".kd-live.jupyter-widgets-disconnected").first
+        figure.wait_for()
+        settle(page)
+        screenshot(page, "restarted")
+        signs = figure.evaluate(
+            """figure => [figure, ...figure.querySelectorAll('.jupyter-widgets-disconnected')]
+                .map(e => getComputedStyle(e, '::before').content).filter(content => content != 'none')"""
+        )
+        assert len(signs) == 1 and "Run All" in signs[0] and figure.locator("img").is_visible()
+        execute(page, "notebook:run-all-cells")
+        assert responds(page.locator(".kd-live").first)
+
+
+def test_a_cell_may_be_copied_and_run_again_and_again(notebook):
+    census = "import gc, psutil; gc.collect(); print(sum(type(o).__name__ == 'Figure' for o in gc.get_objects()), "
+    census += "psutil.Process().memory_info().rss // 10**6)"
+    with notebook(NOTEBOOKS[4].name) as page:
+        figures = page.locator(".kd-live")
+        select_cell(page, "LiveFigure(")
+        execute(page, "notebook:duplicate-below")
+        execute(page, "notebook:run-cell")
+        assert figures.count() == 2 and responds(figures.nth(0))
+        assert readouts(figures.nth(0)) != readouts(figures.nth(1)) and responds(figures.nth(1))
+
+        page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 4")
+        execute(page, "notebook:run-cell")
+        count, megabytes = map(int, ask_kernel(page, census).split())
+        for _ in range(10):
+            execute(page, "notebook:run-cell")
+        count_after, megabytes_after = map(int, ask_kernel(page, census).split())
+        # The two on show, and one whose colour scale the original took from the notebook's globals.
+        assert count == count_after <= 3 and megabytes_after - megabytes < 40
+        assert responds(figures.nth(0)) and responds(figures.nth(1))
+        no_errors(page)
+
+
+def test_controls_made_in_another_cell_outlive_a_second_run_of_the_figure(notebook):
+    shutil.copy(RELEASED / NOTEBOOKS[6].name, notebook.folder / "released.ipynb")
+    with notebook("released.ipynb") as page:
+        select_cell(page, "LiveFigure(")
+        execute(page, "notebook:run-cell")
+        figure = page.locator(".kd-live")
+        assert responds(figure)
+        figure.get_by_label("fit width").uncheck()
+        figure.get_by_text("WARNING").first.wait_for()
+
+
+USERS_PLOTS = """
+import io, time
+import matplotlib as mpl
+from matplotlib.figure import Figure
+sizes, end = set(), time.monotonic() + 8
+print("plotting", flush=True)
+while time.monotonic() < end:
+    mine = Figure()
+    mine.subplots().set_title(f"$x_{{{time.monotonic()}}}^2$")
+    mine.savefig(io.BytesIO())
+    sizes.add(mpl.rcParams["font.size"])
+print("font sizes", sizes, mpl.rcParams["font.size"])
+"""
+
+
+@pytest.mark.parametrize("mode", ["perCommTarget", "perComm"])
+def test_dragging_while_a_cell_plots_harms_neither(tmp_path, browser, mode):
+    subshells = {"@jupyterlab/apputils-extension:kernels-settings": {"commsOverSubshells": mode}}
+    with jupyterlab(tmp_path, browser, settings=subshells) as notebook, notebook(NOTEBOOKS[1].name) as page:
+        figure = page.locator(".kd-live").first
+        assert responds(figure)
+        if page.evaluate(f"{KERNEL}.session.kernel.commsOverSubshells") != mode:
+            pytest.skip("this JupyterLab has no subshells")
+        # ipykernel 7.4 sends a widget's messages back to the main thread. Earlier versions do as JupyterLab asks.
+        ask_kernel(page, "import ipykernel.comm.comm; ipykernel.comm.comm.BaseComm._reply_subshell_for = None")
+        select_cell(page, "LiveFigure(")
+        cell, before = add_cell(page, USERS_PLOTS), readouts(figure)
+        page.evaluate("void jupyterapp.commands.execute('notebook:run-cell')")
+        output = cell.locator(".jp-OutputArea")
+        output.get_by_text("plotting").wait_for(state="attached")
+        drag(figure.get_by_role("slider").first)
+        box = figure.locator(".kd-value input").first.element_handle()
+        page.wait_for_function("([box, before]) => box.value != before", arg=[box, before[0]])
+        assert "font sizes" not in output.text_content()  # so the moves came while it plotted
+        output.get_by_text("font sizes").or_(output.get_by_text("Traceback")).first.wait_for(state="attached")
+        settle(page)
+        assert "font sizes {10.0} 10.0" in output.text_content()
+        assert settings(figure)["v_eff"] == readouts(figure)[0]
+        no_errors(page)

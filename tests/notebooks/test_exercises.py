@@ -1,0 +1,159 @@
+"""Each "Try this" can be done with the controls, comes out as it says, and is plain to see."""
+
+import re
+
+import numpy as np
+import pytest
+
+from ..simulation import RB
+from .runner import figures
+
+PLAIN = 15  # pixels on the screen
+
+
+class Exercise:
+    def __init__(self, figure):
+        self.figure = figure
+
+    def do(self, **values):
+        self.figure.set(**values)
+        assert {name: self.figure.values[name] for name in values} == values  # no slider ends too soon
+        return self
+
+    def y(self, panel, name, at=None):
+        x, y = self.figure.plot.numbers[panel, name]
+        return y if at is None else y[np.abs(x - at).argmin()]
+
+    def pixels(self, panel, one, other):
+        """How far apart two heights are drawn. Both must be in view."""
+        axes = self.figure.plot[panel]
+        assert all(axes.get_ylim()[0] <= y <= axes.get_ylim()[1] for y in (one, other))
+        return np.ptp(axes.transData.transform([[1, one], [1, other]])[:, 1]) * 100 / axes.figure.dpi
+
+    def title(self, panel):
+        return self.figure.plot[panel].get_title("left")
+
+
+@pytest.fixture
+def open_figure():
+    used = []
+    yield lambda number, name: used.append(figures(number)[name]) or Exercise(used[-1])
+    for figure in used:
+        figure.reset()
+
+
+def test_00(open_figure):
+    figure = open_figure("00", "figure_1")
+
+    def centre(**values):
+        shares = [float(share) for share in re.findall(r"([\d.]+)%", figure.do(**values).title("c"))]
+        assert sum(shares) == pytest.approx(100, abs=0.101)
+        return shares[0]
+
+    assert centre(pulses=1) == pytest.approx(98, abs=0.1) and centre(pulses=11) < 2 and centre(pulses=22) > 75
+    assert centre(depth=0.4) < 3 and centre(width=0.1) > 50 and "7.8 nK" in figure.figure.notes.value
+    heights = [figure.do(depth=depth).pixels("a", 0, depth) for depth in (0.1, 0.8, 4, 16)]
+    assert np.all(np.diff(heights) > 8) and heights[-1] > 8 * heights[0]
+
+
+def test_01(open_figure):
+    figure = open_figure("01", "figure_2")
+    assert figure.y("b", "marked") > 0.95 and figure.do(v_eff=0.612).y("b", "marked") < 1e-4
+    figure.do(v_eff=0.1, v_max=0.2)
+    assert figure.pixels("a", figure.y("a", "frequency")[-1], figure.y("a", "weak limit")[-1]) < 2
+    scan = open_figure("01", "two_state_scan")
+    assert (
+        scan.y("a", "three orders").argmin() % 22 == 11 and scan.do(v_eff=0.025).y("a", "three orders").argmin() == 22
+    )
+    assert scan.do(v_eff=0.612).y("a", "three orders").min() > 0.999
+
+
+def test_02(open_figure):
+    figure = open_figure("02", "figure_3").do(view="the first revival")
+    atoms, formula = (figure.y("b", name, at=1.1) for name in ("full 1", "two-state 1"))
+    assert (atoms, formula) == pytest.approx((0.8, 1), abs=0.01) and figure.pixels("b", atoms, formula) > 3 * PLAIN
+    atoms = figure.do(view="the second revival").y("b", "full 1", at=2.16)
+    assert figure.pixels("b", atoms, figure.y("b", "truncated 1", at=2.16)) < 1
+    five = figure.do(k_max=2).y("b", "truncated 1", at=2.16)
+    assert five > atoms and figure.pixels("b", atoms, five) > PLAIN
+    figure.do(view="the whole curve", step=0.1)
+    assert figure.pixels("b", *(figure.y("b", name, at=0.51) for name in ("full 1", "full 6"))) > 3 * PLAIN
+    limit = open_figure("02", "exact_limit").do(v_eff=0.2)
+    assert limit.pixels("a", 0, limit.y("b", "chosen")[0]) > PLAIN
+
+
+def test_03(open_figure):
+    figure = open_figure("03", "figure_4").do(pulses=25, lowest=0.75)
+    circle, triangle = (figure.y("d", name, at=11) for name in ("P0", "1-P2"))
+    assert figure.pixels("d", triangle, 1) > 5 * PLAIN and figure.pixels("d", circle, triangle) < 8
+    circle, triangle, diamond = (figure.do(lowest=0.9).y("d", name, at=22) for name in ("P0", "1-P2", "1-P3"))
+    assert figure.pixels("d", triangle, diamond) > PLAIN and 1 - diamond > (1 - circle) / 2
+    outer = figure.do(lowest=0, pulses=150).figure.plot.numbers["c", "populations"][2][:, -1]
+    assert outer[11] < 1e-9 and outer[-1] > 1e-3
+    basis = open_figure("03", "states_needed")
+    few, many = (int(basis.do(pulses=n).title("a").split()[1]) for n in (40, 400))
+    assert many > 2 * few
+    five = open_figure("03", "five_states").do(v_eff=0.3)
+    assert five.pixels("a", *(five.y("a", name, at=0.6) for name in ("closed P0", "full P0"))) > PLAIN
+
+
+def test_04(open_figure):
+    figure = open_figure("04", "figure_5")
+    assert all(not 0 <= y <= 40 for line in figure.figure.plot["a"].lines for y in line.get_ydata())  # nothing hides it
+    assert np.ptp(figure.y("c", "P0")) > 3 * np.ptp(figure.do(beta=-0.1).y("c", "P0"))
+    wide = figure.do(zoom=0.1).figure.plot.numbers["a", "P0"][2]
+    narrow = figure.do(v_eff=0.04, pulses=100, zoom=0.04).figure.plot.numbers["a", "P0"][2]
+    assert np.corrcoef(wide[:, ::2].ravel(), narrow[:, ::5].ravel())[0, 1] > 0.9
+
+    def off_the_law(v_eff):
+        dots = figure.do(v_eff=v_eff, pulses=15, beta=0.5).y("c", "P0")
+        return max(figure.pixels("c", dot, figure.y("c", "Bragg", at=n)) for n, dot in enumerate(dots))
+
+    assert off_the_law(0.1) < 3 and off_the_law(0.5) > 3 * PLAIN
+
+
+def test_05(open_figure):
+    figure = open_figure("05", "figure_6")
+    assert figure.y("d", "warm 2", at=1.1) == pytest.approx(figure.y("b", "warm 1", at=1.1), abs=0.02)
+    gaps = [
+        figure.do(width=width).pixels("a", *(figure.y("a", name, at=1.1) for name in ("warm 1", "cold 1")))
+        for width in (0.00125, 0.0001)
+    ]
+    assert gaps[0] > 2 * PLAIN and gaps[1] < 2
+    both = open_figure("05", "thermal_collapse").do(ratio=1)
+    apart, together = (both.pixels(p, *(both.y(p, name, at=0.5) for name in ("warm 1", "warm 3"))) for p in "ab")
+    assert apart > 3 * PLAIN and together < 2
+    errors = open_figure("05", "model_errors").do(ratio=1)
+    assert all(float(errors.title(panel).split()[-1].strip("%")) < -10 for panel in "abc")
+
+
+def test_07(open_figure):
+    plan = open_figure("07", "plan")
+    cold = plan.y("a", "recommended")[0]
+    assert plan.do(nanokelvin=1).y("a", "recommended")[0] / cold == pytest.approx(3, abs=0.5)
+    assert plan.y("a", "cold fit bias") > 50
+    plan.do(nanokelvin=0.01, timing=1)
+    assert plan.pixels("a", plan.y("a", "timing bias")[0], cold) > 3 * PLAIN
+    assert plan.do(scheme="continuous").y("a", "timing bias") == pytest.approx(1, abs=0.1)
+    best = [plan.do(depth=20).y("a", f"{scheme}, known").min() for scheme in ("single", "train", "continuous")]
+    assert best[0] < 1.5 * min(best)
+
+
+def test_08(open_figure):
+    figure = open_figure("08", "condensate")
+
+    def bias(**values):
+        return figure.do(**values).y("c", "depth")[-1]
+
+    assert bias() == pytest.approx(-48, abs=1) and bias(released=True) == pytest.approx(-47, abs=1)
+    assert bias(released=False, atoms=1000) < 3 * bias(axial=10) < 0
+    figure.do(released=True, atoms=1e5, axial=40, tilt=1)
+    assert figure.y("a", "real -1")[-1] > 1.5 * figure.y("a", "real 1")[-1]
+    assert figure.pixels("a", figure.y("a", "real -1")[-1], figure.y("a", "real 1")[-1]) > PLAIN
+    resonance = open_figure("08", "shifted_resonance")
+
+    def shift(**values):
+        stretch, diffracted = resonance.do(**values).figure.plot.numbers["a", "curve"]
+        return 1 - stretch[diffracted.argmax()]
+
+    assert shift() == pytest.approx(812 / (7 * RB.recoil_frequency), rel=0.25) and abs(shift(atoms=1000)) < 0.01

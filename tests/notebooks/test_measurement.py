@@ -1,0 +1,151 @@
+"""Notebook 06's form, from each field to the fit."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kdlib as kd
+from kdlib.display.cloud_form import CloudInputs
+
+from ..simulation import RB
+from .expected import close
+from .runner import FOLDER, figures
+
+
+@pytest.fixture
+def fitter(monkeypatch):
+    monkeypatch.chdir(FOLDER)
+    yield figures("06")["measurement"]
+    figures("06")["measurement"].reset()
+
+
+def upload(form, name, content):
+    form.controls["file"].upload.value = [{"name": name, "content": memoryview(content)}]
+
+
+def test_every_control_of_the_fit_reaches_it(fitter):
+    extras = {"beta": 0.001, "time_offset": 0.01, "background": 0.1, "depth_spread": 1}
+    search = {"shallowest": 10, "deepest": 50, "effort": 10}
+    fitter.set(file="simulated_power.csv", fit_width=False, nanokelvin=0.3, **search, **extras)
+    fit = fitter.results["fit"]
+    in_si = {"beta": 0.001, "time_offset": 1e-8, "background": 0.001, "depth_spread": 0.01}
+    assert fit.values == pytest.approx(in_si | {"width": RB.width(0.3e-9), "depth": fit.depth})
+    assert "effort=10" in fit.notes[-1]
+    assert fit.depth_range == (10, 50) and fit.depth == pytest.approx(30, abs=0.3)
+    free = {f"fit_{name}": True for name in extras}
+    fitter.set(nanokelvin=0, effort=1, atom="Rb85", geometry="spacing", length=532, **free)
+    assert fitter.results["fit"].free == ("depth", *extras)
+    assert fitter.results["fit"].lattice == kd.Lattice("Rb85", spacing=532 * 1e-9)
+    assert fitter.controls["length"].description == "spacing (nm)" and "Rb85" in fitter.headline.value
+
+
+def test_a_bad_upload_leaves_the_last_result(fitter):
+    before = fitter.headline.value
+    upload(fitter, "<i>bad.csv", b"time,p_0\n1,0.9\n2,0.7\n")
+    assert "time" in fitter.problem.value and "unit" in fitter.problem.value and fitter.headline.value == before
+    times = np.arange(5, 100, 5)
+    exact = kd.diffract(0.5, 1, t_on=times / (RB.half_talbot_time * 1e6))
+    text = "\n".join(f"{t} {p} {q}" for t, p, q in zip(times, exact.order(0), exact.order(1), strict=True))
+    upload(fitter, "<i>$x^$.txt", text.encode())
+    assert "fill in “column names”" in fitter.problem.value
+    fitter.set(columns="pulse_us, p_0, p_p1", of_all_atoms=True, fit_width=False)
+    assert fitter.problem.value == "" and fitter.results["fit"].depth == pytest.approx(8)
+    assert fitter.results["fit"].of_all_atoms
+    assert "&lt;i&gt;$x^$.txt" in fitter.notes.value and "&lt;i&gt;$x^$.txt" in fitter.headline.value
+
+
+def test_the_form_has_the_fields_that_the_reader_asks_for(fitter):
+    table, book = pd.read_csv("examples/simulated_power.csv", comment="#"), io.BytesIO()
+    with pd.ExcelWriter(book) as writer:
+        table.to_excel(writer, sheet_name="Monday", index=False)
+        table[:20].to_excel(writer, sheet_name="Tuesday", index=False)
+    upload(fitter, "week.xlsx", book.getvalue())
+    assert "fill in “sheet”" in fitter.problem.value
+    fitter.set(sheet="Tuesday", atom="86.909 u", fit_width=False)
+    assert len(fitter.results["fit"].scan) == 20 and fitter.results["fit"].depth == pytest.approx(30, abs=0.3)
+    assert "86.909 u" in fitter.headline.value
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"atom": "KRb"},
+        {"file": "nowhere.csv"},
+        {"file": ""},
+        {"length": 1.064},
+        {"shallowest": 3},
+        {"deepest": 1e9},
+        {"background": 80},
+        {"fit_width": False, "nanokelvin": -1},
+        {"cloud": CloudInputs(fit_atoms=True)},
+        {"cloud": CloudInputs("a condensate, trap on", thermal=150)},
+        {"cloud": CloudInputs("a condensate, trap on", fit_tilt=True)},
+        {"cloud": CloudInputs("a condensate, trap on")},
+    ],
+    ids=str,
+)
+def test_a_refusal_speaks_of_the_form(values, monkeypatch):
+    monkeypatch.chdir(FOLDER)
+    form = figures("06")["measurement"]
+    before, start = form.headline.value, form.values
+    form.set(**values)
+    words = re.sub("<.*?>", "", form.problem.value)
+    form._fill(start)
+    form._problems.clear()
+    assert "Not updated" in words and not re.search(r"\w=|\(\)|\w_\w|Errno|write \d", words.replace("E_R", ""))
+    assert form.headline.value == before
+
+
+def test_labels_and_results_name_no_python(fitter):
+    words = re.sub("<.*?>", " ", fitter.notes.value)
+    assert "zero-temperature model" in words and not re.search(r"\w=|\(\)|full model", words)
+
+
+@pytest.mark.parametrize(
+    "planned",
+    [
+        {"atom": "Cs133", "wavelength": 880, "nanokelvin": 0.05},
+        {"scheme": "single", "depth": 20, "atom": "127 u"},
+        {"scheme": "continuous", "depth": 2, "fit_temperature": True, "nanokelvin": 0.3},
+        {"max_pulses": 5, "depth": 1, "cloud": CloudInputs("a condensate, released", atoms=2e4, tilt=1, tilt_error=1)},
+    ],
+    ids=["train", "molecule", "continuous", "condensate"],
+)
+def test_a_planned_scan_fills_in_the_form_and_gives_the_promised_error(fitter, planned):
+    planner = figures("07")["plan"]
+    planner.set(**planned)
+    files, plan = planner.downloads(), planner.results["forecast"]
+    planner.reset()
+    close(pd.read_csv(io.BytesIO(files["recommended_scan.csv"])), plan.settings, atol=1e-4)
+    upload(fitter, "simulated_scan.csv", files["simulated_scan.csv"])
+    fitter.go.click()
+    fit = fitter.results["fit"]
+    assert fitter.problem.value == "" and fit.lattice.half_talbot_time == pytest.approx(plan.lattice.half_talbot_time)
+    assert fit.condensate == plan.condensate and fit.depth_range == pytest.approx(plan.depth_range)
+    assert fit.depth == pytest.approx(plan.truth.depth, rel=3 * plan.error)
+    assert fit.total_error / fit.depth == pytest.approx(plan.error, rel=0.15)
+    fitter.controls["file"].path.value = "simulated_train"
+    assert fitter.values == fitter._defaults
+
+
+def test_what_the_form_says_to_try(fitter):
+    warm = fitter.results["fit"]
+    fitter.set(fit_width=False)
+    assert (
+        abs(fitter.results["fit"].depth - warm.depth) > 5 * warm.depth_error and "kd-warning" in fitter.headline.value
+    )
+    fitter.set(file="simulated_duration", fit_width=True, fit_beta=True)
+    assert fitter.results["fit"].depth == pytest.approx(8, abs=0.1) and "kd-warning" not in fitter.headline.value
+    fitter.set(file="simulated_condensate", fit_beta=False)
+    assert fitter.results["fit"].depth < 0.46 and "budget in" not in fitter.notes.value
+    form = fitter.controls["cloud"]
+    form.fields["kind"].value = "a condensate, released"
+    fitter.go.click()
+    fit = fitter.results["fit"]
+    assert fit.depth == pytest.approx(0.5, abs=2 * fit.total_error) and fit.priors == {"atoms": (1e5, 2e4)}
+    assert "mean field" in fitter.downloads()["budget.csv"].decode() and "budget in" in fitter.notes.value
+    fitter.reset()
+    assert form.fields["kind"].value == "an ideal gas" and "budget.csv" not in fitter.downloads()

@@ -13,6 +13,7 @@ dependencies:
   - pandas>=2.2.2
   - openpyxl>=3.1
   - periodictable>=2.0
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - voila>=0.5.8
   - pytest>=8

@@ -298,8 +298,9 @@ def browser():
                 with notebook(path.name) as page:
                     for number, figure in enumerate(page.locator(".kd-live").all(), 1):
                         plain = np.median(presses(interact, interact.get_by_role("slider"), paces[0]))
+                        used = paces if path.name < "08" else paces[:1]  # it would remember the same steps
                         handle = figure.get_by_role("slider").first
-                        steps = np.array([presses(figure, handle, pause) for pause in paces]) / plain
+                        steps = np.array([presses(figure, handle, pause) for pause in used]) / plain
                         row = [*np.nanmedian(steps, axis=1), np.nanmax(steps[:, 0])]
                         ratios += [row] * (path.name < "06")
                         print(f"  {path.stem} figure {number}: {np.round(row, 2)} of {plain:.0f} ms")

@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 import ipywidgets as widgets
 from IPython.display import DisplayHandle, display
 from PIL import Image
+from threadpoolctl import ThreadpoolController
 
 from . import kernel, lifetime
 from .painter import SCREEN_DPI
@@ -70,6 +71,7 @@ class LiveFigure:
         self._problems: dict[Part, str] = {}
         self._sharpening: Iterator[Image.Image | None] | None = None
         self._saved: tuple[DisplayHandle, DisplayHandle] | None = None
+        self._threads = ThreadpoolController()
         with our_style():
             self.plot = Plot(mosaic, height, **grid)
         self.plot.progress = self._progress
@@ -163,7 +165,8 @@ class LiveFigure:
         dimmer = threading.Timer(PATIENCE, self._frame.add_class, ["kd-busy"])
         dimmer.start()
         try:
-            with our_style():
+            # The matrices are small. More BLAS threads would only spin, on the core that the browser needs.
+            with our_style(), self._threads.limit(limits=1, user_api="blas"):
                 yield
         except (Exception, KeyboardInterrupt) as error:  # JupyterLab shows nothing when a callback fails
             self._complain(error)

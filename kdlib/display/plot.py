@@ -77,7 +77,9 @@ class AveragedImage(AxesImage):
 
     def fill(self, z: Floats, scale: ScalarMappable) -> None:
         self._z, self._scale = z, scale
-        self._colour(self.axes.bbox.width)
+        self.stale = True
+        if self.get_array() is None:  # from then on, drawing does it
+            self._colour(self.axes.bbox.width)
 
     def _colour(self, pixels: float) -> None:
         z = self._z

@@ -10,7 +10,7 @@ CSS = (
 .kd-together > * { flex: 1 1 auto; }
 .kd-together input[type=number] { width: 0; min-width: 48px; }
 .kd-together > .widget-checkbox:last-child { flex: none; }
-.kd-together > .widget-checkbox:first-child { flex: 0 0 190px; }
+.kd-together > .widget-checkbox:first-child { flex: 0 0 175px; margin-left: 20px; }
 .kd-alone + * { grid-column-start: 1; }
 .kd-live .widget-hbox, .kd-live .widget-gridbox { overflow: visible; }
 .kd-live .widget-slider .slider-container { margin-right: 12px; }
@@ -23,7 +23,7 @@ CSS = (
 .kd-live a { color: var(--jp-content-link-color); text-decoration: underline; margin-left: 1em; }
 .kd-live td, .kd-live th { padding: 1px 14px 1px 0; vertical-align: top; overflow-wrap: normal; }
 .kd-bar { flex-flow: row wrap; align-items: center; }
-.kd-bar > .kd-hint { margin-left: auto; }
+.kd-bar > .kd-hint { margin-left: auto; padding-left: 2em; }
 .kd-hint .widget-html-content { color: var(--jp-ui-font-color2); }
 .kd-answer { font-size: 24px; font-weight: bold; line-height: 1.3; }
 .kd-problem, .kd-warning, .kd-notice { border-left: 4px solid var(--jp-error-color1); padding: 2px 8px; }

@@ -11,6 +11,7 @@ from ipywidgets.widgets import widget
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from PIL import Image
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from kdlib.display import kernel
 from kdlib.display.controls import log_slider, slider
@@ -128,6 +129,16 @@ def test_an_interrupted_update_says_so_and_is_finished_by_the_next():
     assert "does not match the controls" in figure.problem.value and figure.plot.numbers["b", "level"][1][0] == 0.3
     figure.set(a=2)
     assert figure.problem.value == "" and figure.plot.numbers["b", "level"][1][0] == 0.5
+
+
+def test_an_update_uses_one_blas_thread_and_gives_the_others_back():
+    def threads(plot=None):
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    if not threads():
+        pytest.skip("this BLAS has no threads to set")
+    with threadpool_limits(2):
+        assert LiveFigure("threads", "a", [threads], {}).results["threads"] == {1} and threads() == {2}
 
 
 def test_a_users_style_and_ours_do_not_mix():

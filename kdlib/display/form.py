@@ -157,7 +157,7 @@ class Form(LiveFigure):
         self._answered = {}  # until the picture is drawn too
         super()._update(set(results), first)
         self._answered = job.inputs
-        self._save()
+        self._picture.save(self.headline.value)
 
     def _end(self, job: Job, news: str = "") -> None:
         job.stopped = True

@@ -7,12 +7,14 @@ from typing import Any, Protocol
 import ipywidgets as widgets
 
 from . import kernel
+from .panel import Panel
 
 
 class Figure(Protocol):
     name: str
     controls: dict[str, widgets.Widget]
     widget: widgets.Widget
+    panel: Panel
 
     def release(self) -> None: ...
 
@@ -41,8 +43,10 @@ def replace_earlier(figure: Figure) -> None:
         if widget not in still_shown:
             widget.close()
     for old in gone:
-        old.release()
-    if gone:
+        old.panel.stop_listening(still_shown)
+        if now.run:  # IPython keeps the old figure. A script keeps it only if it still has a use for it.
+            old.release()
+    if gone and now.run:
         gc.collect()  # a Matplotlib figure refers to itself, and its pixels do not count towards a collection
 
 

@@ -2,7 +2,6 @@
 
 import base64
 import inspect
-import io
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
@@ -11,20 +10,17 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import ipywidgets as widgets
-from IPython.display import DisplayHandle, display
-from PIL import Image
+from IPython.display import display
 from threadpoolctl import ThreadpoolController
 
 from . import kernel, lifetime
-from .painter import SCREEN_DPI
 from .panel import Panel, Place, names_in, tidy
+from .picture import Picture
 from .plot import WIDTH, Plot, our_style
-from .styles import CSS, SAVED
+from .styles import CSS
 
 Part = Callable[..., Any]
 PATIENCE = 0.3  # seconds, after which an update dims the picture
-REST = 0.4  # seconds without a move, after which the picture is sharpened
-BREATH = 0.005  # seconds between the steps of that, in which a new move can arrive
 _defaults: WeakKeyDictionary[widgets.Widget, Any] = WeakKeyDictionary()  # a control may outlive its first figure
 
 
@@ -69,8 +65,6 @@ class LiveFigure:
         self._shown: dict[str, Any] = {}
         self.results: dict[str, Any] = {}  # what each part last returned, by its name
         self._problems: dict[Part, str] = {}
-        self._sharpening: Iterator[Image.Image | None] | None = None
-        self._saved: tuple[DisplayHandle, DisplayHandle] | None = None
         self._threads = ThreadpoolController()
         with our_style():
             self.plot = Plot(mosaic, height, **grid)
@@ -78,6 +72,7 @@ class LiveFigure:
         lifetime.reopen(controls.values())
         self.panel = Panel(controls, self._defaults, lambda words: self._complain(ValueError(words)))
         self._build(reset, tabs or {}, details)
+        self._picture = Picture(name, self.plot, self.image)
         lifetime.replace_earlier(self)
         self._start()
         for key in controls:
@@ -139,17 +134,16 @@ class LiveFigure:
 
     def release(self) -> None:
         """Stop following the controls, and free the memory."""
-        self.panel.stop_listening()
-        self._sharpening, self._parts, self._due, self.results = None, {}, set(), {}
-        del self.plot
+        self.panel.stop_listening(self.controls.values())
+        self._parts, self._due, self.results = {}, set(), {}
+        del self.plot, self._picture
 
     def downloads(self) -> dict[str, bytes]:
         """Return the files on offer, by name."""
-        self._sharpening = None
         with self._busy():
             files = {f"{self.name}.{kind}": self.plot.picture(kind) for kind in ("pdf", "png")}
             files[f"{self.name}.csv"] = self.plot.csv(self._shown).encode()
-            self._show(self.plot.render())
+            self._picture.show_sharp()
             return files | {name: make().encode() for name, make in self.plot.files.items()}
 
     def _offer(self) -> None:
@@ -184,18 +178,15 @@ class LiveFigure:
         self._mark_due(moved)
         if not (self._due or first):
             return
-        self._sharpening = None
+        self._picture.stop_sharpening()
         with self._busy():
             for part, keys in self._parts.items():
                 if part in self._due:
                     self._run(part, {key: (self.results | self._last)[key] for key in keys}, first)
             if first:
-                self._show(self.plot.render())
-                kernel.later(0, self._prepare)
+                self._picture.show_first()
             else:
-                self._show(self.plot.painter.paint(" ".join(sorted(moved)), SCREEN_DPI))
-                self._sharpening = steps = self.plot.painter.sharp_in_steps()
-                kernel.later(REST, lambda: self._sharpen(steps))
+                self._picture.show_quickly(" ".join(sorted(moved)))
             words = [result for result in self.results.values() if isinstance(result, str)]
             self.headline.value = self._wording("".join(each for each in words if isinstance(each, Headline)))
             self.notes.value = self._wording("".join(each for each in words if not isinstance(each, Headline)))
@@ -233,35 +224,11 @@ class LiveFigure:
     def _complain(self, error: BaseException) -> None:
         self._show_problems(self._in_words(error))
 
-    def _show(self, picture: Image.Image) -> None:
-        # At this quality JPEG looks the same as PNG, and takes a fifth of the time.
-        self.image.value = _encode(picture, "jpeg", quality=93, subsampling=0)
-
-    def _prepare(self) -> None:
-        """Draw the frames at the screen's density now, so that the first move need not."""
-        if hasattr(self, "plot"):
-            with our_style():
-                self.plot.painter.paint(None, SCREEN_DPI)
-
-    def _sharpen(self, steps: Iterator[Image.Image | None]) -> None:
-        if steps is self._sharpening:  # or else there has been another move
-            with our_style():
-                picture = next(steps)
-            if picture is None:
-                kernel.later(BREATH, lambda: self._sharpen(steps))
-            else:
-                self._show(picture)
-
-    def _picture_output(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        with our_style():
-            png = base64.b64encode(_encode(self.plot.render(), "png")).decode()
-        return {"image/png": png, "text/plain": f"<{self.name}>"}, {"image/png": {"width": WIDTH}}
-
     def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """Give a running notebook the widget, and a static viewer the picture."""
         if not hasattr(self, "plot"):
             return {"text/plain": f"<{self.name}, since replaced by another run of its cell>"}, {}
-        picture, about = self._picture_output()
+        picture, about = self._picture.output()
         return self.widget._repr_mimebundle_(**options) | picture, about
 
     def _ipython_display_(self) -> None:
@@ -269,15 +236,7 @@ class LiveFigure:
         if not (kernel.request().from_jupyterlab and hasattr(self, "plot")):
             raise NotImplementedError  # IPython goes on to `_repr_mimebundle_`
         display(self.widget._repr_mimebundle_() | {"text/plain": ""}, raw=True)
-        self._saved = DisplayHandle(), DisplayHandle()
-        self._save(DisplayHandle.display)
-
-    def _save(self, send: Callable[..., None] = DisplayHandle.update) -> None:
-        """Put the present picture and headline where saving the notebook keeps them."""
-        if self._saved:
-            picture, about = self._picture_output()
-            send(self._saved[0], {"text/html": SAVED + self.headline.value, "text/plain": ""}, raw=True)
-            send(self._saved[1], picture, metadata=about, raw=True)
+        self._picture.display_saved(self.headline.value)
 
 
 def button(label: str, call: Callable[[], None], **options: Any) -> widgets.Widget:
@@ -294,9 +253,3 @@ def _arguments(parts: Sequence[Part], controls: Mapping[str, Any]) -> dict[Part,
     specs = {part: inspect.getfullargspec(part) for part in parts}
     rest = [key for key in controls if not any(key in spec.args for spec in specs.values())]
     return {part: spec.args[1:] + (rest if spec.varkw else []) for part, spec in specs.items()}
-
-
-def _encode(picture: Image.Image, kind: str, **options: Any) -> bytes:
-    file = io.BytesIO()
-    picture.save(file, kind, **options)
-    return file.getvalue()

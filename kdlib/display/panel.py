@@ -1,7 +1,7 @@
 """How controls are laid out: each slider beside a box that takes an exact value, in a grid or on tabs."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -113,10 +113,11 @@ class Panel:
         self._controls[name].observe(call, list(traits))
         self._listeners.append((self._controls[name], call, traits))
 
-    def stop_listening(self) -> None:
-        while self._listeners:
-            control, call, traits = self._listeners.pop()
-            control.unobserve(call, list(traits))
+    def stop_listening(self, to: Container[Any]) -> None:
+        for control, call, traits in self._listeners:
+            if control in to:
+                control.unobserve(call, list(traits))
+        self._listeners = [listener for listener in self._listeners if listener[0] not in to]
 
     def grid(self, places: Iterable[Place]) -> widgets.Widget:
         views = [self._view(each) if isinstance(each, str) else side_by_side(*map(self._view, each)) for each in places]

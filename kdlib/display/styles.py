@@ -26,6 +26,7 @@ CSS = (
 .kd-bar > .kd-hint { margin-left: auto; padding-left: 2em; }
 .kd-hint .widget-html-content { color: var(--jp-ui-font-color2); }
 .kd-answer { font-size: 24px; font-weight: bold; line-height: 1.3; }
+.kd-answer small { font-size: var(--jp-ui-font-size1); font-weight: normal; }
 .kd-problem, .kd-warning, .kd-notice { border-left: 4px solid var(--jp-error-color1); padding: 2px 8px; }
 .kd-warning, .kd-notice { border-color: var(--jp-warn-color1); }
 .kd-stale .kd-headline, .kd-stale .kd-picture, .kd-stale .kd-notes { opacity: 0.35; }

@@ -104,11 +104,19 @@ def test_controls_outlive_the_figure_that_they_were_made_for():
     assert old.controls["b"].comm is not None and again.values == {"a": 1, "b": 0.3}
 
 
-def test_a_replaced_figure_frees_its_picture_though_the_notebook_keeps_it():
+def test_a_replaced_figure_frees_its_picture_though_the_notebook_keeps_it(monkeypatch):
+    monkeypatch.setattr(kernel, "request", lambda: kernel.Request(run="from a front end that names no cells"))
     kept = make([])
     pixels = weakref.ref(kept.plot.figure)
     make([])
     assert pixels() is None and "replaced" in kept._repr_mimebundle_()[0]["text/plain"]
+
+
+def test_a_script_may_go_on_using_a_figure_whose_name_it_has_used_again():
+    first = make([])
+    make([])
+    first.controls["a"].value = 4
+    assert first.notes.value == "twice is 8" and b"# a = 4" in first.downloads()["test.csv"]
 
 
 def test_only_a_rerun_or_deleted_cell_loses_its_figure(monkeypatch):

@@ -1,0 +1,85 @@
+"""A plot's picture in a notebook: quick while the hand moves, sharp at rest, and still there without a kernel."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import ipywidgets as widgets
+from IPython.display import DisplayHandle
+from PIL import Image
+
+from . import kernel
+from .painter import SCREEN_DPI
+from .plot import WIDTH, Plot, our_style
+from .styles import SAVED
+
+REST = 0.4  # seconds without a move, after which the picture is sharpened
+BREATH = 0.005  # seconds between the steps of that, in which a new move can arrive
+
+Steps = Iterator[Image.Image | None]
+
+
+class Picture:
+    def __init__(self, name: str, plot: Plot, image: widgets.Image) -> None:
+        self._name, self._plot, self._image = name, plot, image
+        self._sharpening: Steps | None = None
+        self._saved: tuple[DisplayHandle, DisplayHandle] | None = None
+
+    def show_first(self) -> None:
+        self.show_sharp()
+        kernel.later(0, self._prepare)
+
+    def _prepare(self) -> None:
+        """Draw the frames at the screen's density now, so that the first move need not."""
+        with our_style():
+            self._plot.painter.paint(None, SCREEN_DPI)
+
+    def show_sharp(self) -> None:
+        self.stop_sharpening()
+        self._show(self._plot.render())
+
+    def show_quickly(self, cause: str) -> None:
+        self._show(self._plot.painter.paint(cause, SCREEN_DPI))
+        self._sharpening = steps = self._plot.painter.sharp_in_steps()
+        kernel.later(REST, lambda: self._sharpen(steps))
+
+    def stop_sharpening(self) -> None:
+        self._sharpening = None
+
+    def _sharpen(self, steps: Steps) -> None:
+        if steps is self._sharpening:  # or else there has been another move
+            with our_style():
+                pixels = next(steps)
+            if pixels is None:
+                kernel.later(BREATH, lambda: self._sharpen(steps))
+            else:
+                self._show(pixels)
+
+    def _show(self, pixels: Image.Image) -> None:
+        # At this quality JPEG looks the same as PNG, and takes a fifth of the time.
+        self._image.value = _encode(pixels, "jpeg", quality=93, subsampling=0)
+
+    def output(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the data and the metadata of a notebook's output."""
+        with our_style():
+            png = base64.b64encode(_encode(self._plot.render(), "png")).decode()
+        return {"image/png": png, "text/plain": f"<{self._name}>"}, {"image/png": {"width": WIDTH}}
+
+    def display_saved(self, caption: str) -> None:
+        """Add the two outputs that JupyterLab shows in place of a dead widget."""
+        self._saved = DisplayHandle(), DisplayHandle()
+        self.save(caption, DisplayHandle.display)
+
+    def save(self, caption: str, send: Callable[..., None] = DisplayHandle.update) -> None:
+        """Put the present picture in those outputs, where saving the notebook keeps it."""
+        if self._saved:
+            data, metadata = self.output()
+            send(self._saved[0], {"text/html": SAVED + caption, "text/plain": ""}, raw=True)
+            send(self._saved[1], data, metadata=metadata, raw=True)
+
+
+def _encode(pixels: Image.Image, kind: str, **options: Any) -> bytes:
+    file = io.BytesIO()
+    pixels.save(file, kind, **options)
+    return file.getvalue()

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from kdlib.cli import copy_notebooks
 
@@ -42,7 +42,10 @@ def server(folder, command, settings=QUIET):
         yield lambda path: f"http://127.0.0.1:{port}/{path}?token={token}"
     finally:
         process.terminate()
-        process.wait(30)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(15)
+        process.kill()  # now and then the server hangs while it shuts down its own extensions
+        process.wait()
 
 
 @contextmanager

@@ -98,7 +98,7 @@ def test_thousands_of_durations_cost_little_more_than_hundreds_and_print_cheaply
     assert totals[1] < 3 * totals[0]
     cold = kd.fit_depth(scan, RB)
     work.clear()
-    assert "thermal model  8 " in str(cold) and sum(work) < UNBUDGETED * PRINT_WORK
+    assert re.search("thermal model +8 ", str(cold)) and sum(work) < UNBUDGETED * PRINT_WORK
 
 
 def test_printing_leaves_out_a_costly_thermal_model_and_says_how_to_get_it(work):

@@ -47,7 +47,7 @@ class Painter:
         with self._at(dpi) as renderer:
             same_cause = backdrop is not None and cause is not None and (backdrop.cause, backdrop.dpi) == (cause, dpi)
             moving = changed | backdrop.lacks if backdrop and same_cause else changed
-            if frames is None or frames.dpi != dpi or not moving <= frames.lacks:
+            if cause is None or frames is None or frames.dpi != dpi or not moving <= frames.lacks:
                 lacks = moving | set(self._contents())
                 with _hidden(lacks):
                     self._figure.draw(renderer)

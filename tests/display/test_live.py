@@ -173,6 +173,13 @@ def test_a_new_move_ends_the_sharpening(monkeypatch):
     assert np.abs(shown - true).max() < 60
 
 
+def test_a_picture_with_no_cause_is_drawn_whole():
+    plot = Plot("a", 2)
+    before = plot.render()
+    plot.figure.suptitle("added through Matplotlib")
+    assert plot.render() != before
+
+
 def test_a_narrow_line_also_shows_in_the_quick_picture():
     for column in range(2000, 2006):
         plot, z = Plot("a", 2), np.zeros((4001, 2))

@@ -16,6 +16,7 @@ dependencies:
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - voila>=0.5.8
+  - h5py>=3.11
   - pytest>=8
   - nbval>=0.11
   - pyyaml

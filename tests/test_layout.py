@@ -16,10 +16,11 @@ TEXT = {"display.tables", "display.text", "display.progress"}
 MAY_USE = dict.fromkeys(PHYSICS, PHYSICS) | {
     "experiment": PHYSICS,
     "scans": {"checks"} | TEXT,
-    "fitting": PHYSICS | TEXT | {"experiment", "scans", "version"},
+    "fitting": PHYSICS | TEXT | {"experiment", "scans", "version", "display.fit_plot"},
     "planning": PHYSICS | TEXT | {"experiment", "scans", "fitting"},
     "display": {"checks"},
-    "cli": set(),
+    "cli": PHYSICS | TEXT | {"experiment", "scans", "fitting", "version"},
+    "__main__": {"cli"},
     "moved": set(),
     "version": set(),
 }

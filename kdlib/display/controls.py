@@ -11,9 +11,9 @@ import ipywidgets as widgets
 import traitlets
 from scipy import constants
 
-from .upload import Upload, UploadButton
+from .upload import Upload, UploadButton, Uploads
 
-PATH_HINT = "a path, or upload a file"
+PATH_HINT = "a path, or upload files"
 
 
 def _labelled(label: str) -> dict[str, Any]:
@@ -77,7 +77,7 @@ def atom_or_mass(typed: str) -> dict[str, Any]:
 
 
 class FilePicker(widgets.HBox):
-    """A box for a path beside an upload button. `value` is the path or the `Upload`, whichever came last.
+    """A box for a path beside an upload button. `value` is the path or what was uploaded, whichever came last.
 
     A name that is not found is also looked for beside the first `path`, where the examples are.
     """
@@ -104,14 +104,17 @@ class FilePicker(widgets.HBox):
 
     @traitlets.observe("value")
     def _show(self, change: Any) -> None:
-        uploaded = isinstance(change.new, Upload)
+        uploaded = isinstance(change.new, Upload | Uploads)
         self.path.placeholder = f"uploaded: {change.new}" if uploaded else PATH_HINT
         self.path.value = "" if uploaded else str(change.new)
 
     def _typed(self, change: Any) -> None:
-        if change.new or not isinstance(self.value, Upload):
+        if change.new or not isinstance(self.value, Upload | Uploads):
             self.value = change.new
 
     def _uploaded(self, change: Any) -> None:
-        for entry in change.new:
-            self.value = Upload(entry["name"], bytes(entry["content"]))
+        files = [
+            Upload(each["name"], None if each["content"] is None else bytes(each["content"])) for each in change.new
+        ]
+        if files:
+            self.value = Uploads(sorted(files, key=str)) if len(files) > 1 else files[0]

@@ -50,6 +50,12 @@ def replace_earlier(figure: Figure) -> None:
         gc.collect()  # a Matplotlib figure refers to itself, and its pixels do not count towards a collection
 
 
+def close(widget: widgets.Widget) -> None:
+    """Let go of a widget that is no longer shown, and of all its parts."""
+    for part in list(_tree(widget)):
+        part.close()
+
+
 def reopen(controls: Iterable[widgets.Widget]) -> None:
     """Bring back any control that was closed with an earlier figure."""
     for control in controls:

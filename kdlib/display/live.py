@@ -28,14 +28,18 @@ class Headline(str):
     """HTML that a part returns to have it shown above the picture."""
 
 
+class Code(str):
+    """Python that a part returns to have it shown, just as it is, in a fold of its own."""
+
+
 class LiveFigure:
     """A figure that follows its controls.
 
     Each of `parts` is a function `part(plot, a, b, ...)` that draws on a `Plot`, and runs again only when one
     of its arguments changes. An argument names a control, or an earlier part, whose return value it gets.
     `**rest` takes the controls that no part names. A returned string appears under the picture as HTML, folded
-    away if `details` gives the fold a title. `tabs` lists the names of the controls under the title of each tab;
-    those in a tuple stand side by side.
+    away if `details` gives the fold a title, as `code` does for a returned `Code`. `tabs` lists the names of the
+    controls under the title of each tab; those in a tuple stand side by side.
 
     A failure is shown above the picture. It is raised as well, unless `takes_input` is set and input is to blame.
     `wording` rewrites each message and note, so that they can speak of the controls and not of Python.
@@ -53,6 +57,7 @@ class LiveFigure:
         takes_input: bool = False,
         tabs: Mapping[str, Sequence[Place]] | None = None,
         details: str = "",
+        code: str = "",
         wording: Callable[[str], str] = str,
         **grid: Any,
     ) -> None:
@@ -71,7 +76,7 @@ class LiveFigure:
         self.plot.progress = self._progress
         lifetime.reopen(controls.values())
         self.panel = Panel(controls, self._defaults, lambda words: self._complain(ValueError(words)))
-        self._build(reset, tabs or {}, details)
+        self._build(reset, tabs or {}, details, code)
         self._picture = Picture(name, self.plot, self.image)
         lifetime.replace_earlier(self)
         self._start()
@@ -81,7 +86,7 @@ class LiveFigure:
     def _start(self) -> None:
         self._update(set(), first=True)
 
-    def _build(self, reset: str, tabs: Mapping[str, Sequence[Place]], details: str) -> None:
+    def _build(self, reset: str, tabs: Mapping[str, Sequence[Place]], details: str, code: str) -> None:
         self.image = widgets.Image(format="jpeg", width=WIDTH)
         self.problem, self.links = widgets.HTML(), widgets.HTML()
         self.headline, self.notes = widgets.HTML().add_class("kd-headline"), widgets.HTML().add_class("kd-notes")
@@ -93,9 +98,13 @@ class LiveFigure:
         on_tabs = {key for places in tabs.values() for key in names_in(places)}
         others = self.panel.grid(key for key in self.controls if key not in on_tabs)
         rows = self._arrange([self.panel.tabs(tabs)] if tabs else [], others, button(reset, self._reset_clicked), hint)
-        notes = widgets.Accordion([self.notes], titles=[details]) if details else self.notes
+        self.code = widgets.HTML().add_class("kd-notes")
+        below = (details, self.notes), (code, self.code)
+        folds = {title: content for title, content in below if title}
+        rows += [content for title, content in below if not title]
+        rows += [widgets.Accordion(list(folds.values()), titles=list(folds))] if folds else []
         sheet = widgets.HTML(CSS, layout={"display": "none"})
-        self.widget = widgets.VBox([sheet, *rows, notes], layout={"max_width": f"{WIDTH}px"}).add_class("kd-live")
+        self.widget = widgets.VBox([sheet, *rows], layout={"max_width": f"{WIDTH}px"}).add_class("kd-live")
 
     def _arrange(self, tabs: list[Any], others: Any, reset: Any, hint: Any) -> list[widgets.Widget]:
         buttons = row(reset, self.download, self.bar, self.links, hint)
@@ -187,7 +196,9 @@ class LiveFigure:
                 self._picture.show_first()
             else:
                 self._picture.show_quickly(" ".join(sorted(moved)))
-            words = [result for result in self.results.values() if isinstance(result, str)]
+            words = [each for each in self.results.values() if isinstance(each, str) and not isinstance(each, Code)]
+            code = (each for each in self.results.values() if isinstance(each, Code))
+            self.code.value = "".join(f'<pre class="kd-code">{escape(each)}</pre>' for each in code)
             self.headline.value = self._wording("".join(each for each in words if isinstance(each, Headline)))
             self.notes.value = self._wording("".join(each for each in words if not isinstance(each, Headline)))
             self.links.value = ""

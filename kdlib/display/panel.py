@@ -132,13 +132,22 @@ class Panel:
         return row
 
     def tabs(self, pages: Mapping[str, Sequence[Place]]) -> widgets.Widget:
-        """Return a tab for each page. A dot marks those with a changed value, which may be out of sight."""
+        """Return a tab for each page. A dot marks those with a changed value, which may be out of sight.
+
+        A control with a question sets its trait `asking`, which brings its tab to the front.
+        """
         tabs = widgets.Tab([self._page(places) for places in pages.values()], titles=list(pages))
         named = {title: names_in(places) for title, places in pages.items()}
-        for names in named.values():
+        for page, names in enumerate(named.values()):
             for name in names:
                 self.listen(name, partial(self._mark, tabs, named))
+                if self._controls[name].has_trait("asking"):
+                    self.listen(name, partial(self._open, tabs, page), ["asking"])
         return tabs
+
+    def _open(self, tabs: widgets.Tab, page: int, change: Any) -> None:
+        if change.new:
+            tabs.selected_index = page
 
     def _page(self, places: Sequence[Place]) -> widgets.Widget:
         first, *others = (self._controls[name] for name in names_in(places))

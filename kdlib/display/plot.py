@@ -93,6 +93,16 @@ class AveragedImage(AxesImage):
         super().draw(renderer)
 
 
+class ShownFigure(Figure):
+    """A notebook shows a plain `Figure` as a picture only once pyplot has been used."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        file = io.BytesIO()
+        with our_style():
+            self.savefig(file, format="png", dpi=SHARP_DPI)
+        return file.getvalue(), {"width": round(self.get_figwidth() * SCREEN_DPI)}
+
+
 class Plot:
     """Panels named by the letters of `mosaic`, such as "ab" or "ac;bd". `plot["a"]` is a Matplotlib Axes.
 
@@ -100,7 +110,7 @@ class Plot:
     """
 
     def __init__(self, mosaic: str, height: float, **grid: Any) -> None:
-        self.figure = Figure((WIDTH / SCREEN_DPI, height), dpi=SHARP_DPI, layout="constrained", facecolor="white")
+        self.figure = ShownFigure((WIDTH / SCREEN_DPI, height), dpi=SHARP_DPI, layout="constrained", facecolor="white")
         self.canvas = FigureCanvasAgg(self.figure)
         self.panels: dict[str, Axes] = self.figure.subplot_mosaic(mosaic, **grid)
         for axes in self.panels.values():

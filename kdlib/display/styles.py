@@ -22,6 +22,14 @@ CSS = (
 .kd-live .widget-html-content { line-height: 1.5; overflow-wrap: anywhere; }
 .kd-live a { color: var(--jp-content-link-color); text-decoration: underline; margin-left: 1em; }
 .kd-live td, .kd-live th { padding: 1px 14px 1px 0; vertical-align: top; overflow-wrap: normal; }
+.kd-together input[type=text] { width: 0; min-width: 36px; }
+.kd-live .widget-hbox.kd-columns { overflow-x: auto; scrollbar-width: thin; }
+.kd-column { flex: 0 0 134px; border: 1px solid transparent; }
+.kd-live .kd-column > * { margin: 0 2px; }
+.kd-live .kd-column .widget-html-content { line-height: 1.1; font-size: 12px; padding-left: 4px; white-space: nowrap;
+  overflow: hidden; }
+.kd-doubtful { border-color: var(--jp-warn-color1); }
+.kd-live .kd-code { user-select: all; white-space: pre-wrap; margin: 0; font-family: var(--jp-code-font-family); }
 .kd-bar { flex-flow: row wrap; align-items: center; }
 .kd-bar > .kd-hint { margin-left: auto; padding-left: 2em; }
 .kd-hint .widget-html-content { color: var(--jp-ui-font-color2); }

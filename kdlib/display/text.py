@@ -13,3 +13,13 @@ def printable(text: str) -> str:
             if not character.encode(encoding, "ignore"):
                 text = text.replace(character, PLAIN.get(character) or ascii(character)[1:-1])
     return text
+
+
+def python_call(function: str, *code: str, **arguments: object) -> str:
+    """Write a call for the reader to paste. `code` is Python already, and `arguments` are values.
+
+    >>> python_call("read", "path", settings={"repeats": ...})
+    "read(path, settings={'repeats': ...})"
+    """
+    named = (f"{name}={value!r}".replace(": Ellipsis", ": ...") for name, value in arguments.items())
+    return f"{function}({', '.join([*code, *named])})"

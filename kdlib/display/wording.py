@@ -3,6 +3,7 @@
 import re
 
 CONDENSATE = "the tab “Condensate and tilt”"
+COLUMNS, READING = "the tab “Columns”", "the tab “Reading the file”"
 DEPTHS = "the depths searched"
 # In order: a whole phrase comes before a word in it.
 PHRASES = {
@@ -18,7 +19,13 @@ PHRASES = {
     r"got condensate=None": f"choose one on {CONDENSATE}",
     r"Set released=True": "Choose a released condensate",
     r"Give \w+=, or free it": "Give it a value, or fit it",
-    r"pass columns=": "fill in “column names”",
+    r"(?s)\nColumns take names like .*": f" Answer on {COLUMNS}.",
+    r"\n- ": " ",
+    r"To settle it, pass columns=[^<]*": f"Settle it on {COLUMNS}.",
+    r"pass settings=(\{[^}]*\}?)?( when reading)?": f"fill it in on {READING}",
+    r"(?i)the setting (pulse|gap)_us": r"“\1 (µs)”",
+    r" or an array of them": "",
+    r"a power_offset of": "an offset of",
     r"pass sheet=": "fill in “sheet”",
     r"pass decimal=\S+ or decimal=\S+?(?=\.(\s|<|$))": "choose the “decimal mark”",
     r", or pass k_max=[^<]*": "",
@@ -31,15 +38,15 @@ PHRASES = {
     r"Try freeing it": "Tick its “fit” box",
     r"free the width": "fit the temperature",
     r"(?<=non-zero )width": "width (a temperature)",
-    r"\b(time|depth|thermal|scattering)_(offset|spread|fraction|length)\b": r"\1 \2",
+    r"\b(time|power|depth|thermal|scattering)_(offset|spread|fraction|length)\b": r"\1 \2",
 }
 
 
 def in_form_words(text: str) -> str:
     """Reword a message for the forms of notebooks 00, 06 and 07.
 
-    >>> in_form_words("The file has no header. Add one, or pass columns=.")
-    'The file has no header. Add one, or fill in “column names”.'
+    >>> in_form_words("To choose one, pass sheet=.")
+    'To choose one, fill in “sheet”.'
     """
     for python, form in PHRASES.items():
         text = re.sub(python, form, text)

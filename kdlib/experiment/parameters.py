@@ -28,6 +28,7 @@ class Parameters(NamedTuple):
     temperature: float = 0.0
     released: bool = False
     interacting: bool = True  # False drops the mean field during the pulses, to show what it does
+    power_offset: float = 0.0  # what the power column reads with no light
 
     def updated(self, values: Mapping[str, Any]) -> "Parameters":
         return self._replace(**values)

@@ -117,6 +117,9 @@ class Shots:
         self, at: Parameters, depths: ArrayLike | None = None, solver: Solver = verified, spend: Spend = unmetered
     ) -> Floats:
         """Return fractions of all atoms, of shape (shots, columns), after the shape of `depths` if given."""
+        if at.power_offset:
+            shots = replace(self, power=np.maximum(self.power - at.power_offset, 0))
+            return shots.fractions(at._replace(power_offset=0.0), depths, solver, spend)
         if at.spacing and at.spacing != self.lattice.spacing:
             return self._with_spacing(at.spacing).fractions(at, depths, solver, spend)
         steady = (self.t_off == 0) & (self.pulses > 1)

@@ -71,6 +71,7 @@ def _held(uncertainty: Uncertainty) -> list[str]:
         "time_offset": True,
         "background": True,
         "depth_spread": not (at.width or at.atoms),  # an average over both would cost more than the fit
+        "power_offset": np.ptp(problem.shots.power) > 0,
         "thermal_fraction": bool(at.temperature),
         "acceleration": not at.trapped and problem.shots.duration > SHORTEST_FALL,
     }

@@ -35,6 +35,7 @@ def axes(shots: Shots, depth_range: tuple[float, float], stated: Parameters) -> 
     pulse = float(np.median(shots.t_on[shots.t_on > 0])) * shots.half_talbot_time
     spacing, length = shots.lattice.spacing, max(abs(stated.scattering_length), 1e-9)
     falls_by_that = 2 * resonance / shots.duration * spacing / shots.half_talbot_time**2  # on average over a shot
+    strongest = float(shots.power.max())
     fastest = 2 * max(GRAVITY, abs(stated.acceleration))
     return {
         "depth": Axis(*depth_range, 1 / (2 * np.pi * float(shots.exposure.max()))),
@@ -43,6 +44,7 @@ def axes(shots: Shots, depth_range: tuple[float, float], stated: Parameters) -> 
         "time_offset": Axis(-pulse / 2, pulse / 2, pulse / 10),
         "background": Axis(-0.1, 0.3, 0.1),
         "depth_spread": Axis(0, 0.5, 0.05, even=True),
+        "power_offset": Axis(-strongest / 2, strongest / 2, strongest / 10),
         "acceleration": Axis(-fastest, fastest, min(falls_by_that, GRAVITY)),
         "leak": Axis(0, MOST_LEAK, 0.1),
         "spacing": Axis(0.9 * spacing, 1.1 * spacing, resonance * spacing / 2),

@@ -1,8 +1,10 @@
-"""Warnings about the data themselves: failed shots, and errors that cannot be taken at their word."""
+"""Warnings about the data themselves: times left out, failed shots, and errors that cannot be taken at their word."""
 
 import numpy as np
 from scipy import stats
 
+from ..experiment.shots import Shots
+from ..scans.scan import Scan
 from .least_squares import FALSE_ALARM, Minimum
 from .uncertainty import Uncertainty
 
@@ -12,6 +14,21 @@ EXACT_COST = 1e-8  # with no stated noise, less is the model's own error
 LEAST_OBSERVED = 0.01  # of the atoms in a shot
 UNUSUALLY_SMALL = 1 / 3  # of the median error in a column
 FAINT = 0.1  # of the atoms; in fuller orders, one atom does not matter
+RESONANT = 0.05  # how near to the half Talbot time a train's pulses or gaps must be, for the others to be so too
+
+
+def unstated_times(scan: Scan, shots: Shots) -> tuple[list[str], list[str]]:
+    """Return notes and warnings. A missing time is the half Talbot time, which only the paper's train makes likely."""
+    train = shots.pulses.max() > 1
+    talbot = f"the half Talbot time, {shots.half_talbot_time * 1e6:.2f} µs"
+    missing = [name for name in ("pulse", "gap")[: 1 + train] if f"{name}_us" not in scan.table]
+    said = [f"With no {name}_us column, each {name} is taken to last {talbot}." for name in missing]
+    if train and np.allclose([shots.t_on, shots.t_off], 1, rtol=0, atol=RESONANT):
+        return said, []
+    return [], [
+        f"{words} If it did not, the depth is wrong. To settle it, pass settings={{'{name}_us': ...}} when reading."
+        for name, words in zip(missing, said, strict=True)
+    ]
 
 
 def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], unit: str) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import flag, interval, scalar
+from ..checks import flag, interval
 from ..diffraction import MAX_V_EFF
 from ..display.progress import Progress, progress_bar
 from ..display.text import printable
@@ -15,7 +15,8 @@ from ..experiment.simulate import beyond_the_paper
 from ..lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
 from ..scans.build import as_scan
 from ..scans.scan import Scan
-from .knowledge import KNOWN_RANGES, check_combination, free_names, known_value, priors
+from .data_warnings import unstated_times
+from .knowledge import KNOWN_RANGES, check_combination, check_offsets, free_names, known_value, priors
 from .least_squares import Minimum, Problem
 from .model_limits import model_notes, model_warnings
 from .noise import Signals
@@ -43,6 +44,7 @@ def fit_depth(
     time_offset: float | None = None,
     background: float | None = None,
     depth_spread: float | None = None,
+    power_offset: float | None = None,
     condensate: Condensate | None = None,
     acceleration: float = 0.0,
     leak: float = 0.0,
@@ -55,15 +57,16 @@ def fit_depth(
     """Fit the depth U0 / E_R to a scan of pulse number, pulse length, power, or any mix.
 
     scan: a `Scan`, a DataFrame or a dict of columns.
-    free: which of the next five to fit as well. Each is otherwise zero, or held at the value given.
+    free: which of the next six to fit as well. Each is otherwise zero, or held at the value given.
         It may also name "atoms", "thermal_fraction" and "acceleration", which start from the values given.
     width, beta: the cloud's rms and mean momentum, in hbar K.
     time_offset: seconds added to every pulse and taken from every gap, as by a slow switch.
     background: the fraction of the atoms that the camera adds to every order.
     depth_spread: the rms variation of the depth across the cloud, as a fraction of it.
+    power_offset: what the power column reads with no light, as a photodiode's does. It is taken from every power.
     condensate, acceleration, leak: as for `simulate`. With none, the model is the paper's ideal gas.
     uncertain: one sigma of values that were measured elsewhere, such as {"atoms": 2e4}, each in its own unit. It may
-        name the five above, a number of the condensate, "acceleration", "leak" or "spacing". The fit may move each
+        name the six above, a number of the condensate, "acceleration", "leak" or "spacing". The fit may move each
         within its error, and what that adds to the depth's is `systematic_error`.
     of_all_atoms: the fractions are of all atoms, so do not normalise over the observed orders.
     depth_range: where to search. The default is from 0 to as deep as the shortest shots can tell.
@@ -79,19 +82,18 @@ def fit_depth(
     scan = as_scan(scan)
     check_lattice(lattice)
     free = free_names(free)
-    given = dict(zip(KNOWN_RANGES, (width, beta, time_offset, background, depth_spread), strict=True))
+    given = dict(zip(KNOWN_RANGES, (width, beta, time_offset, background, depth_spread, power_offset), strict=True))
     known: dict[str, Any] = {name: known_value(name, value, free) for name, value in given.items() if value is not None}
     stated = beyond_the_paper(lattice, condensate, acceleration, leak).updated(known)
     known |= {name: getattr(stated, name) for name in ("acceleration", "leak") if getattr(stated, name)}
     measured = priors(uncertain, stated, lattice.spacing)
     check_combination(stated, free, measured)
     problem, notes = _pose(scan, lattice, free, flag("of_all_atoms", of_all_atoms), depth_range)
+    check_offsets(problem.shots, "power" in scan.table, stated, free, measured)
     problem = problem.knowing(stated, measured)
     stated = problem.stated
-    longest = problem.shots.t_on.max() * lattice.half_talbot_time
-    scalar(
-        "time_offset", known.get("time_offset", 0), -longest / 2, hint="That is half of the longest pulse, in seconds"
-    )
+    assumed, doubts = unstated_times(scan, problem.shots)
+    notes = assumed + notes
     work, unit = fit_work(problem.shots, effort, stated), depth_unit(scan)
     refuse_if_too_slow(problem.shots, effort, stated)
     budget = WorkBudget(work)
@@ -131,7 +133,7 @@ def fit_depth(
         dof=max(uncertainty.dof, 0),
         upper_limit=uncertainty.upper_limit,
         rivals=rivals,
-        warnings=[printable(warning) for warning in warnings],
+        warnings=[printable(warning) for warning in (*scan.warnings, *doubts, *warnings)],
         notes=[printable(note) for note in notes],
     )
 
@@ -159,10 +161,6 @@ def _pose(
     shots = Shots.from_table(scan.table, list(scan.signals.values()), lattice)
     used = signals.usable
     notes = []
-    for name, meaning, matters in (("pulse_us", "pulse", True), ("gap_us", "gap", shots.pulses.max() > 1)):
-        if matters and name not in scan.table:
-            talbot = f"the half Talbot time, {lattice.half_talbot_time * 1e6:.2f} µs"
-            notes.append(f"With no {name} column, each {meaning} is taken to last {talbot}.")
     if not used.all():
         notes.append(f"Left out {np.sum(~used)} of the shots, which have a single order or no atoms.")
     errors = scan.table.filter(like="err_")

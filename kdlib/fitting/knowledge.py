@@ -1,5 +1,6 @@
 """What is known before a fit: each parameter is exact, uncertain or free. Unsupported mixtures are refused here."""
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ from ..checks import one_of, scalar
 from ..diffraction import MAX_BETA, MAX_WIDTH
 from ..experiment.condensate import RANGES
 from ..experiment.parameters import Parameters
+from ..experiment.shots import Shots
 from .axes import Axis
 
 KNOWN_RANGES = {
@@ -15,6 +17,7 @@ KNOWN_RANGES = {
     "time_offset": (-1e-3, 1e-3, "It is in seconds: write 0.2e-6 for 0.2 microseconds"),
     "background": (-0.1, 0.3, "It is a fraction of the atoms"),
     "depth_spread": (0, 0.5, "It is a fraction of the depth"),
+    "power_offset": (-math.inf, math.inf, ""),  # its range depends on the scan
 }
 NARROWEST_WIDTH = 3e-6  # hbar K, far below any real cloud's: less is probably a temperature in kelvin
 MAY_BE_FREE = "depth", *KNOWN_RANGES, "acceleration", "atoms", "thermal_fraction"
@@ -84,6 +87,20 @@ def check_combination(stated: Parameters, free: Collection[str], uncertain: Coll
         raise ValueError(
             f"atoms can be free only if they repel; got a scattering_length of {stated.scattering_length:g}"
         )
+
+
+def check_offsets(
+    shots: Shots, has_power: bool, stated: Parameters, free: Collection[str], uncertain: Collection[str]
+) -> None:
+    """Refuse an offset that the shots cannot have."""
+    longest, strongest = shots.t_on.max() * shots.half_talbot_time, shots.power.max()
+    scalar("time_offset", stated.time_offset, -longest / 2, hint="That is half of the longest pulse, in seconds")
+    if not has_power and (stated.power_offset or "power_offset" in (*free, *uncertain)):
+        raise ValueError("a power_offset needs a scan with a power column; got none")
+    if "power_offset" in free and shots.power.min() == strongest:
+        raise ValueError(f"power_offset can be free only if the power varies; got {strongest:g} in every shot")
+    reading = "It is what the power column reads with no light, in the same unit"
+    scalar("power_offset", stated.power_offset, -strongest / 2, 0.99 * strongest, hint=reading)
 
 
 def check_priors(known: Mapping[str, Prior], axes: Mapping[str, Axis]) -> None:

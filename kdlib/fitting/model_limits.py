@@ -23,6 +23,14 @@ def model_notes(uncertainty: Uncertainty) -> list[str]:
     if not signals.normalised:
         shift = abs(uncertainty.depth_shift(0.01 * signals.values)) / at.depth
         notes.append(f"Fractions of all atoms rely on the atom number: 1% off in it moves the depth by {shift:.2%}.")
+    if np.ptp(problem.shots.power) and "power_offset" not in problem.free and not at.power_offset:
+        rough, offset = replace(problem, solver=quick), at._replace(power_offset=0.01 * problem.shots.power.max())
+        change = signals.fractions(rough.model(offset)) - signals.fractions(rough.model(at))
+        shift = abs(uncertainty.depth_shift(np.nan_to_num(change) * signals.totals(signals.values))) / at.depth
+        notes.append(
+            f"The power is taken to read 0 with no light: a power_offset of 1% of the largest would move the depth by "
+            f"{shift:.1%}."
+        )
     if at.atoms * at.scattering_length and "atoms" not in problem.free:
         rough, fewer = replace(problem, solver=quick), at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms)
         shift = abs(rough.refine(fewer, steps=6).at.depth / rough.refine(at, steps=3).at.depth - 1)

@@ -82,6 +82,14 @@ class Signals:
         values = self.values if model is None else model
         return np.where(self.seen, values / self.totals(values), np.nan)
 
+    def fraction_errors(self) -> Floats:
+        """Return one sigma of `fractions()`, which is NaN if the noise is not stated."""
+        variance = np.where(self.seen, self.sigma, 0) ** 2
+        if self.normalised:  # each value is also part of its shot's total
+            share, others = self.fractions(), variance.sum(axis=1, keepdims=True) - variance
+            variance = (1 - share) ** 2 * variance + share**2 * others
+        return np.where(self.seen & (self.weighting != "scatter"), np.sqrt(variance) / self.totals(self.values), np.nan)
+
     def rms(self, model: Floats) -> float:
         return float(np.sqrt(np.nanmean((self.fractions() - self.fractions(model)) ** 2)))
 

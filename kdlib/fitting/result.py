@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,9 @@ from .report import bases, depth_unit, table_rows
 from .tolerance import Tolerance, tolerance
 from .work import PRINT_WORK, SOUND_MULTIPLE, fit_work
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FORMAT, FORMAT_VERSION = "kdlib fit", 2
 READABLE_VERSIONS = 1, 2  # version 2 only adds entries, so those that version 1 lacks take their defaults
 CONVENTIONS = {
@@ -41,6 +44,7 @@ CONVENTIONS = {
     "time_offset": "seconds added to each pulse and taken from each gap",
     "background": "fraction of the atoms added to each order",
     "depth_spread": "rms of a Gaussian distribution of depths, as a fraction of the depth",
+    "power_offset": "what the power column reads with no light; taken from each power",
     "acceleration": "m/s^2 towards positive orders",
     "leak": "fraction of the depth that stays on in the gaps",
     "condensate": "as stated; scattering length in metres, trap in Hz, temperature in kelvin; null for an ideal gas",
@@ -139,6 +143,19 @@ class Fit:
         """The measured fractions, one row a shot, normalised as they were fitted."""
         return pd.DataFrame(self._all[1].fractions(), columns=list(self.scan.signals))
 
+    @property
+    def observed_errors(self) -> pd.DataFrame:
+        """One sigma of `observed`, from the scan's errors or its counts. NaN if it has neither."""
+        shots, signals = self._all
+        errors = signals.counted_from(shots.fractions(self._at)).fraction_errors()
+        return pd.DataFrame(errors, columns=list(self.scan.signals))
+
+    def plot(self, path: str | Path | None = None) -> "Figure":
+        """Return a Matplotlib figure of the data, the model and the residuals, also saved to `path` if given."""
+        from ..display.fit_plot import fit_figure  # a fit alone must not load Matplotlib
+
+        return fit_figure(self, path)
+
     def predict(self, settings: Any = None, depth: float | None = None) -> pd.DataFrame:
         """Return the model's fractions at the scan's shots, or at other `settings` or another `depth`.
 
@@ -234,6 +251,7 @@ class Fit:
         """Return the result with its inputs and conventions, also written to `path` if given."""
         table = self.scan.table.astype(object).where(self.scan.table.notna(), None)
         scan = {"source": self.scan.source, "notes": self.scan.notes, "columns": table.to_dict("list")}
+        scan |= {"warnings": self.scan.warnings} if self.scan.warnings else {}
         result = {name: getattr(self, name) for name in OUTPUTS}
         inputs = {"scan": scan, "lattice": vars(self.lattice)} | {name: getattr(self, name) for name in INPUTS}
         inputs["condensate"] = self.condensate and asdict(self.condensate)
@@ -263,7 +281,7 @@ def read_fit(path: str | Path) -> Fit:
         shifts, condensate = result.pop("shifts", {}), inputs.get("condensate")
         table = pd.DataFrame(scan["columns"], dtype=float).astype({"pulses": "int64"})
         fit = Fit(
-            Scan(table, tuple(scan["notes"]), scan["source"]),
+            Scan(table, tuple(scan["notes"]), scan["source"], tuple(scan.get("warnings", ()))),
             Lattice(**inputs["lattice"]),
             tuple(inputs["free"]),
             inputs["of_all_atoms"],

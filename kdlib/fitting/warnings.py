@@ -41,6 +41,8 @@ def fit_warnings(
             f"Check the atom, the spacing and the times, and that the depth lies in the range searched "
             f"({low:.4g} to {high:.4g} {unit})."
         )
+        if not any(k % 2 for column in problem.shots.columns for k in column) and len(problem.shots.columns) > 1:
+            said[-1] += " No order is odd: if the labels are photon recoils, halve them."
     if not uncertainty.has_signal:
         held = " if the other parameters are as fitted" if len(problem.free) > 1 else ""
         said.append(

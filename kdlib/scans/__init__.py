@@ -1,5 +1,8 @@
-"""From a laboratory's file or table to a checked `Scan`.
+"""From a laboratory's files to a checked `Scan`. Start at `read`, which takes these steps.
 
-Start at `read`. It has `decode` turn bytes into rows, and finds the table among them. `build` then makes the `scan`,
-with `columns` and `headers` for what each column means, and `cells` for how a number is written.
+1. `formats` turns bytes into rows of cells, or into named arrays.
+2. `layout` and `header_rows` find the shape: a `table` with one header a column.
+3. `proposal` gives each column a meaning, from its owner's word or from `headers`, and `doubts` checks it.
+   What cannot be settled becomes a `question`, with `guesses` for the owner to correct.
+4. `convert` reads the `cells` as numbers, `join` puts orders and files together, and `build` makes the `scan`.
 """

@@ -1,26 +1,94 @@
-"""From a table of cells to a checked `Scan`, in four stages: identify, convert, select and doubt."""
+"""From tables to a checked `Scan`: propose what they mean, ask about what is in doubt, convert, and join."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..display.text import printable
-from .cells import UNSAVED_FORMULA, Cell, as_cell, decimal_mark, listing, value_of
-from .columns import Column, Columns, identify
-from .headers import POWER_UNITS, TIME_UNITS, split_unit
+from ..display.text import python_call
+from . import question
+from .cells import Cell, listing
+from .columns import of_kind
+from .convert import convert
+from .frames import frame_table
+from .guesses import orders_in_names
+from .headers import POWER_UNITS, SETTINGS, SIGNALS, meaning
+from .join import Part, join, signal_names
+from .limits import MAX_SHOTS
+from .proposal import Columns, Proposal, propose
+from .question import QuestionError
 from .scan import Scan
+from .settings import for_each_file, stated_in_remarks
+from .table import Table
 
-MAX_SHOTS = 10_000
-MOST_PULSES = 1e9  # far past any train, and still exact as a whole number
-# Values that show a header to be misunderstood.
-FULL = 1.5  # noise may lift a fraction above 1, but not this far; and every real count of atoms is larger
-FULL_SHARE = 0.75  # so many of the shots must stay under FULL, which lets a few failed ones through
-FAR_TOO_FULL = 10  # not even a failed shot gives this fraction
-MOST_FIRST_PULSES = 100  # a scan of pulse number starts lower, and an atom number stays higher
-LONGEST_PULSE_US = 1e5  # a clock passes this between one shot and the next
-FEWEST_IN_STEP = 4  # distinct values, for two columns not to rise together by chance
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Tables, and what their owner has said of them. `origin` is the Python that names them."""
+
+    tables: Sequence[Table]
+    origin: str = "table"
+    columns: Columns = None
+    settings: Mapping[str, Any] | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+
+    @property
+    def python(self) -> str:
+        """The call that reads the same again."""
+        options = {"columns": self.columns, "settings": self.settings, "sheet": self.sheet, "decimal": self.decimal}
+        return python_call("kd.read_scan", self.origin, **{name: value for name, value in options.items() if value})
+
+    def proposals(self) -> list[Proposal]:
+        headers = list(dict.fromkeys(header for table in self.tables for header in table.headers))
+        if isinstance(self.columns, Mapping) and (unknown := [key for key in self.columns if str(key) not in headers]):
+            raise ValueError(f"The file has no column {unknown[0]!r}. It has {listing(list(map(repr, headers)), 20)}.")
+        several, proposals = len(self.tables) > 1, []
+        for table, settings in zip(self.tables, for_each_file(self.settings, len(self.tables)), strict=True):
+            with blaming(table.source * several):
+                proposals.append(propose(table, self.columns, settings, self.decimal, several))
+        orders, sure = orders_in_names([table.source for table in self.tables])
+        if sure and all(map(_lacks_an_order, proposals)):
+            return replace(self, settings={**(self.settings or {}), "order": orders}).proposals()
+        return proposals
+
+    def doubts(self, proposals: Sequence[Proposal]) -> tuple[list[str], dict[str, Any]]:
+        """Return every doubt in words, and guesses at the `columns` and `settings` that would settle them, if any."""
+        reasons = question.reasons([doubt for proposal in proposals for doubt in proposal.doubts])
+        settings, sources = dict(self.settings or {}), [table.source for table in self.tables]
+        if any(map(_lacks_an_order, proposals)):
+            reasons.append(f"Each file holds one order, but which? In turn, they are {listing(sources, 30)}.")
+            settings["order"] = orders_in_names(sources)[0]
+        if any(map(_lacks_repeats, proposals)):
+            reasons.append("To give the error of a mean, a spread needs the number of repeats, of at least 2.")
+            settings["repeats"] = ...
+        answer = {"columns": question.guessed_columns(proposals, self.columns), "settings": settings}
+        return reasons, answer if reasons else {}
+
+    def scan(self) -> Scan:
+        proposals = self.proposals()
+        if any(_lacks_an_order(p) or _lacks_repeats(p) or any(doubt.stops for doubt in p.doubts) for p in proposals):
+            reasons, answer = self.doubts(proposals)
+            raise QuestionError(reasons, answer, replace(self, **answer).python)
+        _refuse_unlike_powers(proposals)
+        several, parts, notes, warnings = len(proposals) > 1, [], [], []
+        for proposal in proposals:
+            table = proposal.table
+            with blaming(table.source * several):
+                _refuse_without_signal(proposal)
+                frames, on_numbers = convert(proposal)
+            parts += [Part(table.source, frame) for frame in frames]
+            order = [f"Took it for order {proposal.settings['order']}."] if "order" in proposal.settings else []
+            notes.append([*table.notes, *on_numbers, *order])
+            warnings += [*table.warnings, *question.warnings(proposal), *_unused_remarks(proposal)]
+        joined, on_joining = join(parts)
+        shots, on_shots = _shots(joined)
+        sources = [table.source for table in self.tables]
+        said = [*_by_source(notes, sources), *on_joining, *on_shots]
+        return Scan(shots, tuple(dict.fromkeys(said)), listing(sources, 3), tuple(dict.fromkeys(warnings)))
 
 
 def as_scan(data: Scan | pd.DataFrame | Mapping[str, Any]) -> Scan:
@@ -34,17 +102,11 @@ def as_scan(data: Scan | pd.DataFrame | Mapping[str, Any]) -> Scan:
     if isinstance(data, Scan):  # it may have been made by hand, or edited since it was read
         checked = as_scan(data.table)
         notes = tuple(dict.fromkeys((*data.notes, *checked.notes)))
-        return data if checked.table.equals(data.table) else Scan(checked.table, notes, data.source)
+        warnings = tuple(dict.fromkeys((*data.warnings, *checked.warnings)))
+        return data if checked.table.equals(data.table) else Scan(checked.table, notes, data.source, warnings)
     if not isinstance(data, pd.DataFrame | Mapping):
         raise ValueError("Give a Scan, a DataFrame or a dict of columns. To open a file, use read_scan.")
-    try:
-        frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(dict(data))
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"The columns must be lists of one length, with a value a shot ({error}).") from None
-    if any(frame.index.names):  # a setting may be the index, as after groupby
-        frame = frame.reset_index([n for n in frame.index.names if n and n not in frame.columns])
-    rows = enumerate(frame.head(MAX_SHOTS + 1).itertuples(index=False, name=None), 1)
-    return build_scan([str(h) for h in frame.columns], {i: [as_cell(v) for v in row] for i, row in rows})
+    return Reading([frame_table(data)]).scan()
 
 
 def build_scan(
@@ -56,134 +118,81 @@ def build_scan(
     likely_decimal: str | None = ".",
 ) -> Scan:
     """Make a Scan of rows, keyed by their numbers. `likely_decimal` applies if no number settles the mark."""
-    if len(rows) > MAX_SHOTS:
+    table = Table(headers, rows, notes, source=source, point_is_decimal=likely_decimal == ".")
+    return Reading([table], decimal=decimal).scan()
+
+
+@contextmanager
+def blaming(source: str) -> Iterator[None]:
+    """Start an error with the name of the file that caused it, if one is given."""
+    try:
+        yield
+    except ValueError as error:
+        if not source:
+            raise
+        raise ValueError(f"{source}: {error}") from None
+
+
+def _kinds(proposal: Proposal) -> set[tuple[str, bool]]:
+    """The kind of each column, were the guesses right, and whether it names an order."""
+    guesses = {doubt.column: doubt.guess for doubt in proposal.doubts if doubt.stops}
+    return {(known.kind, bool(known.label)) for known in (guesses.get(c, c.meaning) for c in proposal.columns)}
+
+
+def _lacks_an_order(proposal: Proposal) -> bool:
+    kinds = _kinds(proposal)
+    orderless = any((kind, False) in kinds for kind in SIGNALS)
+    return orderless and ("order", False) not in kinds and "order" not in proposal.settings
+
+
+def _lacks_repeats(proposal: Proposal) -> bool:
+    kinds = {kind for kind, _ in _kinds(proposal)}
+    return "spread" in kinds and "repeats" not in kinds and float(proposal.settings.get("repeats", 0)) < 2
+
+
+def _refuse_without_signal(proposal: Proposal) -> None:
+    if not of_kind(proposal.columns, SIGNALS):
+        raise ValueError(
+            f"No column holds a diffraction order among {listing([column.title for column in proposal.columns])}. "
+            "Name fractions like p_0, p_p1, p_m1, or atom counts like n_0, n_p1, n_m1."
+        )
+
+
+def _refuse_unlike_powers(proposals: Sequence[Proposal]) -> None:
+    """A power is never converted."""
+    units = {c.meaning.unit: each.table.source for each in proposals for c in of_kind(each.columns, ["power"])}
+    if len(units) > 1:
+        said = [f"{source} in {POWER_UNITS.get(unit, 'no unit')}" for unit, source in units.items()]
+        raise ValueError(f"The files give the power in different units: {listing(said)}. Use one throughout.")
+
+
+def _unused_remarks(proposal: Proposal) -> Iterator[str]:
+    known = {column.name for column in proposal.columns} | set(proposal.settings)
+    for words, name, value in stated_in_remarks(proposal.table):
+        plain = meaning(name)
+        if plain and plain.name not in known and (name, value) != ("pulses", 1):
+            yield (
+                f"The text beside the table says {words!r}, but no column does, and so it was not used. "
+                f"To settle it, pass settings={ {name: value}!r} if it holds for every shot."
+            )
+
+
+def _by_source(notes: list[list[str]], sources: list[str]) -> Iterator[str]:
+    """Name the file in each note that does not hold for all."""
+    for said, source in zip(notes, sources, strict=True):
+        yield from (note if all(note in others for others in notes) else f"{source}: {note}" for note in said)
+
+
+def _shots(joined: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Keep the rows that have some signal, with the columns in their usual order."""
+    settings, signals, notes = [name for name in SETTINGS if name in joined], signal_names(joined), []
+    errors = [error for name in signals if (error := f"err{name[1:]}") in joined]
+    table = joined.loc[joined[signals].notna().any(axis=1), [*settings, *signals, *errors]].reset_index(drop=True)
+    if len(table) > MAX_SHOTS:
         raise ValueError(f"A scan may have at most {MAX_SHOTS:,} shots. Average the repeats or split it.")
-    if not rows:
-        raise ValueError("The scan has no shots. Put one row of numbers a shot under the header.")
-    columns, on_headers = identify(headers, rows)
-    mark, on_marks = _decimal_mark(columns, decimal, likely_decimal)
-    percent = _in_percent(columns)
-    table, on_units = _convert(columns, mark, percent)
-    table, on_shots = _select_shots(table, columns)
-    _refuse_unlikely_signals(table, columns.signals, percent)
-    _refuse_unlikely_settings(table, columns.settings)
-    table.insert(0, "pulses", table.pop("pulses").astype("int64") if "pulses" in table else np.int64(1))
-    distinct_notes = dict.fromkeys([*notes, *on_headers, *on_marks, *on_units, *on_shots])
-    return Scan(table.reset_index(drop=True), tuple(distinct_notes), source)
-
-
-def _decimal_mark(columns: Columns, given: str | None, likely: str | None) -> tuple[str, list[str]]:
-    cells = [(column.header, row, cell) for column in columns for row, cell in column.cells.items()]
-    mark = given or decimal_mark(cells, point_is_decimal=likely == ".")
-    if any("," in str(cell) for _, _, cell in cells):
-        return mark, [f"Read commas in numbers as {'decimal' if mark == ',' else 'thousands'} marks."]
-    return mark, []
-
-
-def _percent_signs(column: Column) -> pd.Series:
-    return column.cells.map(lambda cell: str(cell).endswith("%"))
-
-
-def _in_percent(columns: Columns) -> set[Column]:
-    """The columns that say so in their header or their cells. An error also takes its signal's unit."""
-    percent = {column for column in columns if column.unit == "%" or _percent_signs(column).any()}
-    return percent | {
-        error for signal, error in zip(columns.signals, columns.errors, strict=False) if signal.unit == "%"
-    }
-
-
-def _convert(columns: Columns, mark: str, percent: set[Column]) -> tuple[pd.DataFrame, list[str]]:
-    """Return the numbers in plain units, with NaN for a missing one."""
-    table = pd.DataFrame({column.name: _numbers(column, mark, column in percent) for column in columns})
-    notes = [
-        f"Converted {column.header!r} from {column.unit} to microseconds."
-        for column in columns.settings
-        if TIME_UNITS.get(column.unit)
-    ]
-    measured = [*columns.signals, *columns.errors]
-    if in_percent := [column.header for column in measured if column in percent]:
-        if plain := [column.header for column in measured if column not in percent]:
-            raise ValueError(f"Column {in_percent[0]!r} is in percent but {plain[0]!r} is not. Use one unit.")
-        notes.append("Converted percentages to fractions.")
-    for column in columns.settings:
-        if column.name == "power" and (column.unit or column in percent):
-            notes.append(f"The depth is per {printable(POWER_UNITS[column.unit or '%'])} of {column.header!r}.")
-    return table, notes
-
-
-def _numbers(column: Column, mark: str, percent: bool) -> pd.Series:
-    """Read one column, and refuse a cell that a column of its kind cannot hold."""
-    is_power, is_signal = column.name == "power", column.name.startswith(("p_", "n_"))
-    exponent = -2 if percent and not is_power else TIME_UNITS.get(column.unit, 0)  # a power is never converted
-    values = column.cells.map(lambda cell: value_of(cell, mark, exponent))
-    column.refuse(column.cells == UNSAVED_FORMULA, "is a formula with no result. Save it from a spreadsheet")
-    column.refuse(np.isinf(values), "is not a finite number. Correct it, or leave the cell empty")
-    if percent and column.unit != "%" and (signs := _percent_signs(column)).any():
-        column.refuse(~signs & (values.abs() > 0), "has no % sign, unlike others. Write them all alike")
-    if percent and not column.name.startswith(("p_", "err_", "power")):
-        column.refuse(values.notna(), "cannot be a percentage. Remove the %, or name fractions like p_0")
-    if not is_signal:  # a signal less its background may be negative
-        column.refuse(values < 0, "is negative. Correct it or delete the row")
-    if column.name == "pulses":
-        column.refuse((values % 1 > 0) | (values > MOST_PULSES), "is not a whole number of pulses. Correct it")
-    return values
-
-
-def _select_shots(table: pd.DataFrame, columns: Columns) -> tuple[pd.DataFrame, list[str]]:
-    """Keep the rows that have every setting and some signal."""
-    settings, signals, notes = _names(columns.settings), _names(columns.signals), []
-    usable = table[settings].notna().all(axis=1) & table[signals].notna().any(axis=1)
-    if not usable.any():
-        raise ValueError("No row has every setting and a signal. Fill them in, or delete the empty column.")
-    if not usable.all():
-        notes.append(f"Skipped for lack of a setting or any signal: row {listing(list(table.index[~usable]))}.")
-    table = table[usable]
     if incomplete := table[signals].isna().any(axis=1).sum():
         notes.append(f"Some orders are missing from {incomplete} of the {len(table)} shots.")
-    for signal, error in zip(signals, columns.errors, strict=False):
-        error.refuse(table[signal].notna() & table[error.name].isna(), "is no error. Give one for every signal")
     if not settings:
         notes.append("No column gives a setting, so every shot is taken as one pulse of half a Talbot time.")
+    table.insert(0, "pulses", table.pop("pulses").astype("int64") if "pulses" in table else np.int64(1))
     return table, notes
-
-
-def _refuse_unlikely_signals(table: pd.DataFrame, signals: list[Column], percent: set[Column]) -> None:
-    """Counts, fractions and percentages can be told apart by their size."""
-    sizes = table[_names(signals)].abs()
-    fullest = max(signals, key=lambda column: np.nan_to_num(sizes[column.name].max()))
-    by_shot, counted = sizes.max(axis=1), fullest.name.startswith("n_")
-    as_written = float(by_shot.max()) * (100 if fullest in percent else 1)
-    peak = f"Column {fullest.header!r} reaches {as_written:g} in row {by_shot.idxmax()}"
-    if not counted and (by_shot.quantile(FULL_SHARE) > FULL or by_shot.max() > FAR_TOO_FULL):
-        raise ValueError(
-            f"{peak}, too much for a fraction. Correct it, or mark percentages in the headers like "
-            "'p_0 (%)', or name counts like n_0."
-        )
-    too_few_atoms = counted and 0 < as_written < FULL
-    too_few_percent = fullest in percent and "p_0" in table and as_written < FULL  # other orders may be this faint
-    if too_few_atoms or too_few_percent:
-        raise ValueError(f"{peak} and no more, like a fraction. Name fractions like p_0, without a % sign.")
-
-
-def _refuse_unlikely_settings(table: pd.DataFrame, settings: list[Column]) -> None:
-    """A bare N may count atoms, and a bare t may be the clock."""
-    for column in settings:
-        words, values = split_unit(column.header)[0], table[column.name]
-        if words == "n" and values.min() > MOST_FIRST_PULSES:
-            raise ValueError(
-                f"Column {column.header!r} is never under {values.min():g}, so it may count atoms. "
-                "Rename it pulses if it counts pulses, or else delete it."
-            )
-        if words in ("t", "time") and (values.max() > LONGEST_PULSE_US or _rises_with_pulses(values, table)):
-            raise ValueError(
-                f"Column {column.header!r} looks like elapsed time. Rename it like pulse_us or pulse_ms "
-                "if it is the length of each pulse, or else delete it."
-            )
-
-
-def _rises_with_pulses(time: pd.Series, table: pd.DataFrame) -> bool:
-    return "pulses" in table and time.nunique() >= FEWEST_IN_STEP and time.rank().equals(table["pulses"].rank())
-
-
-def _names(columns: list[Column]) -> list[str]:
-    return [column.name for column in columns]

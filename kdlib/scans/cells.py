@@ -20,13 +20,19 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 _PLAIN = {ord("−"): "-"} | {c: chr(c - 0xFEE0) for c in range(0xFF01, 0xFF5F)}  # full-width forms
+# Mathematica's 5.*^-6 and 5.`16*^-6, a typed 5×10^-6, and Fortran's 5.0D-06.
+_OTHER_EXPONENTS = re.compile(
+    r"([-+]?[\d.,]*\d\.?)(?:(?:`[\d.]*)?(?:\*| ?[*×x] ?10)\^([-+]?\d+)|[dD]([-+]\d+)|`[\d.]*)"
+)
 
 
 def as_cell(value: object) -> Cell:
     """A float as it is, and anything else as trimmed text."""
     if isinstance(value, float | np.floating) and math.isfinite(value):
         return float(value)
-    return "" if value is None else str(value).translate(_PLAIN).strip()
+    text = "" if value is None else str(value).translate(_PLAIN).strip()
+    other = _OTHER_EXPONENTS.fullmatch(text)
+    return f"{other[1]}e{other[2] or other[3] or 0}" if other else text
 
 
 def is_number(cell: Cell) -> bool:
@@ -45,19 +51,19 @@ def value_of(cell: Cell, mark: str, exponent: int) -> float:
         if not _NUMBERS[mark].fullmatch(cell):
             return math.nan if cell.lower() in MISSING else math.inf
         cell = re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", ".")
-    return float(Decimal(str(cell)).scaleb(exponent))
+    return float(Decimal(str(cell)).scaleb(exponent) if exponent else cell)
 
 
 def decimal_mark(cells: Iterable[tuple[str, int, Cell]], point_is_decimal: bool) -> str:
-    """The decimal mark that cells, given as (header, row, cell), show. By itself 1,234 or 1.234 could have either.
+    """The decimal mark that cells, given as (column, row, cell), show. By itself 1,234 or 1.234 could have either.
 
     `point_is_decimal` settles 1.234 if no other number does.
     """
     shows: dict[str, str] = {}  # the first place that shows each mark to be the decimal one
     doubtful: dict[str, str] = {}  # and the first that holds it, but could be read either way
-    for header, row, cell in cells:
+    for column, row, cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
-            place = f"{cell!r:.40} in row {row}, column {header!r}"
+            place = f"{cell!r:.40} in row {row}, column {column}"
             possible = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
             if len(possible) == 1:
                 shows.setdefault(possible[0], place)
@@ -69,8 +75,8 @@ def decimal_mark(cells: Iterable[tuple[str, int, Cell]], point_is_decimal: bool)
         return next(iter(shows))
     if "," in doubtful or ("." in doubtful and not point_is_decimal):
         raise ValueError(
-            f"{doubtful.get(',') or doubtful['.']} may have a decimal mark or a thousands mark. Remove thousands "
-            "marks, or add a zero to the decimals of one number, or pass decimal='.' or decimal=','."
+            f"{doubtful.get(',') or doubtful['.']} may have a decimal mark or a thousands mark. "
+            "To say which, pass decimal='.' or decimal=','."
         )
     return "."
 

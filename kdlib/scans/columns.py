@@ -1,100 +1,101 @@
-"""Sort the columns of a table into settings, signals and errors, and refuse a set that cannot be a scan."""
+"""One column of a table: what was written in it, and what it is taken to mean."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
-from .cells import Cell, is_quantity, listing
-from .headers import NAMES, SETTINGS, doubt, meanings, orders_of
+from .cells import MISSING, Cell, is_quantity, value_of
+from .headers import Meaning, order_in, split_unit
 
-MOST_NAMED = 20  # columns in one note
+LEFT_OUT = Meaning("")
+YES, NO = {"true", "yes", "y", "t", "x", "1", "wahr", "vrai"}, {"false", "no", "n", "f", "0", "falsch", "faux"}
+BAD = r"bad|drop(ped)?|discard(ed)?|reject(ed)?|exclude(d)?|fail(ed)?|invalid|outlier|skip"
+GOOD = r"good|ok|keep|valid|pass(ed)?|accept(ed)?"
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    name: str  # the plain one, such as pulse_us
+    position: int
     header: str  # as its owner wrote it
-    unit: str  # from the header
     cells: pd.Series  # by row number
+    values: pd.Series  # near enough to judge what they are; NaN for whatever is not a number
+    meaning: Meaning = LEFT_OUT
+    declared: bool = False  # by its owner, so that only its values can contradict it
+    row_word: str = "row"
+
+    @property
+    def name(self) -> str:
+        return self.meaning.name
+
+    @property
+    def kind(self) -> str:
+        return self.meaning.kind
+
+    @property
+    def label(self) -> str:
+        return self.meaning.label
+
+    @property
+    def words(self) -> str:
+        return split_unit(self.header)[0]
+
+    @property
+    def title(self) -> str:
+        """How a message names it."""
+        return f"{self.header!r:.60}" if self.header else f"no. {self.position + 1}"
+
+    @property
+    def plainly_named(self) -> bool:
+        """Whether its owner used our own name for it, here or in the file."""
+        return self.declared or self.header.lower() == self.name
+
+    @property
+    def quantities(self) -> int:
+        """How many different numbers it holds, with or without a unit."""
+        return sum(map(is_quantity, set(self.cells)))
+
+    @property
+    def in_percent(self) -> bool:
+        return self.meaning.unit == "%" or any(str(cell).endswith("%") for cell in self.cells)
+
+    @property
+    def orders(self) -> pd.Series:
+        """The label of the order in each cell, or "" where there is none."""
+        return self.cells.map({cell: order_in(str(cell)) for cell in set(self.cells)})
+
+    @property
+    def marks(self) -> pd.Series:
+        """Each cell as "yes", "no", "good", "bad" or "" for an empty one. Anything else is "?"."""
+        return self.cells.map({cell: _mark(cell) for cell in set(self.cells)})
+
+    def meaning_instead(self, meaning: Meaning) -> "Column":
+        return replace(self, meaning=meaning)
 
     def refuse(self, bad: pd.Series, problem: str) -> None:
         """Raise an error that names the first row for which `bad` holds, if there is one."""
         if bad.any():
             row = bad.idxmax()
-            raise ValueError(f"Row {row}, column {self.header!r}: {self.cells[row]!r:.60} {problem}.")
+            where = "row" if self.row_word == "column" else "column"
+            place = f"{self.row_word.capitalize()} {row}, {where} {self.title}"
+            raise ValueError(f"{place}: {self.cells[row]!r:.60} {problem}.")
 
 
-@dataclass(frozen=True, eq=False)
-class Columns:
-    settings: list[Column]
-    signals: list[Column]  # sorted by order
-    errors: list[Column]  # one for each signal, or none
-
-    def __iter__(self) -> Iterator[Column]:
-        return iter([*self.settings, *self.signals, *self.errors])
+def of_kind(columns: Iterable[Column], kinds: Collection[str]) -> list[Column]:
+    return [column for column in columns if column.kind in kinds]
 
 
-def identify(headers: list[str], rows: Mapping[int, Sequence[Cell]]) -> tuple[Columns, list[str]]:
-    """Return the columns that have a meaning, and notes on how the headers were read."""
-    grid = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
-    found = meanings(headers)
-    known = {name: Column(name, headers[i], unit, grid[i]) for i, (name, unit) in found.items()}
-    ignored = [Column("", headers[i], "", grid[i]) for i in grid if i not in found]
-    settings = [known[name] for name in SETTINGS if name in known]
-    scanned = any(column.cells.nunique() > 1 for column in settings)
-    for column in ignored:
-        _refuse_if_it_may_matter(column, set(known), scanned)
-    signals = _signals(known, headers)
-    columns = Columns(settings, signals, _errors(known, signals))
-
-    notes = []
-    if filled := [column.header for column in ignored if any(column.cells != "")]:
-        names = [f"{header!r:.60}" if header else "one with no header" for header in filled]
-        notes.append(f"Ignored these columns: {listing(names, MOST_NAMED)}.")
-    if renamed := [f"{column.header!r} as {name}" for name, column in known.items() if column.header.lower() != name]:
-        notes.append(f"Read {listing(renamed, MOST_NAMED)}.")
-    return columns, notes
+def rough_values(cells: pd.Series, mark: str) -> pd.Series:
+    """Read cells with the decimal `mark`, or with the other if more of them are then numbers."""
+    distinct = set(cells)
+    readings = ({cell: value_of(cell, each, 0) for cell in distinct} for each in (mark, ".,".replace(mark, "")))
+    values = cells.map(max(readings, key=lambda reading: np.isfinite(list(reading.values())).sum())).astype(float)
+    return values.where(np.isfinite(values))
 
 
-def _refuse_if_it_may_matter(column: Column, present: set[str], scanned: bool) -> None:
-    """An unrecognised column of numbers may be a setting or an order, and the fit would be wrong without it."""
-    quantities = set(filter(is_quantity, column.cells))
-    if not quantities:
-        return
-    varies = len(quantities) > 1
-    reason = doubt(column.header, present, varies)
-    if not reason and varies and not scanned and "ignore" not in column.header.lower():
-        reason = f"varies while no known setting does. Give it a name like {NAMES}"
-    if reason:
-        raise ValueError(f"Column {column.header!r} {reason}. To leave it out, delete it or name it 'ignore'.")
-
-
-def _signals(known: dict[str, Column], headers: list[str]) -> list[Column]:
-    signals = [column for name, column in known.items() if name.startswith(("p_", "n_"))]
-    signals.sort(key=lambda column: orders_of(column.name)[-1])
-    if not signals:
-        raise ValueError(
-            f"No column holds a diffraction order among {listing([f'{header!r:.40}' for header in headers])}. "
-            "Name fractions like p_0, p_p1, p_m1, or atom counts like n_0, n_p1, n_m1."
-        )
-    holder: dict[int, Column] = {}
-    for column in signals:
-        if column.name.startswith("n_") != signals[0].name.startswith("n_"):
-            pair = f"{signals[0].header!r} and {column.header!r}"
-            raise ValueError(f"Columns {pair} mix counts and fractions. Delete the columns of one kind.")
-        for k in orders_of(column.name):
-            if holder.setdefault(k, column) is not column:
-                raise ValueError(f"Columns {holder[k].header!r} and {column.header!r} overlap. Delete one.")
-    return signals
-
-
-def _errors(known: dict[str, Column], signals: list[Column]) -> list[Column]:
-    given = {name for name in known if name.startswith("err_")}
-    if not given:
-        return []
-    needed = ["err_" + column.name.partition("_")[2] for column in signals]
-    if odd := min(given ^ set(needed), default=None):
-        problem = f"{known[odd].header!r} has no signal column" if odd in given else f"{odd} is missing"
-        raise ValueError(f"Column {problem}. Give one error column for every signal column, or none.")
-    return [known[name] for name in needed]
+def _mark(cell: Cell) -> str:
+    text = str(cell).lower().removesuffix(".0")
+    found = {"yes": text in YES, "no": text in NO, "bad": re.fullmatch(BAD, text), "good": re.fullmatch(GOOD, text)}
+    return next((mark for mark in found if found[mark]), "" if text in MISSING else "?")

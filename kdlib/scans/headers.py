@@ -1,15 +1,20 @@
-"""What the header of a column in a scan means."""
+"""What the header of a column means, when it is read alone."""
 
 import re
 import unicodedata
-from difflib import get_close_matches
+from functools import lru_cache
 from typing import NamedTuple
 
 SETTINGS = ("pulses", "pulse_us", "gap_us", "power")
-NAMES = "pulses, pulse_us, gap_us, power, p_0, p_p1, p_m1, p_abs1, n_0 or err_0"
+SIGNALS = ("p", "n", "signal")  # fractions, counts, and what only its size can tell
+NOISES = ("err", "spread", "std")  # of a value, of the repeats in a mean, and either
+NAMES = "pulses, pulse_us (or _ns, _ms, _s), gap_us, power, n_0, n_p1, n_m1 (counts), p_0 (fractions) or err_0"
 TIME_UNITS = {"ns": -3, "us": 0, "ms": 3, "s": 6}  # powers of ten to microseconds
 POWER_UNITS = {"w": "W", "mw": "mW", "uw": "µW", "v": "V", "mv": "mV", "%": "%"}
 UNITS = {*TIME_UNITS, *POWER_UNITS}
+MOST_ORDER = 40  # that a bare number is taken for
+# Words that show a number to belong to another part of the experiment.
+ELSEWHERE = r"\b(ignored?|tof|flight|expansion|exposure|imag\w+|probe|mot|\w*stamp|temp(erature)?|[num]k)\b"
 
 # A header is reduced to lower-case ASCII words by these substitutions, in order.
 _SPELLINGS = {
@@ -17,8 +22,12 @@ _SPELLINGS = {
     r"±|\+/?-|\|(?=\d+\|)": " abs",
     r"τ": "tau",
     r"σ|δ": "err ",
+    r"\\g\(m\)": "µ",  # Origin's
     r"%|\bper ?cent(age)?\b": " % ",
-    r"(?<=[a-z])-(?=[a-z])|[\s_()\[\]{}/,.:#$\\|\"']+": " ",
+    r"(?<=[a-z])-(?=[a-z])|[\s_()\[\]{}/,.:=#$\\|\"']+": " ",
+    r"(ħ|h ?bar|(?<![a-z])h)[ *·]*k( ?[lr])?\b|(?<=\d) ?k( ?[lr])?\b|(photon )?recoils?\b": " hk",
+    **{rf"\b{word} order": f"{k} order" for k, word in enumerate(["zero(th)?", "first", "second", "third", "fourth"])},
+    r"(?<=\d)(st|nd|rd|th)\b( +order)?": " order",
     # Micro is the only prefix outside ASCII, so whatever a code page made of it is still micro.
     r"(micro|mu ?|(?:[^ -~]|\?)+(?:14|1⁄4)?)(?=(s|secs?|seconds?|w)\b)": " u",
     r"\b(n|m|u|)(?:ano|illi)?sec(ond)?s?\b": r"\1s",
@@ -31,11 +40,41 @@ _STEMS = {
     "gap_us": r"(t|pulse)?(gap|off)(time|duration|length)?",
     "power": r"(lattice|laser|beam|relative)?(power|intensity)",
 }
-_KIND = r"(?:(?P<p>p|pop|population|prob|probability|f|frac|fraction)|(?P<n>n|counts?|atoms)) ?(?:order )?"
-_ORDER = r"(?P<sign>\+|-(?! ?0)|p|m|plus|minus|abs|pm)? ?(?P<k>0|[1-9]\d{0,2})"
-_ERROR = r"(?:err|error|sigma|std|sd|sem|unc|uncertainty)"
-_HARMLESS = r"\b(ignored?|tof|flight|expansion|exposure|imag\w+|probe|mot|\w*stamp|temp(erature)?|[num]k)\b"
-_SIGNS = {"+": "p", "p": "p", "plus": "p", "-": "m", "m": "m", "minus": "m", "abs": "abs", "pm": "abs"}
+_FRACTION, _COUNT = "p|pop|populations?|prob|probability|f|frac|fractions?", "n|counts?|atoms"
+KIND = rf"(?:(?P<p>{_FRACTION})|(?P<n>{_COUNT})) ?"
+ERROR = r"(?:err|error|sigma|std|sd|sem|unc|uncertainty)"
+_DEVIATION = r"std|sd|st ?dev|std ?dev|standard deviation"
+_NOISE = rf"(?P<noise>{ERROR}|errors|std ?err|standard error|spread|{_DEVIATION})"
+_ORDER = (
+    r"(?P<before>order ?)?(?P<sign>\+|-(?! ?0)|p|m|plus|minus|abs|pm|avg)? ?(?P<k>0|[1-9]\d{0,2})"
+    r"(?P<recoils> hk)?(?P<after> order)?"
+)
+_MEASURED = (
+    r"(?P<noise>err|spread|std|error|sigma|sd|sem|unc|uncertainty) (?P<sign>p)(?P<k>[1-9]\d?)",  # here p is a sign
+    rf"(?:{KIND})?{_ORDER}(?P<mean> mean| average| avg)?",
+    rf"{_ORDER} (?=...){KIND}",
+    rf"(?:{_NOISE}|(?P<d>d)) ?(?:{KIND})?{_ORDER}",
+    rf"(?![1-9] ?sigma)(?:{KIND})?{_ORDER} ?{_NOISE}",
+)
+_SIGNS = {"+": "p", "plus": "p", "-": "m", "minus": "m", "pm": "abs"}
+# What these mean depends on the rest of the table: beside P0, a column of atoms is only their total.
+_POSSIBLE = {
+    "order": r"(diffraction |momentum )?orders?( index| number)?|peak|momentum|variable|k|m",
+    "order_recoils": r"(p |momentum |order )?(hk|recoils)",
+    "order_abs": r"order abs",
+    "order_avg": r"order avg",
+    "count": r"(atom )?counts?|(n |number of )?atoms|atom number|number",
+    "fraction": _FRACTION,
+    "signal": r"values?|signal|mean|average",
+    "err": r"errors|std ?err|standard error",
+    "std": _DEVIATION,
+    "spread": r"spread",
+    "repeats": r"(n ?|num |no of |number of )?(repeats|repetitions|reps|averages|shots|samples)|n ?(avg|rep)",
+    "shot": r"(shot|run|image|file|repeat|rep|repetition) ?(id|number|no|index|name)?",
+    "discard": r"(is )?(discard|reject|exclude|skip|dropped|fail|omit|bad|invalid|outlier)([pt]?ed|d)?( shots?)?\??",
+    "keep": r"(is )?(keep|good|valid|use|include|accept|ok)(e?d)?( shots?| fit)?\??",
+}
+_ORDERLESS = {"count": "n", "fraction": "p"}
 
 
 class Meaning(NamedTuple):
@@ -43,6 +82,28 @@ class Meaning(NamedTuple):
 
     name: str
     unit: str = ""
+
+    @property
+    def kind(self) -> str:
+        """The name without its order."""
+        return self.name if self.name in SETTINGS else _ORDERLESS.get(self.name, self.name.partition("_")[0])
+
+    @property
+    def label(self) -> str:
+        """Its order, such as m1, if it has one. Until its neighbours settle that, it may be 1 or m2hk."""
+        return self.name.partition("_")[2] if self.kind in (*SIGNALS, *NOISES) else ""
+
+    def changed(self, kind: str | None = None, label: str | None = None) -> "Meaning":
+        kind, label = kind or self.kind, self.label if label is None else label
+        orderless = next((name for name in _ORDERLESS if _ORDERLESS[name] == kind), kind)
+        return Meaning(f"{kind}_{label}" if label else orderless, self.unit)
+
+    @property
+    def spelt(self) -> str:
+        """How its owner would declare it."""
+        if self.unit in TIME_UNITS:
+            return self.name.replace("_us", f"_{self.unit}")
+        return f"{self.name} (%)" if self.unit == "%" and self.kind == "p" else self.name
 
 
 def order_label(k: int) -> str:
@@ -56,18 +117,34 @@ def order_label(k: int) -> str:
 
 def orders_of(name: str) -> tuple[int, ...]:
     """The orders summed in a plain signal column."""
-    label = name.partition("_")[2]
-    k = int(label.lstrip("pmabs"))
-    return (-k, k) if label.startswith("abs") else (-k,) if label.startswith("m") else (k,)
+    sign, k = split_label(name.partition("_")[2])
+    return (-k, k) if sign in ("abs", "avg") else (-k,) if sign == "m" else (k,)
 
 
+def split_label(label: str) -> tuple[str, int]:
+    """The sign and the size of an order.
+
+    >>> split_label("m2hk"), split_label("1")
+    (('m', 2), ('', 1))
+    """
+    sign, size, _ = re.split(r"(\d+)", label)
+    return sign, int(size)
+
+
+def halved(label: str) -> str:
+    """The order of a label in photon recoils, two of which make one."""
+    sign, size = split_label(label)
+    return f"{sign}{size // 2}"
+
+
+@lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, str]:
     """Reduce a header to plain words and its unit.
 
     >>> split_unit("Pulse-Length [µsec]")
     ('pulse length', 'us')
     """
-    text = unicodedata.normalize("NFKC", header[:100]).casefold()
+    text = re.sub(r"(?<=\d) ?K\b", " kelvin", unicodedata.normalize("NFKC", header[:100])).casefold()
     for pattern, plain in _SPELLINGS.items():
         text = re.sub(pattern, plain, text)
     words = text.split()
@@ -75,8 +152,9 @@ def split_unit(header: str) -> tuple[str, str]:
     return " ".join(word for word in words if word != unit), unit
 
 
+@lru_cache(maxsize=4096)
 def meaning(header: str) -> Meaning | None:
-    """Read one header alone. An order without a sign stays so (``p_1``) until its neighbours settle it.
+    """Read a header that names a setting, an order or an error.
 
     >>> meaning("time [ms]"), meaning("P−1 (%)"), meaning("camera")
     (Meaning(name='pulse_us', unit='ms'), Meaning(name='p_m1', unit='%'), None)
@@ -91,60 +169,54 @@ def meaning(header: str) -> Meaning | None:
         return Meaning("power", unit)
     if unit not in ("", "%"):
         return None
-    if re.fullmatch(_ERROR, words):
-        return Meaning("err", unit)
-    forms = (_KIND + _ORDER, f"(?:{_ERROR}|d) ?(?:{_KIND})?{_ORDER}", f"{_KIND}{_ORDER} ?{_ERROR}")
-    # In err_p1 the p is a sign, so that reading goes before "the error of P1".
-    for form in (f"{_ERROR} (?P<sign>p)(?P<k>[1-9][0-9]?)", *forms):
-        if match := re.fullmatch(form, words):
-            kind = "err" if form != forms[0] else "p" if match["p"] else "n"
-            sign = "" if match["k"] == "0" else _SIGNS.get(match["sign"], "")
-            return Meaning(f"{kind}_{sign}{match['k']}", unit)
-    return None
+    if re.fullmatch(ERROR, words):
+        return Meaning(_noise(words), unit)
+    match = next(filter(None, (re.fullmatch(form, words) for form in _MEASURED)), None)
+    name = _measured_name(match.groupdict()) if match else ""
+    return Meaning(name, unit) if name else None
 
 
-def meanings(headers: list[str]) -> dict[int, Meaning]:
-    """Read a row of headers together: the meaning at each position that has one."""
-    found = {i: known for i, header in enumerate(headers) if (known := meaning(header))}
-    labels = {known.name.partition("_")[2] for known in found.values()}
-    signed = any(f"m{label}" in labels for label in labels)  # P1 beside P-1 can only be +1
-    signals = [known.name for known in found.values() if known.name.startswith(("p_", "n_"))]
-    seen: dict[str, str] = {}
-    for i, (name, unit) in found.items():
-        if name == "err":
-            if len(signals) != 1:
-                raise ValueError(f"Column {headers[i]!r} names no order. Rename it like err_0 or err_p1.")
-            name = "err" + signals[0][1:]
-        kind, _, label = name.partition("_")
-        if label.isdigit() and label != "0":
-            if not signed:
-                raise ValueError(
-                    f"Column {headers[i]!r} may be order +{label} alone or both orders ±{label}. "
-                    f"Rename it {kind}_p{label} for the one or {kind}_abs{label} for their sum."
-                )
-            name = f"{kind}_p{label}"
-        if name in seen:
-            raise ValueError(f"Columns {seen[name]!r} and {headers[i]!r} both mean {name}. Delete one.")
-        found[i], seen[name] = Meaning(name, unit), headers[i]
-    return found
+def _noise(word: str) -> str:
+    return "spread" if word == "spread" else "std" if re.fullmatch(_DEVIATION, word) else "err"
 
 
-def doubt(header: str, present: set[str], varies: bool) -> str:
-    """Why an unrecognised column of numbers cannot safely be ignored, or "" if it can."""
-    words, unit = split_unit(header)
-    if re.search(_HARMLESS, words):
+def _measured_name(parts: dict[str, str | None]) -> str:
+    said = {part for part, text in parts.items() if text}
+    written, k = parts["sign"] or "", parts["k"]
+    sign = "" if k == "0" else _SIGNS.get(written, written)
+    if "mean" in said and sign == "abs":  # of the repeats, or of the two orders?
         return ""
-    if not unit and (timed := meaning(f"{header} us")):
-        stem = timed.name.removesuffix("_us")
-        return f"is a time with no unit. Rename it {stem}_us, {stem}_ms, {stem}_ns or {stem}_s"
-    order = rf"^(d|{_ERROR}\D*)?{_KIND}([^a-z]*|p|m|abs ?)\d|^\d+$|[-+]\d$|\d(st|nd|rd|th)\b|order"
-    if re.search(order, words):
-        return "looks like a diffraction order. Rename it like p_m1 (fractions), n_m1 (counts) or err_m1"
-    near = {close for word in words.split() for close in get_close_matches(word, ["pulse", "power"], 1, 0.75)}
-    timing = "pulse" in near or re.search(r"puls|kick|\bgap|duration|^(t|tau|np)\b|^n counts$", words)
-    if timing or (unit in TIME_UNITS and not {"pulse_us", "gap_us"} <= present):
-        return "looks like a pulse number or a time. Rename it pulses, or like pulse_us or gap_ms"
-    strength = near or unit.endswith(("w", "v")) or re.search(r"^p$|power|intens|amplitude|depth|volt", words)
-    if strength and varies and "power" not in present:
-        return "may be the lattice power. Rename it power if it is proportional to the depth"
-    return ""
+    if said <= {"sign", "k", "mean", "recoils"} and (written in ("m", "pm", "avg") or int(k or 0) > MOST_ORDER):
+        return ""  # M1 is as likely a mirror
+    noisy = "noise" in said or "d" in said
+    kind = _noise(parts.get("noise") or "") if noisy else "p" if "p" in said else "n" if "n" in said else "signal"
+    return f"{kind}_{sign}{k}{'hk' * ('recoils' in said)}"
+
+
+@lru_cache(maxsize=4096)
+def possible_meaning(header: str) -> Meaning | None:
+    """Read a header whose meaning holds only in some tables.
+
+    >>> possible_meaning("Diffraction order").name, possible_meaning("mean P0").name
+    ('order', 'p_0')
+    """
+    words, unit = split_unit(header)
+    if unit not in ("", "%"):
+        return None
+    for name, pattern in _POSSIBLE.items():
+        if re.fullmatch(pattern, words):
+            return Meaning(name, unit)
+    mean = re.fullmatch(r"(?:mean|average|avg) (.+)", words)
+    known = mean and meaning(f"{mean[1]} mean {unit}")
+    return known if known and known.kind in SIGNALS else None
+
+
+def order_in(text: str) -> str:
+    """The label of the order that a cell names, or "" if it names none.
+
+    >>> [order_in(cell) for cell in ("-1.0", "2nd order", "N0", "+2ħk", "left")]
+    ['m1', '2', '0', 'p2hk', '']
+    """
+    text = re.sub(r"(?<=\d)[.,]0*$", "", text)
+    known = meaning(f"order {text}") or meaning(text)
+    return known.label if known and known.kind in SIGNALS else ""

@@ -10,7 +10,7 @@ import pandas as pd
 from ..display.text import printable
 from .headers import orders_of
 
-NOTE_MARK = "# note: "
+NOTE_MARK, WARNING_MARK = "# note: ", "# warning: "
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,11 +18,13 @@ class Scan:
     """Checked shots, one a row of `table`, with `notes` on what was skipped, converted or assumed.
 
     Make one with `read_scan`. `source` is the name of the file, if there was one.
+    `warnings` say where a column may have been misread, and every fit repeats them.
     """
 
     table: pd.DataFrame
     notes: tuple[str, ...] = ()
     source: str = ""
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.table)
@@ -40,21 +42,27 @@ class Scan:
     def to_csv(self, path: str | Path | None = None) -> str:
         """The notes and the table as text that `read_scan` reads back, also written to `path` if given."""
         text = ""
-        for note in self.notes:
+        marked = [(NOTE_MARK, note) for note in self.notes] + [(WARNING_MARK, words) for words in self.warnings]
+        for mark, note in marked:
             line = "".join(c if c.isprintable() else " " for c in note).replace('"', "'")
             # A spreadsheet splits comment lines too, and would run a piece that starts like a formula.
-            text += NOTE_MARK + re.sub(r"([,;] *)(?=[-=+@])", r"\1'", line) + "\n"
+            text += mark + re.sub(r"([,;] *)(?=[-=+@])", r"\1'", line) + "\n"
         text += self.table.to_csv(index=False, lineterminator="\n")
         if path is not None:
             Path(path).write_text(text, encoding="utf-8", newline="")
         return text
 
-    def __repr__(self) -> str:
+    @property
+    def _summary(self) -> str:
         origin = f" from {self.source!r}" if self.source else ""
-        return printable(f"<Scan of {len(self)} shots{origin}: {', '.join(self.table)}>")
+        return f"Scan of {len(self)} shots{origin}: {', '.join(self.table)}"
+
+    def __repr__(self) -> str:
+        return printable(" ".join([f"<{self._summary}>", *self.warnings]))
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        body = f"<p>{html.escape(repr(self)[1:-1])}</p><ul>{notes}</ul>{self.table.to_html(max_rows=12)}"
+        said = [f"<b>Warning.</b> {html.escape(words)}" for words in self.warnings] + list(map(html.escape, self.notes))
+        items = "".join(f"<li>{words}</li>" for words in said)
+        body = f"<p>{html.escape(self._summary)}</p><ul>{items}</ul>{self.table.to_html(max_rows=12)}"
         # The classes keep a notebook from typesetting text between dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

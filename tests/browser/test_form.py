@@ -6,6 +6,7 @@ import re
 import pytest
 
 from ..notebooks.runner import FOLDER, NOTEBOOKS
+from ..scans.writing import FRAME
 from .lab import execute, settle
 from .reader import ask_kernel, download, in_full_view, no_errors, picture, screenshot, select_cell, type_value
 
@@ -41,10 +42,13 @@ class Form:
         settle(self.page)
         self.wait()
 
-    def upload(self, name, content):
+    def choose(self, files):
         with self.page.expect_file_chooser() as chooser:
             self.root.get_by_role("button", name="Upload").click()
-        chooser.value.set_files({"name": name, "mimeType": "text/csv", "buffer": content})
+        chooser.value.set_files(files)
+
+    def upload(self, name, content):
+        self.choose({"name": name, "mimeType": "text/csv", "buffer": content})
 
     @property
     def depth(self):
@@ -115,7 +119,7 @@ def test_a_running_fit_can_be_stopped(form, how):
         screenshot(form.page, "condensate")
 
 
-def test_uploads(form):
+def test_uploads(form, tmp_path):
     good = (FOLDER / "examples" / "simulated_power.csv").read_text().replace(",", ";").replace(".", ",")
     form.upload("mine.csv", good.encode("utf-16"))
     form.root.get_by_text(STALE).wait_for()
@@ -123,16 +127,37 @@ def test_uploads(form):
     form.fit()  # which reads the same upload again
     assert json.loads(download(form.root, ".json"))["result"]["values"]["depth"] == pytest.approx(30, abs=0.3)
     standing = picture(form.root)
-    for content, words in ((b"time,p_0\n1,0.9\n2,0.7\n", "unit"), (b"1,2\n" * 3_000_000, "5 MB")):
+    for content, words in ((b"N,p_0\n1,0.9\n2,lost\n", "Row 3"), (b"1,2\n" * 3_000_000, "10,000 shots")):
         form.upload("bad.csv", content)
         form.root.locator(".kd-problem", has_text=words).wait_for()
         settle(form.page)
         assert picture(form.root) == standing and "mine.csv" in form.used.inner_text()
     screenshot(form.page, "bad_upload")
-    form.upload("again.csv", good.encode())
+    (tmp_path / "huge.csv").write_bytes(bytes(50_000_001))
+    form.choose(tmp_path / "huge.csv")
+    form.root.locator(".kd-problem", has_text="50 MB").wait_for()
+    form.upload("again.csv", b"# more than one message can hold\n" * 400_000 + good.encode())
     form.root.locator(".kd-problem").wait_for(state="detached")
     form.fit()
     assert "again.csv" in form.used.inner_text()
+    no_errors(form.page)
+
+
+def test_a_doubt_is_settled_with_the_menus(form, tmp_path):
+    for name, column in (("m_n1", "n_m1"), ("m0", "n_0"), ("m1", "n_p1")):
+        FRAME[["pulse_us", column]].astype(int).to_csv(tmp_path / f"{name}.csv", index=False, header=False)
+    form.choose(sorted(tmp_path.iterdir()))
+    form.root.get_by_role("button", name="The menus are right").wait_for()  # so its tab has come to the front
+    screenshot(form.page, "menus")
+    meaning = form.root.locator(".kd-doubtful select").first
+    assert meaning.input_value() == "pulses"
+    meaning.select_option(label="pulse length")
+    form.root.locator(".kd-doubtful").first.wait_for(state="detached")
+    form.fit()
+    assert form.depth[0] == pytest.approx(8, abs=0.05)
+    form.root.get_by_text("The Python that repeats this fit").click()
+    code = form.root.locator(".kd-code").text_content()
+    assert "['m0.csv', 'm1.csv', 'm_n1.csv'], columns=['pulse_us', 'count'], settings={'order': [0, 1, -1]})" in code
     no_errors(form.page)
 
 

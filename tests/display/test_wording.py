@@ -12,13 +12,14 @@ PYTHON = re.compile(r"\w=|\w\(\)|depth_range|Lattice\.|write \d")
 # Messages for calls that no form makes, and words that are not messages.
 OUT_OF_REACH = re.compile(
     r"got neither|give either wavelength|^, (angle|spacing)=|use budget\(\)|<div| with of_all_atoms=$|^=, or free it"
-    r"|such as Lattice|such as Condensate"
+    r"|such as Lattice|such as Condensate|\(\?[=:]"
+    r"|^ if so, or columns=$"  # the rest of a sentence that is reworded whole
 )
 
 
 def messages():
     for path in Path(kdlib.__file__).parent.glob("**/*.py"):
-        if path.parent.name != "display" and path.name != "cli.py":
+        if path.parent.name not in ("display", "cli"):
             nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
             docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
             constants = (node.value for node in nodes if isinstance(node, ast.Constant) and node not in docstrings)

@@ -1,5 +1,6 @@
 """Notebook 06's form, from each field to the fit."""
 
+import html
 import io
 import re
 
@@ -9,7 +10,10 @@ import pytest
 
 import kdlib as kd
 from kdlib.display.cloud_form import CloudInputs
+from kdlib.display.column_menus import MENU
+from kdlib.scans.headers import meaning, possible_meaning
 
+from ..scans.writing import EXPECTED, FILES, FRAME
 from ..simulation import RB
 from .expected import close
 from .runner import FOLDER, figures
@@ -27,13 +31,13 @@ def upload(form, name, content):
 
 
 def test_every_control_of_the_fit_reaches_it(fitter):
-    extras = {"beta": 0.001, "time_offset": 0.01, "background": 0.1, "depth_spread": 1}
+    extras = {"beta": 0.001, "time_offset": 0.01, "background": 0.1, "depth_spread": 1, "power_offset": 0.001}
     search = {"shallowest": 10, "deepest": 50, "effort": 10}
     fitter.set(file="simulated_power.csv", fit_width=False, nanokelvin=0.3, **search, **extras)
     fit = fitter.results["fit"]
-    in_si = {"beta": 0.001, "time_offset": 1e-8, "background": 0.001, "depth_spread": 0.01}
+    in_si = {"beta": 0.001, "time_offset": 1e-8, "background": 0.001, "depth_spread": 0.01, "power_offset": 0.001}
     assert fit.values == pytest.approx(in_si | {"width": RB.width(0.3e-9), "depth": fit.depth})
-    assert "effort=10" in fit.notes[-1]
+    assert "Searched with effort=10." in fit.notes
     assert fit.depth_range == (10, 50) and fit.depth == pytest.approx(30, abs=0.3)
     free = {f"fit_{name}": True for name in extras}
     fitter.set(nanokelvin=0, effort=1, atom="Rb85", geometry="spacing", length=532, **free)
@@ -44,17 +48,103 @@ def test_every_control_of_the_fit_reaches_it(fitter):
 
 def test_a_bad_upload_leaves_the_last_result(fitter):
     before = fitter.headline.value
-    upload(fitter, "<i>bad.csv", b"time,p_0\n1,0.9\n2,0.7\n")
-    assert "time" in fitter.problem.value and "unit" in fitter.problem.value and fitter.headline.value == before
+    upload(fitter, "<i>bad.csv", b"pulses,p_0\n1,0.9\n2,lost\n")
+    assert "Row 3" in fitter.problem.value and fitter.headline.value == before
     times = np.arange(5, 100, 5)
     exact = kd.diffract(0.5, 1, t_on=times / (RB.half_talbot_time * 1e6))
     text = "\n".join(f"{t} {p} {q}" for t, p, q in zip(times, exact.order(0), exact.order(1), strict=True))
     upload(fitter, "<i>$x^$.txt", text.encode())
-    assert "fill in “column names”" in fitter.problem.value
-    fitter.set(columns="pulse_us, p_0, p_p1", of_all_atoms=True, fit_width=False)
+    fitter.go.click()
+    assert "Answer on the tab “Columns”" in fitter.problem.value and "read_scan" not in fitter.problem.value
+    fitter.set(columns=["pulse_us", "p_0", "p_p1"], of_all_atoms=True, fit_width=False)
     assert fitter.problem.value == "" and fitter.results["fit"].depth == pytest.approx(8)
     assert fitter.results["fit"].of_all_atoms
     assert "&lt;i&gt;$x^$.txt" in fitter.notes.value and "&lt;i&gt;$x^$.txt" in fitter.headline.value
+
+
+def shown(menus):
+    return [(view.meaning.value, view.unit.value) for view in menus.views.children]
+
+
+def repeats_the_fit(form, folder, monkeypatch):
+    code, fit, names = form.downloads()["repeat_fit.py"].decode(), form.results["fit"], {}
+    assert html.unescape(re.sub("<.*?>", "", form.code.value)) == code
+    with monkeypatch.context() as patched:
+        patched.chdir(folder)
+        exec(code.replace("print(fit)", ""), names)
+    return names["fit"].values == fit.values and names["fit"].errors == fit.errors
+
+
+def test_a_doubt_opens_the_menus_and_the_choices_carry_over(fitter, monkeypatch, tmp_path):
+    menus, tabs = fitter.controls["columns"], fitter.widget.children[1]
+    mine = FRAME.iloc[:, [0, 3, 2, 1]].set_axis(["<b>gate", "up", "still", "down"], axis=1)
+    upload(fitter, "monday.csv", mine.to_csv(index=False).encode())
+    assert tabs.titles[tabs.selected_index] == "Columns" and menus.value is None and fitter.problem.value == ""
+    assert shown(menus) == [("pulse length", "µs"), *((f"order {k}", "atoms") for k in ("−1", "0", "+1"))]
+    gate, up, _, down = menus.views.children
+    assert "&lt;b&gt;gate</b><br>5.0<br>10.0<br>15.0" in gate.cells.value and "kd-doubtful" in gate._dom_classes
+    up.meaning.value = "order +1"
+    assert "means n_p1" in menus.words.value and shown(menus)[3][0] == "order +1"
+    down.meaning.value = "order −1"
+    assert menus.words.value == "" and "kd-doubtful" not in gate._dom_classes
+    fitter.set(fit_width=False)
+    assert fitter.results["fit"].scan.table.equals(EXPECTED)
+
+    fitter.controls["file"].path.value, tabs.selected_index = "simulated_power", 0
+    assert menus.value is None and shown(menus)[0] == ("power", "any unit")
+    mine[:9].to_csv(tmp_path / "tuesday.csv", index=False)
+    upload(fitter, "tuesday.csv", (tmp_path / "tuesday.csv").read_bytes())
+    assert "as you chose for monday.csv" in menus.words.value and tabs.selected_index == 0
+    fitter.go.click()
+    assert fitter.results["fit"].scan.table.equals(EXPECTED[:9]) and repeats_the_fit(fitter, tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("name", "answer", "depth"),
+    [
+        ("own_names", {}, 8),
+        ("numbered_columns", {}, 8),
+        ("repeats_as_n", {4: "repeats"}, 8),
+        ("recoils_as_orders", {1: "order −1", 3: "order +1"}, 8),
+        ("power_without_time", None, 2),
+    ],
+)
+def test_each_doubt_is_settled_in_the_form(fitter, name, answer, depth, monkeypatch):
+    menus = fitter.controls["columns"]
+    fitter.set(file=str(FILES / "ask" / f"{name}.csv"), fit_width=False, deepest=20)
+    words = re.sub("<.*?>", "", fitter.problem.value or fitter.headline.value)
+    assert f"the tab “{'Reading the file' if answer is None else 'Columns'}”" in words and "=" not in words
+    if answer is None:
+        menus.settings.boxes["pulse_us"].value = "12.5"
+    for position, meaning in (answer or {}).items():
+        menus.views.children[position].meaning.value = meaning
+    if answer == {}:
+        menus.accept.click()
+    fitter.go.click()
+    fit = fitter.results["fit"]
+    assert fit.depth == pytest.approx(depth, abs=2 * fit.depth_error) and not fit.warnings and not fitter.stale
+    assert ("pulse_us to be 12.5" in fitter.headline.value) == (answer is None)
+    assert repeats_the_fit(fitter, ".", monkeypatch)
+
+
+def test_files_of_one_order_each_are_uploaded_together(fitter):
+    def send(names):
+        contents = (FRAME.iloc[:, [0, i]].to_csv(index=False, header=False).encode() for i in (1, 2, 3))
+        fitter.controls["file"].upload.value = [{"name": n, "content": c} for n, c in zip(names, contents, strict=True)]
+
+    menus = fitter.controls["columns"]
+    send(["m_n1.csv", "m0.csv", "m1.csv"])
+    assert "m0.csv, m1.csv, m_n1.csv. The guess is 0 1 -1" in menus.words.value
+    menus.accept.click()
+    fitter.set(fit_width=False)
+    assert fitter.results["fit"].scan.table.equals(EXPECTED) and menus.settings.boxes["order"].value == "0 1 -1"
+    send(["a.csv", "b.csv", "c.csv"])  # the columns carry over, but other files may hold other orders
+    assert menus.value == ["pulse_us", "count"] and menus.settings.value == {} and menus.asking
+
+
+def test_every_name_in_the_menus_is_one_that_the_reader_takes_and_gives_back():
+    names = [name for units in MENU.values() for name in units.values() if name != "ignore"]
+    assert [(meaning(name) or possible_meaning(name)).spelt for name in names] == names
 
 
 def test_the_form_has_the_fields_that_the_reader_asks_for(fitter):
@@ -76,6 +166,8 @@ def test_the_form_has_the_fields_that_the_reader_asks_for(fitter):
         {"file": "nowhere.csv"},
         {"file": ""},
         {"length": 1.064},
+        {"power_offset": 1},
+        {"settings": {"gap_us": "long"}},
         {"shallowest": 3},
         {"deepest": 1e9},
         {"background": 80},
@@ -147,5 +239,6 @@ def test_what_the_form_says_to_try(fitter):
     fit = fitter.results["fit"]
     assert fit.depth == pytest.approx(0.5, abs=2 * fit.total_error) and fit.priors == {"atoms": (1e5, 2e4)}
     assert "mean field" in fitter.downloads()["budget.csv"].decode() and "budget in" in fitter.notes.value
+    assert "condensate=kd.Condensate(atoms=100000.0, " in fitter.results["python"]
     fitter.reset()
     assert form.fields["kind"].value == "an ideal gas" and "budget.csv" not in fitter.downloads()

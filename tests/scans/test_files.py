@@ -4,15 +4,15 @@ import contextlib
 import io
 import random
 import re
-import zipfile
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 from kdlib.scans.read import read_scan
+
+from .writing import archive, read, workbook
 
 DATA = Path(__file__).parents[1] / "data"
 HEADER, BODY = "t (µs),P-1,P0\n", "2.5,0.02,0.96\n5,0.125,0.75\n7.5,0.25,0.5\n"
@@ -23,33 +23,8 @@ NAMES = ["pulse_us", "p_m1", "p_0"]
 SPACED = BODY.replace(",", " ")
 
 
-def read(content, *args, **options):
-    return read_scan(io.BytesIO(content.encode() if isinstance(content, str) else content), *args, **options)
-
-
 def assert_clean(scan):
     pd.testing.assert_frame_equal(scan.table, TABLE, check_exact=True)
-
-
-def workbook(sheets, percent=()):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        page = book.create_sheet(name)
-        for row in rows:
-            page.append(row)
-        for column in percent:
-            for cell in page[column]:
-                cell.number_format = "0%"
-    book.save(file)
-    return file.getvalue()
-
-
-def archive(content):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as opened:
-        opened.writestr("xl/workbook.xml", content)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize("name", ["train_scan.csv", "power_scan.csv"])
@@ -97,7 +72,7 @@ REFUSALS = [
     ("", "no rows of numbers"),
     (HEADER, "no rows of numbers"),
     (BODY, "has no header"),
-    ("a,b,c\n" + BODY, "Column 'a' varies"),
+    ("a,b,c\n" + BODY, "'a', 'b', 'c' has a header that kdlib does not know"),
     ("time,P-1,P0\n" + BODY, "'time' is a time with no unit"),
     (HEADER + "ms,,\n" + BODY, "looks like a pulse number or a time"),
     ("\n# title\n" + CLEAN.replace("0.75", "oops"), "Row 5, column 'P0': 'oops'"),
@@ -113,12 +88,11 @@ REFUSALS = [
     (workbook({"Monday": CELLS, "Tuesday": CELLS}), "Sheets Monday, Tuesday"),
     (workbook({"scan": [*CELLS, [10, 0.3, "=1-2*B5"]]}), "Row 5, column 'P0': '=…' is a formula with no"),
     (workbook({"scan": CELLS})[:900], "damaged"),
-    (archive("no workbook"), "damaged"),
-    (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), ".xls"),
-    (archive(bytes(20_000_000)), "too large"),
-    (b"1" * 5_000_001, "5 MB"),
+    (archive({"xl/workbook.xml": "no workbook"}), "damaged"),
+    (b"1" * 50_000_001, "50 MB"),
+    (b"1" * 5_000_001, "no row of a table"),
     (HEADER + "1,0,1\n" * 11_000, "10,000 shots"),
-    (HEADER + "1," * 300, "200 columns"),
+    (("1," * 300 + "\n") * 200, "200 columns"),
 ]
 
 
@@ -151,7 +125,7 @@ def test_notes_say_what_was_skipped():
 
 
 def test_columns_name_replace_and_skip():
-    for above in ("", "Power\n", "a,b,c\n", "N,P0,P+1\n", "# simulated\n"):
+    for above in ("", "Power\n", "a,b,c\n", "N,P0,P+1\n", "# simulated\n", "0,1,2\n"):
         assert_clean(read(above + BODY, NAMES))
     assert_clean(read("pulse length (us) P-1 P0\n" + SPACED, NAMES))
     assert_clean(read("Zeit,P-1,mitte\n" + BODY, {"Zeit": "pulse_us", "mitte": "p_0"}))
@@ -164,7 +138,7 @@ def test_columns_name_replace_and_skip():
     [
         (BODY, {"columns": NAMES[:2]}, "has 3 columns"),
         (BODY, {"columns": ["pulse_us", "p_m1", "middle"]}, "'middle' is unknown"),
-        ("0,1,2\n" + BODY, {"columns": NAMES}, "only to number the columns"),
+        (BODY, {"columns": "pulse_us"}, "must be a list of names"),
         (CLEAN, {"columns": {"x": "power"}}, "no column 'x'"),
         (CLEAN, {"columns": {"t (µs)": "pulse_ms"}}, "is in us"),
         (CLEAN, {"decimal": ";"}, "decimal must be"),

@@ -12,7 +12,7 @@ OPTIONS = "--copy-only", "--without-code", "--help"
 
 def copy_notebooks(folder: Path) -> None:
     """Copy the notebooks and their examples into `folder`, keeping any file that is already there."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     source = package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
     for original in [*source.glob("*.ipynb"), *source.glob("examples/*.csv")]:
         copy = folder / original.relative_to(source)

@@ -1,0 +1,5 @@
+"""The commands. `kdlib` starts at `command`, which hands over to `fit`. `kdlib-notebooks` is `notebooks`."""
+
+from .notebooks import FIRST, copy_notebooks, main
+
+__all__ = ["FIRST", "copy_notebooks", "main"]

@@ -1,0 +1,52 @@
+"""The `kdlib` command: its exit statuses, and one line for whatever it refuses."""
+
+import argparse
+import re
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ..display.text import printable
+from ..version import __version__
+from . import fit
+from .wording import in_command_words, one_line
+
+SOUND, REFUSED, WARNED, INTERRUPTED = 0, 2, 3, 130  # 1 is Python's own, for a fault in kdlib
+STATUSES = f"""exit status:
+  {SOUND}  a sound fit
+  {WARNED}  a fit with warnings, which are printed; its files are written too
+  {REFUSED}  a refusal, with its cause in one line on the standard error
+"""
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(REFUSED, printable(f"{self.prog}: {message}. See {self.prog} --help.\n"))
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    parser = Parser(
+        prog="kdlib", description="Measure an optical lattice's depth. For the notebooks, run kdlib-notebooks."
+    )
+    parser.add_argument("--version", action="version", version=f"kdlib {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    fit.add_options(
+        commands.add_parser(
+            "fit",
+            help="fit a depth to a scan",
+            usage="kdlib fit SCAN [SCAN ...] --atom ATOM --wavelength-nm NM [options]",
+            description=fit.DESCRIPTION,
+            epilog=STATUSES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # a script's abbreviation would break when an option is added
+        )
+    )
+    # argparse takes -2e-3 and -1=n_m1 for options, unless they start with something else.
+    words = [re.sub(r"^-(?=\.?\d)", " -", word) for word in (sys.argv[1:] if words is None else words)]
+    try:
+        return WARNED if fit.run(parser.parse_args(words)) else SOUND
+    except (ValueError, OSError) as error:
+        print(printable(f"kdlib fit: {in_command_words(one_line(error))}"), file=sys.stderr)
+        return REFUSED
+    except KeyboardInterrupt:
+        return INTERRUPTED

@@ -1,0 +1,217 @@
+"""`kdlib fit`: the options of `read_scan` and `fit_depth`, so that a laboratory can run a fit after every scan."""
+
+import argparse
+import math
+import re
+import sys
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+from ..display.text import printable
+from .wording import in_command_words
+
+DESCRIPTION = """Fit a lattice depth to a scan, and print it with its error and any warnings.
+
+examples:
+  kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --free width --json result.json --plot result.pdf
+  kdlib fit powers.csv --atom Rb87 --wavelength-nm 1064 --settings pulse_us=12.5 --free power_offset
+  kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --uncertain atoms=2e4 \\
+      --condensate atoms=1e5 scattering_length=5.31e-9 axial=40 radial=60 released=yes
+"""
+# The values that may be held: each one's option, that option's unit in SI, and its help.
+HELD = {
+    "width": ("--width", 1, "the cloud's rms momentum, in hbar K"),
+    "beta": ("--beta", 1, "its mean momentum, in hbar K"),
+    "time_offset": ("--time-offset-us", 1e-6, "added to each pulse and taken from each gap"),
+    "background": ("--background", 1, "the fraction of the atoms that the camera adds to every order"),
+    "depth_spread": ("--depth-spread", 1, "the rms variation of the depth across the cloud, as a fraction"),
+    "power_offset": ("--power-offset", 1, "what the power column reads with no light"),
+    "acceleration": ("--acceleration", 1, "along the lattice, towards positive orders, in m/s^2"),
+    "leak": ("--leak", 1, "the fraction of the depth that stays on in the gaps"),
+}
+YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "type": str.strip}
+    pairs: dict[str, Any] = several | {"metavar": "NAME=VALUE"}
+
+    add = parser.add_argument_group("the scan").add_argument
+    add(
+        "scan",
+        nargs="+",
+        metavar="SCAN",
+        help="text, xlsx, NumPy, MATLAB or HDF5; several files or a folder are joined",
+    )
+    add(
+        "--columns",
+        **several,
+        metavar="NAME",
+        help="what the columns mean: all in turn (pulse_ms n_0 ignore), or some by header (gate=pulse_s left=n_m1)",
+    )
+    add("--settings", **pairs, help="what is the same in every shot (pulse_us=12.5), or in each file (order=0,1,-1)")
+    add("--sheet", metavar="NAME", help="the sheet, group or struct, if several hold a scan")
+    add("--decimal", choices=".,", metavar="MARK", help="the decimal mark, '.' or ',', if it is in doubt")
+    add("--of-all-atoms", action="store_true", help="the fractions are of all atoms, and not of the observed orders")
+
+    lattice = parser.add_argument_group("the lattice")
+    add = lattice.add_mutually_exclusive_group(required=True).add_argument
+    add("--atom", help="an isotope, such as Rb87")
+    add("--mass-u", type=float, metavar="U", help="or a molecule's mass")
+    add = lattice.add_mutually_exclusive_group(required=True).add_argument
+    add("--wavelength-nm", type=float, metavar="NM", help="of the laser")
+    add("--spacing-nm", type=float, metavar="NM", help="or of the lattice sites")
+    lattice.add_argument("--angle-deg", type=float, metavar="DEG", help="between the beams, if they are not opposed")
+
+    add = parser.add_argument_group("the model, which is otherwise a cold ideal gas").add_argument
+    add(
+        "--free",
+        **several,
+        metavar="NAME",
+        help="what to fit besides the depth: width, beta, time_offset, background, depth_spread, power_offset, "
+        "acceleration, atoms or thermal_fraction",
+    )
+    add("--temperature-nk", type=float, metavar="X", help="in place of --width")
+    for name, (option, _, meaning) in HELD.items():
+        add(option, dest=name, type=float, metavar="X", help=meaning)
+    add(
+        "--condensate",
+        **pairs,
+        help="atoms, scattering_length (m), axial and radial (Hz), and optionally released (yes or no), "
+        "thermal_fraction and temperature (K)",
+    )
+    add("--uncertain", **pairs, help="one sigma of values measured elsewhere, in SI units (atoms=2e4 spacing=1e-9)")
+
+    add = parser.add_argument_group("the search").add_argument
+    add(
+        "--depth-range",
+        nargs=2,
+        type=float,
+        metavar=("LOW", "HIGH"),
+        help="in E_R; the default is all that shots can tell",
+    )
+    add(
+        "--effort", type=float, default=1, metavar="X", help="multiplies the work allowed, which is some seconds' worth"
+    )
+
+    add = parser.add_argument_group("the result").add_argument
+    add("--json", type=Path, metavar="FILE", help="save it with its inputs, for kdlib.read_fit")
+    add("--plot", type=Path, metavar="FILE", help="draw the data, the model and the residuals: .pdf, .png or .svg")
+
+
+def run(options: argparse.Namespace) -> list[str]:
+    """Fit, print and save. Return the warnings."""
+    from ..fitting.fit import fit_depth  # here, so that --help is quick
+    from ..scans.read import read_scan
+
+    _check_outputs(options)
+    lattice = _lattice(options)
+    settings = {name: _each_file(name, value) for name, value in _pairs("--settings", options.settings).items()}
+    scan = read_scan(
+        options.scan, _columns(options.columns), settings=settings, sheet=options.sheet, decimal=options.decimal
+    )
+    fit = fit_depth(scan, lattice, **_model(options, lattice), progress=sys.stderr.isatty())
+    fit.models(progress=sys.stderr.isatty(), effort=options.effort)
+    print(printable(in_command_words(str(fit))), flush=True)
+    if fit.upper_limit is None and (options.condensate or options.uncertain or options.acceleration or options.leak):
+        print(f"\nbudget in {fit.budget(sys.stderr.isatty()).to_string(float_format='{:.3g}'.format, justify='left')}")
+    if options.json:
+        fit.to_json(options.json)
+    if options.plot:
+        fit.plot(options.plot)
+    return fit.warnings
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    """Before the fit, which may be long. A slip such as `--json day*.csv` must not cost a scan."""
+    for option, path in (("--json", options.json), ("--plot", options.plot)):
+        if path and (path.is_dir() or not path.parent.is_dir()):
+            raise ValueError(f"{option} must name a file in a folder that exists; got {path}")
+    if options.json and (options.json == options.plot or _holds_other_data(options.json)):
+        raise ValueError(f"--json would overwrite {options.json}, which is not a saved result. Give another name.")
+    if options.plot and options.plot.suffix.lower() not in (".pdf", ".png", ".svg", ".eps", ".jpg"):
+        raise ValueError(f"--plot must end in .pdf, .png, .svg, .eps or .jpg; got {options.plot}")
+
+
+def _holds_other_data(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(100)
+    return bool(start) and b'"kdlib fit"' not in start
+
+
+def _lattice(options: argparse.Namespace) -> Any:
+    from scipy import constants
+
+    from ..checks import scalar
+    from ..lattice import Lattice
+
+    if options.spacing_nm is not None and options.angle_deg is not None:
+        raise ValueError("--angle-deg goes with --wavelength-nm; a spacing needs no angle.")
+    name = "wavelength" if options.spacing_nm is None else "spacing"
+    geometry = {name: scalar(f"--{name}-nm", getattr(options, f"{name}_nm"), 10, 1e6) / 1e9}
+    if options.angle_deg is not None:
+        geometry["angle"] = math.radians(scalar("--angle-deg", options.angle_deg, 0.01, 180))
+    mass = None if options.atom is not None else scalar("--mass-u", options.mass_u, 0.1, 1e6) * constants.atomic_mass
+    return Lattice(options.atom, mass=mass, **geometry)
+
+
+def _model(options: argparse.Namespace, lattice: Any) -> dict[str, Any]:
+    """The arguments of `fit_depth`."""
+    held = {name: value * HELD[name][1] for name in HELD if (value := getattr(options, name)) is not None}
+    if options.temperature_nk is not None:
+        if "width" in held:
+            raise ValueError("Give --width or --temperature-nk, not both.")
+        held["width"] = lattice.width(options.temperature_nk * 1e-9)
+    uncertain = {name: _number(name, value) for name, value in _pairs("--uncertain", options.uncertain).items()}
+    return held | {
+        "free": [name.replace("-", "_") for words in options.free for name in words.split(",") if name],
+        "condensate": _condensate(_pairs("--condensate", options.condensate)) if options.condensate else None,
+        "uncertain": uncertain,
+        "of_all_atoms": options.of_all_atoms,
+        "depth_range": options.depth_range,
+        "effort": options.effort,
+    }
+
+
+def _condensate(given: dict[str, str]) -> Any:
+    from ..checks import one_of
+    from ..experiment.condensate import Condensate
+
+    for name in given:
+        one_of("a name in --condensate", name, tuple(field.name for field in fields(Condensate)))
+    if lacking := [field.name for field in fields(Condensate) if field.default is MISSING and field.name not in given]:
+        raise ValueError(f"--condensate also needs {', '.join(lacking)}.")
+    released = YES_OR_NO[one_of("released", given.pop("released", "no").lower(), tuple(YES_OR_NO))]
+    return Condensate(**{name: _number(name, value) for name, value in given.items()}, released=released)
+
+
+def _pairs(option: str, words: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for word in words:
+        name, equals, value = word.rpartition("=")
+        if not equals:
+            raise ValueError(f"{option} takes words like NAME=VALUE; got {word!r}")
+        if pairs.setdefault(name, value) != value:
+            raise ValueError(f"{option} gives {name} twice.")
+    return pairs
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{name} must be a number; got {text!r}") from None
+
+
+def _columns(words: list[str]) -> Any:
+    if any("=" in word for word in words):
+        return _pairs("--columns", words)
+    return [name for word in words for name in re.split(r"\s*,\s*", word)] or None
+
+
+def _each_file(name: str, text: str) -> Any:
+    values = [(each if name == "order" else _number(name, each)) if each else None for each in text.split(",")]
+    return values if len(values) > 1 else values[0]

@@ -1,0 +1,101 @@
+"""The picture of a fit: data, model and residuals. `Fit.plot` and notebook 06 both draw it."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from ..checks import Floats
+from .plot import COLOURS, GREY, MARKERS, Plot, our_style
+from .tables import with_error
+
+AXIS_LABELS = {"pulses": "pulses N", "pulse_us": "pulse (µs)", "gap_us": "gap (µs)", "power": "power"}
+CURVE_POINTS = 200
+MOST_CURVES = 4  # for each order; a scan that varies its other settings more is drawn shot by shot
+
+
+class Abscissa(NamedTuple):
+    label: str
+    x: Floats  # of each shot
+    curves: list[tuple[Floats, dict[str, Any] | None]]  # the x and the settings of each smooth curve
+
+
+def fit_figure(fit: Any, path: str | Path | None = None) -> Figure:
+    with our_style():
+        plot = Plot("a;b", 4.6, height_ratios=[5, 2], sharex=True)
+        draw_fit(plot, fit)
+        if fit.warnings:  # the picture may travel without them
+            plot["a"].set_title(f"the fit has {len(fit.warnings)} warning{'s' * (len(fit.warnings) > 1)}", loc="right")
+        if path is not None:
+            plot.figure.savefig(path, dpi=300)
+    return plot.figure
+
+
+def draw_fit(plot: Plot, fit: Any, more_keys: dict[str, dict[str, Any]] | None = None) -> None:
+    """Put the data and the model in panel "a", and the residuals in "b"."""
+    label, x, _ = abscissa(fit)
+    observed, errors, (dense, curves) = fit.observed, fit.observed_errors, model_curves(fit)
+    residuals, styles = observed - fit.predict(), _styles(fit)
+    for name, (_, style) in styles.items():
+        plot.line("a", f"model {name}", dense, curves[name], color=style["color"], lw=0.9)
+        for panel, what, y in (("a", "data", observed[name]), ("b", "residual", residuals[name])):
+            if errors[name].notna().any():
+                plot.line(panel, f"error {name}", *_bars(x, y, errors[name]), color=style["color"], lw=0.5)
+            plot.line(panel, f"{what} {name}", x, y, **style)
+    plot.line("b", "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6)
+    plot["a"].set(ylabel="fraction")
+    plot["b"].set(xlabel=label, ylabel="residual")
+    plot["b"].locator_params(axis="y", nbins=3)
+    plot.title("a", f"data and model: {depth_in_words(fit, '$E_R$')}")
+    plot.title("b", "data − model")
+    plot.key(dict(styles.values()) | (more_keys or {}), columns=7)
+
+
+def depth_in_words(fit: Any, recoil: str) -> str:
+    """`recoil` is how E_R is written."""
+    unit = recoil + " per unit of power" * ("power" in fit.scan.table)
+    return (
+        f"under {fit.upper_limit:.3g} {unit}" if fit.upper_limit else f"{with_error(fit.depth, fit.total_error)} {unit}"
+    )
+
+
+def abscissa(fit: Any) -> Abscissa:
+    """Draw against the setting that takes the most values, with a curve for each choice of the others."""
+    settings = fit.scan.table.filter(list(AXIS_LABELS))
+    scanned = settings.nunique().idxmax()
+    groups = settings.groupby([0] * len(settings) if settings.shape[1] == 1 else list(settings.columns.drop(scanned)))
+    if settings[scanned].nunique() == 1 or groups.ngroups > MOST_CURVES:
+        shots = np.arange(1.0, len(settings) + 1)
+        return Abscissa("shot", shots, [(shots, None)])
+    curves: list[tuple[Floats, dict[str, Any] | None]] = []
+    for _, group in groups:
+        dense = np.linspace(group[scanned].min(), group[scanned].max(), CURVE_POINTS)
+        dense = np.unique(dense.round() if scanned == "pulses" else dense)
+        curves.append((dense, dict(group.iloc[0]) | {scanned: dense}))
+    return Abscissa(AXIS_LABELS[scanned], settings[scanned].to_numpy(float), curves)
+
+
+def model_curves(fit: Any, depth: float | None = None) -> tuple[Floats, pd.DataFrame]:
+    """Return x and the model's fractions. A row of NaN lifts the pen between one curve and the next."""
+    pieces = [fit.predict(settings, depth).assign(x=x) for x, settings in abscissa(fit).curves]
+    joined = pd.concat([piece.reindex(range(len(piece) + 1)) for piece in pieces]).iloc[:-1]
+    return joined.pop("x").to_numpy(), joined
+
+
+def _bars(x: Floats, y: ArrayLike, error: ArrayLike) -> tuple[Floats, Floats]:
+    ends = np.asarray(y, float)[:, None] + np.outer(np.asarray(error, float), [-1, 1, np.nan])
+    return np.repeat(x, 3), ends.ravel()
+
+
+def _styles(fit: Any) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Return a label and a style for each observed column."""
+    styles = {}
+    for name, orders in fit.scan.signals.items():
+        k = orders[-1]
+        label = f"±{k}" if len(orders) > 1 else f"{k:+}".replace("+0", "0").replace("-", "−")
+        style = {"color": COLOURS[abs(k) % len(COLOURS)], "marker": MARKERS[abs(k) % len(MARKERS)], "ls": ""}
+        styles[name] = f"order {label}", style | ({"mfc": "none", "ms": 5} if k < 0 else {})
+    return styles

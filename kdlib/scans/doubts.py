@@ -1,0 +1,259 @@
+"""Why a column's proposed meaning may be wrong. Each rule is one function, and the first to doubt a column speaks."""
+
+import re
+from collections.abc import Collection, Iterator
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import pandas as pd
+
+from .columns import LEFT_OUT, Column, of_kind
+from .headers import (
+    ELSEWHERE,
+    ERROR,
+    KIND,
+    NOISES,
+    SETTINGS,
+    SIGNALS,
+    TIME_UNITS,
+    Meaning,
+    halved,
+    meaning,
+    orders_of,
+    possible_meaning,
+    split_label,
+    split_unit,
+)
+
+FULL = 1.5  # noise may lift a fraction above 1, but not this far; and every real count of atoms is larger
+FULL_SHARE = 0.75  # so many of the shots must stay under FULL, which lets a few failed ones through
+FAR_TOO_FULL = 10  # not even a failed shot gives this fraction
+MOST_FIRST_PULSES = 100  # a scan of pulse number starts lower, and an atom number stays higher
+LONGEST_PULSE_US = 1e5  # a clock passes this between one shot and the next
+FEWEST_IN_STEP = 4  # distinct values, for two columns not to rise together by chance
+STEADIER = 3  # times less scatter in the total, for an average of two orders to be likelier than their sum
+UNKNOWN = Meaning("?")  # a guess that is left to `guesses`
+
+
+class Doubt(NamedTuple):
+    column: Column
+    reason: str  # follows the column's name
+    guess: Meaning = UNKNOWN
+    stops: bool = True  # if not, the proposed meaning is the likelier or the documented one, and is used with a warning
+
+
+def find_doubts(columns: list[Column], settings: Collection[str], of_several: bool) -> list[Doubt]:
+    rules = (
+        _unclear_orders(columns, has_order="order" in settings or of_several),
+        _unclear_order_column(columns),
+        _clashes(columns),
+        _unmatched_errors(columns),
+        _unlikely_sizes(columns),
+        _bare_n(columns, settings),
+        _elapsed_time(columns),
+        _unclear_marks(columns),
+        _unknown_numbers(columns, settings),
+        _recoils_as_orders(columns),
+        _averaged_pairs(columns),
+    )
+    first: dict[int, Doubt] = {}
+    for doubt in sorted((doubt for rule in rules for doubt in rule), key=lambda doubt: not doubt.stops):
+        first.setdefault(doubt.column.position, doubt)
+    return [first[position] for position in sorted(first)]
+
+
+def _unclear_orders(columns: list[Column], has_order: bool) -> Iterator[Doubt]:
+    in_rows, signals = has_order or of_kind(columns, ["order"]), of_kind(columns, SIGNALS)
+    for column in of_kind(columns, (*SIGNALS, *NOISES)):
+        known, label = column.meaning, column.label
+        if label.endswith("hk"):
+            reason = "counts momentum in steps that are not all even, so its k may be the lattice's"
+            yield Doubt(column, reason, known.changed(label=_signed(label.removesuffix("hk"))))
+        elif label.isdigit() and label != "0":
+            reason = f"may be order +{label} alone (p{label}), or ±{label} summed (abs{label}) or averaged (avg{label})"
+            yield Doubt(column, reason, known.changed(label=f"abs{label}"))
+        elif column.kind == "signal":
+            yield Doubt(column, "may hold counts or percentages", Meaning("p", "%").changed(label=label or None))
+        elif not label and column.kind in SIGNALS and not in_rows:
+            yield Doubt(column, "names no order", known.changed(label="0"))
+        elif not label and column.kind in NOISES and len(signals) != 1:
+            before = [signal for signal in signals if signal.position == column.position - 1]
+            yield Doubt(column, "names no order", known.changed(label=before[0].label) if before else UNKNOWN)
+
+
+def _signed(label: str) -> str:
+    return f"p{label}" if label.isdigit() and label != "0" else label
+
+
+def _only_even(labels: Collection[str]) -> bool:
+    sizes = {split_label(label)[1] for label in labels if label}
+    return 2 in sizes and not any(size % 2 for size in sizes)
+
+
+def _unclear_order_column(columns: list[Column]) -> Iterator[Doubt]:
+    for column in of_kind(columns, ["order"]):
+        labels = set(column.orders) - {""}
+        in_recoils = column.name == "order_recoils" or any(label.endswith("hk") for label in labels)
+        if column.declared:
+            continue
+        if not labels:
+            yield Doubt(column, "holds no diffraction orders")
+        elif _only_even(labels) and not in_recoils:
+            yield Doubt(column, "has only even orders, so it may count photon recoils", Meaning("order_recoils"))
+        elif all(not split_label(label)[0] for label in labels) and any(split_label(each)[1] for each in labels):
+            reason = "has no negative order, so 1 may be +1 (order), or ±1 summed (order_abs) or averaged (order_avg)"
+            yield Doubt(column, reason, Meaning("order_abs"))
+
+
+def _clashes(columns: list[Column]) -> Iterator[Doubt]:
+    """Two columns must not hold the same thing, nor counts and fractions stand together."""
+    holders: dict[tuple[str, int | None], Column] = {}
+    signals = of_kind(columns, ("n", "p"))
+    for column in columns:
+        if column.kind in ("", "discard", "keep", "shot"):
+            continue
+        group = "signal" if column.kind in SIGNALS else "noise" if column.kind in NOISES else column.kind
+        orders = orders_of(column.name) if column.label else [None]
+        other = next((h for k in orders if (h := holders.setdefault((group, k), column)) is not column), None)
+        if column in signals and column.kind != signals[0].kind:
+            yield Doubt(column, f"would mix counts and fractions with {signals[0].title}", LEFT_OUT)
+        elif other:
+            same = f"means {column.name}, as {other.title} does"
+            yield Doubt(column, same if column.name == other.name else f"overlaps {other.title}", LEFT_OUT)
+
+
+def _unmatched_errors(columns: list[Column]) -> Iterator[Doubt]:
+    signals, errors = ({c.label.replace("avg", "abs"): c for c in of_kind(columns, k)} for k in (SIGNALS, NOISES))
+    lacking = [column.title for label, column in signals.items() if label not in errors]
+    for label, column in errors.items():
+        if signals and label not in signals:
+            yield Doubt(column, "has no signal column", LEFT_OUT)
+        elif lacking:
+            yield Doubt(column, f"is an error, but {lacking[0]} has none: give one for every order, or none", LEFT_OUT)
+
+
+def _unlikely_sizes(columns: list[Column]) -> Iterator[Doubt]:
+    """Counts, fractions and percentages can be told apart by their size."""
+    for kind in ("n", "p"):
+        signals = of_kind(columns, [kind])
+        if not signals:
+            continue
+        percent = any(column.in_percent for column in signals)
+        by_shot = pd.concat([column.values.abs() for column in signals], axis=1).max(axis=1)
+        largest, scale = by_shot.max(), 100 if percent else 1
+        # One outer order by itself may be as faint as it likes.
+        several = len(signals) > 1 or any(order.cells.nunique() > 1 for order in of_kind(columns, ["order"]))
+        has_order_0 = any(column.label == "0" for column in signals)
+        if kind == "p" and (by_shot.quantile(FULL_SHARE) > FULL * scale or largest > FAR_TOO_FULL * scale):
+            like = Meaning("p", "%") if largest <= 100 * FULL and not percent else Meaning("n")
+            reason = (
+                f"is among values up to {largest:g} ({signals[0].row_word} {by_shot.idxmax()}), too much for a fraction"
+            )
+        elif 0 < largest < FULL and ((several or has_order_0) if kind == "n" else (percent and has_order_0)):
+            like, reason = Meaning("p"), f"is among values of no more than {largest:g}, like a fraction"
+        else:
+            continue
+        yield from (Doubt(column, reason, like.changed(label=column.label)) for column in signals)
+
+
+def _bare_n(columns: list[Column], settings: Collection[str]) -> Iterator[Doubt]:
+    """N is the paper's number of pulses, but laboratories also count atoms and repeats with it."""
+    others = of_kind(columns, SETTINGS[1:])
+    for column in of_kind(columns, ["pulses"]):
+        if column.declared or column.words != "n":
+            continue
+        lacks_a_signal = not of_kind(columns, SIGNALS)
+        scanned = column.values.nunique() > max((other.values.nunique() for other in others), default=1)
+        has_gaps = "gap_us" in settings or of_kind(columns, ["gap_us"])
+        if lacks_a_signal and of_kind(columns, ["order"]) and (others or not scanned):
+            yield Doubt(column, "may count atoms", Meaning("count"))
+        elif column.values.min() > MOST_FIRST_PULSES:
+            yield Doubt(column, f"is never under {column.values.min():g}, so it may count atoms", LEFT_OUT)
+        elif not scanned and not has_gaps and (column.values.dropna() != 1).any():
+            guess = Meaning("repeats") if column.values.min() >= 1 else LEFT_OUT
+            yield Doubt(column, "is not what was scanned, so it may count repeats and not pulses", guess, stops=False)
+
+
+def _elapsed_time(columns: list[Column]) -> Iterator[Doubt]:
+    for column in of_kind(columns, ["pulse_us"]):
+        if column.declared or column.words not in ("t", "time"):
+            continue
+        time = column.values * 10.0 ** TIME_UNITS[column.meaning.unit]
+        in_step = [time.rank().equals(pulses.values.rank()) for pulses in of_kind(columns, ["pulses"])]
+        if time.max() > LONGEST_PULSE_US or (any(in_step) and time.nunique() >= FEWEST_IN_STEP):
+            yield Doubt(column, "looks like elapsed time, and not like the length of each pulse", LEFT_OUT)
+
+
+def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
+    for column in columns:
+        if column.name or column.declared or "ignore" in column.header.lower():
+            continue
+        marks, headed = column.marks, possible_meaning(column.header)
+        flag = column.values.isna().all() or re.search(r"flag|mask|status|quality", column.words)
+        if marks.nunique() == 1:
+            continue
+        if headed and headed.kind in ("discard", "keep"):
+            yield Doubt(column, "may mark discarded shots", headed, stops=False)
+        elif flag and (set(marks) <= {"yes", "no", ""} or "bad" in set(marks)):
+            guess = Meaning("discard" if (marks == "yes").mean() <= 1 / 2 else "keep")
+            yield Doubt(column, "may mark discarded shots", guess, stops=False)
+
+
+def _unknown_numbers(columns: list[Column], settings: Collection[str]) -> Iterator[Doubt]:
+    """A column of numbers with no meaning may be a setting or an order, and the fit would be wrong without it."""
+    present = {column.name for column in columns} | set(settings)
+    scanned = any(column.cells.nunique() > 1 for column in of_kind(columns, SETTINGS))
+    for column in columns:
+        if column.name or column.declared or "ignore" in column.header.lower() or not column.quantities:
+            continue
+        if resemblance := _resemblance(column, present):
+            yield Doubt(column, *resemblance)
+        elif not of_kind(columns, SIGNALS) and (column.quantities > 1 or not re.search(ELSEWHERE, column.words)):
+            unknown = "has a header that kdlib does not know" if column.header else "has no header"
+            yield Doubt(column, f"{unknown}, and may be {'a setting or ' * (not scanned)}an order")
+        elif column.quantities > 1 and not scanned:
+            yield Doubt(column, "varies while no known setting does")
+
+
+def _resemblance(column: Column, present: set[str]) -> tuple[str, Meaning] | None:
+    words, unit = split_unit(column.header)
+    if re.search(ELSEWHERE, words) or (words.isdigit() and not present & set(SETTINGS)):
+        return None
+    if not unit and (timed := meaning(f"{column.header} us")):
+        return "is a time with no unit", timed._replace(unit="")
+    order = rf"^(d|{ERROR}\D*)?{KIND}(order )?([^a-z]*|p|m|abs ?)\d|^\d+$|[-+]\d$|order"
+    if re.search(order, words):
+        return "looks like a diffraction order", UNKNOWN
+    near = {close for word in words.split() for close in get_close_matches(word, ["pulse", "power"], 1, 0.75)}
+    timing = "pulse" in near or re.search(r"puls|kick|\bgap|duration|^(t|tau|np)\b|^n counts$", words)
+    if timing or (unit in TIME_UNITS and not {"pulse_us", "gap_us"} <= present):
+        lacking = [name for name in ("pulse_us", "gap_us") if name not in present and unit in TIME_UNITS]
+        return "looks like a pulse number or a time", Meaning(lacking[0], unit) if lacking else UNKNOWN
+    strength = near or unit.endswith(("w", "v")) or re.search(r"^p$|power|intens|amplitude|depth|volt", words)
+    if strength and column.quantities > 1 and "power" not in present:
+        reason = "may be the lattice power, which must be proportional to the depth"
+        return reason, LEFT_OUT if re.search(r"\bdbm?\b", words) else Meaning("power")
+    return None
+
+
+def _recoils_as_orders(columns: list[Column]) -> Iterator[Doubt]:
+    """Orders +-1 fill before +-2, so few would count only the even ones."""
+    measured = [column for column in of_kind(columns, (*SIGNALS, *NOISES)) if column.label not in ("", "0")]
+    if len(of_kind(columns, SIGNALS)) > 1 and _only_even([column.label for column in measured]):
+        for column in measured:
+            if not column.plainly_named and "hk" not in column.words and "order" not in column.words:
+                reason = "may be labelled in photon recoils, two to an order, as no odd order is counted"
+                yield Doubt(column, reason, column.meaning.changed(label=halved(column.label)), stops=False)
+
+
+def _averaged_pairs(columns: list[Column]) -> Iterator[Doubt]:
+    """The number of atoms does not depend on the lattice, so the right reading gives the steadier total."""
+    signals = of_kind(columns, SIGNALS)
+    pairs = [column for column in signals if column.label.startswith("abs") and not column.plainly_named]
+    if pairs and len(signals) > len(pairs) and len(signals[0].values) >= FEWEST_IN_STEP:
+        summed = pd.concat([column.values for column in signals], axis=1).sum(axis=1, skipna=False)
+        doubled = summed + sum(column.values for column in pairs)
+        if STEADIER * doubled.std() * summed.mean() < summed.std() * doubled.mean():
+            reason = "may be the average of two orders and not their sum, as the total is then steadier"
+            for column in pairs:
+                yield Doubt(column, reason, column.meaning.changed(label=f"avg{column.label[3:]}"), stops=False)

@@ -1,0 +1,146 @@
+"""The named arrays in NumPy's, MATLAB's and HDF5 files. One too large for a table, such as a picture, is not read."""
+
+import io
+import math
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from ..limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, TOO_MANY_BYTES
+
+# By path, such as scan/pulse_us. In place of an array that was not read stands the reason.
+Entry = tuple[str, np.ndarray | str]
+Reader = Callable[[bytes], Iterator[Entry]]
+
+NO_TABLE = "too large for a scan"
+MAT_HEADER, MAT_TAG, MAT_COMPRESSED = 128, 8, 15  # the first two in bytes
+
+
+class _UnreadableError(ValueError):
+    """A refusal of ours, as opposed to a library's failure on a damaged file."""
+
+
+def read_arrays(reader: Reader, data: bytes, kind: str) -> dict[str, np.ndarray | str]:
+    arrays, size = {}, 0
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            for path, array in reader(data):
+                if (size := size + getattr(array, "nbytes", 0)) > MAX_BYTES:
+                    raise _UnreadableError(TOO_MANY_BYTES)
+                arrays[path] = array
+    except _UnreadableError as error:
+        raise ValueError(str(error)) from None
+    except Exception as error:  # each library has its own ways to fail
+        raise ValueError(f"The {kind} file is damaged ({str(error)[:80]}). Save it again.") from None
+    return arrays
+
+
+def _fits_a_table(shape: tuple[int, ...], itemsize: int) -> bool:
+    *across, along = sorted([1, *(length for length in shape if length != 1)])[-3:]
+    small = math.prod(shape) <= MAX_CELLS and math.prod(shape) * itemsize <= MAX_BYTES
+    return small and along <= MAX_ROWS and max(across, default=1) <= MAX_COLUMNS and sum(n > 1 for n in shape) < 3
+
+
+def npy(data: bytes) -> Iterator[Entry]:
+    yield "", _npy_array(io.BytesIO(data))
+
+
+def npz(data: bytes) -> Iterator[Entry]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for name in archive.namelist():
+            with archive.open(name) as file:
+                yield name.removesuffix(".npy"), _npy_array(file)
+
+
+def _npy_array(file: IO[bytes]) -> np.ndarray | str:
+    layout = np.lib.format
+    read_header = layout.read_array_header_1_0 if layout.read_magic(file) == (1, 0) else layout.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.hasobject:
+        return "pickled, and so could run code if opened"
+    if not _fits_a_table(shape, dtype.itemsize):
+        return NO_TABLE
+    file.seek(0)
+    return layout.read_array(file, allow_pickle=False)
+
+
+def mat(data: bytes) -> Iterator[Entry]:
+    from scipy.io import matlab
+
+    for name, file in matlab.varmats_from_mat(io.BytesIO(data)):
+        stored = file.getvalue()
+        compressed = MAT_COMPRESSED in (stored[MAT_HEADER], stored[MAT_HEADER + 3])  # in either byte order
+        if compressed and len(zlib.decompressobj().decompress(stored[MAT_HEADER + MAT_TAG :], MAX_BYTES)) == MAX_BYTES:
+            yield name, NO_TABLE
+        elif name and not name.startswith("__"):
+            variables = matlab.loadmat(file, squeeze_me=True)
+            yield from _mat_entries(name, next(variables[key] for key in variables if not key.startswith("__")))
+
+
+def _mat_entries(path: str, value: Any) -> Iterator[Entry]:
+    from scipy.io import matlab
+
+    array = np.asarray(value)
+    if isinstance(value, matlab.MatlabOpaque):
+        yield "a table or other object", "readable only by MATLAB: save it with writetable or table2struct"
+    elif array.dtype.names:  # a struct, or an array of them with one a shot
+        for field in array.dtype.names:
+            yield from _mat_entries(f"{path}/{field}", array[field] if array.ndim else array[field][()])
+    elif array.dtype.hasobject:  # cells, of which an empty one is a missing value
+        cells = [np.asarray(cell) for cell in array.flat]
+        plain = all(cell.size <= 1 and not cell.dtype.hasobject for cell in cells)
+        items = [cell.item() if plain and cell.size else None for cell in cells]
+        yield path, np.array(items, object).reshape(array.shape) if plain else "nested too deeply"
+    else:
+        yield path, array if _fits_a_table(array.shape, array.itemsize) else NO_TABLE
+
+
+def hdf5(data: bytes) -> Iterator[Entry]:
+    """MATLAB's format 7.3 is HDF5 too."""
+    try:
+        import h5py
+    except ImportError:
+        raise _UnreadableError("The file is HDF5, which needs h5py. Install it with: pip install h5py") from None
+
+    with h5py.File(io.BytesIO(data)) as file:
+        paths = ["/"]
+        file.visit(paths.append)  # which follows no link out of the file
+        for path in (path for path in paths if not path.startswith("#")):  # MATLAB's own bookkeeping
+            node = file[path]
+            if "pandas_type" in node.attrs:
+                raise _UnreadableError(
+                    "The file is a pandas store, parts of which are pickled. "
+                    "If you trust it, open it with pandas.read_hdf and pass the DataFrame."
+                )
+            if isinstance(node, h5py.Dataset):
+                yield _with_unit(path, node.attrs), _dataset(node)
+            else:
+                yield from _scalar_attributes(path, node.attrs)
+
+
+def _with_unit(path: str, attributes: Any) -> str:
+    unit = np.ravel(next((attributes[key] for key in attributes if key.lower() in ("unit", "units")), ""))[0]
+    unit = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+    return f"{path} ({unit.replace('/', ' ')})" if unit.strip("1 ") else path
+
+
+def _dataset(node: Any) -> np.ndarray | str:
+    if node.shape is None or node.external or node.is_virtual:
+        return "not stored in this file"
+    if not _fits_a_table(node.shape, node.dtype.itemsize) or math.prod(node.chunks or ()) > MAX_BYTES / 8:
+        return NO_TABLE
+    if node.attrs.get("MATLAB_class") in (b"char", b"cell", b"table") or "MATLAB_empty" in node.attrs:
+        return "not an array of numbers"
+    return np.asarray(node[()]).T if "MATLAB_class" in node.attrs else np.asarray(node[()])
+
+
+def _scalar_attributes(path: str, attributes: Any) -> Iterator[Entry]:
+    """A setting that is the same in every shot is often an attribute."""
+    for name in attributes:
+        about = attributes.get_id(name)
+        if about.shape in ((), (1,)) and about.dtype.kind in "iuf":
+            yield f"{path}/{name}".lstrip("/"), np.asarray(attributes[name])

@@ -1,0 +1,127 @@
+"""From the bytes of a text file to rows of cells: its encoding, its separator and its quotation marks."""
+
+import codecs
+import csv
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, islice
+
+from ..cells import as_cell
+from ..headers import split_unit
+from ..limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_SHOTS, TOO_LARGE
+from ..scan import NOTE_MARK, WARNING_MARK
+from .rows import COMMENT_MARKS, Page, Row, without_empty_ends
+
+Line = tuple[int, str]  # with its number
+
+SEPARATORS = "\t;|, "
+SAMPLE = 200  # lines that show which separator is used
+COMMENTS_KEPT = 50  # at each end of a run of them, where a header may be
+LONGEST_COMMENT = 50 * MAX_COLUMNS
+
+
+def as_text(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", "replace")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    for encoding, high_bytes in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return data.decode(encoding, "replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Code pages agree on digits and Latin letters, and the headers allow for a mangled micro sign.
+        return data.decode("cp1252", "replace")
+
+
+def text_page(text: str) -> Page:
+    """Return the rows, and apart from them the notes and warnings that `Scan.to_csv` left."""
+    text = re.sub(r"\r{1,2}\n|\r", "\n", text.strip("\ufeff\x1a").replace("\0", "?"))
+    notes, warnings = (re.findall(f"^{mark}(.*)", text, re.MULTILINE) for mark in (NOTE_MARK, WARNING_MARK))
+    lines = list(_lines_worth_splitting(text))
+    separator = _separator(lines)
+    cells = [line.count(separator) if separator != " " else len(line.split()) for _, line in lines]
+    if sum(cells) > 3 * MAX_CELLS or max(cells, default=0) > 2 * MAX_SHOTS:  # with room for empty ones
+        raise ValueError(TOO_LARGE)
+    rows = _split(lines, separator, final=True)
+    plain = [row for row in rows if not row.comment]
+    ends_in_separator = all(row.cells[-1] == "" for row in plain)
+    width = max((len(without_empty_ends(row.cells)) for row in plain), default=0)
+    headed = {len(row.cells) for row in rows if row.comment} & {len(row.cells) for row in plain}
+    width = max(width, *headed, 0)  # a header that is a comment may name an empty column
+    for row in plain:
+        del row.cells[min(width, len(row.cells) - ends_in_separator) :]
+    return Page(rows, notes, warnings, point_is_decimal=separator == ",")
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    return [str(cell) for row in _split([(1, line)], separator) for cell in row.cells]
+
+
+def _filled_lines(text: str) -> Iterator[Line]:
+    number, position = 1, 0
+    for line in re.finditer(r"^[ \t,;|]*+[^\n].*", text, re.MULTILINE):
+        number, position = number + text.count("\n", position, line.start()), line.start()
+        if not line[0].startswith((NOTE_MARK, WARNING_MARK)):
+            yield number, line[0]
+
+
+def _lines_worth_splitting(text: str) -> Iterator[Line]:
+    """Leave out the middle of a long run of comments, and the empty cells that pad a line to a whole sheet's width."""
+    count = 0
+    for comment, run in groupby(_filled_lines(text), lambda line: line[1].startswith(COMMENT_MARKS)):
+        if comment:
+            ends = [*islice(run, COMMENTS_KEPT), *deque(run, COMMENTS_KEPT)]  # noqa: B031
+            yield from ((number, line[:LONGEST_COMMENT]) for number, line in ends)
+            continue
+        for number, line in run:
+            if (count := count + 1) > MAX_ROWS:
+                raise ValueError(TOO_LARGE)
+            yield number, line[: len(line.rstrip(SEPARATORS)) + MAX_COLUMNS]
+
+
+def _separator(lines: Sequence[Line]) -> str:
+    plain = (line for line in lines if not line[1].startswith(COMMENT_MARKS))
+    sample = [(number, line[:1000]) for number, line in islice(plain, SAMPLE)]
+
+    def evidence(separator: str) -> tuple[int, int]:
+        rows = _split(sample, separator)
+        numbers = sum(row.numbers for row in rows if len(row.cells) > 1)
+        # Commas and spaces also occur inside numbers, so they count for less.
+        return numbers * (1 if separator in ", " else 3), -sum(len(row.cells) for row in rows)
+
+    return max(SEPARATORS, key=evidence)
+
+
+def _split(lines: Sequence[Line], separator: str, final: bool = False) -> list[Row]:
+    reader = csv.reader(_for_the_reader(lines, separator), delimiter=separator, skipinitialspace=True)
+    rows, start = [], 0
+    try:
+        for cells in reader:
+            if final and re.search(r"\n *[-\d.]+[,;|\s]+[-\d]", "\0".join(cells)):
+                raise csv.Error  # shots inside a cell: a ditto or inch mark opened it
+            if any(cell.strip() for cell in cells):
+                number, line = lines[start]
+                rows.append(Row(number, list(map(as_cell, _glued(cells) if separator == " " else cells)), line))
+            start = reader.line_num
+    except csv.Error:
+        number, line = lines[start]
+        if len(line) > csv.field_size_limit():
+            raise ValueError(f"Row {number} has {len(line):,} characters, and is no row of a table.") from None
+        raise ValueError(f"A quotation mark in row {number} swallows the next rows. Remove it.") from None
+    return rows
+
+
+def _for_the_reader(lines: Iterable[Line], separator: str) -> Iterator[str]:
+    for _, line in lines:
+        line = " ".join(line.split()) if separator == " " else line
+        yield (line.replace('"', "") if line.startswith("#") else line) + "\n"  # a comment must not open a cell
+
+
+def _glued(words: list[str]) -> list[str]:
+    """Keep "# N", "t (us)" and "45 %" together, but not a row of units."""
+    units = all(not split_unit(word)[0].strip("-") for word in words)
+    glue = r"(?<=^#)\0" if units else r"(?<=^#)\0|\0(?=[(\[%])"
+    return re.sub(glue, " ", "\0".join(words)).split("\0")

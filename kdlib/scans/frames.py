@@ -1,0 +1,140 @@
+"""Tables from what already has named columns: a DataFrame, a dict, or the arrays in a file."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .cells import MISSING, Cell, as_cell, is_number, listing
+from .formats.rows import Page, Row
+from .header_rows import MOST_HEADER_ROWS, knowledge, label, stack
+from .headers import SETTINGS, meaning, possible_meaning
+from .layout import find_table, lines_across
+from .limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
+from .table import Table
+
+Arrays = dict[str, np.ndarray]  # by path, such as scan/pulse_us
+
+
+def frame_table(data: pd.DataFrame | Mapping[str, Any]) -> Table:
+    """Rows count from 1."""
+    try:
+        frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(dict(data))
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"The columns must be lists of one length, with a value a shot ({error}).") from None
+    if len(frame) > MAX_ROWS:
+        raise ValueError(TOO_LARGE)
+    if len(frame) <= MAX_COLUMNS and not _names_orders(frame) and (across := _shots_across(frame)):
+        return across
+    if any(frame.index.names):  # a setting may be the index, as after groupby
+        frame = frame.reset_index([n for n in frame.index.names if n and n not in frame.columns])
+    levels = [
+        [label(as_cell(name)) for name in frame.columns.get_level_values(i)] for i in range(frame.columns.nlevels)
+    ]
+    rows = {i: list(map(as_cell, row)) for i, row in enumerate(frame.itertuples(index=False, name=None), 1)}
+    for number in list(rows)[: min(MOST_HEADER_ROWS, len(rows) - 1)]:  # pandas takes a second header row for a shot
+        if any(map(is_number, rows[number])) or all(str(cell).lower() in MISSING for cell in rows[number]):
+            break
+        levels.append(list(map(label, rows.pop(number))))
+    return Table(stack(levels, max(range(len(levels)), key=lambda i: knowledge(levels[i]))), rows)
+
+
+def _names_orders(frame: pd.DataFrame) -> bool:
+    return knowledge([str(name) for name in frame.columns])[0] > 1
+
+
+def _shots_across(frame: pd.DataFrame) -> Table | None:
+    """The names may be in the index, or in the first column."""
+    for index in (True, False):
+        heading = [frame.index.name or frame.columns.name] * index + list(frame.columns)
+        lines = [heading, *frame.itertuples(index=index, name=None)]
+        rows = [Row(number, list(map(as_cell, line))) for number, line in enumerate(lines) if line]
+        if rows and knowledge([label(row.cells[0]) for row in rows])[0] > 1 and lines_across(rows):
+            return find_table(Page(rows))
+    return None
+
+
+def array_table(entries: Mapping[str, np.ndarray | str], group: str | None, listed: int) -> Table:
+    """Each array of the usual length is a column or several, and a single number is the same in every shot."""
+    unread = [f"{path!r} is {reason}" for path, reason in entries.items() if isinstance(reason, str)]
+    arrays, notes = _one_group(dict(_plain_arrays(entries)), group)
+    for path in entries.keys() - arrays.keys():
+        if isinstance(entries[path], str) and meaning(_name(path)):
+            raise ValueError(f"Array {path!r} is {entries[path]}. Save it as plain numbers, one a shot.")
+    lists = {path: array for path, array in arrays.items() if array.ndim}
+    if not lists:
+        raise ValueError(f"The file has no array with a value a shot. {'; '.join(unread[:4])}".strip())
+    notes += [f"Did not read these: {listing(unread)}."] * bool(unread)
+    if len(arrays) == 1 and (matrix := next(iter(arrays.values()))).ndim == 2:
+        return find_table(Page([Row(i, _cells(row)) for i, row in enumerate(matrix, 1)], notes), listed)
+    shots = _number_of_shots(lists)
+    columns = [column for path in arrays for column in _columns(path, arrays, shots)]
+    others = [repr(path) for path, array in lists.items() if shots not in array.shape]
+    notes += [f"Left out {listing(others)}, of another length than {shots}."] * bool(others)
+    rows = dict(enumerate(zip(*(cells for _, cells in columns), strict=True), 1))
+    return replace(Table([header for header, _ in columns], rows, notes), row_word="entry")
+
+
+def _name(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def _cells(array: np.ndarray) -> list[Cell]:
+    return [as_cell(each.decode(errors="replace") if isinstance(each, bytes) else each) for each in array.tolist()]
+
+
+def _plain_arrays(entries: Mapping[str, np.ndarray | str]) -> Iterator[tuple[str, np.ndarray]]:
+    for path, array in entries.items():
+        if isinstance(array, np.ndarray):
+            fields = {f"{path}/{field}".lstrip("/"): array[field] for field in array.dtype.names or ()} or {path: array}
+            yield from (
+                (name, each.squeeze()) for name, each in fields.items() if each.size and each.squeeze().ndim < 3
+            )
+
+
+def _one_group(arrays: Arrays, group: str | None) -> tuple[Arrays, list[str]]:
+    """Groups and structs are read together, unless they name the same things and so are different scans."""
+    if group is not None:
+        group = group.strip("/")
+        # A single number above the group, such as an attribute of the file, holds for it too.
+        above = {
+            path for path in arrays if not arrays[path].ndim and f"{group}/".startswith(path.removesuffix(_name(path)))
+        }
+        within = {path for path in arrays if f"{path}/".startswith(f"{group}/")}
+        if not within:
+            groups = sorted({path.rpartition("/")[0] or path for path in arrays})
+            raise ValueError(f"The file has no group {group!r}. Choose from {listing(groups)}.")
+        return {path: arrays[path] for path in arrays if path in above | within}, [f"Read only {group!r}."]
+    names = Counter(_name(path) for path in arrays if arrays[path].ndim and meaning(_name(path)))
+    if rivals := sorted({path.rpartition("/")[0] or "/" for path in arrays if names[_name(path)] > 1}):
+        raise ValueError(f"Groups {listing(rivals)} may each hold a scan. To choose one, pass sheet=.")
+    return arrays, []
+
+
+def _number_of_shots(lists: Arrays) -> int:
+    known = {path: len(array) for path, array in lists.items() if array.ndim == 1 and meaning(_name(path))}
+    if len(set(known.values())) > 1:
+        lengths = listing([f"{path!r} has {length}" for path, length in known.items()])
+        raise ValueError(f"The arrays must have one length, with a value a shot, but {lengths}.")
+    lengths_seen = Counter(known.values() or [max(array.shape) for array in lists.values()])
+    return max(lengths_seen, key=lambda length: (lengths_seen[length], length))
+
+
+def _columns(path: str, arrays: Arrays, shots: int) -> Iterator[tuple[str, list[Cell]]]:
+    array, name = arrays[path], _name(path)
+    if not array.ndim:
+        known = meaning(name)
+        if array.dtype.kind in "iuf" and (not known or known.name in SETTINGS):  # and not a fitted N0, say
+            yield name, _cells(array.reshape(1)) * shots
+    elif array.shape == (shots,):
+        yield name, _cells(array)
+    elif array.ndim == 2 and shots in array.shape:
+        columns = array.T if len(array) == shots else array
+        # A matrix of counts often comes with a list of its orders.
+        lists = (each for other, each in arrays.items() if possible_meaning(_name(other)) == ("order", ""))
+        orders = next((each for each in lists if each.shape == (len(columns),)), None)
+        tags = [f"column {i + 1}" for i in range(len(columns))] if orders is None else map(label, _cells(orders))
+        yield from ((f"{name} {tag}", _cells(column)) for tag, column in zip(tags, columns, strict=True))

@@ -1,0 +1,75 @@
+"""Put frames together: those with the same orders one after another, and those with different ones side by side."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from .cells import listing
+from .headers import SETTINGS, orders_of
+
+
+class Part(NamedTuple):
+    source: str
+    frame: pd.DataFrame
+
+
+def signal_names(frame: pd.DataFrame) -> list[str]:
+    return sorted((name for name in frame if name.startswith(("p_", "n_"))), key=lambda name: orders_of(name)[-1])
+
+
+def join(parts: Sequence[Part]) -> tuple[pd.DataFrame, list[str]]:
+    """Return one frame with a row a shot, and notes."""
+    _refuse_unlike(parts)
+    by_orders: dict[tuple[str, ...], list[pd.DataFrame]] = {}
+    for part in parts:
+        by_orders.setdefault(tuple(signal_names(part.frame)), []).append(part.frame)
+    names = [name for group in by_orders for name in group]
+    orders = [k for name in set(names) for k in orders_of(name)]
+    if len(set(orders)) < len(orders):
+        raise ValueError(f"The orders {listing(sorted(set(names)))} overlap. Count +k and -k in one way throughout.")
+    if len(by_orders) == 1 or len(set(names)) < len(names):
+        return pd.concat([part.frame for part in parts], ignore_index=True), []
+    return _side_by_side([pd.concat(frames, ignore_index=True) for frames in by_orders.values()])
+
+
+def _refuse_unlike(parts: Sequence[Part]) -> None:
+    """What one file lacks would be guessed, or its shots would be weighted wrongly."""
+
+    def holds(frame: pd.DataFrame) -> dict[str, bool]:
+        kinds = {"counts": "n_", "errors": "err_"}
+        named = {word: any(name.startswith(start) for name in frame) for word, start in kinds.items()}
+        return {name: name in frame for name in SETTINGS} | named
+
+    for part in parts[1:]:
+        for what, held in holds(part.frame).items():
+            if held != holds(parts[0].frame)[what]:
+                has, lacks = (part, parts[0]) if held else (parts[0], part)
+                remedy = "To supply it, pass settings=." if what in SETTINGS else "Files must be alike to be joined."
+                raise ValueError(f"{has.source} gives {what}, but {lacks.source} does not. {remedy}")
+
+
+def _side_by_side(frames: list[pd.DataFrame]) -> tuple[pd.DataFrame, list[str]]:
+    """Rows belong to one shot if they have the same settings. Repeats pair up by name, or else in their order."""
+    settings = [name for name in SETTINGS if name in frames[0]]
+    named = all("shot" in frame for frame in frames) and set(frames[0]["shot"]) & set(frames[1]["shot"])
+    keys = ["shot"] * bool(named) + settings
+    # Zeros give a scan with no setting something to group by.
+    indexed = [frame.set_index([[0] * len(frame), *keys]).drop(columns="shot", errors="ignore") for frame in frames]
+    repeats = pd.concat([frame.index.value_counts(sort=False) for frame in indexed], axis=1)
+    unequal = repeats.max(axis=1) != repeats.min(axis=1)
+    if unequal.any():
+        place = ", ".join(
+            f"{key} {value}" for key, value in zip(keys, unequal.idxmax()[1:] if keys else (), strict=True)
+        )
+        raise ValueError(
+            f"The orders have different numbers of rows{' at ' * bool(keys)}{place}, so those cannot be paired into "
+            "shots. Write nan for a missing value, or number the shots in a column named shot."
+        )
+    if repeats.notna().sum(axis=1).max() == 1:
+        raise ValueError(f"No two orders have the same {listing(settings)}, so they cannot be paired into shots.")
+    levels = list(range(len(keys) + 1))
+    numbered = [frame.set_index(frame.groupby(level=levels).cumcount(), append=True) for frame in indexed]
+    joined = pd.concat(numbered, axis=1, sort=False).reset_index(settings).reset_index(drop=True)
+    in_order = ", and repeats in the order of their rows" * bool(repeats.max(axis=None) > 1)
+    return joined, [f"Paired the orders into shots by {listing(keys) or 'their rows'}{in_order}."]

@@ -1,0 +1,62 @@
+"""What is the same in every shot of a file, and so is given beside it."""
+
+import re
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from ..checks import scalar
+from .headers import SETTINGS, TIME_UNITS, meaning, order_in
+from .table import Table
+
+Settings = Mapping[str, float | str]  # by plain name, with times in microseconds and an order as its label
+MOST_PULSES = 1e9  # far past any train, and still exact as a whole number
+
+
+def for_each_file(settings: Any, files: int) -> list[dict[str, float | str]]:
+    """Check the `settings` argument. A list has one value a file, with None where the file has its own."""
+    if settings is not None and not isinstance(settings, Mapping):
+        raise ValueError(f"settings must be a dict such as {{'pulse_us': 12.5}}; got {settings!r:.60}")
+    each: list[dict[str, float | str]] = [{} for _ in range(files)]
+    for key, given in (settings or {}).items():
+        values = list(given) if np.iterable(given) and not isinstance(given, str) else [given] * files
+        if len(values) != files:
+            raise ValueError(
+                f"The setting {key} must be one number, or one for each file; got {len(values)} for {files}."
+            )
+        for checked, value in zip(each, values, strict=True):
+            if value is not None:
+                name, number = _checked(str(key), value)
+                if checked.setdefault(name, number) != number:
+                    raise ValueError(f"The settings give {name} twice. Give it once.")
+    return each
+
+
+def _checked(key: str, value: Any) -> tuple[str, float | str]:
+    if value is ...:
+        raise ValueError(f"The setting {key} needs a number in place of the dots.")
+    if key == "order":
+        label = order_in(str(value))
+        if not label or label.endswith("hk"):
+            raise ValueError(f"An order must be a whole number, or like 'abs1' for ±1 summed; got {value!r:.40}.")
+        return key, f"p{label}" if label.isdigit() and label != "0" else label
+    known = meaning(key)
+    if key != "repeats" and not (known and known.name in SETTINGS):
+        raise ValueError(
+            f"A setting must be pulses, pulse_us, gap_us (or in _ns, _ms or _s), power, repeats or order; got {key!r}."
+        )
+    name, unit = known or (key, "")
+    whole = name in ("pulses", "repeats")
+    number = scalar(f"the setting {key}", value, int(name == "repeats"), MOST_PULSES if whole else np.inf, whole=whole)
+    return name, float(Decimal(str(number)).scaleb(TIME_UNITS.get(unit, 0)))
+
+
+def stated_in_remarks(table: Table) -> Iterator[tuple[str, str, float]]:
+    """Yield what the text around a table seems to say of the pulses: the words, a name for `settings`, and a value."""
+    for remark in table.remarks:
+        for key, number, unit in re.findall(r"([^\d,;:=#]+)[:= ]+(\d+\.?\d*(?:e-?\d+)?) ?(\S?s\b)?", remark[:200]):
+            known = meaning(f"{key} {unit}") if re.search("puls|kick|gap", key, re.IGNORECASE) else None
+            if known and known.name in SETTINGS:
+                yield f"{key.strip()} {number} {unit}".strip(), known.spelt, float(number)

@@ -1,0 +1,43 @@
+"""From the spreads of a few repeats to the errors of their means.
+
+The spread of three repeats is often a third of the true one by chance, and that shot would then weigh nine times too
+much. So each spread is drawn towards the trend of them all, as far as chance can explain its distance from it.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..checks import Floats
+
+FEWEST_POOLED = 12  # spreads, to show a trend
+REWEIGHTINGS = 5
+LEAST_TREND = 1e-3  # of the mean variance, so that an empty order does not rule the trend
+
+
+def errors_of_means(means: Floats, spreads: Floats, repeats: Floats) -> Floats:
+    """All three have one shape, with NaN for a missing value."""
+    variances, known = spreads**2, np.isfinite(means + spreads + repeats)
+    if known.sum() >= FEWEST_POOLED and variances[known].any():
+        variances[known] = _pooled(np.abs(means[known]), variances[known], repeats[known] - 1)
+    return np.sqrt(variances / repeats)
+
+
+def _pooled(means: Floats, variances: Floats, dof: Floats) -> Floats:
+    trend = _trend(means, variances, dof)
+    ratios, by_chance = variances / trend, np.mean(2 / dof)
+    scatter = np.mean((ratios - 1) ** 2)
+    real_share = max(scatter - by_chance, 0) / (1 + by_chance) / max(scatter, by_chance)
+    return trend * (1 + real_share * (ratios - 1))
+
+
+def _trend(means: Floats, variances: Floats, dof: Floats) -> Floats:
+    """Fit the variance as the noise of a camera, of counting and of the atom number. The last two terms also make `size`."""
+    size, typical = means / (means.max() or 1), variances.mean()
+    terms, trend = np.c_[np.ones_like(size), size * (1 - size), size**2], np.full_like(size, typical)
+    for _ in range(REWEIGHTINGS):
+        weights = np.sqrt(dof) / trend
+        trend = (
+            np.maximum(terms @ nnls(terms * (weights * typical)[:, None], variances * weights)[0], LEAST_TREND)
+            * typical
+        )
+    return trend

@@ -1,0 +1,26 @@
+"""A table whose shape is known and whose meaning is not."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from .cells import Cell
+from .limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    headers: Sequence[str]  # blank if there are none
+    rows: Mapping[int, Sequence[Cell]]  # by the number that an editor shows
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    source: str = ""
+    remarks: Sequence[str] = ()  # the text around the table, which may state a setting
+    row_word: str = "row"  # what the file's owner sees in place of one of `rows`
+    point_is_decimal: bool = True
+
+    def __post_init__(self) -> None:
+        if not self.rows:
+            raise ValueError("The scan has no shots. Put one row of numbers a shot under the header.")
+        filled = sum(any(cell != "" for cell in column) for column in zip(*self.rows.values(), strict=True))
+        if len(self.rows) > MAX_ROWS or filled > MAX_COLUMNS:
+            raise ValueError(TOO_LARGE)

@@ -1,0 +1,154 @@
+"""`kdlib fit`, from its words to its files and its exit status."""
+
+import inspect
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import kdlib as kd
+from kdlib.cli.command import main
+from kdlib.fitting import fit as fitting
+
+from ..scans.writing import FILES, FRAME, workbook
+
+ROOT = Path(__file__).parents[2]
+RB = "--atom Rb87 --wavelength-nm 1064"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run the command among the sample files. Return its status, its output and its errors."""
+    for path in (FILES / "read" / "clean.csv", *FILES.glob("ask/*")):
+        shutil.copy(path, tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+    def command(line):
+        try:
+            status = main(["fit", *shlex.split(line)])
+        except SystemExit as stopped:
+            status = stopped.code
+        return status, *capsys.readouterr()
+
+    return command
+
+
+def depth(output):
+    return float(re.search(r"depth U0 +(\S+)", output)[1])
+
+
+def test_the_command_fits_saves_and_draws(tmp_path):
+    words = f"fit {RB} --free width --json {tmp_path}/result.json --plot {tmp_path}/result.pdf".split()
+    words.insert(1, "notebooks/examples/simulated_train.csv")
+    done = subprocess.run([sys.executable, "-m", "kdlib", *words], cwd=ROOT, capture_output=True, text=True)
+    fit = kd.read_fit(tmp_path / "result.json")
+    assert (done.returncode, done.stderr) == (0, "") and (tmp_path / "result.pdf").read_bytes().startswith(b"%PDF")
+    assert fit.free == ("depth", "width") and fit.depth == pytest.approx(0.25, abs=0.002)
+    assert depth(done.stdout) == pytest.approx(fit.depth, abs=1e-5) and not re.search(
+        r"\w=", done.stdout.split("note")[0]
+    )
+
+
+@pytest.mark.parametrize("name", ["own_names", "numbered_columns"])
+def test_a_question_is_one_line_that_ends_in_the_options_to_add(run, name):
+    status, output, errors = run(f"{name}.csv {RB}")
+    assert (status, output, errors.count("\n")) == (2, "", 1)
+    status, output, _ = run(f"{name}.csv {RB} {errors.partition('then add:')[2]}")
+    assert status == 0 and depth(output) == pytest.approx(8, abs=0.05)
+
+
+@pytest.mark.parametrize(("name", "truth"), [("repeats_as_n", 8), ("recoils_as_orders", 8), ("power_without_time", 2)])
+def test_a_warning_has_its_own_status_and_names_the_option_that_settles_it(run, name, truth):
+    line = f"{name}.csv {RB} --depth-range 0 20"
+    status, output, errors = run(f"{line} --json warned.json")
+    assert (status, errors) == (3, "") and kd.read_fit("warned.json").warnings
+    option = re.search(r"pass (--.*?) (if so|when)", output)[1].replace("...", "12.5")
+    status, output, _ = run(f"{line} {option}")
+    assert status == 0 and depth(output) == pytest.approx(truth, rel=0.05)
+
+
+def test_files_of_one_order_each(run):
+    for name in ("n_m1", "n_0", "n_p1"):
+        FRAME[["pulse_us", name]].to_csv(f"{name}.txt", index=False, header=False)
+    status, output, _ = run(f"n_m1.txt n_0.txt n_p1.txt {RB} --columns pulse_us,count --settings order=-1,0,1")
+    assert status == 0 and depth(output) == depth(run(f"clean.csv {RB}")[1])
+
+
+def test_every_argument_of_a_fit_has_an_option_that_reaches_it(run, monkeypatch):
+    def spy(scan, lattice, **arguments):
+        seen.update(arguments, scan=scan, lattice=lattice)
+        raise KeyboardInterrupt
+
+    seen, names = {}, set(inspect.signature(kd.fit_depth).parameters)
+    monkeypatch.setattr(fitting, "fit_depth", spy)
+    Path("a.xlsx").write_bytes(workbook({"a": [["N", "P0"], [1, 1]], "b": [["N", "-1", "x"], [2, "1.234", "2.345"]]}))
+    status, *_ = run(
+        "a.xlsx --sheet b --decimal , --columns -1=n_m1 x=n_0 N=pulses --settings gap_ms=0.5 --of-all-atoms "
+        "--mass-u 127 --wavelength-nm 1000 --angle-deg 60 --free time-offset,beta atoms --width 0.1 --beta -2e-3 "
+        "--time-offset-us -0.2 --background 0.01 --depth-spread 0.03 --power-offset 0.04 --acceleration -9.8 "
+        "--leak 0.05 --uncertain atoms=2e4 --depth-range 1 2 --effort 3 "
+        "--condensate atoms=1e5 scattering_length=5e-9 axial=40 radial=60 released=Yes"
+    )
+    assert status == 130 and set(seen) == names
+    assert seen.pop("scan").table.to_dict("list") == {"pulses": [2], "gap_us": [500], "n_m1": [1234], "n_0": [2345]}
+    lattice = seen.pop("lattice")
+    assert (lattice.spacing * 1e9, lattice.mass / 1.66054e-27) == pytest.approx((1000, 127), rel=1e-5)
+    assert seen.pop("time_offset") == pytest.approx(-2e-7)
+    assert seen == {
+        **{"width": 0.1, "beta": -0.002, "background": 0.01, "depth_spread": 0.03, "power_offset": 0.04},
+        **{"acceleration": -9.8, "leak": 0.05, "uncertain": {"atoms": 2e4}, "depth_range": [1, 2], "effort": 3},
+        **{"free": ["time_offset", "beta", "atoms"], "of_all_atoms": True, "progress": False},
+        "condensate": kd.Condensate(1e5, 5e-9, 40, 60, released=True),
+    }
+
+
+def test_a_temperature_and_a_budget(run):
+    status, output, _ = run("clean.csv --atom Rb87 --spacing-nm 532 --temperature-nk 0.01 --uncertain spacing=1e-9")
+    assert status == 0 and re.search(r"temperature +0.01 nK", output) and "budget in E_R" in output
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("clean.csv --atom Rb87", "--wavelength-nm --spacing-nm is required"),
+        (f"absent.csv {RB}", "absent.csv: No such file"),
+        ("clean.csv --atom KRb --wavelength-nm 1064", "give --mass-u"),
+        ("clean.csv --atom Rb87 --wavelength-nm 1064e-9", "--wavelength-nm must be"),
+        ("clean.csv --atom Rb87 --spacing-nm 532 --angle-deg 90", "needs no angle"),
+        (f"clean.csv {RB} --wavelength 3", "unrecognized arguments"),
+        (f"clean.csv {RB} --free heat", "got 'heat'"),
+        (f"clean.csv {RB} --free axial", "in --uncertain"),
+        (f"clean.csv {RB} --free power_offset", "needs a scan with a power column"),
+        (f"clean.csv {RB} --width wide", "invalid float value"),
+        (f"clean.csv {RB} --width 0.1 --temperature-nk 5", "not both"),
+        (f"clean.csv {RB} --depth-range 5 1", "--depth-range must be"),
+        (f"clean.csv {RB} --settings power", "NAME=VALUE"),
+        (f"clean.csv {RB} --settings power=high", "power must be a number"),
+        (f"clean.csv {RB} --settings power=1 power=2", "power twice"),
+        (f"clean.csv {RB} --columns pulse_us n_0", "ignore to skip one"),
+        (f"clean.csv {RB} --condensate atoms=1e5", "also needs scattering_length, axial, radial"),
+        (f"clean.csv {RB} --condensate atom=1e5", "got 'atom'"),
+        (f"clean.csv {RB} --json ./clean.csv", "would overwrite"),
+        (f"clean*.csv {RB} --json clean.csv", "would overwrite"),
+        (f"clean.csv {RB} --json own_names.csv", "would overwrite"),
+        (f"clean.csv {RB} --json a.pdf --plot a.pdf", "would overwrite"),
+        (f"clean.csv {RB} --json no/such.json", "folder that exists"),
+        (f"clean.csv {RB} --plot a.doc", "must end in .pdf"),
+    ],
+)
+def test_bad_input_gets_one_line_and_changes_no_file(run, line, cause):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    status, output, errors = run(line)
+    assert (status, output, errors.count("\n")) == (2, "", 1) and cause in errors
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_help_has_examples_and_statuses_and_loads_no_heavy_library():
+    code = "import sys, atexit; atexit.register(lambda: print('pandas' in sys.modules)); import kdlib.cli.command as c"
+    output = subprocess.check_output([sys.executable, "-c", f"{code}; c.main(['fit', '--help'])"], cwd=ROOT, text=True)
+    assert "examples:" in output and "3  a fit with warnings" in output and output.endswith("False\n")
+    assert all(name in output for name in fitting.KNOWN_RANGES)

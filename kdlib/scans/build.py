@@ -24,6 +24,8 @@ from .scan import Scan
 from .settings import for_each_file, stated_in_remarks
 from .table import Table
 
+MOST_SIDE_NOTES = 50  # rows in which to look for them
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:
@@ -79,11 +81,11 @@ class Reading:
             table = proposal.table
             with blaming(table.source * several):
                 _refuse_without_signal(proposal)
-                frames, on_numbers = convert(proposal)
+                frames, on_numbers, on_rows = convert(proposal)
             parts += [Part(table.source, frame) for frame in frames]
             order = [f"Took it for order {proposal.settings['order']}."] if "order" in proposal.settings else []
             notes.append([*table.notes, *on_numbers, *order])
-            warnings += [*table.warnings, *question.warnings(proposal), *_unused_remarks(proposal)]
+            warnings += [*table.warnings, *question.warnings(proposal), *on_rows, *_unused_remarks(proposal)]
         joined, on_joining = join(parts)
         shots, on_shots = _shots(joined)
         sources = [table.source for table in self.tables]
@@ -168,7 +170,9 @@ def _refuse_unlike_powers(proposals: Sequence[Proposal]) -> None:
 
 def _unused_remarks(proposal: Proposal) -> Iterator[str]:
     known = {column.name for column in proposal.columns} | set(proposal.settings)
-    for words, name, value in stated_in_remarks(proposal.table):
+    unused = [column.cells.astype(str) for column in proposal.columns if not column.name and not column.declared]
+    beside = [" ".join(cells) for cells in zip(*unused, strict=True)][:MOST_SIDE_NOTES]
+    for words, name, value in stated_in_remarks([*proposal.table.remarks, *beside]):
         plain = meaning(name)
         if plain and plain.name not in known and (name, value) != ("pulses", 1):
             yield (

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from decimal import Decimal
 
 import numpy as np
@@ -30,6 +31,8 @@ def as_cell(value: object) -> Cell:
     """A float as it is, and anything else as trimmed text."""
     if isinstance(value, float | np.floating) and math.isfinite(value):
         return float(value)
+    if isinstance(value, timedelta):
+        return f"{getattr(value, 'value', value / timedelta(microseconds=1) * 1000)} ns"  # pandas keeps nanoseconds
     text = "" if value is None else str(value).translate(_PLAIN).strip()
     other = _OTHER_EXPONENTS.fullmatch(text)
     return f"{other[1]}e{other[2] or other[3] or 0}" if other else text
@@ -38,6 +41,15 @@ def as_cell(value: object) -> Cell:
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number with either decimal mark."""
     return isinstance(cell, float) or bool(_NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell))
+
+
+def as_label(cell: Cell) -> str:
+    """A cell as a name. A program may write order 1 as 1.0 or 1.00e+00, and pandas names what was blank."""
+    text = str(cell)
+    if re.fullmatch(r"[-+]?\d+[.,]\d*(e[-+]?\d{1,2})?", text, re.IGNORECASE):
+        number = float(text.replace(",", "."))
+        return f"{'+' * text.startswith('+')}{int(number)}" if number.is_integer() else text
+    return "" if re.fullmatch(r"Unnamed: \d+_level_\d+", text) else text
 
 
 def is_quantity(cell: Cell) -> bool:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .cells import MISSING, Cell, is_quantity, value_of
+from .cells import MISSING, Cell, as_label, is_quantity, value_of
 from .headers import Meaning, order_in, split_unit
 
 LEFT_OUT = Meaning("")
 YES, NO = {"true", "yes", "y", "t", "x", "1", "wahr", "vrai"}, {"false", "no", "n", "f", "0", "falsch", "faux"}
 BAD = r"bad|drop(ped)?|discard(ed)?|reject(ed)?|exclude(d)?|fail(ed)?|invalid|outlier|skip"
+WARY = rf"\b({BAD}|ignored?|unlocked|(not|don.t) use)\b"  # within a remark
 GOOD = r"good|ok|keep|valid|pass(ed)?|accept(ed)?"
 
 
@@ -64,7 +65,7 @@ class Column:
     @property
     def orders(self) -> pd.Series:
         """The label of the order in each cell, or "" where there is none."""
-        return self.cells.map({cell: order_in(str(cell)) for cell in set(self.cells)})
+        return self.cells.map({cell: order_in(as_label(cell)) for cell in set(self.cells)})
 
     @property
     def marks(self) -> pd.Series:

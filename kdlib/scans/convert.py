@@ -1,9 +1,9 @@
 """From columns with a meaning to numbers in plain units. A cell that cannot be one is refused by its row."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from ..display.text import printable
@@ -11,23 +11,33 @@ from .cells import UNSAVED_FORMULA, decimal_mark, listing, value_of
 from .columns import Column, of_kind
 from .headers import NOISES, POWER_UNITS, SETTINGS, SIGNALS, TIME_UNITS, halved, split_label
 from .proposal import Proposal
+from .selection import filled_down, marked_rows, summary_rows
 from .settings import MOST_PULSES
 from .spreads import errors_of_means
 
 MOST_NAMED = 20  # columns in one note
+MOST_LOST = 1 / 4  # of the shots; more suggests merged cells, or a setting that is written only when it changes
 LARGEST = 1e100  # whose square is still finite
 NUMERIC = (*SETTINGS, "repeats", *SIGNALS, *NOISES)
 
 
-def convert(proposal: Proposal) -> tuple[list[pd.DataFrame], list[str]]:
-    """Return the numbers under their plain names, and notes. With one order a row, each order gets its own frame."""
-    word, discarded = proposal.table.row_word, _discarded(proposal.columns)
-    columns = [_blanked(column, discarded) for column in of_kind(proposal.columns, NUMERIC)]
+def convert(proposal: Proposal) -> tuple[list[pd.DataFrame], list[str], list[str]]:
+    """Return the numbers under their plain names, notes and warnings. With one order a row, each gets its own frame."""
+    proposal, on_blanks = filled_down(proposal)
+    word = proposal.table.row_word
+    discarded, summaries = marked_rows(proposal.columns), summary_rows(proposal.columns)
+    columns = [_blanked(column, discarded | summaries) for column in of_kind(proposal.columns, NUMERIC)]
     signals, noises = of_kind(columns, SIGNALS), of_kind(columns, NOISES)
     mark, on_marks = _decimal_mark(columns, proposal)
     percent = _in_percent(columns)
     frame = pd.DataFrame({column.name: _numbers(column, mark, column in percent) for column in columns})
-    notes = [*_on_headers(proposal.columns), *on_marks, *_on_units(columns, percent), *_add_settings(frame, proposal)]
+    notes = [
+        *_on_headers(proposal.columns),
+        *on_blanks,
+        *on_marks,
+        *_on_units(columns, percent),
+        *_add_settings(frame, proposal),
+    ]
     notes += _spreads_to_errors(frame, columns)
     if any(column.label.startswith("avg") for column in signals) or "order_avg" in proposal.names:
         notes.append("Doubled each average of orders +k and -k, to give their sum.")
@@ -37,29 +47,20 @@ def convert(proposal: Proposal) -> tuple[list[pd.DataFrame], list[str]]:
     if not (measured & placed).any():
         cause = "Every shot is marked as discarded" if discarded.all() else "No row has every setting and a signal"
         raise ValueError(f"{cause}. Correct that, or leave out the column that is to blame.")
-    if discarded.any():
-        notes.append(f"Left out what is marked as discarded: {word} {listing(list(frame.index[discarded]))}.")
-    if (lacking := ~(measured & placed | discarded)).any():
-        notes.append(f"Skipped for lack of a setting or any signal: {word} {listing(list(frame.index[lacking]))}.")
+    left_out = {
+        "Left out what is marked as discarded": discarded,
+        "Left out the sum or mean of the others": summaries,
+        "Skipped for lack of a setting or any signal": ~(measured & placed | discarded | summaries),
+    }
+    notes += [f"{why}: {word} {listing(list(frame.index[rows]))}." for why, rows in left_out.items() if rows.any()]
+    lost, warnings = (measured & ~placed).sum(), []
+    if lost > max(MOST_LOST * measured.sum(), 2):
+        warnings.append(f"{lost} of {measured.sum()} shots lack a setting, and were skipped. Write it in every {word}.")
     frame = frame[placed]
     for noise in noises:
         signal = next(each for each in signals if _summed(each.label) == _summed(noise.label))
         noise.refuse(frame[signal.name].notna() & frame[noise.name].isna(), "is no error. Give one for every signal")
-    return list(_by_order(frame, proposal, signals, noises)), notes
-
-
-def _discarded(columns: list[Column]) -> pd.Series:
-    discarded = pd.Series(False, columns[0].cells.index)
-    for column in of_kind(columns, ("discard", "keep")):
-        marks, unclear = column.marks, "is neither yes nor no. Write True or False"
-        if column.kind == "discard":  # where other words are the reasons
-            column.refuse((marks == "?") & column.values.notna(), unclear)
-            discarded |= marks.isin(["yes", "bad", "?"])
-            continue
-        kept, refused = marks.isin(["yes", "good"]), marks.isin(["no", "bad"])
-        column.refuse((marks == "?") | ((marks == "") & kept.any() & refused.any()), unclear)
-        discarded |= ~kept if kept.any() else refused  # only one of the two may have been written
-    return discarded
+    return list(_by_order(frame, proposal, signals, noises)), notes, warnings
 
 
 def _blanked(column: Column, discarded: pd.Series) -> Column:
@@ -70,7 +71,10 @@ def _blanked(column: Column, discarded: pd.Series) -> Column:
 
 def _decimal_mark(columns: list[Column], proposal: Proposal) -> tuple[str, list[str]]:
     cells = [(column.title, row, cell) for column in columns for row, cell in column.cells.items()]
-    mark = proposal.decimal or decimal_mark(cells, proposal.table.point_is_decimal)
+    # Beside counts like 88, one like 4.843 is in doubt in any file.
+    whole = any(re.fullmatch(r"\d{2,3}", str(cell)) for column in of_kind(columns, ["n"]) for cell in column.cells)
+    pointed = any(isinstance(cell, str) and "." in cell for column in of_kind(columns, ["n"]) for cell in column.cells)
+    mark = proposal.decimal or decimal_mark(cells, proposal.table.point_is_decimal and not (whole and pointed))
     if any("," in str(cell) for _, _, cell in cells):
         return mark, [f"Read commas in numbers as {'decimal' if mark == ',' else 'thousands'} marks."]
     return mark, []
@@ -147,7 +151,7 @@ def _spreads_to_errors(frame: pd.DataFrame, columns: list[Column]) -> Iterator[s
         yield (
             "The error of each mean is its spread over the root of the repeats. Where there are many, "
             "the spreads were first drawn towards their trend, as far as chance explains their scatter. "
-            "A depth that jitters moves all orders together, which spreads cannot show: then give each repeat as a shot."
+            "A depth that jitters moves all orders together, which spreads cannot show: give each repeat instead."
         )
     elif "repeats" in frame:
         yield "The number of repeats is not used, as no column holds their spread."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from .columns import LEFT_OUT, Column, of_kind
+from .columns import LEFT_OUT, WARY, Column, of_kind
 from .headers import (
     ELSEWHERE,
     ERROR,
@@ -109,7 +109,7 @@ def _clashes(columns: list[Column]) -> Iterator[Doubt]:
     """Two columns must not hold the same thing, nor counts and fractions stand together."""
     holders: dict[tuple[str, int | None], Column] = {}
     signals = of_kind(columns, ("n", "p"))
-    for column in columns:
+    for column in sorted(columns, key=lambda column: (not column.plainly_named, column.words in ("n", "t", "time"))):
         if column.kind in ("", "discard", "keep", "shot"):
             continue
         group = "signal" if column.kind in SIGNALS else "noise" if column.kind in NOISES else column.kind
@@ -197,6 +197,9 @@ def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
         elif flag and (set(marks) <= {"yes", "no", ""} or "bad" in set(marks)):
             guess = Meaning("discard" if (marks == "yes").mean() <= 1 / 2 else "keep")
             yield Doubt(column, "may mark discarded shots", guess, stops=False)
+        elif (wary := column.cells.map(lambda cell: bool(re.search(WARY, str(cell), re.IGNORECASE)))).any():
+            place = f"{column.cells[wary.idxmax()]!r:.40} in {column.row_word} {wary.idxmax()}"
+            yield Doubt(column, f"says {place}, and so may mark discarded shots", Meaning("discard"), stops=False)
 
 
 def _unknown_numbers(columns: list[Column], settings: Collection[str]) -> Iterator[Doubt]:
@@ -213,6 +216,17 @@ def _unknown_numbers(columns: list[Column], settings: Collection[str]) -> Iterat
             yield Doubt(column, f"{unknown}, and may be {'a setting or ' * (not scanned)}an order")
         elif column.quantities > 1 and not scanned:
             yield Doubt(column, "varies while no known setting does")
+        elif column.quantities > 1 and _completes_the_total(column, of_kind(columns, SIGNALS)):
+            guess = of_kind(columns, SIGNALS)[0].meaning.changed(label="0")
+            yield Doubt(column, "may be order 0, which no other column holds", guess, stops=False)
+
+
+def _completes_the_total(column: Column, signals: list[Column]) -> bool:
+    """Any other order can be left out with no harm."""
+    if any(signal.label in ("", "0") for signal in signals) or len(column.values) < FEWEST_IN_STEP:
+        return False
+    total = sum(signal.values for signal in signals)
+    return bool(STEADIER * (total + column.values).std() < column.values.std())
 
 
 def _resemblance(column: Column, present: set[str]) -> tuple[str, Meaning] | None:
@@ -222,7 +236,7 @@ def _resemblance(column: Column, present: set[str]) -> tuple[str, Meaning] | Non
     if not unit and (timed := meaning(f"{column.header} us")):
         return "is a time with no unit", timed._replace(unit="")
     order = rf"^(d|{ERROR}\D*)?{KIND}(order )?([^a-z]*|p|m|abs ?)\d|^\d+$|[-+]\d$|order"
-    if re.search(order, words):
+    if re.search(order, words) and unit not in TIME_UNITS:
         return "looks like a diffraction order", UNKNOWN
     near = {close for word in words.split() for close in get_close_matches(word, ["pulse", "power"], 1, 0.75)}
     timing = "pulse" in near or re.search(r"puls|kick|\bgap|duration|^(t|tau|np)\b|^n counts$", words)

@@ -1,5 +1,6 @@
 """Tables from what already has named columns: a DataFrame, a dict, or the arrays in a file."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -8,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .cells import MISSING, Cell, as_cell, is_number, listing
+from .cells import MISSING, Cell, as_cell, as_label, is_number, listing
 from .formats.rows import Page, Row
-from .header_rows import MOST_HEADER_ROWS, knowledge, label, stack
+from .header_rows import MOST_HEADER_ROWS, knowledge, stack
 from .headers import SETTINGS, meaning, possible_meaning
 from .layout import find_table, lines_across
 from .limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
@@ -32,13 +33,13 @@ def frame_table(data: pd.DataFrame | Mapping[str, Any]) -> Table:
     if any(frame.index.names):  # a setting may be the index, as after groupby
         frame = frame.reset_index([n for n in frame.index.names if n and n not in frame.columns])
     levels = [
-        [label(as_cell(name)) for name in frame.columns.get_level_values(i)] for i in range(frame.columns.nlevels)
+        [as_label(as_cell(name)) for name in frame.columns.get_level_values(i)] for i in range(frame.columns.nlevels)
     ]
     rows = {i: list(map(as_cell, row)) for i, row in enumerate(frame.itertuples(index=False, name=None), 1)}
     for number in list(rows)[: min(MOST_HEADER_ROWS, len(rows) - 1)]:  # pandas takes a second header row for a shot
         if any(map(is_number, rows[number])) or all(str(cell).lower() in MISSING for cell in rows[number]):
             break
-        levels.append(list(map(label, rows.pop(number))))
+        levels.append(list(map(as_label, rows.pop(number))))
     return Table(stack(levels, max(range(len(levels)), key=lambda i: knowledge(levels[i]))), rows)
 
 
@@ -52,7 +53,7 @@ def _shots_across(frame: pd.DataFrame) -> Table | None:
         heading = [frame.index.name or frame.columns.name] * index + list(frame.columns)
         lines = [heading, *frame.itertuples(index=index, name=None)]
         rows = [Row(number, list(map(as_cell, line))) for number, line in enumerate(lines) if line]
-        if rows and knowledge([label(row.cells[0]) for row in rows])[0] > 1 and lines_across(rows):
+        if rows and knowledge([as_label(row.cells[0]) for row in rows])[0] > 1 and lines_across(rows):
             return find_table(Page(rows))
     return None
 
@@ -79,7 +80,7 @@ def array_table(entries: Mapping[str, np.ndarray | str], group: str | None, list
 
 
 def _name(path: str) -> str:
-    return path.rpartition("/")[2]
+    return re.split(r"/|\.(?=[^\d.)]\w)", path)[-1]  # ARTIQ makes groups with dots
 
 
 def _cells(array: np.ndarray) -> list[Cell]:
@@ -99,11 +100,10 @@ def _one_group(arrays: Arrays, group: str | None) -> tuple[Arrays, list[str]]:
     """Groups and structs are read together, unless they name the same things and so are different scans."""
     if group is not None:
         group = group.strip("/")
-        # A single number above the group, such as an attribute of the file, holds for it too.
-        above = {
-            path for path in arrays if not arrays[path].ndim and f"{group}/".startswith(path.removesuffix(_name(path)))
-        }
         within = {path for path in arrays if f"{path}/".startswith(f"{group}/")}
+        # What stands above the group, such as an attribute of the file, holds for it too.
+        parents = {path: path.removesuffix(_name(path)) for path in arrays if _name(path) not in map(_name, within)}
+        above = {path for path, parent in parents.items() if f"{group}/".startswith(parent)}
         if not within:
             groups = sorted({path.rpartition("/")[0] or path for path in arrays})
             raise ValueError(f"The file has no group {group!r}. Choose from {listing(groups)}.")
@@ -136,5 +136,5 @@ def _columns(path: str, arrays: Arrays, shots: int) -> Iterator[tuple[str, list[
         # A matrix of counts often comes with a list of its orders.
         lists = (each for other, each in arrays.items() if possible_meaning(_name(other)) == ("order", ""))
         orders = next((each for each in lists if each.shape == (len(columns),)), None)
-        tags = [f"column {i + 1}" for i in range(len(columns))] if orders is None else map(label, _cells(orders))
+        tags = [f"column {i + 1}" for i in range(len(columns))] if orders is None else map(as_label, _cells(orders))
         yield from ((f"{name} {tag}", _cells(column)) for tag, column in zip(tags, columns, strict=True))

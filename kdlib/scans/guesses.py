@@ -9,7 +9,7 @@ import pandas as pd
 
 from .columns import LEFT_OUT, Column, of_kind
 from .doubts import FULL, FULL_SHARE, UNKNOWN, Doubt
-from .headers import SETTINGS, SIGNALS, TIME_UNITS, Meaning, order_label
+from .headers import SETTINGS, SIGNALS, TIME_UNITS, Meaning, meaning, order_label, split_unit
 
 USUAL_PULSE_US = 50  # of the longest shot
 ROUNDING = 2  # how far percentages may miss a total of 100
@@ -30,7 +30,9 @@ def kind_by_size(signals: Sequence[Column]) -> Meaning | None:
 
 def with_guesses(doubts: list[Doubt], columns: list[Column], of_several: bool) -> list[Doubt]:
     """Give every doubt a guess. In a typical table an index comes first, then what was scanned, then the orders."""
-    guesses = {doubt.column: doubt.guess for doubt in doubts}
+    guesses = {
+        doubt.column: _by_its_ending(doubt.column) if doubt.guess == UNKNOWN else doubt.guess for doubt in doubts
+    }
     open_ = [column for column in guesses if guesses[column] == UNKNOWN and column.values.notna().any()]
     if len(open_) > 1 and _is_index(open_[0]) and (not open_[0].header or _is_stepped(open_[1])):
         open_.pop(0)
@@ -43,7 +45,18 @@ def with_guesses(doubts: list[Doubt], columns: list[Column], of_several: bool) -
         open_.remove(scanned)
     if open_ and not any(guesses.get(c, c.meaning).kind in SIGNALS for c in columns):
         guesses |= _orders(open_, in_rows=of_several or bool(of_kind(columns, ["order"])))
-    return [doubt._replace(guess=_completed(guesses[doubt.column], doubt.column, columns)) for doubt in doubts]
+    taken = {column.name for column in columns if column not in guesses}
+    for column, guess in guesses.items():  # two columns cannot mean the same
+        guesses[column] = LEFT_OUT if guess.name in taken - {"discard", "keep"} else _completed(guess, column, columns)
+        taken.add(guesses[column].name)
+    return [doubt._replace(guess=guesses[doubt.column]) for doubt in doubts]
+
+
+def _by_its_ending(column: Column) -> Meaning:
+    """A program may put its own name in front, as in kd.n_m1."""
+    words, unit = split_unit(re.sub(r"±(\d) *(avg|mean|average)$", r" avg\1", column.header))
+    endings = (meaning(" ".join([*words.split()[start:], unit])) for start in range(len(words.split())))
+    return next((known for known in endings if known and known.kind != "signal"), UNKNOWN)
 
 
 def _completed(guess: Meaning, column: Column, columns: list[Column]) -> Meaning:

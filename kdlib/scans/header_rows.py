@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from .cells import MISSING, Cell, is_number
+from .cells import MISSING, as_label, is_number
 from .formats.rows import Row
 from .formats.text import SEPARATORS, split_line
 from .headers import ELSEWHERE, MOST_ORDER, SETTINGS, Meaning, meaning, possible_meaning, split_unit
@@ -25,12 +25,6 @@ class Header(NamedTuple):
     end: int  # the position of the first row below it
 
 
-def label(cell: Cell) -> str:
-    """A cell as part of a header. A spreadsheet may hold order 1 as 1.0, and pandas names what was blank."""
-    text = re.sub(r"^([-+]?\d+)\.0$", r"\1", str(cell))
-    return "" if re.fullmatch(r"Unnamed: \d+_level_\d+", text) else text
-
-
 def find_header(rows: list[Row], listed: int = 0) -> Header:
     """`listed` is the number of columns that the owner has named, if known."""
     width, main = usual_width(rows), best_known_row(rows)
@@ -39,6 +33,8 @@ def find_header(rows: list[Row], listed: int = 0) -> Header:
     if not main:
         return Header([""] * width, [], [], _first_shot(rows, width))
     position, labels = main
+    if len(labels) == width - 1 and _leaves_out_the_index(rows[position], rows[_first_shot(rows, width)]):
+        labels = ["", *labels]
     below = dict(_rows_below(rows, position, labels))
     block = {position: labels} | below
     headers = stack(list(block.values()), 0)
@@ -50,6 +46,12 @@ def find_header(rows: list[Row], listed: int = 0) -> Header:
         if not _complete(headers) and _understood(fuller) > _understood(headers):
             headers, block = fuller, trial
     return Header(headers, labels, [rows[i] for i in block], max(block) + 1)
+
+
+def _leaves_out_the_index(header: Row, shot: Row) -> bool:
+    """R quotes the names of its rows, and a printed DataFrame has only spaces above its index."""
+    index = re.match(r"\s*\d+ ", shot.line)
+    return bool(re.match(r'"\d+"[^"]*$', shot.line) or (index and header.line.startswith(" " * index.end())))
 
 
 def stack(levels: Sequence[Labels], main: int) -> list[str]:
@@ -71,7 +73,8 @@ def stack(levels: Sequence[Labels], main: int) -> list[str]:
         # A label spans the blanks to its right, as a merged cell does.
         left = [each or left[i] * (i < lowest and not is_unit(left[i])) for i, each in enumerate(column)]
         names = [each for i, each in enumerate(left) if each and i not in units]
-        headers.append(_header(names, column[main], [column[i] for i in sorted(units)]))
+        over_orders = orders_among(levels[main]) and possible_meaning(column[main]) == ("order", "")  # as pandas pivots
+        headers.append(_header(names, "" if over_orders else column[main], [column[i] for i in sorted(units)]))
     return headers
 
 
@@ -126,7 +129,7 @@ def _searched(rows: list[Row]) -> Iterator[int]:
 
 def readings(row: Row, width: int) -> list[Labels]:
     """The ways to read a row as a header. One that was typed, as for numpy.savetxt, may have any separator."""
-    cells, line = list(map(label, row.cells)), row.line or row.text
+    cells, line = list(map(as_label, row.cells)), row.line or row.text
     if row.comment:
         cells[0], line = (re.sub(r"^[#%/ ]+(columns?:)? *", "", text, flags=re.I) for text in (cells[0], line))
     elif len(cells) == width or row.numbers > len(cells) / 2:
@@ -184,7 +187,7 @@ def _row_above_the_numbers(rows: list[Row], width: int) -> tuple[int, Labels] | 
         return first, labels
     below = next((row.cells for row in rows[first + 1 :] if row.numbers), [])
     if any(is_number(cell) and _is_word(above) for above, cell in zip(labels, below, strict=False)):
-        return first, list(map(label, labels))  # like "gate, 0, 1, 2"
+        return first, list(map(as_label, labels))  # like "gate, 0, 1, 2"
     candidates = []
     for position in range(first - 1, max(first - 1 - MOST_HEADER_ROWS, -1), -1):
         row = rows[position]
@@ -223,7 +226,7 @@ def _is_row_of_units(labels: Labels) -> bool:
 
 def _rows_above(rows: list[Row], position: int, width: int) -> Iterator[tuple[int, Labels]]:
     for i in range(position - 1, max(position - 3, -1), -1):
-        labels = list(map(label, rows[i].cells))
+        labels = list(map(as_label, rows[i].cells))
         title = labels[0] and not any(labels[1:]) and not is_unit(labels[0])
         if title or rows[i].comment or rows[i].numbers or len(labels) != width:
             return

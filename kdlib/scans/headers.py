@@ -25,7 +25,7 @@ _SPELLINGS = {
     r"\\g\(m\)": "µ",  # Origin's
     r"%|\bper ?cent(age)?\b": " % ",
     r"(?<=[a-z])-(?=[a-z])|[\s_()\[\]{}/,.:=#$\\|\"']+": " ",
-    r"(ħ|h ?bar|(?<![a-z])h)[ *·]*k( ?[lr])?\b|(?<=\d) ?k( ?[lr])?\b|(photon )?recoils?\b": " hk",
+    r"(ħ|h ?bar|(?<![a-z])h)[ *·]*k( ?[lr])?\b|(?<=\d)( ?k ?[lr]|k)\b|(photon )?recoils?\b": " hk",
     **{rf"\b{word} order": f"{k} order" for k, word in enumerate(["zero(th)?", "first", "second", "third", "fourth"])},
     r"(?<=\d)(st|nd|rd|th)\b( +order)?": " order",
     # Micro is the only prefix outside ASCII, so whatever a code page made of it is still micro.
@@ -214,9 +214,8 @@ def possible_meaning(header: str) -> Meaning | None:
 def order_in(text: str) -> str:
     """The label of the order that a cell names, or "" if it names none.
 
-    >>> [order_in(cell) for cell in ("-1.0", "2nd order", "N0", "+2ħk", "left")]
+    >>> [order_in(cell) for cell in ("-1", "2nd order", "N0", "+2ħk", "left")]
     ['m1', '2', '0', 'p2hk', '']
     """
-    text = re.sub(r"(?<=\d)[.,]0*$", "", text)
     known = meaning(f"order {text}") or meaning(text)
     return known.label if known and known.kind in SIGNALS else ""

@@ -3,14 +3,14 @@
 import re
 from dataclasses import replace
 
-from .cells import Cell, is_number, listing
+from .cells import Cell, as_label, is_number, listing
 from .formats.rows import Page, Row
-from .header_rows import Header, best_known_row, find_header, knowledge, label, orders_among, readings, usual_width
+from .header_rows import Header, best_known_row, find_header, knowledge, orders_among, readings, usual_width
 from .headers import SIGNALS, meaning, possible_meaning
 from .limits import MAX_COLUMNS
 from .table import Table
 
-SUMMARY = re.compile(r"(totals?|sum|mean|average|avg|median|std|stdev|min|max)\W*", re.IGNORECASE)
+SUMMARY = re.compile(r"(all|totals?|sum|mean|average|avg|median|std|stdev|min|max)\W*", re.IGNORECASE)
 
 
 def find_table(page: Page, listed: int = 0) -> Table:
@@ -30,7 +30,13 @@ def find_table(page: Page, listed: int = 0) -> Table:
         notes.append(f"Read row {listing([row.number for row in header.rows])} as the header.")
     if skipped:
         notes.append(f"Skipped row {listing([f'{row.number} ({row.text[:60]!r})' for row in skipped])}.")
-    table = Table(header.headers, shots, notes, page.warnings, remarks=[row.text for row in skipped])
+    table = Table(
+        header.headers,
+        shots,
+        notes,
+        page.warnings,
+        remarks=[*(row.line if row.comment and row.line else row.text for row in skipped), *page.remarks],
+    )
     return replace(table, row_word="column" if lines else "row", point_is_decimal=page.point_is_decimal)
 
 
@@ -45,7 +51,7 @@ def lines_across(rows: list[Row], listed: int = 0) -> list[Row]:
     main, width = best_known_row(rows), usual_width(rows)
     if not 1 < len(lines) <= MAX_COLUMNS or (main and _names_a_signal(main[1])):
         return []
-    labels = [label(line.cells[0]) for line in lines]
+    labels = [as_label(line.cells[0]) for line in lines]
     if _names_a_signal(labels) and len(set(labels)) == len(labels):
         return lines if orders_among(labels) or not any(map(is_number, labels)) else []
     # With no names to go by, there are many more shots than things measured.
@@ -77,18 +83,22 @@ def _shots(header: Header, rows: list[Row]) -> tuple[dict[int, list[Cell]], list
     skipped = [row for row in rows[: header.end] if row not in header.rows]
     numeric = {i for row in body if row.numbers for i, cell in enumerate(row.cells) if is_number(cell)}
     for row in skipped:
-        if len(row.cells) == width and row.numbers >= max(2, len(numeric)) and _may_be_a_shot(row, numeric):
+        if len(row.cells) == width and row.numbers >= max(2, len(numeric)) and _may_be_a_shot(row):
             raise ValueError(f"Row {row.number} looks like a shot but is above the header. Move or delete it.")
     last = max((row.number for row in body if row.numbers > 1 or is_number(row.cells[0])), default=0)
     # A row may stop short only of remarks; otherwise a lost cell would shift the numbers after it.
     needed = max((i + 1 for i in range(width) if i in numeric or meaning(header.headers[i])), default=0)
     shots, repeated = {}, [row.cells for row in header.rows]
+    # A file that is written in segments repeats its preamble with each.
+    preamble = {row.cells[0] for row in skipped if str(row.cells[0])[:1].isalpha() or row.text.startswith("***")}
+    labelled = {row.cells[0] for row in body if row.numbers > 1 and _may_be_a_shot(row)}
     for row in body:
         first = str(row.filled[0])
         footer = row.number > last and (not row.numbers or (first[0].isalpha() and 0 in numeric))
-        if row.comment and header.main:
+        if header.main and not row.numbers:
             _refuse_a_second_header(row, header.main)
-        if row.comment or footer or row.cells in (header.main, *repeated) or SUMMARY.fullmatch(first):
+        heading = row.cells in (header.main, *repeated) or (row.cells[0] in preamble and row.cells[0] not in labelled)
+        if row.comment or footer or heading or SUMMARY.fullmatch(first):
             skipped.append(row)
             continue
         extra = "".join(map(str, row.cells[width:]))
@@ -101,9 +111,9 @@ def _shots(header: Header, rows: list[Row]) -> tuple[dict[int, list[Cell]], list
     return shots, skipped
 
 
-def _may_be_a_shot(row: Row, numeric: set[int]) -> bool:
+def _may_be_a_shot(row: Row) -> bool:
     """LabVIEW describes its channels in rows like "Samples, 16, 16", which have one value throughout."""
-    return is_number(row.cells[0]) or len({row.cells[i] for i in numeric if i < len(row.cells)}) > 1
+    return is_number(row.cells[0]) or len(set(filter(is_number, row.cells))) > 1
 
 
 def _refuse_a_second_header(row: Row, main: list[str]) -> None:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from .cells import decimal_mark
 from .columns import LEFT_OUT, Column, of_kind, rough_values
-from .doubts import Doubt, find_doubts
+from .doubts import FULL, Doubt, find_doubts
 from .guesses import kind_by_size, with_guesses
+from .header_rows import is_unit
 from .headers import (
     NAMES,
     NOISES,
@@ -49,7 +50,7 @@ def propose(table: Table, columns: Columns, settings: Settings, decimal: str | N
     """`of_several` says that other files belong to the same scan, so this one may hold a single order."""
     found = _read_alone(table, _declared(table.headers, columns), decimal)
     found = _with_possible_meanings(found, has_order=of_several or "order" in settings)
-    for settle in (_recoils_halved, _signs_from_neighbours, _kinds_by_size, _a_lone_error):
+    for settle in (_recoils_halved, _signs_from_neighbours, _kinds_by_size, _fractions_after_all, _a_lone_error):
         found = settle(found)
     found = _deviations(found, repeats="repeats" in settings or bool(of_kind(found, ["repeats"])))
     doubts = with_guesses(find_doubts(found, settings, of_several), found, of_several)
@@ -82,12 +83,16 @@ def _declared_meaning(header: str, name: str | None) -> Meaning:
 
 def _read_alone(table: Table, declared: dict[int, Meaning], decimal: str | None) -> list[Column]:
     grid = pd.DataFrame(list(table.rows.values()), index=list(table.rows), dtype=object)
+    # pandas puts the number of repeats beside each mean.
+    counted = [each for each in table.headers if each.endswith(" count") and f"{each[:-6]} mean" in table.headers]
     columns = []
     for i, (header, as_read) in enumerate(zip(table.headers, _in_context(table.headers), strict=True)):
         cells, unit = _without_unit(grid[i])
         known = declared.get(i, meaning(as_read) or meaning(f"{as_read} {unit}") or LEFT_OUT)
+        if i not in declared and header in counted:
+            known = Meaning("repeats") if header == counted[0] else LEFT_OUT
         cells = cells if unit == known.unit else grid[i]
-        columns.append(Column(i, header, cells, cells, known, i in declared, table.row_word))
+        columns.append(Column(i, header, cells, cells, known, i in declared or header in counted, table.row_word))
     named = of_kind(columns, (*SETTINGS, *SIGNALS, *NOISES))
     mark = decimal or decimal_mark(((c.title, row, cell) for c in named for row, cell in c.cells.items()), True)
     return [replace(column, values=rough_values(column.cells, mark)) for column in columns]
@@ -102,12 +107,15 @@ def _in_context(headers: Sequence[str]) -> list[str]:
 
 
 def _without_unit(cells: pd.Series) -> tuple[pd.Series, str]:
-    """Split off a unit of time, if every cell has the same one."""
-    parts = {cell: re.fullmatch(r"(.*\d) ?([^\d\s.,]*s)", str(cell)) for cell in set(cells) - {""}}
-    units = {split_unit(match[2]) if match else None for match in parts.values()}
-    if len(units) != 1 or not (only := units.pop()) or only[0] or only[1] not in TIME_UNITS:
+    """Split off a unit of time, if every cell has one. Where they differ, all are turned into microseconds."""
+    parts = {cell: re.fullmatch(r"([\d.,]*\d) ?([^\d\s.,]*s(?:ec)?)", str(cell)) for cell in set(cells) - {""}}
+    units = {cell: split_unit(match[2])[1] if match and is_unit(match[2]) else "" for cell, match in parts.items()}
+    if not units or not set(units.values()) <= set(TIME_UNITS):
         return cells, ""
-    return cells.map(lambda cell: match[1] if (match := parts.get(cell)) else cell), only[1]
+    common = next(iter(units.values())) if len(set(units.values())) == 1 else "us"
+    powers = {cell: TIME_UNITS[unit] - TIME_UNITS[common] for cell, unit in units.items()}
+    numbers = {cell: f"{match[1]}e{powers[cell]}" for cell, match in parts.items() if match}
+    return cells.map(lambda cell: numbers.get(cell, cell)), common
 
 
 def _with_possible_meanings(columns: list[Column], has_order: bool) -> list[Column]:
@@ -164,6 +172,15 @@ def _kinds_by_size(columns: list[Column]) -> list[Column]:
     if not like:
         return columns
     return [c.meaning_instead(like.changed(label=c.label)) if c in unknown else c for c in columns]
+
+
+def _fractions_after_all(columns: list[Column]) -> list[Column]:
+    """Declared fractions are percentages if their headers say so, unless they are far too small for that."""
+    signals = of_kind(columns, ["p"])
+    small = all(column.declared and column.values.max() < FULL for column in signals)
+    if not (small and any(column.label == "0" for column in signals)):
+        return columns
+    return [c.meaning_instead(Meaning(c.name)) if c in signals or c.kind in NOISES else c for c in columns]
 
 
 def _a_lone_error(columns: list[Column]) -> list[Column]:

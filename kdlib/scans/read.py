@@ -83,7 +83,7 @@ def _is_one_file(path: Any) -> bool:
 
 def _in_python(path: Any) -> str:
     name = path if isinstance(path, str | os.PathLike) else getattr(path, "name", None)
-    return repr(os.fspath(name)) if isinstance(name, str | os.PathLike) else "file"
+    return repr(os.fspath(name)) if name and isinstance(name, str | os.PathLike) else "file"
 
 
 def _distinct_files(given: list[Any]) -> list[File]:

@@ -1,15 +1,15 @@
 """What is the same in every shot of a file, and so is given beside it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from ..checks import scalar
+from .cells import as_label
 from .headers import SETTINGS, TIME_UNITS, meaning, order_in
-from .table import Table
 
 Settings = Mapping[str, float | str]  # by plain name, with times in microseconds and an order as its label
 MOST_PULSES = 1e9  # far past any train, and still exact as a whole number
@@ -38,7 +38,7 @@ def _checked(key: str, value: Any) -> tuple[str, float | str]:
     if value is ...:
         raise ValueError(f"The setting {key} needs a number in place of the dots.")
     if key == "order":
-        label = order_in(str(value))
+        label = order_in(as_label(value))
         if not label or label.endswith("hk"):
             raise ValueError(f"An order must be a whole number, or like 'abs1' for ±1 summed; got {value!r:.40}.")
         return key, f"p{label}" if label.isdigit() and label != "0" else label
@@ -53,10 +53,23 @@ def _checked(key: str, value: Any) -> tuple[str, float | str]:
     return name, float(Decimal(str(number)).scaleb(TIME_UNITS.get(unit, 0)))
 
 
-def stated_in_remarks(table: Table) -> Iterator[tuple[str, str, float]]:
-    """Yield what the text around a table seems to say of the pulses: the words, a name for `settings`, and a value."""
-    for remark in table.remarks:
-        for key, number, unit in re.findall(r"([^\d,;:=#]+)[:= ]+(\d+\.?\d*(?:e-?\d+)?) ?(\S?s\b)?", remark[:200]):
-            known = meaning(f"{key} {unit}") if re.search("puls|kick|gap", key, re.IGNORECASE) else None
+def stated_in_remarks(remarks: Iterable[str]) -> Iterator[tuple[str, str, float]]:
+    """Yield what the text around a table seems to say of the pulses: the words, a name for `settings`, and a value.
+
+    >>> list(stated_in_remarks(["double pulse, gap = 0.2 ms"]))
+    [('double pulse', 'pulses', 2), ('gap 0.2 ms', 'gap_ms', 0.2)]
+    """
+    for remark in (remark[:200] for remark in remarks):
+        for counted in re.finditer(
+            r"(?<![\w.])(?:(\d+)[ -](?:pulses?|kicks)|(?:double|two)[ -]pulses?)\b", remark, re.I
+        ):
+            yield counted[0], "pulses", int(counted[1] or 2)
+        for key, number, unit in re.findall(r"([^\d,;:=#]+)[:= ]+(\d+\.?\d*(?:e-?\d{1,2})?) ?(\S?s\b)?", remark):
+            spelt_out = re.sub(r"(?i)^ *n_?p *$", "pulses", key)
+            known = meaning(f"{spelt_out} {unit}") if re.search("(?i)puls|kick|gap", spelt_out) else None
             if known and known.name in SETTINGS:
-                yield f"{key.strip()} {number} {unit}".strip(), known.spelt, float(number)
+                yield (
+                    f"{key.strip()} {number} {unit}".strip(),
+                    known.spelt,
+                    (int if number.isdigit() else float)(number),
+                )

@@ -31,7 +31,7 @@ def _pooled(means: Floats, variances: Floats, dof: Floats) -> Floats:
 
 
 def _trend(means: Floats, variances: Floats, dof: Floats) -> Floats:
-    """Fit the variance as the noise of a camera, of counting and of the atom number. The last two terms also make `size`."""
+    """Fit the variance as the noise of a camera, of counting and of the atom number, none of them negative."""
     size, typical = means / (means.max() or 1), variances.mean()
     terms, trend = np.c_[np.ones_like(size), size * (1 - size), size**2], np.full_like(size, typical)
     for _ in range(REWEIGHTINGS):

@@ -116,8 +116,8 @@ def test_each_doubt_is_settled_in_the_form(fitter, name, answer, depth, monkeypa
     assert f"the tab “{'Reading the file' if answer is None else 'Columns'}”" in words and "=" not in words
     if answer is None:
         menus.settings.boxes["pulse_us"].value = "12.5"
-    for position, meaning in (answer or {}).items():
-        menus.views.children[position].meaning.value = meaning
+    for position, choice in (answer or {}).items():
+        menus.views.children[position].meaning.value = choice
     if answer == {}:
         menus.accept.click()
     fitter.go.click()

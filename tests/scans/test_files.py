@@ -78,7 +78,7 @@ REFUSALS = [
     ("\n# title\n" + CLEAN.replace("0.75", "oops"), "Row 5, column 'P0': 'oops'"),
     (CLEAN + "10,0.3", "Row 5 has 2 cells but the header has 3"),
     (CLEAN + "10,0,3,0,4", "Row 5 has 5 cells but the header has 3"),
-    (CLEAN + "t (ms),P-1,P0\n" + BODY, "Row 5, column 't (µs)'"),
+    (CLEAN + "t (ms),P-1,P0\n" + BODY, "Row 5 is a second, different header"),
     (CLEAN + "# t (ms),P-1,P0\n" + BODY, "Row 5 is a second, different header"),
     ("1,0.1,0.8\n" + CLEAN, "Row 1 looks like a shot"),
     ('N,P0,remark\n1,0.9,"\n2,0.8,"\n3,0.7,x\n', "quotation mark in row 2"),

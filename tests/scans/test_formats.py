@@ -28,6 +28,7 @@ PICTURES = np.zeros((16, 700, 700))  # 63 MB
 MATRIX = {"pulse_us": ARRAYS["pulse_us"], "counts": COUNTS.to_numpy(), "orders": [-1, 0, 1]}
 FILES = {
     "npz, compressed, among others": saved(np.savez_compressed, **ARRAYS, pictures=PICTURES, fit=[1, 2], atom="Rb87"),
+    "npz with dotted names": saved(np.savez, **{f"kd.{name}": values for name, values in ARRAYS.items()}),
     "npz with a matrix": saved(np.savez, **MATRIX),
     "npz with a turned matrix": saved(np.savez, **MATRIX | {"counts": COUNTS.to_numpy().T}),
     "npz with records": saved(np.savez, scan=FRAME.to_records(index=False)),
@@ -104,6 +105,8 @@ def test_several_scans_in_one_file_are_chosen_by_name():
     with pytest.raises(ValueError, match="Groups monday, tuesday may each hold a scan"):
         read(content)
     assert read(content, sheet="tuesday").table["gap_us"].tolist() == [3] * 5
+    shared = saved(savemat, {"pulse_us": ARRAYS["pulse_us"], "raw": dict(COUNTS.items()), "fit": dict(COUNTS.items())})
+    assert_clean(read(shared, sheet="raw"))
     with pytest.raises(ValueError, match="no group 'friday'"):
         read(content, sheet="friday")
 
@@ -146,6 +149,7 @@ def picture(kind):
         (gzip.compress(picture("TIFF")), "TIFF"),
         (gzip.compress(CSV)[:-20], "cut short"),
         (FILES["mat struct"][:400], "MATLAB file is damaged"),
+        (saved(savemat, {"a": [1.0, 2.0]}).replace(b"\x09\0\0\0\x10", b"\x63\0\0\0\x10"), "unknown type"),
         (saved(np.save, PICTURES[0]), "no array with a value a shot"),
         (saved(np.savez, **ARRAYS | {"n_0": ARRAYS["n_0"][1:]}), "'n_m1' has 16, 'n_0' has 15"),
         (saved(np.savez, **ARRAYS | {"n_0": ARRAYS["n_0"] + 1j}), "Entry 1, column 'n_0'"),
@@ -175,6 +179,13 @@ def test_colours_and_other_sheets_do_not_count():
     for corner in ("XFD1", "A200000"):
         book["a"][corner].fill = openpyxl.styles.PatternFill("solid", "FFFF00")
     assert_clean(read(saved(book.save)))
+
+
+def test_a_row_that_is_struck_through_and_a_setting_on_another_sheet_are_warned_of():
+    book = openpyxl.load_workbook(io.BytesIO(workbook({"scan": CELLS, "settings": [["pulses", 2]]})))
+    book["scan"]["C4"].font = openpyxl.styles.Font(strike=True)
+    struck, stated = read(saved(book.save)).warnings
+    assert "Row 4 is struck through" in struck and "settings={'pulses': 2}" in stated
 
 
 def test_damaged_files_raise_only_value_errors():

@@ -10,10 +10,11 @@ import pytest
 import kdlib as kd
 from kdlib.scans.build import as_scan
 
-from .writing import BODY, COUNTS, EXPECTED, FILES, FRAME, LONG, assert_clean, file, read, workbook
+from .writing import BODY, COUNTS, EXPECTED, FILES, FRAME, LONG, assert_clean, file, read, saved, workbook
 
 ROWS = FRAME.to_numpy().tolist()
 ACROSS = FRAME.T.to_csv(header=False)
+SEGMENT = "Channels,4\nSamples,8,8,8\nTime,12:00\n***End_of_Header***\npulse_us,n_m1,n_0,n_p1\n"
 FAILED = "42,900,30,2100"
 LEVELS = pd.MultiIndex.from_tuples([("pulse_us", ""), ("imaging", "N_m1"), ("imaging", "N_0"), ("imaging", "N_p1")])
 TWO_LEVELS = FRAME.set_axis(LEVELS, axis=1)
@@ -96,6 +97,16 @@ LAYOUTS = {
     "a comment that ends in a unit": "t (us),N-1,N0,N+1\n# all times in s\n" + BODY,
     "columns that only resemble orders": FRAME.assign(**{"4K": 3, "M1": 2, "1 sigma": 5, "2f": 0.1, "k": 1}),
     "a commented header with an empty column": "# t (us),N-1,N0,N+1,note\n" + BODY.replace("\n", ",\n") + "end",
+    "R's row names": '"pulse_us" "n_m1" "n_0" "n_p1"\n'
+    + re.sub(r"(?m)^(\d+)", r'"\1"', FRAME.to_csv(header=False, sep=" ")),
+    "a printed DataFrame": FRAME.to_string(),
+    "pivoted under its name": LONG.pivot(index="pulse_us", columns="order").to_csv(),
+    "LabVIEW's segments": "".join(SEGMENT + part.to_csv(header=False, index=False) for part in (FRAME[:8], FRAME[8:])),
+    "an unlabelled sum": pd.concat([FRAME, FRAME.sum().to_frame().T]),
+    "an unlabelled sum and mean": pd.concat([FRAME, FRAME.agg(["sum", "mean"]).round(2)]),
+    "long, in merged cells": saved(LONG.set_index(["pulse_us", "order"]).sort_index().to_excel),
+    "long, with merged orders": saved(LONG.set_index(["order", "pulse_us"]).to_excel),
+    "long, with exponents": LONG.astype(float).to_csv(index=False, float_format="%.18e"),
     # discarded shots
     **{
         f"marked {header} {good} {bad}": marked(header, good, bad)
@@ -116,6 +127,7 @@ LAYOUTS = {
     "Fortran's exponent": times_written("{}D-06".format, "t (s)"),
     "a typed power of ten": times_written("{}×10^-3".format, "t (ms)"),
     "units in the cells": times_written("{} µs".format, "pulse length"),
+    "mixed units in the cells": times_written(lambda t: f"{t} us" if t < 50 else f"{t / 1000}ms", "pulse"),
     "empty rows after": FRAME.to_csv(index=False) + ",,,\n" * 1_000_000,
     "empty columns after": FRAME.to_csv(index=False).replace("\n", "," * 16_000 + "\n"),
     "many comments": "# a log of the day's work\n" * 250_000 + FRAME.to_csv(index=False) + "# more\n" * 200_000,
@@ -141,6 +153,7 @@ FRAMES = {
     "pivoted under its name": LONG.pivot(index="pulse_us", columns="order"),
     "across": FRAME.T,
     "across, with the names in a column": FRAME.T.reset_index(),
+    "durations": times_written(lambda t: pd.Timedelta(microseconds=t), "pulse_duration"),
     "long": LONG,
     "long, indexed": LONG.set_index(["pulse_us", "order"]),
     "a dict by order": {"pulse_us": FRAME["pulse_us"], -1: FRAME["n_m1"], 0: FRAME["n_0"], 1: FRAME["n_p1"]},
@@ -210,8 +223,10 @@ def test_the_largest_scan_fits_in_every_layout():
         (marked("keep", True, False) + "\n1,2,3,4,", "Row 19, column 'keep': '' is neither yes nor no"),
         (marked("discard", True, True), "Every shot is marked as discarded"),
         (pd.concat([LONG, LONG[1:]]), "different numbers of rows at pulse_us 5.0"),
+        ("N,N0,N+1\n1,4.843,60\n2,950,2.100\n", "'4.843' in row 2, column 'N0' may have a decimal mark or a thousands"),
+        ("pulse,N0,N+1\nus,k,\n1,4.8,60\n2,4.5,210\n", "'N0 k' looks like a diffraction order"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_refusals(content, message):
     with pytest.raises(ValueError, match=re.escape(message)):

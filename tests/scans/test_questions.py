@@ -87,6 +87,8 @@ def test_doubts_of_different_kinds_come_at_once():
         "0,1,2,3\n" + BODY,
         "x,box,box,box\n" + BODY,
         "gate,1,2,3\n" + BODY,
+        FRAME.iloc[:, [0, 3, 2, 1]].add_prefix("kd."),
+        pd.concat([FRAME["pulse_us"].rename("time (s)") * 3, FRAME], axis=1),
         "# gate links mitte rechts\n" + BODY,
         "Zeit,links,Mitte,rechts\nus,,,\n" + BODY,
         "pulse_us,P-1,P0,P+1\n" + BODY,
@@ -97,7 +99,7 @@ def test_doubts_of_different_kinds_come_at_once():
         LONG.rename(columns={"count": "N"}),
         LONG.rename(columns={"count": "box sum"}),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_the_guesses_are_right_for_a_typical_table(content, tmp_path):
     (tmp_path / "it's mine.csv").write_bytes(file(content).read())
@@ -118,12 +120,17 @@ def test_the_call_keeps_what_was_already_given():
         (FRAME.assign(flag=np.arange(16) == 3), "'flag' may mark discarded shots"),
         (FRAME.assign(mask=(np.arange(16) == 3) * 1), "'mask' may mark discarded shots"),
         (FRAME.assign(discard=["unlocked"] + [""] * 15), "'discard' may mark discarded shots"),
-        ("# number of pulses: 4\n" + FRAME.to_csv(index=False), "settings={'pulses': 4.0}"),
+        ("# number of pulses: 4\n" + FRAME.to_csv(index=False), "settings={'pulses': 4}"),
         ("pulse length (us),12.5\npower,P0\n1,0.9\n2,0.8\n", "settings={'pulse_us': 12.5}"),
         ("# pulse = 0.2 ms\npower,P0\n1,0.9\n2,0.8\n", "settings={'pulse_ms': 0.2}"),
         (FRAME[["pulse_us"]].assign(**{"N0": COUNTS["n_0"], "N±1": COUNTS["n_m1"]}), "may be the average"),
+        ("# 2 pulses, 30 us apart\n" + FRAME.to_csv(index=False), "settings={'pulses': 2}"),
+        (FRAME.assign(a=["Np"] + [""] * 15, b=[2] + [""] * 15), "settings={'pulses': 2}"),
+        (FRAME.assign(note=["", "laser unlocked"] + [""] * 14), "says 'laser unlocked' in row 3"),
+        (FRAME.rename(columns={"n_0": "BEC"}), "'BEC' may be order 0"),
+        (FRAME.assign(power=[1, None, None, None] * 4), "12 of 16 shots lack a setting"),
     ],
-    ids=range(8),
+    ids=range(13),
 )
 def test_a_lesser_doubt_is_a_warning(table, cause):
     (warning,) = read(table).warnings
@@ -139,12 +146,24 @@ def test_a_lesser_doubt_is_a_warning(table, cause):
         FRAME.assign(pulse_us=[10, 20] * 8, N=range(16)),
         FRAME.assign(locked=True, shutter=[0, 1] * 8, remark=["", "relocked"] * 8, atoms=COUNTS.sum(axis=1)),
         FRAME[["pulse_us"]].assign(**{"N0": COUNTS["n_0"], "N±1": COUNTS["n_m1"] + COUNTS["n_p1"]}),
-        "# 16 pulses of light, 20 ms of flight, pulse_us = 5 to 80, pulses = 1\n" + FRAME.to_csv(index=False),
+        "# 1 pulse of light, 20 ms of flight, pulse_us = 5 to 80, pulses = 1\n" + FRAME.to_csv(index=False),
     ],
     ids=range(7),
 )
 def test_no_doubt_gives_no_warning(table):
     assert read(table).warnings == ()
+
+
+def test_fractions_under_a_percent_sign_are_asked_about_once():
+    table = FRAME[["pulse_us"]].assign(**{"P0 (%)": FRACTIONS["n_0"]})
+    assert pasted(asked(table), table=table).table["p_0"].equals(FRACTIONS["n_0"])
+
+
+def test_means_as_pandas_aggregates_them():
+    shots = pd.concat([FRAME.assign(**COUNTS + change) for change in (-3, 3)])
+    means = shots.groupby("pulse_us").agg(["mean", "std", "count"])
+    for scan in (kd.read_scan(means), read(means.to_csv())):
+        pd.testing.assert_frame_equal(scan.table, EXPECTED.assign(err_m1=3.0, err_0=3.0, err_p1=3.0))
 
 
 def test_reasons_can_be_declared_to_discard():

@@ -89,7 +89,7 @@ def test_no_setting_is_allowed_with_a_note():
     ("extra", "message"),
     [
         ({"t": [1, 2]}, "'t' is a time with no unit"),
-        ({"gap": ["1 us", "2 ms"]}, "'gap' is a time with no unit"),
+        ({"gap": ["1 us", "2"]}, "'gap' is a time with no unit"),
         ({"pulse_lenght_us": 12}, "'pulse_lenght_us' looks like a pulse number or a time"),
         ({"delay (ms)": 12}, "'delay (ms)' looks like a pulse number or a time"),
         ({"t (min)": 12}, "'t (min)' looks like"),

@@ -50,4 +50,5 @@ def test_the_error_holds(case):
 
 if __name__ == "__main__":
     for case in (means, 3), (means, 10), (means, 3, 0.02), (shots, 3, 0.02), (offset,):
-        print(case[0].__name__, *case[1:], "covered {:.0%}, rms pull {:.2f}, warned {:.0%}".format(*summary(300, *case)))
+        covered, rms, warned = summary(300, *case)
+        print(case[0].__name__, *case[1:], f"covered {covered:.0%}, rms pull {rms:.2f}, warned {warned:.0%}")

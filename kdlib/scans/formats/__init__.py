@@ -1,4 +1,5 @@
-"""What a file holds, whatever it is called. Start at `decode`, which passes it to `text`, `workbook` or `arrays`.
+"""What a file holds, whatever it is called. Start at `decode`.
 
-The first two give `rows` of cells. Nothing here writes to disk or unpickles.
+`text` and `workbook` give `rows` of cells, and `arrays` and `matlab` give arrays by name.
+Nothing here writes to disk or unpickles.
 """

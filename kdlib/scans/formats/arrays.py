@@ -1,10 +1,9 @@
-"""The named arrays in NumPy's, MATLAB's and HDF5 files. One too large for a table, such as a picture, is not read."""
+"""The named arrays in NumPy's and HDF5 files. One too large for a table, such as a picture, is not read."""
 
 import io
 import math
 import warnings
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
@@ -17,7 +16,6 @@ Entry = tuple[str, np.ndarray | str]
 Reader = Callable[[bytes], Iterator[Entry]]
 
 NO_TABLE = "too large for a scan"
-MAT_HEADER, MAT_TAG, MAT_COMPRESSED = 128, 8, 15  # the first two in bytes
 
 
 class _UnreadableError(ValueError):
@@ -39,7 +37,7 @@ def read_arrays(reader: Reader, data: bytes, kind: str) -> dict[str, np.ndarray 
     return arrays
 
 
-def _fits_a_table(shape: tuple[int, ...], itemsize: int) -> bool:
+def fits_a_table(shape: tuple[int, ...], itemsize: int) -> bool:
     *across, along = sorted([1, *(length for length in shape if length != 1)])[-3:]
     small = math.prod(shape) <= MAX_CELLS and math.prod(shape) * itemsize <= MAX_BYTES
     return small and along <= MAX_ROWS and max(across, default=1) <= MAX_COLUMNS and sum(n > 1 for n in shape) < 3
@@ -62,41 +60,10 @@ def _npy_array(file: IO[bytes]) -> np.ndarray | str:
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         return "pickled, and so could run code if opened"
-    if not _fits_a_table(shape, dtype.itemsize):
+    if not fits_a_table(shape, dtype.itemsize):
         return NO_TABLE
     file.seek(0)
     return layout.read_array(file, allow_pickle=False)
-
-
-def mat(data: bytes) -> Iterator[Entry]:
-    from scipy.io import matlab
-
-    for name, file in matlab.varmats_from_mat(io.BytesIO(data)):
-        stored = file.getvalue()
-        compressed = MAT_COMPRESSED in (stored[MAT_HEADER], stored[MAT_HEADER + 3])  # in either byte order
-        if compressed and len(zlib.decompressobj().decompress(stored[MAT_HEADER + MAT_TAG :], MAX_BYTES)) == MAX_BYTES:
-            yield name, NO_TABLE
-        elif name and not name.startswith("__"):
-            variables = matlab.loadmat(file, squeeze_me=True)
-            yield from _mat_entries(name, next(variables[key] for key in variables if not key.startswith("__")))
-
-
-def _mat_entries(path: str, value: Any) -> Iterator[Entry]:
-    from scipy.io import matlab
-
-    array = np.asarray(value)
-    if isinstance(value, matlab.MatlabOpaque):
-        yield "a table or other object", "readable only by MATLAB: save it with writetable or table2struct"
-    elif array.dtype.names:  # a struct, or an array of them with one a shot
-        for field in array.dtype.names:
-            yield from _mat_entries(f"{path}/{field}", array[field] if array.ndim else array[field][()])
-    elif array.dtype.hasobject:  # cells, of which an empty one is a missing value
-        cells = [np.asarray(cell) for cell in array.flat]
-        plain = all(cell.size <= 1 and not cell.dtype.hasobject for cell in cells)
-        items = [cell.item() if plain and cell.size else None for cell in cells]
-        yield path, np.array(items, object).reshape(array.shape) if plain else "nested too deeply"
-    else:
-        yield path, array if _fits_a_table(array.shape, array.itemsize) else NO_TABLE
 
 
 def hdf5(data: bytes) -> Iterator[Entry]:
@@ -131,7 +98,7 @@ def _with_unit(path: str, attributes: Any) -> str:
 def _dataset(node: Any) -> np.ndarray | str:
     if node.shape is None or node.external or node.is_virtual:
         return "not stored in this file"
-    if not _fits_a_table(node.shape, node.dtype.itemsize) or math.prod(node.chunks or ()) > MAX_BYTES / 8:
+    if not fits_a_table(node.shape, node.dtype.itemsize) or math.prod(node.chunks or ()) > MAX_BYTES / 8:
         return NO_TABLE
     if node.attrs.get("MATLAB_class") in (b"char", b"cell", b"table") or "MATLAB_empty" in node.attrs:
         return "not an array of numbers"

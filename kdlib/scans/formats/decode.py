@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..limits import MAX_BYTES, MAX_FILES, TOO_MANY_BYTES, TOO_MANY_FILES
-from . import arrays
+from . import arrays, matlab
 from .rows import Page, Row
 from .text import as_text, text_page
 from .workbook import workbook_page
@@ -26,7 +26,7 @@ COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7z
 ARRAYS = {
     rb"\x93NUMPY": (arrays.npy, "NumPy"),
     rb"(.{512})?\x89HDF": (arrays.hdf5, "HDF5"),
-    rb"MATLAB 5\.0 MAT": (arrays.mat, "MATLAB"),
+    rb"MATLAB 5\.0 MAT": (matlab.mat, "MATLAB"),
 }
 COUNT_FIRST = "Count the atoms in each order first, and give those numbers as a table."
 EXPORT = "Export the scan as CSV."

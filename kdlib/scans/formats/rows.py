@@ -15,6 +15,7 @@ class Row:
     number: int
     cells: list[Cell]
     line: str = ""  # as it was written, since a header may have another separator than the numbers
+    struck: bool = False  # through, in a spreadsheet
 
     @property
     def filled(self) -> list[Cell]:
@@ -38,6 +39,7 @@ class Page:
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # text from elsewhere in the file
     point_is_decimal: bool = True  # whether 1.234 is beyond doubt, as it is where commas separate the cells
 
 

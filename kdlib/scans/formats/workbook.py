@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from itertools import islice
 from typing import Any
@@ -31,7 +32,7 @@ def workbook_page(data: bytes, sheet: str | None, holds_scan: Callable[[list[Row
     names = [page.title for page in books[0].worksheets]
     if sheet is not None and sheet not in names:
         raise ValueError(f"The workbook has no sheet {sheet!r}. Choose from {listing(names)}.")
-    scans = names if sheet is None else [sheet]
+    scans, tops = names if sheet is None else [sheet], {}
     if len(scans) > 1:
         tops = {name: _rows(books, name, GLANCE) for name in names}
         filled = [name for name, rows in tops.items() if any(row.numbers for row in rows)]
@@ -41,7 +42,10 @@ def workbook_page(data: bytes, sheet: str | None, holds_scan: Callable[[list[Row
     rows = _rows(books, scans[0], MAX_ROWS + 1) if scans else []
     if len(rows) > MAX_ROWS or sum(len(row.cells) for row in rows) > MAX_CELLS:
         raise ValueError(TOO_LARGE)
-    return Page(rows, [f"Read only sheet {scans[0]!r}."] if scans and len(names) > 1 else [])
+    notes = [f"Read only sheet {scans[0]!r}."] if scans and len(names) > 1 else []
+    struck = [row.number for row in rows if row.struck and row.numbers]
+    warned = [f"Row {listing(struck)} is struck through, but was read. To leave it out, delete it."] * bool(struck)
+    return Page(rows, notes, warned, [row.text for name in tops if name not in scans for row in tops[name]])
 
 
 @contextmanager
@@ -59,7 +63,7 @@ def _rows(books: list[Any], name: str, most: int) -> list[Row]:
     width = max((len(row.cells) for row in rows), default=0)
     if width * len(rows) > 3 * MAX_CELLS:
         raise ValueError(TOO_LARGE)
-    return [Row(row.number, row.cells + [""] * (width - len(row.cells))) for row in rows]
+    return [replace(row, cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
 
 
 def _filled_rows(sheets: list[Any]) -> Iterator[Row]:
@@ -69,7 +73,7 @@ def _filled_rows(sheets: list[Any]) -> Iterator[Row]:
     count = 0
     for number, (results, formulas) in enumerate(zip(*sheets, strict=True), 1):
         if cells := without_empty_ends(list(map(_cell, results, formulas))):
-            yield Row(number, cells)
+            yield Row(number, cells, struck=any(cell.value is not None and cell.font.strike for cell in results))
             if (count := count + len(cells)) > MAX_CELLS:
                 return
 

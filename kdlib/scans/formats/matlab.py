@@ -1,0 +1,69 @@
+"""The arrays and structs in a MATLAB file of format 5 to 7. Format 7.3 is HDF5."""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..limits import MAX_BYTES
+from .arrays import NO_TABLE, Entry, fits_a_table
+
+HEADER, TAG = 128, 8  # bytes
+MATRIX, COMPRESSED, PLAIN_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # of an element
+SPARSE, PLAIN_CLASSES, COMPLEX = 5, range(4, 16), 0x800  # in the flags of a matrix
+
+
+def mat(data: bytes) -> Iterator[Entry]:
+    from scipy.io import matlab
+
+    order = "<" if data[HEADER - 2 : HEADER] == b"IM" else ">"
+    for name, file in matlab.varmats_from_mat(io.BytesIO(data)):
+        element = file.getvalue()[HEADER:]
+        if struct.unpack_from(f"{order}I", element)[0] == COMPRESSED:
+            element = zlib.decompressobj().decompress(element[TAG:], MAX_BYTES)
+        if len(element) >= MAX_BYTES:
+            yield name, NO_TABLE
+        elif name and not name.startswith("__"):
+            _element_types(memoryview(element), order)
+            variables = matlab.loadmat(file, squeeze_me=True)
+            yield from _entries(name, next(variables[key] for key in variables if not key.startswith("__")))
+
+
+def _element_types(data: memoryview, order: str) -> list[int]:
+    """Check the elements in `data`, and those within them. On a damaged one, SciPy would crash Python itself."""
+    types, at = [], 0
+    while at + TAG <= len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, at)
+        kind, size = (kind & 0xFFFF, 0) if kind >> 16 else (kind, size)  # a small element lies within its tag
+        content = data[at + TAG : at + TAG + size]
+        if len(content) < size or kind not in (MATRIX, *PLAIN_TYPES):
+            raise ValueError("an element of unknown type or size")
+        if kind == MATRIX and size:
+            parts, flags = _element_types(content, order), struct.unpack_from(f"{order}I", content, TAG)[0]
+            expected = 4 + bool(flags & COMPLEX) + 2 * (flags & 0xFF == SPARSE)  # flags, shape, name and values
+            if flags & 0xFF in PLAIN_CLASSES and (len(parts) != expected or MATRIX in parts):
+                raise ValueError("an array with the wrong parts")
+        types.append(kind)
+        at += TAG + size + -size % TAG
+    return types
+
+
+def _entries(path: str, value: Any) -> Iterator[Entry]:
+    from scipy.io import matlab
+
+    array = np.asarray(value)
+    if isinstance(value, matlab.MatlabOpaque):
+        yield "a table or other object", "readable only by MATLAB: save it with writetable or table2struct"
+    elif array.dtype.names:  # a struct, or an array of them with one a shot
+        for field in array.dtype.names:
+            yield from _entries(f"{path}/{field}", array[field] if array.ndim else array[field][()])
+    elif array.dtype.hasobject:  # cells, of which an empty one is a missing value
+        cells = [np.asarray(cell) for cell in array.flat]
+        plain = all(cell.size <= 1 and not cell.dtype.hasobject for cell in cells)
+        items = [cell.item() if plain and cell.size else None for cell in cells]
+        yield path, np.array(items, object).reshape(array.shape) if plain else "nested too deeply"
+    else:
+        yield path, array if fits_a_table(array.shape, array.itemsize) else NO_TABLE

@@ -131,6 +131,16 @@ def split_label(label: str) -> tuple[str, int]:
     return sign, int(size)
 
 
+def signed(label: str, sign: str = "p") -> str:
+    """Give a label a sign, if it needs one."""
+    return sign + label if label.isdigit() and label != "0" else label
+
+
+def summed(label: str) -> str:
+    """The label that an average of +k and -k has in a scan, where it is doubled."""
+    return label.replace("avg", "abs")
+
+
 def halved(label: str) -> str:
     """The order of a label in photon recoils, two of which make one."""
     sign, size = split_label(label)
@@ -150,6 +160,11 @@ def split_unit(header: str) -> tuple[str, str]:
     words = text.split()
     unit = words[-1] if words and words[-1] in UNITS else ""
     return " ".join(word for word in words if word != unit), unit
+
+
+def is_unit(text: str) -> bool:
+    words, unit = split_unit(text)
+    return bool(unit) and not words
 
 
 @lru_cache(maxsize=4096)

@@ -10,15 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from .build import Reading, blaming
+from .build import Reading
 from .formats.decode import TABLE_SUFFIXES, File, decode, in_natural_order, is_table_name, unpack
 from .formats.rows import Page
-from .frames import array_table, frame_table
-from .layout import find_table, holds_scan
 from .limits import MAX_BYTES, MAX_FILES, TOO_MANY_BYTES, TOO_MANY_FILES
-from .proposal import Columns
+from .log import blaming
+from .meanings.proposal import Columns
 from .scan import Scan
-from .table import Table
+from .shape.frames import array_table, frame_table
+from .shape.layout import find_table, holds_scan
+from .shape.table import Table
 
 
 def read_scan(
@@ -121,7 +122,7 @@ def _paths(path: str) -> list[str]:
 
 
 def _table(file: File, sheet: str | None, listed: int, of_several: bool) -> Table:
-    with blaming(file.name * of_several):
+    with blaming(file.name, of_several):
         content = decode(file.data, sheet, holds_scan)
         table = find_table(content, listed) if isinstance(content, Page) else array_table(content, sheet, listed)
     return replace(table, source=file.name)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import scalar
 from .cells import as_label
-from .headers import SETTINGS, TIME_UNITS, meaning, order_in
+from .headers import SETTINGS, TIME_UNITS, meaning, order_in, signed
 
 Settings = Mapping[str, float | str]  # by plain name, with times in microseconds and an order as its label
 MOST_PULSES = 1e9  # far past any train, and still exact as a whole number
@@ -41,7 +41,7 @@ def _checked(key: str, value: Any) -> tuple[str, float | str]:
         label = order_in(as_label(value))
         if not label or label.endswith("hk"):
             raise ValueError(f"An order must be a whole number, or like 'abs1' for ±1 summed; got {value!r:.40}.")
-        return key, f"p{label}" if label.isdigit() and label != "0" else label
+        return key, signed(label)
     known = meaning(key)
     if key != "repeats" and not (known and known.name in SETTINGS):
         raise ValueError(

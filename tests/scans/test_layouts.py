@@ -103,6 +103,7 @@ LAYOUTS = {
     "pivoted under its name": LONG.pivot(index="pulse_us", columns="order").to_csv(),
     "LabVIEW's segments": "".join(SEGMENT + part.to_csv(header=False, index=False) for part in (FRAME[:8], FRAME[8:])),
     "an unlabelled sum": pd.concat([FRAME, FRAME.sum().to_frame().T]),
+    "a sum in another language": FRAME.to_csv(index=False) + "Summe," + ",".join(map(str, COUNTS.sum())),
     "an unlabelled sum and mean": pd.concat([FRAME, FRAME.agg(["sum", "mean"]).round(2)]),
     "long, in merged cells": saved(LONG.set_index(["pulse_us", "order"]).sort_index().to_excel),
     "long, with merged orders": saved(LONG.set_index(["order", "pulse_us"]).to_excel),

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import kdlib as kd
-from kdlib.scans.question import QuestionError
+from kdlib.scans.meanings.question import QuestionError
 
 from ..simulation import RB, says
 from .writing import BODY, COUNTS, EXPECTED, FILES, FRAME, LONG, assert_clean, file, read
@@ -98,8 +98,10 @@ def test_doubts_of_different_kinds_come_at_once():
         LONG.assign(order=2 * LONG["order"]),
         LONG.rename(columns={"count": "N"}),
         LONG.rename(columns={"count": "box sum"}),
+        LONG.rename(columns={"order": "box"}),
+        FRAME.rename(columns={"pulse_us": "pulse (1e-6 s)"}),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_the_guesses_are_right_for_a_typical_table(content, tmp_path):
     (tmp_path / "it's mine.csv").write_bytes(file(content).read())

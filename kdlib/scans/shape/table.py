@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from .cells import Cell
-from .limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
+from ..cells import Cell
+from ..limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
 
 
 @dataclass(frozen=True, eq=False)

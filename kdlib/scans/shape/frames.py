@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .cells import MISSING, Cell, as_cell, as_label, is_number, listing
-from .formats.rows import Page, Row
-from .header_rows import MOST_HEADER_ROWS, knowledge, stack
-from .headers import SETTINGS, meaning, possible_meaning
-from .layout import find_table, lines_across
-from .limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
+from ..cells import MISSING, Cell, as_cell, as_label, is_number, listing
+from ..formats.rows import Page, Row
+from ..headers import SETTINGS, meaning, possible_meaning
+from ..limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
+from .header_rows import MOST_BELOW, knowledge
+from .layout import find_table, rows_across
+from .stacking import stack
 from .table import Table
 
 Arrays = dict[str, np.ndarray]  # by path, such as scan/pulse_us
@@ -36,7 +37,7 @@ def frame_table(data: pd.DataFrame | Mapping[str, Any]) -> Table:
         [as_label(as_cell(name)) for name in frame.columns.get_level_values(i)] for i in range(frame.columns.nlevels)
     ]
     rows = {i: list(map(as_cell, row)) for i, row in enumerate(frame.itertuples(index=False, name=None), 1)}
-    for number in list(rows)[: min(MOST_HEADER_ROWS, len(rows) - 1)]:  # pandas takes a second header row for a shot
+    for number in list(rows)[: min(MOST_BELOW, len(rows) - 1)]:  # pandas takes a second header row for a shot
         if any(map(is_number, rows[number])) or all(str(cell).lower() in MISSING for cell in rows[number]):
             break
         levels.append(list(map(as_label, rows.pop(number))))
@@ -44,7 +45,7 @@ def frame_table(data: pd.DataFrame | Mapping[str, Any]) -> Table:
 
 
 def _names_orders(frame: pd.DataFrame) -> bool:
-    return knowledge([str(name) for name in frame.columns])[0] > 1
+    return knowledge([str(name) for name in frame.columns]).known > 1
 
 
 def _shots_across(frame: pd.DataFrame) -> Table | None:
@@ -53,7 +54,7 @@ def _shots_across(frame: pd.DataFrame) -> Table | None:
         heading = [frame.index.name or frame.columns.name] * index + list(frame.columns)
         lines = [heading, *frame.itertuples(index=index, name=None)]
         rows = [Row(number, list(map(as_cell, line))) for number, line in enumerate(lines) if line]
-        if rows and knowledge([as_label(row.cells[0]) for row in rows])[0] > 1 and lines_across(rows):
+        if rows and knowledge([as_label(row.cells[0]) for row in rows]).known > 1 and rows_across(rows):
             return find_table(Page(rows))
     return None
 

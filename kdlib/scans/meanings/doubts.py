@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from .columns import LEFT_OUT, WARY, Column, of_kind
-from .headers import (
+from ..headers import (
     ELSEWHERE,
     ERROR,
     KIND,
@@ -21,9 +20,12 @@ from .headers import (
     meaning,
     orders_of,
     possible_meaning,
+    signed,
     split_label,
     split_unit,
+    summed,
 )
+from .columns import LEFT_OUT, WARY, Column, of_kind
 
 FULL = 1.5  # noise may lift a fraction above 1, but not this far; and every real count of atoms is larger
 FULL_SHARE = 0.75  # so many of the shots must stay under FULL, which lets a few failed ones through
@@ -68,7 +70,7 @@ def _unclear_orders(columns: list[Column], has_order: bool) -> Iterator[Doubt]:
         known, label = column.meaning, column.label
         if label.endswith("hk"):
             reason = "counts momentum in steps that are not all even, so its k may be the lattice's"
-            yield Doubt(column, reason, known.changed(label=_signed(label.removesuffix("hk"))))
+            yield Doubt(column, reason, known.changed(label=signed(label.removesuffix("hk"))))
         elif label.isdigit() and label != "0":
             reason = f"may be order +{label} alone (p{label}), or ±{label} summed (abs{label}) or averaged (avg{label})"
             yield Doubt(column, reason, known.changed(label=f"abs{label}"))
@@ -79,10 +81,6 @@ def _unclear_orders(columns: list[Column], has_order: bool) -> Iterator[Doubt]:
         elif not label and column.kind in NOISES and len(signals) != 1:
             before = [signal for signal in signals if signal.position == column.position - 1]
             yield Doubt(column, "names no order", known.changed(label=before[0].label) if before else UNKNOWN)
-
-
-def _signed(label: str) -> str:
-    return f"p{label}" if label.isdigit() and label != "0" else label
 
 
 def _only_even(labels: Collection[str]) -> bool:
@@ -123,7 +121,7 @@ def _clashes(columns: list[Column]) -> Iterator[Doubt]:
 
 
 def _unmatched_errors(columns: list[Column]) -> Iterator[Doubt]:
-    signals, errors = ({c.label.replace("avg", "abs"): c for c in of_kind(columns, k)} for k in (SIGNALS, NOISES))
+    signals, errors = ({summed(c.label): c for c in of_kind(columns, k)} for k in (SIGNALS, NOISES))
     lacking = [column.title for label, column in signals.items() if label not in errors]
     for label, column in errors.items():
         if signals and label not in signals:
@@ -186,7 +184,7 @@ def _elapsed_time(columns: list[Column]) -> Iterator[Doubt]:
 
 def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
     for column in columns:
-        if column.name or column.declared or "ignore" in column.header.lower():
+        if not column.is_open:
             continue
         marks, headed = column.marks, possible_meaning(column.header)
         flag = column.values.isna().all() or re.search(r"flag|mask|status|quality", column.words)
@@ -207,7 +205,7 @@ def _unknown_numbers(columns: list[Column], settings: Collection[str]) -> Iterat
     present = {column.name for column in columns} | set(settings)
     scanned = any(column.cells.nunique() > 1 for column in of_kind(columns, SETTINGS))
     for column in columns:
-        if column.name or column.declared or "ignore" in column.header.lower() or not column.quantities:
+        if not column.is_open or not column.quantities:
             continue
         if resemblance := _resemblance(column, present):
             yield Doubt(column, *resemblance)
@@ -241,8 +239,9 @@ def _resemblance(column: Column, present: set[str]) -> tuple[str, Meaning] | Non
     near = {close for word in words.split() for close in get_close_matches(word, ["pulse", "power"], 1, 0.75)}
     timing = "pulse" in near or re.search(r"puls|kick|\bgap|duration|^(t|tau|np)\b|^n counts$", words)
     if timing or (unit in TIME_UNITS and not {"pulse_us", "gap_us"} <= present):
+        stated = "" if re.search(r"\d", words) else unit  # "t (1e-6 s)" is not in seconds
         lacking = [name for name in ("pulse_us", "gap_us") if name not in present and unit in TIME_UNITS]
-        return "looks like a pulse number or a time", Meaning(lacking[0], unit) if lacking else UNKNOWN
+        return "looks like a pulse number or a time", Meaning(lacking[0], stated) if lacking else UNKNOWN
     strength = near or unit.endswith(("w", "v")) or re.search(r"^p$|power|intens|amplitude|depth|volt", words)
     if strength and column.quantities > 1 and "power" not in present:
         reason = "may be the lattice power, which must be proportional to the depth"

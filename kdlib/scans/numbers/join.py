@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from .cells import listing
-from .headers import SETTINGS, orders_of
+from ..cells import listing
+from ..headers import SETTINGS, orders_of
+from ..limits import MAX_SHOTS
+from ..log import Log
 
 
 class Part(NamedTuple):
@@ -18,8 +21,23 @@ def signal_names(frame: pd.DataFrame) -> list[str]:
     return sorted((name for name in frame if name.startswith(("p_", "n_"))), key=lambda name: orders_of(name)[-1])
 
 
-def join(parts: Sequence[Part]) -> tuple[pd.DataFrame, list[str]]:
-    """Return one frame with a row a shot, and notes."""
+def join(parts: Sequence[Part], log: Log) -> pd.DataFrame:
+    """Return the table of a Scan: the rows that have some signal, with the columns in their usual order."""
+    joined = _joined(parts, log)
+    settings, signals = [name for name in SETTINGS if name in joined], signal_names(joined)
+    errors = [error for name in signals if (error := f"err{name[1:]}") in joined]
+    table = joined.loc[joined[signals].notna().any(axis=1), [*settings, *signals, *errors]].reset_index(drop=True)
+    if len(table) > MAX_SHOTS:
+        raise ValueError(f"A scan may have at most {MAX_SHOTS:,} shots. Average the repeats or split it.")
+    if incomplete := table[signals].isna().any(axis=1).sum():
+        log.notes.append(f"Some orders are missing from {incomplete} of the {len(table)} shots.")
+    if not settings:
+        log.notes.append("No column gives a setting, so every shot is taken as one pulse of half a Talbot time.")
+    table.insert(0, "pulses", table.pop("pulses").astype("int64") if "pulses" in table else np.int64(1))
+    return table
+
+
+def _joined(parts: Sequence[Part], log: Log) -> pd.DataFrame:
     _refuse_unlike(parts)
     by_orders: dict[tuple[str, ...], list[pd.DataFrame]] = {}
     for part in parts:
@@ -29,8 +47,8 @@ def join(parts: Sequence[Part]) -> tuple[pd.DataFrame, list[str]]:
     if len(set(orders)) < len(orders):
         raise ValueError(f"The orders {listing(sorted(set(names)))} overlap. Count +k and -k in one way throughout.")
     if len(by_orders) == 1 or len(set(names)) < len(names):
-        return pd.concat([part.frame for part in parts], ignore_index=True), []
-    return _side_by_side([pd.concat(frames, ignore_index=True) for frames in by_orders.values()])
+        return pd.concat([part.frame for part in parts], ignore_index=True)
+    return _side_by_side([pd.concat(frames, ignore_index=True) for frames in by_orders.values()], log)
 
 
 def _refuse_unlike(parts: Sequence[Part]) -> None:
@@ -49,7 +67,7 @@ def _refuse_unlike(parts: Sequence[Part]) -> None:
                 raise ValueError(f"{has.source} gives {what}, but {lacks.source} does not. {remedy}")
 
 
-def _side_by_side(frames: list[pd.DataFrame]) -> tuple[pd.DataFrame, list[str]]:
+def _side_by_side(frames: list[pd.DataFrame], log: Log) -> pd.DataFrame:
     """Rows belong to one shot if they have the same settings. Repeats pair up by name, or else in their order."""
     settings = [name for name in SETTINGS if name in frames[0]]
     named = all("shot" in frame for frame in frames) and set(frames[0]["shot"]) & set(frames[1]["shot"])
@@ -72,4 +90,5 @@ def _side_by_side(frames: list[pd.DataFrame]) -> tuple[pd.DataFrame, list[str]]:
     numbered = [frame.set_index(frame.groupby(level=levels).cumcount(), append=True) for frame in indexed]
     joined = pd.concat(numbered, axis=1, sort=False).reset_index(settings).reset_index(drop=True)
     in_order = ", and repeats in the order of their rows" * bool(repeats.max(axis=None) > 1)
-    return joined, [f"Paired the orders into shots by {listing(keys) or 'their rows'}{in_order}."]
+    log.notes.append(f"Paired the orders into shots by {listing(keys) or 'their rows'}{in_order}.")
+    return joined

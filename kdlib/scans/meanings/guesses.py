@@ -7,9 +7,9 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
+from ..headers import MOST_ORDER, SETTINGS, SIGNALS, TIME_UNITS, Meaning, meaning, order_label, split_unit
 from .columns import LEFT_OUT, Column, of_kind
 from .doubts import FULL, FULL_SHARE, UNKNOWN, Doubt
-from .headers import SETTINGS, SIGNALS, TIME_UNITS, Meaning, meaning, order_label, split_unit
 
 USUAL_PULSE_US = 50  # of the longest shot
 ROUNDING = 2  # how far percentages may miss a total of 100
@@ -30,26 +30,53 @@ def kind_by_size(signals: Sequence[Column]) -> Meaning | None:
 
 def with_guesses(doubts: list[Doubt], columns: list[Column], of_several: bool) -> list[Doubt]:
     """Give every doubt a guess. In a typical table an index comes first, then what was scanned, then the orders."""
-    guesses = {
-        doubt.column: _by_its_ending(doubt.column) if doubt.guess == UNKNOWN else doubt.guess for doubt in doubts
-    }
-    open_ = [column for column in guesses if guesses[column] == UNKNOWN and column.values.notna().any()]
-    if len(open_) > 1 and _is_index(open_[0]) and (not open_[0].header or _is_stepped(open_[1])):
-        open_.pop(0)
-    settings = [c for c in columns if guesses.get(c, c.meaning).name in SETTINGS and c.cells.nunique() > 1]
-    varying = [column for column in open_ if column.values.nunique() > 1]
-    if varying and not settings:
-        scanned = next(filter(_is_stepped, varying), varying[0])
-        whole = all(re.fullmatch(r"\d+", str(cell)) for cell in scanned.cells)
-        guesses[scanned] = Meaning("pulses" if whole else "pulse_us")
-        open_.remove(scanned)
-    if open_ and not any(guesses.get(c, c.meaning).kind in SIGNALS for c in columns):
-        guesses |= _orders(open_, in_rows=of_several or bool(of_kind(columns, ["order"])))
-    taken = {column.name for column in columns if column not in guesses}
-    for column, guess in guesses.items():  # two columns cannot mean the same
-        guesses[column] = LEFT_OUT if guess.name in taken - {"discard", "keep"} else _completed(guess, column, columns)
-        taken.add(guesses[column].name)
-    return [doubt._replace(guess=guesses[doubt.column]) for doubt in doubts]
+    guesses = {column: column.meaning for column in columns} | {doubt.column: doubt.guess for doubt in doubts}
+    guesses |= {column: _by_its_ending(column) for column in _unknown(guesses)}
+    guesses |= _an_index(_unknown(guesses))
+    if not any(known.kind in SIGNALS for known in guesses.values()):
+        guesses |= _an_order_column([doubt.column for doubt in doubts if not doubt.column.name])
+    if not any(guesses[column].name in SETTINGS and column.cells.nunique() > 1 for column in columns):
+        guesses |= _a_setting(_unknown(guesses))
+    kinds = {known.kind for known in guesses.values()}
+    if kinds.isdisjoint(SIGNALS) and _unknown(guesses):
+        guesses |= _orders(_unknown(guesses), in_rows=of_several or "order" in kinds)
+
+    taken = {column.name for column in columns} - {doubt.column.name for doubt in doubts}
+    guessed = []
+    for doubt in doubts:
+        guess = _completed(guesses[doubt.column], doubt.column, columns)
+        clashes = guess.name in taken and guess.kind not in ("discard", "keep")
+        guessed.append(doubt._replace(guess=LEFT_OUT if clashes else guess))
+        taken.add(guess.name)
+    return guessed
+
+
+def _unknown(guesses: dict[Column, Meaning]) -> list[Column]:
+    return [column for column in guesses if guesses[column] == UNKNOWN and column.values.notna().any()]
+
+
+def _an_index(columns: list[Column]) -> dict[Column, Meaning]:
+    """1, 2, 3 may also be the pulses. It is an index if it has no header, or if a setting seems to follow."""
+    if len(columns) < 2:
+        return {}
+    first = columns[0].values
+    counts_up = first.iloc[0] in (0, 1) and (first.diff().iloc[1:] == 1).all()
+    return {columns[0]: LEFT_OUT} if counts_up and (not columns[0].header or _is_stepped(columns[1])) else {}
+
+
+def _an_order_column(columns: list[Column]) -> dict[Column, Meaning]:
+    """It has small whole numbers, as many below zero as above."""
+    orders = (each for each in columns if 0 < each.values.max() == -each.values.min() <= MOST_ORDER)
+    return {column: Meaning("order") for column in orders if not (column.values % 1).any()}
+
+
+def _a_setting(columns: list[Column]) -> dict[Column, Meaning]:
+    varying = [column for column in columns if column.values.nunique() > 1]
+    if not varying:
+        return {}
+    scanned = next(filter(_is_stepped, varying), varying[0])
+    whole = all(re.fullmatch(r"\d+", str(cell)) for cell in scanned.cells)
+    return {scanned: Meaning("pulses" if whole else "pulse_us")}
 
 
 def _by_its_ending(column: Column) -> Meaning:
@@ -67,10 +94,6 @@ def _completed(guess: Meaning, column: Column, columns: list[Column]) -> Meaning
     if guess.kind == "signal":
         return (kind_by_size(of_kind(columns, SIGNALS)) or Meaning("n")).changed(label=guess.label)
     return LEFT_OUT if guess == UNKNOWN else guess
-
-
-def _is_index(column: Column) -> bool:
-    return bool(column.values.iloc[0] in (0, 1) and (column.values.diff().iloc[1:] == 1).all())
 
 
 def _is_stepped(column: Column) -> bool:

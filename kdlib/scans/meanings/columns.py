@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from .cells import MISSING, Cell, as_label, is_quantity, value_of
-from .headers import Meaning, order_in, split_unit
+from ..cells import MISSING, Cell, as_label, is_quantity, value_of
+from ..headers import SIGNALS, Meaning, order_in, split_unit, summed
 
 LEFT_OUT = Meaning("")
 YES, NO = {"true", "yes", "y", "t", "x", "1", "wahr", "vrai"}, {"false", "no", "n", "f", "0", "falsch", "faux"}
@@ -49,6 +49,11 @@ class Column:
         return f"{self.header!r:.60}" if self.header else f"no. {self.position + 1}"
 
     @property
+    def is_open(self) -> bool:
+        """Whether it has no meaning, and its owner has not said that it has none."""
+        return not (self.name or self.declared or "ignore" in self.header.lower())
+
+    @property
     def plainly_named(self) -> bool:
         """Whether its owner used our own name for it, here or in the file."""
         return self.declared or self.header.lower() == self.name
@@ -72,9 +77,6 @@ class Column:
         """Each cell as "yes", "no", "good", "bad" or "" for an empty one. Anything else is "?"."""
         return self.cells.map({cell: _mark(cell) for cell in set(self.cells)})
 
-    def meaning_instead(self, meaning: Meaning) -> "Column":
-        return replace(self, meaning=meaning)
-
     def refuse(self, bad: pd.Series, problem: str) -> None:
         """Raise an error that names the first row for which `bad` holds, if there is one."""
         if bad.any():
@@ -86,6 +88,10 @@ class Column:
 
 def of_kind(columns: Iterable[Column], kinds: Collection[str]) -> list[Column]:
     return [column for column in columns if column.kind in kinds]
+
+
+def signal_of(noise: Column, columns: Iterable[Column]) -> Column:
+    return next(signal for signal in of_kind(columns, SIGNALS) if summed(signal.label) == summed(noise.label))
 
 
 def rough_values(cells: pd.Series, mark: str) -> pd.Series:

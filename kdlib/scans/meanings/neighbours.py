@@ -1,0 +1,133 @@
+"""What a header alone leaves open, and the rest of the table settles. Each step takes and returns all the columns."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from ..headers import NOISES, SIGNALS, Meaning, halved, meaning, possible_meaning, signed, split_label
+from .columns import LEFT_OUT, Column, of_kind
+from .doubts import FULL
+from .guesses import kind_by_size
+
+
+def settle(columns: list[Column], settings: Collection[str], of_several: bool) -> list[Column]:
+    for step in (_numbered_columns, _lettered_signs, _counts_beside_means, _marks):
+        columns = step(columns)
+    columns = _orders_in_rows(columns, has_order=of_several or "order" in settings)
+    for step in (_recoils, _signs, _kinds_by_size, _fractions_after_all, _a_lone_error):
+        columns = step(columns)
+    return _deviations(columns, has_repeats="repeats" in settings)
+
+
+def _with(columns: list[Column], meanings: Mapping[Column, Meaning | None]) -> list[Column]:
+    return [replace(column, meaning=meanings.get(column) or column.meaning) for column in columns]
+
+
+def _undeclared(columns: list[Column]) -> list[Column]:
+    return [column for column in columns if not column.declared]
+
+
+def _possible(columns: list[Column], kinds: Collection[str]) -> dict[Column, Meaning]:
+    """The columns with no meaning yet that could have one of these kinds."""
+    found = {column: possible_meaning(column.header) for column in columns if column.is_open}
+    return {column: known for column, known in found.items() if known and known.kind in kinds}
+
+
+def _numbered_columns(columns: list[Column]) -> list[Column]:
+    """0, 1, 2 only count the columns, unless some other header is known."""
+    if any(meaning(column.header) for column in columns if not column.header.isdigit()):
+        return columns
+    return _with(columns, {column: LEFT_OUT for column in _undeclared(columns) if column.header.isdigit()})
+
+
+def _lettered_signs(columns: list[Column]) -> list[Column]:
+    """Beside m1, the p of p1 is a sign."""
+    lettered = [column for column in _undeclared(columns) if re.fullmatch(r"[mp]\d", column.words)]
+    if not {"m1", "p1"} <= {column.words for column in lettered}:
+        return columns
+    return _with(columns, {column: meaning(f"order {column.header}") for column in lettered})
+
+
+def _counts_beside_means(columns: list[Column]) -> list[Column]:
+    """Beside "n_0 mean", "n_0 count" is the number of repeats, which pandas gives again for each order."""
+    means = {column.header.removesuffix(" mean") for column in columns if column.header.endswith(" mean")}
+    counts = [column for column in _undeclared(columns) if column.header in {f"{mean} count" for mean in means}]
+    read = {column: LEFT_OUT if i else Meaning("repeats") for i, column in enumerate(counts)}
+    return [replace(column, meaning=read[column], declared=True) if column in read else column for column in columns]
+
+
+def _marks(columns: list[Column]) -> list[Column]:
+    """A header like "skip" needs cells like yes and no. Words like "good" and "bad" need no header."""
+    headed, found = _possible(columns, ("discard", "keep")), {}
+    for column in (column for column in columns if column.is_open):
+        marks = set(column.marks) - {""}
+        if column in headed and marks and "?" not in marks:
+            found[column] = headed[column]
+        elif "bad" in marks and marks <= {"good", "bad"}:
+            found[column] = Meaning("discard")
+    return _with(columns, found)
+
+
+def _orders_in_rows(columns: list[Column], has_order: bool) -> list[Column]:
+    """Words like "order", "count" and "mean P0" are read only if no plainer header names an order."""
+    if any(column.label for column in of_kind(columns, SIGNALS)):
+        return columns
+    for kind in ("order", "shot"):
+        if not of_kind(columns, [kind]):
+            columns = _with(columns, _possible(columns, [kind]))
+    if has_order or of_kind(columns, ["order"]) or any(known.label for known in _possible(columns, SIGNALS).values()):
+        for kinds in (SIGNALS, NOISES):
+            if not of_kind(columns, kinds):
+                columns = _with(columns, _possible(columns, kinds))
+    return columns
+
+
+def _recoils(columns: list[Column]) -> list[Column]:
+    """Two photon recoils make an order. A k that gives odd numbers is not the photon's, and stays in doubt."""
+    in_recoils = [column for column in columns if column.label.endswith("hk")]
+    if any(split_label(column.label)[1] % 2 for column in in_recoils):
+        return columns
+    return _with(columns, {column: column.meaning.changed(label=halved(column.label)) for column in in_recoils})
+
+
+def _signs(columns: list[Column]) -> list[Column]:
+    """P1 beside P-1 can only be +1."""
+    labels = {column.label for column in columns}
+    if not any(f"m{label}" in labels for label in labels):
+        return columns
+    return _with(columns, {each: each.meaning.changed(label=signed(each.label)) for each in columns if each.label})
+
+
+def _kinds_by_size(columns: list[Column]) -> list[Column]:
+    unknown = of_kind(columns, ["signal"])
+    like = kind_by_size(unknown) if unknown else None
+    return _with(columns, {column: like.changed(label=column.label) for column in unknown if like})
+
+
+def _fractions_after_all(columns: list[Column]) -> list[Column]:
+    """Declared fractions are percentages if their headers say so, unless they are far too small for that."""
+    signals = of_kind(columns, ["p"])
+    small = all(column.declared and column.values.max() < FULL for column in signals)
+    if not (small and any(column.label == "0" for column in signals)):
+        return columns
+    return _with(columns, {column: Meaning(column.name) for column in (*signals, *of_kind(columns, NOISES))})
+
+
+def _a_lone_error(columns: list[Column]) -> list[Column]:
+    """An error that names no order belongs to the only signal."""
+    signals = of_kind(columns, SIGNALS)
+    lone = [column for column in of_kind(columns, NOISES) if not column.label and len(signals) == 1]
+    return _with(columns, {column: column.meaning.changed(label=signals[0].label) for column in lone})
+
+
+def _deviations(columns: list[Column], has_repeats: bool) -> list[Column]:
+    """Beside a number of repeats, a standard deviation is their spread. Otherwise it is the error of its value."""
+    if of_kind(columns, ("spread", "std")) and not of_kind(columns, ["repeats"]):
+        possible = _possible(columns, ["repeats"])
+        columns = _with(columns, {column: possible[column] for column in possible if _could_be_repeats(column)})
+    kind = "spread" if has_repeats or of_kind(columns, ["repeats"]) else "err"
+    return _with(columns, {column: column.meaning.changed(kind) for column in of_kind(columns, ["std"])})
+
+
+def _could_be_repeats(column: Column) -> bool:
+    return bool(column.values.min() >= 1 and column.values.max() > 1 and not (column.values % 1).any())

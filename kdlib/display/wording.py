@@ -27,7 +27,7 @@ PHRASES = {
     r" or an array of them": "",
     r"a power_offset of": "an offset of",
     r"pass sheet=": "fill in “sheet”",
-    r"pass decimal=\S+ or decimal=\S+?(?=\.(\s|<|$))": "choose the “decimal mark”",
+    r"pass decimal=\S+ or decimal=\S+?(?=\.(\s|<|$)|$)": "choose the “decimal mark”",
     r", or pass k_max=[^<]*": "",
     r"with of_all_atoms=True": "with “fractions are of all atoms” ticked",
     r" with of_all_atoms=False": "",

@@ -20,6 +20,7 @@ _NUMBERS = {
     )
     for mark, other in (".,", ",.")
 }
+_SIMPLE = re.compile(r"-?\d+\.?\d*", re.ASCII)  # nearly every cell, which is quicker to test for
 _PLAIN = {ord("−"): "-"} | {c: chr(c - 0xFEE0) for c in range(0xFF01, 0xFF5F)}  # full-width forms
 # Mathematica's 5.*^-6 and 5.`16*^-6, a typed 5×10^-6, and Fortran's 5.0D-06.
 _OTHER_EXPONENTS = re.compile(
@@ -31,6 +32,8 @@ def as_cell(value: object) -> Cell:
     """A float as it is, and anything else as trimmed text."""
     if isinstance(value, float | np.floating) and math.isfinite(value):
         return float(value)
+    if isinstance(value, str) and _SIMPLE.fullmatch(value):
+        return value
     if isinstance(value, timedelta):
         return f"{getattr(value, 'value', value / timedelta(microseconds=1) * 1000)} ns"  # pandas keeps nanoseconds
     text = "" if value is None else str(value).translate(_PLAIN).strip()
@@ -40,7 +43,9 @@ def as_cell(value: object) -> Cell:
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number with either decimal mark."""
-    return isinstance(cell, float) or bool(_NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell))
+    return isinstance(cell, float) or bool(
+        _SIMPLE.fullmatch(cell) or _NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell)
+    )
 
 
 def as_label(cell: Cell) -> str:
@@ -59,7 +64,7 @@ def is_quantity(cell: Cell) -> bool:
 
 def value_of(cell: Cell, mark: str, exponent: int) -> float:
     """A cell times 10**exponent, without rounding error; NaN if it is empty and infinite if it is no number."""
-    if isinstance(cell, str):
+    if isinstance(cell, str) and not (mark == "." and _SIMPLE.fullmatch(cell)):
         if not _NUMBERS[mark].fullmatch(cell):
             return math.nan if cell.lower() in MISSING else math.inf
         cell = re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", ".")

@@ -195,6 +195,10 @@ def test_a_unit_that_cannot_be_used_is_not_dropped():
             read(f"power,pulse_us,P0\n{units}\n1,5,0.9\n2,5,0.8\n")
 
 
+def test_means_to_three_decimals_are_not_taken_for_thousands():
+    assert read("N,N0,N+1\n1,484.333,60\n2,95,210.667\n").table["n_0"].tolist() == [484.333, 95]
+
+
 def test_a_time_in_another_group_is_not_the_pulse():
     scan = read("pulses,tof,\n,time (ms),P0\n1,20,0.9\n2,20,0.8\n")
     assert list(scan.table) == ["pulses", "p_0"]
@@ -224,7 +228,10 @@ def test_the_largest_scan_fits_in_every_layout():
         (marked("keep", True, False) + "\n1,2,3,4,", "Row 19, column 'keep': '' is neither yes nor no"),
         (marked("discard", True, True), "Every shot is marked as discarded"),
         (pd.concat([LONG, LONG[1:]]), "different numbers of rows at pulse_us 5.0"),
-        ("N,N0,N+1\n1,4.843,60\n2,950,2.100\n", "'4.843' in row 2, column 'N0' may have a decimal mark or a thousands"),
+        (
+            "t_us,N0,N+1\n1.5,4.843,60\n2,950,2.100\n",
+            "Row 2, column 'N0': '4.843' may have a decimal mark or a thousands",
+        ),
         ("pulse,N0,N+1\nus,k,\n1,4.8,60\n2,4.5,210\n", "'N0 k' looks like a diffraction order"),
     ],
     ids=range(9),

@@ -20,16 +20,19 @@ def mat(data: bytes) -> Iterator[Entry]:
     from scipy.io import matlab
 
     order = "<" if data[HEADER - 2 : HEADER] == b"IM" else ">"
-    for name, file in matlab.varmats_from_mat(io.BytesIO(data)):
-        element = file.getvalue()[HEADER:]
-        if struct.unpack_from(f"{order}I", element)[0] == COMPRESSED:
-            element = zlib.decompressobj().decompress(element[TAG:], MAX_BYTES)
+    start = HEADER
+    while start + TAG <= len(data):  # one variable at a time, so that a large one can be passed over
+        kind, size = struct.unpack_from(f"{order}II", data, start)
+        stored, start = data[start : start + TAG + size], start + TAG + size
+        file = io.BytesIO(data[:HEADER] + stored)
+        element = zlib.decompressobj().decompress(stored[TAG:], MAX_BYTES) if kind == COMPRESSED else stored
         if len(element) >= MAX_BYTES:
-            yield name, NO_TABLE
-        elif name and not name.startswith("__"):
-            _element_types(memoryview(element), order)
-            variables = matlab.loadmat(file, squeeze_me=True)
-            yield from _entries(name, next(variables[key] for key in variables if not key.startswith("__")))
+            yield matlab.whosmat(file)[0][0], NO_TABLE
+            continue
+        _element_types(memoryview(element), order)
+        for name, value in matlab.loadmat(file, squeeze_me=True).items():
+            if not name.startswith("__"):
+                yield from _entries(name, value)
 
 
 def _element_types(data: memoryview, order: str) -> list[int]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -60,8 +61,8 @@ class Column:
 
     @property
     def quantities(self) -> int:
-        """How many different numbers it holds, with or without a unit."""
-        return sum(map(is_quantity, set(self.cells)))
+        """Whether it holds 0, 1 or (as 2) more different numbers, with or without a unit."""
+        return len(list(islice(filter(is_quantity, set(self.cells.tolist())), 2)))
 
     @property
     def in_percent(self) -> bool:
@@ -75,7 +76,9 @@ class Column:
     @property
     def marks(self) -> pd.Series:
         """Each cell as "yes", "no", "good", "bad" or "" for an empty one. Anything else is "?"."""
-        return self.cells.map({cell: _mark(cell) for cell in set(self.cells)})
+        worded = self.cells[self.values.isna() | self.values.isin([0, 1])]
+        marks = {cell: _mark(cell) for cell in set(worded)}
+        return self.cells.map(lambda cell: marks.get(cell, "?"))
 
     def refuse(self, bad: pd.Series, problem: str) -> None:
         """Raise an error that names the first row for which `bad` holds, if there is one."""
@@ -96,10 +99,12 @@ def signal_of(noise: Column, columns: Iterable[Column]) -> Column:
 
 def rough_values(cells: pd.Series, mark: str) -> pd.Series:
     """Read cells with the decimal `mark`, or with the other if more of them are then numbers."""
-    distinct = set(cells)
-    readings = ({cell: value_of(cell, each, 0) for cell in distinct} for each in (mark, ".,".replace(mark, "")))
-    values = cells.map(max(readings, key=lambda reading: np.isfinite(list(reading.values())).sum())).astype(float)
-    return values.where(np.isfinite(values))
+    written = cells.tolist()
+    values = np.array([value_of(cell, mark, 0) for cell in written])
+    if np.isinf(values).any():
+        others = np.array([value_of(cell, "." if mark == "," else ",", 0) for cell in written])
+        values = others if np.isfinite(others).sum() > np.isfinite(values).sum() else values
+    return pd.Series(np.where(np.isfinite(values), values, np.nan), cells.index)
 
 
 def _mark(cell: Cell) -> str:

@@ -195,8 +195,8 @@ def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
         elif flag and (set(marks) <= {"yes", "no", ""} or "bad" in set(marks)):
             guess = Meaning("discard" if (marks == "yes").mean() <= 1 / 2 else "keep")
             yield Doubt(column, "may mark discarded shots", guess, stops=False)
-        elif (wary := column.cells.map(lambda cell: bool(re.search(WARY, str(cell), re.IGNORECASE)))).any():
-            place = f"{column.cells[wary.idxmax()]!r:.40} in {column.row_word} {wary.idxmax()}"
+        elif wary := [row for row, cell in column.cells[column.values.isna()].items() if re.search(WARY, cell.lower())]:
+            place = f"{column.cells[wary[0]]!r:.40} in {column.row_word} {wary[0]}"
             yield Doubt(column, f"says {place}, and so may mark discarded shots", Meaning("discard"), stops=False)
 
 

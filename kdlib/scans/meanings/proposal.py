@@ -108,6 +108,8 @@ def _read_alone(table: Table, declared: dict[int, Meaning], decimal: str | None)
 
 def _without_unit(cells: pd.Series) -> tuple[pd.Series, str]:
     """Split off a unit of time, if every cell has one. Where they differ, all are turned into microseconds."""
+    if not any(str(cell).endswith(("s", "sec")) for cell in cells.tolist()):
+        return cells, ""
     parts = {cell: re.fullmatch(r"([\d.,]*\d) ?([^\d\s.,]*s(?:ec)?)", str(cell)) for cell in set(cells) - {""}}
     units = {cell: split_unit(match[2])[1] if match and is_unit(match[2]) else "" for cell, match in parts.items()}
     if not units or not set(units.values()) <= set(TIME_UNITS):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from statistics import median
 
 import pandas as pd
 
@@ -18,6 +19,7 @@ from .selection import filled_down, left_out, placed_rows
 from .spreads import spreads_to_errors
 
 MOST_NAMED = 20  # columns in one note
+FAR_SMALLER = 5  # times
 LARGEST = 1e100  # whose square is still finite
 
 
@@ -48,13 +50,24 @@ def _blanked(column: Column, dropped: pd.Series) -> Column:
 
 def _decimal_mark(columns: list[Column], proposal: Proposal, log: Log) -> str:
     cells = [(column.title, row, cell) for column in columns for row, cell in column.cells.items()]
-    # Beside a count like 88, one like 4.843 is in doubt in any file.
-    counts = [cell for column in of_kind(columns, ["n"]) for cell in column.cells if isinstance(cell, str)]
-    mixed = any(re.fullmatch(r"\d{2,3}", cell) for cell in counts) and any("." in cell for cell in counts)
-    mark = proposal.decimal or decimal_mark(cells, proposal.table.point_is_decimal and not mixed)
+    mark = proposal.decimal or decimal_mark(cells, proposal.table.point_is_decimal)
+    if mark == "." and not proposal.decimal:
+        _refuse_points_in_thousands(of_kind(columns, ["n"]))
     if any("," in str(cell) for _, _, cell in cells):
         log.notes.append(f"Read commas in numbers as {'decimal' if mark == ',' else 'thousands'} marks.")
     return mark
+
+
+def _refuse_points_in_thousands(counts: list[Column]) -> None:
+    """Whole counts like 880 beside far smaller ones like 4.843 are in doubt, whatever the other columns show."""
+    written = [cell for column in counts for cell in column.cells.tolist() if isinstance(cell, str)]
+    whole, pointed = [cell for cell in written if cell.isdecimal()], [cell for cell in written if "." in cell]
+    if not (whole and pointed and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) for cell in pointed)):
+        return
+    if FAR_SMALLER * median(map(float, pointed)) < median(map(float, whole)):
+        for column in counts:
+            problem = "may have a decimal mark or a thousands mark. To say which, pass decimal='.' or decimal=','"
+            column.refuse(column.cells == pointed[0], problem)
 
 
 def _in_percent(columns: list[Column]) -> set[Column]:

@@ -164,7 +164,7 @@ class ColumnMenus(widgets.VBox):
                 if "order" in guesses.get("settings", {}) and "order" not in self.settings.value:
                     self._orders = {"order": guesses["settings"]["order"]}
                     reasons.append(
-                        f"The guess is {' '.join(map(str, self._orders['order']))}. Another goes on {READING}."
+                        f"The guess is {' '.join(map(str, self._orders['order']))}. To change it, use {READING}."
                     )
             else:
                 self._fill([])

@@ -9,6 +9,7 @@ import ipywidgets as widgets
 import traitlets
 
 from . import kernel, lifetime
+from .live import button, row
 from .settings_boxes import SettingsBoxes
 from .wording import READING
 
@@ -111,11 +112,8 @@ class ColumnMenus(widgets.VBox):
         self._loading = False
         self.settings = SettingsBoxes()
         self.views, self.words = widgets.HBox().add_class("kd-columns"), widgets.HTML(layout={"flex": "1"})
-        self.accept = widgets.Button(
-            description="The menus are right", button_style="warning", layout={"width": "auto"}
-        )
-        self.accept.on_click(lambda _: kernel.on_main_thread(self._declare))
-        super().__init__([self.views, widgets.HBox([self.words, self.accept]).add_class("kd-bar")])
+        self.accept = button("The menus are right", self._declare, button_style="warning")
+        super().__init__([self.views, row(self.words, self.accept)])
         self.add_class("kd-wide")
         for control in (file, *options.values()):
             control.observe(self._load, "value")
@@ -161,7 +159,7 @@ class ColumnMenus(widgets.VBox):
                 proposals = reading.proposals()
                 reasons, guesses = reading.doubts(proposals)
                 self._fill(_entries(proposals))
-                if "order" in guesses.get("settings", {}) and "order" not in self.settings.value:
+                if "order" in guesses["settings"] and "order" not in self.settings.value:
                     self._orders = {"order": guesses["settings"]["order"]}
                     reasons.append(
                         f"The guess is {' '.join(map(str, self._orders['order']))}. To change it, use {READING}."

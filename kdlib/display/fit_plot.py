@@ -34,10 +34,10 @@ def fit_figure(fit: Any, path: str | Path | None = None) -> Figure:
     return plot.figure
 
 
-def draw_fit(plot: Plot, fit: Any, more_keys: dict[str, dict[str, Any]] | None = None) -> None:
-    """Put the data and the model in panel "a", and the residuals in "b"."""
-    label, x, _ = abscissa(fit)
-    observed, errors, (dense, curves) = fit.observed, fit.observed_errors, model_curves(fit)
+def draw_fit(plot: Plot, fit: Any, more_keys: dict[str, dict[str, Any]] | None = None) -> Abscissa:
+    """Put the data and the model in panel "a", and the residuals in "b". Return what they are drawn against."""
+    label, x, _ = along = abscissa(fit)
+    observed, errors, (dense, curves) = fit.observed, fit.observed_errors, model_curves(fit, along)
     residuals, styles = observed - fit.predict(), _styles(fit)
     for name, (_, style) in styles.items():
         plot.line("a", f"model {name}", dense, curves[name], color=style["color"], lw=0.9)
@@ -52,6 +52,7 @@ def draw_fit(plot: Plot, fit: Any, more_keys: dict[str, dict[str, Any]] | None =
     plot.title("a", f"data and model: {depth_in_words(fit, '$E_R$')}")
     plot.title("b", "data − model")
     plot.key(dict(styles.values()) | (more_keys or {}), columns=7)
+    return along
 
 
 def depth_in_words(fit: Any, recoil: str) -> str:
@@ -78,9 +79,9 @@ def abscissa(fit: Any) -> Abscissa:
     return Abscissa(AXIS_LABELS[scanned], settings[scanned].to_numpy(float), curves)
 
 
-def model_curves(fit: Any, depth: float | None = None) -> tuple[Floats, pd.DataFrame]:
+def model_curves(fit: Any, along: Abscissa, depth: float | None = None) -> tuple[Floats, pd.DataFrame]:
     """Return x and the model's fractions. A row of NaN lifts the pen between one curve and the next."""
-    pieces = [fit.predict(settings, depth).assign(x=x) for x, settings in abscissa(fit).curves]
+    pieces = [fit.predict(settings, depth).assign(x=x) for x, settings in along.curves]
     joined = pd.concat([piece.reindex(range(len(piece) + 1)) for piece in pieces]).iloc[:-1]
     return joined.pop("x").to_numpy(), joined
 

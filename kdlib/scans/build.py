@@ -63,9 +63,10 @@ class Reading:
         for table, settings in zip(self.tables, for_each_file(self.settings, len(self.tables)), strict=True):
             with blaming(table.source, self._several):
                 proposals.append(propose(table, self.columns, settings, self.decimal, self._several))
-        orders, sure = orders_in_names([table.source for table in self.tables])
-        if sure and all(proposal.lacks_an_order for proposal in proposals):
-            return replace(self, settings={**(self.settings or {}), "order": orders}).proposals()
+        if all(proposal.lacks_an_order for proposal in proposals):
+            orders, sure = orders_in_names([table.source for table in self.tables])
+            if sure:
+                return replace(self, settings={**(self.settings or {}), "order": orders}).proposals()
         return proposals
 
     def doubts(self, proposals: Sequence[Proposal]) -> tuple[list[str], dict[str, Any]]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -59,7 +60,7 @@ class Column:
         """Whether its owner used our own name for it, here or in the file."""
         return self.declared or self.header.lower() == self.name
 
-    @property
+    @cached_property
     def quantities(self) -> int:
         """Whether it holds 0, 1 or (as 2) more different numbers, with or without a unit."""
         return len(list(islice(filter(is_quantity, set(self.cells.tolist())), 2)))
@@ -68,12 +69,12 @@ class Column:
     def in_percent(self) -> bool:
         return self.meaning.unit == "%" or any(str(cell).endswith("%") for cell in self.cells)
 
-    @property
+    @cached_property
     def orders(self) -> pd.Series:
         """The label of the order in each cell, or "" where there is none."""
         return self.cells.map({cell: order_in(as_label(cell)) for cell in set(self.cells)})
 
-    @property
+    @cached_property
     def marks(self) -> pd.Series:
         """Each cell as "yes", "no", "good", "bad" or "" for an empty one. Anything else is "?"."""
         worded = self.cells[self.values.isna() | self.values.isin([0, 1])]

@@ -264,9 +264,9 @@ def _averaged_pairs(columns: list[Column]) -> Iterator[Doubt]:
     signals = of_kind(columns, SIGNALS)
     pairs = [column for column in signals if column.label.startswith("abs") and not column.plainly_named]
     if pairs and len(signals) > len(pairs) and len(signals[0].values) >= FEWEST_IN_STEP:
-        summed = pd.concat([column.values for column in signals], axis=1).sum(axis=1, skipna=False)
-        doubled = summed + sum(column.values for column in pairs)
-        if STEADIER * doubled.std() * summed.mean() < summed.std() * doubled.mean():
+        total = pd.concat([column.values for column in signals], axis=1).sum(axis=1, skipna=False)
+        doubled = total + sum(column.values for column in pairs)
+        if STEADIER * doubled.std() * total.mean() < total.std() * doubled.mean():
             reason = "may be the average of two orders and not their sum, as the total is then steadier"
             for column in pairs:
                 yield Doubt(column, reason, column.meaning.changed(label=f"avg{column.label[3:]}"), stops=False)

@@ -20,7 +20,7 @@ def settle(columns: list[Column], settings: Collection[str], of_several: bool) -
 
 
 def _with(columns: list[Column], meanings: Mapping[Column, Meaning | None]) -> list[Column]:
-    return [replace(column, meaning=meanings.get(column) or column.meaning) for column in columns]
+    return [replace(column, meaning=known) if (known := meanings.get(column)) else column for column in columns]
 
 
 def _undeclared(columns: list[Column]) -> list[Column]:

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -77,7 +76,7 @@ def array_table(entries: Mapping[str, np.ndarray | str], group: str | None, list
     others = [repr(path) for path, array in lists.items() if shots not in array.shape]
     notes += [f"Left out {listing(others)}, of another length than {shots}."] * bool(others)
     rows = dict(enumerate(zip(*(cells for _, cells in columns), strict=True), 1))
-    return replace(Table([header for header, _ in columns], rows, notes), row_word="entry")
+    return Table([header for header, _ in columns], rows, notes, row_word="entry")
 
 
 def _name(path: str) -> str:

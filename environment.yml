@@ -15,8 +15,10 @@ dependencies:
   - periodictable>=2.0
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - tifffile>=2024.2
   - voila>=0.5.8
   - h5py>=3.11
+  - astropy>=6.1
   - pytest>=8
   - nbval>=0.11
   - pyyaml

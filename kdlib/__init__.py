@@ -15,17 +15,22 @@ from .version import __version__
 
 __all__ = [
     "Condensate",
+    "Counted",
     "Fit",
     "Lattice",
     "Plan",
     "Populations",
     "Scan",
+    "Series",
     "__version__",
+    "count_orders",
     "diffract",
     "fit_depth",
+    "optical_density",
     "plan_scan",
     "quadratic_p0",
     "read_fit",
+    "read_images",
     "read_scan",
     "simulate",
     "two_state_amplitude",
@@ -43,6 +48,10 @@ if TYPE_CHECKING:
     from .fitting.fit import fit_depth
     from .fitting.result import Fit, read_fit
     from .planning.plan import Plan, plan_scan
+    from .scans.images.counting.count import count_orders
+    from .scans.images.counting.result import Counted
+    from .scans.images.density import optical_density
+    from .scans.images.reading.series import Series, read_images
     from .scans.read import read_scan
     from .scans.scan import Scan
 else:  # hidden from type checkers, which would otherwise accept any misspelt name
@@ -56,6 +65,11 @@ else:  # hidden from type checkers, which would otherwise accept any misspelt na
         "plan_scan": ".planning.plan",
         "read_scan": ".scans.read",
         "Scan": ".scans.scan",
+        "optical_density": ".scans.images.density",
+        "read_images": ".scans.images.reading.series",
+        "Series": ".scans.images.reading.series",
+        "count_orders": ".scans.images.counting.count",
+        "Counted": ".scans.images.counting.result",
     }
 
     def __getattr__(name: str) -> object:

@@ -15,7 +15,7 @@ PHYSICS = {"checks", "formulas", "propagators", "diffraction", "lattice", "engin
 TEXT = {"display.tables", "display.text", "display.progress"}
 MAY_USE = dict.fromkeys(PHYSICS, PHYSICS) | {
     "experiment": PHYSICS,
-    "scans": {"checks"} | TEXT,
+    "scans": {"checks", "display.shot_plot"} | TEXT,
     "fitting": PHYSICS | TEXT | {"experiment", "scans", "version", "display.fit_plot"},
     "planning": PHYSICS | TEXT | {"experiment", "scans", "fitting"},
     "display": {"checks"},

@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from ..display.text import printable
+from . import pictures
 from .wording import in_command_words
 
-DESCRIPTION = """Fit a lattice depth to a scan, and print it with its error and any warnings.
+DESCRIPTION = """Fit a lattice depth to a table or to pictures, and print it with its error and any warnings.
 
 examples:
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --free width --json result.json --plot result.pdf
   kdlib fit powers.csv --atom Rb87 --wavelength-nm 1064 --settings pulse_us=12.5 --free power_offset
+  kdlib fit pictures/ --atom Rb87 --wavelength-nm 1064 --settings pulse_us=2:40:2 --plot-boxes boxes.png
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --uncertain atoms=2e4 \\
       --condensate atoms=1e5 scattering_length=5.31e-9 axial=40 radial=60 released=yes
 """
@@ -30,6 +32,7 @@ HELD = {
     "acceleration": ("--acceleration", 1, "along the lattice, towards positive orders, in m/s^2"),
     "leak": ("--leak", 1, "the fraction of the depth that stays on in the gaps"),
 }
+SAVED_MARKS = {"--json": b'"kdlib fit"', "--save-scan": b"# note: Summed one box"}  # near the start of our own files
 YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
@@ -42,7 +45,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "scan",
         nargs="+",
         metavar="SCAN",
-        help="text, xlsx, NumPy, MATLAB or HDF5; several files or a folder are joined",
+        help="text, xlsx, NumPy, MATLAB or HDF5; several files or a folder are joined; or a folder or zip of pictures",
     )
     add(
         "--columns",
@@ -50,10 +53,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="what the columns mean: all in turn (pulse_ms n_0 ignore), or some by header (gate=pulse_s left=n_m1)",
     )
-    add("--settings", **pairs, help="what is the same in every shot (pulse_us=12.5), or in each file (order=0,1,-1)")
+    add(
+        "--settings",
+        **pairs,
+        help="what is the same in every shot (pulse_us=12.5), or in each file (order=0,1,-1). For pictures, also "
+        "first:last:step (pulse_us=2:40:2), a global (pulse_s=t_kd), a place in the names (power=kd_{}V), or a table",
+    )
     add("--sheet", metavar="NAME", help="the sheet, group or struct, if several hold a scan")
     add("--decimal", choices=".,", metavar="MARK", help="the decimal mark, '.' or ',', if it is in doubt")
     add("--of-all-atoms", action="store_true", help="the fractions are of all atoms, and not of the observed orders")
+
+    pictures.add_options(parser)
 
     lattice = parser.add_argument_group("the lattice")
     add = lattice.add_mutually_exclusive_group(required=True).add_argument
@@ -103,15 +113,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> list[str]:
     """Fit, print and save. Return the warnings."""
     from ..fitting.fit import fit_depth  # here, so that --help is quick
-    from ..scans.read import read_scan
 
     _check_outputs(options)
     lattice = _lattice(options)
-    settings = {name: _each_file(name, value) for name, value in _pairs("--settings", options.settings).items()}
-    scan = read_scan(
-        options.scan, _columns(options.columns), settings=settings, sheet=options.sheet, decimal=options.decimal
-    )
-    fit = fit_depth(scan, lattice, **_model(options, lattice), progress=sys.stderr.isatty())
+    model = _model(options, lattice)
+    fit = fit_depth(_scan(options), lattice, **model, progress=sys.stderr.isatty())
     fit.models(progress=sys.stderr.isatty(), effort=options.effort)
     print(printable(in_command_words(str(fit))), flush=True)
     if fit.upper_limit is None and (options.condensate or options.uncertain or options.acceleration or options.leak):
@@ -123,23 +129,54 @@ def run(options: argparse.Namespace) -> list[str]:
     return fit.warnings
 
 
+def _scan(options: argparse.Namespace) -> Any:
+    """A table comes first: a folder may hold one beside its plots."""
+    from ..scans.read import read_scan
+
+    if not pictures.are_asked_for(options):
+        try:
+            settings = {name: _each_file(name, value) for name, value in _pairs("--settings", options.settings).items()}
+            columns = _columns(options.columns)
+            return read_scan(options.scan, columns, settings=settings, sheet=options.sheet, decimal=options.decimal)
+        except ValueError:
+            if not pictures.are_there(options.scan):
+                raise
+    is_table = len(options.settings) == 1 and "=" not in options.settings[0]
+    return pictures.counted_scan(options, options.settings[0] if is_table else _pairs("--settings", options.settings))
+
+
 def _check_outputs(options: argparse.Namespace) -> None:
     """Before the fit, which may be long. A slip such as `--json day*.csv` must not cost a scan."""
-    for option, path in (("--json", options.json), ("--plot", options.plot)):
-        if path and (path.is_dir() or not path.parent.is_dir()):
+    drawings = {"--plot": options.plot, "--plot-boxes": options.plot_boxes}
+    texts = {"--json": options.json, "--save-scan": options.save_scan}
+    paths = {option: path for option, path in (texts | drawings).items() if path}
+    for option, path in paths.items():
+        if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"{option} must name a file in a folder that exists; got {path}")
-    if options.json and (options.json == options.plot or _holds_other_data(options.json)):
-        raise ValueError(f"--json would overwrite {options.json}, which is not a saved result. Give another name.")
-    if options.plot and options.plot.suffix.lower() not in (".pdf", ".png", ".svg", ".eps", ".jpg"):
-        raise ValueError(f"--plot must end in .pdf, .png, .svg, .eps or .jpg; got {options.plot}")
+        if option in texts and (list(paths.values()).count(path) > 1 or _holds_other_data(path, SAVED_MARKS[option])):
+            raise ValueError(f"{option} would overwrite {path}, which is not a saved result. Give another name.")
+        if option in drawings and path.suffix.lower() not in (".pdf", ".png", ".svg", ".eps", ".jpg"):
+            raise ValueError(f"{option} must end in .pdf, .png, .svg, .eps or .jpg; got {path}")
+        if option in drawings and (options.plot == options.plot_boxes or _is_a_frame(path)):
+            raise ValueError(f"{option} would overwrite {path}, which is not an earlier plot. Give another name.")
 
 
-def _holds_other_data(path: Path) -> bool:
+def _start_of(path: Path) -> bytes:
     if not path.is_file():
-        return False
+        return b""
     with path.open("rb") as file:
-        start = file.read(100)
-    return bool(start) and b'"kdlib fit"' not in start
+        return file.read(100)
+
+
+def _holds_other_data(path: Path, mark: bytes) -> bool:
+    start = _start_of(path)
+    return bool(start) and mark not in start
+
+
+def _is_a_frame(path: Path) -> bool:
+    """A camera's PNG is grey, which its 26th byte says, and a plot is in colour."""
+    start = _start_of(path)
+    return start.startswith(b"\x89PNG") and start[25:26] == b"\0"
 
 
 def _lattice(options: argparse.Namespace) -> Any:

@@ -11,7 +11,7 @@ import ipywidgets as widgets
 import traitlets
 from scipy import constants
 
-from .upload import Upload, UploadButton, Uploads
+from .upload import MOST_BYTES, Upload, UploadButton, Uploads
 
 PATH_HINT = "a path, or upload files"
 
@@ -84,11 +84,12 @@ class FilePicker(widgets.HBox):
 
     value = traitlets.Any()
 
-    def __init__(self, label: str, path: str) -> None:
+    def __init__(self, label: str, path: str, most_bytes: int = MOST_BYTES) -> None:
         self._examples = Path(path).parent
         self.path = text(label, path, PATH_HINT, sorted(map(str, self._examples.glob("*.csv"))))
         self.path.layout.flex = "1"
         self.upload = UploadButton()
+        self.upload.most_bytes = most_bytes
         super().__init__([self.path, self.upload], value=path)
         self.add_class("kd-wide")
         self.path.observe(self._typed, "value")
@@ -114,7 +115,8 @@ class FilePicker(widgets.HBox):
 
     def _uploaded(self, change: Any) -> None:
         files = [
-            Upload(each["name"], None if each["content"] is None else bytes(each["content"])) for each in change.new
+            Upload(each["name"], None if each["content"] is None else bytes(each["content"]), self.upload.most_bytes)
+            for each in change.new
         ]
         if files:
             self.value = Uploads(sorted(files, key=str)) if len(files) > 1 else files[0]

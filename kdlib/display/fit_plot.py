@@ -34,23 +34,23 @@ def fit_figure(fit: Any, path: str | Path | None = None) -> Figure:
     return plot.figure
 
 
-def draw_fit(plot: Plot, fit: Any, more_keys: dict[str, dict[str, Any]] | None = None) -> Abscissa:
-    """Put the data and the model in panel "a", and the residuals in "b". Return what they are drawn against."""
+def draw_fit(plot: Plot, fit: Any, more_keys: dict[str, dict[str, Any]] | None = None, panels: str = "ab") -> Abscissa:
+    """Put the data and the model in one panel, and the residuals in another. Return what they are drawn against."""
     label, x, _ = along = abscissa(fit)
     observed, errors, (dense, curves) = fit.observed, fit.observed_errors, model_curves(fit, along)
-    residuals, styles = observed - fit.predict(), _styles(fit)
+    residuals, styles, top, bottom = observed - fit.predict(), _styles(fit), panels[0], panels[1]
     for name, (_, style) in styles.items():
-        plot.line("a", f"model {name}", dense, curves[name], color=style["color"], lw=0.9)
-        for panel, what, y in (("a", "data", observed[name]), ("b", "residual", residuals[name])):
+        plot.line(top, f"model {name}", dense, curves[name], color=style["color"], lw=0.9)
+        for panel, what, y in ((top, "data", observed[name]), (bottom, "residual", residuals[name])):
             if errors[name].notna().any():
                 plot.line(panel, f"error {name}", *_bars(x, y, errors[name]), color=style["color"], lw=0.5)
             plot.line(panel, f"{what} {name}", x, y, **style)
-    plot.line("b", "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6)
-    plot["a"].set(ylabel="fraction")
-    plot["b"].set(xlabel=label, ylabel="residual")
-    plot["b"].locator_params(axis="y", nbins=3)
-    plot.title("a", f"data and model: {depth_in_words(fit, '$E_R$')}")
-    plot.title("b", "data − model")
+    plot.line(bottom, "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6)
+    plot[top].set(ylabel="fraction")
+    plot[bottom].set(xlabel=label, ylabel="residual")
+    plot[bottom].locator_params(axis="y", nbins=3)
+    plot.title(top, f"data and model: {depth_in_words(fit, '$E_R$')}")
+    plot.title(bottom, "data − model")
     plot.key(dict(styles.values()) | (more_keys or {}), columns=7)
     return along
 

@@ -19,10 +19,13 @@ class Upload:
 
     name: str
     content: bytes | None = field(repr=False)  # None if it was too large to send
+    most_bytes: int = field(default=MOST_BYTES, repr=False)
 
     def read(self, size: int | None = None) -> bytes:
         if self.content is None:
-            raise ValueError(f"An upload may have {MOST_BYTES / 1e6:g} MB in all. Save the scan alone.")
+            raise ValueError(
+                f"An upload may have {self.most_bytes / 1e6:g} MB in all. Save the scan alone, or type its path."
+            )
         return self.content[:size]
 
     def __str__(self) -> str:

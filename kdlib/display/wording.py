@@ -5,6 +5,7 @@ import re
 CONDENSATE = "the tab “Condensate and tilt”"
 COLUMNS, READING = "the tab “Columns”", "the tab “Reading the file”"
 DEPTHS = "the depths searched"
+FRAMES = "the tab “Frames and place”"
 # In order: a whole phrase comes before a word in it.
 PHRASES = {
     r"give mass= in kg": "type its mass, such as 127 u",
@@ -22,6 +23,11 @@ PHRASES = {
     r"(?s)\nColumns take names like .*": f" Answer on {COLUMNS}.",
     r"\n- ": " ",
     r"To settle it, pass columns=[^<]*": f"Settle it on {COLUMNS}.",
+    r"pass centre= and step=, as \(row, column\)": f"fill in “order 0” and “step” on {FRAMES}, as row, column",
+    r"centre= and step=, which are \(row, column\)": "“order 0” and “step”, which are row, column",
+    r"pass centre=": "move them on the tab “Boxes”",
+    r"pass frames=": f"fill in “frames” on {FRAMES}",
+    r"(scanned|say it|choose one), pass settings=(, with [^.]*)?": r"\1, fill in “scanned” and its “values”",
     r"pass settings=(\{[^}]*\}?)?( when reading)?": f"fill it in on {READING}",
     r"(?i)the setting (pulse|gap)_us": r"“\1 (µs)”",
     r" or an array of them": "",

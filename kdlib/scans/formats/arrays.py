@@ -54,16 +54,21 @@ def npz(data: bytes) -> Iterator[Entry]:
                 yield name.removesuffix(".npy"), _npy_array(file)
 
 
-def _npy_array(file: IO[bytes]) -> np.ndarray | str:
+def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Return the shape, whether it is in Fortran's order, and the type."""
     layout = np.lib.format
     read_header = layout.read_array_header_1_0 if layout.read_magic(file) == (1, 0) else layout.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+    return read_header(file)
+
+
+def _npy_array(file: IO[bytes]) -> np.ndarray | str:
+    shape, _, dtype = npy_header(file)
     if dtype.hasobject:
         return "pickled, and so could run code if opened"
     if not fits_a_table(shape, dtype.itemsize):
         return NO_TABLE
     file.seek(0)
-    return layout.read_array(file, allow_pickle=False)
+    return np.lib.format.read_array(file, allow_pickle=False)
 
 
 def hdf5(data: bytes) -> Iterator[Entry]:
@@ -84,12 +89,12 @@ def hdf5(data: bytes) -> Iterator[Entry]:
                     "If you trust it, open it with pandas.read_hdf and pass the DataFrame."
                 )
             if isinstance(node, h5py.Dataset):
-                yield _with_unit(path, node.attrs), _dataset(node)
+                yield with_unit(path, node.attrs), _dataset(node)
             else:
-                yield from _scalar_attributes(path, node.attrs)
+                yield from scalar_attributes(path, node.attrs)
 
 
-def _with_unit(path: str, attributes: Any) -> str:
+def with_unit(path: str, attributes: Any) -> str:
     unit = np.ravel(next((attributes[key] for key in attributes if key.lower() in ("unit", "units")), ""))[0]
     unit = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
     return f"{path} ({unit.replace('/', ' ')})" if unit.strip("1 ") else path
@@ -105,7 +110,7 @@ def _dataset(node: Any) -> np.ndarray | str:
     return np.asarray(node[()]).T if "MATLAB_class" in node.attrs else np.asarray(node[()])
 
 
-def _scalar_attributes(path: str, attributes: Any) -> Iterator[Entry]:
+def scalar_attributes(path: str, attributes: Any) -> Iterator[Entry]:
     """A setting that is the same in every shot is often an attribute."""
     for name in attributes:
         about = attributes.get_id(name)

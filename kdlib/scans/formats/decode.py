@@ -28,7 +28,7 @@ ARRAYS = {
     rb"(.{512})?\x89HDF": (arrays.hdf5, "HDF5"),
     rb"MATLAB 5\.0 MAT": (matlab.mat, "MATLAB"),
 }
-COUNT_FIRST = "Count the atoms in each order first, and give those numbers as a table."
+COUNT_FIRST = "Count the atoms in each order first, with notebook 09 or count_orders."
 EXPORT = "Export the scan as CSV."
 # What we can name but not read, and what to do about it.
 FOREIGN = {

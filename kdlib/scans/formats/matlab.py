@@ -17,6 +17,12 @@ SPARSE, PLAIN_CLASSES, COMPLEX = 5, range(4, 16), 0x800  # in the flags of a mat
 
 
 def mat(data: bytes) -> Iterator[Entry]:
+    for name, value in variables(data, MAX_BYTES):
+        yield from [(name, NO_TABLE)] if value is None else _entries(name, value)
+
+
+def variables(data: bytes, most_bytes: int) -> Iterator[tuple[str, Any]]:
+    """Yield each variable's name and value, which is None if it would unpack to more than `most_bytes`."""
     from scipy.io import matlab
 
     order = "<" if data[HEADER - 2 : HEADER] == b"IM" else ">"
@@ -25,14 +31,14 @@ def mat(data: bytes) -> Iterator[Entry]:
         kind, size = struct.unpack_from(f"{order}II", data, start)
         stored, start = data[start : start + TAG + size], start + TAG + size
         file = io.BytesIO(data[:HEADER] + stored)
-        element = zlib.decompressobj().decompress(stored[TAG:], MAX_BYTES) if kind == COMPRESSED else stored
-        if len(element) >= MAX_BYTES:
-            yield matlab.whosmat(file)[0][0], NO_TABLE
+        element = zlib.decompressobj().decompress(stored[TAG:], most_bytes) if kind == COMPRESSED else stored
+        if len(element) >= most_bytes:
+            yield matlab.whosmat(file)[0][0], None
             continue
         _element_types(memoryview(element), order)
         for name, value in matlab.loadmat(file, squeeze_me=True).items():
             if not name.startswith("__"):
-                yield from _entries(name, value)
+                yield name, value
 
 
 def _element_types(data: memoryview, order: str) -> list[int]:

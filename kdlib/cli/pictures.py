@@ -1,0 +1,67 @@
+"""The part of `kdlib fit` that turns pictures into a scan: the options of `read_images` and `count_orders`."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..display.text import printable
+
+OPTIONS = ("frames", "saturation", "centre", "step", "box", "fixed_boxes", "keep_fringes", "save_scan", "plot_boxes")
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("pictures, in which the orders are found and counted").add_argument
+    pair: dict[str, Any] = {"nargs": 2, "type": float}
+    add(
+        "--frames",
+        nargs="+",
+        metavar="ROLE",
+        help="which frame is which: in turn (atoms probe dark), or by a piece of their names (atoms=_A probe=_B)",
+    )
+    add("--saturation", type=float, metavar="COUNTS", help="the saturation intensity, in camera counts a pixel")
+    add("--centre", **pair, metavar=("ROW", "COLUMN"), help="of order 0, in pixels")
+    add("--step", **pair, metavar=("ROWS", "COLUMNS"), help="from each order to the next, in pixels")
+    add("--box", **pair, metavar=("LENGTH", "HEIGHT"), help="along and across the row of orders, in pixels")
+    add("--fixed-boxes", action="store_true", help="do not follow the cloud from shot to shot")
+    add("--keep-fringes", action="store_true", help="do not rebuild each probe frame from the others")
+    add("--save-scan", type=Path, metavar="FILE", help="save the counted fractions as a table, for notebook 06")
+    add("--plot-boxes", type=Path, metavar="FILE", help="draw the boxes on the shot with the most orders")
+
+
+def are_asked_for(options: argparse.Namespace) -> bool:
+    return any(value is not None and value is not False for value in map(vars(options).get, OPTIONS))
+
+
+def are_there(paths: list[str]) -> bool:
+    """Whether files that hold no scan are pictures, so that what is wrong with those is the thing to say."""
+    from ..scans.images.reading.series import holds_pictures
+
+    return holds_pictures(paths)
+
+
+def counted_scan(options: argparse.Namespace, settings: Any) -> Any:
+    """Count, print which file went with which setting, and save what was asked for."""
+    from ..scans.images.counting.count import count_orders
+    from ..scans.images.reading.series import read_images
+
+    if unfit := [f"--{name}" for name in ("columns", "sheet", "decimal") if getattr(options, name)]:
+        raise ValueError(f"{unfit[0]} is for a table of counts, and these are pictures.")
+    progress = sys.stderr.isatty()
+    series = read_images(
+        options.scan[0] if len(options.scan) == 1 else options.scan,
+        settings or None,
+        frames=options.frames and " ".join(options.frames),
+        saturation=options.saturation,
+        progress=progress,
+    )
+    place = {name: getattr(options, name) for name in ("centre", "step", "box")}
+    counted = count_orders(
+        series, **place, follow=not options.fixed_boxes, remove_fringes=not options.keep_fringes, progress=progress
+    )
+    print(printable("\n".join([series.table.to_string(), *series.notes, counted.summary, ""])), flush=True)
+    if options.save_scan:
+        counted.scan.to_csv(options.save_scan)
+    if options.plot_boxes:
+        counted.plot(path=options.plot_boxes)
+    return counted.scan

@@ -1,0 +1,89 @@
+"""The picture of one shot, with its boxes and its counts. `Counted.plot` and notebook 09 both draw it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import AsinhNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..checks import Floats
+from .plot import BLUE, GREY, RED, Plot, our_style
+
+SHAPE = 0.45  # of the panel: its height over its width
+MOST_PIXELS = 320  # across the panel; a larger picture is averaged down
+UNITS = {"pulses": "{:g} pulses", "pulse_us": "{:.4g} µs", "gap_us": "gap {:.4g} µs", "power": "power {:.4g}"}
+
+
+def shot_figure(counted: Any, shot: int, path: str | Path | None) -> Figure:
+    with our_style():
+        plot = Plot("ab", 2.9, width_ratios=[5, 2])
+        draw_boxes(plot, counted, shot)
+        draw_shot(plot, counted.series, shot, view_of(counted))
+        if path is not None:
+            plot.figure.savefig(path, dpi=300)
+    return plot.figure
+
+
+def view_of(counted: Any) -> Floats:
+    """Return the first and the last (row, column) worth showing: the boxes, and some room around them."""
+    places = counted.centre + np.outer([counted.orders[0] - 1, counted.orders[-1] + 1], counted.step)
+    ends = np.array([places.min(axis=0) - counted.box[1], places.max(axis=0) + counted.box[1]])
+    return np.clip(ends, -0.5, np.subtract(counted.series.shape[1:], 0.5))
+
+
+def draw_shot(plot: Plot, series: Any, shot: int, view: Floats | None = None) -> None:
+    """Put a shot, counted from 1, in panel "a". The shading is stretched, so that faint orders show."""
+    picture = series[shot - 1]
+    view = np.array([(0, 0), picture.shape]) - 0.5 if view is None else view
+    half = max(np.ptp(view, axis=0) / [SHAPE, 1]) / 2 * np.array([SHAPE, 1])  # so that pixels are square
+    low, high = view.mean(axis=0) - half, view.mean(axis=0) + half
+    first, last = (np.clip(end, 0, picture.shape).astype(int) for end in (low, high + 2))
+    factor = max(1, min(int(np.ceil(2 * half[1] / MOST_PIXELS)), *(last - first) // 2))
+    size = (last - first) // factor
+    shown = picture[first[0] :, first[1] :][: size[0] * factor, : size[1] * factor]
+    shown = np.where(np.isfinite(shown), shown, np.nan).reshape(size[0], factor, size[1], factor).mean(axis=(1, 3))
+    level, top = np.nanpercentile(shown, [50, 99.95]) if np.isfinite(shown).any() else (0, 1)
+    span = top - level or 1
+    scale = ScalarMappable(AsinhNorm(span / 8, -span / 20, span), "Greys")
+    scale.cmap = scale.cmap.with_extremes(bad="gold")  # no value
+    rows, columns = (first[axis] + factor * (np.arange(size[axis]) + 0.5) - 0.5 for axis in (0, 1))
+    plot.image("a", "density less its median", columns, rows, (shown - level).T, scale)
+    plot["a"].set(xlim=(low[1], high[1]), ylim=(high[0], low[0]), ylabel="row", box_aspect=SHAPE)
+    plot.title("a", _caption(series, shot))
+
+
+def draw_boxes(plot: Plot, counted: Any, shot: int) -> None:
+    """Outline the boxes in panel "a", and put their shares of the shot in panel "b"."""
+    orders, corners = np.array(counted.orders), counted.corners(shot)
+    sums, errors = (counted.table.filter(like=kind).loc[shot].to_numpy(float) for kind in ("sum_", "err_"))
+    pen_up = np.full((len(orders), 1, 2), np.nan)
+    outlines = np.concatenate([corners, corners[:, :1], pen_up], axis=1)
+    style: dict[str, Any]
+    for name, chosen, style in (
+        ("boxes", (orders != 0) & np.isfinite(sums), {"color": BLUE, "lw": 0.8}),
+        ("boxes left out", (orders != 0) & np.isnan(sums), {"color": GREY, "lw": 0.8, "ls": ":"}),
+        ("box of order 0", orders == 0, {"color": RED, "lw": 1.2}),
+    ):
+        plot.line("a", name, *outlines[chosen].reshape(-1, 2).T[::-1], **style)
+    plot.line("a", "positive side", *corners[orders > 0, 1].T[::-1], "P", color=BLUE, ms=6, mec="white")
+    total = np.nansum(sums) or np.nan
+    ends = (sums[:, None] + np.outer(errors, [-1, 1, np.nan])) / total
+    plot.line("b", "zero", [orders[0] - 0.5, orders[-1] + 0.5], 0, color=GREY, lw=0.6)
+    plot.line("b", "error", np.repeat(orders, 3), ends.ravel(), color=BLUE, lw=0.8)
+    plot.line("b", "fraction", orders, sums / total, "o", color=BLUE)
+    plot["b"].set(xlim=(orders[0] - 0.5, orders[-1] + 0.5), ylim=(-0.1, 1.1), xlabel="order", ylabel="fraction")
+    if not getattr(plot["b"].xaxis.get_major_locator(), "_integer", False):
+        plot["b"].xaxis.set_major_locator(MaxNLocator(integer=True))
+    plot.title("b", "its counts" if np.isfinite(total) else "no atoms")
+
+
+def _caption(series: Any, shot: int) -> str:
+    row = series.table.loc[shot]
+    said = [
+        words.format(row[name]) for name, words in UNITS.items() if name in row and (name, row[name]) != ("pulses", 1)
+    ]
+    name = row["file"] if len(row["file"]) < 30 else f"…{row['file'][-28:]}"
+    return ", ".join([f"shot {shot} of {len(series)}", name.replace("$", r"\$"), *said])

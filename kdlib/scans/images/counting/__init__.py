@@ -1,0 +1,12 @@
+"""From a `Series` to the amount in each order. Start at `count`, which takes these steps.
+
+    survey      some shots, made small    -> the clouds in them
+    row         those clouds              -> the line of orders, its spacing and the size of a cloud
+    boxes       each shot, on a `grid`    -> a sum for each order, less the `background`
+    errors      all the sums              -> their errors
+    order_zero  all the sums              -> which of them is order 0
+    warnings    all of that               -> what may be wrong, which the `result` carries
+
+Positions are (row, column) in pixels. Sizes are (along, across) the line of orders.
+`pixels` has the arithmetic on one picture.
+"""

@@ -1,0 +1,89 @@
+"""The background of one shot, fitted where there are no atoms, and the noise that it leaves in a box.
+
+The background is a smooth surface. If there are probe frames, it is also a sum of their logarithms: the fringes move
+between the two frames of a shot, and some mixture of other probes has them where the atoms' frame does.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ....checks import Floats
+from .grid import Cells, Grid
+from .pixels import shrink
+
+# How many boxes' worth of empty picture a plane and a curved surface need. With less, the background is flat.
+TERMS_FOR_ROOM = {0: 1, 6: 3, 20: 6}
+ROOM_FOR_PROBES = 3  # boxes
+WINGS_END = 1.4  # times the size of a cloud
+NOISIER = 4  # times the variance around the atoms, as outside the probe beam
+
+
+class Background(NamedTuple):
+    signal: Floats  # that is left in each cell
+    leverage: Floats  # for each box, the variance of its background over that of its own sum
+    variance: float  # of the sum over an empty box, for each of its pixels
+    pixel_variance: float  # the part of that which shows between neighbouring pixels
+    room: float  # how many empty boxes those rest on
+
+
+def surface_terms(grid: Grid) -> Floats:
+    y, x = np.meshgrid(*(np.linspace(-1, 1, length) for length in grid.shape), indexing="ij")
+    return np.array([np.ones_like(x), x, y, x * x, x * y, y * y])
+
+
+def probe_term(grid: Grid, light: np.ndarray) -> Floats:
+    """Return the mean logarithm of a probe's light in each cell."""
+    with np.errstate(all="ignore"):
+        logarithm = shrink(np.log(light), grid.factor)[0]
+    return grid.sums(logarithm - logarithm.mean()) / np.maximum(grid.area, 1)
+
+
+def empty_cells(grid: Grid, cells: Cells, boxes: Sequence[tuple[slice, slice]]) -> np.ndarray:
+    """Return the cells beside the row and past its ends, where they are as well lit as the row is."""
+    spare = (grid.per_step - grid.box[1]) // 2
+    wings = max(round((WINGS_END * grid.row.size[1] / grid.cell - grid.box[0]) / 2), 0)
+    top, left = max(boxes[0][0].start - wings, 0), max(boxes[0][1].start - spare, 0)
+    row = slice(top, boxes[0][0].stop + wings), slice(left, boxes[-1][1].stop + spare)
+    lit = (cells.area > 0) & (cells.missing <= cells.area / 2)
+    area, variance = (ndimage.uniform_filter(each, grid.box // 2) for each in (cells.area, cells.variance))
+    noise = np.maximum(variance, 0) / np.maximum(area, 1e-9)
+    empty = lit & (noise <= NOISIER * np.median(noise[row][lit[row]]) + 1e-12 * noise.max()) if lit[row].any() else lit
+    empty[row] = False
+    return empty
+
+
+def fit_background(
+    grid: Grid, cells: Cells, empty: np.ndarray, boxes: Sequence[tuple[slice, slice]], surface: Floats, probes: list
+) -> Background:
+    area = cells.area * empty
+    full = max(cells.area[box].sum() for box in boxes) or 1.0
+    room = area.sum() / full
+    count = max(terms for needed, terms in TERMS_FOR_ROOM.items() if room >= needed)
+    terms = np.concatenate([surface[:count], probes]) if probes and room >= ROOM_FOR_PROBES else surface[:count]
+    flat, weighted = terms.reshape(len(terms), -1), terms * area
+    inverse = np.linalg.pinv(weighted.reshape(flat.shape) @ flat.T, rcond=1e-10, hermitian=True)
+    signal = cells.signal - cells.area * (inverse @ (flat @ (cells.signal * empty).ravel()) @ flat).reshape(grid.shape)
+
+    def leverage(sums: Floats, areas: Floats) -> Floats:
+        return np.einsum("ib,ij,jb->b", sums, inverse, sums) / np.maximum(areas, 1)
+
+    # Empty boxes are summed as the orders are, so their scatter includes the fringes, which a pixel's noise does not.
+    areas, sums, absorbed = (_tiled(each, grid, boxes[0]) for each in (area, signal * empty, weighted))
+    weight = (areas / full) ** 3  # a sliver of a box sees too little of a wide fringe
+    freedom = weight @ (1 - leverage(absorbed, areas))
+    variance = weight @ (sums**2 / np.maximum(areas, 1)) / max(freedom, 1e-9)
+    own = np.transpose([(terms[:, *box] * cells.area[box]).sum(axis=(1, 2)) for box in boxes])
+    pixel_variance = (cells.variance * empty).sum() / max(area.sum(), 1)
+    return Background(
+        signal, leverage(own, np.array([cells.area[b].sum() for b in boxes])), variance, pixel_variance, room
+    )
+
+
+def _tiled(values: Floats, grid: Grid, box: tuple[slice, slice]) -> Floats:
+    """Sum the last two axes over boxes that tile the grid, in line with `box`."""
+    for axis, edge, size in zip((-2, -1), box, grid.box, strict=True):
+        values = np.add.reduceat(values, np.union1d(0, range(edge.start % size, values.shape[axis], size)), axis=axis)
+    return values.reshape(*values.shape[:-2], -1)

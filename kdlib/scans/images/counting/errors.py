@@ -1,0 +1,42 @@
+"""The error of each sum, as measured in the pictures. Nothing is assumed about how many atoms a unit stands for."""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ....checks import Floats
+from .boxes import Sums
+
+BORROWED_ROOM = 10  # boxes: how much the noise of the whole series counts beside a shot's own
+SPECKLED = 4  # times the usual noise of a box's pixels, as with a hot pixel or a cosmic ray
+LEAST_ERROR = 1e-4  # of a shot's total, since no box holds exactly its share even with no noise
+
+
+def errors_of(sums: Sums) -> Floats:
+    """Return one sigma of each amount in a series."""
+    floor = LEAST_ERROR * sums.amount.sum(axis=1, keepdims=True)
+    return np.sqrt(_of_an_empty_box(sums) + _from_the_atoms(sums) + (sums.cut_off * sums.amount) ** 2 + floor**2)
+
+
+def _of_an_empty_box(sums: Sums) -> Floats:
+    """Fringes differ from shot to shot, but a few empty boxes measure them only roughly."""
+    own = np.maximum(sums.room, 1e-9)
+    shared = np.average(sums.empty_variance, weights=own)
+    variance = (own * sums.empty_variance + BORROWED_ROOM * shared) / (own + BORROWED_ROOM)
+    return variance[:, None] * sums.area * (1 + sums.leverage)
+
+
+def _from_the_atoms(sums: Sums) -> Floats:
+    """Pixels are noisier within a cloud: its shadow has fewer photons, or its atoms are seen one by one.
+
+    One box measures that excess only roughly, so it is taken from its trend with the amount, over the series.
+    """
+    usual = sums.empty_pixel_variance[:, None] * sums.area
+    excess, scale = sums.pixel_variance - usual, np.abs(sums.amount).max() or 1.0
+    share = np.maximum(sums.amount, 0) / scale
+    terms, speckled = np.stack([share, share**2], axis=-1), np.zeros(excess.shape, bool)
+    for _ in range(2):
+        linear, square = nnls(terms[~speckled], excess[~speckled])[0] if not speckled.all() else (0, 0)
+        one_atom = (linear / scale) ** 2  # an order that happens to be empty is no certainty
+        trend = linear * share + square * share**2 + one_atom
+        speckled = sums.pixel_variance > SPECKLED * (usual + trend)
+    return np.where(speckled, excess, trend)

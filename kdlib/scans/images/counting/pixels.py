@@ -1,0 +1,65 @@
+"""Arithmetic on one picture: making it smaller, measuring its noise, and telling whether it was clipped."""
+
+import numpy as np
+from scipy import ndimage
+
+FEWEST_AT_TOP = 10  # pixels
+
+
+def shrink(picture: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarray | None]:
+    """Average squares of pixels. Also return the share of each that has no value, or None if all have one.
+
+    A square with no value at all takes that of the nearest with one.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        means = _means(picture, factor)
+    if np.isfinite(means).all():
+        return means, None
+    known = np.isfinite(picture)
+    share = _means(known.astype(np.float32), factor)
+    means = _means(np.where(known, picture, 0), factor) / np.maximum(share, 1e-9)
+    if share.any() and not share.all():
+        means = means[tuple(ndimage.distance_transform_edt(share == 0, return_distances=False, return_indices=True))]
+    return means, 1 - share
+
+
+def _means(picture: np.ndarray, factor: int) -> np.ndarray:
+    if factor == 1:
+        return picture
+    rows, columns = (length // factor for length in picture.shape)
+    strips = picture[: rows * factor, : columns * factor].reshape(rows, factor, -1).sum(axis=1)
+    return sum((strips[:, start::factor] for start in range(1, factor)), strips[:, ::factor]) / np.float32(factor**2)
+
+
+def noise_variance(picture: np.ndarray) -> np.ndarray:
+    """Estimate the variance of each pixel from its neighbours. Only an average over many of them means much.
+
+    A second difference each way leaves next to nothing of a smooth cloud, and 36 times the variance of white noise.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        rough = np.diff(np.diff(picture, 2, axis=0), 2, axis=1)
+        rough *= rough
+    rough /= 36
+    return np.pad(rough, 1, mode="edge")
+
+
+def has_flat_top(picture: np.ndarray) -> bool:
+    """Whether values pile up at a ceiling. A map of single atoms has none just below its top, and so no ceiling."""
+    top = np.fmax.reduce(picture, axis=None)
+    at_top = np.count_nonzero(picture == top)
+    return bool(at_top >= FEWEST_AT_TOP and at_top < np.count_nonzero(picture >= 0.9 * top) <= 3 * at_top)
+
+
+def is_clipped_at_zero(picture: np.ndarray) -> bool:
+    """Whether about half the pixels are zero, and the rest look like the upper half of noise, not whole counts."""
+    sample = picture[::7, ::7]
+    if (sample < 0).any() or not 0.2 < np.mean(sample == 0) < 0.8:
+        return False
+    lowest = np.sort(sample[sample > 0])[: sample.size // 5 + 1]
+    return bool(
+        lowest.size and np.unique(lowest).size > lowest.size / 2 and np.median(lowest) > 1e-3 * np.nanmax(sample)
+    )
+
+
+def has_whole_counts(picture: np.ndarray) -> bool:
+    return not (picture[::7, ::7] % 1 > 0).any()

@@ -1,0 +1,71 @@
+"""`optical_density`: Beer's law, from the three frames of an absorption picture."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...checks import Floats, common_shape, scalar
+
+# The top of a camera's range: 8 to 16 bits, or 10, 12 or 14 shifted to the top of 16.
+FULL_SCALES = {2**bits - 1 for bits in (8, 10, 12, 14, 16)} | {2**16 - 2 ** (16 - bits) for bits in (10, 12, 14)}
+FEWEST_CLIPPED = 10  # pixels at the full scale; fewer may be chance
+
+
+def optical_density(atoms: ArrayLike, probe: ArrayLike, dark: ArrayLike = 0, saturation: float | None = None) -> Floats:
+    """Return ln((probe - dark) / (atoms - dark)) for frames or stacks, which broadcast together.
+
+    saturation: the saturation intensity in camera counts a pixel. It adds (probe - atoms) / saturation.
+
+    Negative values are noise, and are kept: clipping them would bias faint orders. A pixel that cannot tell is NaN:
+    one with no light above the dark frame, or one at the camera's full scale. `count_orders` allows for those.
+
+    >>> optical_density([[150, 1100, 100]], 1100, dark=100).round(3).tolist()
+    [[2.996, 0.0, nan]]
+    """
+    frames = {name: _counts(name, frame) for name, frame in {"atoms": atoms, "probe": probe, "dark": dark}.items()}
+    saturation = checked_saturation(saturation)
+    density = np.empty(common_shape(**frames))
+    stacks = np.broadcast_arrays(*frames.values())
+    for shot in np.ndindex(density.shape[:-2]):  # one at a time, to spare memory
+        density[shot] = absorption(*(stack[shot] for stack in stacks), saturation=saturation, precision=np.float64)[0]
+    return density
+
+
+def checked_saturation(saturation: Any) -> float | None:
+    if saturation is not None and scalar("saturation", saturation) == 0:
+        raise ValueError("saturation must be above 0, in camera counts a pixel. Leave it out for no correction.")
+    return None if saturation is None else float(saturation)
+
+
+def absorption(
+    atoms: np.ndarray, probe: np.ndarray, dark: Any = 0, *, saturation: float | None, precision: Any = np.float32
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the optical density of one shot, and the light of its probe frame."""
+    shadow, light, dark = (np.array(frame, precision) for frame in (atoms, probe, dark))
+    with np.errstate(all="ignore"):
+        shadow -= dark
+        light -= dark
+        lit = shadow.min(initial=1) > 0 and light.min(initial=1) > 0
+        unlit = False if lit else ~((shadow > 0) & (light > 0))
+        absorbed = (light - shadow) / saturation if saturation else None
+        density = np.log(np.divide(light, shadow, out=shadow), out=shadow)  # in place, which is twice as quick
+        if absorbed is not None:
+            density += absorbed
+    density[unlit] = np.nan
+    for frame in (atoms, probe):
+        # An even probe is a simulated one, which may sit at the full scale and lose nothing.
+        if (top := frame.max(initial=0)) in FULL_SCALES and probe.min() < probe.max():
+            clipped = frame == top
+            density[clipped & (clipped.sum() >= FEWEST_CLIPPED)] = np.nan
+    return density, light
+
+
+def _counts(name: str, frames: ArrayLike) -> np.ndarray:
+    try:
+        array = np.asarray(frames)
+    except ValueError:
+        raise ValueError(f"{name} must be a frame, or a stack of frames of one size.") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must be an array of camera counts; got {frames!r:.60}. For files, use read_images.")
+    return np.where(frames.mask, np.nan, array) if isinstance(frames, np.ma.MaskedArray) else array

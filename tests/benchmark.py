@@ -3,6 +3,7 @@
 import gc
 import os
 import platform
+import re
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
+import tifffile
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
@@ -21,6 +23,8 @@ from kdlib.experiment.mean_field import gas, ground_state, mesh, runs
 from . import oracle
 from .browser import lab
 from .condensates import reference
+from .images.painting import paint, photographed, populations
+from .images.writing import tiff
 from .measures import orders, peak_memory
 from .notebooks.runner import NOTEBOOKS, figures_of, memory, sliders, strain
 from .simulation import RB, fractions, measured
@@ -264,6 +268,55 @@ def scaling():
         print(f"ten times the {name}: time {seconds:.1f}x, memory {peak:.1f}x")
 
 
+def save_pictures(folder, shots):
+    """Simulated shots of 1024 x 1024, as three 16-bit frames in one TIFF. Twenty are painted, and then copied."""
+    rng, times = np.random.default_rng(0), np.linspace(3, 80, 20)
+    for number in range(shots):
+        path = folder / f"{number:04}_{times[number % 20]:.4f}us.tif"
+        if number < 20:
+            clean = paint(populations(30, times[[number]]), (1024, 1024), (500, 520), (45, 100), 12, jitter=4, rng=rng)
+            tiff(path, np.concatenate(list(photographed(clean, rng).values())))
+        else:
+            os.link(next(folder.glob(f"{number % 20:04}_*")), path)
+    return sorted(folder.iterdir())
+
+
+def read_and_log(files, precision):
+    for file in files:
+        atoms, probe, dark = tifffile.imread(file).astype(precision)
+        np.log((probe - dark) / (atoms - dark))
+
+
+def pictures():
+    with tempfile.TemporaryDirectory() as folder:
+        files = save_pictures(Path(folder), 1000)
+        count = partial(kd.count_orders, remove_fringes=False, progress=False)
+        for name, ours, precision in (
+            ("100 shots of 1024 x 1024 (target 3 times)", partial(count, files[:100]), float),
+            ("  against single precision", partial(count, files[:100]), np.float32),
+            ("  with fringe removal", partial(count, files[:100], remove_fringes=True), float),
+        ):
+            mine, theirs, counted, _ = race(ours, partial(read_and_log, files[:100], precision), 5)
+            fit = kd.fit_depth(counted.scan, RB)
+            print(f"{name}: {mine:.2f} s, {mine / theirs:.1f} times reading and the logarithm; {fit!r} for 30")
+        many, few = race(partial(count, files), partial(count, files[:100]), 2)[:2]
+        peaks = [
+            peak_of_a_process(f"import kdlib; kdlib.count_orders(r'{folder}/{start}*', progress=False)")
+            for start in ("00", "")
+        ]
+        print(
+            f"  1000 shots: {many / few:.1f} times as long; a process peaks at {peaks[0]:.0f} MB, and {peaks[1]:.0f} MB"
+        )
+
+
+def peak_of_a_process(code):
+    """In MB, on Linux."""
+    status = subprocess.check_output(
+        [sys.executable, "-c", f"{code}; print(open('/proc/self/status').read())"], text=True
+    )
+    return float(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1000
+
+
 def presses(output, handle, pause):
     """Return the delays of seven steps of a slider, each `pause` milliseconds after the last picture."""
     output.evaluate("output => output.scrollIntoView({block: 'center'})")
@@ -315,7 +368,7 @@ def wear(number):
         for move in range(moves):
             figure = figures[move % len(figures)]
             name = next(iter(sliders(figure)))
-            figure.set(**{name: figure.values[name] * rng.uniform(0.97, 1.03)})
+            figure.set(**{name: move % 20 + 1 if name == "shot" else figure.values[name] * rng.uniform(0.97, 1.03)})
         gc.collect()
         sizes.append(memory("VmRSS"))
     for figure in figures:
@@ -333,6 +386,6 @@ def moves():
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}")
-    for part in (carpet, thermal, condensate, fits, limits, imports, scaling, browser, moves):
+    for part in (carpet, thermal, condensate, fits, limits, pictures, imports, scaling, browser, moves):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -7,20 +7,20 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ..checks import Floats
 from .plot import BLUE, GREY, RED, Plot, our_style
 
-SHAPE = 0.45  # of the panel: its height over its width
+SHAPE = 0.6  # of the panel: its height over its width
 MOST_PIXELS = 320  # across the panel; a larger picture is averaged down
 UNITS = {"pulses": "{:g} pulses", "pulse_us": "{:.4g} µs", "gap_us": "gap {:.4g} µs", "power": "power {:.4g}"}
 
 
 def shot_figure(counted: Any, shot: int, path: str | Path | None) -> Figure:
     with our_style():
-        plot = Plot("ab", 2.9, width_ratios=[5, 2])
+        plot = Plot("ab", 3.6, width_ratios=[5, 2])
         draw_boxes(plot, counted, shot)
+        _draw_counts(plot, counted, shot)
         draw_shot(plot, counted.series, shot, view_of(counted))
         if path is not None:
             plot.figure.savefig(path, dpi=300)
@@ -51,33 +51,32 @@ def draw_shot(plot: Plot, series: Any, shot: int, view: Floats | None = None) ->
     scale.cmap = scale.cmap.with_extremes(bad="gold")  # no value
     rows, columns = (first[axis] + factor * (np.arange(size[axis]) + 0.5) - 0.5 for axis in (0, 1))
     plot.image("a", "density less its median", columns, rows, (shown - level).T, scale)
-    plot["a"].set(xlim=(low[1], high[1]), ylim=(high[0], low[0]), ylabel="row", box_aspect=SHAPE)
+    plot["a"].set(xlim=(low[1], high[1]), ylim=(high[0], low[0]), xlabel="column", ylabel="row", box_aspect=SHAPE)
     plot.title("a", _caption(series, shot))
 
 
 def draw_boxes(plot: Plot, counted: Any, shot: int) -> None:
-    """Outline the boxes in panel "a", and put their shares of the shot in panel "b"."""
+    """Outline the boxes in panel "a", with a cross on those of positive orders."""
     orders, corners = np.array(counted.orders), counted.corners(shot)
-    sums, errors = (counted.table.filter(like=kind).loc[shot].to_numpy(float) for kind in ("sum_", "err_"))
-    pen_up = np.full((len(orders), 1, 2), np.nan)
-    outlines = np.concatenate([corners, corners[:, :1], pen_up], axis=1)
-    style: dict[str, Any]
-    for name, chosen, style in (
-        ("boxes", (orders != 0) & np.isfinite(sums), {"color": BLUE, "lw": 0.8}),
-        ("boxes left out", (orders != 0) & np.isnan(sums), {"color": GREY, "lw": 0.8, "ls": ":"}),
-        ("box of order 0", orders == 0, {"color": RED, "lw": 1.2}),
-    ):
+    used = counted.table.filter(like="sum_").loc[shot].notna().to_numpy()
+    outlines = np.concatenate([corners, corners[:, :1], np.full((len(orders), 1, 2), np.nan)], axis=1)
+
+    def outline(name: str, chosen: np.ndarray, **style: Any) -> None:
         plot.line("a", name, *outlines[chosen].reshape(-1, 2).T[::-1], **style)
+
+    outline("boxes", used & (orders != 0), color=BLUE, lw=0.8)
+    outline("box of order 0", used & (orders == 0), color=RED, lw=1.2)
+    outline("boxes left out", ~used, color=GREY, lw=0.8, ls=":")
     plot.line("a", "positive side", *corners[orders > 0, 1].T[::-1], "P", color=BLUE, ms=6, mec="white")
-    total = np.nansum(sums) or np.nan
-    ends = (sums[:, None] + np.outer(errors, [-1, 1, np.nan])) / total
-    plot.line("b", "zero", [orders[0] - 0.5, orders[-1] + 0.5], 0, color=GREY, lw=0.6)
-    plot.line("b", "error", np.repeat(orders, 3), ends.ravel(), color=BLUE, lw=0.8)
-    plot.line("b", "fraction", orders, sums / total, "o", color=BLUE)
-    plot["b"].set(xlim=(orders[0] - 0.5, orders[-1] + 0.5), ylim=(-0.1, 1.1), xlabel="order", ylabel="fraction")
-    if not getattr(plot["b"].xaxis.get_major_locator(), "_integer", False):
-        plot["b"].xaxis.set_major_locator(MaxNLocator(integer=True))
-    plot.title("b", "its counts" if np.isfinite(total) else "no atoms")
+
+
+def _draw_counts(plot: Plot, counted: Any, shot: int) -> None:
+    sums, errors = (counted.table.filter(like=kind).loc[shot].to_numpy(float) for kind in ("sum_", "err_"))
+    plot["b"].axhline(0, color=GREY, lw=0.6)
+    plot["b"].errorbar(counted.orders, sums, errors, fmt="o", color=BLUE)
+    plot["b"].set(xlabel="order", ylabel="sum over its box")
+    plot["b"].locator_params(axis="x", integer=True)
+    plot.title("b", "its counts" if np.isfinite(sums).any() else "no atoms")
 
 
 def _caption(series: Any, shot: int) -> str:
@@ -86,4 +85,5 @@ def _caption(series: Any, shot: int) -> str:
         words.format(row[name]) for name, words in UNITS.items() if name in row and (name, row[name]) != ("pulses", 1)
     ]
     name = row["file"] if len(row["file"]) < 30 else f"…{row['file'][-28:]}"
-    return ", ".join([f"shot {shot} of {len(series)}", name.replace("$", r"\$"), *said])
+    named = [name.replace("$", r"\$")] * bool(series.source)
+    return ", ".join([f"shot {shot} of {len(series)}", *named, *said])

@@ -134,3 +134,11 @@ def random_layout(seed):
     else:
         pictures = noisy(clean, rng, 10 ** rng.uniform(-2.3, -1.1), (kind == 3) * rng.uniform(0.003, 0.02)) + slope
     return Layout(pictures, settings, depth, centre, step)
+
+
+def pulls(counted, shares):
+    """Return how far each sum is from its true share of the shot, in its own errors."""
+    sums, errors = (counted.table.filter(like=kind).to_numpy() for kind in ("sum_", "err_"))
+    model = np.where(np.isnan(sums), np.nan, shares[:, np.add(counted.orders, -ORDERS[0])])
+    totals = np.nansum(sums * model / errors**2, axis=1) / np.nansum((model / errors) ** 2, axis=1)
+    return (sums - totals[:, None] * model) / errors

@@ -4,6 +4,7 @@ The background is a smooth surface. If there are probe frames, it is also a sum 
 between the two frames of a shot, and some mixture of other probes has them where the atoms' frame does.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from .pixels import shrink
 # How many boxes' worth of empty picture a plane and a curved surface need. With less, the background is flat.
 TERMS_FOR_ROOM = {0: 1, 6: 3, 20: 6}
 ROOM_FOR_PROBES = 3  # boxes
+TILES_A_TERM = 5
 WINGS_END = 1.4  # times the size of a cloud
 NOISIER = 4  # times the variance around the atoms, as outside the probe beam
 
@@ -63,15 +65,19 @@ def fit_background(
     room = area.sum() / full
     count = max(terms for needed, terms in TERMS_FOR_ROOM.items() if room >= needed)
     terms = np.concatenate([surface[:count], probes]) if probes and room >= ROOM_FOR_PROBES else surface[:count]
-    flat, weighted = terms.reshape(len(terms), -1), terms * area
-    inverse = np.linalg.pinv(weighted.reshape(flat.shape) @ flat.T, rcond=1e-10, hermitian=True)
-    signal = cells.signal - cells.area * (inverse @ (flat @ (cells.signal * empty).ravel()) @ flat).reshape(grid.shape)
+    # Fitted pixel by pixel, the probes would be weighed by their fine noise, which a box averages away.
+    pieces = max(2, math.ceil(math.sqrt(TILES_A_TERM * len(terms) / max(room, 0.1))))  # of a box, each way
+    weighted, parts = terms * area, np.maximum(grid.box // pieces, 1)
+    areas, sums, design = (_tiled(each, parts, boxes[0]) for each in (area, cells.signal * empty, weighted))
+    means = design / np.maximum(areas, 1)
+    inverse = np.linalg.pinv(means @ design.T, rcond=1e-10, hermitian=True)
+    signal = cells.signal - cells.area * np.tensordot(inverse @ means @ sums, terms, 1)
 
     def leverage(sums: Floats, areas: Floats) -> Floats:
         return np.einsum("ib,ij,jb->b", sums, inverse, sums) / np.maximum(areas, 1)
 
     # Empty boxes are summed as the orders are, so their scatter includes the fringes, which a pixel's noise does not.
-    areas, sums, absorbed = (_tiled(each, grid, boxes[0]) for each in (area, signal * empty, weighted))
+    areas, sums, absorbed = (_tiled(each, grid.box, boxes[0]) for each in (area, signal * empty, weighted))
     weight = (areas / full) ** 3  # a sliver of a box sees too little of a wide fringe
     freedom = weight @ (1 - leverage(absorbed, areas))
     variance = weight @ (sums**2 / np.maximum(areas, 1)) / max(freedom, 1e-9)
@@ -82,8 +88,8 @@ def fit_background(
     )
 
 
-def _tiled(values: Floats, grid: Grid, box: tuple[slice, slice]) -> Floats:
-    """Sum the last two axes over boxes that tile the grid, in line with `box`."""
-    for axis, edge, size in zip((-2, -1), box, grid.box, strict=True):
+def _tiled(values: Floats, tile: np.ndarray, box: tuple[slice, slice]) -> Floats:
+    """Sum the last two axes over tiles that cover the grid, in line with `box`."""
+    for axis, edge, size in zip((-2, -1), box, tile, strict=True):
         values = np.add.reduceat(values, np.union1d(0, range(edge.start % size, values.shape[axis], size)), axis=axis)
     return values.reshape(*values.shape[:-2], -1)

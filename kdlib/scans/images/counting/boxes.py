@@ -10,7 +10,7 @@ from ....checks import Floats
 from ..reading.series import Picture
 from .background import empty_cells, fit_background, probe_term, surface_terms
 from .grid import Cells, Grid
-from .pixels import has_flat_top, has_whole_counts, is_clipped_at_zero
+from .pixels import has_flat_top, has_whole_counts, is_clipped_at_zero, without_spikes
 from .row import SIZE_IN_RADII
 
 LEAST_ROOM = 0.5  # boxes of empty picture; with less, the corners of the boxes must serve
@@ -49,7 +49,8 @@ class Boxes:
         self._cloud = np.exp(-np.add.outer(across**2, along**2) / 2)
 
     def count(self, picture: Picture) -> Sums:
-        grid, cells = self.grid, self.grid.gather(picture.density)
+        grid, density = self.grid, without_spikes(picture.density)
+        cells = grid.gather(density)
         shift = self._shift(cells) if self.follow else np.zeros(2, int)
         boxes = [grid.block(order, shift) for order in grid.row.orders]
         empty = empty_cells(grid, cells, boxes)
@@ -76,9 +77,9 @@ class Boxes:
             ridge=ridge,
             valley=valley,
             peak=ndimage.uniform_filter(signal / np.maximum(area, 1), (1, 3, 3)).max(),
-            flat_top=has_flat_top(picture.density),
-            clipped_at_zero=is_clipped_at_zero(picture.density),
-            whole_counts=has_whole_counts(picture.density),
+            flat_top=has_flat_top(density),
+            clipped_at_zero=is_clipped_at_zero(density),
+            whole_counts=has_whole_counts(density),
         )
 
     def _cut_off(self, area: Floats) -> Floats:

@@ -15,16 +15,16 @@ from ...scan import Scan
 from ..reading.series import Series, read_images
 from ..reading.shelf import Shelf
 from .boxes import Boxes, Sums
-from .errors import errors_of
+from .errors import MOST_CUT_OFF, errors_of
 from .grid import Grid
 from .order_zero import find_order_zero
+from .pixels import without_spikes
 from .result import Counted
 from .row import NOT_FOUND, SIZE_IN_RADII, Row, find_row
 from .survey import SIGNIFICANT, take_survey
 from .warnings import Evidence, counting_warnings
 
 SURVEYED = 20  # shots, spread over the series; their probe frames also serve against fringes
-MOST_CUT_OFF = 0.02  # of a cloud
 WINGS = 0.003, 0.06  # the least and the most of a Gaussian cloud that its box leaves out
 FEW_ATOMS, NO_ATOMS = 1 / 3, 0.02  # of the usual total; a few count as none if noise could make them
 SHORTEST_STEP = 3  # pixels
@@ -73,7 +73,7 @@ def count_orders(
 
         def look(shot: int, window: Any) -> np.ndarray:
             report(0.2 * surveyed.index(shot) / len(surveyed), "finding the orders")
-            return series.picture(shot, shelf, window).density
+            return without_spikes(series.picture(shot, shelf, window).density)
 
         survey = take_survey(look, surveyed, shape)
         row = find_row(survey, shape, centre, step)

@@ -7,14 +7,16 @@ from ....checks import Floats
 from .boxes import Sums
 
 BORROWED_ROOM = 10  # boxes: how much the noise of the whole series counts beside a shot's own
+MOST_CUT_OFF = 0.02  # of a cloud; an order that loses more to the edge is left out
 SPECKLED = 4  # times the usual noise of a box's pixels, as with a hot pixel or a cosmic ray
 LEAST_ERROR = 1e-4  # of a shot's total, since no box holds exactly its share even with no noise
 
 
 def errors_of(sums: Sums) -> Floats:
     """Return one sigma of each amount in a series."""
+    cut_off = np.minimum(sums.cut_off, MOST_CUT_OFF) * sums.amount
     floor = LEAST_ERROR * sums.amount.sum(axis=1, keepdims=True)
-    return np.sqrt(_of_an_empty_box(sums) + _from_the_atoms(sums) + (sums.cut_off * sums.amount) ** 2 + floor**2)
+    return np.sqrt(_of_an_empty_box(sums) + _from_the_atoms(sums) + cut_off**2 + floor**2)
 
 
 def _of_an_empty_box(sums: Sums) -> Floats:

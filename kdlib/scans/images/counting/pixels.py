@@ -1,9 +1,10 @@
-"""Arithmetic on one picture: making it smaller, measuring its noise, and telling whether it was clipped."""
+"""Arithmetic on one picture: making it smaller, mending spikes, measuring its noise, and telling whether it was clipped."""
 
 import numpy as np
 from scipy import ndimage
 
 FEWEST_AT_TOP = 10  # pixels
+MOST_SPIKES, SPIKE_ROUNDS = 20, 4  # in a round, which takes those near the brightest; more may be single atoms
 
 
 def shrink(picture: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarray | None]:
@@ -29,6 +30,25 @@ def _means(picture: np.ndarray, factor: int) -> np.ndarray:
     rows, columns = (length // factor for length in picture.shape)
     strips = picture[: rows * factor, : columns * factor].reshape(rows, factor, -1).sum(axis=1)
     return sum((strips[:, start::factor] for start in range(1, factor)), strips[:, ::factor]) / np.float32(factor**2)
+
+
+def without_spikes(picture: np.ndarray) -> np.ndarray:
+    """Give a few lone pixels far above all others, such as hot ones or cosmic rays, the value of their neighbours."""
+    sample = picture[:: 1 + len(picture) // 30, :: 1 + picture.shape[1] // 30]
+    level = np.median(sample[np.isfinite(sample)]) if np.isfinite(sample).any() else 0
+    for _ in range(SPIKE_ROUNDS):
+        bright = picture > level + (np.fmax.reduce(picture, axis=None) - level) / 4
+        if not 0 < np.count_nonzero(bright) <= MOST_SPIKES:
+            break
+        before = picture
+        for row, column in np.argwhere(bright):
+            around = np.nanmedian(before[max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2])
+            if around - level < (before[row, column] - level) / 10:
+                picture = picture.copy() if picture is before else picture
+                picture[row, column] = around
+        if picture is before:
+            break
+    return picture
 
 
 def noise_variance(picture: np.ndarray) -> np.ndarray:

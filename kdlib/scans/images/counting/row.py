@@ -54,7 +54,7 @@ def find_row(survey: Survey, shape: tuple[int, ...], centre: Floats | None, step
     """Find whichever of `centre` and `step` is None."""
     clouds = survey.clouds
     if not clouds.shot.size and (centre is None or step is None):
-        raise ValueError(f"No cloud stands out from the noise in these pictures. {NOT_FOUND}")
+        raise ValueError(f"No orders can be seen: no cloud stands out from the noise. {NOT_FOUND}")
     step = _step(_pairs(clouds)) if step is None else step
     centre = _centre(clouds, step) if centre is None else centre
     spacing = float(np.hypot(*step))
@@ -84,7 +84,7 @@ def _support(step: Floats, pairs: Pairs) -> float:
 
 def _step(pairs: Pairs) -> Floats:
     if not pairs.weight.size:
-        raise ValueError(f"Only one cloud can be seen in each picture, so no order but one. {NOT_FOUND}")
+        raise ValueError(f"No orders can be seen: no picture shows two clouds. {NOT_FOUND}")
     best = max(pairs.apart[np.argsort(-pairs.weight)[:100]], key=lambda step: _support(step, pairs))
     step = next(
         best / n for n in (4, 3, 2, 1) if _support(best / n, pairs) >= WEAKER_NEIGHBOURS * _support(best, pairs)

@@ -75,7 +75,9 @@ def _thumbnails(read: Read, shots: list[int], low: Ints, high: Ints) -> Thumbnai
         small, missing = shrink(picture if first == 1 else finer, factor // first)
         variance = shrink(noise_variance(finer), factor // first)[0] / (factor // first) ** 2
         pictures.append(_less_a_plane(small))
-        variances.append(variance if missing is None else variance / np.maximum(1 - missing, 1 / factor**2))
+        if missing is not None:  # gaps are filled from their neighbours, which hides the noise and averages less of it
+            variance = variance / np.maximum(1 - ndimage.uniform_filter(missing, 5), 0.1) ** 3
+        variances.append(variance)
     return Thumbnails(shots, np.array(pictures), np.array(variances), low.astype(float) + (factor - 1) / 2, factor)
 
 
@@ -88,7 +90,10 @@ def _less_a_plane(picture: np.ndarray) -> np.ndarray:
 
 def _survey(small: Thumbnails) -> Survey:
     pictures = np.concatenate([small.pictures, small.pictures.mean(axis=0, keepdims=True)])
-    variances = np.concatenate([small.variances, small.variances.mean(axis=0, keepdims=True) / len(small.shots)])
+    # A hot pixel is in every shot, and so does not average away.
+    expected, rough = small.variances.mean(axis=0) / len(small.shots), noise_variance(pictures[-1])
+    of_the_mean = np.where(rough > SIGNIFICANT**2 * expected, rough, expected)
+    variances = np.concatenate([small.variances, [of_the_mean]])
     spectra = fft.dctn(np.stack([pictures, variances], axis=1), axes=(-2, -1), norm="forward")
     # Where the probe is dim, the noise is no guide to that around the atoms.
     usual = ndimage.uniform_filter(variances[-1], 9)

@@ -14,7 +14,7 @@ from .survey import MEAN, Clouds
 
 OPAQUE = 3  # an optical density: 5% of the light is left, which stray or detuned light can match
 DEEPEST_SHADOW = 12  # more than any camera measures, so the map is of something else
-FEW_PIXELS = 0.005  # of a cloud, whose neighbours stand in for them well enough
+FEW_PIXELS = 0.03  # of a cloud, whose neighbours stand in for them well enough
 OVERLAP = 0.05  # of the density on an order, midway to the next; Gaussian clouds then spill 0.35% each way
 FAR = 0.35  # of a step
 MISSED = 0.05  # of what the survey took for atoms

@@ -16,6 +16,7 @@ import numpy as np
 from ...formats import arrays, matlab
 from ...limits import MAX_SHOTS
 from ..limits import MAX_FRAMES, MAX_WHOLE, SHORTEST_SIDE, TOO_MANY_FRAMES, RefusalError, check_pixels, check_whole
+from .names import by_number
 from .sources import KINDS, open_member
 
 Index = tuple[int, ...]
@@ -62,6 +63,8 @@ def open_file(file: IO[bytes], until: ExitStack) -> Content:
         if re.match(signature, start, re.DOTALL):
             content = Content()
             reader(file, content, until)
+            if reader is not _fits:  # the others keep their arrays in no order, or in that of their names as text
+                content.stacks = {name: content.stacks[name] for name in sorted(content.stacks, key=by_number)}
             return content
     if start.startswith(b"\xff\xd8\xff"):
         raise RefusalError("It is a JPEG, which does not keep the camera's counts. Give the original frames.")
@@ -101,6 +104,12 @@ def _tiff(file: IO[bytes], content: Content, until: ExitStack) -> None:
     tiff = until.enter_context(tifffile.TiffFile(file, name="frames.tif", is_ome=False))
     pages = [page for _, page in zip(range(MAX_FRAMES + 1), tiff.pages, strict=False) if not page.is_reduced]
     first = pages[0]
+    # tifffile only logs a page that it cannot find, and a shot would then lose a frame.
+    file.seek(tiff.pages.next_page_offset)
+    if len(pages) <= MAX_FRAMES and any(file.read(tiff.tiff.offsetsize)):
+        raise EOFError("a page is missing")
+    if len(pages) < (tiff.imagej_metadata or {}).get("images", 0):
+        raise RefusalError("It is an ImageJ stack with no list of its pages. Save it as an image sequence.")
     if any(page.shape != first.shape for page in pages):
         raise RefusalError("Its pages differ in size. Save the frames alone.")
     check_pixels(first.imagelength, first.imagewidth)

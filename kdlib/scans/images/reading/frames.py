@@ -10,6 +10,7 @@ import numpy as np
 from ....checks import one_of
 from ...cells import listing
 from ...log import Log
+from .names import NUMBER
 from .shelf import Frame
 
 Shot = dict[str, Frame]  # by role
@@ -170,7 +171,7 @@ def _refuse_several_cameras(shots: list[Shot]) -> None:
     for _, group in groupby(frames, lambda frame: frame.source):
         stacks = list(dict.fromkeys(frame.stack for frame in group))
         of_several_files = frames[0].source is not frames[-1].source
-        if len({stack if of_several_files else re.sub(r"[\d.]+", "", stack) for stack in stacks}) > 1:
+        if len({stack if of_several_files else re.sub(NUMBER, "", stack) for stack in stacks}) > 1:
             raise ValueError(
                 f"{frames[0].source.name or 'The input'} holds several pictures: {listing(stacks, 6)}. {SAY_WHICH}"
             )

@@ -183,7 +183,7 @@ def holds_pictures(path: Any) -> bool:
             frames = [frame for source in named[: len(tables) + 2] for frame in shelf.frames(source)]
             return len(frames) > max(len(tables), 1) and shelf.read(frames[0]).size > 0
     except (ValueError, OSError):
-        return len(named) > max(len(tables), 1)
+        return len(named) > max(len(tables), 1) and named[0].kind != "PNG"
 
 
 def _catalogue(

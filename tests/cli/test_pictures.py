@@ -1,0 +1,81 @@
+"""`kdlib fit` on pictures."""
+
+import inspect
+
+import numpy as np
+import pytest
+
+import kdlib as kd
+from kdlib.scans.images.counting import count
+
+from ..images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, tiff, zipped
+from .test_fit import RB, depth, run  # noqa: F401
+
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "shots").mkdir()
+    return tmp_path / "shots"
+
+
+@pytest.fixture
+def fit(run):  # noqa: F811
+    return lambda words: run(f"{words} {RB}")
+
+
+def test_a_folder_with_no_options_twice_over(fit, folder):
+    each("kd_{}us.tif", tiff)(folder)
+    for _ in range(2):  # the second time, what the first saved lies among the pictures
+        status, output, errors = fit("shots --save-scan shots/scan.csv --plot-boxes shots/boxes.png --json fit.json")
+        assert (status, errors) == (0, "") and depth(output) == pytest.approx(40, abs=0.5)
+        assert "kd_22p5us.tif" in output and "Counted orders" in output
+    assert depth(fit("shots/scan.csv")[1]) == depth(output) and kd.read_fit("fit.json").scan.source == "shots"
+
+
+@pytest.mark.parametrize("settings", ["pulse_us=1.25:1.5:0.25,2,10,22.5", "pulse_us=kd_{}", "times.txt"])
+def test_settings_for_arrays_in_a_zip(fit, folder, settings):
+    each("kd_{}.npy", np.save, DENSITY)(folder)
+    (folder.parent / "scan.zip").write_bytes(zipped(folder).read())
+    np.savetxt(folder.parent / "times.txt", TIMES, header="pulse_us")
+    assert depth(fit(f"scan.zip --settings {settings}")[1]) == pytest.approx(40, abs=1.5)
+
+
+def test_every_argument_has_an_option(fit, folder, monkeypatch):
+    each_frame("{tag}us{role}.png", png, "_-+")(folder)
+    calls, real = [], count.count_orders
+    monkeypatch.setattr(count, "count_orders", lambda *given, **named: calls.append(named) or real(*given, **named))
+    place = "--centre 23 61 --step -2 -22 --box 16 18 --fixed-boxes --keep-fringes"
+    assert "a step is -2.00 rows" in fit(f"shots --frames atoms=us_ probe=us- dark=us+ --saturation 1e5 {place}")[1]
+    expected = {"centre": [23, 61], "step": [-2, -22], "box": [16, 18], "follow": False, "remove_fringes": False}
+    assert calls == [expected | {"progress": False}] and set(calls[0]) == set(
+        list(inspect.signature(real).parameters)[2:]
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("", "To say it, pass --settings, with pulse_us"),
+        ("--settings pulse_us=1:4", "5 images, but 4 values"),
+        ("--settings pulse_us=1:5 --columns a b", "--columns is for a table"),
+        ("--settings pulse_us=1:5 --frames probe atoms dark", "pass --frames."),
+        ("--plot-boxes shots/2_atoms.png", "would overwrite"),
+        ("--plot shots/2_atoms.png", "would overwrite"),
+        ("--save-scan clean.csv", "would overwrite"),
+    ],
+)
+def test_refusals(fit, folder, words, message):
+    LAYOUTS["a PNG a frame"](folder)
+    status, _, errors = fit(f"shots {words}")
+    assert status == 2 and message in errors and errors.count("\n") == 1
+
+
+def test_a_table_beside_plots_is_still_a_table(fit, folder):
+    for name in ("a.png", "b.png"):
+        png(folder / name, np.arange(243, dtype=np.uint8).reshape(9, 9, 3))
+    (folder.parent / "clean.csv").rename(folder / "scan.csv")
+    assert depth(fit("shots")[1]) == pytest.approx(8, abs=0.2)
+    (folder.parent / "own_names.csv").rename(folder / "scan.csv")
+    assert "--columns" in fit("shots")[2]

@@ -1,0 +1,130 @@
+"""One small simulated series, and the ways in which laboratories save one."""
+
+import io
+import zipfile
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from scipy.io import savemat
+
+import kdlib as kd
+
+from .painting import paint, photographed, populations
+
+TIMES = [1.25, 1.5, 2, 10, 22.5]  # in the order of their text, these would be shuffled
+TAGS = ["1p25", "1p5", "2", "10", "22p5"]
+PAINTED = paint(populations(40, TIMES), (48, 120), (23, 61), (2, 22), 2.5)
+FRAMES = photographed(PAINTED, np.random.default_rng(0), fringes=0.01)
+DENSITY = kd.optical_density(**FRAMES).astype(np.float32)
+SHOTS = np.stack(list(FRAMES.values()), axis=1)  # (shots, frames, rows, columns)
+
+
+def tiff(path, array, **options):
+    tifffile.imwrite(path, array, **{"photometric": "minisblack"} | options)
+
+
+def png(path, array):
+    Image.fromarray(array).save(path)
+
+
+def fits(path, *arrays, **named):
+    module = pytest.importorskip("astropy.io.fits")
+    first = module.PrimaryHDU(*arrays, header=module.Header(named.pop("header", {})))
+    module.HDUList([first, *(module.ImageHDU(array, name=name) for name, array in named.items())]).writeto(path)
+
+
+def hdf5(path, datasets, attributes=(), **options):
+    with pytest.importorskip("h5py").File(path, "w", **options) as file:
+        for name, array in datasets.items():
+            file.create_dataset(name, data=array, compression="gzip")
+        for name, values in dict(attributes).items():
+            (file[name] if name in file else file.create_group(name)).attrs.update(values)
+
+
+def labscript(path, frames, names=("atoms", "probe", "dark"), more=(), **shot_globals):
+    datasets = {f"images/side/absorption/{name}": frame for name, frame in zip(names, frames, strict=True)}
+    groups = {"globals": {"tof": 0.02, "note": "simulated"} | shot_globals, "globals/kd/units": {"t_kd": "s"}}
+    hdf5(path, datasets | {"devices/card/OUTPUTS": np.ones((40, 16))} | dict(more), groups)
+
+
+def zipped(folder, compression=zipfile.ZIP_DEFLATED):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", compression) as archive:
+        for path in sorted(folder.rglob("*.*")):
+            archive.write(path, f"../scan/{path.relative_to(folder).as_posix()}")
+        archive.writestr("__MACOSX/scan/._kd_1us.tif", b"resource fork")
+    file.seek(0)
+    file.name = "scan.zip"
+    return file
+
+
+def each(name, save, arrays=SHOTS):
+    return lambda folder: [save(folder / name.format(tag), array) for tag, array in zip(TAGS, arrays, strict=True)]
+
+
+def each_frame(name, save, roles=("atoms", "probe", "dark")):
+    def write(folder):
+        for tag, shot in zip(TAGS, SHOTS, strict=True):
+            for role, frame in zip(roles, shot, strict=True):
+                (path := folder / name.format(tag=tag, role=role)).parent.mkdir(exist_ok=True)
+                save(path, frame)
+
+    return write
+
+
+def lzw(path, frames):
+    first, *rest = map(Image.fromarray, frames)
+    first.save(path, save_all=True, append_images=rest, compression="tiff_lzw")
+
+
+def matlab_73(folder):
+    classes = {name: {"MATLAB_class": np.bytes_("uint16")} for name in FRAMES}
+    hdf5(
+        folder / "all.mat",
+        {name: stack.transpose(0, 2, 1) for name, stack in FRAMES.items()},
+        classes,
+        userblock_size=512,
+    )
+
+
+def cells(arrays):
+    made = np.empty(len(arrays), object)
+    made[:] = list(arrays)
+    return made
+
+
+LAYOUTS = {
+    "a TIFF a shot": each("kd_{}.tif", tiff),
+    "with the dark frame first": each("kd_{}.tif", tiff, SHOTS[:, [2, 0, 1]]),
+    "as the planes of a TIFF": each("kd_{}.tif", lambda p, a: tiff(p, a, photometric="rgb", planarconfig="separate")),
+    "LZW": each("kd_{}.TIFF", lzw),
+    "ImageJ": each("kd_{}.tif", lambda path, array: tiff(path, array, imagej=True)),
+    "TIFF densities": each("kd_{}.tif", tiff, DENSITY),
+    "one TIFF of shots": lambda folder: tiff(folder / "all.tif", SHOTS, compression="zlib"),
+    "a TIFF stack a role": lambda folder: [tiff(folder / f"{role}.tif", stack) for role, stack in FRAMES.items()],
+    "a PNG a frame": each_frame("{tag}_{role}.png", png),
+    "other words": each_frame("{role}-{tag}.png", png, ("withAtoms", "no_atoms", "BG")),
+    "a folder a role": each_frame("{role}/{tag}.png", png, ("shadow", "light", "dark")),
+    "a folder a shot": each_frame("run {tag}/{role}.pgm", png),
+    "FITS cubes": each("kd_{}.fits", fits),
+    "FITS extensions": each("kd_{}.fit", lambda path, a: fits(path, dark=a[2], probe=a[1], atoms=a[0])),
+    "npy densities": each("kd_{}.npy", np.save, DENSITY),
+    "npy with the frames last": each("kd_{}.npy", np.save, SHOTS.transpose(0, 2, 3, 1)),
+    "an npy stack": lambda folder: np.save(folder / "all.npy", DENSITY),
+    "in Fortran's order": lambda folder: np.save(folder / "all.npy", np.asfortranarray(DENSITY)),
+    "npz stacks": lambda folder: np.savez_compressed(folder / "all.npz", **FRAMES, mask=DENSITY[0] > 0),
+    "npz densities": lambda folder: np.savez(
+        folder / "all.npz", **{f"od_{t}": d for t, d in zip(TAGS, DENSITY, strict=True)}
+    ),
+    "MATLAB structs": each("kd_{}.mat", lambda path, a: savemat(path, {"shot": dict(zip(FRAMES, a, strict=True))})),
+    "a MATLAB stack": lambda folder: savemat(
+        folder / "all.mat", {"OD": DENSITY.transpose(1, 2, 0)}, do_compression=True
+    ),
+    "MATLAB cells": lambda folder: savemat(folder / "all.mat", {"images": cells(DENSITY)}),
+    "MATLAB 7.3": matlab_73,
+    "labscript": each("kd_{}.h5", labscript),
+    "background as the probe": each("kd_{}.h5", lambda p, a: labscript(p, a, ("atoms", "background", "dark"))),
+    "background as the dark": each("kd_{}.h5", lambda p, a: labscript(p, a, ("atoms", "flat", "background"))),
+}

@@ -32,7 +32,8 @@ HELD = {
     "acceleration": ("--acceleration", 1, "along the lattice, towards positive orders, in m/s^2"),
     "leak": ("--leak", 1, "the fraction of the depth that stays on in the gaps"),
 }
-SAVED_MARKS = {"--json": b'"kdlib fit"', "--save-scan": b"# note: Summed one box"}  # near the start of our own files
+COUNTED = "Summed one box"  # as the first note of a scan from pictures begins
+SAVED_MARKS = {"--json": b'"kdlib fit"', "--save-scan": COUNTED.encode()}  # near the start of our own files
 YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
@@ -131,16 +132,23 @@ def run(options: argparse.Namespace) -> list[str]:
 
 def _scan(options: argparse.Namespace) -> Any:
     """A table comes first: a folder may hold one beside its plots."""
+    from ..scans.images.reading.sources import TABLES
     from ..scans.read import read_scan
 
     if not pictures.are_asked_for(options):
         try:
             settings = {name: _each_file(name, value) for name, value in _pairs("--settings", options.settings).items()}
             columns = _columns(options.columns)
-            return read_scan(options.scan, columns, settings=settings, sheet=options.sheet, decimal=options.decimal)
+            scan = read_scan(options.scan, columns, settings=settings, sheet=options.sheet, decimal=options.decimal)
         except ValueError:
             if not pictures.are_there(options.scan):
                 raise
+        else:
+            if not (scan.source.lower().endswith(TABLES) and pictures.are_there(options.scan)):
+                return scan
+            if not any(COUNTED in note for note in scan.notes):  # if it was, the pictures may have changed since
+                print(printable(f"Read {scan.source}, and not the pictures beside it. To count those, name them.\n"))
+                return scan
     is_table = len(options.settings) == 1 and "=" not in options.settings[0]
     return pictures.counted_scan(options, options.settings[0] if is_table else _pairs("--settings", options.settings))
 

@@ -186,7 +186,8 @@ class Problem:
     def exceeds_noise(self, cost: float) -> bool:
         """Whether `cost` is too large to be chance, given the stated noise."""
         stated = self.signals.weighting != "scatter" and self.dof >= 1
-        return stated and cost > max(stats.chi2.isf(FALSE_ALARM, self.dof), HARMLESS_EXCESS * self.dof)
+        alike = 1 + (len(self.signals.values) - 1) * self.signals.common**2  # shots that count as one
+        return stated and cost > max(alike * stats.chi2.isf(FALSE_ALARM, self.dof / alike), HARMLESS_EXCESS * self.dof)
 
     def weighted_at(self, at: Parameters) -> "Problem":
         """Return the problem with the weights that depend on the model taken at `at`."""

@@ -35,6 +35,7 @@ class Signals:
     normalised: bool  # whether each shot's total is unknown, which takes a degree of freedom
     empty: float = 0  # degrees of freedom that are lost to orders with next to no atoms
     camera_noise: float = 0  # atoms in each order, if it had to be added to the counting noise
+    common: float = 0  # the share of each column's variance that is the same in every shot, as fringes can be
 
     @classmethod
     def from_scan(cls, scan: Scan, of_all_atoms: bool) -> "Signals":
@@ -53,7 +54,8 @@ class Signals:
         missing = np.isnan(values)
         if not of_all_atoms:  # a shot with one order, or with no atoms, cannot be normalised
             missing |= (((~missing).sum(axis=1) < 2) | (np.nansum(values, axis=1) <= 0))[:, None]
-        return cls(np.where(missing, 0, values), np.where(missing, np.inf, sigma), weighting, not of_all_atoms)
+        values, sigma = np.where(missing, 0, values), np.where(missing, np.inf, sigma)
+        return cls(values, sigma, weighting, not of_all_atoms, common=scan.common_share * (weighting == "errors"))
 
     def take(self, index: Any) -> "Signals":
         return replace(self, values=self.values[index], sigma=self.sigma[index], empty=0)

@@ -85,17 +85,21 @@ class Uncertainty:
         bounds = np.diag([1 / (axis.inward(axis.high) - axis.inward(axis.low)) for axis in axes])
         root = np.linalg.pinv(np.vstack([data, stated, bounds]))
         covariance = root @ root.T
+        slopes = data.reshape(*self.residuals.shape, -1)
+        if common := self.problem.signals.common:
+            # Noise that every shot shares does not average away, as far as the shots all pull one way.
+            together, apart = (((each @ covariance) ** 2).sum(axis=0) for each in (slopes.sum(axis=0), data))
+            widening = np.sqrt(1 + common * np.maximum(together - apart, 0) / np.diag(covariance))
         if self.unstated or self.poor:
             # The noise may differ from shot to shot in ways that the weights miss. A jackknife over shots
             # allows for that, but is itself noisy, so it may only widen the errors.
-            slopes = data.reshape(*self.residuals.shape, -1)
             leverage = np.einsum("sci,ij,scj->s", slopes, covariance, slopes)
             pulls = np.einsum("sci,sc->si", slopes, self.residuals) @ covariance / np.sqrt(self.variance)
             jackknife = ((pulls / (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None]) ** 2).sum(axis=0)
             from_elsewhere = ((stated @ covariance) ** 2).sum(axis=0)
             factor = np.sqrt(np.maximum((jackknife + from_elsewhere) / np.diag(covariance), 1))
             covariance = covariance * np.outer(factor, factor)
-        return covariance
+        return covariance * np.outer(widening, widening) if common else covariance
 
     def _error(self, name: str, sigma: float) -> float:
         axis, value = self.problem.axes[name], getattr(self.best.at, name)

@@ -11,6 +11,8 @@ from ..display.text import printable
 from .headers import orders_of
 
 NOTE_MARK, WARNING_MARK = "# note: ", "# warning: "
+# Saved scans hold this note, so its words must stay as they are.
+COMMON_NOTE = "Of the variance in each order, {}% is common to all the shots."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,12 @@ class Scan:
     def counted(self) -> bool:
         """Whether the signals are atom counts rather than fractions."""
         return any(name.startswith("n_") for name in self.table)
+
+    @property
+    def common_share(self) -> float:
+        """The share of each error's variance that does not change from shot to shot, as a note may state."""
+        stated = re.findall(COMMON_NOTE.format(r"(\d\d?(?:\.\d+)?)"), " ".join(self.notes))
+        return max(map(float, stated), default=0) / 100
 
     def to_csv(self, path: str | Path | None = None) -> str:
         """The notes and the table as text that `read_scan` reads back, also written to `path` if given."""

@@ -21,7 +21,7 @@ def picture(figure):
 
 
 def readouts(figure):
-    return figure.locator(".kd-value input").evaluate_all("boxes => boxes.map(box => box.value)")
+    return figure.locator(".kd-value input:visible").evaluate_all("boxes => boxes.map(box => box.value)")
 
 
 def type_value(figure, number, value):
@@ -52,7 +52,7 @@ def drag(handle):
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     mouse.move(x, y)
     mouse.down()
-    for offset in (25, -25, 20, -12):
+    for offset in (25, -25, 20, -22):
         mouse.move(x + offset, y, steps=12)
     mouse.up()
 

@@ -15,10 +15,10 @@ STALE = "does not match the form"
 
 
 class Form:
-    def __init__(self, page):
+    def __init__(self, page, action="Fit"):
         self.page, self.root = page, page.locator(".kd-live")
         self.answer, self.used = self.root.locator(".kd-answer"), self.root.locator(".kd-headline")
-        self.go, self.stop = (self.root.get_by_role("button", name=name, exact=True) for name in ("Fit", "Stop"))
+        self.go, self.stop = (self.root.get_by_role("button", name=name, exact=True) for name in (action, "Stop"))
 
     def enter(self, label, value):
         box = self.root.get_by_label(label, exact=True)

@@ -8,7 +8,7 @@ import pytest
 import kdlib as kd
 from kdlib.scans.images.counting import count
 
-from ..images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, tiff, zipped
+from ..scans.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, tiff, zipped
 from .test_fit import RB, depth, run  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -31,6 +31,7 @@ def test_a_folder_with_no_options_twice_over(fit, folder):
         status, output, errors = fit("shots --save-scan shots/scan.csv --plot-boxes shots/boxes.png --json fit.json")
         assert (status, errors) == (0, "") and depth(output) == pytest.approx(40, abs=0.5)
         assert "kd_22p5us.tif" in output and "Counted orders" in output
+    assert "Counted orders" in fit("shots")[1]  # afresh, since the pictures may have changed
     assert depth(fit("shots/scan.csv")[1]) == depth(output) and kd.read_fit("fit.json").scan.source == "shots"
 
 
@@ -70,6 +71,12 @@ def test_refusals(fit, folder, words, message):
     LAYOUTS["a PNG a frame"](folder)
     status, _, errors = fit(f"shots {words}")
     assert status == 2 and message in errors and errors.count("\n") == 1
+
+
+def test_a_laboratorys_own_table_comes_before_its_pictures(fit, folder):
+    each("kd_{}us.tif", tiff)(folder)
+    (folder.parent / "clean.csv").rename(folder / "counts.csv")
+    assert "Read counts.csv, and not the pictures" in fit("shots")[1] and "Counted" in fit("'shots/*.tif'")[1]
 
 
 def test_a_table_beside_plots_is_still_a_table(fit, folder):

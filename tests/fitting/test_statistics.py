@@ -1,11 +1,14 @@
 """Are the error bars and the forecasts honest? `python -m tests.fitting.test_statistics` runs the full study."""
 
+import io
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import kdlib as kd
 
-from ..simulation import RB, random_scan
+from ..simulation import RB, columns, fractions, random_scan
 
 pytestmark = pytest.mark.slow
 
@@ -49,6 +52,20 @@ def test_one_sigma_holds_the_truth_and_no_wrong_minimum_is_silent(count, warm):
 @pytest.mark.parametrize("name", FORECASTS)
 def test_the_forecast_is_the_spread_of_the_fits(name):
     assert spread_over_forecast(name, 250) == pytest.approx(1, abs=0.15)
+
+
+def test_noise_that_the_shots_share_widens_the_error_as_it_does_the_scatter():
+    settings, rng = {"pulse_us": np.linspace(1, 5, 20)}, np.random.default_rng(0)
+    exact, note = fractions(20, settings), "Of the variance in each order, 36% is common to all the shots."
+    fits = []
+    for _ in range(100):
+        values = exact + 0.003 * (0.8 * rng.normal(size=exact.shape) + 0.6 * rng.normal(size=5))
+        table = pd.DataFrame(settings | columns("p", values) | columns("err", np.full(exact.shape, 0.003)))
+        saved = kd.read_scan(io.StringIO(kd.Scan(table, (note,)).to_csv()))
+        fits.append(kd.fit_depth(saved, RB, depth_range=(10, 30)))
+    assert np.std([(fit.depth - 20) / fit.depth_error for fit in fits]) == pytest.approx(1, abs=0.2)
+    assert np.mean(["poor" in " ".join(fit.warnings) for fit in fits]) < 0.05
+    assert fits[-1].depth_error > 2 * kd.fit_depth(table, RB, depth_range=(10, 30)).depth_error
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import kdlib as kd
 
-from ..images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, zipped
+from ..scans.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, zipped
 from .runner import figures
 
 
@@ -32,8 +32,10 @@ def test_what_the_form_says_to_try(form):
     assert kd.fit_depth(saved, sound.lattice).depth == sound.depth
 
     form.set(along=1)
-    assert "Order 0 is in doubt" in form.headline.value and "The fit is poor" in form.headline.value
+    assert "Order 0 is in doubt" in form.headline.value and "The fit is poor" in form.notes.value
     assert "move them on the tab “Boxes”" in form.headline.value
+    form.set(along=0.1)
+    assert not form.results["counted"].table["moved_rows"].any()
     form.set(along=0, remove_fringes=False)
     assert form.results["fit"].depth_error > 3 * sound.depth_error
     form.set(remove_fringes=True, file="simulated opaque")

@@ -1,6 +1,6 @@
 """The background of one shot, fitted where there are no atoms, and the noise that it leaves in a box.
 
-The background is a smooth surface. If there are probe frames, it is also a sum of their logarithms: the fringes move
+The background is a smooth surface. If there are probe frames, it is also a sum of their log ratios: the fringes move
 between the two frames of a shot, and some mixture of other probes has them where the atoms' frame does.
 """
 
@@ -28,7 +28,7 @@ class Background(NamedTuple):
     leverage: Floats  # for each box, the variance of its background over that of its own sum
     variance: float  # of the sum over an empty box, for each of its pixels
     pixel_variance: float  # the part of that which shows between neighbouring pixels
-    room: float  # how many empty boxes those rest on
+    leftovers: Floats  # the sums over those boxes, which lie at the same places in every shot
 
 
 def surface_terms(grid: Grid) -> Floats:
@@ -77,14 +77,18 @@ def fit_background(
         return np.einsum("ib,ij,jb->b", sums, inverse, sums) / np.maximum(areas, 1)
 
     # Empty boxes are summed as the orders are, so their scatter includes the fringes, which a pixel's noise does not.
-    areas, sums, absorbed = (_tiled(each, grid.box, boxes[0]) for each in (area, signal * empty, weighted))
+    unmoved = grid.block(0, np.zeros(2, int))
+    areas, sums, absorbed = (_tiled(each, grid.box, unmoved) for each in (area, signal * empty, weighted))
     weight = (areas / full) ** 3  # a sliver of a box sees too little of a wide fringe
     freedom = weight @ (1 - leverage(absorbed, areas))
     variance = weight @ (sums**2 / np.maximum(areas, 1)) / max(freedom, 1e-9)
     own = np.transpose([(terms[:, *box] * cells.area[box]).sum(axis=(1, 2)) for box in boxes])
-    pixel_variance = (cells.variance * empty).sum() / max(area.sum(), 1)
     return Background(
-        signal, leverage(own, np.array([cells.area[b].sum() for b in boxes])), variance, pixel_variance, room
+        signal=signal,
+        leverage=leverage(own, np.array([cells.area[box].sum() for box in boxes])),
+        variance=variance,
+        pixel_variance=(cells.variance * empty).sum() / max(area.sum(), 1),
+        leftovers=sums * np.sqrt(weight / max(weight.sum(), 1e-9)),  # scaled so that their norm is the rms
     )
 
 

@@ -1,5 +1,6 @@
 """One shot's orders: follow the cloud's jitter, and sum one box an order."""
 
+from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -27,9 +28,10 @@ class Sums(NamedTuple):
     cut_off: Floats  # the share of a cloud there that the picture's edge would take, beyond what it takes of all
     missing: Floats  # the share that would fall on pixels with no value
     shift: np.ndarray  # of the boxes, as (across, along) cells
-    empty_variance: Any  # these three are as in a `Background`
+    empty_variance: Any  # these two and `leftovers` are as in a `Background`
     empty_pixel_variance: Any
-    room: Any
+    room: Any  # how many boxes the empty part of the picture could hold
+    leftovers: Any
     ridge: Any  # the density summed over the orders' middles, and over the places midway between them
     valley: Any
     peak: Any
@@ -39,11 +41,15 @@ class Sums(NamedTuple):
 
 
 class Boxes:
-    """Counts shot after shot. `lights` are the probe frames from which fringes are rebuilt."""
+    """Counts shot after shot. `lights` are the probe frames of the first few, if fringes are to be removed.
+
+    Later shots use the probes just before their own. A fixed set would lend its noise to the whole series.
+    """
 
     def __init__(self, grid: Grid, follow: bool, lights: Iterable[Any]) -> None:
         self.grid, self.follow, self._surface = grid, follow, surface_terms(grid)
-        self._probes = [probe_term(grid, light) for light in lights]
+        first = [probe_term(grid, light) for light in lights]
+        self._probes, self._counted = deque(first, len(first)), 0
         self._radii = grid.row.size[::-1] / SIZE_IN_RADII / grid.cell
         across, along = ((np.arange(n) + 0.5 - n / 2) / radius for n, radius in zip(grid.box, self._radii, strict=True))
         self._cloud = np.exp(-np.add.outer(across**2, along**2) / 2)
@@ -55,7 +61,7 @@ class Boxes:
         boxes = [grid.block(order, shift) for order in grid.row.orders]
         empty = empty_cells(grid, cells, boxes)
         room = (cells.area * empty).sum() / max(1, *(cells.area[box].sum() for box in boxes))
-        probes = [*self._probes, probe_term(grid, picture.light)] if self._probes and picture.light is not None else []
+        probes = self._probe_terms(picture.light)
         empty = empty if room >= LEAST_ROOM else empty | self._corners(cells, boxes)
         background = fit_background(grid, cells, empty, boxes, self._surface, probes)
         signal, area, variance, missing = (
@@ -74,6 +80,7 @@ class Boxes:
             empty_variance=background.variance,
             empty_pixel_variance=background.pixel_variance,
             room=room,
+            leftovers=background.leftovers,
             ridge=ridge,
             valley=valley,
             peak=ndimage.uniform_filter(signal / np.maximum(area, 1), (1, 3, 3)).max(),
@@ -81,6 +88,17 @@ class Boxes:
             clipped_at_zero=is_clipped_at_zero(density),
             whole_counts=has_whole_counts(density),
         )
+
+    def _probe_terms(self, light: np.ndarray | None) -> list[Floats]:
+        """Only differences between probes are used, so that dust which lies still on them divides out."""
+        if light is None or not self._probes:
+            return []
+        own = probe_term(self.grid, light)
+        terms = [other - own for other in self._probes]
+        self._counted += 1
+        if self._counted > len(self._probes):
+            self._probes.append(own)
+        return terms
 
     def _cut_off(self, area: Floats) -> Floats:
         # On a slant, a cell within the picture may happen to hold no pixel's centre.

@@ -11,11 +11,11 @@ from ....checks import Floats, flag, real
 from ....display.progress import Progress, progress_bar
 from ....display.text import printable
 from ...headers import order_label
-from ...scan import Scan
+from ...scan import COMMON_NOTE, Scan
 from ..reading.series import Series, read_images
 from ..reading.shelf import Shelf
 from .boxes import Boxes, Sums
-from .errors import MOST_CUT_OFF, errors_of
+from .errors import MOST_CUT_OFF, common_share, errors_of
 from .grid import Grid
 from .order_zero import find_order_zero
 from .pixels import without_spikes
@@ -24,7 +24,8 @@ from .row import NOT_FOUND, SIZE_IN_RADII, Row, find_row
 from .survey import SIGNIFICANT, take_survey
 from .warnings import Evidence, counting_warnings
 
-SURVEYED = 20  # shots, spread over the series; their probe frames also serve against fringes
+SURVEYED = 20  # shots, spread from the least exposed to the most
+PROBES = 20  # from which those of each shot are rebuilt
 WINGS = 0.003, 0.06  # the least and the most of a Gaussian cloud that its box leaves out
 FEW_ATOMS, NO_ATOMS = 1 / 3, 0.02  # of the usual total; a few count as none if noise could make them
 SHORTEST_STEP = 3  # pixels
@@ -78,7 +79,7 @@ def count_orders(
         survey = take_survey(look, surveyed, shape)
         row = find_row(survey, shape, centre, step)
         grid = Grid(row, _box(box, row, survey.noise, shape), shape)
-        references = surveyed if remove_fringes and series.has_probes else []
+        references = range(min(len(series), PROBES) if remove_fringes and series.has_probes else 0)
         boxes = Boxes(grid, follow, (series.picture(shot, shelf, grid.window).light for shot in references))
         sums = Sums(*map(np.array, zip(*_each_shot(series, shelf, boxes, report), strict=True)))
 
@@ -95,7 +96,7 @@ def count_orders(
     amounts[~has_atoms] = np.nan
     table = _table(series, grid, sums.shift * has_atoms[:, None], orders[kept], amounts[:, kept], errors[:, kept])
     return Counted(
-        scan=_scan(series, table, bool(references), warnings),
+        scan=_scan(series, table, bool(references), common_share(sums), warnings),
         table=table,
         centre=_pair(row.centre + row.orders[zero.place] * row.step),
         step=_pair(row.step),
@@ -183,7 +184,7 @@ def _table(series: Series, grid: Grid, shifts: Floats, orders: np.ndarray, amoun
     return series.table.assign(**columns)
 
 
-def _scan(series: Series, table: pd.DataFrame, without_fringes: bool, warnings: list[str]) -> Scan:
+def _scan(series: Series, table: pd.DataFrame, without_fringes: bool, common: float, warnings: list[str]) -> Scan:
     """Fractions, and not counts: a sum of densities is no number of atoms, and must not get their statistics."""
     sums, errors = table.filter(regex="^sum_"), table.filter(regex="^err_")
     totals = sums.sum(axis=1)
@@ -193,6 +194,7 @@ def _scan(series: Series, table: pd.DataFrame, without_fringes: bool, warnings: 
     shots = pd.concat([series.settings, measured.reset_index(drop=True)], axis=1)[totals.to_numpy() > 0]
     how = "Summed one box an order in each picture, less the background" + " and the fringes" * without_fringes
     notes = [f"{how}. Each error is that of a sum, measured in the picture, over its shot's total.", *series.notes]
+    notes += [COMMON_NOTE.format(f"{100 * common:.2f}")] * (common > 0)
     said = tuple(map(printable, [*series.warnings, *warnings]))
     return Scan(shots.reset_index(drop=True), tuple(notes), series.source, said)
 

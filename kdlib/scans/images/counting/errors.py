@@ -8,6 +8,7 @@ from .boxes import Sums
 
 BORROWED_ROOM = 10  # boxes: how much the noise of the whole series counts beside a shot's own
 MOST_CUT_OFF = 0.02  # of a cloud; an order that loses more to the edge is left out
+CLEAR = 5  # sigma
 SPECKLED = 4  # times the usual noise of a box's pixels, as with a hot pixel or a cosmic ray
 LEAST_ERROR = 1e-4  # of a shot's total, since no box holds exactly its share even with no noise
 
@@ -17,6 +18,17 @@ def errors_of(sums: Sums) -> Floats:
     cut_off = np.minimum(sums.cut_off, MOST_CUT_OFF) * sums.amount
     floor = LEAST_ERROR * sums.amount.sum(axis=1, keepdims=True)
     return np.sqrt(_of_an_empty_box(sums) + _from_the_atoms(sums) + cut_off**2 + floor**2)
+
+
+def common_share(sums: Sums) -> float:
+    """Return the share of an empty box's variance that is the same in every shot, and so does not average away.
+
+    A fixed pattern in the background does that, and so does the noise of probe frames that several shots draw on.
+    """
+    shots, each = len(sums.leftovers), np.sum(sums.leftovers**2)
+    if shots < 3 or not each:
+        return 0.0
+    return float(np.clip((np.sum(sums.leftovers.sum(axis=0) ** 2) / each - 1) / (shots - 1), 0, 0.99))
 
 
 def _of_an_empty_box(sums: Sums) -> Floats:
@@ -35,7 +47,8 @@ def _from_the_atoms(sums: Sums) -> Floats:
     usual = sums.empty_pixel_variance[:, None] * sums.area
     excess, scale = sums.pixel_variance - usual, np.abs(sums.amount).max() or 1.0
     share = np.maximum(sums.amount, 0) / scale
-    terms, speckled = np.stack([share, share**2], axis=-1), np.zeros(excess.shape, bool)
+    terms = np.stack([share, share**2], axis=-1)
+    speckled = sums.amount**2 < CLEAR**2 * sums.pixel_variance  # to begin with, any box that may hold only noise
     for _ in range(2):
         linear, square = nnls(terms[~speckled], excess[~speckled])[0] if not speckled.all() else (0, 0)
         one_atom = (linear / scale) ** 2  # an order that happens to be empty is no certainty

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ....checks import Floats
-from .pixels import noise_variance, shrink
+from .pixels import noise_variance, shrink, unlit_part
 from .row import Row
 
 CELLS_IN_A_CLOUD = 9  # along its shorter axis
@@ -60,10 +60,12 @@ class Grid:
     def gather(self, picture: np.ndarray) -> Cells:
         """`picture` is what lies within `window`."""
         pixels, missing = shrink(picture, self.factor)
-        signal, variance, area = self.sums(pixels), self.sums(noise_variance(pixels)), self.area
-        if (
-            pixels.min() < 0 and not pixels.all()
-        ):  # among noise, exact zeros are a mask or the corners of a turned frame
+        noise, area = noise_variance(pixels), self.area
+        if missing is not None:  # what the probe does not light is no part of the picture
+            lit = ~unlit_part(missing)
+            pixels, noise, missing, area = pixels * lit, noise * lit, missing * lit, self.sums(lit.astype(np.float32))
+        signal, variance = self.sums(pixels), self.sums(noise)
+        if pixels.min() < 0 and not pixels.all():  # among noise, zeros are a mask or the corners of a turned frame
             area = np.where((signal == 0) & (variance == 0), 0, area)
         return Cells(signal, area, variance, np.zeros(self.shape) if missing is None else self.sums(missing))
 

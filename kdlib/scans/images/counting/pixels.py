@@ -1,8 +1,9 @@
-"""Arithmetic on one picture: making it smaller, mending spikes, measuring its noise, and telling whether it was clipped."""
+"""Arithmetic on one picture: making it smaller, mending spikes, measuring its noise, and spotting its faults."""
 
 import numpy as np
 from scipy import ndimage
 
+UNLIT = 0.25  # of the pixels; with no light at all, three quarters have no value
 FEWEST_AT_TOP = 10  # pixels
 MOST_SPIKES, SPIKE_ROUNDS = 20, 4  # in a round, which takes those near the brightest; more may be single atoms
 
@@ -30,6 +31,13 @@ def _means(picture: np.ndarray, factor: int) -> np.ndarray:
     rows, columns = (length // factor for length in picture.shape)
     strips = picture[: rows * factor, : columns * factor].reshape(rows, factor, -1).sum(axis=1)
     return sum((strips[:, start::factor] for start in range(1, factor)), strips[:, ::factor]) / np.float32(factor**2)
+
+
+def unlit_part(missing: np.ndarray) -> np.ndarray:
+    """Return where many pixels have no value, out to the picture's edge. An opaque cloud has light all around it."""
+    patches, _ = ndimage.label(ndimage.uniform_filter(missing, 7) > UNLIT)
+    at_edge = np.setdiff1d(np.concatenate([patches[[0, -1]].ravel(), patches[:, [0, -1]].ravel()]), 0)
+    return ndimage.maximum_filter(np.isin(patches, at_edge), 3)
 
 
 def without_spikes(picture: np.ndarray) -> np.ndarray:
@@ -82,4 +90,5 @@ def is_clipped_at_zero(picture: np.ndarray) -> bool:
 
 
 def has_whole_counts(picture: np.ndarray) -> bool:
-    return not (picture[::7, ::7] % 1 > 0).any()
+    sample = picture[::7, ::7]
+    return not (sample > np.floor(sample)).any()

@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 
 from ....checks import Floats, Ints
 from ..reading.series import Window
-from .pixels import noise_variance, shrink
+from .pixels import noise_variance, shrink, unlit_part
 
 THUMBNAIL_PIXELS = 80_000
 SIGNIFICANT = 5  # sigma, for a cloud
@@ -74,9 +74,12 @@ def _thumbnails(read: Read, shots: list[int], low: Ints, high: Ints) -> Thumbnai
         finer = shrink(picture, first)[0]
         small, missing = shrink(picture if first == 1 else finer, factor // first)
         variance = shrink(noise_variance(finer), factor // first)[0] / (factor // first) ** 2
-        pictures.append(_less_a_plane(small))
         if missing is not None:  # gaps are filled from their neighbours, which hides the noise and averages less of it
             variance = variance / np.maximum(1 - ndimage.uniform_filter(missing, 5), 0.1) ** 3
+            if (unlit := unlit_part(missing)).any() and not unlit.all():
+                small = np.where(unlit, np.median(small[~unlit]), small)
+                variance = np.where(unlit, np.percentile(variance[~unlit], 90), variance)
+        pictures.append(_less_a_plane(small))
         variances.append(variance)
     return Thumbnails(shots, np.array(pictures), np.array(variances), low.astype(float) + (factor - 1) / 2, factor)
 

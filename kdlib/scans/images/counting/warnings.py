@@ -9,15 +9,18 @@ from ....checks import Floats
 from ...cells import listing
 from ..reading.series import Series
 from .boxes import LEAST_ROOM, Sums
+from .errors import common_share
 from .grid import Grid
 from .survey import MEAN, Clouds
 
-OPAQUE = 3  # an optical density: 5% of the light is left, which stray or detuned light can match
+OPAQUE = 2.5  # an optical density: 8% of the light is left, of which stray or detuned light can be a fair part
 DEEPEST_SHADOW = 12  # more than any camera measures, so the map is of something else
 FEW_PIXELS = 0.03  # of a cloud, whose neighbours stand in for them well enough
 OVERLAP = 0.05  # of the density on an order, midway to the next; Gaussian clouds then spill 0.35% each way
 FAR = 0.35  # of a step
 MISSED = 0.05  # of what the survey took for atoms
+SMALL_BOX = 0.8  # of a cloud's size; a Gaussian then loses a sixth
+COMMON = 0.5  # of the variance of the empty boxes
 WORTH_COUNTING = 0.01  # of a shot's atoms
 
 
@@ -41,7 +44,19 @@ class Evidence:
 
 
 def counting_warnings(evidence: Evidence) -> list[str]:
-    rules = _no_atoms, _opaque, _clipped, _overlap, _cut_off, _missed, _jumps, _no_room, _repeated
+    rules = (
+        _no_atoms,
+        _opaque,
+        _clipped,
+        _overlap,
+        _cut_off,
+        _missed,
+        _small_boxes,
+        _jumps,
+        _no_room,
+        _pattern,
+        _repeated,
+    )
     return [words for rule in rules for words in rule(evidence)]
 
 
@@ -89,7 +104,7 @@ def _cut_off(e: Evidence) -> Iterator[str]:
     if cut.any():
         orders = e.orders[cut.any(axis=0)]
         yield (
-            f"The edge of the picture cuts off order{'s' * (len(orders) > 1)} {listing(orders.tolist())} in "
+            f"The edge of the picture or the probe cuts order{'s' * (len(orders) > 1)} {listing(orders.tolist())} in "
             f"{e.shots(cut.any(axis=1))}. What is cut off was left out, and a fit uses the ratios of the rest."
         )
 
@@ -107,6 +122,15 @@ def _missed(e: Evidence) -> Iterator[str]:
         )
 
 
+def _small_boxes(e: Evidence) -> Iterator[str]:
+    size = e.grid.row.size
+    if (e.grid.cell * e.grid.box[::-1] < SMALL_BOX * size).any():
+        yield (
+            f"The boxes cut into the clouds, which are {size[0]:.0f} pixels long and {size[1]:.0f} high. "
+            "Orders that differ in size are then counted unequally. Use larger boxes."
+        )
+
+
 def _jumps(e: Evidence) -> Iterator[str]:
     far = e.has_atoms & (np.abs(e.sums.shift) > 2 * FAR * e.grid.reach).any(axis=1)
     if far.any():
@@ -121,6 +145,15 @@ def _no_room(e: Evidence) -> Iterator[str]:
         yield (
             "The pictures have too little room free of atoms, so the background was taken from the boxes' corners and "
             "the errors are rough. Crop them less, or use smaller boxes."
+        )
+
+
+def _pattern(e: Evidence) -> Iterator[str]:
+    share = np.linalg.norm(e.sums.leftovers.mean(axis=0)) / np.median(e.sums.amount[e.has_atoms].sum(axis=1))
+    if common_share(e.sums) > COMMON and share > WORTH_COUNTING:
+        yield (
+            f"The background has a pattern that is the same in every shot, worth {share:.0%} of the atoms in each box. "
+            "It can pass for an order, and it does not average away. Subtract a picture with no atoms."
         )
 
 

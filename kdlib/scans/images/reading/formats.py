@@ -33,7 +33,7 @@ class Stack(NamedTuple):
 @dataclass
 class Content:
     stacks: dict[str, Stack] = field(default_factory=dict)  # by their paths within the file
-    numbers: dict[str, np.ndarray] = field(default_factory=dict)  # globals: one value, or one for each shot
+    numbers: dict[str, np.ndarray] = field(default_factory=dict)  # globals, likewise: one value, or one a shot
 
     def add(self, name: str, shape: Index, dtype: Any, read: Callable[[Any], Any], matlab_order: bool = False) -> None:
         """Take an array that `read` indexes, if it is a picture, a stack of them, or a list of numbers."""
@@ -41,7 +41,7 @@ class Content:
             return
         if sum(length > 1 for length in shape) < 2:
             if 0 < math.prod(shape) <= MAX_SHOTS:
-                self.numbers[name.rpartition("/")[2]] = np.ravel(read(())).astype(float)
+                self.numbers[name] = np.ravel(read(())).astype(float)
             return
         # The shots come first, unless the last axis is too short for a picture, or MATLAB has put them there.
         if len(shape) > 2 and (shape[-1] < SHORTEST_SIDE or (matlab_order and shape[-1] < shape[0])):
@@ -108,7 +108,7 @@ def _tiff(file: IO[bytes], content: Content, until: ExitStack) -> None:
     file.seek(tiff.pages.next_page_offset)
     if len(pages) <= MAX_FRAMES and any(file.read(tiff.tiff.offsetsize)):
         raise EOFError("a page is missing")
-    if len(pages) < (tiff.imagej_metadata or {}).get("images", 0):
+    if len(pages) < (imagej := tiff.imagej_metadata or {}).get("images", 0):
         raise RefusalError("It is an ImageJ stack with no list of its pages. Save it as an image sequence.")
     if any(page.shape != first.shape for page in pages):
         raise RefusalError("Its pages differ in size. Save the frames alone.")
@@ -119,8 +119,9 @@ def _tiff(file: IO[bytes], content: Content, until: ExitStack) -> None:
     planes = first.shape[:1] if first.axes in ("SYX", "ZYX") else ()  # tifffile saves three frames as red, green, blue
     # Only a description can say that the pages are shots of several frames each.
     stated = (tiff.shaped_metadata or [{}])[0].get("shape", ()) if len(pages) > 1 else ()
-    leading = tuple(stated[: -len(first.shape)])
-    leading = leading if math.prod(leading) == len(pages) else (len(pages),)
+    hyperstack = tuple(imagej[axis] for axis in ("frames", "slices", "channels") if axis in imagej)
+    leading = tuple(stated[: -len(first.shape)]) or hyperstack
+    leading = leading if leading and math.prod(leading) == len(pages) else (len(pages),)
 
     def frame(index: Index) -> np.ndarray:
         page = pages[np.ravel_multi_index(index[: len(leading)], leading)]
@@ -224,18 +225,29 @@ def _hdf5(file: IO[bytes], content: Content, until: ExitStack) -> None:
     labscript = "globals" in paths
     units = {name: root[p].attrs[name] for p in paths if re.fullmatch("globals/.*units", p) for name in root[p].attrs}
     for path in paths:
-        if labscript and not re.match("globals$|images/|data/", path):
+        if path.startswith("#") or (labscript and not re.match("globals$|images/|data/", path)):  # bookkeeping
             continue
         node = root[path]
-        for name, value in arrays.scalar_attributes("", node.attrs) if path == "globals" or not labscript else ():
-            unit = units.get(name)
-            content.numbers[f"{name} ({unit})" if isinstance(unit, str) and unit else name] = np.ravel(value) * 1.0
-        if isinstance(node, h5py.Dataset) and node.shape is not None and not (node.external or node.is_virtual):
-            check_whole(math.prod(node.chunks or ()) * node.dtype.itemsize)
-            if "MATLAB_class" not in node.attrs:
-                content.add(arrays.with_unit(path, node.attrs), node.shape, node.dtype, node.__getitem__)
-            elif node.attrs["MATLAB_class"] != b"char":
-                content.add(path, node.shape[::-1], node.dtype, partial(_transposed, node), matlab_order=True)
+        for name, value in arrays.scalar_attributes(path, node.attrs) if path == "globals" or not labscript else ():
+            unit = str(units.get(name.rpartition("/")[2], "")).replace("/", " ")
+            content.numbers[f"{name} ({unit})" if unit else name] = np.ravel(value) * 1.0
+        if isinstance(node, h5py.Dataset):
+            _dataset(path, node, content)
+
+
+def _dataset(path: str, node: Any, content: Content) -> None:
+    if node.shape is None or node.external or node.is_virtual:  # its values lie in another file
+        return
+    check_whole(math.prod(node.chunks or ()) * node.dtype.itemsize)
+    kind = node.attrs.get("MATLAB_class", b"double" if node.name.startswith("/#") else None)
+    if kind is None:
+        content.add(arrays.with_unit(path, node.attrs), node.shape, node.dtype, node.__getitem__)
+    elif kind == b"cell" and node.size <= MAX_FRAMES and not node.name.startswith("/#"):
+        for number, reference in enumerate(np.ravel(node[()]), 1):
+            if hasattr(cell := node.file[reference], "shape"):
+                _dataset(f"{path} {number}", cell, content)
+    elif kind != b"char":
+        content.add(path, node.shape[::-1], node.dtype, partial(_transposed, node), matlab_order=True)
 
 
 def _transposed(node: Any, index: Any) -> np.ndarray:

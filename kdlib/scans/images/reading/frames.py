@@ -20,8 +20,8 @@ ROLES = ("atoms", "probe", "dark", "density", "ignore")
 # A "background" is the probe in some laboratories and the dark frame in others.
 WORDS = {
     "dark": r"dark( ?field)?|(no|without) ?(light|probe)",
-    "probe": r"(no|without|wo) ?atoms?|probe|light|bright|flat|ref(erence)?|beam|pwoa",
-    "atoms": r"(with ?)?atoms?|shadow|abs(orption)?|pwa",
+    "probe": r"(no|without|wo) ?atoms?|without|probe|light|bright|flat|ref(erence)?|beam|pwoa",
+    "atoms": r"(with ?)?atoms?|with|shadow|abs(orption)?|pwa",
     "background": r"background|bg|bkg",
     "density": r"od|optical ?(density|depth)|density",
 }
@@ -44,6 +44,11 @@ def group_frames(frames: list[Frame], roles: Any, read: Read, log: Log) -> list[
         shots = _paired(named, log) if named else _unnamed(frames, read, log)
     if "probe" in shots[0] and "dark" in shots[0] and _level(read(shots[0]["dark"])) > _level(read(shots[0]["probe"])):
         raise ValueError(f"The dark frame {shots[0]['dark'].name!r} is brighter than the probe frame. {SAY_WHICH}")
+    if roles is None and set(shots[0]) == {"atoms", "probe"} and read(shots[0]["probe"]).dtype.kind in "ui":
+        log.warnings.append(
+            "There is no dark frame, and a camera's offset makes the fullest orders count low. Add one for the whole "
+            "series. If the offset is already taken off, name the atoms and the probe: pass frames=."
+        )
     _refuse_several_cameras(shots)
     return shots
 
@@ -99,8 +104,8 @@ def _named_by_words(frames: list[Frame], read: Read, log: Log) -> Named:
     if "atoms" not in named and "density" not in named and "" in named:
         named["atoms"] = named.pop("")
     if "background" in named and "atoms" in named and not {"probe", "dark"} <= set(named):
-        dim = _level(read(named["background"][0][1])) < DIMMER * _level(read(named["atoms"][0][1]))
-        role = "dark" if "probe" in named or (dim and "dark" not in named) else "probe"
+        lit = "dark" in named or _casts_a_shadow(*(read(named[role][0][1]) for role in ("atoms", "background")))
+        role = "probe" if lit and "probe" not in named else "dark"
         named[role] = named.pop("background")
         log.notes.append(f"Took the frames called background to be the {role} ones.")
     raw = {"atoms", "probe"} <= set(named) or ({"atoms", "dark"} <= set(named) and "density" not in named)
@@ -141,7 +146,7 @@ def _paired(named: Named, log: Log) -> list[Shot]:
 def _unnamed(frames: list[Frame], read: Read, log: Log) -> list[Shot]:
     """Two or three frames kept together may be an absorption picture. Otherwise each frame is a density."""
     groups = [list(group) for _, group in groupby(frames, lambda frame: (frame.source, frame.at[:-1]))]
-    if len(groups[0]) in (2, 3) and (roles := _roles_by_light([read(frame) for frame in groups[0]], len(groups) > 1)):
+    if len(groups) > 1 and len(groups[0]) in (2, 3) and (roles := _roles_by_light(list(map(read, groups[0])))):
         if odd := next((group for group in groups if len(group) != len(roles)), None):
             raise ValueError(f"{odd[0].source.name} has {len(odd)} frames, where the first shot has {len(roles)}.")
         log.notes.append(f"Took the frames of each shot to be, in turn: {listing(roles)}.")
@@ -149,14 +154,22 @@ def _unnamed(frames: list[Frame], read: Read, log: Log) -> list[Shot]:
     return [{"density": frame} for frame in frames]
 
 
-def _roles_by_light(frames: list[np.ndarray], of_several: bool) -> list[str]:
+def _roles_by_light(frames: list[np.ndarray]) -> list[str]:
     """The atoms are always photographed before the probe alone."""
     levels = [_level(frame) for frame in frames]
     lit = [level > DIMMER * max(levels) for level in levels]
-    if sum(lit) != 2 or not (of_several or len(frames) == 3) or any((frame < 0).any() for frame in frames):
+    if sum(lit) != 2 or any((frame < 0).any() for frame in frames):
         return []
     roles = iter(["atoms", "probe"])
     return [next(roles) if each else "dark" for each in lit]
+
+
+def _casts_a_shadow(atoms: np.ndarray, background: np.ndarray) -> bool:
+    """Whether the background is as well lit as the atoms' frame, and the atoms darken it rather than glow."""
+    if atoms.shape != background.shape or _level(background) < DIMMER * _level(atoms):
+        return False
+    darkest, usual, brightest = np.nanpercentile(atoms - background.astype(np.float32), [0.02, 50, 99.98])
+    return bool(brightest - usual < 2 * (usual - darkest))
 
 
 def _level(frame: np.ndarray) -> float:

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from decimal import Decimal
+from pathlib import PurePosixPath
 
 from ...headers import ELSEWHERE, POWER_UNITS, SETTINGS, TIME_UNITS, Meaning, meaning, split_unit
 
@@ -21,7 +23,8 @@ def by_number(name: str) -> list[Decimal | str]:
     >>> sorted(["t10us", "t1p5us", "t2us", "t1p25us"], key=by_number)
     ['t1p25us', 't1p5us', 't2us', 't10us']
     """
-    return [_value(part) if i % 2 else part.casefold() for i, part in enumerate(re.split(NUMBER, name))]
+    stem = re.sub(r"\.[^\W\d]\w*$", "", name)  # so that Windows's "a.tif" comes before its "a (1).tif"
+    return [_value(part) if i % 2 else part.casefold() for i, part in enumerate(re.split(NUMBER, stem))]
 
 
 def numbers_at(pattern: str, names: Sequence[str]) -> list[float]:
@@ -42,6 +45,20 @@ def numbers_at(pattern: str, names: Sequence[str]) -> list[float]:
     return list(varying.pop())
 
 
+def likely_pattern(names: Sequence[str]) -> str:
+    """Return a pattern that gives every name a number of its own, or "" if there is none.
+
+    >>> likely_pattern(["rb87_scan01.h5", "rb87_scan02.h5"])
+    '_scan{}'
+    """
+    parts = re.split(NUMBER, PurePosixPath(names[0]).stem)
+    for before, after in zip(parts[:-1:2], parts[2::2], strict=True):
+        with suppress(ValueError):
+            if len(set(numbers_at(pattern := f"{before[-8:]}{{}}{after[:2]}", names))) == len(names):
+                return pattern
+    return ""
+
+
 def settings_in(names: Sequence[str]) -> dict[str, list[float]]:
     """Return the settings that every name states once, with times in microseconds.
 
@@ -56,21 +73,25 @@ def settings_in(names: Sequence[str]) -> dict[str, list[float]]:
             meanings, numbers, named = zip(*(each[0] for each in found), strict=True)
             values = [float(n.scaleb(TIME_UNITS.get(m.unit, 0))) for m, n in zip(meanings, numbers, strict=True)]
             one_unit = setting != "power" or len(set(meanings)) == 1  # a power is never converted
-            if one_unit and (all(named) or len(set(values)) > 1):
+            # In kd_12_5us, the 5 may be a decimal. And a power that never changes need not be the lattice's.
+            decimals = all(re.search(r"\d_\d[^\W\d_]", name) for name in names) and len(set(values)) < len(values)
+            if one_unit and not decimals and (len(set(values)) > 1 or (all(named) and setting != "power")):
                 settings[setting] = values
     return settings
 
 
 def _stated(name: str) -> Iterator[tuple[Meaning, Decimal, bool]]:
     """Yield what a number seems to be, its value, and whether a word says so, as opposed to a unit alone."""
-    parts = re.split(NUMBER, name)
+    parts, claimed = re.split(NUMBER, name), ""
     for before, number, after in zip(parts[:-1:2], parts[1::2], parts[2::2], strict=True):
         words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", before).lower())
+        words = words[words[:1] == [claimed] :]  # in 4pulses_01, the word belongs to the number before it
         following = re.match(r"[_ ]?([^\W\d_]*)", after)[1]  # type: ignore[index]
         unit = split_unit(following)[1] if len(following) < 5 else ""
-        headers = [following] * following.lower().startswith(("pulses", "kicks"))
+        claimed = following.lower() if re.match("(?i)pulses|kicks", after) else ""
+        headers = [claimed] * bool(claimed)
         headers += [f"{' '.join(words[-count:])} {unit}" for count in (3, 2, 1) if words[-count:] != ["n"]]
-        if re.search(OTHER_TIMES, " ".join(words[-2:])) and not re.match("puls|gap|power", words[-1]):
+        if re.search(OTHER_TIMES, " ".join(words[-2:])):
             continue
         if known := next((each for each in map(meaning, headers) if each and each.name in SETTINGS), None):
             yield known, _value(number), True

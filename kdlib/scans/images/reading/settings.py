@@ -1,9 +1,9 @@
 """What was scanned: given as values, or found in a table, in the shots' globals or in the names of the files."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from itertools import product
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -18,7 +18,8 @@ from ...limits import MAX_SHOTS
 from ...log import Log
 from ...meanings.question import QuestionError
 from .frames import Shot, main_frame
-from .names import by_number, numbers_at, settings_in
+from .names import by_number, likely_pattern, numbers_at, settings_in
+from .shelf import Frame
 from .sources import Source
 from .table import by_shot
 
@@ -35,7 +36,7 @@ def shot_settings(given: Mapping[str, Any], shots: Sequence[Shot], table: Column
     used = {value for value in given.values() if isinstance(value, str)}
     in_names = {name: np.array(values) for name, values in settings_in(names).items()}
     # Of a hundred globals, one that only sounds like a setting must at least vary.
-    likely = {key: values for key, values in stored.items() if _varies(values) or re.match("pulses$|(pulse|gap)_", key)}
+    likely = {key: values for key, values in stored.items() if _varies(values) or re.search("(?i)puls|kick|gap", key)}
     for place, columns in (("the table's", table), ("the global", likely), ("the names, as", in_names)):
         for key, values in columns.items():
             if _setting(key) and _setting(key) not in map(_setting, chosen) and not {key, _bare(key)} & used:
@@ -81,11 +82,21 @@ def is_listed(value: Any) -> bool:
 
 def stored_by_shot(shots: Sequence[Shot], numbers: Mapping[Source, Mapping[str, np.ndarray]]) -> Columns:
     """Return the globals that every shot has. A file of several shots has one value for all, or one for each."""
+    by_source: dict[Source, list[Frame]] = {}
+    for frame in map(main_frame, shots):
+        by_source.setdefault(frame.source, []).append(frame)
     columns: dict[str, list[float]] = {}
-    for source, count in Counter(main_frame(shot).source for shot in shots).items():
-        for key, values in numbers[source].items():
-            if values.size in (1, count):
-                columns.setdefault(key, []).extend(np.broadcast_to(values, count))
+    for source, frames in by_source.items():
+        by_name: dict[str, dict[str, np.ndarray]] = {}
+        for path, values in numbers[source].items():
+            group, _, name = path.rpartition("/")
+            by_name.setdefault(name, {})[group] = values
+        for (name, groups), (place, frame) in product(by_name.items(), enumerate(frames)):
+            # Where several groups have the name, a shot takes that of the nearest one around its picture.
+            around = [*map(str, PurePosixPath(frame.stack, "_").parents), ""] if len(groups) > 1 else groups
+            found = next((groups[group] for group in around if group in groups), np.empty(0))
+            if found.size in (1, len(frames)):
+                columns.setdefault(name, []).append(found[place % found.size])
     return {key: np.array(values) for key, values in columns.items() if len(values) == len(shots)}
 
 
@@ -123,6 +134,7 @@ def _values(key: str, given: Any, names: Sequence[str], named: Columns, log: Log
         frames = " If each shot is several of them in turn, pass frames=." * (
             len(names) / max(values.size, 1) in (2, 3)
         )
+        frames += " A stack must have its shots first." * names[0].endswith("[0]")
         raise ValueError(f"There are {len(names)} images, but {values.size} values of {key}.{frames}")
     return np.broadcast_to(values, len(names))
 
@@ -168,6 +180,8 @@ def _doubts(settings: pd.DataFrame, in_names: Columns, unused: list[str]) -> lis
     ]
     if "pulse_us" in settings and 0 < settings["pulse_us"].max() < SHORTEST_LIKELY_US:
         said.append(f"The longest pulse is {settings['pulse_us'].max():g} µs. If that is in seconds, call it pulse_s.")
+    if "gap_us" in settings and settings["pulses"].max() < 2:
+        said.append("There is a gap between pulses, but nothing says how many. Each shot was taken to have one.")
     if len(settings) > 1 and len(settings.drop_duplicates()) == 1:
         said.append("Every shot has the same settings. To say what was scanned, pass settings=.")
     if suspects := [repr(key) for key in unused if re.search(OF_THE_LATTICE, key)]:
@@ -183,7 +197,7 @@ def _what_to_pass(names: Sequence[str], varying: list[str]) -> str:
 
 
 def _choices(names: Sequence[str], headers: list[str]) -> str:
-    pattern = re.sub(r"\d+([.p]\d+)?(?!.*\d)", "{}", PurePosixPath(names[-1].partition(" ")[0]).stem)
+    pattern = likely_pattern(names)
     choices = [f"the name of a global or a column ({listing(headers, 12)})"] * bool(headers)
-    choices += [f"the place of its number in the names, such as {pattern!r}"] * ("{}" in pattern)
+    choices += [f"the place of its number in the names, such as {pattern!r}"] * bool(pattern)
     return f"A setting may be {', or '.join(choices)}." if choices else ""

@@ -12,6 +12,7 @@ from .formats import Content, Index, in_memory, open_file
 from .sources import Source, Streams
 
 MOST_OPEN = 3  # atoms, probe and dark may each be a long stack, which is slow to open
+LARGEST = 1e17  # whose square, which the noise needs, is still finite in single precision
 
 
 class Frame(NamedTuple):
@@ -59,6 +60,9 @@ class Shelf(Streams):
             pixels = np.asarray(content.stacks[frame.stack].frame(frame.at))
             if pixels.shape != frame.size:
                 raise RefusalError("It has changed since it was first opened. Read the series again.")
+            plain = pixels.dtype.kind != "f" or -LARGEST < float(pixels.min()) <= float(pixels.max()) < LARGEST
+            if not plain and (np.isfinite(pixels) & (np.abs(pixels) >= np.float32(LARGEST))).any():
+                raise RefusalError(f"It has a value over {LARGEST:g}. If it is not damaged, use a larger unit.")
         return pixels
 
     def _close_down_to(self, most: int) -> None:

@@ -3,6 +3,7 @@
 import glob
 import io
 import os
+import posixpath
 import re
 import zipfile
 import zlib
@@ -31,6 +32,7 @@ KINDS = {
     "PNG": (".png",),
     "PGM or BMP": (".pgm", ".bmp"),
 }
+HIDDEN = r"(^|/)(\.[^./]|~\$|__MACOSX)"
 TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 
 
@@ -152,12 +154,14 @@ def _in_zip(source: Source) -> list[Source]:
     names = Counter(about.filename for about in members)
     if twice := [name for name in names if names[name] > 1]:
         raise ValueError(f"The zip holds two files named {twice[0]!r}. Make it again.")
-    return [Source(name.replace("\\", "/"), source.origin, name) for name in names]
+    paths = {name: name.replace("\\", "/") for name in names if not re.search(HIDDEN, name)}
+    top = posixpath.commonpath([posixpath.dirname(path).lstrip("/") for path in paths.values()] or [""])
+    return [Source(path.removeprefix(f"{top}/"), source.origin, name) for name, path in paths.items()]
 
 
 def _series_among(sources: list[Source], place: str, log: Log) -> list[Source]:
     """Keep the pictures of one kind, and the tables."""
-    sources = [each for each in sources if not re.search(r"(^|/)(\.[^./]|~\$|__MACOSX)", each.name)]
+    sources = [each for each in sources if not re.search(HIDDEN, each.name)]
     counts = Counter(source.kind for source in sources)
     kind = max(KINDS, key=lambda kind: counts[kind])
     if not counts[kind]:

@@ -1,5 +1,6 @@
 """A table of settings beside the pictures. Its rows go with the shots by the files that they name, or else in order."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import PurePosixPath
@@ -11,12 +12,13 @@ from ....checks import Floats
 from ...cells import as_cell, decimal_mark, is_number, listing, value_of
 from ...formats.decode import decode
 from ...formats.rows import Page
-from ...headers import SETTINGS, meaning
+from ...headers import SETTINGS, meaning, split_unit
 from ...limits import MAX_BYTES, TOO_MANY_BYTES
 from ...log import Log, blaming
 from .frames import Shot, main_frame
 from .sources import KINDS, Source, Streams
 
+SHOT_NUMBER = r"(shot|run|image|img|file|frame|picture|sequence|seq)? ?(id|number|num|no|nr|index)?(?<=\w)"
 MOST_TABLES = 20  # that are tried; more are one a shot, and not a table of them all
 
 
@@ -70,20 +72,40 @@ def by_shot(table: Mapping[str, Sequence[Any]], shots: Sequence[Shot], name: str
     """Return the columns of numbers, with one value a shot."""
     cells = {header: list(map(as_cell, column)) for header, column in table.items()}
     numeric = {header: column for header, column in cells.items() if any(map(is_number, column))}
-    rows = _rows_by_file(cells, shots, name, log)
+    places = ((header, row, cell) for header in numeric for row, cell in enumerate(numeric[header], 1))
+    mark = decimal_mark(places, point_is_decimal=True)
+    columns = {header: np.array([value_of(cell, mark, 0) for cell in column]) for header, column in numeric.items()}
+    rows = _rows_by_file(cells, shots, name, log) or _rows_by_number(columns, shots, name, log)
     if rows is None:
         length = len(next(iter(cells.values()), []))
         if length != len(shots):
             raise ValueError(f"There are {len(shots)} images, but {length} rows in {name[0].lower()}{name[1:]}.")
-        rows = list(range(length))
-    places = ((header, row, cell) for header in numeric for row, cell in enumerate(numeric[header], 1))
-    mark = decimal_mark(places, point_is_decimal=True)
-    return {header: np.array([value_of(column[row], mark, 0) for row in rows]) for header, column in numeric.items()}
+        return columns
+    return {header: values[rows] for header, values in columns.items()}
+
+
+def _rows_by_number(columns: Mapping[str, Floats], shots: Sequence[Shot], name: str, log: Log) -> list[int] | None:
+    """A column may give the number in each file's name, or else count the shots."""
+    in_names = zip(*(re.findall(r"\d+", _stem(main_frame(shot).source.name)) for shot in shots), strict=False)
+    serials = [list(map(float, place)) for place in in_names if len(set(place)) == len(shots) > 1]
+    for header, values in columns.items():
+        rows = {value: row for row, value in enumerate(values)}
+        if not re.fullmatch(SHOT_NUMBER, split_unit(header)[0]) or len(rows) < len(values):
+            continue
+        for serial in (serial for serial in serials if set(serial) <= set(rows)):
+            log.notes.append(f"Matched the rows of settings to the numbers in the files' names by {header!r}.")
+            return [rows[number] for number in serial]
+        for serial in (serial for serial in serials if 2 * len(set(serial) & set(rows)) > len(shots)):
+            if {min(serial), min(values)} != {0, 1}:  # one may count from 0 and the other from 1
+                raise ValueError(f"{name} has no row with {header} {min(set(serial) - set(rows)):.0f}, as a file has.")
+        if len(values) == len(shots):
+            return np.argsort(values).tolist()
+    return None
 
 
 def _stem(name: Any) -> str:
     path = PurePosixPath(str(name).replace("\\", "/").casefold())
-    return path.stem if any(path.suffix in suffixes for suffixes in KINDS.values()) else path.name
+    return re.sub(r"\.[a-z]\w{1,3}$", "", path.name)  # a log may name the camera's own file, since converted
 
 
 def _rows_by_file(cells: Mapping[str, list[Any]], shots: Sequence[Shot], name: str, log: Log) -> list[int] | None:

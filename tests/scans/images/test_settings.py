@@ -7,7 +7,7 @@ import pytest
 import kdlib as kd
 from kdlib.scans.images.reading.names import by_number, settings_in
 
-from .writing import DENSITY, SHOTS, TAGS, TIMES, each, fits, labscript
+from .writing import DENSITY, SHOTS, TAGS, TIMES, each, fits, hdf5, labscript
 
 SECONDS = [time / 1e6 for time in TIMES]
 ROWS = pd.DataFrame({"file": [f"C:\\data\\kd_{tag}.npy" for tag in TAGS], "t (µs)": TIMES, "who": "night shift"})
@@ -36,6 +36,7 @@ def has_the_times(series, **others):
         {"pulse_us": "{}"},
         ROWS[::-1],
         ROWS.drop(columns="file"),
+        ROWS.assign(file=[f"kd_{tag}.sif" for tag in TAGS])[::-1],
         ROWS.set_index("t (µs)"),
     ],
 )
@@ -96,6 +97,9 @@ def test_a_fits_card_and_a_list_beside_a_stack(tmp_path):
         (["pulse_us_12_power_0p3", "pulse_us_12_power_0p4"], {"pulse_us": [12, 12], "power": [0.3, 0.4]}),
         (["kd 150mW", "kd 200mW"], {"power": [150, 200]}),
         (["1.5e-05s", "2e-05s"], {"pulse_us": [15, 20]}),
+        (["4pulses_01", "8pulses_02"], {"pulses": [4, 8]}),
+        (["2us_probe_power0.5", "4us_probe_power0.6"], {"pulse_us": [2, 4]}),
+        (["kd_2_5us", "kd_3_0us", "kd_3_5us"], {}),
         (["kd_900mW", "kd_1W"], {}),
         (["hold_5ms", "hold_6ms"], {}),
         (["20ms_n1", "20ms_n2"], {}),
@@ -108,7 +112,24 @@ def test_what_names_say_by_themselves(names, expected):
 
 def test_dates_and_versions_sort_piece_by_piece():
     names = ["2026.1.9_run2", "2026.1.9_run10", "2026.1.10_run1"]
-    assert sorted(names[::-1], key=by_number) == names
+    assert sorted(set(names), key=by_number) == names
+    assert sorted(["a (1).tif", "a.tif"], key=by_number)[0] == "a.tif"
+
+
+def test_a_log_that_numbers_the_shots(tmp_path):
+    for number, density in enumerate(DENSITY, 102):
+        np.save(tmp_path / f"rb87_{number}.npy", density)
+    log = pd.DataFrame({"File No.": range(101, 108), "pulse_us": [7, *TIMES, 9]})
+    for table in (log[::-1], log[1:6].assign(**{"File No.": range(5)})[::-1]):
+        has_the_times(kd.read_images(tmp_path, table))
+    with pytest.raises(ValueError, match=r"no row with File No\. 106"):
+        kd.read_images(tmp_path, log[:5])
+
+
+def test_a_group_a_shot(tmp_path):
+    groups = {f"shot_{n}": {"pulse_us": time} for n, time in enumerate(TIMES)} | {"/": {"n_pulses": 2, "pulse_us": 0}}
+    hdf5(tmp_path / "all.h5", {f"shot_{n}/od": density for n, density in enumerate(DENSITY)}, groups)
+    has_the_times(kd.read_images(tmp_path), pulses=2)
 
 
 @pytest.mark.parametrize(
@@ -138,4 +159,5 @@ def test_doubts(tmp_path):
     has_the_times(kd.read_images(tmp_path))
     assert "seem to give other values" in kd.read_images(tmp_path, {"pulse_us": TIMES[::-1]}).warnings[0]
     assert "call it pulse_s" in kd.read_images(DENSITY, {"pulse_us": SECONDS}).warnings[0]
+    assert "nothing says how many" in kd.read_images(tmp_path, {"gap_us": 30}).warnings[0]
     assert "same settings" in kd.read_images(DENSITY, {"pulse_us": 12}).warnings[0]

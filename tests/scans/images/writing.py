@@ -89,6 +89,14 @@ def matlab_73(folder):
     )
 
 
+def matlab_73_cells(folder):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(folder / "all.mat", "w", userblock_size=512) as file:
+        made = [file.create_dataset(f"#refs#/{name}", data=od.T) for name, od in zip("ecbda", DENSITY, strict=True)]
+        file["images"] = np.array([[each.ref] for each in made], h5py.ref_dtype)
+        file["images"].attrs["MATLAB_class"] = np.bytes_("cell")
+
+
 def cells(arrays):
     made = np.empty(len(arrays), object)
     made[:] = list(arrays)
@@ -101,6 +109,12 @@ LAYOUTS = {
     "as the planes of a TIFF": each("kd_{}.tif", lambda p, a: tiff(p, a, photometric="rgb", planarconfig="separate")),
     "LZW": each("kd_{}.TIFF", lzw),
     "ImageJ": each("kd_{}.tif", lambda path, array: tiff(path, array, imagej=True)),
+    "an ImageJ hyperstack": lambda folder: tiff(folder / "all.tif", SHOTS, imagej=True),
+    "with and without": each_frame("kd_{tag}_{role}.png", png, ("with", "without", "bg")),
+    "HDF5 in the order of its text": lambda folder: hdf5(
+        folder / "all.h5", {f"od{5 * n}": DENSITY[n] for n in range(5)}
+    ),
+    "MATLAB 7.3 cells": matlab_73_cells,
     "TIFF densities": each("kd_{}.tif", tiff, DENSITY),
     "one TIFF of shots": lambda folder: tiff(folder / "all.tif", SHOTS, compression="zlib"),
     "a TIFF stack a role": lambda folder: [tiff(folder / f"{role}.tif", stack) for role, stack in FRAMES.items()],

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import kdlib as kd
 
-from ..simulation import RB, TALBOT_US
+from ...simulation import RB, TALBOT_US
 
 DEPTH = 20
 TIMES = np.linspace(3, 63, 16)
@@ -78,7 +78,7 @@ class Scene(NamedTuple):
     depth: float
 
 
-def on_real_frames(seed):
+def on_real_frames(seed, times=TIMES):
     """A random scan on a slant, with jitter and a peak density of 2. Absorbed light takes its shot noise with it."""
     rng = np.random.default_rng(seed)
     flips = slice(None), slice(None, None, rng.choice([-1, 1])), slice(None, None, rng.choice([-1, 1]))
@@ -87,14 +87,14 @@ def on_real_frames(seed):
     depth, angle = rng.uniform(15, 40), rng.uniform(-0.25, 0.25)
     step = rng.uniform(44, 56) * np.array([np.sin(angle), np.cos(angle)])
     centre = rng.uniform([70, 190], [90, 320])
-    passed = np.exp(-paint(populations(depth), (160, 512), centre, step, rng.uniform(5, 7), jitter=2, rng=rng))
+    passed = np.exp(-paint(populations(depth, times), (160, 512), centre, step, rng.uniform(5, 7), jitter=2, rng=rng))
     offset = dark.mean()
     # Scaling a frame scales its noise too, so what a dimmer beam would have beyond that is added.
     gain = np.var(np.diff(np.diff(atoms - probe, 2, axis=1), 2, axis=2)) / 72 / (atoms.mean() - offset)
     light = atoms - offset
     shadow = light * passed + rng.normal(size=light.shape) * np.sqrt(gain * light * passed * (1 - passed))
     frames = {"atoms": np.rint(offset + shadow), "probe": probe, "dark": dark}
-    return Scene({name: each.astype(np.uint16) for name, each in frames.items()}, {"pulse_us": TIMES}, depth)
+    return Scene({name: each.astype(np.uint16) for name, each in frames.items()}, {"pulse_us": times}, depth)
 
 
 def depth_of(counted):
@@ -141,4 +141,5 @@ def pulls(counted, shares):
     sums, errors = (counted.table.filter(like=kind).to_numpy() for kind in ("sum_", "err_"))
     model = np.where(np.isnan(sums), np.nan, shares[:, np.add(counted.orders, -ORDERS[0])])
     totals = np.nansum(sums * model / errors**2, axis=1) / np.nansum((model / errors) ** 2, axis=1)
-    return (sums - totals[:, None] * model) / errors
+    free = 1 - 1 / np.isfinite(sums).sum(axis=1, keepdims=True).clip(2)  # the total takes one degree of freedom
+    return (sums - totals[:, None] * model) / errors / np.sqrt(free)

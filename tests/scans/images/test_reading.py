@@ -16,8 +16,22 @@ import kdlib as kd
 from kdlib.scans.images import limits
 from kdlib.scans.images.reading import series, sources
 
-from ..measures import peak_memory
-from .writing import DENSITY, FRAMES, LAYOUTS, SHOTS, TAGS, each, each_frame, fits, labscript, png, tiff, zipped
+from ...measures import peak_memory
+from .writing import (
+    DENSITY,
+    FRAMES,
+    LAYOUTS,
+    PAINTED,
+    SHOTS,
+    TAGS,
+    each,
+    each_frame,
+    fits,
+    labscript,
+    png,
+    tiff,
+    zipped,
+)
 
 
 def is_the_series(read):
@@ -80,6 +94,14 @@ def test_one_dark_frame_fluorescence_and_saturation():
     assert_allclose(glow[2], FRAMES["probe"][2] - FRAMES["dark"][2].astype(float))
 
 
+def test_a_background_as_bright_as_fluorescence_and_a_missing_dark_frame():
+    glow = kd.read_images({"atoms": FRAMES["dark"] + 100 * PAINTED, "background": FRAMES["dark"][::-1]})
+    assert not glow.has_probes and glow[0].max() > 150
+    two = {role: FRAMES[role] for role in ("atoms", "probe")}
+    assert "no dark frame" in kd.read_images(two).warnings[0]
+    assert kd.read_images(two, frames="atoms=atoms probe=probe").warnings == []
+
+
 def test_two_cameras_are_a_question_and_a_shot_with_no_picture_a_warning(tmp_path):
     def save(path, frames):
         top = {f"images/top/absorption/{name}": frame.T for name, frame in zip(FRAMES, frames, strict=True)}
@@ -140,6 +162,7 @@ def cut_short(save):
         ("a.npy", huge_npy((10**9, 20, 20)), "at most 10,000 shots"),
         ("a.npy", huge_npy((4000, 4000, 3)), "250 MB"),
         ("a.png", lambda path: png(path, np.arange(243, dtype=np.uint8).reshape(9, 9, 3)), "in colour"),
+        ("a.npy", lambda path: np.save(path, 1e30 * DENSITY), r"a value over 1e\+17"),
         ("a.jpg", lambda path: png(path, np.zeros((9, 9), np.uint8)), "JPEG"),
         ("a.tif", lambda path: path.write_bytes(b""), "a.tif: It is empty"),
         ("a.tif", lambda path: path.write_text("pulse_us,p_0"), "not a picture that kdlib knows"),

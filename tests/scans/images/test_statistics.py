@@ -1,4 +1,4 @@
-"""Do the errors hold? `python -m tests.images.test_statistics 400` prints the figures in docs/pictures.md."""
+"""Do the errors hold? `python -m tests.scans.images.test_statistics 300` prints the figures in docs/pictures.md."""
 
 import sys
 
@@ -8,7 +8,7 @@ import pytest
 
 import kdlib as kd
 
-from ..measures import peak_memory
+from ...measures import peak_memory
 from .painting import TIMES, depth_of, on_real_frames, paint, photographed, populations, random_layout
 from .writing import tiff
 
@@ -21,9 +21,9 @@ def outcome(counted, depth):
     return {"miss": fit.depth / depth - 1, "pull": (fit.depth - depth) / fit.depth_error, "warned": warned}
 
 
-def on_real(series):
+def on_real(series, times=TIMES):
     rows = {True: [], False: []}
-    for scene in map(on_real_frames, range(series)):
+    for scene in (on_real_frames(seed, times) for seed in range(series)):
         for removed, results in rows.items():
             results.append(outcome(kd.count_orders(scene.frames, scene.settings, remove_fringes=removed), scene.depth))
     return pd.DataFrame(rows[True]), pd.DataFrame(rows[False])
@@ -59,6 +59,16 @@ def test_random_layouts_are_never_wrong_without_a_warning():
     assert len(sound) > 45 and sound.pull.abs().max() < 4 and 0.55 < np.mean(sound.pull.abs() < 1) < 0.88
 
 
+def test_intervals_hold_where_every_shot_pulls_the_same_way():
+    """In a weak scan, noise that the shots share through their probe frames would not average away."""
+    times, pulls = np.linspace(1, 5, 80), []
+    clean = paint(populations(20, times), (64, 130), (32, 65), (0, 26), 3, peak=1.2)
+    for seed in range(40):
+        frames = photographed(clean, np.random.default_rng(seed), fringes=0)
+        pulls.append(outcome(kd.count_orders(frames, {"pulse_us": times}), 20)["pull"])
+    assert 0.7 < np.std(pulls) < 1.35 and abs(np.mean(pulls)) < 0.5
+
+
 def test_ten_times_the_shots_take_the_same_memory(tmp_path):
     frames = photographed(paint(populations(), (256, 512), (130, 250), (9, 50), 6), np.random.default_rng(0))
     for number in range(320):
@@ -71,11 +81,12 @@ def test_ten_times_the_shots_take_the_same_memory(tmp_path):
 
 if __name__ == "__main__":
     runs = int(sys.argv[1])
-    names = "real frames, fringes removed", "real frames, fringes kept", "random layouts"
-    for name, results in zip(names, (*on_real(runs), on_layouts(runs)), strict=True):
+    names = "real frames, fringes removed", "kept", "short pulses, fringes removed", "kept", "random layouts"
+    for name, results in zip(
+        names, (*on_real(runs), *on_real(runs, np.linspace(2, 8, 16)), on_layouts(runs)), strict=True
+    ):
         sound = results[~results.warned]
-        print(
-            f"{name}: {len(results)} counted, {results.warned.sum()} warned. The rest: mean miss {sound.miss.mean():.2%}, "
-            f"rms {rms(sound.miss):.2%}, largest {sound.miss.abs().max():.2%}, within 1% {np.mean(sound.miss.abs() < 0.01):.1%}, "
-            f"within one sigma {np.mean(sound.pull.abs() < 1):.0%}, largest pull {sound.pull.abs().max():.1f}"
-        )
+        miss, pull = sound.miss.abs(), sound.pull.abs()
+        print(f"{name}: {len(results)} counted, {results.warned.sum()} warned. Of the rest:")
+        print(f"  mean miss {sound.miss.mean():.2%}, rms {rms(miss):.2%}, largest {miss.max():.2%}")
+        print(f"  within 1%: {np.mean(miss < 0.01):.1%}; one sigma: {np.mean(pull < 1):.0%}; worst {pull.max():.1f}")

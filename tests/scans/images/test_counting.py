@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import kdlib as kd
 
-from ..simulation import RB
+from ...simulation import RB
 from .painting import DEPTH, TIMES, depth_of, noisy, paint, photographed, populations, pulls
 
 SETTINGS = {"pulse_us": TIMES}
@@ -43,9 +43,9 @@ def test_any_slant_with_jitter_on_a_sloping_background(degrees, rng):
     counted = count(noisy(paint(SHARES, (170, 180), (88, 86), step, 3, jitter=shifts), rng) + background)
     is_sound(counted)
     assert_allclose(counted.step, step, atol=0.15)
-    assert_allclose(counted.centre, (88, 86) + shifts.mean(axis=0), atol=0.6)
+    assert_allclose(counted.centre, np.add((88, 86), shifts.mean(axis=0)), atol=0.6)
     followed = counted.centre + counted.table[["moved_rows", "moved_columns"]].to_numpy()
-    assert_allclose(followed, (88, 86) + shifts, atol=1.3)
+    assert_allclose(followed, np.add((88, 86), shifts), atol=1.3)
     assert_allclose(counted.corners(3).mean(axis=1), followed[2] + np.outer(counted.orders, counted.step))
 
 
@@ -122,6 +122,13 @@ def test_a_beam_that_lights_part_of_the_sensor(rng):
     is_sound(count(photographed(paint(SHARES, (240, 400), (100, 190), (3, 32), 3.5), rng, beam, fringes=0.02)))
 
 
+def test_a_probe_behind_an_iris_and_dust_on_a_smooth_one(rng):
+    rows, columns = np.indices((120, 300))
+    distance = np.hypot(rows - 58, columns - 146)
+    for light in (3000 * (distance < 100), 3000 * (1 - 0.5 * np.exp(-(distance**2) / 50))):
+        is_sound(count(photographed(paint(SHARES), rng, light, fringes=0)))
+
+
 def test_hot_and_dead_pixels_and_the_corners_of_a_turned_frame(rng):
     pictures = noisy(paint(SHARES), rng) + 0.02
     pictures[:, 20, 40], pictures[:, 57, 143], pictures[:, :30, 200:] = 500, np.nan, 0
@@ -153,7 +160,7 @@ def test_overlapping_orders_and_a_thermal_pedestal(rng):
 
 def test_a_cut_off_order_is_left_out_and_the_depth_stays_right(rng):
     counted = count(noisy(paint(SHARES, (120, 220)), rng))
-    warns(counted, "cuts off order 2")
+    warns(counted, "cuts order 2")
     assert counted.orders[-1] == 1 and abs(depth_of(counted).depth - DEPTH) < 3 * depth_of(counted).depth_error
 
 
@@ -172,6 +179,8 @@ def test_other_things_that_would_give_a_wrong_depth(rng):
     jumped = np.outer(np.arange(16) == 9, (0, 16))
     warns(count(noisy(paint(SHARES, jitter=jumped), rng)), "far from its usual place in shot 10")
     warns(count(pictures[[0, 1, 2, 2, *range(4, 16)]]), "shot 4 is the same as the one before")
+    warns(count(pictures, box=(10, 10)), "boxes cut into the clouds")
+    warns(count(pictures + noisy(np.zeros((1, 120, 300)), rng, 0, fringes=0.02)), "the same in every shot")
     warns(count(pictures[:, 46:71, 55:238]), "too little room")
 
 

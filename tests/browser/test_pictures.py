@@ -1,0 +1,38 @@
+"""Notebook 09 in a plain `jupyter lab`, from an uploaded zip to a scan."""
+
+import io
+
+import pytest
+
+import kdlib as kd
+
+from ..notebooks.runner import NOTEBOOKS
+from ..scans.images.writing import LAYOUTS, TIMES, zipped
+from .reader import download, no_errors, screenshot, type_value
+from .test_form import Form
+
+pytestmark = pytest.mark.slow
+
+
+def test_a_zip_gives_a_depth_and_a_scan_and_the_boxes_can_be_moved(notebook, tmp_path):
+    LAYOUTS["a TIFF a shot"](tmp_path)
+    with notebook(NOTEBOOKS[9].name) as page:
+        page.get_by_role("link", name="Back to the").click()
+        form = Form(page, "Count")
+        form.upload("scan.zip", zipped(tmp_path).read())
+        form.root.get_by_text("does not match the form").wait_for()
+        form.fit()
+        assert "Nothing says what was scanned" in form.words
+        screenshot(page, "09_no_settings")
+
+        form.enter("values", "kd_{}")
+        form.fit()
+        depth, error = form.depth
+        assert abs(depth - 40) < 3 * error < 2
+        assert kd.read_scan(io.BytesIO(download(form.root, "scan.csv"))).table["pulse_us"].tolist() == TIMES
+
+        form.tab("Boxes")
+        type_value(form.root, 0, "1")
+        assert "Order 0 is in doubt" in form.words
+        screenshot(page, "09_moved")
+        no_errors(page)

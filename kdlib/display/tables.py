@@ -29,6 +29,14 @@ class Table:
         return f'<table class="mathjax_ignore"><thead>{head}</thead><tbody>{body}</tbody></table>'
 
 
+def with_remarks(summary: str, warnings: Sequence[str], notes: Sequence[str], table: str) -> str:
+    """Put a line of text, warnings and notes above a table that is HTML already."""
+    said = [f"<b>Warning.</b> {escape(words)}" for words in warnings] + list(map(escape, notes))
+    items = "".join(f"<li>{words}</li>" for words in said)
+    # The classes keep a notebook from typesetting text between dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(summary)}</p><ul>{items}</ul>{table}</div>'
+
+
 def claims(*rows: tuple[str, str, str, object]) -> Table:
     """Tabulate (claim, the paper's value, the value computed here, whether the two agree)."""
     verdicts = [(*row[:3], "agrees" if row[3] else "DIFFERS") for row in rows]

@@ -1,12 +1,12 @@
 """A scan: the checked shots that every fit starts from."""
 
-import html
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
+from ..display.tables import with_remarks
 from ..display.text import printable
 from .headers import orders_of
 
@@ -69,8 +69,4 @@ class Scan:
         return printable(" ".join([f"<{self._summary}>", *self.warnings]))
 
     def _repr_html_(self) -> str:
-        said = [f"<b>Warning.</b> {html.escape(words)}" for words in self.warnings] + list(map(html.escape, self.notes))
-        items = "".join(f"<li>{words}</li>" for words in said)
-        body = f"<p>{html.escape(self._summary)}</p><ul>{items}</ul>{self.table.to_html(max_rows=12)}"
-        # The classes keep a notebook from typesetting text between dollar signs.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        return with_remarks(self._summary, self.warnings, self.notes, self.table.to_html(max_rows=12))

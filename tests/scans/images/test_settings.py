@@ -52,6 +52,9 @@ def test_ways_to_give_them(folder, settings):
         lambda path: ROWS[::-1].to_csv(path / "log.csv", sep=";", decimal=",", encoding="utf-16"),
         lambda path: ROWS.to_excel(path / "log.xlsx", index=False),
         lambda path: np.savetxt(path / "log.txt", TIMES, header="pulse_us"),
+        lambda path: np.savetxt(
+            path / "log.csv", list(enumerate(SECONDS)), "%g", ",", header="Monday\nrun,pulse\n,s", comments=""
+        ),
     ],
 )
 def test_a_table_beside_the_pictures(folder, write):

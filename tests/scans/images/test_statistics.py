@@ -1,6 +1,7 @@
 """Do the errors hold? `python -m tests.scans.images.test_statistics 300` prints the figures in docs/pictures.md."""
 
 import sys
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -21,25 +22,25 @@ def outcome(counted, depth):
     return {"miss": fit.depth / depth - 1, "pull": (fit.depth - depth) / fit.depth_error, "warned": warned}
 
 
+def outcomes(scenes, **options):
+    """Leave out a series whose orders are too faint to find."""
+    rows = []
+    for images, settings, depth, *_ in scenes:
+        try:
+            rows.append(outcome(kd.count_orders(images, settings, **options), depth))
+        except ValueError as refusal:
+            assert "pass centre= and step=" in str(refusal)
+    return pd.DataFrame(rows)
+
+
 def on_real(series, times=TIMES):
-    rows = {True: [], False: []}
-    for scene in (on_real_frames(seed, times) for seed in range(series)):
-        for removed, results in rows.items():
-            results.append(outcome(kd.count_orders(scene.frames, scene.settings, remove_fringes=removed), scene.depth))
-    return pd.DataFrame(rows[True]), pd.DataFrame(rows[False])
+    """With the fringes removed, and kept."""
+    for removed in (True, False):
+        yield outcomes((on_real_frames(seed, times) for seed in range(series)), remove_fringes=removed)
 
 
 def on_layouts(series):
-    """Only those that are not refused."""
-    rows = []
-    for layout in map(random_layout, range(series)):
-        try:
-            counted = kd.count_orders(layout.pictures, layout.settings)
-        except ValueError as refusal:
-            assert "pass centre= and step=" in str(refusal) and "pulses" in layout.settings  # a weak train
-        else:
-            rows.append(outcome(counted, layout.depth))
-    return pd.DataFrame(rows)
+    yield outcomes(map(random_layout, range(series)))
 
 
 def rms(values):
@@ -49,12 +50,12 @@ def rms(values):
 def test_intervals_hold_on_real_frames_and_removing_the_fringes_gains():
     removed, kept = on_real(40)
     for results in (removed, kept):
-        assert 0.6 < rms(results.pull) < 1.25 and results.warned.mean() < 0.1
+        assert len(results) == 40 and 0.6 < rms(results.pull) < 1.25 and results.warned.mean() < 0.1
     assert removed.miss.abs().max() < 0.01 and rms(removed.miss) < rms(kept.miss) / 1.5
 
 
 def test_random_layouts_are_never_wrong_without_a_warning():
-    results = on_layouts(60)
+    (results,) = on_layouts(60)
     sound = results[~results.warned]
     assert len(sound) > 45 and sound.pull.abs().max() < 4 and 0.55 < np.mean(sound.pull.abs() < 1) < 0.88
 
@@ -82,9 +83,8 @@ def test_ten_times_the_shots_take_the_same_memory(tmp_path):
 if __name__ == "__main__":
     runs = int(sys.argv[1])
     names = "real frames, fringes removed", "kept", "short pulses, fringes removed", "kept", "random layouts"
-    for name, results in zip(
-        names, (*on_real(runs), *on_real(runs, np.linspace(2, 8, 16)), on_layouts(runs)), strict=True
-    ):
+    studies = chain(on_real(runs), on_real(runs, np.linspace(2, 8, 16)), on_layouts(runs))
+    for name, results in zip(names, studies, strict=True):
         sound = results[~results.warned]
         miss, pull = sound.miss.abs(), sound.pull.abs()
         print(f"{name}: {len(results)} counted, {results.warned.sum()} warned. Of the rest:")

@@ -121,7 +121,7 @@ LAYOUTS = {
     "a PNG a frame": each_frame("{tag}_{role}.png", png),
     "other words": each_frame("{role}-{tag}.png", png, ("withAtoms", "no_atoms", "BG")),
     "a folder a role": each_frame("{role}/{tag}.png", png, ("shadow", "light", "dark")),
-    "a folder a shot": each_frame("run {tag}/{role}.pgm", png),
+    "a folder a shot": each_frame("run {tag}/{role}.pgm", lambda path, frame: png(path, frame.astype(np.int32))),
     "FITS cubes": each("kd_{}.fits", fits),
     "FITS extensions": each("kd_{}.fit", lambda path, a: fits(path, dark=a[2], probe=a[1], atoms=a[0])),
     "npy densities": each("kd_{}.npy", np.save, DENSITY),

@@ -1,6 +1,6 @@
 """From a `Series` to the amount in each order. Start at `count`, which takes these steps.
 
-    survey      some shots, made small    -> the clouds in them
+    survey      a few `thumbnails`        -> the clouds in them
     row         those clouds              -> the line of orders, its spacing and the size of a cloud
     boxes       each shot, on a `grid`    -> a sum for each order, less the `background`
     errors      all the sums              -> their errors
@@ -8,5 +8,5 @@
     warnings    all of that               -> what may be wrong, which the `result` carries
 
 Positions are (row, column) in pixels. Sizes are (along, across) the line of orders.
-`pixels` has the arithmetic on one picture.
+`pixels` has the arithmetic on one picture, `placing` the size of the boxes, and `tabulate` the scan.
 """

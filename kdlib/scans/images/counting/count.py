@@ -4,14 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
-from ....checks import Floats, flag, real
+from ....checks import Floats, flag
 from ....display.progress import Progress, progress_bar
-from ....display.text import printable
-from ...headers import order_label
-from ...scan import COMMON_NOTE, Scan
 from ..reading.series import Series, read_images
 from ..reading.shelf import Shelf
 from .boxes import Boxes, Sums
@@ -19,16 +14,16 @@ from .errors import MOST_CUT_OFF, common_share, errors_of
 from .grid import Grid
 from .order_zero import find_order_zero
 from .pixels import without_spikes
+from .placing import box_size, checked_place
 from .result import Counted
-from .row import NOT_FOUND, SIZE_IN_RADII, Row, find_row
+from .row import NOT_FOUND, find_row
 from .survey import SIGNIFICANT, take_survey
+from .tabulate import scan_of_fractions, table_of_sums
 from .warnings import Evidence, counting_warnings
 
 SURVEYED = 20  # shots, spread from the least exposed to the most
 PROBES = 20  # from which those of each shot are rebuilt
-WINGS = 0.003, 0.06  # the least and the most of a Gaussian cloud that its box leaves out
 FEW_ATOMS, NO_ATOMS = 1 / 3, 0.02  # of the usual total; a few count as none if noise could make them
-SHORTEST_STEP = 3  # pixels
 
 
 def count_orders(
@@ -66,7 +61,7 @@ def count_orders(
     if settings is not None or series.settings is None:
         series = series.with_settings(settings)
     shape, exposure = series.shape[1:], _exposure(series.settings)
-    centre, step = _checked_place(centre, step, shape)
+    centre, step = checked_place(centre, step, shape)
     spread = np.linspace(0, len(series) - 1, SURVEYED).round().astype(int)
     surveyed = np.unique(np.argsort(exposure, kind="stable")[spread]).tolist()
 
@@ -78,7 +73,7 @@ def count_orders(
 
         survey = take_survey(look, surveyed, shape)
         row = find_row(survey, shape, centre, step)
-        grid = Grid(row, _box(box, row, survey.noise, shape), shape)
+        grid = Grid(row, box_size(box, row, survey.noise, shape), shape)
         references = range(min(len(series), PROBES) if remove_fringes and series.has_probes else 0)
         boxes = Boxes(grid, follow, (series.picture(shot, shelf, grid.window).light for shot in references))
         sums = Sums(*map(np.array, zip(*_each_shot(series, shelf, boxes, report), strict=True)))
@@ -94,9 +89,13 @@ def count_orders(
     if zero.doubt:
         warnings.insert(0, f"Order 0 is in doubt: {zero.doubt}. Look at the boxes, and if they are wrong pass centre=.")
     amounts[~has_atoms] = np.nan
-    table = _table(series, grid, sums.shift * has_atoms[:, None], orders[kept], amounts[:, kept], errors[:, kept])
+    table = table_of_sums(
+        series, grid, sums.shift * has_atoms[:, None], orders[kept], amounts[:, kept], errors[:, kept]
+    )
     return Counted(
-        scan=_scan(series, table, bool(references), common_share(sums), warnings),
+        scan=scan_of_fractions(
+            series, table, bool(references), common_share(sums, errors, np.isfinite(amounts) & kept), warnings
+        ),
         table=table,
         centre=_pair(row.centre + row.orders[zero.place] * row.step),
         step=_pair(row.step),
@@ -115,42 +114,6 @@ def _each_shot(series: Series, shelf: Shelf, boxes: Boxes, report: Progress) -> 
 def _exposure(settings: Any) -> Floats:
     """Return what orders the shots from the least light to the most."""
     return settings.filter(["pulses", "pulse_us", "power"]).prod(axis=1).to_numpy(float)
-
-
-def _two_numbers(name: str, value: Any, meaning: str, low: float = -np.inf) -> Floats:
-    pair = real(name, value, low)
-    if pair.shape != (2,):
-        raise ValueError(f"{name} must be {meaning} in pixels; got {value!r:.60}")
-    return pair
-
-
-def _checked_place(centre: Any, step: Any, shape: tuple[int, ...]) -> tuple[Floats | None, Floats | None]:
-    size = "{} rows and {} columns".format(*shape)
-    if centre is not None:
-        centre = _two_numbers("centre", centre, "(row, column)")
-        if not ((centre >= 0) & (centre < shape)).all():
-            raise ValueError(
-                f"centre must lie in the picture, which has {size}; got row {centre[0]:g}, column {centre[1]:g}"
-            )
-    if step is not None:
-        step = _two_numbers("step", step, "(rows, columns)")
-        if np.hypot(*step) < SHORTEST_STEP or (np.abs(step) >= shape).any():
-            raise ValueError(
-                f"step must be at least {SHORTEST_STEP} pixels, and stay within {size}; "
-                f"got {step[0]:g} rows, {step[1]:g} columns"
-            )
-    return centre, step
-
-
-def _box(given: Any, row: Row, noise: float, shape: tuple[int, ...]) -> Floats:
-    """Wings that a box leaves out matter only if the orders differ in shape, while all that it takes in adds noise."""
-    if given is None:
-        radii = -2 * special.ndtri(np.clip(3 * noise, *WINGS) / 4)  # there is a wing on each of four sides
-        return np.minimum(radii / SIZE_IN_RADII * row.size, [row.spacing, np.inf])
-    box = _two_numbers("box", given, "(length, height)", low=2)
-    if box[0] > row.spacing + 1:
-        raise ValueError(f"box must be no longer than a step, which is {row.spacing:.1f} pixels; got {box[0]:g}")
-    return np.minimum(box, [row.spacing, 2 * max(shape)])
 
 
 def _has_atoms(amounts: Floats, errors: Floats) -> np.ndarray:
@@ -174,29 +137,6 @@ def _kept(orders: np.ndarray, visible: np.ndarray, in_picture: np.ndarray, locat
     if kept.sum() < 2 or (visible.sum() < 2 and not located):
         raise ValueError(f"Only one order can be seen whole in these pictures. {NOT_FOUND}")
     return kept
-
-
-def _table(series: Series, grid: Grid, shifts: Floats, orders: np.ndarray, amounts: Floats, errors: Floats) -> Any:
-    moved = grid.in_picture(shifts) - grid.row.centre
-    columns = {"moved_rows": moved[:, 0], "moved_columns": moved[:, 1]}
-    for prefix, values in (("sum", amounts), ("err", np.where(np.isnan(amounts), np.nan, errors))):
-        columns |= {f"{prefix}_{order_label(k)}": grid.factor**2 * values[:, i] for i, k in enumerate(orders)}
-    return series.table.assign(**columns)
-
-
-def _scan(series: Series, table: pd.DataFrame, without_fringes: bool, common: float, warnings: list[str]) -> Scan:
-    """Fractions, and not counts: a sum of densities is no number of atoms, and must not get their statistics."""
-    sums, errors = table.filter(regex="^sum_"), table.filter(regex="^err_")
-    totals = sums.sum(axis=1)
-    measured = pd.concat([sums.rename(columns=lambda name: name.replace("sum", "p")), errors], axis=1).div(
-        totals, axis=0
-    )
-    shots = pd.concat([series.settings, measured.reset_index(drop=True)], axis=1)[totals.to_numpy() > 0]
-    how = "Summed one box an order in each picture, less the background" + " and the fringes" * without_fringes
-    notes = [f"{how}. Each error is that of a sum, measured in the picture, over its shot's total.", *series.notes]
-    notes += [COMMON_NOTE.format(f"{100 * common:.2f}")] * (common > 0)
-    said = tuple(map(printable, [*series.warnings, *warnings]))
-    return Scan(shots.reset_index(drop=True), tuple(notes), series.source, said)
 
 
 def _pair(values: Floats) -> tuple[float, float]:

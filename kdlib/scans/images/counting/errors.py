@@ -20,7 +20,13 @@ def errors_of(sums: Sums) -> Floats:
     return np.sqrt(_of_an_empty_box(sums) + _from_the_atoms(sums) + cut_off**2 + floor**2)
 
 
-def common_share(sums: Sums) -> float:
+def common_share(sums: Sums, errors: Floats, used: np.ndarray) -> float:
+    """Return the share of the variance that all shots have in common, in the boxes that are `used` and weigh most."""
+    variance, of_background = errors[used] ** 2, _of_an_empty_box(sums)[used]
+    return common_background(sums) * float(np.average(of_background / variance, weights=1 / variance))
+
+
+def common_background(sums: Sums) -> float:
     """Return the share of an empty box's variance that is the same in every shot, and so does not average away.
 
     A fixed pattern in the background does that, and so does the noise of probe frames that several shots draw on.
@@ -46,11 +52,12 @@ def _from_the_atoms(sums: Sums) -> Floats:
     """
     usual = sums.empty_pixel_variance[:, None] * sums.area
     excess, scale = sums.pixel_variance - usual, np.abs(sums.amount).max() or 1.0
+    unit = np.abs(excess).max() or 1.0  # the solver has an absolute tolerance
     share = np.maximum(sums.amount, 0) / scale
     terms = np.stack([share, share**2], axis=-1)
     speckled = sums.amount**2 < CLEAR**2 * sums.pixel_variance  # to begin with, any box that may hold only noise
     for _ in range(2):
-        linear, square = nnls(terms[~speckled], excess[~speckled])[0] if not speckled.all() else (0, 0)
+        linear, square = unit * nnls(terms[~speckled], excess[~speckled] / unit)[0] if not speckled.all() else (0, 0)
         one_atom = (linear / scale) ** 2  # an order that happens to be empty is no certainty
         trend = linear * share + square * share**2 + one_atom
         speckled = sums.pixel_variance > SPECKLED * (usual + trend)

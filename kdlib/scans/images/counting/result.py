@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ....checks import Floats, scalar
+from ....display.tables import with_remarks
 from ....display.text import printable
 from ...scan import Scan
-from ..reading.series import Series, as_html
+from ..reading.series import MOST_SHOWN, Series
 from .row import axes_of
 
 
@@ -75,4 +76,5 @@ class Counted:
         return printable("\n".join([self.summary, *(f"WARNING {words}" for words in self.warnings), table]))
 
     def _repr_html_(self) -> str:
-        return as_html(self.summary, self.warnings, self.scan.notes, self.table)
+        table = self.table.to_html(max_rows=MOST_SHOWN, float_format="{:.4g}".format, na_rep="")
+        return with_remarks(self.summary, self.warnings, self.scan.notes, table)

@@ -1,27 +1,23 @@
 """A first look at some of the shots, made small: where is there a cloud?"""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
 from ....checks import Floats, Ints
-from ..reading.series import Window
-from .pixels import noise_variance, shrink, unlit_part
+from .pixels import noise_variance
+from .thumbnails import Read, Thumbnails, make_thumbnails, shrinking
 
-THUMBNAIL_PIXELS = 80_000
 SIGNIFICANT = 5  # sigma, for a cloud
 FAINTEST = 1e-3  # of the brightest cloud; it is the limit only in a picture with no noise
 SHOTS_FOR_SIZE = 5
 SHARPER = 0.7  # a filter narrower than the clouds parts those that touch
 RESOLVED = 1.5  # a cloud's rms radius in a thumbnail's pixels, below which the survey looks closer
 DARKER = 1.5  # times, for a dip to count as the picture's subject
+FILTERED_OUT = 30  # (frequency times radius) squared, past which the filter leaves nothing
 MEAN = -1  # in place of a shot's number, for the mean of them all, in which fainter orders show
-
-Read = Callable[[int, Window], np.ndarray]
 
 
 class Clouds(NamedTuple):
@@ -34,15 +30,6 @@ class Clouds(NamedTuple):
         return Clouds(*(each[chosen] for each in self))
 
 
-@dataclass(frozen=True, eq=False)
-class Thumbnails:
-    shots: list[int]
-    pictures: np.ndarray  # less a plane
-    variances: np.ndarray  # of their pixels
-    corner: Floats  # where the centre of their first pixel lies in the whole picture
-    factor: int
-
-
 class Survey(NamedTuple):
     thumbnails: Thumbnails
     clouds: Clouds
@@ -51,44 +38,14 @@ class Survey(NamedTuple):
 
 
 def take_survey(read: Read, shots: list[int], shape: tuple[int, ...]) -> Survey:
-    survey = _survey(_thumbnails(read, shots, np.zeros(2, int), np.array(shape)))
+    survey = _survey(make_thumbnails(read, shots, np.zeros(2, int), np.array(shape)))
     if survey.clouds.shot.size and survey.thumbnails.factor > 1 and survey.radius < RESOLVED * survey.thumbnails.factor:
         bright = survey.clouds.position[survey.clouds.amount > 0.01 * survey.clouds.amount.max()]
         margin = np.ptp(bright, axis=0).max() / 2 + 30 * survey.radius
         low, high = np.maximum(bright.min(axis=0) - margin, 0), np.minimum(bright.max(axis=0) + margin, shape)
-        if _factor(high - low) < survey.thumbnails.factor:
-            return _survey(_thumbnails(read, shots, low.astype(int), high.astype(int)))
+        if shrinking(high - low) < survey.thumbnails.factor:
+            return _survey(make_thumbnails(read, shots, low.astype(int), high.astype(int)))
     return survey
-
-
-def _factor(size: Floats) -> int:
-    return max(1, min(math.ceil(math.sqrt(size.prod() / THUMBNAIL_PIXELS) - 0.1), int(size.min() // 16)))
-
-
-def _thumbnails(read: Read, shots: list[int], low: Ints, high: Ints) -> Thumbnails:
-    factor, pictures, variances = _factor((high - low).astype(float)), [], []
-    for shot in shots:
-        picture = read(shot, (slice(low[0], high[0]), slice(low[1], high[1])))
-        # The noise is measured on finer pixels than the thumbnail's, in which a small cloud would pass for noise.
-        first = 2 if factor % 2 == 0 and factor > 2 else 1
-        finer = shrink(picture, first)[0]
-        small, missing = shrink(picture if first == 1 else finer, factor // first)
-        variance = shrink(noise_variance(finer), factor // first)[0] / (factor // first) ** 2
-        if missing is not None:  # gaps are filled from their neighbours, which hides the noise and averages less of it
-            variance = variance / np.maximum(1 - ndimage.uniform_filter(missing, 5), 0.1) ** 3
-            if (unlit := unlit_part(missing)).any() and not unlit.all():
-                small = np.where(unlit, np.median(small[~unlit]), small)
-                variance = np.where(unlit, np.percentile(variance[~unlit], 90), variance)
-        pictures.append(_less_a_plane(small))
-        variances.append(variance)
-    return Thumbnails(shots, np.array(pictures), np.array(variances), low.astype(float) + (factor - 1) / 2, factor)
-
-
-def _less_a_plane(picture: np.ndarray) -> np.ndarray:
-    for axis in (0, 1):
-        place = np.linspace(-1, 1, picture.shape[axis], dtype=np.float32)
-        picture = picture - np.expand_dims(place * (picture.mean(axis=1 - axis) @ place) / (place @ place), 1 - axis)
-    return picture - np.median(picture[::3, ::3])
 
 
 def _survey(small: Thumbnails) -> Survey:
@@ -124,7 +81,7 @@ def _filtered(
     """
     rows, columns = ((np.pi * radius * np.arange(n, dtype=np.float32) / n) ** 2 for n in spectrum.shape[1:])
     if coarse:  # leaving out the frequencies that the filter removes gives the same answer on fewer pixels
-        rows, columns = (each[each < 30] for each in (rows, columns))
+        rows, columns = (each[each < FILTERED_OUT] for each in (rows, columns))
         spectrum = spectrum[:, : len(rows), : len(columns)]
     blur = np.outer(np.exp(-rows / 2), np.exp(-columns / 2))
     blur[blur < 1e-10] = 0  # numbers that underflow are slow

@@ -9,7 +9,7 @@ from ....checks import Floats
 from ...cells import listing
 from ..reading.series import Series
 from .boxes import LEAST_ROOM, Sums
-from .errors import common_share
+from .errors import common_background
 from .grid import Grid
 from .survey import MEAN, Clouds
 
@@ -150,7 +150,7 @@ def _no_room(e: Evidence) -> Iterator[str]:
 
 def _pattern(e: Evidence) -> Iterator[str]:
     share = np.linalg.norm(e.sums.leftovers.mean(axis=0)) / np.median(e.sums.amount[e.has_atoms].sum(axis=1))
-    if common_share(e.sums) > COMMON and share > WORTH_COUNTING:
+    if common_background(e.sums) > COMMON and share > WORTH_COUNTING:
         yield (
             f"The background has a pattern that is the same in every shot, worth {share:.0%} of the atoms in each box. "
             "It can pass for an order, and it does not average away. Subtract a picture with no atoms."

@@ -1,5 +1,9 @@
-"""From files to a `Series`. Start at `series`.
+"""From files to a `Series`. Start at `series`, which takes these steps.
 
-`sources` lists the files, `formats` opens each, `frames` groups their frames into shots, and `settings` finds what was
-scanned, with `names` for the numbers in a file's name.
+    sources    a folder, a zip or a list  -> its files, in order
+    formats    a file                     -> its `content`, through `camera_files` or `array_files`
+    frames     all their frames           -> shots, each with its atoms, probe and dark
+    settings   the shots                  -> what was scanned, from a `table`, their globals or their `names`
+
+A `shelf` reads the frames when they are needed.
 """

@@ -1,6 +1,7 @@
 """Which frames make one shot, and which of them holds the atoms, the probe or the dark."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import Any
@@ -132,7 +133,8 @@ def _paired(named: Named, log: Log) -> list[Shot]:
             log.notes.append(f"Paired the {role} frames with the atoms in the order of their names.")
         elif others != keys:
             if sorted(others) != sorted(set(keys)):
-                alone = [frame for key, frame in (*main, *frames) if keys.count(key) != 1 or others.count(key) != 1]
+                times = Counter(keys), Counter(others)
+                alone = [frame for key, frame in (*main, *frames) if any(each[key] != 1 for each in times)]
                 raise ValueError(
                     f"There are {len(main)} frames of atoms and {len(frames)} {role} frames, and {alone[0].name!r} "
                     f"has no single partner. {SAY_WHICH}"

@@ -53,9 +53,10 @@ def likely_pattern(names: Sequence[str]) -> str:
     """
     parts = re.split(NUMBER, PurePosixPath(names[0]).stem)
     for before, after in zip(parts[:-1:2], parts[2::2], strict=True):
-        with suppress(ValueError):
-            if len(set(numbers_at(pattern := f"{before[-8:]}{{}}{after[:2]}", names))) == len(names):
-                return pattern
+        for pattern in (f"{before[-8:]}{{}}", f"{before[-8:]}{{}}{after[:2]}"):
+            with suppress(ValueError):
+                if len(set(numbers_at(pattern, names))) == len(names):
+                    return pattern
     return ""
 
 

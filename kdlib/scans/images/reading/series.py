@@ -1,6 +1,5 @@
 """`read_images`: a series of shots that stay in their files until each is needed."""
 
-import html
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ....display.progress import Progress, progress_bar
+from ....display.tables import with_remarks
 from ....display.text import printable
 from ...cells import listing
 from ...limits import MAX_SHOTS
@@ -21,6 +21,8 @@ from .settings import Columns, is_listed, shot_settings, split_given, stored_by_
 from .shelf import Frame, Shelf
 from .sources import Source, find_sources, one_file
 from .table import read_settings, settings_beside
+
+MOST_SHOWN = 200  # shots, in a notebook
 
 Window = tuple[slice, slice]
 WHOLE: Window = (slice(None), slice(None))
@@ -119,14 +121,7 @@ class Series(Sequence[np.ndarray]):
         return printable("\n".join([self._summary, *self.warnings, *self.notes, self.table.to_string(max_rows=60)]))
 
     def _repr_html_(self) -> str:
-        return as_html(self._summary, self.warnings, self.notes, self.table)
-
-
-def as_html(summary: str, warnings: Sequence[str], notes: Sequence[str], table: pd.DataFrame) -> str:
-    said = [f"<b>Warning.</b> {html.escape(words)}" for words in warnings] + list(map(html.escape, notes))
-    items = "".join(f"<li>{words}</li>" for words in said)
-    rows = table.to_html(max_rows=200, float_format="{:.4g}".format, na_rep="")
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(summary)}</p><ul>{items}</ul>{rows}</div>'
+        return with_remarks(self._summary, self.warnings, self.notes, self.table.to_html(max_rows=MOST_SHOWN))
 
 
 def read_images(

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..limits import RefusalError
-from .formats import Content, Index, in_memory, open_file
+from .content import Content, Index
+from .formats import in_memory, open_file
 from .sources import Source, Streams
 
 MOST_OPEN = 3  # atoms, probe and dark may each be a long stack, which is slow to open

@@ -12,9 +12,10 @@ from ....checks import Floats
 from ...cells import as_cell, decimal_mark, is_number, listing, value_of
 from ...formats.decode import decode
 from ...formats.rows import Page
-from ...headers import SETTINGS, meaning, split_unit
+from ...headers import SETTINGS, is_unit, meaning, split_unit
 from ...limits import MAX_BYTES, TOO_MANY_BYTES
 from ...log import Log, blaming
+from ...shape.stacking import stack
 from .frames import Shot, main_frame
 from .sources import KINDS, Source, Streams
 
@@ -54,7 +55,7 @@ def settings_beside(
 
 
 def _read_table(source: Source) -> dict[str, list[Any]]:
-    """Return the cells under each header, which is the last row of words above the first with a number."""
+    """Return the cells under each header, which stands above the first number and may have its unit under it."""
     with blaming(source.name, True), Streams() as streams, streams.open(source) as file:
         data = file.read(MAX_BYTES + 1)
         if len(data) > MAX_BYTES:
@@ -64,7 +65,10 @@ def _read_table(source: Source) -> dict[str, list[Any]]:
         first = next((i for i, row in enumerate(rows) if not row.comment and any(map(is_number, row.cells))), 0)
         if not first:
             raise ValueError("A table of settings needs a header such as pulse_us, with one row a shot under it.")
-    headers, body = list(map(str, rows[first - 1].cells)), [row.cells for row in rows[first:] if not row.comment]
+    words = [list(map(str, row.cells)) for row in rows[:first]]
+    main = max(range(first), key=lambda i: (any(meaning(cell) or meaning(f"{cell} s") for cell in words[i]), i))
+    levels = [level for level in words[main : main + 2] if level is words[main] or any(map(is_unit, level))]
+    headers, body = stack(levels, 0), [row.cells for row in rows[first:] if not row.comment]
     return {name: [cells[i] if i < len(cells) else "" for cells in body] for i, name in enumerate(headers) if name}
 
 

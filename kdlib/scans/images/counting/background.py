@@ -94,6 +94,9 @@ def fit_background(
 
 def _tiled(values: Floats, tile: np.ndarray, box: tuple[slice, slice]) -> Floats:
     """Sum the last two axes over tiles that cover the grid, in line with `box`."""
-    for axis, edge, size in zip((-2, -1), box, tile, strict=True):
-        values = np.add.reduceat(values, np.union1d(0, range(edge.start % size, values.shape[axis], size)), axis=axis)
+    tiles = [
+        (np.arange(n) + -edge.start % size) // size for n, edge, size in zip(values.shape[-2:], box, tile, strict=True)
+    ]
+    rows, columns = (np.eye(each[-1] + 1)[each] for each in tiles)
+    values = rows.T @ (values @ columns)
     return values.reshape(*values.shape[:-2], -1)

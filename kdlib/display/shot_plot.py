@@ -65,8 +65,8 @@ def draw_boxes(plot: Plot, counted: Any, shot: int) -> None:
         plot.line("a", name, *outlines[chosen].reshape(-1, 2).T[::-1], **style)
 
     outline("boxes", used & (orders != 0), color=BLUE, lw=0.8)
-    outline("box of order 0", used & (orders == 0), color=RED, lw=1.2)
-    outline("boxes left out", ~used, color=GREY, lw=0.8, ls=":")
+    outline("box of order 0", orders == 0, color=RED, lw=1.2)
+    outline("boxes left out", ~used & (orders != 0), color=GREY, lw=0.8, ls=":")
     plot.line("a", "positive side", *corners[orders > 0, 1].T[::-1], "P", color=BLUE, ms=6, mec="white")
 
 

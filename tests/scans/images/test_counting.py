@@ -144,6 +144,14 @@ def test_a_shot_with_no_atoms_is_left_out_and_named(rng):
     assert counted.warnings[0] in depth_of(counted).warnings
 
 
+def test_sums_that_nearly_cancel_give_no_fractions(rng):
+    shares = SHARES.copy()
+    shares[3, 4:7] = -0.3, 0.9, -0.3
+    counted = count(noisy(paint(shares), rng))
+    assert counted.warnings == ["Left out shot 4, with no atoms in the boxes."]
+    assert depth_of(counted).depth == pytest.approx(DEPTH, rel=0.01)
+
+
 def test_opaque_and_saturated_pixels(rng):
     warns(count(photographed(paint(SHARES, peak=9), rng)), "opaque")
     warns(count(noisy(paint(SHARES, peak=4.5), rng)), "nearly opaque")

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....checks import Floats, flag
 from ....display.progress import Progress, progress_bar
+from ...meanings.doubts import FULL
 from ..reading.series import Series, read_images
 from ..reading.shelf import Shelf
 from .boxes import Boxes, Sums
@@ -23,6 +24,7 @@ from .warnings import Evidence, counting_warnings
 
 SURVEYED = 20  # shots, spread from the least exposed to the most
 PROBES = 20  # from which those of each shot are rebuilt
+EMPTY_BOXES = "No shot has atoms in the boxes. Check centre= and step=, which are (row, column) in pixels."
 FEW_ATOMS, NO_ATOMS = 1 / 3, 0.02  # of the usual total; a few count as none if noise could make them
 
 
@@ -85,6 +87,7 @@ def count_orders(
     orders = np.arange(len(row.orders)) - zero.place
     visible = _visible(amounts[has_atoms], errors[has_atoms])
     kept = _kept(orders, visible, whole[has_atoms].any(axis=0), located=centre is not None and step is not None)
+    has_atoms &= _has_fractions(amounts[:, kept], has_atoms)
     warnings = counting_warnings(Evidence(series, grid, survey.clouds, sums, errors, orders, whole, visible, has_atoms))
     if zero.doubt:
         warnings.insert(0, f"Order 0 is in doubt: {zero.doubt}. Look at the boxes, and if they are wrong pass centre=.")
@@ -121,8 +124,16 @@ def _has_atoms(amounts: Floats, errors: Floats) -> np.ndarray:
     seen = totals > SIGNIFICANT * np.linalg.norm(errors, axis=1)
     seen |= (amounts > SIGNIFICANT * errors).any(axis=1) & (totals > 0)
     if not seen.any():
-        raise ValueError("No shot has atoms in the boxes. Check centre= and step=, which are (row, column) in pixels.")
+        raise ValueError(EMPTY_BOXES)
     return totals > np.where(seen, NO_ATOMS, FEW_ATOMS) * np.median(totals[seen])
+
+
+def _has_fractions(amounts: Floats, among: np.ndarray) -> np.ndarray:
+    """Where sums of both signs nearly cancel, their ratios to the total mean nothing."""
+    usable = among & (FULL * np.nansum(amounts, axis=1) > np.nan_to_num(amounts).max(axis=1))
+    if not usable.any():
+        raise ValueError(EMPTY_BOXES)
+    return usable
 
 
 def _visible(amounts: Floats, errors: Floats) -> np.ndarray:

@@ -17,7 +17,8 @@ from .runner import figures
 def form():
     yield figures("09")["pictures"]
     figures("09")["pictures"].reset()
-    figures("09")["pictures"].set()
+    figures("09")["pictures"].set(shot=1)  # which counts the example again
+    figures("09")["pictures"].reset()  # only now does the slider reach as far as its default
 
 
 def upload(form, files):

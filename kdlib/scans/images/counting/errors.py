@@ -5,10 +5,10 @@ from scipy.optimize import nnls
 
 from ....checks import Floats
 from .boxes import Sums
+from .survey import SIGNIFICANT
 
 BORROWED_ROOM = 10  # boxes: how much the noise of the whole series counts beside a shot's own
 MOST_CUT_OFF = 0.02  # of a cloud; an order that loses more to the edge is left out
-CLEAR = 5  # sigma
 SPECKLED = 4  # times the usual noise of a box's pixels, as with a hot pixel or a cosmic ray
 LEAST_ERROR = 1e-4  # of a shot's total, since no box holds exactly its share even with no noise
 
@@ -55,7 +55,7 @@ def _from_the_atoms(sums: Sums) -> Floats:
     unit = np.abs(excess).max() or 1.0  # the solver has an absolute tolerance
     share = np.maximum(sums.amount, 0) / scale
     terms = np.stack([share, share**2], axis=-1)
-    speckled = sums.amount**2 < CLEAR**2 * sums.pixel_variance  # to begin with, any box that may hold only noise
+    speckled = sums.amount**2 < SIGNIFICANT**2 * sums.pixel_variance  # at first, any box that may hold only noise
     for _ in range(2):
         linear, square = unit * nnls(terms[~speckled], excess[~speckled] / unit)[0] if not speckled.all() else (0, 0)
         one_atom = (linear / scale) ** 2  # an order that happens to be empty is no certainty

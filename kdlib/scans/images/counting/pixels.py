@@ -36,8 +36,12 @@ def _means(picture: np.ndarray, factor: int) -> np.ndarray:
 def unlit_part(missing: np.ndarray) -> np.ndarray:
     """Return where many pixels have no value, out to the picture's edge. An opaque cloud has light all around it."""
     patches, _ = ndimage.label(ndimage.uniform_filter(missing, 7) > UNLIT)
-    at_edge = np.setdiff1d(np.concatenate([patches[[0, -1]].ravel(), patches[:, [0, -1]].ravel()]), 0)
-    return ndimage.maximum_filter(np.isin(patches, at_edge), 3)
+    return ndimage.maximum_filter(np.isin(patches, labels_at_edge(patches)), 3)
+
+
+def labels_at_edge(labels: np.ndarray) -> np.ndarray:
+    """Return which of the patches that `ndimage.label` found touch the picture's edge."""
+    return np.setdiff1d(np.concatenate([labels[[0, -1]].ravel(), labels[:, [0, -1]].ravel()]), 0)
 
 
 def without_spikes(picture: np.ndarray) -> np.ndarray:

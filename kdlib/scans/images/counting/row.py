@@ -66,7 +66,7 @@ def find_row(survey: Survey, shape: tuple[int, ...], centre: Floats | None, step
 
 def _pairs(clouds: Clouds) -> Pairs:
     apart, weight = [], []
-    trust = np.where(clouds.at_edge, 0.05, 1)
+    trust = clouds.trust
     for shot in np.unique(clouds.shot):
         chosen = np.flatnonzero(clouds.shot == shot)
         chosen = chosen[np.argsort(-clouds.amount[chosen])[:BRIGHTEST]]
@@ -101,7 +101,7 @@ def _centre(clouds: Clouds, step: Floats) -> Floats:
     """Return the mean place of an order near the middle of the atoms."""
     spacing, axes = np.hypot(*step), axes_of(step)
     along, across = axes @ clouds.position.T
-    weight = clouds.amount * np.where(clouds.at_edge, 0.05, 1)
+    weight = clouds.amount * clouds.trust
     line = np.percentile(across, 50, weights=weight, method="inverted_cdf")
     weight = weight * (np.abs(across - line) < spacing)
     phase = np.angle(weight @ np.exp(2j * np.pi * along / spacing)) / (2 * np.pi)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ....checks import Floats, Ints
-from .pixels import noise_variance
+from .pixels import labels_at_edge, noise_variance
 from .thumbnails import Read, Thumbnails, make_thumbnails, shrinking
 
-SIGNIFICANT = 5  # sigma, for a cloud
+SIGNIFICANT = 5  # sigma, for a cloud or the sum in a box
 FAINTEST = 1e-3  # of the brightest cloud; it is the limit only in a picture with no noise
 SHOTS_FOR_SIZE = 5
 SHARPER = 0.7  # a filter narrower than the clouds parts those that touch
@@ -25,6 +25,11 @@ class Clouds(NamedTuple):
     position: Floats  # (clouds, 2)
     amount: Floats
     at_edge: np.ndarray  # of the picture, so that its position is off
+
+    @property
+    def trust(self) -> Floats:
+        """How much each position counts."""
+        return np.where(self.at_edge, 0.05, 1)
 
     def where(self, chosen: np.ndarray) -> "Clouds":
         return Clouds(*(each[chosen] for each in self))
@@ -126,5 +131,5 @@ def _clouds(shot: int, response: np.ndarray, significant: np.ndarray) -> Clouds:
     cloud, weight = labels[places] - 1, response[places].astype(float)
     amount = np.bincount(cloud, weight, count)
     position = np.transpose([np.bincount(cloud, weight * place, count) / amount for place in places])
-    at_edge = np.isin(np.arange(1, count + 1), np.concatenate([labels[[0, -1]].ravel(), labels[:, [0, -1]].ravel()]))
+    at_edge = np.isin(np.arange(1, count + 1), labels_at_edge(labels))
     return Clouds(np.full(count, shot), position, amount.astype(float), at_edge)

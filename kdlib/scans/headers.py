@@ -5,10 +5,15 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from .laser import LASER, laser_words
+
 SETTINGS = ("pulses", "pulse_us", "gap_us", "power")
 SIGNALS = ("p", "n", "signal")  # fractions, counts, and what only its size can tell
 NOISES = ("err", "spread", "std")  # of a value, of the repeats in a mean, and either
-NAMES = "pulses, pulse_us (or _ns, _ms, _s), gap_us, power, n_0, n_p1, n_m1 (counts), p_0 (fractions) or err_0"
+NAMES = (
+    "pulses, pulse_us (or _ns, _ms, _s), gap_us, power, wavelength_nm, n_0, n_p1, n_m1 (counts), p_0 (fractions) "
+    "or err_0"
+)
 TIME_UNITS = {"ns": -3, "us": 0, "ms": 3, "s": 6}  # powers of ten to microseconds
 POWER_UNITS = {"w": "W", "mw": "mW", "uw": "µW", "v": "V", "mv": "mV", "%": "%"}
 UNITS = {*TIME_UNITS, *POWER_UNITS}
@@ -101,6 +106,8 @@ class Meaning(NamedTuple):
     @property
     def spelt(self) -> str:
         """How its owner would declare it."""
+        if self.name in LASER:
+            return f"{self.name}_{self.unit}"
         if self.unit in TIME_UNITS:
             return self.name.replace("_us", f"_{self.unit}")
         return f"{self.name} (%)" if self.unit == "%" and self.kind == "p" else self.name
@@ -215,6 +222,8 @@ def possible_meaning(header: str) -> Meaning | None:
     >>> possible_meaning("Diffraction order").name, possible_meaning("mean P0").name
     ('order', 'p_0')
     """
+    if known := laser_meaning(header):
+        return known
     words, unit = split_unit(header)
     if unit not in ("", "%"):
         return None
@@ -224,6 +233,13 @@ def possible_meaning(header: str) -> Meaning | None:
     mean = re.fullmatch(r"(?:mean|average|avg) (.+)", words)
     known = mean and meaning(f"{mean[1]} mean {unit}")
     return known if known and known.kind in SIGNALS else None
+
+
+@lru_cache(maxsize=4096)
+def laser_meaning(header: str) -> Meaning | None:
+    """Read a header that may give the lattice laser's tuning. It may also be another laser's, or a trap's."""
+    words = laser_words(header)
+    return Meaning(*words) if words else None
 
 
 def order_in(text: str) -> str:

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..checks import scalar
 from .cells import as_label
-from .headers import SETTINGS, TIME_UNITS, meaning, order_in, signed
+from .headers import SETTINGS, TIME_UNITS, laser_meaning, meaning, order_in, signed
+from .laser import is_optical
 
-Settings = Mapping[str, float | str]  # by plain name, with times in microseconds and an order as its label
+Settings = Mapping[str, float | str]  # by plain name, with times in µs, an order as its label, and the laser's as spelt
 MOST_PULSES = 1e9  # far past any train, and still exact as a whole number
 
 
@@ -42,10 +43,16 @@ def _checked(key: str, value: Any) -> tuple[str, float | str]:
         if not label or label.endswith("hk"):
             raise ValueError(f"An order must be a whole number, or like 'abs1' for ±1 summed; got {value!r:.40}.")
         return key, signed(label)
+    if laser := laser_meaning(key):
+        number = scalar(f"the setting {key}", value, -np.inf)
+        if laser.kind != "detuning" and not is_optical([number], laser.unit):
+            raise ValueError(f"The setting {key} must be that of a laser; got {number:.12g}. Check its unit.")
+        return laser.spelt, number
     known = meaning(key)
     if key != "repeats" and not (known and known.name in SETTINGS):
         raise ValueError(
-            f"A setting must be pulses, pulse_us, gap_us (or in _ns, _ms or _s), power, repeats or order; got {key!r}."
+            "A setting must be pulses, pulse_us, gap_us (or in _ns, _ms or _s), power, repeats or order, or the "
+            f"laser's wavelength_nm, frequency_THz, detuning_GHz or reference_nm; got {key!r}."
         )
     name, unit = known or (key, "")
     whole = name in ("pulses", "repeats")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..cells import MISSING, Cell, as_label, is_quantity, value_of
 from ..headers import SIGNALS, Meaning, order_in, split_unit, summed
+from ..laser import is_optical
 
 LEFT_OUT = Meaning("")
 YES, NO = {"true", "yes", "y", "t", "x", "1", "wahr", "vrai"}, {"false", "no", "n", "f", "0", "falsch", "faux"}
@@ -106,6 +107,12 @@ def rough_values(cells: pd.Series, mark: str) -> pd.Series:
         others = np.array([value_of(cell, "." if mark == "," else ",", 0) for cell in written])
         values = others if np.isfinite(others).sum() > np.isfinite(values).sum() else values
     return pd.Series(np.where(np.isfinite(values), values, np.nan), cells.index)
+
+
+def optical_values(column: Column, unit: str) -> pd.Series:
+    """Read wavelengths or frequencies. Their size shows the decimal mark: 790,018 nm has no thousands."""
+    readings = (rough_values(column.cells, mark) for mark in ".,")
+    return next((values for values in readings if is_optical(values, unit)), column.values)
 
 
 def _mark(cell: Cell) -> str:

@@ -25,6 +25,7 @@ from ..headers import (
     split_unit,
     summed,
 )
+from ..laser import TUNINGS
 from .columns import LEFT_OUT, WARY, Column, of_kind
 
 FULL = 1.5  # noise may lift a fraction above 1, but not this far; and every real count of atoms is larger
@@ -203,7 +204,7 @@ def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
 def _unknown_numbers(columns: list[Column], settings: Collection[str]) -> Iterator[Doubt]:
     """A column of numbers with no meaning may be a setting or an order, and the fit would be wrong without it."""
     present = {column.name for column in columns} | set(settings)
-    scanned = any(column.cells.nunique() > 1 for column in of_kind(columns, SETTINGS))
+    scanned = any(column.cells.nunique() > 1 for column in of_kind(columns, (*SETTINGS, *TUNINGS)))
     for column in columns:
         if not column.is_open or not column.quantities:
             continue
@@ -229,7 +230,7 @@ def _completes_the_total(column: Column, signals: list[Column]) -> bool:
 
 def _resemblance(column: Column, present: set[str]) -> tuple[str, Meaning] | None:
     words, unit = split_unit(column.header)
-    if re.search(ELSEWHERE, words) or (words.isdigit() and not present & set(SETTINGS)):
+    if re.search(ELSEWHERE, words) or (words.isdigit() and present.isdisjoint((*SETTINGS, *TUNINGS))):
         return None
     if not unit and (timed := meaning(f"{column.header} us")):
         return "is a time with no unit", timed._replace(unit="")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..headers import MOST_ORDER, SETTINGS, SIGNALS, TIME_UNITS, Meaning, meaning, order_label, split_unit
+from ..laser import TUNINGS
 from .columns import LEFT_OUT, Column, of_kind
 from .doubts import FULL, FULL_SHARE, UNKNOWN, Doubt
 
@@ -35,7 +36,7 @@ def with_guesses(doubts: list[Doubt], columns: list[Column], of_several: bool) -
     guesses |= _an_index(_unknown(guesses))
     if not any(known.kind in SIGNALS for known in guesses.values()):
         guesses |= _an_order_column([doubt.column for doubt in doubts if not doubt.column.name])
-    if not any(guesses[column].name in SETTINGS and column.cells.nunique() > 1 for column in columns):
+    if not any(guesses[column].name in (*SETTINGS, *TUNINGS) and column.cells.nunique() > 1 for column in columns):
         guesses |= _a_setting(_unknown(guesses))
     kinds = {known.kind for known in guesses.values()}
     if kinds.isdisjoint(SIGNALS) and _unknown(guesses):

@@ -4,8 +4,20 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from ..headers import NOISES, SIGNALS, Meaning, halved, meaning, possible_meaning, signed, split_label
-from .columns import LEFT_OUT, Column, of_kind
+from ..headers import (
+    NOISES,
+    SETTINGS,
+    SIGNALS,
+    Meaning,
+    halved,
+    laser_meaning,
+    meaning,
+    possible_meaning,
+    signed,
+    split_label,
+)
+from ..laser import LASER, TUNINGS, WAVELENGTH, is_optical, reference_in
+from .columns import LEFT_OUT, Column, of_kind, optical_values
 from .doubts import FULL
 from .guesses import kind_by_size
 
@@ -16,6 +28,7 @@ def settle(columns: list[Column], settings: Collection[str], of_several: bool) -
     columns = _orders_in_rows(columns, has_order=of_several or "order" in settings)
     for step in (_recoils, _signs, _kinds_by_size, _fractions_after_all, _a_lone_error):
         columns = step(columns)
+    columns = _laser(columns, settings, of_several)
     return _deviations(columns, has_repeats="repeats" in settings)
 
 
@@ -118,6 +131,33 @@ def _a_lone_error(columns: list[Column]) -> list[Column]:
     signals = of_kind(columns, SIGNALS)
     lone = [column for column in of_kind(columns, NOISES) if not column.label and len(signals) == 1]
     return _with(columns, {column: column.meaning.changed(label=signals[0].label) for column in lone})
+
+
+def _laser(columns: list[Column], settings: Collection[str], of_several: bool) -> list[Column]:
+    """One column gives the lattice laser's tuning. A single file's frequency that never changes may be anything's."""
+    stated = {known.kind for known in map(laser_meaning, settings) if known} | {column.kind for column in columns}
+    possible = {
+        column: known
+        for column, known in _possible(columns, LASER).items()
+        if known.kind == "detuning"
+        or column.header == WAVELENGTH
+        or is_optical(optical_values(column, known.unit), known.unit)
+    }
+    references = [column for column in possible if possible[column].kind == "reference" and "reference" not in stated]
+    scanned = any(column.quantities > 1 for column in of_kind(columns, SETTINGS))
+
+    def is_tuning(column: Column) -> bool:
+        if possible[column].kind != "detuning":
+            wanted = column.quantities > 1 or of_several or column.header == WAVELENGTH
+            return possible[column].kind in TUNINGS and bool(column.quantities) and wanted
+        referred = references or "reference" in stated or reference_in(column.header)
+        return bool(referred or (column.quantities > 1 and not scanned))  # and its reference is then asked for
+
+    tunings = sorted(filter(is_tuning, possible), key=lambda c: (-c.quantities, possible[c].kind == "detuning"))
+    chosen = tunings[:1] if stated.isdisjoint(TUNINGS) else []
+    if "detuning" in stated | {possible[column].kind for column in chosen}:
+        chosen += references[:1]
+    return _with(columns, {column: possible[column] for column in chosen})
 
 
 def _deviations(columns: list[Column], has_repeats: bool) -> list[Column]:

@@ -15,10 +15,12 @@ from ..headers import (
     TIME_UNITS,
     Meaning,
     is_unit,
+    laser_meaning,
     meaning,
     possible_meaning,
     split_unit,
 )
+from ..laser import LASER
 from ..settings import Settings
 from ..shape.table import Table
 from .columns import LEFT_OUT, Column, of_kind, rough_values
@@ -77,7 +79,9 @@ def _declared(headers: Sequence[str], columns: Columns) -> dict[int, Meaning]:
         raise ValueError(f"The file has {len(headers)} columns. List as many names, with None to skip one.")
     else:
         names = dict(enumerate(columns[: len(headers)]))
-    return {i: _declared_meaning(headers[i], name) for i, name in names.items()}
+    # To repeat the header "frequency (Hz)" does not say that it is the laser's.
+    said = {i: name for i, name in names.items() if name != headers[i] or not laser_meaning(headers[i])}
+    return {i: _declared_meaning(headers[i], name) for i, name in said.items()}
 
 
 def _declared_meaning(header: str, name: str | None) -> Meaning:
@@ -89,6 +93,9 @@ def _declared_meaning(header: str, name: str | None) -> Meaning:
     scaled = re.search(r"\d", header)  # as in "t (1e-6 s)", whose unit is not the one that it names
     if unit in TIME_UNITS and known.unit in TIME_UNITS and unit != known.unit and not scaled:
         raise ValueError(f"Column {header!r} is in {unit}, unlike {name!r}. End the name in _{unit}.")
+    written = re.findall(r"(?<![^\W_])(?:[fpnuµμ]m|[kMGT]?Hz)(?![^\W_])", header)[-1:]
+    if known.name in LASER and written and re.sub("[µμ]", "u", written[0]) != known.unit:
+        raise ValueError(f"Column {header!r} is in {written[0]}, unlike {name!r}. End the name in that unit.")
     keeps_its_unit = not known.unit and (unit == "%" or (known.name == "power" and meaning(f"power {unit}")))
     return known._replace(unit=unit) if keeps_its_unit else known
 

@@ -10,6 +10,7 @@ import pandas as pd
 from ...display.text import printable
 from ..cells import UNSAVED_FORMULA, decimal_mark, value_of
 from ..headers import NOISES, POWER_UNITS, SETTINGS, SIGNALS, TIME_UNITS
+from ..laser import LASER
 from ..log import Log
 from ..meanings.columns import Column, of_kind, signal_of
 from ..meanings.proposal import Proposal
@@ -17,6 +18,7 @@ from ..settings import MOST_PULSES
 from .orders import by_order
 from .selection import filled_down, left_out, placed_rows
 from .spreads import spreads_to_errors
+from .wavelengths import with_wavelengths
 
 MOST_NAMED = 20  # columns in one note
 FAR_SMALLER = 5  # times
@@ -33,7 +35,7 @@ def convert(proposal: Proposal, log: Log) -> list[pd.DataFrame]:
     mark, percent = _decimal_mark(columns, proposal, log), _in_percent(columns)
     frame = pd.DataFrame({column.name: _numbers(column, mark, column in percent) for column in columns})
     _note_the_units(columns, percent, log)
-    frame = _with_settings(frame, proposal, log)
+    frame = with_wavelengths(_with_settings(frame, proposal, log), proposal, log)
     frame = spreads_to_errors(frame, columns, log)
     frame = frame[placed_rows(frame, columns, dropped, log)]
     for noise in of_kind(columns, NOISES):
@@ -100,7 +102,7 @@ def _numbers(column: Column, mark: str, percent: bool) -> pd.Series:
 
 
 def _with_settings(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.DataFrame:
-    given = {name: value for name, value in proposal.settings.items() if name != "order"}
+    given = {name: value for name, value in proposal.settings.items() if name in (*SETTINGS, "repeats")}
     for name, value in given.items():
         for column in of_kind(proposal.columns, [name]):
             differs = frame[name].notna() & (frame[name] != value)
@@ -112,8 +114,9 @@ def _with_settings(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.Data
 def _note_the_headers(columns: list[Column], log: Log) -> None:
     ignored = [column.title for column in columns if not column.name and any(column.cells != "")]
     log.note_each("Ignored these columns:", ignored, MOST_NAMED)
-    renamed = [column for column in columns if column.name and column.header.lower() != column.name]
-    log.note_each("Read", [f"{column.title} as {column.name}" for column in renamed], MOST_NAMED)
+    names = {column: column.meaning.spelt if column.kind in LASER else column.name for column in columns if column.name}
+    renamed = [f"{column.title} as {name}" for column, name in names.items() if column.header.lower() != name.lower()]
+    log.note_each("Read", renamed, MOST_NAMED)
 
 
 def _note_the_units(columns: list[Column], percent: Collection[Column], log: Log) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..cells import listing
 from ..headers import SETTINGS, orders_of
+from ..laser import WAVELENGTH
 from ..limits import MAX_SHOTS
 from ..log import Log
 
@@ -26,7 +27,8 @@ def join(parts: Sequence[Part], log: Log) -> pd.DataFrame:
     joined = _joined(parts, log)
     settings, signals = [name for name in SETTINGS if name in joined], signal_names(joined)
     errors = [error for name in signals if (error := f"err{name[1:]}") in joined]
-    table = joined.loc[joined[signals].notna().any(axis=1), [*settings, *signals, *errors]].reset_index(drop=True)
+    names = [*settings, *[WAVELENGTH] * (WAVELENGTH in joined), *signals, *errors]
+    table = joined.loc[joined[signals].notna().any(axis=1), names].reset_index(drop=True)
     if len(table) > MAX_SHOTS:
         raise ValueError(f"A scan may have at most {MAX_SHOTS:,} shots. Average the repeats or split it.")
     if incomplete := table[signals].isna().any(axis=1).sum():
@@ -67,9 +69,20 @@ def _refuse_unlike(parts: Sequence[Part]) -> None:
                 raise ValueError(f"{has.source} gives {what}, but {lacks.source} does not. {remedy}")
 
 
+def _share_wavelengths(frames: list[pd.DataFrame]) -> bool:
+    if not all(WAVELENGTH in frame and frame[WAVELENGTH].notna().all() for frame in frames):
+        return False
+    return bool(frames[0][WAVELENGTH].isin(frames[1][WAVELENGTH]).mean() > 3 / 4)
+
+
 def _side_by_side(frames: list[pd.DataFrame], log: Log) -> pd.DataFrame:
     """Rows belong to one shot if they have the same settings. Repeats pair up by name, or else in their order."""
     settings = [name for name in SETTINGS if name in frames[0]]
+    if _share_wavelengths(frames):
+        settings.append(WAVELENGTH)
+    else:  # such as a reading that stands only in the first row of each shot
+        fullest = max(frames, key=lambda frame: frame.filter([WAVELENGTH]).count().sum())
+        frames = [frame if frame is fullest else frame.drop(columns=WAVELENGTH, errors="ignore") for frame in frames]
     named = all("shot" in frame for frame in frames) and set(frames[0]["shot"]) & set(frames[1]["shot"])
     keys = ["shot"] * bool(named) + settings
     # Zeros give a scan with no setting something to group by.

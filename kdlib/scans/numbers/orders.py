@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ..headers import NOISES, SETTINGS, SIGNALS, halved, signed, split_label, summed
+from ..laser import WAVELENGTH
 from ..log import Log
 from ..meanings.columns import Column, of_kind, signal_of
 from ..meanings.proposal import Proposal
@@ -13,7 +14,7 @@ UNSIGNED_ARE = {"order_abs": "abs", "order_avg": "avg"}  # and otherwise positiv
 def by_order(frame: pd.DataFrame, proposal: Proposal, log: Log) -> list[pd.DataFrame]:
     """Return frames of settings, signals and errors under a Scan's names, with the names of the shots if any."""
     signals, noises = of_kind(proposal.columns, SIGNALS), of_kind(proposal.columns, NOISES)
-    shots = frame[[name for name in SETTINGS if name in frame]]
+    shots = frame[[name for name in (*SETTINGS, WAVELENGTH) if name in frame]]
     if naming := of_kind(proposal.columns, ["shot"]):
         shots = shots.assign(shot=[" ".join(str(column.cells[row]) for column in naming) for row in frame.index])
 

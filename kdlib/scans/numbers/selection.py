@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...checks import Floats
 from ..headers import SETTINGS, SIGNALS
+from ..laser import LASER
 from ..log import Log
 from ..meanings.columns import Column, of_kind
 
@@ -21,7 +22,7 @@ def filled_down(columns: list[Column], log: Log) -> list[Column]:
         return columns
     filled = {
         column: replace(column, cells=column.cells.mask(column.cells == "").ffill(), values=column.values.ffill())
-        for column in of_kind(columns, (*SETTINGS, "order", "shot"))
+        for column in of_kind(columns, (*SETTINGS, *LASER, "order", "shot"))
         if _is_merged(column)
     }
     log.note_each("Took each blank to repeat the cell above it, in", [column.title for column in filled])

@@ -6,8 +6,9 @@ from itertools import combinations
 
 from ..cells import MISSING, is_number
 from ..headers import ELSEWHERE, SETTINGS, Meaning, is_unit, meaning, possible_meaning, split_unit
+from ..laser import LASER
 
-OTHER_UNITS = r"dbm?|min|h|ps|[kmg]?hz|[num]?[amk]|kw|nw|er|e r"  # we cannot use them, but must not drop them
+OTHER_UNITS = r"dbm?|min|h|ps|[kmgt]?hz|[fpnuμm]?[amk]|kw|nw|er|e r"  # which must not be dropped
 
 Labels = list[str]
 
@@ -60,7 +61,7 @@ def _header(names: Labels, main: str, units: Labels) -> str:
 
 def _is_plausible(known: Meaning, names: Labels, main: str) -> bool:
     """A time in the group "tof" is not the pulse, and a group called "atoms" does not make counts of P0."""
-    if known.name in SETTINGS:
+    if known.name in (*SETTINGS, *LASER):
         return not re.search(ELSEWHERE, split_unit(" ".join(names))[0])
     alone = meaning(main)
     return not alone or {known.kind, alone.kind} != {"n", "p"}

@@ -164,3 +164,27 @@ def test_doubts(tmp_path):
     assert "call it pulse_s" in kd.read_images(DENSITY, {"pulse_us": SECONDS}).warnings[0]
     assert "nothing says how many" in kd.read_images(tmp_path, {"gap_us": 30}).warnings[0]
     assert "same settings" in kd.read_images(DENSITY, {"pulse_us": 12}).warnings[0]
+
+
+NANOMETRES = [789.95, 789.99, 790.02, 790.06, 790.1]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"wavelength_nm": NANOMETRES},
+        {"detuning_pm": "-50, -10, 20, 60, 100", "reference_nm": 790},
+        pd.DataFrame({"frequency (THz)": 299792.458 / np.array(NANOMETRES)}),
+    ],
+)
+def test_the_wavelength_may_be_what_is_scanned(folder, settings):
+    assert kd.read_images(folder, settings).settings["wavelength_nm"].tolist() == pytest.approx(NANOMETRES, rel=1e-15)
+
+
+def test_a_wavelength_is_found_in_the_names_or_in_a_table_beside_them(tmp_path):
+    for nanometres, picture in zip(NANOMETRES, DENSITY, strict=True):
+        np.save(tmp_path / f"8pulses_{str(nanometres).replace('.', 'p')}nm.npy", picture)
+    assert kd.read_images(tmp_path).settings.to_dict("list") == {"pulses": [8] * 5, "wavelength_nm": NANOMETRES}
+    measured = np.add(NANOMETRES, 0.00123).tolist()
+    pd.DataFrame({"wavemeter (nm)": measured}).to_csv(tmp_path / "log.csv", index=False)
+    assert kd.read_images(tmp_path).settings["wavelength_nm"].tolist() == measured

@@ -7,6 +7,7 @@ from decimal import Decimal
 from pathlib import PurePosixPath
 
 from ...headers import ELSEWHERE, POWER_UNITS, SETTINGS, TIME_UNITS, Meaning, meaning, split_unit
+from ...laser import WAVELENGTH
 
 # 12, 12.5, 12p5 or 1.25e-05. In a date such as 2024.1.10, the points are not decimal.
 NUMBER = r"(?<!\d)((?<!\d[.,p])\d+(?:[.,p]\d+)?(?:e[-+]\d\d?)?(?![.,p]?\d)|\d+(?!\d))"
@@ -78,6 +79,9 @@ def settings_in(names: Sequence[str]) -> dict[str, list[float]]:
             decimals = all(re.search(r"\d_\d[^\W\d_]", name) for name in names) and len(set(values)) < len(values)
             if one_unit and not decimals and (len(set(values)) > 1 or (all(named) and setting != "power")):
                 settings[setting] = values
+    nanometres = [re.findall(f"{NUMBER}_?nm", name) for name in names]
+    if all(len(each) == 1 for each in nanometres):
+        settings[WAVELENGTH] = [float(_value(text)) for (text,) in nanometres]
     return settings
 
 

@@ -13,7 +13,8 @@ import pandas as pd
 from ....checks import Floats, real
 from ...build import as_scan
 from ...cells import listing
-from ...headers import SETTINGS, TIME_UNITS, meaning, split_unit
+from ...headers import SETTINGS, TIME_UNITS, laser_meaning, meaning, split_unit
+from ...laser import LASER_UNITS, WAVELENGTH
 from ...limits import MAX_SHOTS
 from ...log import Log
 from ...meanings.question import QuestionError
@@ -24,7 +25,7 @@ from .sources import Source
 from .table import by_shot
 
 Columns = dict[str, Floats]  # by header, with one value a shot
-OF_THE_LATTICE = r"(?i)puls|gap|kick|lattice|depth|power|intens|discard|skip|bad|keep"
+OF_THE_LATTICE = r"(?i)puls|gap|wave_?(l|m)|kick|lattice|depth|power|intens|discard|skip|bad|keep"
 TYPED_NUMBERS = re.compile(r"\s*[-+.\d][-+.\de,:\s]*")
 SHORTEST_LIKELY_US = 0.01
 
@@ -42,6 +43,8 @@ def shot_settings(given: Mapping[str, Any], shots: Sequence[Shot], table: Column
             if _setting(key) and _setting(key) not in map(_setting, chosen) and not {key, _bare(key)} & used:
                 chosen[key] = values
                 log.notes.append(f"Took {_setting(key)} from {place} {key!r}.")
+    if not any(laser_meaning(key) for key in given if not key.startswith("ref")):
+        chosen |= _laser_columns(stored | table) or _laser_columns(in_names)
     unused = [key for key, values in (stored | table).items() if _varies(values) and key not in chosen]
     unused = [key for key in unused if not {key, _bare(key)} & used]
     if not chosen:
@@ -66,9 +69,10 @@ def split_given(settings: Any, shots: Sequence[Shot], log: Log) -> tuple[dict[st
     if settings is not None and not isinstance(settings, Mapping):
         raise ValueError(f"settings must be a dict such as {{'pulse_us': [2, 4, 6]}}, or a table; got {settings!r:.60}")
     for key in settings or {}:
-        if not _setting(str(key)):
+        if not (_setting(str(key)) or laser_meaning(str(key))):
             raise ValueError(
-                f"A setting must be pulses, pulse_us, gap_us (or in _ns, _ms or _s) or power; got {key!r}."
+                "A setting must be pulses, pulse_us, gap_us (or in _ns, _ms or _s) or power, or the laser's "
+                f"wavelength_nm, frequency_THz, detuning_GHz or reference_nm; got {key!r}."
             )
     return dict(settings or {}), {}
 
@@ -105,6 +109,12 @@ def _setting(header: str) -> str:
     return known.name if known and known.name in SETTINGS else ""
 
 
+def _laser_columns(columns: Columns) -> Columns:
+    """Return all that may give the laser's tuning, if any varies. They are then sorted out as in any table."""
+    found = {key: values for key, values in columns.items() if laser_meaning(key)}
+    return found if any(map(_varies, found.values())) else {}
+
+
 def _bare(key: str) -> str:
     """A name without the unit that its file gives."""
     return key.partition(" (")[0]
@@ -125,11 +135,15 @@ def _values(key: str, given: Any, names: Sequence[str], named: Columns, log: Log
         if header is None:
             raise ValueError(f"Not every shot has a global or a column {given!r}. " + _choices(names, list(named)))
         stated, wanted = split_unit(header)[1], split_unit(key)[1]
-        if stated in TIME_UNITS and stated != wanted:
+        if (found := laser_meaning(header)) and (asked := laser_meaning(key)) and header != found.name:
+            stated, wanted = found.unit, asked.unit
+        if stated in (*TIME_UNITS, *LASER_UNITS) and stated != wanted:
             raise ValueError(f"{header!r} is in {stated}, so it cannot be {key}. Name the setting with that unit.")
         log.notes.append(f"Took {key} from {header!r}.")
         return named[header]
-    values = real(f"the setting {key}", list(given) if isinstance(given, range) else given)
+    values = real(
+        f"the setting {key}", list(given) if isinstance(given, range) else given, -np.inf if laser_meaning(key) else 0
+    )
     if values.ndim and values.shape != (len(names),):
         frames = " If each shot is several of them in turn, pass frames=." * (
             len(names) / max(values.size, 1) in (2, 3)
@@ -161,14 +175,14 @@ def _typed_numbers(key: str, text: str) -> float | list[float]:
 def _converted(chosen: Columns, log: Log) -> pd.DataFrame:
     """Check the settings and their units as those of any scan are, beside a signal that only holds their place."""
     for key, values in chosen.items():
-        if not np.isfinite(values).all():
+        if _setting(key) and not np.isfinite(values).all():
             raise ValueError(f"{key!r} has no number for shot {np.isfinite(values).argmin() + 1}.")
     try:
         scan = as_scan({**chosen, "p_0": 0.5})
     except QuestionError as error:
         raise ValueError(f"{' '.join(error.reasons)} To say what was scanned, pass settings=.") from None
     log.warnings += [warning.partition(" To settle it")[0] for warning in scan.warnings]
-    log.notes += [note for note in scan.notes if note.startswith(("Converted", "The depth is per"))]
+    log.notes += [note for note in scan.notes if note.startswith(("Converted", "Added", "The "))]
     return scan.table.drop(columns="p_0")
 
 
@@ -176,7 +190,7 @@ def _doubts(settings: pd.DataFrame, in_names: Columns, unused: list[str]) -> lis
     said = [
         f"The names of the files seem to give other values of {name} than those used. Check which went with which."
         for name, values in in_names.items()
-        if name != "power" and not np.allclose(settings[name], values, rtol=0.05)
+        if name not in ("power", WAVELENGTH) and not np.allclose(settings[name], values, rtol=0.05)
     ]
     if "pulse_us" in settings and 0 < settings["pulse_us"].max() < SHORTEST_LIKELY_US:
         said.append(f"The longest pulse is {settings['pulse_us'].max():g} µs. If that is in seconds, call it pulse_s.")

@@ -12,7 +12,7 @@ from ....checks import Floats
 from ...cells import as_cell, decimal_mark, is_number, listing, value_of
 from ...formats.decode import decode
 from ...formats.rows import Page
-from ...headers import SETTINGS, is_unit, meaning, split_unit
+from ...headers import SETTINGS, is_unit, laser_meaning, meaning, split_unit
 from ...limits import MAX_BYTES, TOO_MANY_BYTES
 from ...log import Log, blaming
 from ...shape.stacking import stack
@@ -40,7 +40,9 @@ def settings_beside(
             table = _read_table(file)
             kinds = {known.kind for known in map(meaning, table) if known}
             if kinds.isdisjoint(["p", "n"]):  # and so no scan that was saved earlier
-                with_settings += [file] * bool(asked & set(table) or kinds & set(SETTINGS))
+                with_settings += [file] * bool(
+                    asked & set(table) or kinds & set(SETTINGS) or any(map(laser_meaning, table))
+                )
                 of_that_length += [file] * any(len(column) == len(shots) for column in table.values())
     try:
         if len(with_settings) > 1:

@@ -1,0 +1,116 @@
+"""Each shot's wavelength in nm, from whichever column or setting gives the laser's tuning.
+
+A scan of the depth does not need it, so a cell that is no number only leaves it missing. `fit_tune_out` is stricter.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..cells import MISSING, decimal_mark
+from ..headers import ELSEWHERE, Meaning, laser_meaning
+from ..laser import (
+    FREQUENCY_UNITS,
+    STATE_A_REFERENCE,
+    TUNINGS,
+    WAVELENGTH,
+    in_nanometres,
+    is_optical,
+    reference_in,
+)
+from ..log import Log
+from ..meanings.columns import Column, of_kind, optical_values, rough_values
+from ..meanings.proposal import Proposal
+
+AGREEING_NM = 1e-4  # two columns from one meter differ by their rounding
+LIKE_A_TUNING = r"wave ?(l|m|n)|lambda|λ|detun|thz|^(laser |lattice |aom )?freq"
+
+
+def with_wavelengths(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.DataFrame:
+    columns = of_kind(proposal.columns, TUNINGS)
+    given = {known: value for key, value in proposal.settings.items() if (known := laser_meaning(key))}
+    sources = [(f"column {c.title}", c.meaning, _numbers(c, proposal, log)) for c in columns]
+    sources += [(f"the setting {m.spelt}", m, pd.Series(given[m], frame.index)) for m in given if m.kind in TUNINGS]
+    if not sources:
+        return frame
+    if len(sources) > 1:
+        raise ValueError(f"Both {sources[0][0]} and {sources[1][0]} give the laser's tuning. Leave out one of them.")
+    title, known, values = sources[0]
+    reference = None
+    if known.kind == "detuning":
+        reference = _reference(title, proposal, given, log)
+        rising = "frequency" if known.unit in FREQUENCY_UNITS else "wavelength"
+        log.notes.append(f"Added {title} to the {rising} of its reference, so a positive one is a larger {rising}.")
+    if known.unit in FREQUENCY_UNITS:
+        log.notes.append(f"Converted {title} to wavelengths as c / f, which holds in vacuum.")
+    elif not columns:
+        log.notes.append(f"Took {known.spelt} to be {given[known]:.12g} in every shot, as given.")
+    nanometres = pd.Series(in_nanometres(values, known.unit, reference), values.index)
+    log.warnings += _disagreements(title, nanometres, proposal)
+    return frame.assign(**{WAVELENGTH: nanometres})
+
+
+def _numbers(column: Column, proposal: Proposal, log: Log) -> pd.Series:
+    if column.kind == "detuning":  # whose size cannot tell 1,234 from 1.234
+        written = [each for each in proposal.columns if each.name and each.kind != "shot"]
+        cells = ((each.title, row, cell) for each in written for row, cell in each.cells.items())
+        values = rough_values(column.cells, proposal.decimal or decimal_mark(cells, proposal.table.point_is_decimal))
+    else:
+        values = optical_values(column, column.meaning.unit)
+    unreadable = values.isna() & ~column.cells.map(lambda cell: str(cell).lower() in MISSING)
+    log.note_each(f"Column {column.title} holds no number in {column.row_word}", values.index[unreadable])
+    return values
+
+
+def _reference(title: str, proposal: Proposal, given: dict[Meaning, float | str], log: Log) -> pd.Series:
+    """In nm. It is stated by a setting, by a column, or in the detuning's header."""
+    stated = [in_nanometres(value, known.unit) for known, value in given.items() if known.kind == "reference"]
+    stated += [
+        in_nanometres(_numbers(c, proposal, log), c.meaning.unit) for c in of_kind(proposal.columns, ["reference"])
+    ]
+    stated += filter(None, (reference_in(column.header) for column in of_kind(proposal.columns, ["detuning"])))
+    if not stated:
+        raise ValueError(f"The detuning in {title} has no reference. {STATE_A_REFERENCE}")
+    # A column may state it once, in its first row.
+    first, *others = (pd.Series(each, proposal.columns[0].cells.index).ffill() for each in stated)
+    if any((abs(other - first) > AGREEING_NM).any() for other in others):
+        raise ValueError(f"The detuning in {title} has two different references. Leave out one of them.")
+    if first.nunique() == 1:
+        log.notes.append(f"The reference is {first.max():.12g} nm.")
+    return first
+
+
+def _disagreements(title: str, nanometres: pd.Series, proposal: Proposal) -> Iterator[str]:
+    """A table may hold both the wavelength that was asked for and the one that was measured."""
+    for column in proposal.columns:
+        known = laser_meaning(column.header)
+        if column.is_open and known and known.kind in ("wavelength", "frequency") and column.quantities > 1:
+            values = optical_values(column, known.unit)
+            apart = np.abs(in_nanometres(values, known.unit) - nanometres).max()
+            if is_optical(values, known.unit) and apart > AGREEING_NM:
+                yield (
+                    f"The wavelengths are from {title}, but those of column {column.title} differ by up to "
+                    f"{1e3 * apart:.3g} pm. To settle it, pass columns= with None for the one to leave out."
+                )
+
+
+def unused_tunings(proposals: Sequence[Proposal], shots: pd.DataFrame) -> Iterator[str]:
+    """Warn of a column that seems to tune the laser and was not read, or its shots would be pooled in silence."""
+    if WAVELENGTH in shots and shots[WAVELENGTH].nunique() > 1:
+        return
+    values: dict[str, set[float]] = {}
+    for column in (column for proposal in proposals for column in proposal.columns if column.is_open):
+        known, words = laser_meaning(column.header), column.words
+        if (known and known.kind == "detuning") or (
+            re.search(LIKE_A_TUNING, words) and not re.search(ELSEWHERE, words)
+        ):
+            values.setdefault(column.header, set()).update(column.values.dropna())
+    for header in (header for header in values if len(values[header]) > 1):
+        known = laser_meaning(header)
+        remedy = "To settle it, pass columns= with a name like wavelength_nm, frequency_THz or detuning_GHz, or None."
+        yield (
+            f"Column {header!r:.60} varies and was not used, so the shots may be at different wavelengths. "
+            f"{STATE_A_REFERENCE if known and known.kind == 'detuning' else remedy}"
+        )

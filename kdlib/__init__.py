@@ -1,4 +1,4 @@
-"""Multi-pulse Kapitza-Dirac diffraction: understand, plan and fit a lattice-depth measurement.
+"""Multi-pulse Kapitza-Dirac diffraction: understand, plan and fit a lattice-depth measurement, or a tune-out.
 
 The paper is in `formulas`, `propagators`, `diffraction` and `lattice`. Each folder holds one thing beyond it.
 """
@@ -22,10 +22,12 @@ __all__ = [
     "Populations",
     "Scan",
     "Series",
+    "TuneOut",
     "__version__",
     "count_orders",
     "diffract",
     "fit_depth",
+    "fit_tune_out",
     "optical_density",
     "plan_scan",
     "quadratic_p0",
@@ -47,6 +49,8 @@ if TYPE_CHECKING:
     from .experiment.simulate import simulate
     from .fitting.fit import fit_depth
     from .fitting.result import Fit, read_fit
+    from .fitting.tune_out.fit import fit_tune_out
+    from .fitting.tune_out.result import TuneOut
     from .planning.plan import Plan, plan_scan
     from .scans.images.counting.count import count_orders
     from .scans.images.counting.result import Counted
@@ -61,6 +65,8 @@ else:  # hidden from type checkers, which would otherwise accept any misspelt na
         "fit_depth": ".fitting.fit",
         "Fit": ".fitting.result",
         "read_fit": ".fitting.result",
+        "fit_tune_out": ".fitting.tune_out.fit",
+        "TuneOut": ".fitting.tune_out.result",
         "Plan": ".planning.plan",
         "plan_scan": ".planning.plan",
         "read_scan": ".scans.read",

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import periodictable
@@ -44,6 +45,8 @@ class Lattice:
     (61.64, 2028)
     """
 
+    __slots__ = "__dict__", "__weakref__", "_wavelength"  # the last is no part of what is compared or saved
+
     atom: str | None
     mass: float
     spacing: float
@@ -72,9 +75,22 @@ class Lattice:
         if spacing is None:
             radians = "It is in radians: opposed beams are pi apart"
             angle = scalar("angle", np.pi if angle is None else angle, 1e-4, np.pi + 1e-4, hint=radians)
-            spacing = float(scalar("wavelength", wavelength, 1e-8, 1e-3, hint=metres) / 2 / np.sin(angle / 2))
+            wavelength = scalar("wavelength", wavelength, 1e-8, 1e-3, hint=metres)
+            spacing = float(wavelength / 2 / np.sin(angle / 2))
         spacing = scalar("spacing", spacing, 1e-9, 1e-2, hint=metres)
         vars(self).update(atom=atom, mass=mass, spacing=spacing)
+        object.__setattr__(self, "_wavelength", wavelength)
+
+    def __setstate__(self, state: Any) -> None:
+        """Copying and unpickling cannot fill the slot of a frozen class by themselves."""
+        fields, slots = state if isinstance(state, tuple) else (state, {})
+        vars(self).update(fields)
+        object.__setattr__(self, "_wavelength", slots.get("_wavelength"))
+
+    @property
+    def wavelength(self) -> float | None:
+        """The laser's, if it was given. Lattices with one spacing are equal, whatever their light."""
+        return getattr(self, "_wavelength", None)
 
     @property
     def recoil_energy(self) -> float:

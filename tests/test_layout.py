@@ -16,7 +16,7 @@ TEXT = {"display.tables", "display.text", "display.progress"}
 MAY_USE = dict.fromkeys(PHYSICS, PHYSICS) | {
     "experiment": PHYSICS,
     "scans": {"checks", "display.shot_plot"} | TEXT,
-    "fitting": PHYSICS | TEXT | {"experiment", "scans", "version", "display.fit_plot"},
+    "fitting": PHYSICS | TEXT | {"experiment", "scans", "version", "display.fit_plot", "display.tune_out_plot"},
     "planning": PHYSICS | TEXT | {"experiment", "scans", "fitting"},
     "display": {"checks"},
     "cli": PHYSICS | TEXT | {"experiment", "scans", "fitting", "version"},

@@ -33,7 +33,7 @@ def main(words: Sequence[str] | None = None) -> int:
     fit.add_options(
         commands.add_parser(
             "fit",
-            help="fit a depth to a scan",
+            help="fit a depth, or a tune-out wavelength, to a scan",
             usage="kdlib fit SCAN [SCAN ...] --atom ATOM --wavelength-nm NM [options]",
             description=fit.DESCRIPTION,
             epilog=STATUSES,

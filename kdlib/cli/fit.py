@@ -12,12 +12,14 @@ from ..display.text import printable
 from . import pictures
 from .wording import in_command_words
 
-DESCRIPTION = """Fit a lattice depth to a table or to pictures, and print it with its error and any warnings.
+DESCRIPTION = """Fit a lattice depth or a tune-out wavelength to a table or to pictures.
+Print it with its error and any warnings.
 
 examples:
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --free width --json result.json --plot result.pdf
   kdlib fit powers.csv --atom Rb87 --wavelength-nm 1064 --settings pulse_us=12.5 --free power_offset
   kdlib fit pictures/ --atom Rb87 --wavelength-nm 1064 --settings pulse_us=2:40:2 --plot-boxes boxes.png
+  kdlib fit tuning.csv --atom Rb87 --wavelength-nm 790 --tune-out --free floor
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --uncertain atoms=2e4 \\
       --condensate atoms=1e5 scattering_length=5.31e-9 axial=40 radial=60 released=yes
 """
@@ -33,7 +35,7 @@ HELD = {
     "leak": ("--leak", 1, "the fraction of the depth that stays on in the gaps"),
 }
 COUNTED = "Summed one box"  # as the first note of a scan from pictures begins
-SAVED_MARKS = {"--json": b'"kdlib fit"', "--save-scan": COUNTED.encode()}  # near the start of our own files
+SAVED_MARKS = {"--json": b'"format": "kdlib ', "--save-scan": COUNTED.encode()}  # near the start of our own files
 YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
@@ -76,12 +78,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     lattice.add_argument("--angle-deg", type=float, metavar="DEG", help="between the beams, if they are not opposed")
 
     add = parser.add_argument_group("the model, which is otherwise a cold ideal gas").add_argument
+    add("--tune-out", action="store_true", help="fit the wavelength at which the depth vanishes, in place of one depth")
     add(
         "--free",
         **several,
         metavar="NAME",
         help="what to fit besides the depth: width, beta, time_offset, background, depth_spread, power_offset, "
-        "acceleration, atoms or thermal_fraction",
+        "acceleration, atoms or thermal_fraction; with --tune-out, also floor and curvature",
     )
     add("--temperature-nk", type=float, metavar="X", help="in place of --width")
     for name, (option, _, meaning) in HELD.items():
@@ -114,14 +117,18 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> list[str]:
     """Fit, print and save. Return the warnings."""
     from ..fitting.fit import fit_depth  # here, so that --help is quick
+    from ..fitting.tune_out.fit import fit_tune_out
 
     _check_outputs(options)
     lattice = _lattice(options)
     model = _model(options, lattice)
-    fit = fit_depth(_scan(options), lattice, **model, progress=sys.stderr.isatty())
-    fit.models(progress=sys.stderr.isatty(), effort=options.effort)
+    fit: Any = (fit_tune_out if options.tune_out else fit_depth)(
+        _scan(options), lattice, **model, progress=sys.stderr.isatty()
+    )
+    if not options.tune_out:
+        fit.models(progress=sys.stderr.isatty(), effort=options.effort)
     print(printable(in_command_words(str(fit))), flush=True)
-    if fit.upper_limit is None and (options.condensate or options.uncertain or options.acceleration or options.leak):
+    if fit.has_budget:
         print(f"\nbudget in {fit.budget(sys.stderr.isatty()).to_string(float_format='{:.3g}'.format, justify='left')}")
     if options.json:
         fit.to_json(options.json)
@@ -204,7 +211,7 @@ def _lattice(options: argparse.Namespace) -> Any:
 
 
 def _model(options: argparse.Namespace, lattice: Any) -> dict[str, Any]:
-    """The arguments of `fit_depth`."""
+    """The arguments of the fit."""
     held = {name: value * HELD[name][1] for name in HELD if (value := getattr(options, name)) is not None}
     if options.temperature_nk is not None:
         if "width" in held:

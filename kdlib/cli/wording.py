@@ -22,6 +22,7 @@ PHRASES = {
     r"(pass|or) decimal='(.)'": r"\1 --decimal '\2'",
     r"None (leaves|to leave|to skip)": r"ignore \1",
     r"(Give) time_offset=": r"\1 --time-offset-us",
+    r"use fit_tune_out": "add --tune-out",
     r"\bdepth_range\b": "--depth-range",
     r"\beffort=(?=\d)": "--effort ",
     r"(?<![-\w])(?!repeats|order|\w+_[mun]?s=)([a-z_]+)=(?=[\s.,)]|$)": lambda name: f"--{name[1].replace('_', '-')}",

@@ -27,10 +27,15 @@ def fit_figure(fit: Any, path: str | Path | None = None) -> Figure:
     with our_style():
         plot = Plot("a;b", 4.6, height_ratios=[5, 2], sharex=True)
         draw_fit(plot, fit)
-        if fit.warnings:  # the picture may travel without them
-            plot["a"].set_title(f"the fit has {len(fit.warnings)} warning{'s' * (len(fit.warnings) > 1)}", loc="right")
-        if path is not None:
-            plot.figure.savefig(path, dpi=300)
+        return finished(plot, fit, path, corner="a")
+
+
+def finished(plot: Plot, fit: Any, path: str | Path | None, corner: str) -> Figure:
+    """Count the warnings over the panel `corner`, since the picture may travel without them, and save it."""
+    if fit.warnings:
+        plot[corner].set_title(f"the fit has {len(fit.warnings)} warning{'s' * (len(fit.warnings) > 1)}", loc="right")
+    if path is not None:
+        plot.figure.savefig(path, dpi=300)
     return plot.figure
 
 
@@ -43,7 +48,13 @@ def draw_fit(plot: Plot, fit: Any, more_keys: dict[str, dict[str, Any]] | None =
         plot.line(top, f"model {name}", dense, curves[name], color=style["color"], lw=0.9)
         for panel, what, y in ((top, "data", observed[name]), (bottom, "residual", residuals[name])):
             if errors[name].notna().any():
-                plot.line(panel, f"error {name}", *_bars(x, y, errors[name]), color=style["color"], lw=0.5)
+                plot.line(
+                    panel,
+                    f"error {name}",
+                    *error_bars(x, y - errors[name], y + errors[name]),
+                    color=style["color"],
+                    lw=0.5,
+                )
             plot.line(panel, f"{what} {name}", x, y, **style)
     plot.line(bottom, "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6)
     plot[top].set(ylabel="fraction")
@@ -86,9 +97,14 @@ def model_curves(fit: Any, along: Abscissa, depth: float | None = None) -> tuple
     return joined.pop("x").to_numpy(), joined
 
 
-def _bars(x: Floats, y: ArrayLike, error: ArrayLike) -> tuple[Floats, Floats]:
-    ends = np.asarray(y, float)[:, None] + np.outer(np.asarray(error, float), [-1, 1, np.nan])
-    return np.repeat(x, 3), ends.ravel()
+def error_bars(x: ArrayLike, low: ArrayLike, high: ArrayLike) -> tuple[Floats, Floats]:
+    """Return them as one line, with a NaN to lift the pen after each."""
+    return np.repeat(np.asarray(x, float), 3), np.c_[low, high, np.full(np.size(x), np.nan)].ravel()
+
+
+def order_name(orders: tuple[int, ...]) -> str:
+    k = orders[-1]
+    return f"order ±{k}" if len(orders) > 1 else f"order {k:+}".replace("+0", "0").replace("-", "−")
 
 
 def _styles(fit: Any) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -96,7 +112,6 @@ def _styles(fit: Any) -> dict[str, tuple[str, dict[str, Any]]]:
     styles = {}
     for name, orders in fit.scan.signals.items():
         k = orders[-1]
-        label = f"±{k}" if len(orders) > 1 else f"{k:+}".replace("+0", "0").replace("-", "−")
         style = {"color": COLOURS[abs(k) % len(COLOURS)], "marker": MARKERS[abs(k) % len(MARKERS)], "ls": ""}
-        styles[name] = f"order {label}", style | ({"mfc": "none", "ms": 5} if k < 0 else {})
+        styles[name] = order_name(orders), style | ({"mfc": "none", "ms": 5} if k < 0 else {})
     return styles

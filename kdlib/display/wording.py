@@ -38,6 +38,7 @@ PHRASES = {
     r"with of_all_atoms=True": "with “fractions are of all atoms” ticked",
     r" with of_all_atoms=False": "",
     r"(Free the width, or c|C)all (models|tolerance)\(\)( with enough effort)?": "Raise the effort",
+    r"use fit_tune_out": "use notebook 10",
     r"effort=": "an effort of ",
     r"(?<=give )depth_range": "the deepest plausible lattice",
     r"depth_range": DEPTHS,
@@ -49,7 +50,7 @@ PHRASES = {
 
 
 def in_form_words(text: str) -> str:
-    """Reword a message for the forms of notebooks 00, 06 and 07.
+    """Reword a message for the forms of the notebooks.
 
     >>> in_form_words("To choose one, pass sheet=.")
     'To choose one, fill in “sheet”.'

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..checks import Floats
 from ..lattice import Lattice
 from .mean_field.gas import Gas, collapse_coupling
 
@@ -29,6 +30,16 @@ class Parameters(NamedTuple):
     released: bool = False
     interacting: bool = True  # False drops the mean field during the pulses, to show what it does
     power_offset: float = 0.0  # what the power column reads with no light
+    # Near a tune-out, these set each shot's depth from its wavelength, in place of `depth`.
+    wavelength: float = 0.0  # metres, at which the lattice vanishes
+    slope: float = 0.0  # E_R per metre and unit of power
+    floor: float = 0.0  # E_R per unit of power: a second lattice a quarter of a period away
+    curvature: float = 0.0  # per metre
+
+    def depth_at(self, wavelength: Floats) -> Floats:
+        """Diffraction cannot see the sign of the polarisability, so the depth forms a V."""
+        detuning = wavelength - self.wavelength
+        return np.hypot(self.slope * detuning * (1 + self.curvature * detuning), self.floor)
 
     def updated(self, values: Mapping[str, Any]) -> "Parameters":
         return self._replace(**values)

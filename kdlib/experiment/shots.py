@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -43,6 +43,7 @@ class Shots:
     power: Floats
     columns: Sequence[tuple[int, ...]]
     lattice: Lattice
+    wavelength: Floats = field(default_factory=lambda: np.empty(0))  # in metres, if each shot has its own
 
     @classmethod
     def from_table(cls, table: Any, columns: Sequence[tuple[int, ...]], lattice: Lattice) -> "Shots":
@@ -59,12 +60,50 @@ class Shots:
         pulses, t_on, t_off, power = np.broadcast_arrays(*settings.values())
         return cls(pulses.astype(np.int64), t_on, t_off, power, columns, lattice)
 
+    @classmethod
+    def tuned(cls, table: Any, columns: Sequence[tuple[int, ...]], lattice: Lattice, nominal: float) -> "Shots":
+        """Give each shot the Talbot time of its own wavelength_nm. `lattice` has its spacing at the `nominal` one.
+
+        All else that depends on the spacing, such as a trap or a fall, is taken in the middle of the wavelengths.
+        """
+        nanometres = real("wavelength_nm", table["wavelength_nm"], 10, 1e6)
+        middle = (nanometres.min() + nanometres.max()) / 2
+        lattice = Lattice(lattice.atom, mass=lattice.mass, spacing=lattice.spacing * middle / 1e9 / nominal)
+        shots, stretch = cls.from_table(table, columns, lattice), (nanometres / middle) ** 2
+        shape = common_shape(wavelength_nm=nanometres, settings=shots.power)
+        t_on = shots.t_on / stretch if "pulse_us" in table else shots.t_on
+        t_off = shots.t_off / stretch if "gap_us" in table else shots.t_off
+        pulses, t_on, t_off, power = (np.broadcast_to(x, shape) for x in (shots.pulses, t_on, t_off, shots.power))
+        return cls(pulses, t_on, t_off, power, columns, lattice, np.broadcast_to(nanometres / 1e9, shape))
+
     def take(self, index: Any) -> "Shots":
-        return replace(self, **{name: getattr(self, name)[index] for name in ("pulses", "t_on", "t_off", "power")})
+        names = ["pulses", "t_on", "t_off", "power"] + ["wavelength"] * self.is_tuned
+        return replace(self, **{name: getattr(self, name)[index] for name in names})
 
     def describe(self, shot: int) -> str:
         power = f" at power {self.power[shot]:g}" if (self.power != 1).any() else ""
-        return f"{self.pulses[shot]} × {self.t_on[shot] * self.half_talbot_time * 1e6:.4g} µs{power}"
+        microseconds, colour = self.t_on[shot] * self.half_talbot_time * 1e6, ""
+        if self.is_tuned:
+            microseconds *= (2 * self.wavelength[shot] / (self.wavelength.min() + self.wavelength.max())) ** 2
+            colour = f" at {self.wavelength[shot] * 1e9:.10g} nm"
+        return f"{self.pulses[shot]} × {microseconds:.4g} µs{power}{colour}"
+
+    @property
+    def is_tuned(self) -> bool:
+        return bool(self.wavelength.size)
+
+    def greatest_depth(self, at: Parameters) -> float:
+        """Per unit of power."""
+        return float(at.depth_at(self.wavelength).max()) if at.wavelength else at.depth
+
+    def at_one_depth(self, at: Parameters) -> tuple["Shots", Parameters]:
+        """Return the same model with no offset and no tune-out, by putting what they do into each shot's power."""
+        if not (at.power_offset or at.wavelength):
+            return self, at
+        power = np.maximum(self.power - at.power_offset, 0)
+        if at.wavelength:
+            power, at = power * at.depth_at(self.wavelength), at._replace(depth=1.0, wavelength=0.0)
+        return replace(self, power=power), at._replace(power_offset=0.0)
 
     @property
     def half_talbot_time(self) -> float:
@@ -117,9 +156,9 @@ class Shots:
         self, at: Parameters, depths: ArrayLike | None = None, solver: Solver = verified, spend: Spend = unmetered
     ) -> Floats:
         """Return fractions of all atoms, of shape (shots, columns), after the shape of `depths` if given."""
-        if at.power_offset:
-            shots = replace(self, power=np.maximum(self.power - at.power_offset, 0))
-            return shots.fractions(at._replace(power_offset=0.0), depths, solver, spend)
+        if at.power_offset or at.wavelength:
+            shots, plain = self.at_one_depth(at)
+            return shots.fractions(plain, depths, solver, spend)
         if at.spacing and at.spacing != self.lattice.spacing:
             return self._with_spacing(at.spacing).fractions(at, depths, solver, spend)
         steady = (self.t_off == 0) & (self.pulses > 1)

@@ -11,7 +11,7 @@ from .least_squares import Problem
 from .uncertainty import Uncertainty
 from .work import OutOfWork, fit_work
 
-USUAL_SUSPECTS = "width", "atoms", "acceleration"  # which are seldom quite as they are stated
+USUAL_SUSPECTS = "width", "atoms", "acceleration", "floor"  # which are seldom quite as they are stated
 LIKELY_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for the width or the atoms, and for any other parameter
 TRIAL_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
 FEWEST_DOF = 4  # to tell a missing parameter from noise
@@ -29,13 +29,14 @@ class Advice(NamedTuple):
     name: str | None
     unchecked: list[str]  # for lack of work
 
-    @property
-    def said(self) -> list[str]:
+    def said(self, answer: str) -> list[str]:
         if self.name is None:
             return []
         if self.name == "atoms":
-            return ["The data call for another number of atoms, and a wrong one biases the depth. Make it uncertain."]
-        advice = f"The data call for a non-zero {self.name}, and leaving it out can bias the depth. Try freeing it."
+            return [
+                f"The data call for another number of atoms, and a wrong one biases the {answer}. Make it uncertain."
+            ]
+        advice = f"The data call for a non-zero {self.name}, and leaving it out can bias the {answer}. Try freeing it."
         return [advice + LOOKALIKES.get(self.name, "")]
 
 
@@ -66,6 +67,8 @@ def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
 def _held(uncertainty: Uncertainty) -> list[str]:
     problem, at = uncertainty.problem, uncertainty.best.at
     applies = {
+        "floor": problem.shots.is_tuned,
+        "curvature": problem.shots.is_tuned,
         "width": not at.atoms,
         "beta": True,
         "time_offset": True,

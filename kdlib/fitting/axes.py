@@ -9,6 +9,8 @@ from ..experiment.shots import Shots
 from ..experiment.simulate import MOST_LEAK
 
 GRAVITY = 9.81  # m/s^2
+FARTHEST_ZERO = 10  # spans of the scan, beyond its ends
+MOST_BEND = 0.4  # of the depth at the ends of a scan; by 1/2, a parabola would turn back there
 
 
 class Axis(NamedTuple):
@@ -37,8 +39,9 @@ def axes(shots: Shots, depth_range: tuple[float, float], stated: Parameters) -> 
     falls_by_that = 2 * resonance / shots.duration * spacing / shots.half_talbot_time**2  # on average over a shot
     strongest = float(shots.power.max())
     fastest = 2 * max(GRAVITY, abs(stated.acceleration))
-    return {
-        "depth": Axis(*depth_range, 1 / (2 * np.pi * float(shots.exposure.max()))),
+    depth = Axis(*depth_range, 1 / (2 * np.pi * float(shots.exposure.max())))
+    return (_of_a_tune_out(shots, depth) if shots.is_tuned else {}) | {
+        "depth": depth,
         "width": Axis(0, 1, resonance, even=True),
         "beta": Axis(-1, 1, resonance),
         "time_offset": Axis(-pulse / 2, pulse / 2, pulse / 10),
@@ -54,4 +57,16 @@ def axes(shots: Shots, depth_range: tuple[float, float], stated: Parameters) -> 
         "radial": Axis(stated.radial / 3, 3 * stated.radial, stated.radial / 3),
         "thermal_fraction": Axis(0, 0.95, 0.2),
         "temperature": Axis(stated.temperature / 10, 5 * stated.temperature, stated.temperature / 2),
+    }
+
+
+def _of_a_tune_out(shots: Shots, depth: Axis) -> dict[str, Axis]:
+    shortest, longest = float(shots.wavelength.min()), float(shots.wavelength.max())
+    span = longest - shortest
+    beyond = min(FARTHEST_ZERO * span, shortest / 2)
+    return {
+        "wavelength": Axis(shortest - beyond, longest + beyond, span / 10),
+        "slope": Axis(0, 2 * depth.high / span, 2 * depth.scale / span),
+        "floor": Axis(0, depth.high, depth.scale, even=True),
+        "curvature": Axis(-2 * MOST_BEND / span, 2 * MOST_BEND / span, 0.2 / span),
     }

@@ -1,4 +1,4 @@
-"""The error budget: how far each effect moved the depth, and what its uncertainty adds."""
+"""The error budget: how far each effect moved the answer, and what its uncertainty adds."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,7 +10,8 @@ import pandas as pd
 from ..display.progress import Progress
 from ..experiment.parameters import Parameters
 from ..experiment.solvers import quick
-from .knowledge import KNOWN_RANGES
+from .answers import Answer
+from .knowledge import KNOWN_RANGES, OF_A_DEPTH, OF_A_TUNE_OUT
 from .least_squares import Problem
 
 
@@ -28,23 +29,24 @@ EFFECTS = {
     "trap": Effect(("axial", "radial"), {"released": True}),
     "mean field": Effect(("atoms", "scattering_length"), {"interacting": False}),
     "cloud size": Effect((), {"atoms": 0.0}),
-} | {name.replace("_", " "): Effect((name,), {name: 0.0}) for name in reversed(KNOWN_RANGES)}
+} | {name.replace("_", " "): Effect((name,), {name: 0.0}) for name in (*reversed(KNOWN_RANGES), "curvature", "floor")}
 ALWAYS_LISTED = "mean field", "trap", "fall", "thermal atoms", "leaked light", "spacing"
 
 
-def depth_shifts(problem: Problem, best: Parameters, progress: Progress) -> dict[str, float]:
-    """Take the effects out one after another, and refit. A shift is the depth with an effect less that without."""
-    problem = replace(problem, free=tuple(name for name in problem.free if name in ("depth", *KNOWN_RANGES)))
-    shifts, at = dict.fromkeys(ALWAYS_LISTED, 0.0), best
+def shifts(problem: Problem, best: Parameters, progress: Progress) -> dict[str, float]:
+    """Take the effects out one after another, and refit. A shift is the answer with an effect less that without."""
+    refitted = *OF_A_DEPTH, *OF_A_TUNE_OUT, *KNOWN_RANGES
+    problem = replace(problem, free=tuple(name for name in problem.free if name in refitted))
+    moved, at = dict.fromkeys(ALWAYS_LISTED, 0.0), best
     for number, (name, effect) in enumerate(EFFECTS.items()):
         progress(number / len(EFFECTS), f"refitting without {name}")
         problem = replace(problem, free=tuple(each for each in problem.free if each not in effect.parameters))
         without = at.updated(effect.off)
         if _acts(name, at) and without != at:
             without = problem.refine(replace(problem, solver=quick).refine(without).at).at
-            shifts[name] = at.depth - without.depth
+            moved[name] = getattr(at, problem.answer) - getattr(without, problem.answer)
         at = without
-    return shifts
+    return moved
 
 
 def _acts(effect: str, at: Parameters) -> bool:
@@ -53,7 +55,11 @@ def _acts(effect: str, at: Parameters) -> bool:
 
 
 def budget_table(
-    shifts: Mapping[str, float], shares: Mapping[str, float], statistical: float, bases: Mapping[str, str], unit: str
+    shifts: Mapping[str, float],
+    shares: Mapping[str, float],
+    statistical: float,
+    bases: Mapping[str, str],
+    answer: Answer,
 ) -> pd.DataFrame:
     """`shares` are the errors owed to each parameter, and `bases` say what was assumed of each."""
     rows = {}
@@ -67,4 +73,6 @@ def budget_table(
     moved, errors, _ = zip(*rows.values(), strict=True)
     rows["total"] = sum(moved), float(np.linalg.norm(errors)), ""
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["shift", "error", "basis"])
-    return table.rename_axis(columns=unit)
+    if answer.is_a_depth:
+        return table.rename_axis(columns=answer.unit)
+    return table.assign(shift=1e12 * table["shift"], error=1e12 * table["error"]).rename_axis(columns="pm")

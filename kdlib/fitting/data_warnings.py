@@ -4,7 +4,10 @@ import numpy as np
 from scipy import stats
 
 from ..experiment.shots import Shots
+from ..lattice import Lattice
+from ..scans.laser import WAVELENGTH
 from ..scans.scan import Scan
+from .answers import Answer
 from .least_squares import FALSE_ALARM, Minimum
 from .uncertainty import Uncertainty
 
@@ -15,9 +18,11 @@ LEAST_OBSERVED = 0.01  # of the atoms in a shot
 UNUSUALLY_SMALL = 1 / 3  # of the median error in a column
 FAINT = 0.1  # of the atoms; in fuller orders, one atom does not matter
 RESONANT = 0.05  # how near to the half Talbot time a train's pulses or gaps must be, for the others to be so too
+SAME_LASER = 0.01  # of the wavelength
+METER_JITTER = 1e-3  # nm; a laser that drifts by less is steady, except at a tune-out
 
 
-def unstated_times(scan: Scan, shots: Shots) -> tuple[list[str], list[str]]:
+def unstated_times(scan: Scan, shots: Shots, answer: Answer) -> tuple[list[str], list[str]]:
     """Return notes and warnings. A missing time is the half Talbot time, which only the paper's train makes likely."""
     train = shots.pulses.max() > 1
     talbot = f"the half Talbot time, {shots.half_talbot_time * 1e6:.2f} µs"
@@ -26,12 +31,38 @@ def unstated_times(scan: Scan, shots: Shots) -> tuple[list[str], list[str]]:
     if train and np.allclose([shots.t_on, shots.t_off], 1, rtol=0, atol=RESONANT):
         return said, []
     return [], [
-        f"{words} If it did not, the depth is wrong. To settle it, pass settings={{'{name}_us': ...}} when reading."
+        f"{words} If it did not, the {'depth' if answer.is_a_depth else 'slope'} is wrong. "
+        f"To settle it, pass settings={{'{name}_us': ...}} when reading."
         for name, words in zip(missing, said, strict=True)
     ]
 
 
-def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], unit: str) -> list[str]:
+def pooled_wavelengths(scan: Scan, is_sound: bool) -> tuple[list[str], list[str]]:
+    """Return notes and warnings for one depth that is fitted to shots at several wavelengths."""
+    if WAVELENGTH not in scan.table or scan.table[WAVELENGTH].nunique() < 2:
+        return [], []
+    shortest, longest = scan.table[WAVELENGTH].agg(["min", "max"])
+    said = f"The shots are at different wavelengths, {shortest:.10g} to {longest:.10g} nm, and were given one depth."
+    if is_sound and longest - shortest < METER_JITTER:
+        return [said], []
+    remedy = "If the depth changes with the wavelength, use fit_tune_out. If it cannot, leave out that column."
+    return [], [f"{said} {remedy}"]
+
+
+def another_laser(scan: Scan, lattice: Lattice) -> list[str]:
+    """A meter may watch the laser before it is doubled."""
+    if WAVELENGTH not in scan.table or not lattice.wavelength:
+        return []
+    measured, nominal = scan.table[WAVELENGTH].median(), lattice.wavelength * 1e9
+    if not abs(measured / nominal - 1) > SAME_LASER:
+        return []
+    return [
+        f"The scan's wavelengths are near {measured:.6g} nm, but the lattice was given at {nominal:.6g} nm. "
+        "They must be of the light that the atoms see: correct one of them."
+    ]
+
+
+def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], answer: Answer) -> list[str]:
     """Name a shot that holds most of the misfit, at the best depth or at one that it has pushed aside."""
     problem, shape = uncertainty.problem, uncertainty.residuals.shape
     misfits = [(np.sum(each.residuals.reshape(shape) ** 2, axis=1), each) for each in (uncertainty.best, *others)]
@@ -44,17 +75,18 @@ def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], unit: str) ->
         return []
     return [
         f"The shot with {problem.shots.describe(int(by_shot.argmax()))} is an outlier: it holds "
-        f"{worst / by_shot.sum():.0%} of the misfit at {minimum.at.depth:.4g} {unit}. If it failed, delete it."
+        f"{worst / by_shot.sum():.0%} of the misfit at {answer.at(getattr(minimum.at, problem.answer))}. "
+        "If it failed, delete it."
     ]
 
 
-def thin_evidence(uncertainty: Uncertainty) -> list[str]:
+def thin_evidence(uncertainty: Uncertainty, answer: Answer) -> list[str]:
     """Return the reasons why a fit that looks sound may still not be."""
     signals, shots, said = uncertainty.problem.signals, uncertainty.problem.shots, []
     if uncertainty.unstated and shots.pulses.size < FEW_SHOTS:
         said.append(
             f"With no stated errors, {shots.pulses.size} shots are too few to show the noise. The error is rough, "
-            "and a wrong depth can fit by chance. Add shots or error columns, or narrow depth_range."
+            f"and a wrong {answer.noun} can fit by chance. Add shots or error columns, or narrow depth_range."
         )
     share = (uncertainty.model * signals.seen).sum(axis=1)
     if signals.normalised and share.min() < LEAST_OBSERVED:
@@ -63,12 +95,12 @@ def thin_evidence(uncertainty: Uncertainty) -> list[str]:
             f"{shots.describe(int(share.argmin()))}. "
             "Their ratios then change so sharply with depth that the search can miss. Count the fuller orders too."
         )
-    return said + (
-        _overweight_shot(uncertainty) + _errors_from_few_atoms(uncertainty) if signals.weighting == "errors" else []
-    )
+    if signals.weighting == "errors":
+        said += _overweight_shot(uncertainty, answer) + _errors_from_few_atoms(uncertainty, answer)
+    return said
 
 
-def _overweight_shot(uncertainty: Uncertainty) -> list[str]:
+def _overweight_shot(uncertainty: Uncertainty, answer: Answer) -> list[str]:
     """The fit passes through a value whose error is far too small, so its residual cannot betray it."""
     signals, shots = uncertainty.problem.signals, uncertainty.problem.shots
     relative = np.ma.masked_invalid(signals.sigma / signals.totals(signals.values))
@@ -79,13 +111,14 @@ def _overweight_shot(uncertainty: Uncertainty) -> list[str]:
         return []
     shot, column = np.unravel_index(excess.argmax(), excess.shape)
     return [
-        f"The depth rests on a few unusually small errors, most of all {signals.sigma[shot, column]:.3g} in the shot "
-        f"with {shots.describe(int(shot))}. If they are too small, as the spread of a few repeats can be by chance, "
-        "so is the depth's error. Correct them, or give every repeat as a shot and delete the error columns."
+        f"The {answer.noun} rests on a few unusually small errors, most of all {signals.sigma[shot, column]:.3g} in "
+        f"the shot with {shots.describe(int(shot))}. If they are too small, as the spread of a few repeats can be by "
+        f"chance, so is the {answer.noun}'s error. Correct them, or give every repeat as a shot and delete the error "
+        "columns."
     ]
 
 
-def _errors_from_few_atoms(uncertainty: Uncertainty) -> list[str]:
+def _errors_from_few_atoms(uncertainty: Uncertainty, answer: Answer) -> list[str]:
     """Errors that go as the root of their own values favour low ones, by one atom in each."""
     signals = uncertainty.problem.signals
     faint = signals.fractions() < FAINT
@@ -93,10 +126,11 @@ def _errors_from_few_atoms(uncertainty: Uncertainty) -> list[str]:
     values, one_atom = signals.values[filled], signals.sigma[filled] ** 2 / signals.values[filled]
     if values.size < FEW_SHOTS or values.max() < 3 * values.min() or one_atom.max() > 1.5 * one_atom.min():
         return []
-    bias = uncertainty.depth_shift(np.where(faint, -np.median(one_atom), 0))
-    if abs(bias) < uncertainty.errors["depth"] / 2:
+    bias = uncertainty.shift(np.where(faint, -np.median(one_atom), 0))
+    if abs(bias) < uncertainty.errors[uncertainty.problem.answer] / 2:
         return []
     return [
-        f"The errors go as the square root of values that hold few atoms, which biases the depth by about {bias:+.2g}. "
+        f"The errors go as the square root of values that hold few atoms, which biases the {answer.noun} by about "
+        f"{answer.amount(bias, '+.2g')}. "
         "Give the counts of each shot with no error columns, and the noise is taken from the model instead."
     ]

@@ -20,7 +20,9 @@ KNOWN_RANGES = {
     "power_offset": (-math.inf, math.inf, ""),  # its range depends on the scan
 }
 NARROWEST_WIDTH = 3e-6  # hbar K, far below any real cloud's: less is probably a temperature in kelvin
-MAY_BE_FREE = "depth", *KNOWN_RANGES, "acceleration", "atoms", "thermal_fraction"
+OF_A_DEPTH, OF_A_TUNE_OUT = ("depth",), ("wavelength", "slope", "floor", "curvature")
+ALWAYS_FREE = "depth", "wavelength", "slope"
+MAY_BE_FREE = *KNOWN_RANGES, "acceleration", "atoms", "thermal_fraction"
 MAY_BE_UNCERTAIN = *RANGES, "acceleration", "leak", "spacing", *KNOWN_RANGES
 
 
@@ -31,16 +33,17 @@ class Prior(NamedTuple):
     sigma: float
 
 
-def free_names(free: Any) -> tuple[str, ...]:
-    asked = [free] if isinstance(free, str) else list(free or ())
+def free_names(free: Any, own: tuple[str, ...] = OF_A_DEPTH) -> tuple[str, ...]:
+    """Return them in their usual order, which starts with the fit's `own`."""
+    asked, allowed = [free] if isinstance(free, str) else list(free or ()), (*own, *MAY_BE_FREE)
     for name in asked:
-        if name in MAY_BE_UNCERTAIN and name not in MAY_BE_FREE:
+        if name in MAY_BE_UNCERTAIN and name not in allowed:
             raise ValueError(
-                f"free must be one of {', '.join(map(repr, MAY_BE_FREE))}; got {name!r}, which a scan cannot fix. "
+                f"free must be one of {', '.join(map(repr, allowed))}; got {name!r}, which a scan cannot fix. "
                 "Give its error in uncertain=" + ", or for an ideal gas free the width" * (name == "temperature")
             )
-        one_of("free", name, MAY_BE_FREE)
-    return tuple(name for name in MAY_BE_FREE if name == "depth" or name in asked)
+        one_of("free", name, allowed)
+    return tuple(name for name in allowed if name in ALWAYS_FREE or name in asked)
 
 
 def known_value(name: str, value: Any, free: Collection[str]) -> float:

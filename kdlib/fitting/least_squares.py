@@ -75,6 +75,16 @@ class Problem:
         return axes(self.shots, self.depth_range, self.stated)
 
     @property
+    def answer(self) -> str:
+        """The parameter that the fit is for. It is the first of those that are free."""
+        return "wavelength" if self.shots.is_tuned else "depth"
+
+    @property
+    def strength(self) -> str:
+        """The parameter that is zero if there is nothing to find."""
+        return "slope" if self.shots.is_tuned else "depth"
+
+    @property
     def uncertain(self) -> dict[str, Prior]:
         return {name: self.priors[name] for name in self.free if name in self.priors}
 
@@ -176,7 +186,7 @@ class Problem:
             name: self.axes[name].scale / 3 for name in ("beta", "depth_spread", "acceleration") if name in self.free
         }
         at = at.updated({name: nudge[name] for name in nudge if not (getattr(at, name) or name in self.priors)})
-        at = at._replace(depth=max(at.depth, self.axes["depth"].scale / 100))
+        at = at.updated({self.strength: max(getattr(at, self.strength), self.axes[self.strength].scale / 100)})
         if "width" in self.free and not at.width:
             for factor in STARTING_WIDTHS:
                 yield at._replace(width=min(HOTTEST_START, factor * self.axes["width"].scale))

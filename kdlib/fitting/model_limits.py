@@ -5,45 +5,51 @@ from dataclasses import replace
 import numpy as np
 
 from ..experiment.solvers import THERMAL_TURN, quick
+from .answers import Answer
 from .uncertainty import Uncertainty
 
 WELL_FILLED = 0.1  # of the atoms; in an emptier order, the solver's error is smaller in proportion
 USUAL_ATOM_ERROR = 0.2  # of a number from absorption imaging
 
 
-def model_notes(uncertainty: Uncertainty) -> list[str]:
+def model_notes(uncertainty: Uncertainty, answer: Answer) -> list[str]:
     problem, at, notes = uncertainty.problem, uncertainty.best.at, []
-    signals = problem.signals
+    signals, rough = problem.signals, replace(problem, solver=quick)
+
+    def moves(shift: float, decimals: int = 2) -> str:
+        return f"the {answer.noun} by {answer.moved(shift, uncertainty.value, decimals)}"
+
     if at.trapped and at.acceleration:
         notes.append("A trapped cloud does not fall, so the acceleration has no effect. If it is let go, set released.")
-    if at.spacing:
+    if at.spacing and answer.is_a_depth:
         notes.append("The depth is in E_R of the stated spacing, so its error is that of U0 itself.")
     if not uncertainty.has_signal:
         return notes
     if not signals.normalised:
-        shift = abs(uncertainty.depth_shift(0.01 * signals.values)) / at.depth
-        notes.append(f"Fractions of all atoms rely on the atom number: 1% off in it moves the depth by {shift:.2%}.")
+        shift = uncertainty.shift(0.01 * signals.values)
+        notes.append(f"Fractions of all atoms rely on the atom number: 1% off in it moves {moves(shift)}.")
     if np.ptp(problem.shots.power) and "power_offset" not in problem.free and not at.power_offset:
-        rough, offset = replace(problem, solver=quick), at._replace(power_offset=0.01 * problem.shots.power.max())
-        change = signals.fractions(rough.model(offset)) - signals.fractions(rough.model(at))
-        shift = abs(uncertainty.depth_shift(np.nan_to_num(change) * signals.totals(signals.values))) / at.depth
+        shift = uncertainty.shift_by(rough, at._replace(power_offset=0.01 * problem.shots.power.max()))
         notes.append(
-            f"The power is taken to read 0 with no light: a power_offset of 1% of the largest would move the depth by "
-            f"{shift:.1%}."
+            "The power is taken to read 0 with no light: a power_offset of 1% of the largest would move "
+            f"{moves(shift, decimals=1)}."
         )
     if at.atoms * at.scattering_length and "atoms" not in problem.free:
-        rough, fewer = replace(problem, solver=quick), at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms)
-        shift = abs(rough.refine(fewer, steps=6).at.depth / rough.refine(at, steps=3).at.depth - 1)
+        fewer = rough.refine(at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms), steps=6).at
+        shift = getattr(fewer, problem.answer) - getattr(rough.refine(at, steps=3).at, problem.answer)
         notes.append(
-            f"The condensate's atom number is taken as exact: {USUAL_ATOM_ERROR:.0%} fewer would move the depth by "
-            f"{shift:.2%}. Give its error in uncertain=."
+            f"The condensate's atom number is taken as exact: {USUAL_ATOM_ERROR:.0%} fewer would move {moves(shift)}. "
+            "Give its error in uncertain=."
         )
     if at.atoms:
         worst_way = np.sign(uncertainty.best.jacobian[:, 0]).reshape(signals.values.shape)
         error = at.model_error * np.clip(uncertainty.model / WELL_FILLED, 0, 1)
-        shift = abs(uncertainty.depth_shift(error * worst_way * signals.totals(signals.values)))
+        shift = abs(uncertainty.shift(error * worst_way * signals.totals(signals.values)))
         if shift > uncertainty.total_error / 2:
-            notes.append(f"The solver's own error could move the depth by {shift:.1g}, which its error bar leaves out.")
+            amount = answer.amount(shift, ".1g")
+            notes.append(
+                f"The solver's own error could move the {answer.noun} by {amount}, which its error bar leaves out."
+            )
     return notes
 
 

@@ -33,7 +33,7 @@ def explains(problem: Problem, found: Findings) -> bool:
     if not matches(problem, found.cost):
         return False
     model = problem.shots.fractions(found.leader, solver=quick)
-    dark = problem.shots.fractions(found.leader._replace(depth=0), solver=quick)
+    dark = problem.shots.fractions(found.leader.updated({problem.strength: 0}), solver=quick)
     signals = problem.signals.counted_from(model)
     cost, cost_in_the_dark = (np.sum(signals.residuals(each) ** 2) for each in (model, dark))
     return bool(cost_in_the_dark > CLEAR_SIGNAL * cost) and not problem.exceeds_noise(cost / ROUGH_EXCESS)
@@ -86,7 +86,7 @@ def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tupl
     if problem.signals.weighting == "scatter":
         variance = max(best.cost / max(problem.dof, 1), ESTIMATE_ERROR**2)
     trial, minima, gaps = replace(problem, solver=quick), [], []
-    for start in sorted(starts, key=lambda start: start.depth):  # the cheapest first
+    for start in sorted(starts, key=problem.shots.greatest_depth):  # the cheapest first
         try:
             minima.append(trial.refine(start, steps=TRIAL_STEPS))
             if AFTER_TRIAL_STEPS.admits(minima[-1].cost / variance, best.cost / variance):
@@ -94,5 +94,5 @@ def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tupl
             if minima[-1].out_of_work:
                 raise OutOfWork
         except OutOfWork:
-            gaps.append(Gap(DESCENTS, start.depth))
+            gaps.append(Gap(DESCENTS, problem.shots.greatest_depth(start)))
     return minima, gaps

@@ -6,16 +6,22 @@ from typing import TYPE_CHECKING
 from ..display.tables import percent, with_error
 from ..lattice import RECOILS_PER_V_EFF
 from ..scans.scan import Scan
+from .answers import Answer
 from .comparison import ModelFit
 from .knowledge import MAY_BE_UNCERTAIN
 from .tolerance import Tolerance
 
 if TYPE_CHECKING:
     from .result import Fit
+    from .shared_result import Result
 
 Rows = Iterator[tuple[str, str]]
 WEIGHTINGS = {"errors": "the given errors", "counting": "counting statistics", "scatter": "the scatter"}
 SHOWN_IN = {
+    "wavelength": (1e9, "nm"),
+    "slope": (1e-9, "E_R per nm"),
+    "floor": (1, "E_R"),
+    "curvature": (1e-9, "per nm"),
     "width": (1, "ħK"),
     "beta": (1, "ħK"),
     "time_offset": (1e6, "µs"),
@@ -32,14 +38,7 @@ def depth_unit(scan: Scan) -> str:
     return "E_R per unit of power" if "power" in scan.table else "E_R"
 
 
-def table_rows(
-    fit: "Fit", tolerance: Tolerance | None, models: dict[str, ModelFit], of_another_gas: bool
-) -> list[tuple[str, str]]:
-    """`of_another_gas` says that the fit's own model is beyond the paper's `models`."""
-    return [*_answer(fit), *_assumptions(fit, tolerance), *_quality(fit, models, of_another_gas), *_data(fit)]
-
-
-def _answer(fit: "Fit") -> Rows:
+def depth_rows(fit: "Fit") -> Rows:
     unit, kilohertz = depth_unit(fit.scan), fit.lattice.recoil_frequency / 1e3
     yield from (("WARNING", warning) for warning in fit.warnings)
     for name, factor, suffix in (
@@ -54,26 +53,32 @@ def _answer(fit: "Fit") -> Rows:
         yield "error", f"{parts}, in quadrature"
 
 
-def _assumptions(fit: "Fit", tolerance: Tolerance | None) -> Rows:
+def assumption_rows(fit: "Result", tolerance: Tolerance | None, answer: Answer) -> Rows:
     for name, value in list(fit.values.items())[1:]:
         known = "" if name in fit.free else " (known)"
+        if name in ("slope", "floor") and "power" in fit.scan.table:
+            known = ", per unit of power"
         if name in fit.priors:
-            known = f" (stated as {_quantity(name, *fit.priors[name])})"
-        yield name, _quantity(name, value, fit.errors[name]) + known
+            known = f" (stated as {quantity(name, *fit.priors[name])})"
+        yield name, quantity(name, value, fit.errors[name]) + known
         if name == "width":
             centre, above = 1e9 * fit.lattice.temperature([value, value + fit.errors[name]])
             yield "temperature", f"{with_error(centre, above - centre)} nK{'' if fit.errors[name] else known}"
     if fit.condensate:
         yield "condensate", f"stated as {fit.condensate}: mu / h = {fit.condensate.mean_field(fit.lattice):.0f} Hz"
     if tolerance:
-        yield "holds for", tolerance.describe([*fit.free, *fit.priors], fit.lattice.spacing)
+        yield "holds for", tolerance.describe([*fit.free, *fit.priors], fit.lattice.spacing, answer.noun)
 
 
-def _quality(fit: "Fit", models: dict[str, ModelFit], of_another_gas: bool) -> Rows:
+def quality_row(fit: "Result") -> tuple[str, str]:
     words = f"rms residual {fit.rms:.2g}"
     if fit.chi_squared is not None:
         words += f", chi-squared {fit.chi_squared:.1f} for {fit.dof:.0f} degrees of freedom"
-    yield "quality", words
+    return "quality", words
+
+
+def model_rows(fit: "Fit", models: dict[str, ModelFit], of_another_gas: bool) -> Rows:
+    """`of_another_gas` says that the fit's own model is beyond the paper's `models`."""
     label = "paper's {} model" if of_another_gas else "{} model"
     for name, (depth, rms, shots) in models.items():
         only = f", on the {shots} shots with N v_eff ≤ 1/4" if name == "quadratic" else ""
@@ -87,22 +92,22 @@ def _quality(fit: "Fit", models: dict[str, ModelFit], of_another_gas: bool) -> R
         )
 
 
-def _data(fit: "Fit") -> Rows:
+def data_rows(fit: "Result") -> Rows:
     basis = "fractions of all atoms" if fit.of_all_atoms else "normalised over the observed orders"
     yield "data", f"{len(fit.scan)} shots, {basis}, weighted by {WEIGHTINGS[fit.weighting]}"
     yield "searched", f"{fit.depth_range[0]:.3g} to {fit.depth_range[1]:.4g} {depth_unit(fit.scan)}"
     yield from (("note", note) for note in (*fit.scan.notes, *fit.notes))
 
 
-def bases(fit: "Fit") -> dict[str, str]:
+def bases(fit: "Result") -> dict[str, str]:
     """Say of each parameter in the model whether it was exact, uncertain or free."""
     stated = {"spacing": fit.lattice.spacing} | (vars(fit.condensate) if fit.condensate else {}) | fit.values
     if not stated.get("thermal_fraction"):
         stated.pop("temperature", None)
     said = {}
-    for name in MAY_BE_UNCERTAIN:
+    for name in (*MAY_BE_UNCERTAIN, "floor", "curvature"):
         if name in fit.priors:
-            said[name] = f"{name} {_quantity(name, *fit.priors[name])}"
+            said[name] = f"{name} {quantity(name, *fit.priors[name])}"
         elif name in fit.free:
             said[name] = f"{name} free, so its error is among the statistics"
         elif stated.get(name):
@@ -110,6 +115,6 @@ def bases(fit: "Fit") -> dict[str, str]:
     return said
 
 
-def _quantity(name: str, value: float, error: float) -> str:
+def quantity(name: str, value: float, error: float) -> str:
     factor, unit = SHOWN_IN.get(name, (1, ""))
     return f"{with_error(value * factor, error * factor)} {unit}".strip()

@@ -4,7 +4,7 @@ Each pass assumes a cloud, screens a range of depths with it, and descends from 
 The minima of all the passes are then ranked, for `refinement` to settle with the verified model.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..display.progress import Progress
 from ..experiment.parameters import Parameters
+from ..experiment.shots import Shots
 from .axes import GRAVITY
 from .least_squares import Minimum, Problem
 from .screen import deepest, screen
@@ -80,6 +81,15 @@ class Findings:
         return self.minima[0].cost if self.minima else np.inf
 
 
+class Method(NamedTuple):
+    """How one kind of fit is searched."""
+
+    search: Callable[[Problem, Parameters, Progress], Findings]
+    weak_branch: Callable[[Problem, Parameters], Findings]  # only the lattices that are too weak to alias
+    deepest: Callable[[Shots], float]  # unless the user says how far to search
+    tied_sigmas: float  # by which a deeper minimum must beat a shallower one to be the answer
+
+
 def matches(problem: Problem, rough_cost: float) -> bool:
     """Whether the rough residuals have an rms under 1, which leaves another depth little to improve on."""
     return rough_cost < problem.signals.seen.sum()
@@ -94,10 +104,15 @@ def search(problem: Problem, known: Parameters, progress: Progress) -> Findings:
             if each.even_if_matched or not matches(problem, found.cost):
                 found = _explore(problem, known, found, each)
         if not found.minima:
-            return found + _last_resort(problem, known)
-    for name in ("beta", "acceleration"):  # a train's resonance is nearly even, so a descent may take the wrong side
+            return found + last_resort(problem, known)
+    return with_other_signs(problem, found)
+
+
+def with_other_signs(problem: Problem, found: Findings) -> Findings:
+    """A train's resonance is nearly even in the momentum and the fall, so a descent may take the wrong side."""
+    for name in ("beta", "acceleration"):
         if _wholly_free(problem, name):
-            found += _descend(problem, found.leader.updated({name: -getattr(found.leader, name)}))
+            found += descend(problem, found.leader.updated({name: -getattr(found.leader, name)}))
     return found
 
 
@@ -130,18 +145,23 @@ def _with_fitted_parameters(problem: Problem, known: Parameters, found: Findings
 
 
 def _with_trial_clouds(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
-    """Try clouds so far from a cold one at rest that a descent may not get there."""
     high = max(NEARBY_FACTOR * found.leader.depth, deepest(problem.shots, TRIAL_RIPPLES))
+    for what, cloud in trial_clouds(problem, known):
+        yield Pass(what, cloud, high)
+
+
+def trial_clouds(problem: Problem, known: Parameters) -> Iterator[tuple[str, Parameters]]:
+    """Yield clouds so far from a cold one at rest that a descent may not get there, each with its kind."""
     if _wholly_free(problem, "width"):
         for width in sorted({min(HOTTEST_TRIAL, factor * problem.axes["width"].scale) for factor in TRIAL_WIDTHS}):
-            yield Pass("warm clouds", known._replace(width=width), high)
+            yield "warm clouds", known._replace(width=width)
     if _wholly_free(problem, "beta"):
         for beta in TRIAL_BETAS:
-            yield Pass("moving clouds", known._replace(beta=beta), high)
+            yield "moving clouds", known._replace(beta=beta)
     if _wholly_free(problem, "acceleration"):
         falls = np.clip(problem.axes["acceleration"].scale * np.array(TRIAL_FALLS), -GRAVITY, GRAVITY)
         for fall in dict.fromkeys([*falls.tolist(), -GRAVITY, GRAVITY]):
-            yield Pass("falling clouds", known._replace(acceleration=fall), high)
+            yield "falling clouds", known._replace(acceleration=fall)
 
 
 def _wholly_free(problem: Problem, name: str) -> bool:
@@ -163,7 +183,8 @@ def rank(problem: Problem, found: Findings) -> list[Parameters]:
 
 def is_apart(problem: Problem, at: Parameters, others: Iterable[Parameters]) -> bool:
     """Whether `at` lies in another fringe than all the `others`."""
-    return all(abs(at.depth - other.depth) > SAME_MINIMUM * problem.axes["depth"].scale for other in others)
+    margins = {name: SAME_MINIMUM * problem.axes[name].scale for name in (problem.answer, problem.strength)}
+    return all(any(abs(getattr(at, x) - getattr(other, x)) > margins[x] for x in margins) for other in others)
 
 
 def weak_branch(problem: Problem, at: Parameters) -> Findings:
@@ -171,9 +192,9 @@ def weak_branch(problem: Problem, at: Parameters) -> Findings:
     return _explore(problem, at, Findings(), Pass("weak lattices", at, deepest(problem.shots, WEAK_RIPPLES)))
 
 
-def _last_resort(problem: Problem, known: Parameters) -> Findings:
+def last_resort(problem: Problem, known: Parameters) -> Findings:
     """The work paid for no descent, but there must be an answer to warn about. A weak lattice costs least."""
-    start = next(problem.starts(known._replace(depth=problem.axes["depth"].scale)))
+    start = next(problem.starts(known.updated({problem.strength: problem.axes[problem.strength].scale})))
     return Findings(minima=(problem.within(WorkBudget()).refine(start, rough=True, steps=1),))
 
 
@@ -193,7 +214,7 @@ def _explore(problem: Problem, known: Parameters, found: Findings, each: Pass) -
         if _worth_a_descent(problem, candidate, found):
             found += Findings(tried=(candidate,))
             for start in problem.starts(cloud._replace(depth=depth)):
-                found += _descend(problem, start)
+                found += descend(problem, start)
     return found
 
 
@@ -210,9 +231,13 @@ def _worth_a_descent(problem: Problem, candidate: Parameters, found: Findings) -
     return BEFORE_DESCENT.admits(float(np.sum(residuals**2)), found.cost)
 
 
-def _descend(problem: Problem, start: Parameters) -> Findings:
+def descend(problem: Problem, start: Parameters) -> Findings:
+    gap = Gap(DESCENTS, problem.shots.greatest_depth(start))
     try:
         minimum = problem.within(problem.budget.share(DESCENT_SHARE)).refine(start, rough=True)
     except OutOfWork:
-        return Findings(gaps=(Gap(DESCENTS, start.depth),))
-    return Findings(minima=(minimum,), gaps=(Gap(DESCENTS, start.depth),) if minimum.out_of_work else ())
+        return Findings(gaps=(gap,))
+    return Findings(minima=(minimum,), gaps=(gap,) if minimum.out_of_work else ())
+
+
+FOR_A_DEPTH = Method(search, weak_branch, deepest, tied_sigmas=2)

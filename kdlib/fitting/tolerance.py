@@ -1,4 +1,4 @@
-"""How much mean field, tilt and width a depth that was fitted without them can bear."""
+"""How much mean field, tilt and width an answer that was fitted without them can bear."""
 
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -30,7 +30,7 @@ FIRST_PHASE, RUNG = 0.02, 1.6  # radians over the longest shot, where each ladde
 
 
 class Tolerance(NamedTuple):
-    """Each alone moves the depth by its error bar. It is the largest that was tried, if none does so.
+    """Each alone moves the answer by its error bar. It is the largest that was tried, if none does so.
 
     None means that it was fitted, or would take too long to find. The tilt and the width add to any that were given.
     """
@@ -39,7 +39,7 @@ class Tolerance(NamedTuple):
     tilt: float | None  # degrees; 90 if even a vertical lattice would do
     width: float | None  # hbar K
 
-    def describe(self, fitted: Collection[str], spacing: float) -> str:
+    def describe(self, fitted: Collection[str], spacing: float, noun: str = "depth") -> str:
         """Return the words for a table. What was `fitted` needs none."""
         parts = [f"a mean field mu / h {_under(self.mean_field, 'Hz')}"]
         if "acceleration" not in fitted:
@@ -50,7 +50,7 @@ class Tolerance(NamedTuple):
                 radius = WIDTH_BY_RADIUS * spacing / (2 * np.pi * self.width)
                 parts[-1] += f" (a condensate over {_rounded(radius * 1e6)} µm in radius)"
         remedy = " Call tolerance() with enough effort for what is not known." * any(UNKNOWN in part for part in parts)
-        advice = "Past these, the depth leaves its error bar: give condensate= or acceleration=."
+        advice = f"Past these, the {noun} leaves its error bar: give condensate= or acceleration=."
         return f"{', '.join(parts)}. {advice}{remedy}"
 
 
@@ -71,14 +71,14 @@ def tolerance(problem: Problem, best: Parameters, error: float, work: float) -> 
 
     def sigmas(without: Floats, changed: Floats) -> float:
         step = minimum.response(signals.residuals(without) - signals.residuals(changed))
-        shift = step[0] * problem.axes["depth"].scale
+        shift = step[0] * problem.axes[problem.answer].scale
         if len(problem.free) > 1 and abs(shift) > WORTH_A_REFIT * error:  # free parameters can bend the answer
             values = np.nan_to_num(signals.fractions(model + changed - without)) * signals.totals(signals.values)
             moved = zip(problem.free, -step, strict=True)
             start = best.updated({name: problem.axes[name].moved(getattr(best, name), x) for name, x in moved})
             with suppress(OutOfWork):
                 refit = replace(problem, signals=replace(signals, values=values), budget=refits).refine(start, steps=8)
-                shift = max(abs(shift), abs(refit.at.depth - best.depth))
+                shift = max(abs(shift), abs(getattr(refit.at, problem.answer) - getattr(best, problem.answer)))
         return abs(float(shift)) / error
 
     def within_the_work(find: Callable[[Problem, Parameters, Sigmas], float], *clouds: Parameters) -> float | None:
@@ -96,7 +96,8 @@ def tolerance(problem: Problem, best: Parameters, error: float, work: float) -> 
 def _mean_field(problem: Problem, at: Parameters, sigmas: Sigmas) -> float:
     ladder = _ladder(FIRST_PHASE / (2 * np.pi * problem.shots.duration), DENSEST)
     solver = partial(_uniform_gases, MEAN_OF_PEAK * np.r_[0, ladder])
-    ideal, *dense = problem.shots.fractions(at, np.full(ladder.size + 1, at.depth), solver, problem.budget.spend)
+    shots, at = problem.shots.at_one_depth(at)
+    ideal, *dense = shots.fractions(at, np.full(ladder.size + 1, at.depth), solver, problem.budget.spend)
     return _first_crossing(ladder, lambda rung: sigmas(ideal, dense[rung])) / problem.shots.half_talbot_time
 
 

@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from ..checks import Floats
+from ..experiment.parameters import Parameters
 from .least_squares import Minimum, Problem
 
 DETECTION = 3  # sigma that a signal must reach
@@ -46,35 +47,52 @@ class Uncertainty:
         sigmas |= dict(zip(self.free, self.sigmas, strict=True))
         errors = {name: self._error(name, sigma) for name, sigma in sigmas.items()}
         if not self.has_signal:  # the cost is far from a parabola here
-            errors["depth"] = self._depth_at(1) - self.best.at.depth
+            answer, strength = self.problem.answer, self.problem.strength
+            errors[answer] = self.problem.axes[answer].high - self.problem.axes[answer].low  # a zero may be anywhere
+            errors[strength] = self._strength_at(1) - getattr(self.best.at, strength)
         return errors
 
     @cached_property
     def systematics(self) -> dict[str, float]:
-        """What each uncertain parameter adds to the depth's error, in quadrature, as they are let go in turn."""
+        """What each uncertain parameter adds to the answer's error, in quadrature, as they are let go in turn."""
         names = list(self.problem.uncertain)
         variances = [self._covariance(self.free + names[:count])[0, 0] for count in range(len(names) + 1)]
-        shares = np.sqrt(np.diff(np.maximum.accumulate(variances))) * self.problem.axes["depth"].scale
+        shares = np.sqrt(np.diff(np.maximum.accumulate(variances))) * self._scale
         return dict(zip(names, shares.tolist(), strict=True))
 
     @property
+    def value(self) -> float:
+        """Of the answer."""
+        return getattr(self.best.at, self.problem.answer)
+
+    @property
+    def _scale(self) -> float:
+        return self.problem.axes[self.problem.answer].scale
+
+    @property
     def total_error(self) -> float:
-        return float(np.linalg.norm([self.errors["depth"], *self.systematics.values()]))
+        return float(np.linalg.norm([self.errors[self.problem.answer], *self.systematics.values()]))
 
     @cached_property
     def upper_limit(self) -> float | None:
-        return None if self.has_signal else self._depth_at(2)
+        return None if self.has_signal else self._strength_at(2)
 
     def threshold(self, sigmas: float) -> float:
         """Return the rise in cost at so many `sigmas`, allowing for noise estimated from few points."""
         widened = stats.t.isf(stats.norm.sf(sigmas), self.problem.scatter_dof) if self.unstated else sigmas
         return self.variance * widened**2
 
-    def depth_shift(self, change: Floats) -> float:
-        """Return how far the depth would move, to first order, if `change` were added to the measured values."""
+    def shift(self, change: Floats) -> float:
+        """Return how far the answer would move, to first order, if `change` were added to the measured values."""
         signals = self.problem.signals
         moved = replace(signals, values=signals.values + change * signals.seen).residuals(self.model)
-        return float(-self.best.response(moved - signals.residuals(self.model))[0] * self.problem.axes["depth"].scale)
+        return float(-self.best.response(moved - signals.residuals(self.model))[0] * self._scale)
+
+    def shift_by(self, problem: Problem, truth: Parameters) -> float:
+        """Return the `shift` if the data came from `truth`, by the model of `problem`, and not from the best fit."""
+        signals = self.problem.signals
+        change = signals.fractions(problem.model(truth)) - signals.fractions(problem.model(self.best.at))
+        return self.shift(np.nan_to_num(change) * signals.totals(signals.values))
 
     def _covariance(self, names: Sequence[str]) -> Floats:
         """Return that of the optimiser's variables for `names`, with every other parameter held."""
@@ -108,12 +126,16 @@ class Uncertainty:
         below, above = (min(axis.outward(axis.inward(value) + step), axis.high) for step in (-sigma, sigma))
         return (above - below) / 2 if below > 0 else max(above - value, value)
 
-    def _rise(self, depth: float, free: tuple[str, ...]) -> float:
-        if (depth, free) not in self._rises:  # the error and the upper limit climb by the same steps
-            others = replace(self.problem, free=tuple(name for name in free if name in self.problem.free))
-            without = others.refine(self.best.at._replace(depth=depth))
-            self._rises[depth, free] = np.sum(without.residuals**2) - np.sum(self.best.residuals**2)
-        return self._rises[depth, free]
+    def _rise(self, strength: float, free: tuple[str, ...]) -> float:
+        if (strength, free) not in self._rises:  # the error and the upper limit climb by the same steps
+            problem, at = self.problem, self.best.at.updated({self.problem.strength: strength})
+            mimics = [name for name in free if name in problem.free]
+            if problem.shots.is_tuned:  # a depth that never changes has no zero, whether or not a floor was asked for
+                before, after = (np.mean(each.depth_at(problem.shots.wavelength) ** 2) for each in (self.best.at, at))
+                mimics, at = [*mimics, "floor"], at._replace(floor=np.sqrt(max(at.floor**2 + before - after, 0)))
+            without = replace(problem, free=tuple(mimics)).refine(at)
+            self._rises[strength, free] = np.sum(without.residuals**2) - np.sum(self.best.residuals**2)
+        return self._rises[strength, free]
 
     def _has_signal(self) -> bool:
         # A background, or a cloud hot enough to fill several zones, can mimic diffracted atoms.
@@ -123,12 +145,12 @@ class Uncertainty:
             self._rise(0, mimics) > self.threshold(DETECTION) or self.problem.signals.rms(self.model) > UNEXPLAINED_RMS
         )
 
-    def _depth_at(self, sigmas: float) -> float:
-        """Return the first depth above the best at which the cost has risen by so many `sigmas`."""
-        axis, low = self.problem.axes["depth"], self.best.at.depth
+    def _strength_at(self, sigmas: float) -> float:
+        """Return the first depth, or slope, above the best at which the cost has risen by so many `sigmas`."""
+        axis, low = self.problem.axes[self.problem.strength], getattr(self.best.at, self.problem.strength)
 
-        def excess(depth: float) -> float:
-            return self._rise(depth, ("background",)) - self.threshold(sigmas)
+        def excess(strength: float) -> float:
+            return self._rise(strength, ("background",)) - self.threshold(sigmas)
 
         step = axis.scale / 64
         while low < axis.high:
@@ -139,10 +161,11 @@ class Uncertainty:
         return axis.high
 
     def rivals(self, others: list[Minimum]) -> list[float]:
-        """Return the depths of separate minima that the data do not rule out."""
-        depths = [self.best.at.depth]
+        """Return the answers of separate minima that the data do not rule out."""
+        answers = [self.value]
         for other in sorted(others, key=lambda minimum: minimum.cost):
-            apart = all(abs(other.at.depth - depth) > 2 * self.total_error for depth in depths)
+            rival = getattr(other.at, self.problem.answer)
+            apart = all(abs(rival - answer) > 2 * self.total_error for answer in answers)
             if apart and other.cost - self.best.cost < self.threshold(RIVAL_SIGMAS):
-                depths.append(other.at.depth)
-        return sorted(depths[1:])
+                answers.append(rival)
+        return sorted(answers[1:])

@@ -6,9 +6,12 @@ import numpy as np
 
 from ..lattice import RECOILS_PER_V_EFF
 from .advice import Advice, advise
+from .answers import Answer
 from .data_warnings import outlying_shot, thin_evidence
+from .knowledge import OF_A_DEPTH, OF_A_TUNE_OUT
 from .least_squares import Minimum, Problem
-from .search import Gap, weak_branch
+from .report import quantity
+from .search import Gap, Method
 from .uncertainty import DETECTION, RIVAL_SIGMAS, Uncertainty
 from .work import OutOfWork, WorkBudget
 
@@ -22,37 +25,41 @@ DISGUISE_PULSES, DISGUISE_V_EFF = 4, 1 / 4
 DISGUISE_RMS = 2  # times the best; the weak lattice may be moving or mistimed, which a width only imitates
 STRONG_CORRELATION = 0.95
 
+
 MORE_WORK = "Narrow depth_range, or allow more work with a larger effort."
 
 
 def fit_warnings(
-    uncertainty: Uncertainty, others: list[Minimum], rivals: list[float], unit: str, budget: WorkBudget
+    uncertainty: Uncertainty,
+    others: list[Minimum],
+    rivals: list[float],
+    answer: Answer,
+    method: Method,
+    budget: WorkBudget,
 ) -> list[str]:
-    """Return the warnings, the gravest first. `others` are the runners-up, and `unit` is the depth's."""
-    problem, best, said = uncertainty.problem, uncertainty.best, outlying_shot(uncertainty, others, unit)
+    """Return the warnings, the gravest first. `others` are the runners-up."""
+    problem, best, unit = uncertainty.problem, uncertainty.best, answer.depth_unit
+    said = outlying_shot(uncertainty, others, answer)
     misfit, explanations, advice = _misfit(uncertainty), list[str](), Advice(None, [])
     if uncertainty.has_signal:
-        explanations, advice = _other_explanations(uncertainty, problem.within(budget), unit, bool(misfit))
+        explanations, advice = _other_explanations(uncertainty, problem.within(budget), answer, method, bool(misfit))
     if misfit:
         low, high = problem.depth_range
         said.append(
             f"The fit is poor: {misfit}.{_camera_noise(uncertainty, advice)} "
-            "The errors are widened, but a wrong model can shift the depth by more. "
+            f"The errors are widened, but a wrong model can shift the {answer.noun} by more. "
             f"Check the atom, the spacing and the times, and that the depth lies in the range searched "
             f"({low:.4g} to {high:.4g} {unit})."
         )
         if not any(k % 2 for column in problem.shots.columns for k in column) and len(problem.shots.columns) > 1:
             said[-1] += " No order is odd: if the labels are photon recoils, halve them."
     if not uncertainty.has_signal:
-        held = " if the other parameters are as fitted" if len(problem.free) > 1 else ""
-        said.append(
-            "The data show no signal: they fit about as well with no lattice. The upper limit on the depth "
-            f"is {uncertainty.upper_limit:.3g} {unit} at 95% confidence{held}."
-        )
+        said.append(_no_signal(uncertainty, unit))
     if rivals:
+        more = "with fewer or shorter pulses" + ", or at other wavelengths" * problem.shots.is_tuned
         said.append(
-            f"The depth is ambiguous: a rival minimum at {', '.join(f'{depth:.4g}' for depth in rivals)} {unit} "
-            "fits about as well. Add shots with fewer or shorter pulses, or narrow depth_range."
+            f"The {answer.noun} is ambiguous: a rival minimum at {answer.at(*rivals)} "
+            f"fits about as well. Add shots {more}, or narrow depth_range."
         )
     if problem.shots.t_on.max() > LONGEST_LIKELY_PULSE and not best.at.beta:
         said.append(
@@ -63,8 +70,24 @@ def fit_warnings(
     elif not best.settled:
         said.append("The optimiser did not settle, so the values may be off. Free fewer parameters.")
     if uncertainty.has_signal:
-        said += thin_evidence(uncertainty) + explanations + _parameter_doubts(uncertainty) + _disputed(uncertainty)
+        said += thin_evidence(uncertainty, answer) + explanations
+        said += _parameter_doubts(uncertainty) + _disputed(uncertainty)
     return said
+
+
+def _no_signal(uncertainty: Uncertainty, unit: str) -> str:
+    problem, limit = uncertainty.problem, uncertainty.upper_limit or 0
+    if problem.shots.is_tuned:
+        return (
+            "The data show no signal, and so no zero: they fit about as well with a depth that does not change with "
+            f"the wavelength. The slope is under about {limit / 1e9:.2g} {unit.replace('E_R', 'E_R per nm')}. "
+            "Scan wider, or use more light."
+        )
+    held = " if the other parameters are as fitted" if len(problem.free) > 1 else ""
+    return (
+        "The data show no signal: they fit about as well with no lattice. The upper limit on the depth "
+        f"is {limit:.3g} {unit} at 95% confidence{held}."
+    )
 
 
 def not_searched(gaps: list[Gap], unit: str) -> str:
@@ -90,7 +113,8 @@ def _misfit(uncertainty: Uncertainty) -> str:
 
 
 def _has_pattern(uncertainty: Uncertainty) -> bool:
-    ordered = uncertainty.residuals[np.argsort(uncertainty.problem.shots.exposure, kind="stable")]
+    shots = uncertainty.problem.shots
+    ordered = uncertainty.residuals[np.lexsort([shots.wavelength] * shots.is_tuned + [shots.exposure])]
     return bool(np.sum(ordered[1:] * ordered[:-1]) / np.sum(ordered**2) > PATTERN_SIGMAS / np.sqrt(uncertainty.dof))
 
 
@@ -106,32 +130,36 @@ def _camera_noise(uncertainty: Uncertainty, advice: Advice) -> str:
 
 
 def _other_explanations(
-    uncertainty: Uncertainty, problem: Problem, unit: str, misfit: bool
+    uncertainty: Uncertainty, problem: Problem, answer: Answer, method: Method, misfit: bool
 ) -> tuple[list[str], Advice]:
     """Run the checks that need the model at other parameters, as far as the budget of `problem` allows."""
     said, skipped = [], []
     try:
-        said += _weak_lattice_in_disguise(uncertainty, problem.within(problem.budget.share(1 / 2)), unit)
+        said += _weak_lattice_in_disguise(uncertainty, problem.within(problem.budget.share(1 / 2)), answer, method)
     except OutOfWork:
         skipped.append("a weak lattice with a warm cloud")
     advice = advise(uncertainty, problem, misfit)
-    said += advice.said
+    said += advice.said(answer.noun)
     if skipped := skipped + advice.unchecked:
         said.append(f"Within its limit of work, the fit could not check for {' or '.join(skipped)}. {MORE_WORK}")
     return said, advice
 
 
-def _weak_lattice_in_disguise(uncertainty: Uncertainty, problem: Problem, unit: str) -> list[str]:
+def _weak_lattice_in_disguise(uncertainty: Uncertainty, problem: Problem, answer: Answer, method: Method) -> list[str]:
     """Some deep lattices answer a train slowly, and then mimic a weak one that is warm, moving or mistimed."""
     at, shots = uncertainty.best.at, problem.shots
-    if shots.pulses.max() < DISGUISE_PULSES or at.depth * shots.power.max() / RECOILS_PER_V_EFF < DISGUISE_V_EFF:
+    depth = shots.greatest_depth(at)
+    if shots.pulses.max() < DISGUISE_PULSES or depth * shots.power.max() / RECOILS_PER_V_EFF < DISGUISE_V_EFF:
         return []
-    found = weak_branch(replace(problem, free=("depth", "width"), priors={}), at.plane_wave())
+    free = *(name for name in problem.free if name in (*OF_A_DEPTH, *OF_A_TUNE_OUT)), "width"
+    found = method.weak_branch(replace(problem, free=free, priors={}), at.plane_wave())
     weak, allowed = found.leader if found.minima else at, DISGUISE_RMS * problem.signals.rms(uncertainty.model)
-    if weak.depth <= at.depth / 2 and problem.signals.rms(problem.model(weak)) <= allowed:
+    if shots.greatest_depth(weak) <= depth / 2 and problem.signals.rms(problem.model(weak)) <= allowed:
+        zero = f", and a zero at {answer.at(weak.wavelength)}," * shots.is_tuned
         return [
-            f"The depth is ambiguous: a rival weak lattice of {weak.depth:.3g} {unit} with a warm cloud fits nearly as "
-            "well. If the lattice is known to be weak, give depth_range and free the width."
+            f"The {answer.noun} is ambiguous: a rival weak lattice of {shots.greatest_depth(weak):.3g} "
+            f"{answer.depth_unit} with a warm cloud{zero} fits nearly as well. "
+            "If the lattice is known to be weak, give depth_range and free the width."
         ]
     if found.gaps:
         raise OutOfWork
@@ -146,19 +174,26 @@ def _parameter_doubts(uncertainty: Uncertainty) -> list[str]:
     for i, name in enumerate(free):
         axis, value, error = problem.axes[name], getattr(uncertainty.best.at, name), uncertainty.errors[name]
         span = axis.inward(axis.high) - axis.inward(axis.low)
-        if error > value / DETECTION if name == "depth" else uncertainty.sigmas[i] > span / 4:
-            said.append(f"The data leave {name} unconstrained: {value:.3g} ± {error:.2g}.")
+        if error > value / DETECTION if name == problem.strength else uncertainty.sigmas[i] > span / 4:
+            said.append(f"The data leave {name} unconstrained: {quantity(name, value, error)}.")
         touching = min(0.02 * uncertainty.sigmas[i] + 1e-6, 0.01)  # the optimiser stays just inside its bounds
-        for bound in (axis.low, axis.high):
+        for bound in (axis.high,) if name == "floor" else (axis.low, axis.high):  # no floor is what one hopes for
             if abs(axis.inward(value) - axis.inward(bound)) < touching:
-                said.append(f"The value of {name} is at its bound of {bound:.3g}, so its error is one-sided.")
+                said.append(
+                    f"The value of {name} is at its bound of {quantity(name, bound, 0)}, so its error is one-sided."
+                )
         said += [
             f"The values of {name} and {free[j]} are strongly correlated ({uncertainty.correlation[i, j]:+.3f}): "
             "the data fix little more than a combination of them. Measure one separately and fix it."
             for j in range(i + 1, len(free))
-            if abs(uncertainty.correlation[i, j]) > STRONG_CORRELATION
+            if abs(uncertainty.correlation[i, j]) > STRONG_CORRELATION and _matters(problem, name, free[j])
         ]
     return said
+
+
+def _matters(problem: Problem, first: str, second: str) -> bool:
+    """A tune-out needs only its zero. That is tied to the slope in any one-sided scan, which has its own warning."""
+    return not problem.shots.is_tuned or (first == "wavelength" and second != "slope")
 
 
 def _disputed(uncertainty: Uncertainty) -> list[str]:

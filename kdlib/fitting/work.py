@@ -63,5 +63,5 @@ def refuse_if_too_slow(shots: Shots, effort: float, at: Parameters) -> None:
 def _one_run(shots: Shots, at: Parameters) -> float:
     """Return the work of a condensate's quick model, at a depth that takes the longest shot to its first dip."""
     tally = WorkBudget()
-    shots.fractions(at, FIRST_DIP / shots.exposure.max(), dry_run, tally.spend)
+    shots.fractions(at._replace(wavelength=0.0), FIRST_DIP / shots.exposure.max(), dry_run, tally.spend)
     return tally.spent

@@ -1,0 +1,33 @@
+"""How the warnings and notes speak of what a fit is for: a depth, or a tune-out wavelength."""
+
+from typing import NamedTuple
+
+
+class Answer(NamedTuple):
+    noun: str
+    unit: str  # in which it is shown
+    depth_unit: str
+    factor: float = 1  # from the fit's unit to that
+    figures: int = 4
+
+    @property
+    def is_a_depth(self) -> bool:
+        return self.unit == self.depth_unit
+
+    def at(self, *values: float) -> str:
+        return f"{', '.join(f'{self.factor * value:.{self.figures}g}' for value in values)} {self.unit}"
+
+    def moved(self, shift: float, value: float, decimals: int = 2) -> str:
+        """Return the size of a shift: as a share of a depth, or in picometres."""
+        return f"{abs(shift / value):.{decimals}%}" if self.is_a_depth else f"{abs(shift) * 1e12:.2g} pm"
+
+    def amount(self, shift: float, spec: str) -> str:
+        return f"{shift:{spec}}" if self.is_a_depth else f"{shift * 1e12:{spec}} pm"
+
+
+def a_depth(unit: str) -> Answer:
+    return Answer("depth", unit, unit)
+
+
+def a_tune_out(depth_unit: str) -> Answer:
+    return Answer("zero", "nm", depth_unit, factor=1e9, figures=8)

@@ -17,7 +17,7 @@ from kdlib.scans.headers import order_label
 
 NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
 README_FIGURE, README_PICTURE = "figure_5", Path(__file__).with_name("carpet.png")
-RUBIDIUM = kd.Lattice("Rb87", wavelength=1064e-9)
+RUBIDIUM, ATOMS = kd.Lattice("Rb87", wavelength=1064e-9), 3000
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
@@ -38,13 +38,32 @@ def write_examples() -> None:
     result = kd.simulate(settings, RUBIDIUM, 0.5, condensate=condensate)
     truth = "depth=0.5 from a released condensate of 100000 atoms in a 40 by 60 Hz trap"
     write_example("condensate", settings, result, truth, rng)
+    write_tune_out(np.random.default_rng(1))
+
+
+def write_tune_out(rng: np.random.Generator) -> None:
+    zero, slope, floor, tables = 790.01858, 6, 0.06, []
+    settings = pd.DataFrame({"pulses": [4, 8, 12], "pulse_us": 33.98, "gap_us": 33.98})
+    for nanometres in (np.linspace(789.93, 790.11, 10) + rng.normal(0, 0.002, 10)).round(5):
+        depth = np.hypot(slope * (nanometres - zero), floor)
+        result = kd.simulate(settings, kd.Lattice("Rb87", wavelength=nanometres * 1e-9), depth)
+        tables.append(pd.DataFrame({"wavelength_nm": nanometres, **settings, **counts(result, rng)}))
+    truth = f"zero={zero} nm slope={slope} E_R/nm floor={floor} E_R"
+    write_table("tune_out", pd.concat(tables), f"Rb-87 with {ATOMS} atoms a shot and {truth}")
 
 
 def write_example(name: str, settings: dict, result: kd.Populations, truth: str, rng: np.random.Generator) -> None:
-    counts = {f"n_{order_label(k)}": rng.poisson(3000 * result.order(k)) for k in range(-2, 3)}
-    table = pd.DataFrame(settings | counts).to_csv(index=False, lineterminator="\n")
-    comment = f"# Simulated: Rb-87 at 1064 nm with 3000 atoms a shot and {truth}\n"
-    (NOTEBOOKS / "examples" / f"simulated_{name}.csv").write_text(comment + table, newline="")
+    table = pd.DataFrame(settings | counts(result, rng))
+    write_table(name, table, f"Rb-87 at 1064 nm with {ATOMS} atoms a shot and {truth}")
+
+
+def counts(result: kd.Populations, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    return {f"n_{order_label(k)}": rng.poisson(ATOMS * result.order(k)) for k in range(-2, 3)}
+
+
+def write_table(name: str, table: pd.DataFrame, about: str) -> None:
+    text = f"# Simulated: {about}\n" + table.to_csv(index=False, lineterminator="\n")
+    (NOTEBOOKS / "examples" / f"simulated_{name}.csv").write_text(text, newline="")
 
 
 def provenance(notebook: nbformat.NotebookNode) -> dict[str, str]:

@@ -92,7 +92,7 @@ class CloudInputs:
         errors = {"acceleration": fall_error, "leak": self.leak_error / 100, "spacing": self.spacing_error * 1e-9}
         if self.condensate:
             errors |= {"atoms": self.atoms * self.atoms_error / 100, "thermal_fraction": self.thermal_error / 100}
-        uncertain = {name: error for name, error in errors.items() if name not in self.free}
+        uncertain = {name: error for name, error in errors.items() if error and name not in self.free}
         return {"acceleration": constants.g * math.sin(tilt), "leak": self.leak / 100, "uncertain": uncertain}
 
 

@@ -28,6 +28,13 @@ def _menu() -> Menu:
 
     menu = {"leave out": {"": "ignore"}, "pulses": {"": "pulses"}}
     menu |= {"pulse length": timed("pulse"), "gap": timed("gap"), "power": {"any unit": "power"}}
+    for name, units in (
+        ("wavelength", ("nm", "µm", "m")),
+        ("frequency", ("THz", "GHz", "MHz", "Hz")),
+        ("detuning", ("GHz", "MHz", "THz", "pm", "nm")),
+        ("reference", ("nm", "THz")),
+    ):
+        menu[name] = {unit: f"{name}_{unit.replace('µ', 'u')}" for unit in units}
     menu["order 0"] = measured("0")
     for k in range(1, ORDERS_OFFERED + 1):
         menu |= {f"order +{k}": measured(f"p{k}"), f"order −{k}": measured(f"m{k}")}
@@ -73,7 +80,7 @@ class ColumnView(widgets.VBox):
         self._menu = MENU if offered else MENU | {name: {"": name}}
         self._select(*next((m, u) for m, units in self._menu.items() for u in units if units[u] == name))
         self.meaning.tooltip, self.unit.tooltip = (f"{what} of column {column.title}" for what in ("meaning", "unit"))
-        cells = (f"{cell:.8g}" if isinstance(cell, float) else cell for cell in column.cells[:ROWS_SHOWN])
+        cells = (f"{cell:.12g}" if isinstance(cell, float) else cell for cell in column.cells[:ROWS_SHOWN])
         header = escape(column.header[:100])
         lines = [f'<b title="{header}">{header or "<i>no header</i>"}</b>', *(escape(cell[:40]) for cell in cells)]
         self.cells.value = f'<div class="tex2jax_ignore mathjax_ignore">{"<br>".join(lines)}</div>'
@@ -103,14 +110,14 @@ class ColumnMenus(widgets.VBox):
     value = traitlets.Any(None)
     asking = traitlets.Bool(False)  # whether a file has just come with a doubt
 
-    def __init__(self, start_reading: Callable[..., Any], file: Any, **options: Any) -> None:
+    def __init__(self, start_reading: Callable[..., Any], file: Any, *, tuned: bool = False, **options: Any) -> None:
         self._start_reading, self._file, self._options = start_reading, file, options
         self._reading: Any = None
         self._remembered: dict[frozenset[tuple[str, ...]], Any] = {}  # the last reading with each set of headers
         self._entries: list[Entry] = []
         self._orders: dict[str, Any] = {}  # guessed from the names of the files
         self._loading = False
-        self.settings = SettingsBoxes()
+        self.settings = SettingsBoxes(tuned)
         self.views, self.words = widgets.HBox().add_class("kd-columns"), widgets.HTML(layout={"flex": "1"})
         self.accept = button("The menus are right", self._declare, button_style="warning")
         super().__init__([self.views, row(self.words, self.accept)])

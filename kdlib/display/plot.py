@@ -174,6 +174,13 @@ class Plot:
             else self.figure.legend(handles=handles, loc="outside lower center", ncols=columns)
         )
 
+    def hold_limits(self, panels: str) -> None:
+        """Fit the axes to what is drawn now, and keep them there as more is added."""
+        for axes in map(self.panels.__getitem__, panels):
+            axes.relim()
+            axes.autoscale()
+            axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+
     def clear(self) -> None:
         """Remove every line and key, for data of another shape. The layout is then worked out afresh."""
         for artist in self._artists.values():

@@ -12,19 +12,25 @@ LABELS = {
     "repeats": "repeats",
     "order": "each file's order",
 }
+LASER_LABELS = {
+    "wavelength_nm": "each file's wavelength (nm)",
+    "reference_nm": "a detuning is from (nm)",
+    "reference_THz": "or (THz)",
+}
 
 
-class SettingsBoxes(widgets.HBox):
+class SettingsBoxes(widgets.VBox):
     """One control, whose `value` is the `settings` of `read_scan`. Values with spaces between go one to a file."""
 
     value = traitlets.Dict()
 
-    def __init__(self) -> None:
+    def __init__(self, tuned: bool = False) -> None:
         look = {"style": {"description_width": "initial"}, "layout": {"width": "auto"}, "continuous_update": False}
-        self.boxes = {name: widgets.Text(description=label, **look) for name, label in LABELS.items()}
+        rows = [LABELS, LASER_LABELS] if tuned else [LABELS]
+        self.boxes = {name: widgets.Text(description=row[name], **look) for row in rows for name in row}
         self._showing = False
-        super().__init__(list(self.boxes.values()))
-        self.add_class("kd-wide").add_class("kd-together")
+        super().__init__([widgets.HBox([self.boxes[name] for name in row]).add_class("kd-together") for row in rows])
+        self.add_class("kd-wide")
         for box in self.boxes.values():
             box.observe(self._typed, "value")
 

@@ -163,6 +163,45 @@ def pictures(numbers, shot, along, across, spacing, turn, box_length, box_height
         close(p0, [oracle.plane_wave(30 / 16, 1, 0, t / RB.half_talbot_time / 1e6, 1)[40] for t in times], atol=0.03)
 
 
+def tune_out(numbers, **form):
+    """The example's zero is 1.42 pm below the axis's 790.02 nm, with 6 E_R a nanometre and a floor of 0.06."""
+    close(numbers["c", "zero"][0], -1.42, atol=0.7)
+    for name in ("fitted depth", "depth alone"):
+        x, depth = numbers["c", name]
+        close(depth, np.hypot(6e-3 * (x + 1.42), 0.06), atol=0.012)
+    x, p0 = last(numbers, "a", "model 12 pulses")
+    close(p0, oracle.p0(np.hypot(6e-3 * (x + 1.42), 0.06) / 16, 12), atol=0.01)
+
+
+def precision(numbers, reach, power, pulses, floor, atoms, noise):
+    """Invert the whole Fisher matrix, with each shot's atom number in it, on populations from the oracle."""
+    x = reach * np.arange(1, 12, 2) / 11
+
+    def counts(zero):
+        depths = power * np.hypot(6e-3 * (x - zero), floor)
+        return atoms * np.array([oracle.plane_wave(depth / 16, pulses, 0, 1, 1)[38:43] for depth in depths])
+
+    step, expected = 1e-5 * reach, counts(0)
+    slopes = np.array([(counts(step) - counts(-step)) / (2 * step), *(expected * np.eye(6)[:, :, None])])
+    fisher = np.einsum("isk,jsk,sk->ij", slopes, slopes, 1 / (expected + noise**2 + 1e-9))
+    for panel, value in zip("abc", (reach, power, pulses), strict=True):
+        assert last(numbers, panel, "chosen") == pytest.approx(
+            [value, np.sqrt(np.linalg.inv(fisher)[0, 0] / 2)], rel=0.01
+        )
+    assert numbers["c", "error"][1][pulses - 1] == pytest.approx(last(numbers, "c", "chosen")[1], rel=1e-4)
+
+
+def two_ways(numbers, start, noise):
+    """At the tip, P = 8 (N v_eff)^2 makes a depth the root of the noise where that is positive, and else 0."""
+    x, mean = numbers["a", "mean"]
+    assert x[0] == start
+    close(mean[-1], 6e-3 * 80, atol=0.005)
+    if start < 0:
+        close(np.interp(0, x, mean), 0.411 * 2 * np.sqrt(noise / 100 / 8), atol=0.004)
+    assert abs(numbers["b", "mean of one fit"][0][0]) < 0.1 * noise + 0.05
+    close(numbers["b", "one fit"][1].sum() / 2, 100, atol=1)
+
+
 CHECKS = {
     "00": [figure_1],
     "01": [figure_2, two_state_scan],
@@ -174,4 +213,5 @@ CHECKS = {
     "07": [plan],
     "08": [condensate, shifted_resonance],
     "09": [pictures],
+    "10": [tune_out, precision, two_ways],
 }

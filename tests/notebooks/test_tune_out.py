@@ -1,0 +1,85 @@
+"""Notebook 10: its form, and what its text says to try."""
+
+import numpy as np
+import pytest
+
+import kdlib as kd
+
+from ..fitting.tune_out.scans import ZERO, fractions, missed, noiseless, shots
+from ..simulation import says
+from .expected import last
+from .runner import FOLDER, figures
+from .test_measurement import upload
+
+
+@pytest.fixture
+def live(monkeypatch):
+    monkeypatch.chdir(FOLDER)
+    yield figures("10")
+    for figure in figures("10").values():
+        figure.reset()
+
+
+def test_what_the_form_says_to_try(live):
+    form = live["tune_out"]
+    usual = form.results["fit"]
+    assert usual.warnings == [] and "as your meter gave them" in form.headline.value
+    form.set(fit_floor=False)
+    assert says(form.results["fit"], "non-zero floor") and "Tick its “fit” box" in form.headline.value
+    form.set(fit_floor=True, fit_curvature=True)
+    assert form.results["fit"].wavelength_error > 1.3 * usual.wavelength_error
+
+
+def test_an_uploaded_detuning_asks_for_its_reference_and_the_python_repeats_the_fit(
+    live, tmp_path, monkeypatch, capsys
+):
+    form, table = live["tune_out"], shots(pulse_us=[48]).assign(gap_us=48)
+    scan = noiseless(table, fractions(table, angle=np.radians(115)))
+    scan["detuning (GHz)"] = 299792458 / scan.pop("wavelength_nm") - 379_475
+    scan.to_csv(tmp_path / "mine.csv", index=False)
+    upload(form, "mine.csv", (tmp_path / "mine.csv").read_bytes())
+    form.set(angle=115, fit_floor=False)
+    assert "detuned, in nm or THz, fill it in on the tab “Reading the file”" in form.problem.value
+    form.controls["settings"].boxes["reference_THz"].value = "379.475"
+    form.go.click()
+    assert form.problem.value == "" and abs(missed(form.results["fit"])) < 1e-3 and f"{ZERO}" in form.headline.value
+    files = form.downloads()
+    (tmp_path / "result.json").write_bytes(files["result.json"])
+    monkeypatch.chdir(tmp_path)
+    exec(files["repeat_fit.py"], {})
+    assert capsys.readouterr().out.strip() == str(kd.read_fit("result.json"))
+    monkeypatch.chdir(FOLDER)
+
+
+def test_a_scan_with_no_wavelengths_is_refused_in_the_form(live):
+    live["tune_out"].set(file="simulated_train.csv")
+    assert "column of the laser's tuning" in live["tune_out"].problem.value
+
+
+def test_what_the_forecast_says_to_try(live):
+    figure = live["precision"]
+
+    def at(**values):
+        figure.reset()
+        figure.set(**values)
+        return last(figure.plot.numbers, "a", "chosen")[1], figure.plot.numbers["c", "curvature"][1][9]
+
+    error, bias = at()
+    assert 0.4 < at(power=2)[0] / error < 0.5 and 0.4 < at(pulses=20)[0] / error < 0.5
+    assert 0.85 < at(reach=200)[0] / error < 1 and 6 < at(reach=200)[1] / bias < 12
+    assert at(reach=10)[0] > 3 * error and at(reach=10, noise=0)[0] == pytest.approx(at(noise=0)[0], rel=0.05)
+
+
+def test_what_the_two_ways_say_to_try(live):
+    figure = live["two_ways"]
+
+    def means(**values):
+        figure.set(**values)
+        return [figure.plot.numbers["b", f"mean of {name}"][0][0] for name in ("depths, then a line", "one fit")]
+
+    line, one_fit = means()
+    assert line > 0.5 and abs(one_fit) < 0.1
+    assert np.abs(means(start=-80)).max() < 0.1
+    assert figure.plot.numbers["b", "one fit"][1].max() > figure.plot.numbers["b", "depths, then a line"][1].max()
+    line, one_fit = means(start=20, noise=4)
+    assert line > 2 and abs(one_fit) < 0.3

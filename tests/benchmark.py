@@ -15,7 +15,7 @@ import nbformat
 import numpy as np
 import tifffile
 from scipy import fft
-from scipy.optimize import minimize_scalar
+from scipy.optimize import curve_fit, minimize_scalar
 
 import kdlib as kd
 from kdlib.experiment.mean_field import gas, ground_state, mesh, runs
@@ -214,6 +214,24 @@ def fits():
     print(f"30-shot thermal fit (target about 3 s): {warm:.2f} s, {warm / cold:.1f} cold fits, {fit!r}")
 
 
+def depths_then_a_line(scan, lattice):
+    """Return the zero in nm as it is usually found: a depth at each wavelength, and then a V through them."""
+    fits = {nm: kd.fit_depth(shots, lattice, depth_range=(0, 2)) for nm, shots in scan.table.groupby("wavelength_nm")}
+    x, (depths, errors) = np.array(list(fits)), np.transpose([(fit.depth, fit.depth_error) for fit in fits.values()])
+    start = x[depths.argmin()], depths.max() / np.ptp(x), depths.min()
+    return curve_fit(lambda x, zero, slope, floor: np.hypot(slope * (x - zero), floor), x, depths, start, errors)[0][0]
+
+
+def tune_out():
+    lattice = kd.Lattice("Rb87", wavelength=790e-9)
+    for name, free in (("scan", []), ("floor", ["floor"])):
+        scan = kd.read_scan(Path(__file__).parent / "data" / f"tune_out_{name}.csv")
+        ours, result = timed(partial(kd.fit_tune_out, scan, lattice, free), repeats=5)
+        theirs, zero = timed(partial(depths_then_a_line, scan, lattice), repeats=5)
+        print(f"tune-out fit of {len(scan)} shots (target about 2 s): {ours:.2f} s, {result!r}")
+        print(f"  depths in a known range, then a line: {theirs:.2f} s, {theirs / ours:.1f}x, {zero:.5f} nm")
+
+
 def duration_scan(shots):
     settings = {"pulse_us": np.linspace(1, 150, shots)}
     return settings | measured(fractions(8, settings, width=0.03), "counting", np.random.default_rng(0))
@@ -349,7 +367,7 @@ def browser():
             interact = plain_page.locator(".widget-interact")
             for path in NOTEBOOKS:
                 with notebook(path.name) as page:
-                    for number, figure in enumerate(page.locator(".kd-live").all(), 1):
+                    for number, figure in enumerate(page.locator(".kd-live", has=page.get_by_role("slider")).all(), 1):
                         plain = np.median(presses(interact, interact.get_by_role("slider"), paces[0]))
                         used = paces if path.name < "08" else paces[:1]  # it would remember the same steps
                         handle = figure.get_by_role("slider").first
@@ -363,7 +381,7 @@ def browser():
 
 def wear(number):
     """Move one notebook's sliders 100 times to warm up and 500 times more, always to new values."""
-    figures, rng, sizes = list(figures_of(NOTEBOOKS[number]).values()), np.random.default_rng(0), []
+    figures, rng, sizes = list(filter(sliders, figures_of(NOTEBOOKS[number]).values())), np.random.default_rng(0), []
     for moves in (100, 500):
         for move in range(moves):
             figure = figures[move % len(figures)]
@@ -386,6 +404,6 @@ def moves():
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}")
-    for part in (carpet, thermal, condensate, fits, limits, pictures, imports, scaling, browser, moves):
+    for part in (carpet, thermal, condensate, fits, tune_out, limits, pictures, imports, scaling, browser, moves):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 
 from ..checks import flag, scalar
 from ..lattice import Lattice, check_lattice
+from .mean_field.gas import PEAK_OVER_MEAN
 from .mean_field.ground_state import ground_state
 from .parameters import Cloud, Parameters
 
@@ -61,7 +62,8 @@ class Condensate:
         check_lattice(lattice)
         gas = Cloud.of(Parameters(**asdict(self)), lattice).gas
         assert gas is not None
-        return 7 / 4 * ground_state(gas._replace(released=False), SETTLED_RINGS).mean_field / lattice.half_talbot_time
+        mean = ground_state(gas._replace(released=False), SETTLED_RINGS).mean_field
+        return PEAK_OVER_MEAN * mean / lattice.half_talbot_time
 
     def __str__(self) -> str:
         thermal = f", {self.thermal_fraction:.3g} of them thermal at {self.temperature * 1e9:.3g} nK"

@@ -17,7 +17,7 @@ from .mean_field.runs import Runs
 from .parameters import Cloud
 
 THERMAL_TURN = 0.5  # radians of the axial oscillation, in which the trap moves about 1% of the thermal atoms
-LONGEST_TURN = 1 / 4  # of an axial period, when the trap has brought the diffracted atoms to rest
+LONGEST_THERMAL_SHOT = 1 / 4  # of an axial period, when the trap has brought the diffracted atoms to rest
 
 
 class Solver(Protocol):
@@ -73,7 +73,9 @@ class OneGrid:
         if group not in self._grids and self.check:
             self._grids[group] = verified_grid(gas, runs, spend)  # which pays for the run below
         else:
-            pay(runs, self._grids.setdefault(group, first_grid(gas, runs)), spend)
+            if group not in self._grids:
+                self._grids[group] = first_grid(gas, runs)
+            pay(runs, self._grids[group], spend)
         return runs.populations(gas, self._grids[group])
 
 
@@ -83,7 +85,7 @@ def for_slopes(solver: Solver, condensate: bool) -> Solver:
 
 
 def _check_thermal_atoms(gas: Gas, runs: Runs) -> None:
-    if not gas.released and gas.axial * runs.duration > LONGEST_TURN:
+    if not gas.released and gas.axial * runs.duration > LONGEST_THERMAL_SHOT:
         raise ValueError(
             "with a thermal_fraction in a trap that stays on, a shot must last under a quarter of the axial period, "
             f"since thermal atoms are modelled as free; got {gas.axial * runs.duration:.2g} periods. "

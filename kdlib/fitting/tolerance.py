@@ -11,6 +11,7 @@ import numpy as np
 from ..checks import Floats, Ints
 from ..engine.convergence import Spend, unmetered
 from ..engine.periods import Waves
+from ..experiment.mean_field.gas import PEAK_OVER_MEAN
 from ..experiment.mean_field.runs import Runs
 from ..experiment.mean_field.uniform import uniform_gas
 from ..experiment.parameters import Cloud, Parameters
@@ -19,7 +20,6 @@ from .axes import GRAVITY
 from .least_squares import Problem
 from .work import OutOfWork, WorkBudget
 
-MEAN_OF_PEAK = 4 / 7  # the mean field of a large cloud, over its chemical potential
 DENSEST = 1 / 4  # mu / (8 E_R), past which no cloud is tried
 WIDTH_BY_RADIUS = np.sqrt(21 / 8)  # in hbar: the Gaussian that is most like a large condensate's momenta
 WORTH_A_REFIT = 0.2  # sigmas, by first order
@@ -95,7 +95,7 @@ def tolerance(problem: Problem, best: Parameters, error: float, work: float) -> 
 
 def _mean_field(problem: Problem, at: Parameters, sigmas: Sigmas) -> float:
     ladder = _ladder(FIRST_PHASE / (2 * np.pi * problem.shots.duration), DENSEST)
-    solver = partial(_uniform_gases, MEAN_OF_PEAK * np.r_[0, ladder])
+    solver = partial(_uniform_gases, np.r_[0, ladder] / PEAK_OVER_MEAN)
     shots, at = problem.shots.at_one_depth(at)
     ideal, *dense = shots.fractions(at, np.full(ladder.size + 1, at.depth), solver, problem.budget.spend)
     return _first_crossing(ladder, lambda rung: sigmas(ideal, dense[rung])) / problem.shots.half_talbot_time

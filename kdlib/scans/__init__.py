@@ -5,5 +5,5 @@
     meanings   a Table               -> a Proposal, or a question for the file's owner
     numbers    the Proposals         -> one frame with a row a shot
 
-All of them use `headers` for what a header says, `cells` for how a number is written, and `limits`.
+All of them use `headers` and `laser` for what a header says, `cells` for how a number is written, and `limits`.
 """

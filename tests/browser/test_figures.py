@@ -81,7 +81,8 @@ def test_notebook(notebook, path):
 
         for number, figure in enumerate(figures.all()):
             fits_a_screen(figure, f"{path.stem}_{number}")
-            follows_its_slider(figure)
+            if figure.get_by_role("slider").count():
+                follows_its_slider(figure)
         no_errors(page)
         assert page.evaluate(SIDEWAYS) == []
 

@@ -16,7 +16,7 @@ STALE = "does not match the form"
 
 class Form:
     def __init__(self, page, action="Fit"):
-        self.page, self.root = page, page.locator(".kd-live")
+        self.page, self.root = page, page.locator(".kd-live").first
         self.answer, self.used = self.root.locator(".kd-answer"), self.root.locator(".kd-headline")
         self.go, self.stop = (self.root.get_by_role("button", name=name, exact=True) for name in (action, "Stop"))
 

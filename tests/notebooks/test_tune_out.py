@@ -43,6 +43,7 @@ def test_an_uploaded_detuning_asks_for_its_reference_and_the_python_repeats_the_
     form.controls["settings"].boxes["reference_THz"].value = "379.475"
     form.go.click()
     assert form.problem.value == "" and abs(missed(form.results["fit"])) < 1e-3 and f"{ZERO}" in form.headline.value
+    assert "The reference is 790.01899" in form.headline.value
     files = form.downloads()
     (tmp_path / "result.json").write_bytes(files["result.json"])
     monkeypatch.chdir(tmp_path)

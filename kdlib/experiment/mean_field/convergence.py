@@ -11,7 +11,7 @@ from scipy.fft import next_fast_len
 
 from ...engine.convergence import Spend, difference
 from ...engine.resolution import classical_reach
-from .gas import Gas, shape
+from .gas import PEAK_OVER_MEAN, Gas, shape
 from .mesh import Grid
 from .runs import Runs
 
@@ -29,7 +29,7 @@ def first_grid(gas: Gas, runs: Runs) -> Grid:
     size, time = shape(gas), runs.duration
     reach = classical_reach(runs.waves, runs.longest)
     fastest = max(1, 0.8 * reach)  # the highest order with many atoms
-    peak = 7 / 4 * abs(size.mean_field)
+    peak = PEAK_OVER_MEAN * abs(size.mean_field)
     turn = 2 * np.pi * gas.axial * time  # in radians of the axial oscillation
 
     zero_point = 2 / size.axial_rms  # four times the rms momentum
@@ -64,7 +64,7 @@ def stable(grid: Grid, gas: Gas, runs: Runs) -> Grid:
     """
     size, highest = shape(gas), grid.k_max + 0.5
     in_the_cloud = min(runs.duration, size.axial_edge / np.pi * np.sqrt(grid.step))
-    if 2 * np.pi * 7 / 4 * abs(size.mean_field) * gas.interacting * in_the_cloud < HARMLESS_GROWTH:
+    if 2 * np.pi * PEAK_OVER_MEAN * abs(size.mean_field) * gas.interacting * in_the_cloud < HARMLESS_GROWTH:
         return grid
     return grid._replace(step=min(grid.step, 0.9 / highest**2))
 

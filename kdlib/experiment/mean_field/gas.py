@@ -8,6 +8,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 # A Gaussian overrates the number of attracting atoms that a round trap can hold, by 0.671 to 0.575.
 GAUSSIAN_OVERRATES = 1.17
+PEAK_OVER_MEAN = 7 / 4  # a large cloud's chemical potential, over the mean field that its atoms feel
 
 
 class Gas(NamedTuple):

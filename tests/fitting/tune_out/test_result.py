@@ -41,6 +41,19 @@ def test_it_reopens_whole(result, tmp_path):
         kd.read_fit(tmp_path / "later.json")
 
 
+def test_a_result_of_format_1_opens_whole(data):
+    saved, opened = (
+        json.loads((data / "tune_out_format_1.json").read_bytes()),
+        kd.read_fit(data / "tune_out_format_1.json"),
+    )
+    again = json.loads(opened.to_json())
+    for part in ("result", "inputs"):
+        assert {name: again[part][name] for name in saved[part]} == saved[part]
+    assert "790.0187" in str(opened) and np.sqrt(
+        np.mean((opened.observed - opened.predict()).to_numpy() ** 2)
+    ) == pytest.approx(opened.rms)
+
+
 def test_it_predicts_other_shots(result):
     other = shots([-200, 0, 7], pulses=[5], power=[2])
     truth = {"slope": result.values["slope"] / 1e9, "floor": result.values["floor"], "beta": result.values["beta"]}

@@ -1,0 +1,36 @@
+"""Notebook 10 in a plain `jupyter lab`, from an uploaded scan of detunings to a zero."""
+
+import json
+import re
+
+import pytest
+
+from ..fitting.tune_out.scans import ZERO, simulated
+from ..notebooks.runner import NOTEBOOKS
+from .reader import download, no_errors, screenshot
+from .test_form import Form
+
+pytestmark = pytest.mark.slow
+
+
+def test_an_upload_gives_a_zero_once_its_reference_is_stated(notebook):
+    scan = simulated()
+    scan["Δλ (pm)"] = 1000 * (scan.pop("wavelength_nm") - 790)
+    with notebook(NOTEBOOKS[10].name) as page:
+        page.get_by_role("link", name="Back to the").click()
+        form = Form(page)
+        form.upload("mine.csv", scan.to_csv(index=False).encode())
+        form.root.get_by_text("does not match the form").wait_for()
+        form.fit()
+        assert "fill it in on the tab “Reading the file”" in form.words
+        screenshot(page, "10_no_reference")
+
+        form.tab("Reading the file")
+        form.enter("a detuning is from (nm)", "790")
+        form.fit()
+        zero, error = map(float, re.search(r"Tune-out (\S+) ± (\S+) nm", form.answer.inner_text()).groups())
+        assert abs(zero - ZERO) < 3 * error < 1e-3
+        saved = json.loads(download(form.root, "result.json"))
+        assert 1e9 * saved["result"]["values"]["wavelength"] == pytest.approx(zero, abs=1e-5)
+        screenshot(page, "10_fitted")
+        no_errors(page)

@@ -5,7 +5,7 @@ from scipy import stats
 
 from ..experiment.shots import Shots
 from ..lattice import Lattice
-from ..scans.laser import WAVELENGTH
+from ..scans.laser import METER_JITTER, WAVELENGTH
 from ..scans.scan import Scan
 from .answers import Answer
 from .least_squares import FALSE_ALARM, Minimum
@@ -19,7 +19,6 @@ UNUSUALLY_SMALL = 1 / 3  # of the median error in a column
 FAINT = 0.1  # of the atoms; in fuller orders, one atom does not matter
 RESONANT = 0.05  # how near to the half Talbot time a train's pulses or gaps must be, for the others to be so too
 SAME_LASER = 0.01  # of the wavelength
-METER_JITTER = 1e-3  # nm; a laser that drifts by less is steady, except at a tune-out
 
 
 def unstated_times(scan: Scan, shots: Shots, answer: Answer) -> tuple[list[str], list[str]]:
@@ -31,7 +30,7 @@ def unstated_times(scan: Scan, shots: Shots, answer: Answer) -> tuple[list[str],
     if train and np.allclose([shots.t_on, shots.t_off], 1, rtol=0, atol=RESONANT):
         return said, []
     return [], [
-        f"{words} If it did not, the {'depth' if answer.is_a_depth else 'slope'} is wrong. "
+        f"{words} If it did not, the {'depth' if answer.is_a_depth else 'whole fit'} is wrong. "
         f"To settle it, pass settings={{'{name}_us': ...}} when reading."
         for name, words in zip(missing, said, strict=True)
     ]

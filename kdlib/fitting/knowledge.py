@@ -42,6 +42,8 @@ def free_names(free: Any, own: tuple[str, ...] = OF_A_DEPTH) -> tuple[str, ...]:
                 f"free must be one of {', '.join(map(repr, allowed))}; got {name!r}, which a scan cannot fix. "
                 "Give its error in uncertain=" + ", or for an ideal gas free the width" * (name == "temperature")
             )
+        if name in OF_A_TUNE_OUT and name not in allowed:
+            raise ValueError(f"one depth has no {name} to free. For a scan of the wavelength, use fit_tune_out")
         one_of("free", name, allowed)
     return tuple(name for name in allowed if name in ALWAYS_FREE or name in asked)
 

@@ -81,7 +81,7 @@ def _no_signal(uncertainty: Uncertainty, unit: str) -> str:
         return (
             "The data show no signal, and so no zero: they fit about as well with a depth that does not change with "
             f"the wavelength. The slope is under about {limit / 1e9:.2g} {unit.replace('E_R', 'E_R per nm')}. "
-            "Scan wider, or use more light."
+            "Scan wider, or if the orders are empty use more light."
         )
     held = " if the other parameters are as fitted" if len(problem.free) > 1 else ""
     return (

@@ -16,7 +16,7 @@ from .meanings.guesses import orders_in_names
 from .meanings.proposal import Columns, Proposal, propose
 from .numbers.convert import convert
 from .numbers.join import Part, join
-from .numbers.wavelengths import unused_tunings
+from .numbers.wavelengths import misplaced_files, unused_tunings
 from .scan import Scan
 from .settings import for_each_file
 from .shape.frames import frame_table
@@ -54,7 +54,7 @@ class Reading:
         )
         log = Log(list(notes), list(warnings))
         shots = join(parts, log)
-        log.warnings += unused_tunings(proposals, shots)
+        log.warnings += [*misplaced_files(proposals), *unused_tunings(proposals, shots)]
         return Scan(shots, tuple(dict.fromkeys(log.notes)), listing(sources, 3), tuple(dict.fromkeys(log.warnings)))
 
     def proposals(self) -> list[Proposal]:

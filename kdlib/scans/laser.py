@@ -15,6 +15,8 @@ FREQUENCY_UNITS = {"Hz": -12, "kHz": -9, "MHz": -6, "GHz": -3, "THz": 0}  # and 
 LASER_UNITS = LENGTH_UNITS | FREQUENCY_UNITS
 OPTICAL_NM = 100, 20_000  # anything else is another kind of frequency, such as a trap's, or is in another unit
 LIGHT_SPEED = constants.c / 1e3  # nm THz
+IN_AIR = "The wavelengths are in air, by their header."  # saved scans hold this note, so its words must stay
+METER_JITTER = 1e-3  # nm; a laser that drifts by less is steady, except at a tune-out
 STATE_A_REFERENCE = "To say from what it is detuned, in nm or THz, pass settings={'reference_nm': ...}."
 
 _UNITS = {unit.lower(): unit for unit in LASER_UNITS}
@@ -23,7 +25,7 @@ _WAVELENGTH, _FREQUENCY = "wavelengths?|lambda|λ|wl", "frequency|frequencies|fr
 _STEMS = {
     "wavelength": _WAVELENGTH,
     "frequency": _FREQUENCY,
-    "detuning": rf"detunings?|(?:delta|δ)(?:{_WAVELENGTH}|{_FREQUENCY})?|(?:{_WAVELENGTH}|{_FREQUENCY})offset",
+    "detuning": rf"detunings?|(?:delta|δ)(?:{_WAVELENGTH}|{_FREQUENCY}|2π|2pi)?|(?:{_WAVELENGTH}|{_FREQUENCY})offset",
     "reference": rf"ref(?:erence)?(?:{_WAVELENGTH}|{_FREQUENCY})?",
 }
 _FROM = r"(?i)(?<![a-z])from[ _]?(\d+[.,]?\d*)[ _]?(nm|thz)"

@@ -30,6 +30,8 @@ def wavelengths(scan):
     [
         ({"wavelength_nm": WAVES}, {}),
         ({"λ": WAVES}, {}),
+        ({"wavelength": [f"{wave} nm" for wave in WAVES]}, {}),
+        ({"Δ/2π (GHz)": GIGAHERTZ}, {"settings": {"reference_nm": 790.02}}),
         ({"Wavelength, vac. [nm]": WAVES}, {}),
         ({"wavemeter (nm)": WAVES}, {}),
         ({"lambda/µm": [wave / 1000 for wave in WAVES]}, {}),
@@ -106,6 +108,36 @@ def test_a_failed_meter_loses_no_shot_of_a_depth_scan():
     assert wavelengths(scan) == [1064.1, np.nan, np.nan, 1064.2] and "holds no number in row 3." in " ".join(scan.notes)
 
 
+def test_files_that_are_not_in_the_order_of_their_values_are_warned_of(tmp_path):
+    detunings = [-40, -30, 10, 20]
+    for value in detunings:
+        pd.DataFrame(COUNTS | {"n_0": 900 + value}).to_csv(tmp_path / f"day3_{value}GHz.csv", index=False)
+    settings = {"detuning_GHz": detunings, "reference_nm": 790}
+    scan = kd.read_scan(tmp_path, settings=settings)
+    assert "its name holds another of the values" in scan.warnings[0]
+    listed = kd.read_scan([tmp_path / f"day3_{value}GHz.csv" for value in detunings], settings=settings)
+    assert listed.warnings == () and "day3_-30GHz.csv: Took detuning_GHz to be -30 " in " ".join(listed.notes)
+
+
+def test_a_merged_wavelength_holds_for_the_rows_below(tmp_path):
+    frame = pd.DataFrame({"wavelength_nm": [790.1, 790.1, 790.2, 790.2]} | COUNTS)
+    frame.set_index(["wavelength_nm", "pulses"]).to_excel(tmp_path / "merged.xlsx")
+    assert wavelengths(kd.read_scan(tmp_path / "merged.xlsx")) == [790.1, 790.1, 790.2, 790.2]
+
+
+def test_a_reading_for_each_row_splits_no_shot_and_must_agree_within_one():
+    rows = {"pulses": [4, 4, 8, 8] * 4, "order": [0, -1] * 8, "count": np.arange(16) + 10}
+    flickering = read(rows | {"wavelength_nm": [1064.0002] + [1064.0001] * 15})
+    assert flickering.table.drop(columns="wavelength_nm").equals(read(rows).table) and flickering.warnings == ()
+    (warning,) = read(rows | {"wavelength_nm": 790 + np.arange(16) / 100}).warnings
+    assert "differ by up to 10 pm were paired into one shot" in warning
+
+
+def test_a_discarded_shot_may_have_any_detuning():
+    scan = read({"Δλ from 790 nm (pm)": [-1, "unlocked", 1, 2], "discard": [0, 1, 0, 0]} | COUNTS)
+    assert wavelengths(scan) == [789.999, 790.001, 790.002]
+
+
 def test_a_reading_in_only_one_row_of_each_shot_still_pairs_the_orders():
     rows = {"pulses": [4, 4, 8, 8, 9, 9], "order": [0, -1] * 3, "count": [9, 1, 8, 2, 7, 3]}
     scan = read(rows | {"wavelength_nm": [790.1, "", "", "", 790.3, 790.3]})
@@ -117,6 +149,9 @@ def test_a_reading_in_only_one_row_of_each_shot_still_pairs_the_orders():
     [
         ({"detuning_GHz": [-2, -1, 1, 2]}, "settings={'reference_nm': ...}"),
         ({"frequency": [379.1, 379.2, 379.3, 379.4]}, "may be at different wavelengths"),
+        ({"TiSa freq (GHz)": [1, 2, 3, 4]}, "may be at different wavelengths"),
+        ({"lattice (nm)": EXPECTED}, "may be at different wavelengths"),
+        ({"wavelength_nm": np.float32(EXPECTED).tolist()}, "single precision, which rounds it to steps of 0.06 pm"),
         ({"wavenumber (1/cm)": [12658.1, 12658.2, 12658.3, 12658.4]}, "may be at different wavelengths"),
         ({"wavelength_nm": EXPECTED, "wavemeter (nm)": np.add(EXPECTED, 0.002)}, "differ by up to 2 pm"),
     ],
@@ -132,6 +167,7 @@ def test_a_tuning_that_was_not_used_is_warned_of(columns, words):
     [
         ({"detuning_GHz": [-2, -1, 1, 2], "pulses": 8}, {}, "has no reference"),
         ({"Δ from 790 nm (GHz)": [-2, -1, 1, 2]}, {"settings": {"reference_nm": 791}}, "two different references"),
+        ({"Δ from 790 nm (GHz)": ["(2)", "(1)", 1, 2]}, {}, "Row 2.* is not a number"),
         ({"Δ (GHz)": [-2, -1, 1, 2]}, {"settings": {"reference_nm": 790e-9}}, "Check its unit"),
         ({"x (MHz)": [-2, -1, 1, 2]}, {"columns": {"x (MHz)": "detuning_GHz"}}, "is in MHz, unlike"),
     ],

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...display.progress import Progress
 from ...experiment.condensate import Condensate
 from ...experiment.shots import Shots
@@ -21,7 +19,7 @@ from ..procedure import Request, carry_out
 from ..report import depth_unit
 from .result import TuneOut
 from .search import FOR_A_TUNE_OUT
-from .warnings import bend_note, one_sided, too_coarse
+from .warnings import bend_note, one_sided, separate_wavelengths, too_coarse
 
 WIDEST_SCAN = 0.1  # of the wavelength; no polarisability is nearly straight for so far
 MOST_UNTUNED = 1 / 4  # of the shots, for their loss to be only a note
@@ -121,9 +119,9 @@ def _with_wavelengths(scan: Scan) -> Scan:
 def _check_enough_wavelengths(shots: Shots, free: tuple[str, ...]) -> None:
     """Two depths fit a zero between them as well as one outside them, so one more is needed."""
     fitted = [name for name in free if name in OF_A_TUNE_OUT]
-    found = np.unique(shots.wavelength[shots.exposure > 0]).size
+    found = separate_wavelengths(shots)
     if found <= len(fitted):
         raise ValueError(
-            f"scan must have the lattice on at {len(fitted) + 1} or more wavelengths to fit {', '.join(fitted)}; "
-            f"got {found}"
+            f"scan must have the lattice on at {len(fitted) + 1} or more separate wavelengths "
+            f"to fit {', '.join(fitted)}; got {found}"
         )

@@ -13,7 +13,7 @@ from ...checks import Floats, real
 from ...display.tables import Table, with_error
 from ...display.text import printable
 from ...experiment.shots import SETTINGS, Shots
-from ...scans.laser import WAVELENGTH
+from ...scans.laser import IN_AIR, WAVELENGTH
 from ..answers import Answer, a_tune_out
 from ..report import Rows, assumption_rows, data_rows, depth_unit, quality_row
 from ..shared_result import SHARED_CONVENTIONS, Result
@@ -120,14 +120,14 @@ class TuneOut(Result):
         return tune_out_figure(self, path)
 
     def in_words(self) -> tuple[str, str]:
-        """Return the zero with its total error, in nm and in THz."""
+        """Return the zero with its total error, in nm and in THz. The second is empty if it is not known."""
         if self.upper_limit is not None:
-            return "not found", "not found"
+            return "not found", ""
         share = self.total_error / self.wavelength
         nanometres, terahertz = (
             with_error(value, share * value) for value in (self.wavelength * 1e9, self.frequency / 1e12)
         )
-        return f"{nanometres} nm", f"{terahertz} THz"
+        return f"{nanometres} nm", "" if any(IN_AIR in note for note in self.scan.notes) else f"{terahertz} THz"
 
     def table(self) -> Table:
         """Return the result as rows of text."""
@@ -136,14 +136,16 @@ class TuneOut(Result):
 
     def _answer_rows(self) -> Rows:
         yield from (("WARNING", warning) for warning in self.warnings)
-        yield from zip(("tune-out wavelength", "frequency"), self.in_words(), strict=True)
+        nanometres, terahertz = self.in_words()
+        yield "tune-out wavelength", nanometres
         if self.upper_limit is None:
+            yield "frequency", terahertz or "not known, since the wavelengths are in air"
             error = f"{self.wavelength_error * 1e12:.2g} pm ({self.frequency_error / 1e6:,.1f} MHz) statistical"
             others = f" and {self.systematic_error * 1e12:.2g} pm from {', '.join(self.priors)}, in quadrature"
             yield "error", error + others * bool(self.priors)
         yield "scale", AS_MEASURED
-        nanometres = self.scan.table[WAVELENGTH]
-        yield "scanned", f"{nanometres.min():.10g} to {nanometres.max():.10g} nm, at {nanometres.nunique()} wavelengths"
+        scanned = self.scan.table[WAVELENGTH]
+        yield "scanned", f"{scanned.min():.10g} to {scanned.max():.10g} nm, at {scanned.nunique()} wavelengths"
 
     def __repr__(self) -> str:
         return printable(" ".join([f"<TuneOut: {self.in_words()[0]}>", *self.warnings]))

@@ -4,14 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...experiment.shots import RIPPLES_PER_AREA
+from ...experiment.shots import RIPPLES_PER_AREA, Shots
 from ...experiment.solvers import quick
 from ..uncertainty import DETECTION, Uncertainty
 
 USUAL_CURVATURE = 1e8  # per metre: about one over the distance to a resonance, as between an alkali's D lines
 LEAST_BALANCE = 0.1  # the shorter side of a scan over the longer; less cancels next to nothing
+SAME_WAVELENGTH = 0.005  # of the span of the scan
 GENTLE_SHARE = 0.2  # of the shots: enough of them to follow the V
 REMEDY = "Whatever bends the depth, such as a curvature, a floor or interactions, then moves the zero. Add shots"
+
+
+def separate_wavelengths(shots: Shots) -> int:
+    """Count those with the lattice on. A meter's jitter about one set point adds none."""
+    lit, count, last = np.sort(shots.wavelength[shots.exposure > 0]), 0, -np.inf
+    for wavelength in lit:
+        if wavelength - last > SAME_WAVELENGTH * (lit[-1] - lit[0]):
+            count, last = count + 1, wavelength
+    return count
 
 
 def one_sided(uncertainty: Uncertainty) -> list[str]:
@@ -38,7 +48,7 @@ def too_coarse(uncertainty: Uncertainty) -> list[str]:
     shots = uncertainty.problem.shots
     lit = shots.take(shots.exposure > 0)
     gentlest = np.quantile(lit.exposure, GENTLE_SHARE)
-    step = np.ptp(lit.wavelength) / (np.unique(lit.wavelength).size - 1)
+    step = np.ptp(lit.wavelength) / (separate_wavelengths(lit) - 1)
     ripples = RIPPLES_PER_AREA * gentlest * uncertainty.best.at.slope * step
     if ripples < 1:
         return []

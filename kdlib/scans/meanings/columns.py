@@ -111,7 +111,8 @@ def rough_values(cells: pd.Series, mark: str) -> pd.Series:
 
 def optical_values(column: Column, unit: str) -> pd.Series:
     """Read wavelengths or frequencies. Their size shows the decimal mark: 790,018 nm has no thousands."""
-    readings = (rough_values(column.cells, mark) for mark in ".,")
+    bare = column.cells.map(lambda cell: cell.removesuffix(unit).strip() if isinstance(cell, str) else cell)
+    readings = (rough_values(bare, mark) for mark in ".,")
     return next((values for values in readings if is_optical(values, unit)), column.values)
 
 

@@ -35,7 +35,8 @@ def convert(proposal: Proposal, log: Log) -> list[pd.DataFrame]:
     mark, percent = _decimal_mark(columns, proposal, log), _in_percent(columns)
     frame = pd.DataFrame({column.name: _numbers(column, mark, column in percent) for column in columns})
     _note_the_units(columns, percent, log)
-    frame = with_wavelengths(_with_settings(frame, proposal, log), proposal, log)
+    kept = [_blanked(column, dropped) if column.kind in LASER else column for column in proposal.columns]
+    frame = with_wavelengths(_with_settings(frame, proposal, log), replace(proposal, columns=kept), log)
     frame = spreads_to_errors(frame, columns, log)
     frame = frame[placed_rows(frame, columns, dropped, log)]
     for noise in of_kind(columns, NOISES):
@@ -47,6 +48,7 @@ def convert(proposal: Proposal, log: Log) -> list[pd.DataFrame]:
 def _blanked(column: Column, dropped: pd.Series) -> Column:
     """A discarded shot may hold anything. Its row stays for now, to keep its place among repeats in other files."""
     unusable = dropped & ~(column.values >= 0) if column.kind in SETTINGS else dropped
+    unusable &= column.values.isna() if column.kind in LASER else True
     return replace(column, cells=column.cells.mask(unusable, "")) if unusable.any() else column
 
 

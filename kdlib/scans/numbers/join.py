@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..cells import listing
 from ..headers import SETTINGS, orders_of
-from ..laser import WAVELENGTH
+from ..laser import METER_JITTER, WAVELENGTH
 from ..limits import MAX_SHOTS
 from ..log import Log
 
@@ -69,20 +69,28 @@ def _refuse_unlike(parts: Sequence[Part]) -> None:
                 raise ValueError(f"{has.source} gives {what}, but {lacks.source} does not. {remedy}")
 
 
-def _share_wavelengths(frames: list[pd.DataFrame]) -> bool:
+def _share_wavelengths(frames: list[pd.DataFrame], settings: list[str]) -> bool:
+    """Whether every order has the very same shots. If a meter was read again for each row, they have not."""
     if not all(WAVELENGTH in frame and frame[WAVELENGTH].notna().all() for frame in frames):
         return False
-    return bool(frames[0][WAVELENGTH].isin(frames[1][WAVELENGTH]).mean() > 3 / 4)
+    shots = [frame[[*settings, WAVELENGTH]].value_counts().sort_index() for frame in frames]
+    return all(each.equals(shots[0]) for each in shots)
+
+
+def _one_wavelength_a_shot(joined: pd.DataFrame, log: Log) -> pd.DataFrame:
+    readings = joined.loc[:, joined.columns == WAVELENGTH]
+    if (apart := (readings.max(axis=1) - readings.min(axis=1)).max()) > METER_JITTER:
+        log.warnings.append(
+            f"Orders whose wavelengths differ by up to {1e3 * apart:.3g} pm were paired into one shot. "
+            "Give the rows of a shot one wavelength, or number the shots in a column named shot."
+        )
+    return joined.drop(columns=WAVELENGTH).assign(**{WAVELENGTH: readings.median(axis=1)})
 
 
 def _side_by_side(frames: list[pd.DataFrame], log: Log) -> pd.DataFrame:
     """Rows belong to one shot if they have the same settings. Repeats pair up by name, or else in their order."""
     settings = [name for name in SETTINGS if name in frames[0]]
-    if _share_wavelengths(frames):
-        settings.append(WAVELENGTH)
-    else:  # such as a reading that stands only in the first row of each shot
-        fullest = max(frames, key=lambda frame: frame.filter([WAVELENGTH]).count().sum())
-        frames = [frame if frame is fullest else frame.drop(columns=WAVELENGTH, errors="ignore") for frame in frames]
+    settings += [WAVELENGTH] * _share_wavelengths(frames, settings)
     named = all("shot" in frame for frame in frames) and set(frames[0]["shot"]) & set(frames[1]["shot"])
     keys = ["shot"] * bool(named) + settings
     # Zeros give a scan with no setting something to group by.
@@ -104,4 +112,4 @@ def _side_by_side(frames: list[pd.DataFrame], log: Log) -> pd.DataFrame:
     joined = pd.concat(numbered, axis=1, sort=False).reset_index(settings).reset_index(drop=True)
     in_order = ", and repeats in the order of their rows" * bool(repeats.max(axis=None) > 1)
     log.notes.append(f"Paired the orders into shots by {listing(keys) or 'their rows'}{in_order}.")
-    return joined
+    return _one_wavelength_a_shot(joined, log) if WAVELENGTH in joined else joined

@@ -17,12 +17,11 @@ MOST_LOST = 1 / 4  # of the shots; more suggests merged cells, or a setting that
 
 
 def filled_down(columns: list[Column], log: Log) -> list[Column]:
-    """With one order a row, what some rows share is often written once, in a merged cell."""
-    if not of_kind(columns, ["order"]):
-        return columns
+    """What some rows share is often written once, in a merged cell: a wavelength, or anything with one order a row."""
+    shared = (*SETTINGS, *LASER, "order", "shot") if of_kind(columns, ["order"]) else LASER
     filled = {
         column: replace(column, cells=column.cells.mask(column.cells == "").ffill(), values=column.values.ffill())
-        for column in of_kind(columns, (*SETTINGS, *LASER, "order", "shot"))
+        for column in of_kind(columns, shared)
         if _is_merged(column)
     }
     log.note_each("Took each blank to repeat the cell above it, in", [column.title for column in filled])

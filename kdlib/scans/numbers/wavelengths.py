@@ -1,6 +1,6 @@
 """Each shot's wavelength in nm, from whichever column or setting gives the laser's tuning.
 
-A scan of the depth does not need it, so a cell that is no number only leaves it missing. `fit_tune_out` is stricter.
+A scan of the depth does not need it, so a wavelength that is no number is only left missing.
 """
 
 import re
@@ -9,10 +9,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..cells import MISSING, decimal_mark
+from ..cells import MISSING, Cell, decimal_mark, is_quantity
 from ..headers import ELSEWHERE, Meaning, laser_meaning
 from ..laser import (
     FREQUENCY_UNITS,
+    IN_AIR,
     STATE_A_REFERENCE,
     TUNINGS,
     WAVELENGTH,
@@ -24,8 +25,10 @@ from ..log import Log
 from ..meanings.columns import Column, of_kind, optical_values, rough_values
 from ..meanings.proposal import Proposal
 
+MOST_WRITTEN = 13  # characters in a number
 AGREEING_NM = 1e-4  # two columns from one meter differ by their rounding
-LIKE_A_TUNING = r"wave ?(l|m|n)|lambda|λ|detun|thz|^(laser |lattice |aom )?freq"
+LIKE_A_TUNING = r"wave ?(l|m|n)|lambda|λ|detun|freq|\b(nm|pm|[gt]hz)\b"
+OF_SOMETHING_ELSE = rf"{ELSEWHERE}|trap|\b(rf|mw|microwave|rabi|position|size|width|radius|waist)\b"
 
 
 def with_wavelengths(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.DataFrame:
@@ -45,8 +48,10 @@ def with_wavelengths(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.Da
         log.notes.append(f"Added {title} to the {rising} of its reference, so a positive one is a larger {rising}.")
     if known.unit in FREQUENCY_UNITS:
         log.notes.append(f"Converted {title} to wavelengths as c / f, which holds in vacuum.")
-    elif not columns:
+    if not columns:
         log.notes.append(f"Took {known.spelt} to be {given[known]:.12g} in every shot, as given.")
+    if any(re.search(r"\bair\b", column.words) for column in of_kind(proposal.columns, ("wavelength", "reference"))):
+        log.notes.append(IN_AIR)
     nanometres = pd.Series(in_nanometres(values, known.unit, reference), values.index)
     log.warnings += _disagreements(title, nanometres, proposal)
     return frame.assign(**{WAVELENGTH: nanometres})
@@ -59,9 +64,23 @@ def _numbers(column: Column, proposal: Proposal, log: Log) -> pd.Series:
         values = rough_values(column.cells, proposal.decimal or decimal_mark(cells, proposal.table.point_is_decimal))
     else:
         values = optical_values(column, column.meaning.unit)
+        log.warnings += _single_precision(column, values.dropna())
     unreadable = values.isna() & ~column.cells.map(lambda cell: str(cell).lower() in MISSING)
+    if column.kind == "detuning":  # its reference shows that it is wanted
+        column.refuse(unreadable, "is not a number. Correct it, or leave the cell empty")
     log.note_each(f"Column {column.title} holds no number in {column.row_word}", values.index[unreadable])
     return values
+
+
+def _single_precision(column: Column, values: pd.Series) -> Iterator[str]:
+    """A number that was stored in 32 bits has more digits in 64 than anyone would write, and they are wrong."""
+    single = values.to_numpy(np.float32)
+    if (single == values).all() and any(len(repr(value)) > MOST_WRITTEN for value in values.tolist()):
+        step = 1e3 * in_nanometres(values.median(), column.meaning.unit) * np.median(np.spacing(single) / single)
+        yield (
+            f"Column {column.title} was stored in single precision, which rounds it to steps of {step:.1g} pm. "
+            "If that matters, save it in double precision."
+        )
 
 
 def _reference(title: str, proposal: Proposal, given: dict[Meaning, float | str], log: Log) -> pd.Series:
@@ -96,17 +115,36 @@ def _disagreements(title: str, nanometres: pd.Series, proposal: Proposal) -> Ite
                 )
 
 
+def misplaced_files(proposals: Sequence[Proposal]) -> Iterator[str]:
+    """A folder's files are sorted by their whole numbers, which is seldom the order of their wavelengths."""
+    for key in (key for key in proposals[0].settings if laser_meaning(key)):
+        given = [proposal.settings.get(key) for proposal in proposals]
+        named = [_numbers_in(proposal.table.source).intersection(given) for proposal in proposals]
+        wrong = [i for i, value in enumerate(given) if value not in named[i]]
+        if all(named) and wrong:
+            yield (
+                f"{proposals[wrong[0]].table.source} was given a {key} of {given[wrong[0]]}, but its name holds "
+                "another of the values. List the files one by one, in the order of the values."
+            )
+
+
+def _numbers_in(name: str) -> set[float]:
+    """A dash or an m before a number may be its sign, and a p within it the decimal point."""
+    found = re.findall(r"([-m]?)(\d+(?:[.,p]\d+)?)", name)
+    return {sign * float(re.sub("[,p]", ".", size)) for minus, size in found for sign in (1, -1 if minus else 1)}
+
+
 def unused_tunings(proposals: Sequence[Proposal], shots: pd.DataFrame) -> Iterator[str]:
     """Warn of a column that seems to tune the laser and was not read, or its shots would be pooled in silence."""
     if WAVELENGTH in shots and shots[WAVELENGTH].nunique() > 1:
         return
-    values: dict[str, set[float]] = {}
+    values: dict[str, set[Cell]] = {}
     for column in (column for proposal in proposals for column in proposal.columns if column.is_open):
         known, words = laser_meaning(column.header), column.words
         if (known and known.kind == "detuning") or (
-            re.search(LIKE_A_TUNING, words) and not re.search(ELSEWHERE, words)
+            re.search(LIKE_A_TUNING, words) and not re.search(OF_SOMETHING_ELSE, words)
         ):
-            values.setdefault(column.header, set()).update(column.values.dropna())
+            values.setdefault(column.header, set()).update(filter(is_quantity, column.cells))
     for header in (header for header in values if len(values[header]) > 1):
         known = laser_meaning(header)
         remedy = "To settle it, pass columns= with a name like wavelength_nm, frequency_THz or detuning_GHz, or None."

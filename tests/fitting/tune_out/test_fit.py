@@ -174,9 +174,10 @@ def test_a_shot_with_no_wavelength_is_left_out_and_said_to_be():
         (lambda s: s.rename(columns={"wavelength_nm": "detuning_GHz"}), {}, "reference_nm"),
         (lambda s: s.assign(wavelength_nm=s.wavelength_nm / 1e9), {}, "from 100 to 20,000 nm; got 7.9"),
         (lambda s: s.assign(wavelength_nm=s.wavelength_nm.mask(s.index == 4, -3)), {}, "got -3 in shot 5"),
-        (lambda s: s.assign(wavelength_nm=790), {}, "3 or more wavelengths .* got 1"),
-        (lambda s: s[:6], {}, "3 or more wavelengths .* got 2"),
-        (lambda s: s[:9], {"free": ["floor"]}, "4 or more wavelengths to fit wavelength, slope, floor"),
+        (lambda s: s.assign(wavelength_nm=790), {}, "3 or more separate wavelengths .* got 1"),
+        (lambda s: s[:6], {}, "3 or more separate wavelengths .* got 2"),
+        (lambda s: s[:6].assign(wavelength_nm=s.wavelength_nm[:6] + 1e-5 * s.index[:6]), {}, "separate .* got 2"),
+        (lambda s: s[:9], {"free": ["floor"]}, "4 or more separate wavelengths to fit wavelength, slope, floor"),
         (lambda s: s.assign(power=0), {}, "lattice on"),
         (lambda s: s, {"free": ["depth"]}, "free must be one of 'wavelength', 'slope', 'floor', 'curvature', 'width'"),
         (lambda s: s, {"free": ["width"], "width": 0.1}, "either free or known"),
@@ -194,5 +195,5 @@ def test_a_depth_fit_says_when_it_pools_wavelengths():
     drifting = kd.fit_depth(steady.assign(wavelength_nm=steady.wavelength_nm + 1e-5 * steady.index), RB)
     assert drifting.warnings == [] and "different wavelengths" in " ".join(drifting.notes)
     assert "wavelengths" not in str(kd.fit_depth(steady, RB))
-    with pytest.raises(ValueError, match="free must be one of 'depth'"):
+    with pytest.raises(ValueError, match="use fit_tune_out"):
         kd.fit_depth(steady, RB, ["floor"])

@@ -29,6 +29,11 @@ def test_it_prints_in_nanometres_and_terahertz(result):
     assert nanometres in repr(result) and nanometres in result._repr_html_()
 
 
+def test_wavelengths_in_air_give_no_frequency():
+    result = kd.fit_tune_out(simulated().rename(columns={"wavelength_nm": "Wavelength (air) [nm]"}), RB)
+    assert "THz" not in str(result) and "not known, since the wavelengths are in air" in str(result)
+
+
 def test_it_reopens_whole(result, tmp_path):
     text = result.to_json(tmp_path / "zero.json")
     again = kd.read_fit(tmp_path / "zero.json")

@@ -17,8 +17,8 @@ def cells(path):
     return json.loads(path.read_text(encoding="utf-8"))["cells"]
 
 
-def figures_of(path, to_the_end=False):
-    """Run the notebook, by default only as far as its last figure, and return its live figures by name."""
+def variables_of(path, to_the_end):
+    """Run the notebook to its end, or only as far as its last figure."""
     sources = ["".join(cell["source"]) for cell in cells(path) if cell["cell_type"] == "code"]
     while not to_the_end and not re.search(r"= (LiveFigure|Form)\(", sources[-1]):
         sources.pop()
@@ -26,7 +26,11 @@ def figures_of(path, to_the_end=False):
     with contextlib.chdir(path.parent):
         for source in sources:
             exec(source, names)
-    return {value.name: value for value in names.values() if isinstance(value, LiveFigure)}
+    return names
+
+
+def figures_of(path, to_the_end=False):
+    return {value.name: value for value in variables_of(path, to_the_end).values() if isinstance(value, LiveFigure)}
 
 
 def picture_of(figure):

@@ -1,7 +1,8 @@
-"""nbval ignores pictures, so these tests draw each one again and compare it with the saved one."""
+"""nbval ignores pictures and one table, so these tests make each again and compare it with the saved one."""
 
 import base64
 import io
+import re
 
 import nbformat
 import numpy as np
@@ -11,7 +12,7 @@ from PIL import Image
 from docs.refresh import README_FIGURE, README_PICTURE, provenance
 
 from .expected import CHECKS
-from .runner import NOTEBOOKS, cells, figures, opening_pictures, picture_of
+from .runner import NOTEBOOKS, cells, figures, opening_pictures, picture_of, variables_of
 
 REMEDY = "Run make refresh."
 VISIBLE, STRAY_PIXELS = 30, 20  # in levels of 255; processors may round the edge of a line differently
@@ -42,6 +43,15 @@ def test_no_saved_picture_is_stale(path):
     saved, drawn = saved_pictures(path), opening_pictures(path.name[:2])
     stale = [name for name in drawn if differs(saved[name], drawn[name], then["renderer"] == now["renderer"])]
     assert not stale, REMEDY
+
+
+@pytest.mark.slow
+def test_the_saved_budget_is_not_stale():
+    """Processors differ by 1e-4 in a fit of a condensate, which can change how the table rounds."""
+    (cell,) = [cell for path in NOTEBOOKS for cell in cells(path) if "nbval-ignore-output" in str(cell["metadata"])]
+    saved = np.array(re.findall(r"-?\d\.\d+", "".join(cell["outputs"][0]["data"]["text/plain"])), float)
+    budget = variables_of(NOTEBOOKS[8], to_the_end=True)["fits"]["condensate"].budget(progress=False)
+    assert saved == pytest.approx(budget[["shift", "error"]].to_numpy().ravel(), abs=5e-4 + 2e-4), REMEDY
 
 
 def test_the_readme_shows_the_saved_picture():

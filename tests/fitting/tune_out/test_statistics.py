@@ -1,5 +1,7 @@
 """Is a zero's error bar honest? `python -m tests.fitting.tune_out.test_statistics` runs the full study."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from ...simulation import says
 from .scans import (
     BOTH_SIDES,
     RB,
+    ZERO,
     fractions,
     hard_scan,
     missed,
@@ -67,7 +70,8 @@ def test_a_deep_lattice_that_mimics_a_condensate_is_doubted():
     table = shots([20, 40, 60, 80])
     scan = noiseless(table, of_a_condensate(table, CLOUD)).drop(columns=["n_m2", "n_p2"])
     result = kd.fit_tune_out(scan, RB, progress=False)
-    assert abs(missed(result)) > 100 and says(result, "rival weak lattice") and says(result, "zero at 790.020")
+    (rival,) = re.findall(r"rival weak lattice .*? a zero at (\S+) nm", " ".join(result.warnings))
+    assert abs(missed(result)) > 100 and float(rival) == pytest.approx(ZERO, abs=0.005)
 
 
 def test_a_modelled_condensate_gives_the_slope_and_the_zero_of_a_one_sided_scan():
@@ -77,8 +81,15 @@ def test_a_modelled_condensate_gives_the_slope_and_the_zero_of_a_one_sided_scan(
     assert abs(sigmas(result)) < 3 and result.values["slope"] == pytest.approx(6e9, rel=0.03)
     budget = result.budget(progress=False)
     assert budget.columns.name == "pm" and budget.error["total"] == pytest.approx(1e12 * result.total_error)
-    ideal = kd.fit_tune_out(scan, RB, progress=False)
-    assert budget["shift"]["total"] == pytest.approx(1e12 * (result.wavelength - ideal.wavelength), abs=0.15)
+
+
+def test_the_shifts_add_up_to_the_difference_from_an_ideal_gas():
+    """The errors are stated, since each fit of counts would take its weights from its own model."""
+    table = shots([15, 35, 60, 85], pulses=(4, 8))
+    scan = observed(table, of_a_condensate(table, CLOUD), "errors")
+    real, ideal = (kd.fit_tune_out(scan, RB, condensate=cloud, progress=False) for cloud in (CLOUD, None))
+    moved = 1e12 * (real.wavelength - ideal.wavelength)
+    assert abs(moved) > 0.1 and real.budget(progress=False)["shift"]["total"] == pytest.approx(moved, abs=1e-3)
 
 
 def test_the_width_that_the_zero_can_bear_moves_it_by_its_error():

@@ -1,6 +1,6 @@
 """How well a minimum fixes the parameters, and whether there is a signal at all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -129,13 +129,24 @@ class Uncertainty:
     def _rise(self, strength: float, free: tuple[str, ...]) -> float:
         if (strength, free) not in self._rises:  # the error and the upper limit climb by the same steps
             problem, at = self.problem, self.best.at.updated({self.problem.strength: strength})
-            mimics = [name for name in free if name in problem.free]
-            if problem.shots.is_tuned:  # a depth that never changes has no zero, whether or not a floor was asked for
-                before, after = (np.mean(each.depth_at(problem.shots.wavelength) ** 2) for each in (self.best.at, at))
-                mimics, at = [*mimics, "floor"], at._replace(floor=np.sqrt(max(at.floor**2 + before - after, 0)))
-            without = replace(problem, free=tuple(mimics)).refine(at)
-            self._rises[strength, free] = np.sum(without.residuals**2) - np.sum(self.best.residuals**2)
+            mimics = tuple(name for name in free if name in problem.free)
+            trials = self._vees(at, mimics) if problem.shots.is_tuned else [(at, mimics)]
+            least = min(np.sum(replace(problem, free=names).refine(start).residuals ** 2) for start, names in trials)
+            self._rises[strength, free] = least - np.sum(self.best.residuals**2)
         return self._rises[strength, free]
+
+    def _vees(self, at: Parameters, mimics: tuple[str, ...]) -> Iterator[tuple[Parameters, tuple[str, ...]]]:
+        """Yield starts from which the slope of `at` might fit as well as the best one, and what to free from each."""
+        wavelengths = self.problem.shots.wavelength
+
+        def levelled(vee: Parameters) -> Parameters:
+            before, after = (np.mean(each.depth_at(wavelengths) ** 2) for each in (self.best.at, vee))
+            return vee._replace(floor=np.sqrt(max(vee.floor**2 + before - after, 0)))
+
+        # A depth that never changes has no zero, whether or not a floor was asked for.
+        yield levelled(at), (*mimics, "floor")
+        if at.slope:  # with no signal the fitted zero is arbitrary, and a slope hides best about one inside the scan
+            yield levelled(at._replace(wavelength=float(np.mean(wavelengths)))), ("wavelength", *mimics, "floor")
 
     def _has_signal(self) -> bool:
         # A background, or a cloud hot enough to fill several zones, can mimic diffracted atoms.

@@ -77,13 +77,13 @@ def fit_warnings(
 
 def _no_signal(uncertainty: Uncertainty, unit: str) -> str:
     problem, limit = uncertainty.problem, uncertainty.upper_limit or 0
+    held = " if the other parameters are as fitted" if set(problem.free) - {problem.answer, "slope", "floor"} else ""
     if problem.shots.is_tuned:
         return (
             "The data show no signal, and so no zero: they fit about as well with a depth that does not change with "
-            f"the wavelength. The slope is under about {limit / 1e9:.2g} {unit.replace('E_R', 'E_R per nm')}. "
+            f"the wavelength. The slope is under about {limit / 1e9:.2g} {unit.replace('E_R', 'E_R per nm')}{held}. "
             "Scan wider, or if the orders are empty use more light."
         )
-    held = " if the other parameters are as fitted" if len(problem.free) > 1 else ""
     return (
         "The data show no signal: they fit about as well with no lattice. The upper limit on the depth "
         f"is {limit:.3g} {unit} at 95% confidence{held}."

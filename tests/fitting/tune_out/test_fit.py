@@ -135,7 +135,20 @@ def test_the_note_on_a_curvature_is_what_one_does():
 def test_a_depth_that_does_not_change_has_no_zero(floor, free):
     result = kd.fit_tune_out(simulated(noise="errors", slope=0, floor=floor), RB, free)
     assert says(result, "no signal, and so no zero") and "not found" in repr(result)
-    assert result.wavelength_error > 1e-9 and 0 < result.upper_limit < 0.5e9
+    assert result.wavelength_error > 1e-9 and f"under about {result.upper_limit / 1e9:.2g} E_R per nm" in repr(result)
+
+
+def test_the_limit_on_the_slope_is_two_sigma_for_the_zero_that_hides_it_best():
+    scan = simulated(noise="errors", seed=2, slope=0)
+    limit = kd.fit_tune_out(scan, RB).upper_limit / 1e9
+
+    def chi_squared(slope, zero, floor):
+        data, model = scan.filter(regex="^p_").to_numpy(), fractions(shots(BOTH_SIDES - zero), slope, floor)
+        totals = (data * model).sum(axis=1) / (model**2).sum(axis=1)  # each shot's is fitted
+        return np.sum((data - totals[:, None] * model) ** 2) / 0.01**2
+
+    least = min(chi_squared(limit, zero, floor) for zero in range(-40, 41, 5) for floor in (0, 0.02, 0.04))
+    assert least - chi_squared(0, 0, 0) == pytest.approx(2**2, rel=0.02)
 
 
 def test_a_failed_shot_is_named_by_its_wavelength():

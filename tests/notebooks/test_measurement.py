@@ -30,6 +30,7 @@ def upload(form, name, content):
     form.controls["file"].upload.value = [{"name": name, "content": memoryview(content)}]
 
 
+@pytest.mark.slow
 def test_every_control_of_the_fit_reaches_it(fitter):
     extras = {"beta": 0.001, "time_offset": 0.01, "background": 0.1, "depth_spread": 1, "power_offset": 0.001}
     search = {"shallowest": 10, "deepest": 50, "effort": 10}

@@ -27,7 +27,14 @@ def inspect(figure, check, cause):
         assert full[[0, -1]].min() == full[:, [0, -1]].min() == 255
 
 
-@pytest.mark.parametrize(("number", "check"), [(number, check) for number in CHECKS for check in CHECKS[number]])
+@pytest.mark.parametrize(
+    ("number", "check"),
+    [
+        pytest.param(number, check, marks=[pytest.mark.slow] * (number > "05"))  # the laboratory's figures cost most
+        for number in CHECKS
+        for check in CHECKS[number]
+    ],
+)
 def test_every_slider_at_both_ends(number, check):
     assert list(figures(number)) == [check.__name__ for check in CHECKS[number]]
     figure = figures(number)[check.__name__]

@@ -50,6 +50,7 @@ def test_old_paths_lead_to_the_same_objects():
     assert pickle.loads(b"ckdlib.result\nFit\n.") is kd.Fit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(HERE.glob("*/*.ipynb")), ids=label)
 def test_a_released_notebook_runs_unchanged(path, monkeypatch):
     monkeypatch.chdir(path.parent)

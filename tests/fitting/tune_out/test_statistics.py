@@ -101,9 +101,9 @@ def test_the_width_that_the_zero_can_bear_moves_it_by_its_error():
 
 if __name__ == "__main__":
     for kind, case in KINDS.items():
-        misses, warned = pulls(500, *case)
+        misses, warned = pulls(1000, *case)
         print(
-            f"500 scans, {kind}: {np.mean(np.abs(misses) < 1):.1%} within one sigma; mean {misses.mean():+.2f}, "
+            f"1000 scans, {kind}: {np.mean(np.abs(misses) < 1):.1%} within one sigma; mean {misses.mean():+.2f}, "
             f"rms {np.sqrt(np.mean(misses**2)):.2f}, worst {np.abs(misses).max():.1f} sigma; {warned.sum()} warned",
             flush=True,
         )

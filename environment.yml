@@ -12,7 +12,6 @@ dependencies:
   - jupyterlab>=4.2
   - pandas>=2.2.2
   - openpyxl>=3.1
-  - periodictable>=2.0
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - tifffile>=2024.2
@@ -24,4 +23,5 @@ dependencies:
   - pyyaml
   - pip
   - pip:
+      - periodictable>=2.0  # pure Python, and some mirrors of conda-forge stop at 1.5
       - -e .

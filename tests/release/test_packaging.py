@@ -30,7 +30,8 @@ def test_conda_environment_is_in_step_with_the_package():
     extras = project["optional-dependencies"]
     needed = project["dependencies"] + extras["test"] + extras["app"] + extras["hdf5"] + extras["images"][1:]
     # Binder takes a range of Python versions for no version, and ignores pyproject.toml.
-    assert sorted(conda) == sorted(["python=3.12", "pip", *needed]) and pip == {"pip": ["-e ."]}
+    assert sorted(conda + pip["pip"]) == sorted(["python=3.12", "pip", "-e .", *needed])
+    assert pip["pip"][-1] == "-e ."
 
 
 @pytest.mark.parametrize("kind", ["wheel", "sdist"])

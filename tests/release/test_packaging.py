@@ -31,7 +31,7 @@ def test_conda_environment_is_in_step_with_the_package():
     needed = project["dependencies"] + extras["test"] + extras["app"] + extras["hdf5"] + extras["images"][1:]
     # Binder takes a range of Python versions for no version, and ignores pyproject.toml.
     assert sorted(conda + pip["pip"]) == sorted(["python=3.12", "pip", "-e .", *needed])
-    assert pip["pip"][-1] == "-e ."
+    assert pip == {"pip": ["periodictable>=2.0", "-e ."]}
 
 
 @pytest.mark.parametrize("kind", ["wheel", "sdist"])

@@ -1,18 +1,23 @@
 """Whatever a release made, or was used with, still works. Each release has a folder here, which never changes.
 
 `interface.json` lists its modules, and the calls of those that are public. The notebooks are its own, less their
-outputs. Each other JSON file is a result that it saved, beside the scan file that it saved and fitted.
+outputs, and `commands.json` lists the flags of its commands. Each other JSON file is a result that it saved, beside
+the scan file that it saved and fitted.
 """
 
 import importlib
 import json
 import operator
 import pickle
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import kdlib as kd
+from kdlib.planning.handover import planned_fit
 
 from ..notebooks.expected import CHECKS
 from ..notebooks.runner import figures_of, sliders
@@ -20,6 +25,7 @@ from .interface import describe
 
 HERE = Path(__file__).parent
 MODULES = [pair for path in HERE.glob("*/interface.json") for pair in json.loads(path.read_bytes()).items()]
+FLAGS = [pair for path in HERE.glob("*/commands.json") for pair in json.loads(path.read_bytes()).items()]
 RESULTS = sorted(path.with_suffix(".json") for path in HERE.glob("*/*.csv"))
 
 
@@ -36,6 +42,14 @@ def test_every_released_call_can_still_be_written(module, calls):
             positional = [each for each in then if not each.startswith(("keyword ", "**"))]
             assert now[: len(positional)] == positional and set(then) <= set(now), name
             assert all("=" in each for each in set(now) - set(then)), name
+
+
+@pytest.mark.parametrize(("command", "flags"), FLAGS, ids=[command for command, _ in FLAGS])
+def test_every_released_flag_is_still_offered(command, flags):
+    program, *words = command.split()
+    start = ["-m", "kdlib"] if program == "kdlib" else ["-c", "from kdlib.cli import main; main()"]
+    usage = subprocess.check_output([sys.executable, *start, *words, "--help"], cwd=HERE.parents[1], text=True)
+    assert set(flags) <= set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", usage, re.MULTILINE))
 
 
 def test_old_paths_lead_to_the_same_objects():
@@ -57,8 +71,8 @@ def test_a_released_notebook_runs_unchanged(path, monkeypatch):
     figures, checks = figures_of(path, to_the_end=True), CHECKS[path.name[:2]]
     assert list(figures) == [check.__name__ for check in checks]
     for figure, check in zip(figures.values(), checks, strict=True):
-        name = next(iter(sliders(figure)))
-        figure.set(**{name: 1.1 * figure.values[name]})
+        for name in list(sliders(figure))[:1]:
+            figure.set(**{name: 1.1 * figure.values[name]})
         assert figure.problem.value == ""
         check(figure.plot.numbers, **figure.values)
 
@@ -71,12 +85,32 @@ def test_a_saved_result_opens_whole(path):
 
 
 @pytest.mark.parametrize("path", RESULTS, ids=label)
-def test_a_saved_scan_opens_whole_and_gives_the_same_depth(path):
+def test_a_saved_scan_opens_whole_and_gives_the_same_answer(path):
     then, scan = kd.read_fit(path), kd.read_scan(path.with_suffix(".csv"))
-    assert scan.table.equals(then.scan.table) and scan.notes == then.scan.notes
-    known = {name: value for name, value in then.values.items() if name not in then.free}
+    assert scan.table.equals(then.scan.table) and (scan.notes, scan.warnings) == (then.scan.notes, then.scan.warnings)
     options = {"of_all_atoms": then.of_all_atoms, "depth_range": then.depth_range}
-    now = kd.fit_depth(scan, then.lattice, then.free, **options, **known)
-    assert now.depth == pytest.approx(then.depth, abs=0.02 * then.depth_error)
-    assert now.depth_error == pytest.approx(then.depth_error, rel=0.02)
+    if isinstance(then, kd.TuneOut):
+        now = kd.fit_tune_out(scan, kd.Lattice("Rb87", then.nominal_wavelength), ["floor"], **options)
+    elif then.condensate:
+        now = kd.fit_depth(scan, **planned_fit(scan))
+    else:
+        known = {name: value for name, value in then.values.items() if name not in then.free}
+        now = kd.fit_depth(scan, then.lattice, then.free, **options, **known)
+    answer = then.free[0]
+    assert now.values[answer] == pytest.approx(then.values[answer], rel=0, abs=0.02 * then.errors[answer])
+    assert now.errors[answer] == pytest.approx(then.errors[answer], rel=0.02, abs=0)
     assert now.rivals == pytest.approx(then.rivals, rel=1e-3)
+
+
+def test_the_data_in_the_notes_of_a_saved_scan_are_still_understood():
+    folder = HERE / "0.2.0"
+    for read in (
+        lambda name: kd.read_scan(folder / f"{name}.csv"),
+        lambda name: kd.read_fit(folder / f"{name}.json").scan,
+    ):
+        assert read("opaque_images").common_share == pytest.approx(0.077)
+        plan = planned_fit(read("planned_condensate"))
+        assert plan["condensate"] == kd.Condensate(2e4, 5.31e-9, 40, 60, released=True)
+        assert (plan["acceleration"], plan["uncertain"], plan["depth_range"]) == (0.1, {"atoms": 4e3}, (0.4, 1.6))
+    in_air = kd.fit_tune_out(kd.read_scan(folder / "tune_out_in_air.csv"), kd.Lattice("Rb87", 790e-9), ["floor"])
+    assert in_air.in_words()[1] == kd.read_fit(folder / "tune_out_in_air.json").in_words()[1] == ""  # so no frequency

@@ -8,6 +8,7 @@ dependencies:
   - matplotlib>=3.10
   - pillow>=10.1
   - ipywidgets>=8.1
+  - ipykernel>=7.1  # Binder starts from 7.0, which cannot update a widget from a thread
   - anywidget>=0.9
   - jupyterlab>=4.2
   - pandas>=2.2.2
@@ -20,6 +21,7 @@ dependencies:
   - astropy>=6.1
   - pytest>=8
   - nbval>=0.11
+  - pytest-xdist>=3.6
   - pyyaml
   - pip
   - pip:

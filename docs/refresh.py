@@ -1,4 +1,4 @@
-"""Regenerate the simulated examples, the notebooks' saved outputs and the README's picture."""
+"""Regenerate the simulated examples, the notebooks' saved outputs and checksums, and the README's picture."""
 
 import base64
 import hashlib
@@ -13,6 +13,7 @@ from matplotlib import ft2font
 from nbclient import NotebookClient
 
 import kdlib as kd
+from kdlib.display.shipped import CHECKSUMS, checksum
 from kdlib.scans.headers import order_label
 
 NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
@@ -75,6 +76,11 @@ def provenance(notebook: nbformat.NotebookNode) -> dict[str, str]:
     }
 
 
+def checksums() -> str:
+    """The launcher trusts a notebook only if it is in this list."""
+    return "".join(f"{checksum(path)}  {path.name}\n" for path in sorted(NOTEBOOKS.glob("[0-9][0-9]_*[a-z].ipynb")))
+
+
 def refresh(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
     resources = {"metadata": {"path": NOTEBOOKS}}
@@ -96,3 +102,4 @@ if __name__ == "__main__":
         if notebook_path.name.startswith(tuple(sys.argv[1:]) or ""):
             print(notebook_path.name)
             refresh(notebook_path)
+    CHECKSUMS.write_text(checksums(), newline="")

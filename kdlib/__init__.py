@@ -34,6 +34,7 @@ __all__ = [
     "read_fit",
     "read_images",
     "read_scan",
+    "save_figures",
     "simulate",
     "two_state_amplitude",
     "two_state_frequency",
@@ -45,6 +46,7 @@ sys.meta_path.append(MovedModules())
 
 # These names need pandas, scipy.stats or scipy.optimize, which are slow to load, so each is imported on first use.
 if TYPE_CHECKING:
+    from .display.export import save_figures
     from .experiment.condensate import Condensate
     from .experiment.simulate import simulate
     from .fitting.fit import fit_depth
@@ -60,6 +62,7 @@ if TYPE_CHECKING:
     from .scans.scan import Scan
 else:  # hidden from type checkers, which would otherwise accept any misspelt name
     _HOMES = {
+        "save_figures": ".display.export",
         "Condensate": ".experiment.condensate",
         "simulate": ".experiment.simulate",
         "fit_depth": ".fitting.fit",

@@ -13,6 +13,8 @@ Complexes = NDArray[np.complex128]
 
 def real(name: str, value: Any, low: float = 0, high: float = np.inf, *, whole: bool = False, hint: str = "") -> Floats:
     """Return `value` as an array of finite floats in [low, high]."""
+    if isinstance(value, range) and value:  # its ends first, since the whole of it may not fit in memory
+        real(name, [value[0], value[-1]], low, high, hint=hint)
     try:
         # NumPy would quietly turn None, text, booleans and complex numbers into floats.
         if value is None or np.asarray(value).dtype.kind not in "iufO":
@@ -39,6 +41,22 @@ def scalar(
     if array.ndim:
         raise ValueError(f"{name} must be a single number; got an array of shape {array.shape}")
     return float(array)
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as one finite float above zero.
+
+    Parameters
+    ----------
+    name : str
+        What the error calls it.
+    value : float
+        The number to check.
+    """
+    number = scalar(name, value, -np.inf)
+    if number <= 0:
+        raise ValueError(f"{name} must be above 0; got {number:.12g}")
+    return number
 
 
 def interval(name: str, value: Any, high: float, hint: str) -> tuple[float, float]:

@@ -89,3 +89,20 @@ def diffract(
     values = converged(waves, counts.ravel(), width, k_max, method)
     top = values.shape[-1] // 2
     return Populations(np.arange(-top, top + 1), values.reshape(*shape, *counts.shape, -1))
+
+
+def pulse_numbers(last: float) -> Ints:
+    """Return the pulse numbers 0, 1, ... of a scan, or refuse one that is longer than `diffract` takes.
+
+    Parameters
+    ----------
+    last : float
+        The longest train, which is rounded down. It may be a quotient such as x / v_eff.
+
+    Examples
+    --------
+    >>> pulse_numbers(0.3 / 0.1)
+    array([0, 1, 2, 3])
+    """
+    whole = np.floor(last + 1e-9)  # that quotient is just under 3
+    return np.arange(int(scalar("the number of pulses", whole, high=MAX_PULSES)) + 1)

@@ -1,4 +1,7 @@
-"""The commands. `kdlib` starts at `command`, which hands over to `fit`. `kdlib-notebooks` is `notebooks`."""
+"""The commands. `kdlib` starts at `command`, which hands over to `fit` or `figures`.
+
+`kdlib-notebooks` is `notebooks`.
+"""
 
 from .notebooks import FIRST, copy_notebooks, main
 

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from ..display.text import printable
 from ..version import __version__
-from . import fit
+from . import figures, fit
 from .wording import in_command_words, one_line
 
 SOUND, REFUSED, WARNED, INTERRUPTED = 0, 2, 3, 130  # 1 is Python's own, for a fault in kdlib
@@ -41,12 +41,27 @@ def main(words: Sequence[str] | None = None) -> int:
             allow_abbrev=False,  # a script's abbreviation would break when an option is added
         )
     )
+    figures.add_options(
+        commands.add_parser(
+            "figures",
+            help="save the paper's figures as PDF and CSV",
+            usage="kdlib figures FOLDER [options]",
+            description=figures.DESCRIPTION,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+    )
     # argparse takes -2e-3 and -1=n_m1 for options, unless they start with something else.
     words = [re.sub(r"^-(?=\.?\d)", " -", word) for word in (sys.argv[1:] if words is None else words)]
+    options = parser.parse_args(words)
     try:
-        return WARNED if fit.run(parser.parse_args(words)) else SOUND
+        if options.command == "figures":
+            figures.run(options)
+            return SOUND
+        return WARNED if fit.run(options) else SOUND
     except (ValueError, OSError) as error:
-        print(printable(f"kdlib fit: {in_command_words(one_line(error))}"), file=sys.stderr)
+        cause = in_command_words(one_line(error)) if options.command == "fit" else one_line(error)
+        print(printable(f"kdlib {options.command}: {cause}"), file=sys.stderr)
         return REFUSED
     except KeyboardInterrupt:
         return INTERRUPTED

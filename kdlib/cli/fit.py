@@ -10,6 +10,7 @@ from typing import Any
 
 from ..display.text import printable
 from . import pictures
+from .options import name_value_pairs
 from .wording import in_command_words
 
 DESCRIPTION = """Fit a lattice depth or a tune-out wavelength to a table or to pictures.
@@ -144,7 +145,10 @@ def _scan(options: argparse.Namespace) -> Any:
 
     if not pictures.are_asked_for(options):
         try:
-            settings = {name: _each_file(name, value) for name, value in _pairs("--settings", options.settings).items()}
+            settings = {
+                name: _each_file(name, value)
+                for name, value in name_value_pairs("--settings", options.settings).items()
+            }
             columns = _columns(options.columns)
             scan = read_scan(options.scan, columns, settings=settings, sheet=options.sheet, decimal=options.decimal)
         except ValueError:
@@ -157,7 +161,9 @@ def _scan(options: argparse.Namespace) -> Any:
                 print(printable(f"Read {scan.source}, and not the pictures beside it. To count those, name them.\n"))
                 return scan
     is_table = len(options.settings) == 1 and "=" not in options.settings[0]
-    return pictures.counted_scan(options, options.settings[0] if is_table else _pairs("--settings", options.settings))
+    return pictures.counted_scan(
+        options, options.settings[0] if is_table else name_value_pairs("--settings", options.settings)
+    )
 
 
 def _check_outputs(options: argparse.Namespace) -> None:
@@ -217,10 +223,12 @@ def _model(options: argparse.Namespace, lattice: Any) -> dict[str, Any]:
         if "width" in held:
             raise ValueError("Give --width or --temperature-nk, not both.")
         held["width"] = lattice.width(options.temperature_nk * 1e-9)
-    uncertain = {name: _number(name, value) for name, value in _pairs("--uncertain", options.uncertain).items()}
+    uncertain = {
+        name: _number(name, value) for name, value in name_value_pairs("--uncertain", options.uncertain).items()
+    }
     return held | {
         "free": [name.replace("-", "_") for words in options.free for name in words.split(",") if name],
-        "condensate": _condensate(_pairs("--condensate", options.condensate)) if options.condensate else None,
+        "condensate": _condensate(name_value_pairs("--condensate", options.condensate)) if options.condensate else None,
         "uncertain": uncertain,
         "of_all_atoms": options.of_all_atoms,
         "depth_range": options.depth_range,
@@ -240,17 +248,6 @@ def _condensate(given: dict[str, str]) -> Any:
     return Condensate(**{name: _number(name, value) for name, value in given.items()}, released=released)
 
 
-def _pairs(option: str, words: list[str]) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for word in words:
-        name, equals, value = word.rpartition("=")
-        if not equals:
-            raise ValueError(f"{option} takes words like NAME=VALUE; got {word!r}")
-        if pairs.setdefault(name, value) != value:
-            raise ValueError(f"{option} gives {name} twice.")
-    return pairs
-
-
 def _number(name: str, text: str) -> float:
     try:
         return float(text)
@@ -260,7 +257,7 @@ def _number(name: str, text: str) -> float:
 
 def _columns(words: list[str]) -> Any:
     if any("=" in word for word in words):
-        return _pairs("--columns", words)
+        return name_value_pairs("--columns", words)
     return [name for word in words for name in re.split(r"\s*,\s*", word)] or None
 
 

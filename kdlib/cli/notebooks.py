@@ -1,19 +1,23 @@
 """The `kdlib-notebooks` command: put the notebooks in a folder and open them in JupyterLab or Voila."""
 
 import argparse
+import contextlib
 import importlib.util
 import shutil
 import sys
 from pathlib import Path
+from typing import Any
+
+from ..display.shipped import notebook_folder, unchanged_notebooks
 
 FIRST = "00_start_here.ipynb"
+NEWS = "@jupyterlab/apputils-extension:announcements"
 OPTIONS = "--copy-only", "--without-code", "--help"
 
 
 def copy_notebooks(folder: Path) -> None:
     """Copy the notebooks and their examples into `folder`, keeping any file that is already there."""
-    package = Path(__file__).parents[1]
-    source = package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
+    source = notebook_folder()
     for original in [*source.glob("*.ipynb"), *source.glob("examples/*.csv")]:
         copy = folder / original.relative_to(source)
         if not copy.exists():
@@ -67,12 +71,45 @@ def main() -> None:
     if arguments.copy_only:
         return
     if arguments.without_code:
-        from voila.app import Voila
-
-        Voila.launch_instance([str(arguments.folder), *options])
+        _serve_pages(arguments.folder, options)
     else:
-        from jupyterlab.labapp import main as lab
+        _serve_jupyterlab(arguments.folder, options)
 
-        # By default an upload of over 10 MB through a user's own ipywidgets button drops the connection.
-        uploads = "--ServerApp.tornado_settings={'websocket_max_message_size': 200_000_000}"
-        lab([f"--ServerApp.root_dir={arguments.folder}", f"--LabApp.default_url=/lab/tree/{FIRST}", uploads, *options])
+
+def _serve_pages(folder: Path, options: list[str]) -> None:
+    from tornado.web import RedirectHandler
+    from voila.app import Voila
+
+    class FromTheFirstPage(Voila):
+        def init_handlers(self) -> list[Any]:
+            first = {"url": f"{self.base_url}voila/render/{FIRST}", "permanent": False}
+            return [(self.server_url, RedirectHandler, first), *super().init_handlers()]
+
+    FromTheFirstPage.launch_instance([str(folder), *options])
+
+
+def _serve_jupyterlab(folder: Path, options: list[str]) -> None:
+    from jupyterlab.labapp import main as lab
+
+    _trust_unchanged_notebooks(folder)
+    # By default an upload of over 10 MB through a user's own ipywidgets button drops the connection.
+    settings = {"websocket_max_message_size": 200_000_000, "page_config_hook": _without_news}
+    start = [f"--ServerApp.root_dir={folder}", f"--LabApp.default_url=/lab/tree/{FIRST}"]
+    lab([*start, *options], tornado_settings=settings)
+
+
+def _trust_unchanged_notebooks(folder: Path) -> None:
+    """As `jupyter trust` does. JupyterLab would otherwise ask before it obeys a figure's Start button."""
+    import nbformat
+    from nbformat.sign import NotebookNotary
+
+    with contextlib.suppress(OSError):  # then it will ask
+        notary = NotebookNotary()
+        for path in unchanged_notebooks(folder):
+            notary.sign(nbformat.read(path, as_version=4))
+        notary.store.close()
+
+
+def _without_news(handler: Any, page_config: dict[str, Any]) -> dict[str, Any]:
+    """JupyterLab's offer of news would cover a corner of the figure."""
+    return page_config | {"disabledExtensions": [*page_config.get("disabledExtensions", []), NEWS]}

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,26 @@ from .upload import MOST_BYTES, Upload, UploadButton, Uploads
 PATH_HINT = "a path, or upload files"
 
 
+class OpenEnded(traitlets.HasTraits):
+    """A slider whose range is a suggestion: it holds any value, where those of ipywidgets would clip it."""
+
+    @traitlets.validate("value")
+    def _validate_value(self, proposal: Any) -> Any:
+        return proposal.value
+
+
+class _IntSlider(OpenEnded, widgets.IntSlider):
+    pass
+
+
+class _FloatSlider(OpenEnded, widgets.FloatSlider):
+    pass
+
+
+class _LogSlider(OpenEnded, widgets.FloatLogSlider):
+    pass
+
+
 def _labelled(label: str) -> dict[str, Any]:
     return {
         "description": label,
@@ -25,11 +45,11 @@ def _labelled(label: str) -> dict[str, Any]:
 
 
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> widgets.Widget:
-    """Return a linear slider, of whole numbers if `step` is an int."""
+    """Return a linear slider. It takes only whole numbers if `step` is an int, so write 1.0 unless it is a count."""
     if isinstance(step, int):
-        return widgets.IntSlider(value=value, min=low, max=high, step=step, **_labelled(label))
+        return _IntSlider(value=value, min=low, max=high, step=step, **_labelled(label))
     digits = f".{len(f'{step:g}'.partition('.')[2])}f"
-    return widgets.FloatSlider(value=value, min=low, max=high, step=step, readout_format=digits, **_labelled(label))
+    return _FloatSlider(value=value, min=low, max=high, step=step, readout_format=digits, **_labelled(label))
 
 
 def log_slider(label: str, value: float, low: float, high: float) -> widgets.Widget:
@@ -38,7 +58,7 @@ def log_slider(label: str, value: float, low: float, high: float) -> widgets.Wid
     step = 1 / (40 if high - low > math.log10(50) else 200)
     if start > low:
         step = (start - low) / math.ceil(round((start - low) / step, 6))
-    return widgets.FloatLogSlider(value=value, min=low, max=high, step=step, readout_format=".3r", **_labelled(label))
+    return _LogSlider(value=value, min=low, max=high, step=step, readout_format=".3r", **_labelled(label))
 
 
 def choice(label: str, value: Any, options: Sequence[Any] | dict[str, Any]) -> widgets.Widget:
@@ -58,6 +78,38 @@ def text(label: str, value: str = "", hint: str = "", options: Sequence[str] = (
     return widgets.Combobox(
         value=value, placeholder=hint, options=list(options), continuous_update=False, **_labelled(label)
     )
+
+
+def menu_of(control: widgets.Widget) -> dict[str, Any]:
+    """Return the values that a menu or a tick box offers, by the words for them. Other controls have none.
+
+    Parameters
+    ----------
+    control : Widget
+        Any control.
+    """
+    if isinstance(control, widgets.Checkbox):
+        return {"yes": True, "no": False}
+    if not isinstance(control, widgets.Dropdown):
+        return {}
+    if isinstance(control.options, Mapping):
+        return dict(control.options)
+    return dict(each if isinstance(each, tuple) and len(each) == 2 else (str(each), each) for each in control.options)
+
+
+def active_while(control: widgets.Widget, other: widgets.Widget, applies: Callable[[Any], bool]) -> None:
+    """Grey a control out whenever it has no effect.
+
+    Parameters
+    ----------
+    control : Widget
+        The one to grey out.
+    other : Widget
+        The one that decides.
+    applies : callable
+        Takes the value of `other`, and returns whether `control` has an effect.
+    """
+    widgets.dlink((other, "value"), (control, "disabled"), lambda value: not applies(value))
 
 
 def side_by_side(first: widgets.Widget, *others: widgets.Widget) -> widgets.Widget:

@@ -1,5 +1,6 @@
 """The picture of a fit: data, model and residuals. `Fit.plot` and notebook 06 both draw it."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,8 +45,10 @@ def draw_fit(plot: Plot, fit: Any, more_keys: dict[str, dict[str, Any]] | None =
     label, x, _ = along = abscissa(fit)
     observed, errors, (dense, curves) = fit.observed, fit.observed_errors, model_curves(fit, along)
     residuals, styles, top, bottom = observed - fit.predict(), _styles(fit), panels[0], panels[1]
-    for name, (_, style) in styles.items():
-        plot.line(top, f"model {name}", dense, curves[name], color=style["color"], lw=0.9)
+    shots, smooth = dict(fit.scan.table.filter(list(AXIS_LABELS))), _settings_of_curves(fit, along)
+    for name, (order, style) in styles.items():
+        about = series_about("model", order, smooth)
+        plot.line(top, f"model {name}", dense, curves[name], color=style["color"], lw=0.9, about=about)
         for panel, what, y in ((top, "data", observed[name]), (bottom, "residual", residuals[name])):
             if errors[name].notna().any():
                 plot.line(
@@ -54,9 +57,12 @@ def draw_fit(plot: Plot, fit: Any, more_keys: dict[str, dict[str, Any]] | None =
                     *error_bars(x, y - errors[name], y + errors[name]),
                     color=style["color"],
                     lw=0.5,
+                    about=series_about("ends of the error bars", order, shots, repeats=3),
                 )
-            plot.line(panel, f"{what} {name}", x, y, **style)
-    plot.line(bottom, "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6)
+            plot.line(panel, f"{what} {name}", x, y, **style, about=series_about(what, order, shots))
+    plot.line(bottom, "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6, guide=True)
+    plot.name_columns(top, x=label, y="fraction of the atoms")
+    plot.name_columns(bottom, y="fraction in the data − in the model")
     plot[top].set(ylabel="fraction")
     plot[bottom].set(xlabel=label, ylabel="residual")
     plot[bottom].locator_params(axis="y", nbins=3)
@@ -64,6 +70,31 @@ def draw_fit(plot: Plot, fit: Any, more_keys: dict[str, dict[str, Any]] | None =
     plot.title(bottom, "data − model")
     plot.key(dict(styles.values()) | (more_keys or {}), columns=7)
     return along
+
+
+def series_about(series: str, order: str, settings: Mapping[Any, Any], repeats: int = 1) -> dict[str, Any]:
+    """Return the columns that describe a series in the CSV.
+
+    Parameters
+    ----------
+    series, order : str
+        What it is, and of which diffraction order.
+    settings : mapping
+        The columns of a scan, with a value for each shot.
+    repeats : int
+        How many points each shot has.
+    """
+    columns = {AXIS_LABELS[name]: np.repeat(np.asarray(values, float), repeats) for name, values in settings.items()}
+    return {"series": series, "order": order.removeprefix("order ")} | columns
+
+
+def _settings_of_curves(fit: Any, along: Abscissa) -> dict[Any, Any]:
+    shots = fit.scan.table.filter(list(AXIS_LABELS))
+    return dict(_joined([shots if settings is None else pd.DataFrame(settings) for _, settings in along.curves]))
+
+
+def _joined(pieces: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([piece.reindex(range(len(piece) + 1)) for piece in pieces]).iloc[:-1]
 
 
 def depth_in_words(fit: Any, recoil: str) -> str:
@@ -92,8 +123,7 @@ def abscissa(fit: Any) -> Abscissa:
 
 def model_curves(fit: Any, along: Abscissa, depth: float | None = None) -> tuple[Floats, pd.DataFrame]:
     """Return x and the model's fractions. A row of NaN lifts the pen between one curve and the next."""
-    pieces = [fit.predict(settings, depth).assign(x=x) for x, settings in along.curves]
-    joined = pd.concat([piece.reindex(range(len(piece) + 1)) for piece in pieces]).iloc[:-1]
+    joined = _joined([fit.predict(settings, depth).assign(x=x) for x, settings in along.curves])
     return joined.pop("x").to_numpy(), joined
 
 

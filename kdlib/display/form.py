@@ -1,7 +1,6 @@
 """`Form`: a figure with a slow calculation behind it, which waits for a button and can be stopped."""
 
 import inspect
-import threading
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +11,7 @@ import ipywidgets as widgets
 
 from . import kernel
 from .live import LiveFigure, Part, button, row
+from .snapshot import snapshot
 
 Suggestion = Callable[..., Mapping[str, Any]]
 
@@ -56,7 +56,7 @@ class Form(LiveFigure):
         suggest: Mapping[str, Suggestion] | None = None,
         **options: Any,
     ) -> None:
-        self._slow_parts, self._action, self._suggest = slow, action, suggest or {}
+        self._slow_parts, self._action, self._suggest = slow, action, snapshot(dict(suggest or {}))
         self._answered: dict[str, Any] = {}  # the inputs of the result on show
         self._filled: dict[str, tuple[Any, Any]] = {}  # each suggested control's value before and after
         super().__init__(name, mosaic, [*slow, *parts], controls, takes_input=True, **options)
@@ -91,9 +91,8 @@ class Form(LiveFigure):
     def start(self) -> None:
         """Press the button."""
         job = self._new_job()
-        if kernel.is_running():
+        if kernel.is_running() and kernel.in_background(partial(self._work, job), "kdlib worker"):
             kernel.on_idle_interrupt(_stop_all)
-            threading.Thread(target=self._work, args=[job], daemon=True).start()
         else:
             self._work(job)
 
@@ -114,6 +113,10 @@ class Form(LiveFigure):
         """Whether the form has changed since the result on show."""
         return self._inputs != self._answered
 
+    @property
+    def up_to_date(self) -> bool:
+        return super().up_to_date and not self.stale
+
     def _new_job(self) -> Job:
         self.stop()
         self._problems.clear()
@@ -126,14 +129,14 @@ class Form(LiveFigure):
     def _compute(self, job: Job) -> dict[str, Any]:
         results: dict[str, Any] = {}
         for part, keys in self._slow.items():
-            results[part.__name__] = part(job, **{key: (results | job.inputs)[key] for key in keys})
+            results[part.__name__] = self._as_made[part](job, **{key: (results | job.inputs)[key] for key in keys})
         return results
 
     def _work(self, job: Job) -> None:
         outcome: dict[str, Any] | BaseException
         try:
             outcome = self._compute(job)
-        except (Exception, KeyboardInterrupt) as error:
+        except BaseException as error:  # even sys.exit() must not leave the form waiting
             outcome = error
         kernel.on_main_thread(partial(self._finish, job, outcome))
 
@@ -148,7 +151,7 @@ class Form(LiveFigure):
                 self._show_problems()
         finally:
             self._end(job, "Stopped." * isinstance(outcome, KeyboardInterrupt))
-        if isinstance(outcome, BaseException) and not isinstance(outcome, ValueError | OSError):
+        if isinstance(outcome, Exception | KeyboardInterrupt) and not isinstance(outcome, ValueError | OSError):
             raise outcome
 
     def _accept(self, job: Job, results: dict[str, Any], first: bool = False) -> None:
@@ -157,7 +160,7 @@ class Form(LiveFigure):
         self._answered = {}  # until the picture is drawn too
         super()._update(set(results), first)
         self._answered = job.inputs
-        self._picture.save(self.headline.value)
+        self._picture.save()
 
     def _end(self, job: Job, news: str = "") -> None:
         job.stopped = True

@@ -1,8 +1,10 @@
 """The little that a live figure needs from Jupyter's kernel. Everything here also works without one."""
 
+import contextvars
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from IPython.core.getipython import get_ipython
@@ -49,6 +51,30 @@ def on_main_thread(call: Callable[[], Any]) -> None:
         _loop().add_callback(call)
     else:
         call()
+
+
+def in_background(call: Callable[[], Any], name: str) -> threading.Thread | None:
+    """Start `call` on a thread of its own, and return that, or None where threads cannot start."""
+    # The context says which cell is speaking. Without it, some kernels cannot update a widget.
+    thread = threading.Thread(target=contextvars.copy_context().run, args=[call], name=name, daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:
+        return None
+    return thread
+
+
+@contextmanager
+def if_slower_than(seconds: float, call: Callable[[], Any]) -> Iterator[None]:
+    """Call from another thread, if there can be one, once the block has taken that long."""
+    finished = threading.Event()
+    timer = in_background(lambda: finished.wait(seconds) or call(), "kdlib timer")
+    try:
+        yield
+    finally:
+        finished.set()
+        if timer:
+            timer.join()
 
 
 def later(seconds: float, call: Callable[[], Any]) -> None:

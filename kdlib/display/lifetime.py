@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 import ipywidgets as widgets
@@ -20,6 +21,30 @@ class Figure(Protocol):
 
 
 _open: dict[Figure, kernel.Request] = {}
+_collections: list[dict[str, Any]] = []
+
+
+@contextmanager
+def collecting() -> Iterator[dict[str, Any]]:
+    """Gather the figures that a block makes. They are the caller's, and replace none that a notebook shows.
+
+    Yields
+    ------
+    dict
+        The first figure of each name. Their widgets are closed at the end, but they still follow `set`.
+    """
+    made: dict[str, Any] = {}
+    _collections.append(made)
+    try:
+        yield made
+    finally:
+        for widget in list(_widgets_of(_collections.pop().values())):
+            widget.close()
+
+
+def is_open(thing: object) -> bool:
+    """Return whether `thing` is a figure that has not been replaced."""
+    return any(thing is figure for figure in _open)
 
 
 def replace_earlier(figure: Figure) -> None:
@@ -27,6 +52,9 @@ def replace_earlier(figure: Figure) -> None:
 
     A copy of a cell is another cell. Where cells have no identity, as in a script, the figure's name stands in.
     """
+    if _collections:
+        _collections[-1].setdefault(figure.name, figure)
+        return
     now = kernel.request()
 
     def replaced(old: Figure, then: kernel.Request) -> bool:

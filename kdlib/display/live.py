@@ -1,10 +1,9 @@
 """`LiveFigure`: a plot that follows its controls, with a reset button and downloads, for a notebook."""
 
-import base64
 import inspect
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
+from functools import partial
 from html import escape
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,14 +12,21 @@ import ipywidgets as widgets
 from IPython.display import display
 from threadpoolctl import ThreadpoolController
 
+from ..version import __version__
 from . import kernel, lifetime
+from .csv_text import SYMBOLS
+from .download import DownloadLinks
 from .panel import Panel, Place, names_in, tidy
 from .picture import Picture
 from .plot import WIDTH, Plot, our_style
+from .printing import Layout, printed
+from .snapshot import snapshot
+from .start import ScrollIntoView, caption
 from .styles import CSS
 
 Part = Callable[..., Any]
 PATIENCE = 0.3  # seconds, after which an update dims the picture
+REFUSAL = "refusal"  # among the problems, the one that keeps the parts from drawing
 _defaults: WeakKeyDictionary[widgets.Widget, Any] = WeakKeyDictionary()  # a control may outlive its first figure
 
 
@@ -41,7 +47,10 @@ class LiveFigure:
     away if `details` gives the fold a title, as `code` does for a returned `Code`. `tabs` lists the names of the
     controls under the title of each tab; those in a tuple stand side by side.
 
-    A failure is shown above the picture. It is raised as well, unless `takes_input` is set and input is to blame.
+    The parts keep the notebook's constants and helpers as they were when the figure was made.
+
+    A failure is shown above the picture, which then stays as it was. It is raised as well, unless it is a ValueError
+    or an OSError and either `takes_input` is set or a slider has a value beyond its range.
     `wording` rewrites each message and note, so that they can speak of the controls and not of Python.
     """
 
@@ -64,12 +73,16 @@ class LiveFigure:
         self.name, self.controls = name, controls
         self._last = self.values
         self._defaults = {key: _defaults.setdefault(controls[key], value) for key, value in self._last.items()}
-        self._takes_input, self._wording, self._held = takes_input, wording, False
+        self._takes_input, self._wording, self._held = takes_input, snapshot(wording), False
         self._parts = _arguments(parts, controls)
+        self._as_made = dict(zip(parts, snapshot(list(parts)), strict=True))
+        self._drawn_with: dict[Part, dict[str, Any]] = {}  # the arguments behind the picture on show
         self._due = set(parts)  # those that have not run since their arguments changed
         self._shown: dict[str, Any] = {}
+        self._layout = Layout(mosaic, height, grid)
         self.results: dict[str, Any] = {}  # what each part last returned, by its name
-        self._problems: dict[Part, str] = {}
+        self._problems: dict[Part | str, str] = {}
+        self.refusal: str | None = None  # why the parts would not take the present values
         self._threads = ThreadpoolController()
         with our_style():
             self.plot = Plot(mosaic, height, **grid)
@@ -88,23 +101,25 @@ class LiveFigure:
 
     def _build(self, reset: str, tabs: Mapping[str, Sequence[Place]], details: str, code: str) -> None:
         self.image = widgets.Image(format="jpeg", width=WIDTH)
-        self.problem, self.links = widgets.HTML(), widgets.HTML()
+        self.problem, self.links = widgets.HTML(), DownloadLinks(self._download)
         self.headline, self.notes = widgets.HTML().add_class("kd-headline"), widgets.HTML().add_class("kd-notes")
         self.bar = widgets.FloatProgress(max=1, style={"description_width": "initial"}, layout={"display": "none"})
         self._frame = widgets.Box([self.image]).add_class("kd-picture")
         self.download = button("Download…", self._offer)
         # A kernel that dies or is shut down leaves no mark on its widgets.
         hint = widgets.HTML("No response? Run the cells again.").add_class("kd-hint")
-        on_tabs = {key for places in tabs.values() for key in names_in(places)}
-        others = self.panel.grid(key for key in self.controls if key not in on_tabs)
+        self._on_tabs = {key for places in tabs.values() for key in names_in(places)}
+        others = self.panel.grid(key for key in self.controls if key not in self._on_tabs)
         rows = self._arrange([self.panel.tabs(tabs)] if tabs else [], others, button(reset, self._reset_clicked), hint)
         self.code = widgets.HTML().add_class("kd-notes")
         below = (details, self.notes), (code, self.code)
         folds = {title: content for title, content in below if title}
         rows += [content for title, content in below if not title]
         rows += [widgets.Accordion(list(folds.values()), titles=list(folds))] if folds else []
-        sheet = widgets.HTML(CSS, layout={"display": "none"})
-        self.widget = widgets.VBox([sheet, *rows], layout={"max_width": f"{WIDTH}px"}).add_class("kd-live")
+        self._sheet = widgets.HTML(CSS, layout={"display": "none"})
+        self.widget = widgets.VBox(
+            [self._sheet, *rows, ScrollIntoView()], layout={"max_width": f"{WIDTH}px"}
+        ).add_class("kd-live")
 
     def _arrange(self, tabs: list[Any], others: Any, reset: Any, hint: Any) -> list[widgets.Widget]:
         buttons = row(reset, self.download, self.bar, self.links, hint)
@@ -119,10 +134,16 @@ class LiveFigure:
         self._fill(values)
 
     def _fill(self, values: Mapping[str, Any]) -> None:
-        held, self._held = self._held, True
-        try:
+        with self._holding():
             for key, value in values.items():
                 self.controls[key].value = value
+
+    @contextmanager
+    def _holding(self) -> Iterator[None]:
+        """Follow the controls only when the block has ended."""
+        held, self._held = self._held, True
+        try:
+            yield
         finally:
             self._held = held
             self._follow()
@@ -145,38 +166,85 @@ class LiveFigure:
         """Stop following the controls, and free the memory."""
         self.panel.stop_listening(self.controls.values())
         self._parts, self._due, self.results = {}, set(), {}
+        self._as_made, self._drawn_with = {}, {}
         del self.plot, self._picture
 
     def downloads(self) -> dict[str, bytes]:
         """Return the files on offer, by name."""
+        return self._make(self._files)
+
+    def printed(self, size: str = "page", kind: str = "pdf") -> bytes:
+        """Return the present figure as a file, laid out afresh at a journal's width.
+
+        Parameters
+        ----------
+        size : {"page", "column"}
+            7 inches wide, or 3.375 inches with the panels one above another.
+        kind : str
+            A format that Matplotlib writes, such as "pdf", "svg" or "png".
+        """
+        return printed(self._layout, lambda plot: self._redraw(plot, self._parts), size, kind)
+
+    def csv(self) -> str:
+        """Return the plotted numbers as a table, under comments that give the settings and the units.
+
+        Returns
+        -------
+        str
+            One point a row, which `pandas.read_csv(..., comment="#")` reads.
+        """
+        controls = {key: self.panel.setting(key, value) for key, value in self._settings.items()}
+        labels = [f"{key} is the control '{label}': {value}" for key, (label, value) in controls.items()]
+        return self.plot.csv(self._settings, remarks=[f"{self.name} from kdlib {__version__}", *SYMBOLS, *labels])
+
+    @property
+    def up_to_date(self) -> bool:
+        """Whether the picture is that of the controls."""
+        return not (self._due or self._problems)
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        """The values that the picture was drawn with, less those that had no effect."""
+        active = (key for key, control in self.controls.items() if not getattr(control, "disabled", False))
+        return {key: self._shown[key] for key in active if key in self._shown}
+
+    @property
+    def _files(self) -> dict[str, Callable[[], str | bytes]]:
+        pictures = {f"{self.name}.{kind}": partial(self.plot.picture, kind) for kind in ("pdf", "png")}
+        return {**pictures, f"{self.name}.csv": self.csv, **self.plot.files}
+
+    def _make(self, names: Iterable[str]) -> dict[str, bytes]:
         with self._busy():
-            files = {f"{self.name}.{kind}": self.plot.picture(kind) for kind in ("pdf", "png")}
-            files[f"{self.name}.csv"] = self.plot.csv(self._shown).encode()
-            self._picture.show_sharp()
-            return files | {name: make().encode() for name, make in self.plot.files.items()}
+            made = {name: self._files[name]() for name in names}
+            if self.up_to_date:
+                self._picture.show_sharp()
+        return {name: content.encode() if isinstance(content, str) else content for name, content in made.items()}
 
     def _offer(self) -> None:
-        # The file travels inside its link, so nothing is written to the server's disk.
-        self.links.value = "".join(
-            f'<a download="{escape(name)}" href="data:application/octet-stream;base64,'
-            f'{base64.b64encode(content).decode()}">{escape(name)}</a> '
-            for name, content in self.downloads().items()
+        self.links.names = list(self._files)
+
+    def _download(self, name: str) -> bytes | None:
+        if self.up_to_date and name in self._files:
+            return self._make([name])[name]
+        self._show_problems(
+            '<div class="kd-problem"><b>Not downloaded.</b> The picture does not match the controls.</div>'
         )
+        return None
 
     @contextmanager
     def _busy(self) -> Iterator[None]:
-        dimmer = threading.Timer(PATIENCE, self._frame.add_class, ["kd-busy"])
-        dimmer.start()
         try:
-            # The matrices are small. More BLAS threads would only spin, on the core that the browser needs.
-            with our_style(), self._threads.limit(limits=1, user_api="blas"):
+            with (
+                kernel.if_slower_than(PATIENCE, partial(self._frame.add_class, "kd-busy")),
+                our_style(),
+                # The matrices are small. More BLAS threads would only spin, on the core that the browser needs.
+                self._threads.limit(limits=1, user_api="blas"),
+            ):
                 yield
         except (Exception, KeyboardInterrupt) as error:  # JupyterLab shows nothing when a callback fails
             self._complain(error)
             raise
         finally:
-            dimmer.cancel()
-            dimmer.join()
             self._frame.remove_class("kd-busy")
             self.bar.layout.display = "none"
 
@@ -187,38 +255,65 @@ class LiveFigure:
         self._mark_due(moved)
         if not (self._due or first):
             return
-        self._picture.stop_sharpening()
-        with self._busy():
-            for part, keys in self._parts.items():
-                if part in self._due:
-                    self._run(part, {key: (self.results | self._last)[key] for key in keys}, first)
-            if first:
-                self._picture.show_first()
+        with self._holding(), self._busy():  # a part may itself move a control
+            was_sharpening = self._picture.stop_sharpening()
+            self._problems.pop(REFUSAL, None)
+            self.refusal = None
+            try:
+                self._run_due_parts()
+            except (ValueError, OSError) as error:
+                typed = any(row.beyond_range for row in self.panel.rows.values())
+                if first or not (self._takes_input or typed):
+                    raise
+                self._problems[REFUSAL], self.refusal = self._in_words(error), str(error)
+                if was_sharpening:
+                    self._picture.sharpen_later()
             else:
-                self._picture.show_quickly(" ".join(sorted(moved)))
-            words = [each for each in self.results.values() if isinstance(each, str) and not isinstance(each, Code)]
-            code = (each for each in self.results.values() if isinstance(each, Code))
-            self.code.value = "".join(f'<pre class="kd-code">{escape(each)}</pre>' for each in code)
-            self.headline.value = self._wording("".join(each for each in words if isinstance(each, Headline)))
-            self.notes.value = self._wording("".join(each for each in words if not isinstance(each, Headline)))
-            self.links.value = ""
+                self._show(moved, first)
             self._show_problems()
 
     def _mark_due(self, changed: Set[str]) -> None:
         self._due |= {part for part, keys in self._parts.items() if not changed.isdisjoint(keys)}
 
-    def _run(self, part: Part, arguments: dict[str, Any], first: bool) -> None:
+    def _run_due_parts(self) -> None:
+        """Run them all, or else put the plot back as it was: it must never mix two settings."""
+        results, arguments = dict(self.results), {}
+        self.plot.figure.stale = False
         try:
-            self.results[part.__name__] = part(self.plot, **arguments)
-        except (ValueError, OSError) as error:
-            if first or not self._takes_input:
-                raise
-            self._problems[part] = self._in_words(error)
+            for part, keys in self._parts.items():
+                if part in self._due:
+                    arguments[part] = {key: (results | self._last)[key] for key in keys}
+                    results[part.__name__] = self._as_made[part](self.plot, **arguments[part])
+                    self._mark_due({part.__name__})
+        except Exception:
+            if self.plot.figure.stale:
+                self._redraw(self.plot, self._due)
+            raise
+        self.results, self._due = results, set()
+        self._drawn_with |= arguments
+        self._shown |= {key: self._last[key] for used in arguments.values() for key in used if key in self.controls}
+
+    def _redraw(self, plot: Plot, parts: Container[Part]) -> None:
+        for part, arguments in self._drawn_with.items():
+            if part in parts:
+                self._as_made[part](plot, **arguments)
+
+    def _show(self, moved: Set[str], first: bool) -> None:
+        if first:
+            self._picture.show_first()
         else:
-            self._problems.pop(part, None)
-            self._shown |= {key: value for key, value in arguments.items() if key in self.controls}
-            self._mark_due({part.__name__})
-        self._due.discard(part)
+            self._picture.show_quickly(" ".join(sorted(moved)))
+        words = [each for each in self.results.values() if isinstance(each, str) and not isinstance(each, Code)]
+        code = (each for each in self.results.values() if isinstance(each, Code))
+        self.code.value = "".join(f'<pre class="kd-code">{escape(each)}</pre>' for each in code)
+        self.headline.value = self._wording("".join(each for each in words if isinstance(each, Headline)))
+        self.notes.value = self._wording("".join(each for each in words if not isinstance(each, Headline)))
+        if self.links.names:
+            self._offer()
+        # As on the screen, the caption shows the controls on tabs only by what has been changed.
+        unchanged = {key for key in self._on_tabs if self._shown.get(key) == self._defaults[key]}
+        settings = [self.panel.setting(key, value) for key, value in self._settings.items() if key not in unchanged]
+        self._picture.caption = caption(settings) + self.headline.value
 
     def _in_words(self, error: BaseException) -> str:
         if isinstance(error, KeyboardInterrupt):
@@ -244,10 +339,14 @@ class LiveFigure:
 
     def _ipython_display_(self) -> None:
         """JupyterLab prefers a dead widget to the picture beside it, so there the picture is an output of its own."""
-        if not (kernel.request().from_jupyterlab and hasattr(self, "plot")):
+        if not (kernel.is_running() and hasattr(self, "plot")):
             raise NotImplementedError  # IPython goes on to `_repr_mimebundle_`
+        if not kernel.request().from_jupyterlab:
+            # Whatever can show widgets prefers the invisible one. A static viewer gets the caption.
+            display(self._sheet._repr_mimebundle_() | {"text/html": self._picture.caption, "text/plain": ""}, raw=True)
+            raise NotImplementedError
         display(self.widget._repr_mimebundle_() | {"text/plain": ""}, raw=True)
-        self._picture.display_saved(self.headline.value)
+        self._picture.display_saved()
 
 
 def button(label: str, call: Callable[[], None], **options: Any) -> widgets.Widget:

@@ -10,7 +10,7 @@ import numpy as np
 import traitlets
 
 from ..checks import Floats
-from .controls import side_by_side
+from .controls import OpenEnded, menu_of, side_by_side
 
 SLIDERS = widgets.IntSlider, widgets.FloatSlider, widgets.FloatLogSlider
 MOST_STOPS = 2000  # a slider has fewer pixels than this
@@ -64,12 +64,19 @@ class SliderRow(widgets.HBox):
         self.handle.value, self.box.value = self._nearest_stop, f"{self.slider.value:.12g}"
 
     @property
+    def beyond_range(self) -> bool:
+        return not self.stops[0] <= tidy(self.slider.value) <= self.stops[-1]
+
+    @property
     def _whole(self) -> bool:
         return isinstance(self.slider, widgets.IntSlider)
 
     @property
     def _range(self) -> str:
-        return f"a {'whole ' * self._whole}number from {self.stops[0]:.12g} to {self.stops[-1]:.12g}"
+        kind = "a whole number" if self._whole else "a number"
+        if isinstance(self.slider, OpenEnded):
+            return kind
+        return f"{kind} from {self.stops[0]:.12g} to {self.stops[-1]:.12g}"
 
     @property
     def _nearest_stop(self) -> int:
@@ -81,13 +88,15 @@ class SliderRow(widgets.HBox):
                 self.slider.value = float(self.stops[change.new])
 
     def _typed(self, change: Any) -> None:
+        """Pass on any number of the right kind. It is for the physics to refuse one."""
         try:
             value = float(change.new.replace("−", "-"))
         except ValueError:
             value = math.nan
         if value == tidy(self.slider.value):
             return
-        if self.stops[0] <= value <= self.stops[-1] and (value.is_integer() or not self._whole):
+        holds_it = isinstance(self.slider, OpenEnded) or self.stops[0] <= value <= self.stops[-1]
+        if holds_it and math.isfinite(value) and (value.is_integer() or not self._whole):
             self.slider.value = value
         else:
             self.show()
@@ -118,6 +127,12 @@ class Panel:
             if control in to:
                 control.unobserve(call, list(traits))
         self._listeners = [listener for listener in self._listeners if listener[0] not in to]
+
+    def setting(self, name: str, value: Any) -> tuple[str, str]:
+        """Return the label of a control, and `value` as it would show it."""
+        control = self._controls[name]
+        value = next((words for words, option in menu_of(control).items() if option == value), value)
+        return getattr(control, "description", "") or name, f"{value:.12g}" if isinstance(value, float) else str(value)
 
     def grid(self, places: Iterable[Place]) -> widgets.Widget:
         views = [self._view(each) if isinstance(each, str) else side_by_side(*map(self._view, each)) for each in places]

@@ -12,7 +12,7 @@ from PIL import Image
 from . import kernel
 from .painter import SCREEN_DPI
 from .plot import WIDTH, Plot, our_style
-from .styles import SAVED
+from .styles import LIVE_OR_SAVED
 
 REST = 0.4  # seconds without a move, after which the picture is sharpened
 BREATH = 0.005  # seconds between the steps of that, in which a new move can arrive
@@ -21,9 +21,13 @@ Steps = Iterator[Image.Image | None]
 
 
 class Picture:
+    """`caption` is the HTML that goes above the picture in a saved notebook."""
+
     def __init__(self, name: str, plot: Plot, image: widgets.Image) -> None:
         self._name, self._plot, self._image = name, plot, image
+        self.caption = ""
         self._sharpening: Steps | None = None
+        self._sharp: Image.Image | None = None
         self._saved: tuple[DisplayHandle, DisplayHandle] | None = None
 
     def show_first(self) -> None:
@@ -36,16 +40,20 @@ class Picture:
             self._plot.painter.paint(None, SCREEN_DPI)
 
     def show_sharp(self) -> None:
-        self.stop_sharpening()
-        self._show(self._plot.render())
+        self._come_to_rest(self._plot.render())
 
     def show_quickly(self, cause: str) -> None:
         self._show(self._plot.painter.paint(cause, SCREEN_DPI))
+        self.sharpen_later()
+
+    def sharpen_later(self) -> None:
         self._sharpening = steps = self._plot.painter.sharp_in_steps()
         kernel.later(REST, lambda: self._sharpen(steps))
 
-    def stop_sharpening(self) -> None:
-        self._sharpening = None
+    def stop_sharpening(self) -> bool:
+        """Call before changing the plot. Return whether the picture was still to be sharpened."""
+        unfinished, self._sharpening, self._sharp = self._sharpening is not None, None, None
+        return unfinished
 
     def _sharpen(self, steps: Steps) -> None:
         if steps is self._sharpening:  # or else there has been another move
@@ -54,28 +62,36 @@ class Picture:
             if pixels is None:
                 kernel.later(BREATH, lambda: self._sharpen(steps))
             else:
-                self._show(pixels)
+                self._come_to_rest(pixels)
+
+    def _come_to_rest(self, pixels: Image.Image) -> None:
+        has_moved = self.stop_sharpening()
+        self._show(pixels)
+        self._sharp, self._plot.figure.stale = pixels, False
+        if has_moved:
+            self.save()
 
     def _show(self, pixels: Image.Image) -> None:
         # At this quality JPEG looks the same as PNG, and takes a fifth of the time.
         self._image.value = _encode(pixels, "jpeg", quality=93, subsampling=0)
 
-    def output(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def output(self, **png_options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return the data and the metadata of a notebook's output."""
         with our_style():
-            png = base64.b64encode(_encode(self._plot.render(), "png")).decode()
+            pixels = self._plot.render() if self._sharp is None or self._plot.figure.stale else self._sharp
+        png = base64.b64encode(_encode(pixels, "png", **png_options)).decode()
         return {"image/png": png, "text/plain": f"<{self._name}>"}, {"image/png": {"width": WIDTH}}
 
-    def display_saved(self, caption: str) -> None:
+    def display_saved(self) -> None:
         """Add the two outputs that JupyterLab shows in place of a dead widget."""
         self._saved = DisplayHandle(), DisplayHandle()
-        self.save(caption, DisplayHandle.display)
+        self.save(DisplayHandle.display)
 
-    def save(self, caption: str, send: Callable[..., None] = DisplayHandle.update) -> None:
+    def save(self, send: Callable[..., None] = DisplayHandle.update) -> None:
         """Put the present picture in those outputs, where saving the notebook keeps it."""
         if self._saved:
-            data, metadata = self.output()
-            send(self._saved[0], {"text/html": SAVED + caption, "text/plain": ""}, raw=True)
+            data, metadata = self.output(compress_level=1)  # the next move has to wait for this
+            send(self._saved[0], {"text/html": LIVE_OR_SAVED + self.caption, "text/plain": ""}, raw=True)
             send(self._saved[1], data, metadata=metadata, raw=True)
 
 

@@ -1,11 +1,10 @@
 """A figure in the project's style that remembers its numbers."""
 
-import csv
 import functools
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import matplotlib.style
@@ -20,6 +19,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from ..checks import Floats
+from .csv_text import csv_text
 from .painter import SCREEN_DPI, SHARP_DPI, Painter
 
 # Okabe and Ito's palette stays distinct under the common kinds of colour blindness.
@@ -34,6 +34,7 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (
 GREY = "#666666"
 MARKERS = "os^Dv<"
 WIDTH = 840  # CSS pixels: fits beside the file browser in a 1280-pixel window
+TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse Matplotlib's usual Type 3 fonts
 STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -50,8 +51,7 @@ STYLE: Any = {
     "legend.handletextpad": 0.4,
     "figure.constrained_layout.w_pad": 0.11,  # room for tick labels that grow after the layout is frozen
     "figure.constrained_layout.h_pad": 0.06,
-    "pdf.fonttype": 42,
-}
+} | TRUETYPE
 
 
 @functools.cache
@@ -96,6 +96,10 @@ class AveragedImage(AxesImage):
 class ShownFigure(Figure):
     """A notebook shows a plain `Figure` as a picture only once pyplot has been used."""
 
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(TRUETYPE):
+            super().savefig(*arguments, **options)
+
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         file = io.BytesIO()
         with our_style():
@@ -103,10 +107,21 @@ class ShownFigure(Figure):
         return file.getvalue(), {"width": round(self.get_figwidth() * SCREEN_DPI)}
 
 
+class Key(NamedTuple):
+    """What a legend was made from."""
+
+    entries: dict[str, dict[str, Any]]
+    title: str
+    columns: int
+
+
 class Plot:
     """Panels named by the letters of `mosaic`, such as "ab" or "ac;bd". `plot["a"]` is a Matplotlib Axes.
 
     `line` and `image` create an artist when they first meet a name, and update it from then on.
+
+    In the CSV their columns are named after the axes. `about` adds columns, such as a series' parameters, and its
+    "series" replaces the name. A `guide` is a line that is drawn for the eye, and left out.
     """
 
     def __init__(self, mosaic: str, height: float, **grid: Any) -> None:
@@ -119,6 +134,11 @@ class Plot:
         self.files: dict[str, Callable[[], str]] = {}  # further downloads, by file name
         self.progress: Callable[[float, str], None] = lambda fraction, stage: None
         self._artists: dict[tuple[str, str], Any] = {}
+        self.keys: dict[str, Key] = {}  # by panel; "" is the one under the figure
+        self._about: dict[tuple[str, str], dict[str, Any]] = {}
+        self._tables: dict[tuple[str, str], dict[str, Any]] = {}
+        self._guides: set[tuple[str, str]] = set()
+        self._column_names: dict[str, dict[str, str]] = {}
         self.painter = Painter(self.figure, list(self.panels.values()))
 
     def __getitem__(self, panel: str) -> Axes:
@@ -130,17 +150,40 @@ class Plot:
         if heading != self[panel].get_title("left"):
             self[panel].set_title(heading)
 
-    def line(self, panel: str, name: str, x: ArrayLike, y: ArrayLike, *fmt: str, **style: Any) -> None:
+    def line(
+        self,
+        panel: str,
+        name: str,
+        x: ArrayLike,
+        y: ArrayLike,
+        *fmt: str,
+        about: Mapping[str, Any] | None = None,
+        guide: bool = False,
+        **style: Any,
+    ) -> None:
         """Draw y against x. `fmt` and `style` are those of Matplotlib's `plot`."""
         x, y = np.broadcast_arrays(np.array(x, float, ndmin=1), np.array(y, float, ndmin=1))
-        self.numbers[panel, name] = x, y
+        self.numbers[panel, name], self._about[panel, name] = (x, y), dict(about or {})
+        if guide:
+            self._guides.add((panel, name))
         if (panel, name) not in self._artists:
             (self._artists[panel, name],) = self[panel].plot(x, y, *fmt, **style)
         self._artists[panel, name].set(data=(x, y), **style)
 
-    def image(self, panel: str, name: str, x: ArrayLike, y: ArrayLike, z: ArrayLike, scale: ScalarMappable) -> None:
+    def image(
+        self,
+        panel: str,
+        name: str,
+        x: ArrayLike,
+        y: ArrayLike,
+        z: ArrayLike,
+        scale: ScalarMappable,
+        *,
+        about: Mapping[str, Any] | None = None,
+    ) -> None:
         """Fill a panel with z[i, j] at evenly spaced x[i] and y[j], coloured by `scale`."""
         x, y, z = self.numbers[panel, name] = np.array(x, float), np.array(y, float), np.array(z, float)
+        self._about[panel, name] = dict(about or {})
         if (panel, name) not in self._artists:
             self._artists[panel, name] = self[panel].add_image(AveragedImage(self[panel], origin="lower"))
         dx, dy = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
@@ -152,19 +195,39 @@ class Plot:
         self[panel].set(**{f"{axis}scale": "log" for axis in axes})
         self[panel].minorticks_off()  # they would take longer to draw than the data
 
+    def shows(self, panel: str, name: str) -> bool:
+        """Return whether all of a line is within the axes, so that a title may point at it."""
+        x, y = self.numbers[panel, name]
+        (left, right), (bottom, top) = sorted(self[panel].get_xlim()), sorted(self[panel].get_ylim())
+        return bool(np.all((left <= x) & (x <= right) & (bottom <= y) & (y <= top)))
+
+    def name_columns(self, panels: str, **names: str) -> None:
+        """Name the CSV's columns for `x`, `y` or an image's `z`, where the labels of the axes would not do."""
+        for panel in panels:
+            self._column_names[panel] = names
+
+    def tabulate(self, panel: str, name: str, columns: Mapping[str, Any]) -> None:
+        """Put `columns`, which broadcast together, in the CSV. They replace the line or image of that name, if any."""
+        self._tables[panel, name] = dict(columns)
+
     def key(self, entries: dict[str, dict[str, Any]], panel: str = "", title: str = "", columns: int = 6) -> None:
         """Explain line styles outside the data: under the figure, or to the right of one panel.
 
-        Calling it again for the same place changes only the words.
+        Calling it again for the same place replaces that key.
         """
         # Beside a panel, blanks as wide as digits keep room for numbers that grow after the layout is frozen.
         labels = [_typeset(label).ljust(7 if panel else 0, "\u2007") for label in entries]
-        if legend := self._artists.get((panel, "key")):
-            for text, label in zip(legend.get_texts(), labels, strict=True):
-                if text.get_text() != label:
-                    text.set_text(label)
-                    legend.stale = True
-            return
+        old, self.keys[panel] = self.keys.get(panel), Key(dict(entries), title, columns)
+        if old:
+            legend = self._artists[panel, "key"]
+            if (list(old.entries.values()), old.title, old.columns) == (list(entries.values()), title, columns):
+                for text, label in zip(legend.get_texts(), labels, strict=True):  # quicker than a new key
+                    if text.get_text() != label:
+                        text.set_text(label)
+                        legend.stale = True
+                return
+            legend.remove()
+            self.painter.forget()
         styles = zip(labels, entries.values(), strict=True)
         handles = [Line2D([], [], label=label, **{"color": "k", **style}) for label, style in styles]
         beside: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "handlelength": 1, "borderpad": 0}
@@ -185,7 +248,8 @@ class Plot:
         """Remove every line and key, for data of another shape. The layout is then worked out afresh."""
         for artist in self._artists.values():
             artist.remove()
-        self.numbers, self._artists = {}, {}
+        self.numbers, self._artists, self.keys = {}, {}, {}
+        self._about, self._tables, self._guides = {}, {}, set()
         self.painter.forget()
         self.figure.set_layout_engine("constrained")
 
@@ -199,16 +263,21 @@ class Plot:
         self.figure.savefig(file, format=kind, dpi=300)
         return file.getvalue()
 
-    def csv(self, settings: dict[str, Any]) -> str:
-        """Return every plotted number, one point a row, under a comment line for each setting."""
-        file = io.StringIO()
-        for name, value in settings.items():
-            # A comma or a line break would let a file's name start a spreadsheet cell.
-            file.write(f"# {name} = {' '.join(str(value).translate(dict.fromkeys(b',;', ' ')).split())}\n")
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["panel", "series", "x", "y", "z"])
-        for label, (x, y, *z) in self.numbers.items():
-            columns = (*np.meshgrid(x, y, indexing="ij"), *z) if z else (x, y)
-            for point in zip(*(column.ravel().tolist() for column in columns), strict=True):
-                writer.writerow([*label, *(f"{number:.10g}" for number in point), ""][:5])
-        return file.getvalue()
+    def csv(self, settings: dict[str, Any], *, remarks: Sequence[str] = ()) -> str:
+        """Return the numbers of every series on show, one point a row, under `remarks` and `settings` as comments."""
+        comments = [*remarks, *(f"{name} = {value}" for name, value in settings.items())]
+        return csv_text(comments, [self._columns_of(*label) for label in self._exported()])
+
+    def _exported(self) -> list[tuple[str, str]]:
+        drawn = [label for label in self.numbers if label not in self._guides and self._artists[label].get_visible()]
+        return sorted(dict.fromkeys([*drawn, *self._tables]), key=lambda label: label[0])
+
+    def _columns_of(self, panel: str, name: str) -> dict[str, Any]:
+        start = {"panel": panel, "series": name}
+        if (panel, name) in self._tables:
+            return start | self._tables[panel, name]
+        x, y, *z = self.numbers[panel, name]
+        names = {"x": self[panel].get_xlabel() or "x", "y": self[panel].get_ylabel() or "y", "z": name}
+        names |= self._column_names.get(panel, {})
+        plotted = {names["x"]: x[:, None], names["y"]: y, names["z"]: z[0]} if z else {names["x"]: x, names["y"]: y}
+        return start | self._about.get((panel, name), {}) | plotted

@@ -50,8 +50,9 @@ def draw_shot(plot: Plot, series: Any, shot: int, view: Floats | None = None) ->
     scale = ScalarMappable(AsinhNorm(span / 8, -span / 20, span), "Greys")
     scale.cmap = scale.cmap.with_extremes(bad="gold")  # no value
     rows, columns = (first[axis] + factor * (np.arange(size[axis]) + 0.5) - 0.5 for axis in (0, 1))
-    plot.image("a", "density less its median", columns, rows, (shown - level).T, scale)
+    plot.image("a", "density less its median", columns, rows, (shown - level).T, scale, about={"series": "image"})
     plot["a"].set(xlim=(low[1], high[1]), ylim=(high[0], low[0]), xlabel="column", ylabel="row", box_aspect=SHAPE)
+    plot.name_columns("a", x="column (pixels)", y="row (pixels)", z="optical density or signal, less its median")
     plot.title("a", _caption(series, shot))
 
 
@@ -67,7 +68,7 @@ def draw_boxes(plot: Plot, counted: Any, shot: int) -> None:
     outline("boxes", used & (orders != 0), color=BLUE, lw=0.8)
     outline("box of order 0", orders == 0, color=RED, lw=1.2)
     outline("boxes left out", ~used & (orders != 0), color=GREY, lw=0.8, ls=":")
-    plot.line("a", "positive side", *corners[orders > 0, 1].T[::-1], "P", color=BLUE, ms=6, mec="white")
+    plot.line("a", "positive side", *corners[orders > 0, 1].T[::-1], "P", color=BLUE, ms=6, mec="white", guide=True)
 
 
 def _draw_counts(plot: Plot, counted: Any, shot: int) -> None:

@@ -20,7 +20,7 @@ CSS = (
 .kd-live .jupyter-widget-Collapse-header { font-weight: normal; padding: 2px 8px; }
 .kd-live .widget-html { margin: 0 2px; }
 .kd-live .widget-html-content { line-height: 1.5; overflow-wrap: anywhere; }
-.kd-live a { color: var(--jp-content-link-color); text-decoration: underline; margin-left: 1em; }
+.kd-live a { cursor: pointer; color: var(--jp-content-link-color); text-decoration: underline; margin-left: 1em; }
 .kd-live td, .kd-live th { padding: 1px 14px 1px 0; vertical-align: top; overflow-wrap: normal; }
 .kd-together input[type=text] { width: 0; min-width: 36px; }
 .kd-live .widget-hbox.kd-columns { overflow-x: auto; scrollbar-width: thin; }
@@ -30,6 +30,11 @@ CSS = (
   overflow: hidden; }
 .kd-doubtful { border-color: var(--jp-warn-color1); }
 .kd-live .kd-code { user-select: all; white-space: pre-wrap; margin: 0; font-family: var(--jp-code-font-family); }
+/* ipywidgets draws a black arrow in every theme. The browser's own has the colour of the text. */
+.kd-live .widget-dropdown > select { appearance: auto; background-image: none; padding-right: 4px; }
+[data-jp-theme-light="false"] .kd-live { color-scheme: dark; }
+.kd-live .widget-slider:has([disabled]) > .widget-label, .kd-live :disabled:is(input, select) { opacity: 0.45; }
+.kd-links { display: flex; flex-wrap: wrap; font-size: var(--jp-widgets-font-size); }
 .kd-bar { flex-flow: row wrap; align-items: center; }
 .kd-bar > .kd-hint { margin-left: auto; padding-left: 2em; }
 .kd-hint .widget-html-content { color: var(--jp-ui-font-color2); }
@@ -48,6 +53,11 @@ CSS = (
 /* Voila has run the notebook already. */
 body.jp-Notebook .kd-start, body.jp-Notebook .kd-hint { display: none; }
 
+/* Once a figure is live, starting one below it must not run its cell again. */
+.jp-Cell:has(> * > * > * > * > .kd-live:not(.jupyter-widgets-disconnected)) ~ .jp-Cell .kd-saved {
+  .kd-run-to-here { display: none; }
+  .kd-run-here { display: inline; } }
+
 /* After a restart ipywidgets gives each widget a broken link. One sentence says more. */
 .kd-live .jupyter-widgets-disconnected::before { content: none; }
 .kd-live.jupyter-widgets-disconnected :is(.widget-inline-hbox:not(.widget-html), button) {
@@ -59,14 +69,11 @@ body.jp-Notebook .kd-start, body.jp-Notebook .kd-hint { display: none; }
 </style>"""
 )
 
-# JupyterLab gets three outputs: the widget, this note, and a picture. It shows either the first or the other two.
+# JupyterLab gets three outputs: the widget, a caption, and a picture. It shows either the first or the other two.
 # The selectors are narrow because the browser tries them again at every move of a slider.
-SAVED = (
-    """<style>
+LIVE_OR_SAVED = """<style>
 .jp-OutputArea-child:has(+ * > * > .kd-saved):not(:has(> * > .kd-live)),
 .jp-OutputArea-child:has(> * > .kd-live) + .jp-OutputArea-child:has(> * > .kd-saved),
 .jp-OutputArea-child:has(> * > .kd-live) + .jp-OutputArea-child:has(> * > .kd-saved) + .jp-OutputArea-child {
   display: none; }
 </style>"""
-    f'<div class="kd-saved"><i>A saved picture. {RUN_AGAIN} to bring the controls back.</i></div>'
-)

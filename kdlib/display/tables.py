@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from .text import printable
+from .text import printable, rounded
 
 
 class Table:
@@ -55,7 +55,7 @@ def with_error(value: float, error: float) -> str:
     '5.565 ± 0.091'
     """
     if not error:
-        return f"{value:.4g}"
+        return rounded(value, 4)
     decimals = max(0, 1 - math.floor(math.log10(error)))
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 

@@ -2,6 +2,7 @@
 
 import locale
 import sys
+from decimal import Decimal
 
 PLAIN = {"±": "+/-", "×": "x", "µ": "u", "ħ": "hbar ", "≤": "<=", "−": "-"}
 
@@ -13,6 +14,25 @@ def printable(text: str) -> str:
             if not character.encode(encoding, "ignore"):
                 text = text.replace(character, PLAIN.get(character) or ascii(character)[1:-1])
     return text
+
+
+def rounded(value: float, digits: int) -> str:
+    """Write a number to some significant figures, with an exponent only if it would otherwise be long.
+
+    Parameters
+    ----------
+    value : float
+        The number.
+    digits : int
+        How many figures to keep.
+
+    Examples
+    --------
+    >>> rounded(2437.2, 2), rounded(0.0000121, 2), rounded(7.8e-13, 1)
+    ('2400', '0.000012', '8e-13')
+    """
+    short = f"{value:.{digits}g}"
+    return f"{Decimal(short):f}" if 1e-6 <= abs(value) < 1e7 else short
 
 
 def python_call(function: str, *code: str, **arguments: object) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..checks import Floats
-from .fit_plot import AXIS_LABELS, CURVE_POINTS, error_bars, finished, order_name
+from .fit_plot import AXIS_LABELS, CURVE_POINTS, error_bars, finished, order_name, series_about
 from .plot import COLOURS, GREY, MARKERS, Plot, our_style
 
 MOSAIC, GRID = "ac;bc", {"width_ratios": [5, 4], "height_ratios": [5, 2]}
@@ -50,12 +50,17 @@ def draw_tune_out(plot: Plot, result: Any, curves: Curves) -> None:
     nanometres, name = result.scan.table["wavelength_nm"], _shown_order(result)
     origin = round(nanometres.median(), max(0, -int(np.floor(np.log10(np.ptp(nanometres) / 2)))))
     x, observed, errors = 1e3 * (nanometres - origin), result.observed[name], result.observed_errors[name]
+    order = order_name(result.scan.signals[name])
     residuals, key = observed - result.predict()[name], dict[str, Any]()
     for (label, shots, dense, model), colour, marker in zip(curves, COLOURS, MARKERS, strict=False):
-        style = {"color": colour, "marker": marker, "ls": ""}
-        stroke = {"color": "k", "marker": "_", "ls": "", "ms": 7} if label == "shots" else {"color": colour, "lw": 0.9}
+        style: dict[str, Any] = {"color": colour, "marker": marker, "ls": ""}
+        stroke: dict[str, Any] = (
+            {"color": "k", "marker": "_", "ls": "", "ms": 7} if label == "shots" else {"color": colour, "lw": 0.9}
+        )
         key |= {label: style} | ({"model": stroke} if label == "shots" else {})
-        plot.line("a", f"model {label}", 1e3 * (dense - origin), model, **stroke)
+        settings = result.scan.table.filter(list(AXIS_LABELS)).loc[shots]
+        about = series_about("model", order, dict(settings if label == "shots" else settings.iloc[0]))
+        plot.line("a", f"model {label}", 1e3 * (dense - origin), model, **stroke, about=about)
         for panel, what, y in (("a", "data", observed[shots]), ("b", "residual", residuals[shots])):
             plot.line(
                 panel,
@@ -63,12 +68,15 @@ def draw_tune_out(plot: Plot, result: Any, curves: Curves) -> None:
                 *error_bars(x[shots], y - errors[shots], y + errors[shots]),
                 color=colour,
                 lw=0.5,
+                about=series_about("ends of the error bars", order, dict(settings), repeats=3),
             )
-            plot.line(panel, f"{what} {label}", x[shots], y, **style)
-    plot.line("b", "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6)
+            plot.line(panel, f"{what} {label}", x[shots], y, **style, about=series_about(what, order, dict(settings)))
+    plot.line("b", "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6, guide=True)
     _draw_the_vee(plot, result, origin)
     across = f"wavelength − {origin:.10g} nm (pm)"
-    plot["a"].set(ylabel=f"fraction in {order_name(result.scan.signals[name])}")
+    plot["a"].set(ylabel=f"fraction in {order}")
+    plot.name_columns("a", x=across)
+    plot.name_columns("b", y="fraction in the data − in the model")
     plot["b"].set(xlabel=across, ylabel="residual")
     plot["c"].set(xlabel=across, ylabel="depth / $E_R$" + " per unit of power" * ("power" in result.scan.table))
     plot["a"].tick_params(labelbottom=False)
@@ -85,10 +93,25 @@ def _draw_the_vee(plot: Plot, result: Any, origin: float) -> None:
     dense = np.union1d(np.linspace(min(marked), max(marked), CURVE_POINTS), marked[-1:])
     depths, x = result.depth_at(dense / 1e9), 1e3 * (alone["wavelength_nm"] - origin)
     plot.line("c", "fitted depth", 1e3 * (dense - origin), depths, color="k", lw=0.9)
-    plot.line("c", "error alone", *error_bars(x, alone["low"], alone["high"]), color="k", lw=0.5)
-    plot.line("c", "depth alone", x, alone["depth"], "o", color="k", mfc="w")
+    plot.line(
+        "c",
+        "error alone",
+        *error_bars(x, alone["low"], alone["high"]),
+        color="k",
+        lw=0.5,
+        about={"series": "ends of the error bars"},
+    )
+    plot.line("c", "depth alone", x, alone["depth"], "o", color="k", mfc="w", about={"series": "each wavelength alone"})
     if result.upper_limit is None:
-        plot.line("c", "zero", 1e3 * (zero - origin), [0, depths.max()], ":", color=GREY)
+        plot.line(
+            "c",
+            "zero",
+            1e3 * (zero - origin),
+            [0, depths.max()],
+            ":",
+            color=GREY,
+            about={"series": "tune-out wavelength"},
+        )
 
 
 def _shown_order(result: Any) -> str:

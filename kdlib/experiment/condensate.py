@@ -66,7 +66,7 @@ class Condensate:
         return PEAK_OVER_MEAN * mean / lattice.half_talbot_time
 
     def __str__(self) -> str:
-        thermal = f", {self.thermal_fraction:.3g} of them thermal at {self.temperature * 1e9:.3g} nK"
+        thermal = f", {self.thermal_fraction:.3g} of them thermal at {self.temperature * 1e9:g} nK"
         trap = f"a trap of {self.axial:.4g} Hz along the lattice and {self.radial:.4g} Hz across"
         return (
             f"{self.atoms:,.0f} atoms{thermal if self.thermal_fraction else ''}, "

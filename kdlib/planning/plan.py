@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from ..checks import Floats, Ints, flag, interval, one_of, real, scalar
 from ..display.tables import Table
+from ..display.text import rounded
 from ..experiment.condensate import Condensate
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
@@ -78,8 +79,9 @@ def plan_scan(
     if scheme == "continuous" and not {-1, 0} <= set(seen):
         raise ValueError(f"orders must include 0 and -1, the two that exchange atoms at beta = 1/2; got {orders!r:.60}")
     width = lattice.width(scalar("temperature", temperature))
-    hot = f"That is a width of 1 hbar K, or {lattice.temperature(1) * 1e9:.3g} nK, and temperature is in kelvin"
-    scalar("temperature", temperature, high=float(lattice.temperature(1)), hint=hot)
+    hottest = float(lattice.temperature(1))
+    hot = f"That is a width of 1 hbar K, or {rounded(hottest * 1e9, 3)} nK, and temperature is in kelvin"
+    scalar("temperature", temperature, high=hottest, hint=hot)
     beta = 0.5 if one_of("scheme", scheme, SCHEMES) == "continuous" else 0.0
     truth = beyond_the_paper(lattice, condensate, acceleration, leak)._replace(
         depth=depth, width=float(width), beta=beta

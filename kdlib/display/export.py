@@ -1,0 +1,180 @@
+"""The notebooks' figures from a script. Their own code is run, so there is no second copy of it to drift."""
+
+import contextlib
+import difflib
+import json
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..checks import one_of, scalar
+from .shipped import notebook_folder
+
+if TYPE_CHECKING:
+    from .live import LiveFigure
+
+PAPER = 1, 2, 3, 4, 5, 6
+FORMATS = "pdf", "svg", "eps", "png"
+MAKES_A_FIGURE = re.compile(r"""\bLiveFigure\(\s*["'](\w+)["']""")
+
+
+def save_figures(
+    folder: str | Path,
+    figures: int | str | Iterable[int | str] = PAPER,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    size: str = "page",
+    format: str = "pdf",
+    notebooks: str | Path | None = None,
+) -> list[Path]:
+    """Save the paper's figures at a journal's width, each with a CSV of its numbers.
+
+    Parameters
+    ----------
+    folder : str or Path
+        For figure_1.pdf, figure_1.csv and so on. It is made if need be. Files of those names are replaced.
+    figures : int or str, or several
+        Numbers in the paper, or the names of any of the notebooks' figures, such as "exact_limit".
+    settings : mapping, optional
+        For a single figure, values of its controls by name, such as ``{"v_eff": 0.2}``. A menu takes the words that
+        it shows. ``kdlib figures --list`` prints the names.
+    size : {"page", "column"}
+        7 inches wide, or 3.375 inches with the panels one above another. The text is 8 points at either size.
+    format : {"pdf", "svg", "eps", "png"}
+        PDF and EPS have their TrueType fonts embedded.
+    notebooks : str or Path, optional
+        A notebook or a folder of them, to run your own edited figures in place of kdlib's.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+
+    Raises
+    ------
+    ValueError
+        If a figure or a setting is unknown, or the physics refuses a value. Nothing is written then.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     [file.name for file in save_figures(folder, 2, {"v_max": 1.5}, size="column")]
+    ['figure_2.pdf', 'figure_2.csv']
+    """
+    from .printing import WIDTHS  # here, so that importing this name loads no plotting
+
+    one_of("size", size, tuple(WIDTHS))
+    one_of("format", format, FORMATS)
+    several = isinstance(figures, Iterable) and not isinstance(figures, str)
+    chosen = list(figures) if several else [figures]  # type: ignore[arg-type]
+    if settings and len(chosen) != 1:
+        raise ValueError("Each figure has controls of its own, so settings need a single figure. Name one.")
+    files = {}
+    for each in chosen:
+        figure = open_figure(each, notebooks)
+        _apply(figure, settings or {})
+        files[f"{figure.name}.{format}"] = figure.printed(size, format)
+        files[f"{figure.name}.csv"] = figure.csv().encode()
+    folder = Path(folder).expanduser()
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    return [folder / name for name in files]
+
+
+def figure_cells(notebooks: str | Path | None = None) -> dict[str, tuple[Path, list[str]]]:
+    """Find the figures in some notebooks, without running them.
+
+    Parameters
+    ----------
+    notebooks : str or Path, optional
+        A notebook or a folder. The default is kdlib's own.
+
+    Returns
+    -------
+    dict
+        For each figure's name, its notebook and the code cells down to its own. Of two with one name, the first counts.
+    """
+    place = notebook_folder() if notebooks is None else Path(notebooks).expanduser()
+    # By stem, so that an original comes before its "-Copy1".
+    paths = sorted(place.glob("*.ipynb"), key=lambda path: path.stem) if place.is_dir() else [place]
+    if notebooks is None:  # in a clone, the reader's own notebooks lie beside them
+        paths = [path for path in paths if re.fullmatch(r"\d\d_\w+", path.stem)]
+    found: dict[str, tuple[Path, list[str]]] = {}
+    for path in paths:
+        sources = _code_cells(path)
+        for count, source in enumerate(sources, 1):
+            for name in MAKES_A_FIGURE.findall(source):
+                found.setdefault(name, (path, sources[:count]))
+    return found
+
+
+def open_figure(figure: object, notebooks: str | Path | None = None) -> "LiveFigure":
+    """Run a notebook as far as one of its figures, and return that.
+
+    Parameters
+    ----------
+    figure : int or str
+        Its number in the paper, or its name.
+    notebooks : str or Path, optional
+        A notebook or a folder. The default is kdlib's own.
+    """
+    from .lifetime import collecting
+
+    name, found = f"figure_{figure}" if str(figure).isdigit() else str(figure), figure_cells(notebooks)
+    if name not in found:
+        raise ValueError(f"There is no figure {figure!r}. The notebooks have {', '.join(found) or 'none'}.")
+    path, sources = found[name]
+    namespace: dict[str, Any] = {"__name__": "__main__"}
+    with contextlib.chdir(path.parent), collecting() as made:
+        for number, source in enumerate(sources, 1):
+            try:
+                code = compile(source, f"{path.name}, code cell {number}", "exec")
+            except SyntaxError as error:
+                raise ValueError(f"Only plain Python can be run from a script, with no % or !: {error}") from None
+            exec(code, namespace)
+    if name not in made:
+        raise ValueError(f"{path.name} mentions {name}, but running that cell did not make it.")
+    return made[name]
+
+
+def _code_cells(path: Path) -> list[str]:
+    try:
+        return [
+            "".join(cell["source"]) for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == "code"
+        ]
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{path} is not a Jupyter notebook.") from None
+
+
+def _apply(figure: "LiveFigure", settings: Mapping[str, Any]) -> None:
+    for name in settings:
+        if name not in figure.controls:
+            guess = "".join(f" Did you mean {close}?" for close in difflib.get_close_matches(name, figure.controls, 1))
+            raise ValueError(f"{figure.name} has no setting {name!r}.{guess} It has {', '.join(figure.controls)}.")
+    figure.set(**{name: _value_for(figure.controls[name], name, value) for name, value in settings.items()})
+    if figure.refusal:
+        raise ValueError(f"{figure.name} cannot be drawn with these settings: {figure.refusal}")
+    for name in settings:
+        if getattr(figure.controls[name], "disabled", False):
+            raise ValueError(f"{name} has no effect on {figure.name} with its other settings as they are.")
+
+
+def _value_for(control: Any, name: str, given: Any) -> Any:
+    """Check a value, which may be the text of a command line, as its control would check a typed one."""
+    from .controls import menu_of
+
+    if choices := menu_of(control):
+        for label, value in choices.items():
+            if str(given).lower() in (label.lower(), str(value).lower()) or given == value:
+                return value
+        one_of(name, given, choices)
+    if isinstance(control.value, int | float):
+        with contextlib.suppress(ValueError):
+            given = float(given) if isinstance(given, str) else given
+        return type(control.value)(scalar(name, given, float("-inf"), whole=isinstance(control.value, int)))
+    if not isinstance(given, type(control.value)):
+        raise ValueError(f"{name} must be a {type(control.value).__name__}; got {given!r:.60}")
+    return given

@@ -1,0 +1,55 @@
+"""From a saved picture to a live figure in one click: the button in its caption, and scrolling to the result."""
+
+import json
+from collections.abc import Iterable
+from html import escape
+
+import anywidget
+
+# Cells below the figure are left alone, since its sliders would have to wait for them.
+RUN_TO_HERE = ["notebook:run-all-above", "notebook:run-cell"]
+# Below a live figure, which must keep its settings, only this cell and the one above it are run.
+RUN_HERE = ["notebook:move-cursor-up", "notebook:run-cell", "notebook:move-cursor-down", "notebook:run-cell"]
+
+
+def caption(settings: Iterable[tuple[str, str]]) -> str:
+    """Return the HTML above a saved picture: a button that starts the figure, and what the picture was drawn with.
+
+    Parameters
+    ----------
+    settings : iterable of (str, str)
+        The label and the value of each control.
+    """
+    said = "; ".join(f"{label}: {value}" for label, value in settings)
+    return (
+        '<div class="kd-saved tex2jax_ignore mathjax_ignore">'
+        f'<span class="kd-run-to-here">{_button(RUN_TO_HERE, "▶ Start this figure")}</span>'
+        f'<span class="kd-run-here" hidden>{_button(RUN_HERE, "▶ Start this figure too")}</span> '
+        f"<i>A saved picture{f', with {escape(said)}' if said else ''}.</i></div>"
+    )
+
+
+def _button(commands: list[str], label: str) -> str:
+    """JupyterLab runs the command that a button names."""
+    return (
+        '<button class="jp-Button jp-mod-styled jp-mod-accept" data-commandlinker-command="apputils:run-all-enabled" '
+        f'data-commandlinker-args="{escape(json.dumps({"commands": commands}))}">{label}</button>'
+    )
+
+
+class ScrollIntoView(anywidget.AnyWidget):
+    """Brings the figure that holds it onto the screen, if the reader has just started it or run the whole notebook."""
+
+    _esm = """
+    async function scroll(el) {
+      const isShown = () => el.closest(".jp-Notebook .kd-live")?.querySelector("img")?.naturalWidth;
+      for (let frames = 0; frames < 600 && !isShown(); frames++) await new Promise(requestAnimationFrame);
+      if (!isShown()) return;
+      const figure = el.closest(".kd-live"), notebook = el.closest(".jp-Notebook");
+      // Run All ends in the last cell, whose link finds the figure even if JupyterLab has hidden it off the screen.
+      const back = notebook.querySelector(".jp-mod-active .kd-back a");
+      if (back && figure === notebook.querySelector(".kd-live")) back.click();
+      else if (figure.closest(".jp-Cell.jp-mod-active")) figure.scrollIntoView({ block: "nearest" });
+    }
+    export default { render: ({ el }) => void scroll(el) };
+    """

@@ -1,4 +1,5 @@
 PYTHON ?= python3
+CORES ?= auto
 BIN := .venv/bin
 
 .PHONY: lab app test test-slow lint refresh benchmark
@@ -10,7 +11,7 @@ app: .venv/.app
 	$(BIN)/kdlib-notebooks notebooks --without-code $(OPTIONS)
 
 test: .venv/.dev
-	$(BIN)/python -m pytest $(OPTIONS)
+	$(BIN)/python -m pytest -n $(CORES) $(OPTIONS)
 
 test-slow: .venv/.dev
 	$(BIN)/python -m pytest -m slow $(OPTIONS)

@@ -89,13 +89,14 @@ def _serve_pages(folder: Path, options: list[str]) -> None:
 
 
 def _serve_jupyterlab(folder: Path, options: list[str]) -> None:
+    from jupyterlab.labapp import LabApp
     from jupyterlab.labapp import main as lab
 
     _trust_unchanged_notebooks(folder)
     # By default an upload of over 10 MB through a user's own ipywidgets button drops the connection.
     settings = {"websocket_max_message_size": 200_000_000, "page_config_hook": _without_news}
-    start = [f"--ServerApp.root_dir={folder}", f"--LabApp.default_url=/lab/tree/{FIRST}"]
-    lab([*start, *options], tornado_settings=settings)
+    LabApp.serverapp_config = LabApp.serverapp_config | {"tornado_settings": settings}
+    lab([f"--ServerApp.root_dir={folder}", f"--LabApp.default_url=/lab/tree/{FIRST}", *options])
 
 
 def _trust_unchanged_notebooks(folder: Path) -> None:

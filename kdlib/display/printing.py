@@ -14,6 +14,7 @@ from .plot import WIDTH, Plot, our_style
 
 WIDTHS = {"page": 7.0, "column": 3.375}  # inches, as in Physical Review
 PANEL_HEIGHT, TALLEST = 1.9, 8.0  # inches, of a panel in a column and of the whole column
+USUAL_SHAPE, COLUMN_MARKERS = 0.5, 0.75  # a panel's height over its width there, and the scale of its markers
 IMAGE_DPI = 600  # of colour maps; everything else is vector graphics
 PRINT_STYLE: Any = {
     "font.size": 8,
@@ -56,10 +57,13 @@ def printed(layout: Layout, draw: Callable[[Plot], None], size: str, kind: str) 
             plot = Plot(layout.mosaic, layout.height * width * SCREEN_DPI / WIDTH, **layout.grid)
         plot.figure.set_figwidth(width)
         draw(plot)
+        if size == "column":
+            _fit_into_a_column(plot)
         _narrow_the_key(plot)
         plot.figure.draw_without_rendering()
         for axes in plot.panels.values():
             _wrap_the_title(axes)
+        plot.figure.draw_without_rendering()  # the layout takes a few passes to settle
         file = io.BytesIO()
         plot.figure.savefig(file, format=kind, dpi=IMAGE_DPI)
     return file.getvalue()
@@ -67,6 +71,17 @@ def printed(layout: Layout, draw: Callable[[Plot], None], size: str, kind: str) 
 
 def _width(artist: Artist) -> float:
     return artist.get_window_extent().width
+
+
+def _fit_into_a_column(plot: Plot) -> None:
+    """Shrink the markers, and give a panel of fixed shape only the height that it needs."""
+    panels = list(plot.panels.values())
+    for line in (line for axes in panels for line in axes.lines):
+        line.set_markersize(COLUMN_MARKERS * line.get_markersize())
+    shapes = [axes.get_box_aspect() or USUAL_SHAPE for axes in panels]
+    panels[0].get_gridspec().set_height_ratios(shapes)  # type: ignore[union-attr]
+    spare = (USUAL_SHAPE * len(panels) - sum(shapes)) * WIDTHS["column"]
+    plot.figure.set_figheight(plot.figure.get_figheight() - 0.8 * spare)  # a panel is about 0.8 of the width
 
 
 def _narrow_the_key(plot: Plot) -> None:

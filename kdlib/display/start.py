@@ -9,7 +9,7 @@ import anywidget
 # Cells below the figure are left alone, since its sliders would have to wait for them.
 RUN_TO_HERE = ["notebook:run-all-above", "notebook:run-cell"]
 # Below a live figure, which must keep its settings, only this cell and the one above it are run.
-RUN_HERE = ["notebook:move-cursor-up", "notebook:run-cell", "notebook:move-cursor-down", "notebook:run-cell"]
+RUN_HERE = ["notebook:extend-marked-cells-above", "notebook:run-cell", "notebook:extend-marked-cells-below"]
 
 
 def caption(settings: Iterable[tuple[str, str]]) -> str:
@@ -24,7 +24,7 @@ def caption(settings: Iterable[tuple[str, str]]) -> str:
     return (
         '<div class="kd-saved tex2jax_ignore mathjax_ignore">'
         f'<span class="kd-run-to-here">{_button(RUN_TO_HERE, "▶ Start this figure")}</span>'
-        f'<span class="kd-run-here" hidden>{_button(RUN_HERE, "▶ Start this figure too")}</span> '
+        f'<span class="kd-run-here" style="display: none">{_button(RUN_HERE, "▶ Start this figure too")}</span> '
         f"<i>A saved picture{f', with {escape(said)}' if said else ''}.</i></div>"
     )
 
@@ -49,7 +49,7 @@ class ScrollIntoView(anywidget.AnyWidget):
       // Run All ends in the last cell, whose link finds the figure even if JupyterLab has hidden it off the screen.
       const back = notebook.querySelector(".jp-mod-active .kd-back a");
       if (back && figure === notebook.querySelector(".kd-live")) back.click();
-      else if (figure.closest(".jp-Cell.jp-mod-active")) figure.scrollIntoView({ block: "nearest" });
+      else if (figure.closest(".jp-Cell.jp-mod-selected")) figure.scrollIntoView({ block: "nearest" });
     }
     export default { render: ({ el }) => void scroll(el) };
     """

@@ -56,7 +56,7 @@ body.jp-Notebook .kd-start, body.jp-Notebook .kd-hint { display: none; }
 /* Once a figure is live, starting one below it must not run its cell again. */
 .jp-Cell:has(> * > * > * > * > .kd-live:not(.jupyter-widgets-disconnected)) ~ .jp-Cell .kd-saved {
   .kd-run-to-here { display: none; }
-  .kd-run-here { display: inline; } }
+  .kd-run-here { display: inline !important; } }
 
 /* After a restart ipywidgets gives each widget a broken link. One sentence says more. */
 .kd-live .jupyter-widgets-disconnected::before { content: none; }

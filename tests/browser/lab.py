@@ -18,6 +18,8 @@ BROWSER = os.environ.get("KDLIB_BROWSER") or next(
 QUIET = {"@jupyterlab/apputils-extension:notification": {"fetchNews": "false", "checkForUpdates": False}}
 LAPTOP = {"width": 1366, "height": 768}
 IDLE = "jupyterapp.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+NOTEBOOK = "jupyterapp.shell.currentWidget.content"
+RUNNING = "cell => cell.model.executionState == 'running'"
 OUR_COMMAND = [sys.executable, "-c", "from kdlib.cli import main; main()"]
 
 
@@ -74,7 +76,8 @@ def jupyterlab(folder, browser, *, launcher=False, settings=None, **page_options
     command = OUR_COMMAND if launcher else [sys.executable, "-m", "jupyterlab"]
     options = ["--allow-root", "--ip=127.0.0.1", "--LabApp.expose_app_in_browser=True"]
     options += ["--LabApp.extension_manager=readonly"]
-    with server(folder, [*command, str(folder / "notebooks"), *options], QUIET | (settings or {})) as address:
+    settings = ({} if launcher else QUIET) | (settings or {})
+    with server(folder, [*command, str(folder / "notebooks"), *options], settings) as address:
 
         @contextmanager
         def notebook(name, run=True):
@@ -82,7 +85,7 @@ def jupyterlab(folder, browser, *, launcher=False, settings=None, **page_options
             with new_page(browser, address(path), **page_options) as page:
                 page.wait_for_function(f"window.jupyterapp && {IDLE}")
                 if run:
-                    execute(page, "notebook:run-all-cells")
+                    run_all(page)
                 try:
                     yield page
                 finally:
@@ -102,8 +105,44 @@ def _wait_for(port, log):
 
 
 def execute(page, command, **arguments):
-    page.evaluate("async ([name, args]) => { await jupyterapp.commands.execute(name, args) }", [command, arguments])
+    page.evaluate(
+        """async ([name, args]) => {
+            const late = new Promise((_, fail) => setTimeout(fail, 180_000, Error(`${name} did not finish`)));
+            late.catch(() => {});
+            await Promise.race([jupyterapp.commands.execute(name, args), late]);
+        }""",
+        [command, arguments],
+    )
     settle(page)
+
+
+def run_all(page):
+    execute(page, "notebook:run-all-cells")
+    page.wait_for_timeout(500)  # for the first figure to scroll itself into view
+
+
+def press_start(page, button):
+    """Click a Start button. JupyterLab 4.7 asks first unless it trusts the notebook."""
+    button.click()
+    question = page.locator(".jp-Dialog", has_text="Run Command?")
+    page.wait_for_function(f"document.querySelector('.jp-Dialog') || {NOTEBOOK}.widgets.some({RUNNING})")
+    if asked := question.count():
+        question.get_by_role("button", name="Run Once").click()
+    return bool(asked)
+
+
+def live_figure(page, number=0):
+    """Scroll to a figure and return it. JupyterLab 4.4 hides the cells that are off the screen."""
+    page.evaluate(
+        f"""async number => {{
+            const cells = {NOTEBOOK}.widgets.filter(cell => /= (LiveFigure|Form)\\(/.test(cell.model.sharedModel.source));
+            await {NOTEBOOK}.scrollToCell(cells[number], "center");
+        }}""",
+        number,
+    )
+    figure = page.locator(".kd-live").nth(number)
+    figure.locator("img").wait_for()
+    return figure
 
 
 def settle(page):

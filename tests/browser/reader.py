@@ -4,9 +4,7 @@ import hashlib
 import os
 import re
 
-from .lab import execute, settle
-
-NOTEBOOK = "jupyterapp.shell.currentWidget.content"
+from .lab import NOTEBOOK, execute, settle
 
 
 def picture(figure):
@@ -98,11 +96,28 @@ def select_cell(page, words):
     )
 
 
+def change_cell(page, old, new):
+    """Replace some words in the selected cell."""
+    page.evaluate(
+        f"""([old, fresh]) => {{
+            const cell = {NOTEBOOK}.activeCell.model.sharedModel;
+            if (!cell.source.includes(old)) throw Error(`The cell does not hold ${{old}}`);
+            cell.setSource(cell.source.replace(old, fresh));
+        }}""",
+        [old, new],
+    )
+
+
+def start_button(page):
+    return page.get_by_role("button", name="Start this figure").first
+
+
 def add_cell(page, source):
     """Insert a cell below the selected one, select it and return it."""
     execute(page, "notebook:insert-cell-below")
     page.evaluate(f"source => {NOTEBOOK}.activeCell.model.sharedModel.setSource(source)", source)
-    return page.locator(".jp-Cell").nth(page.evaluate(f"{NOTEBOOK}.activeCellIndex"))
+    page.evaluate(f"{NOTEBOOK}.activeCell.addClass('added')")
+    return page.locator(".jp-Cell.added").last
 
 
 def ask_kernel(page, code):

@@ -8,8 +8,21 @@ from PIL import Image
 
 from ..notebooks.expected import CHECKS
 from ..notebooks.runner import NOTEBOOKS
-from .lab import OUR_COMMAND, execute, jupyterlab, new_page, press, server, settle
+from .lab import (
+    NOTEBOOK,
+    OUR_COMMAND,
+    execute,
+    jupyterlab,
+    live_figure,
+    new_page,
+    press,
+    press_start,
+    run_all,
+    server,
+    settle,
+)
 from .reader import (
+    add_cell,
     download,
     drag,
     in_full_view,
@@ -18,7 +31,9 @@ from .reader import (
     pixels_in_view,
     readouts,
     screenshot,
+    select_cell,
     settings,
+    start_button,
     type_value,
 )
 
@@ -47,6 +62,13 @@ def fits_a_screen(figure, name):
     assert 0 < words.bounding_box()["y"] - (image["y"] + image["height"]) < 120
 
 
+def is_ready_to_use(figure):
+    figure.locator("img").wait_for()
+    picture(figure)
+    settle(figure.page)
+    return in_full_view(figure.locator("img")) and in_full_view(figure.locator("input").first)
+
+
 def follows_its_slider(figure):
     first, before, start = picture(figure), readouts(figure), settings(figure)
     assert download(figure, ".pdf").startswith(b"%PDF")
@@ -67,24 +89,69 @@ def test_notebook(notebook, path):
     with notebook(path.name, run=False) as page:
         saved = page.locator(".jp-RenderedImage img").first
         assert pixels_in_view(saved) >= 0.8 * saved.bounding_box()["height"]
-        assert in_full_view(page.get_by_text("Run All Cells").last)
+        assert (
+            in_full_view(start_button(page)) and page.get_by_role("button", name="Start this figure too").count() == 0
+        )
         screenshot(page, f"{path.stem}_opened")
 
-        execute(page, "notebook:run-all-cells")
-        figures, back = page.locator(".kd-live"), page.get_by_role("link", name="Back to the")
-        assert in_full_view(back)
-        back.click()
-        assert in_full_view(figures.first.locator("img")) and in_full_view(figures.first.locator("input").first)
+        press_start(page, start_button(page))
+        figures = page.locator(".kd-live")
+        assert is_ready_to_use(figures.first) and figures.count() == 1
         screenshot(page, f"{path.stem}_live")
-        assert figures.count() == page.locator(".jp-OutputArea img:visible").count() == expected
+
+        run_all(page)
+        assert is_ready_to_use(figures.first)
         assert not any("plot." in code for code in page.locator(".cm-content:visible").all_inner_texts())
 
-        for number, figure in enumerate(figures.all()):
+        for number in range(expected):
+            figure = live_figure(page, number)
+            assert figure.locator("xpath=ancestor::*[contains(@class, 'jp-Cell ')]").locator("img:visible").count() == 1
             fits_a_screen(figure, f"{path.stem}_{number}")
             if figure.get_by_role("slider").count():
                 follows_its_slider(figure)
+            assert page.evaluate(SIDEWAYS) == []
+        assert figures.count() == expected
         no_errors(page)
-        assert page.evaluate(SIDEWAYS) == []
+
+
+def test_a_figure_waits_for_no_cell_below_it_and_a_lower_one_starts_without_disturbing_it(notebook):
+    with notebook(NOTEBOOKS[5].name, run=False) as page:
+        select_cell(page, "Try this")
+        add_cell(page, "import time; time.sleep(600)")
+        page.evaluate(f"{NOTEBOOK}.scrollToItem(0)")
+        press_start(page, start_button(page))
+        first = page.locator(".kd-live").first
+        assert is_ready_to_use(first) and press(first.get_by_role("slider").first, "ArrowRight", first, 20) > 0
+        moved = readouts(first)
+
+        page.evaluate(f"{NOTEBOOK}.scrollToItem({NOTEBOOK}.widgets.length - 4, 'center')")
+        press_start(page, page.get_by_role("button", name="Start this figure too").last)
+        last = page.locator(".kd-live").nth(1)
+        assert is_ready_to_use(last)
+        type_value(last, 1, "0.36")
+        screenshot(page, "lower_figure")
+        assert settings(last)["ratio"] == "0.36" and readouts(live_figure(page)) == moved
+        no_errors(page)
+
+
+def test_a_lower_figure_can_be_started_first(notebook):
+    with notebook(NOTEBOOKS[1].name, run=False) as page:
+        page.evaluate(f"{NOTEBOOK}.scrollToItem(7, 'center')")
+        press_start(page, page.get_by_role("button", name="Start this figure").last)
+        assert is_ready_to_use(page.locator(".kd-live", has_text="pulses N"))
+        no_errors(page)
+
+
+def test_a_link_clicked_just_after_typing_gives_the_new_value(notebook):
+    with notebook(NOTEBOOKS[4].name) as page:
+        figure = page.locator(".kd-live")
+        assert settings(figure)["v_eff"] == "0.1"
+        figure.locator(".kd-value input").first.fill("0.37")  # and no Enter
+        assert settings(figure)["v_eff"] == "0.37"
+        figure.locator(".kd-value input").first.fill("-1")
+        figure.locator("a[download]").first.click()
+        figure.get_by_text("Not downloaded").wait_for()
+        screenshot(page, "not_downloaded")
 
 
 def test_the_dark_theme_is_legible(notebook):
@@ -99,21 +166,28 @@ def test_the_dark_theme_is_legible(notebook):
             for text in (".kd-value", "button", "a[download]", "img", ".kd-answer", ".kd-hint", "[role=tab]"):
                 shot = Image.open(io.BytesIO(figure.locator(f"{text}:visible").first.screenshot()))
                 assert np.ptp(np.asarray(shot.convert("L"))) > 110, text
+            menu = Image.open(io.BytesIO(figure.locator("select:visible").first.screenshot())).convert("L")
+            arrow = np.asarray(menu)[8:-8, -40:-6].astype(int)
+            assert arrow.max() - np.median(arrow) > 110
             screenshot(page, "dark")
         finally:
             execute(page, "apputils:change-theme", theme="JupyterLab Light")
 
 
-def test_the_command_opens_the_first_notebook_and_a_typed_value_is_used_exactly(tmp_path, browser):
-    with jupyterlab(tmp_path, browser, launcher=True) as notebook, notebook("") as page:
+def test_the_command_opens_the_first_notebook_for_one_click_and_a_typed_value_is_used_exactly(tmp_path, browser):
+    with jupyterlab(tmp_path, browser, launcher=True) as notebook, notebook("", run=False) as page:
+        assert not press_start(page, start_button(page))
         figure = page.locator(".kd-live")
+        assert is_ready_to_use(figure) and page.get_by_text("Jupyter news").count() == 0
         assert (settings(figure)["depth"], settings(figure)["width"]) == ("0.8", "0.00125")
-        for number, value in enumerate(("0.0503", "7", "0.0005")):
+        typed = {"depth": "17.03", "pulses": "47", "width": "0.0005", "wavelength": "780.24"}
+        for number, value in enumerate(typed.values()):
             type_value(figure, number, value)
-        assert readouts(figure)[:3] == ["0.0503", "7", "0.0005"]
-        assert [settings(figure)[name] for name in ("depth", "pulses", "width")] == ["0.0503", "7", "0.0005"]
-        type_value(figure, 0, "17")
-        assert "from 0.02 to 16" in figure.locator(".kd-problem").inner_text() and readouts(figure)[0] == "0.0503"
+        assert readouts(figure) == list(typed.values()) and settings(figure).items() >= typed.items()
+        screenshot(page, "typed")
+        standing = picture(figure)
+        type_value(figure, 2, "5")
+        assert "width must be at most 4" in figure.locator(".kd-problem").inner_text() and picture(figure) == standing
 
 
 def test_a_slow_update_shows_that_it_is_busy_and_an_interrupted_one_says_so(notebook):
@@ -135,14 +209,18 @@ def test_voila_shows_no_code_and_its_form_answers(tmp_path, browser):
     command = [*OUR_COMMAND, str(tmp_path / "notebooks"), "--without-code", "--Voila.ip=127.0.0.1"]
     with (
         server(tmp_path, command) as address,
-        new_page(browser, address(f"voila/render/{NOTEBOOKS[5].name}")) as page,
+        new_page(browser, address("")) as page,
     ):
+        page.get_by_role("heading", name="0. Start here").wait_for()
+        page.get_by_role("link", name="05 Finite temperature").click()
+        page.get_by_role("heading", name="5. Finite temperature").wait_for()
         figure = page.locator(".kd-live").first
         before, handle = picture(figure), figure.get_by_role("slider").first
-        assert page.locator(".jp-CodeCell .jp-InputArea:visible, .kd-start:visible").count() == 0
+        assert page.locator(".jp-CodeCell .jp-InputArea:visible, .kd-saved:visible").count() == 0
         assert in_full_view(figure.locator("img"))
         assert press(handle, "ArrowRight", figure) > 0 and picture(figure) != before
         screenshot(page, "voila_figure")
+        assert download(figure, ".pdf").startswith(b"%PDF")
 
         page.get_by_role("link", name="06 Measure").click()
         page.get_by_label("scan file").fill("simulated_power")

@@ -7,7 +7,7 @@ import pytest
 
 from ..notebooks.runner import FOLDER, NOTEBOOKS
 from ..scans.writing import FRAME
-from .lab import execute, settle
+from .lab import execute, live_figure, settle
 from .reader import ask_kernel, download, in_full_view, no_errors, picture, screenshot, select_cell, type_value
 
 pytestmark = pytest.mark.slow
@@ -69,7 +69,7 @@ def opened(notebook):
 def form(opened):
     select_cell(opened, "= Form(")
     execute(opened, "notebook:run-cell")
-    opened.get_by_role("link", name="Back to the").click()
+    live_figure(opened)
     return Form(opened)
 
 
@@ -107,9 +107,7 @@ def test_a_running_fit_can_be_stopped(form, how):
     form.stop.click() if how == "Stop" else execute(form.page, "notebook:interrupt-kernel")
     form.wait()
     assert "Stopped" in form.words and STALE in form.words
-    at_work = (
-        "import threading; print([t.join(30) or t.is_alive() for t in threading.enumerate() if '_work' in t.name])"
-    )
+    at_work = "import threading; print([t.join(30) or t.is_alive() for t in threading.enumerate() if 'kdlib worker' in t.name])"
     assert ask_kernel(form.page, at_work) in ("[]", "[False]")
     settle(form.page)
     assert form.used.inner_text() == before and STALE in form.words

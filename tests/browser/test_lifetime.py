@@ -1,13 +1,33 @@
 """Figures through what happens to a notebook: saving, restarting, and cells that are copied or run again."""
 
+import base64
+import io
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from PIL import Image
 
 from ..notebooks.runner import NOTEBOOKS
-from .lab import execute, jupyterlab, press, settle
-from .reader import add_cell, ask_kernel, drag, no_errors, picture, readouts, screenshot, select_cell, settings
+from ..notebooks.test_pictures import saved_pictures
+from .lab import execute, jupyterlab, live_figure, press, press_start, run_all, settle
+from .reader import (
+    add_cell,
+    ask_kernel,
+    change_cell,
+    download,
+    drag,
+    no_errors,
+    picture,
+    readouts,
+    screenshot,
+    select_cell,
+    settings,
+    start_button,
+    type_value,
+)
 
 pytestmark = pytest.mark.slow
 RELEASED = Path(__file__).parents[1] / "release" / "0.1.0"
@@ -33,18 +53,43 @@ def test_a_notebook_that_was_run_and_saved_reopens_with_its_last_result(notebook
     (notebook.folder / "received.ipynb").write_text(text.replace("Your scan", "Their scan"), encoding="utf-8")
     for name in ("saved.ipynb", "received.ipynb"):
         with notebook(name, run=False) as page:
+            start_button(page).wait_for()
             assert page.locator(".jp-OutputArea img:visible").count() == 1
             assert "per unit of power" in page.locator(".kd-answer:visible").inner_text()
-            assert "Run All" in page.locator(".kd-saved:visible").inner_text()
+            assert "simulated_power" in page.locator(".kd-saved:visible").inner_text()
             if name == "saved.ipynb":
                 page.get_by_text("model not found").wait_for(state="attached")
             screenshot(page, name)
             no_errors(page)
 
 
+def test_a_saved_figure_reopens_as_it_was_on_the_screen_and_can_be_started_again(notebook):
+    shutil.copy(NOTEBOOKS[1], notebook.folder / "moved.ipynb")
+    with notebook("moved.ipynb") as page:
+        figure = page.locator(".kd-live").first
+        type_value(figure, 1, "0.7")
+        picture(figure)
+        settle(page)
+        execute(page, "docmanager:save")
+        shown = Image.open(io.BytesIO(download(figure, ".png"))).convert("L").resize((420, 170), Image.Resampling.BOX)
+    saved, shipped = (
+        Image.open(io.BytesIO(base64.b64decode(saved_pictures(path)["figure_2"]))).convert("L")
+        for path in (notebook.folder / "moved.ipynb", NOTEBOOKS[1])
+    )
+    gaps = [
+        np.abs(np.asarray(each.resize(shown.size, Image.Resampling.BOX), int) - shown).mean()
+        for each in (saved, shipped)
+    ]
+    assert 3 * gaps[0] < gaps[1]
+    with notebook("moved.ipynb", run=False) as page:
+        assert "largest V_eff shown: 0.7" in page.locator(".kd-saved:visible").first.inner_text()
+        screenshot(page, "reopened")
+        press_start(page, start_button(page))
+        assert responds(page.locator(".kd-live").first)
+
+
 def test_after_a_restart_a_figure_says_to_run_again(notebook):
     with notebook(NOTEBOOKS[1].name) as page:
-        page.get_by_role("link", name="Back to the").click()
         page.evaluate(f"{KERNEL}.restartKernel()")
         figure = page.locator(".kd-live.jupyter-widgets-disconnected").first
         figure.wait_for()
@@ -55,20 +100,23 @@ def test_after_a_restart_a_figure_says_to_run_again(notebook):
                 .map(e => getComputedStyle(e, '::before').content).filter(content => content != 'none')"""
         )
         assert len(signs) == 1 and "Run All" in signs[0] and figure.locator("img").is_visible()
-        execute(page, "notebook:run-all-cells")
+        run_all(page)
         assert responds(page.locator(".kd-live").first)
 
 
-def test_a_cell_may_be_copied_and_run_again_and_again(notebook):
-    census = "import gc, psutil; gc.collect(); print(sum(type(o).__name__ == 'Figure' for o in gc.get_objects()), "
+def test_a_cell_may_be_copied_changed_and_run_again_and_again(notebook):
+    census = "import gc, psutil; gc.collect(); print(sum(type(o).__name__ == 'ShownFigure' for o in gc.get_objects()), "
     census += "psutil.Process().memory_info().rss // 10**6)"
     with notebook(NOTEBOOKS[4].name) as page:
-        figures = page.locator(".kd-live")
         select_cell(page, "LiveFigure(")
         execute(page, "notebook:duplicate-below")
+        change_cell(page, "SLICES = 0, 0.0625, 0.125, 0.25, 0.375, 0.5", "SLICES = 0.01, 0.02")
         execute(page, "notebook:run-cell")
-        assert figures.count() == 2 and responds(figures.nth(0))
-        assert readouts(figures.nth(0)) != readouts(figures.nth(1)) and responds(figures.nth(1))
+        assert page.locator(".kd-live").count() == 2 and responds(live_figure(page, 0))
+        assert readouts(live_figure(page, 0)) != readouts(live_figure(page, 1)) and responds(live_figure(page, 1))
+        for number, slices in enumerate(([0, 0.0625, 0.125, 0.25, 0.375, 0.5], [0.01, 0.02])):
+            table = pd.read_csv(io.BytesIO(download(live_figure(page, number), ".csv")), comment="#")
+            assert table.query("panel == 'b'")["quasimomentum beta / hbar K"].unique().tolist() == slices
 
         page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 4")
         execute(page, "notebook:run-cell")
@@ -76,9 +124,8 @@ def test_a_cell_may_be_copied_and_run_again_and_again(notebook):
         for _ in range(10):
             execute(page, "notebook:run-cell")
         count_after, megabytes_after = map(int, ask_kernel(page, census).split())
-        # The two on show, and one whose colour scale the original took from the notebook's globals.
-        assert count == count_after <= 3 and megabytes_after - megabytes < 40
-        assert responds(figures.nth(0)) and responds(figures.nth(1))
+        assert count == count_after == 2 and megabytes_after - megabytes < 40
+        assert responds(live_figure(page, 0)) and responds(live_figure(page, 1))
         no_errors(page)
 
 
@@ -87,7 +134,7 @@ def test_controls_made_in_another_cell_outlive_a_second_run_of_the_figure(notebo
     with notebook("released.ipynb") as page:
         select_cell(page, "LiveFigure(")
         execute(page, "notebook:run-cell")
-        figure = page.locator(".kd-live")
+        figure = live_figure(page)
         assert responds(figure)
         figure.get_by_label("fit width").uncheck()
         figure.get_by_text("WARNING").first.wait_for()

@@ -17,7 +17,6 @@ pytestmark = pytest.mark.slow
 def test_a_zip_gives_a_depth_and_a_scan_and_the_boxes_can_be_moved(notebook, tmp_path):
     LAYOUTS["a TIFF a shot"](tmp_path)
     with notebook(NOTEBOOKS[9].name) as page:
-        page.get_by_role("link", name="Back to the").click()
         form = Form(page, "Count")
         form.upload("scan.zip", zipped(tmp_path).read())
         form.root.get_by_text("does not match the form").wait_for()

@@ -17,7 +17,6 @@ def test_an_upload_gives_a_zero_once_its_reference_is_stated(notebook):
     scan = simulated()
     scan["Δλ (pm)"] = 1000 * (scan.pop("wavelength_nm") - 790)
     with notebook(NOTEBOOKS[10].name) as page:
-        page.get_by_role("link", name="Back to the").click()
         form = Form(page)
         form.upload("mine.csv", scan.to_csv(index=False).encode())
         form.root.get_by_text("does not match the form").wait_for()

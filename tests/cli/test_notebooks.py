@@ -1,22 +1,26 @@
 import sys
 
+import nbformat
 import pytest
 from jupyterlab import labapp
+from nbformat.sign import NotebookNotary
 
 from kdlib.cli import copy_notebooks, main
 
 
 @pytest.fixture
-def run(monkeypatch, tmp_path):
+def run(monkeypatch, tmp_path, tmp_path_factory):
     """Run the command in an empty folder. Return what it made there, and the user's options that JupyterLab got."""
 
     def command(line):
         passed = []
         monkeypatch.chdir(tmp_path)
         monkeypatch.setattr(sys, "argv", ["kdlib-notebooks", *line.split()])
+        monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path_factory.mktemp("jupyter")))
+        monkeypatch.setattr(labapp.LabApp, "serverapp_config", {})
         monkeypatch.setattr(labapp, "main", passed.extend)
         main()
-        return [path.name for path in tmp_path.iterdir()], " ".join(passed[3:])
+        return [path.name for path in tmp_path.iterdir()], " ".join(passed[2:])
 
     return command
 
@@ -56,6 +60,17 @@ def test_without_code_goes_to_voila_or_says_how_to_get_it(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "voila", None)
     with pytest.raises(SystemExit, match="pip install voila"):
         run("--without-code")
+
+
+def test_only_notebooks_that_are_as_shipped_are_trusted(run, tmp_path):
+    copy_notebooks(tmp_path / "mine")
+    first, second, *others = sorted((tmp_path / "mine").glob("*.ipynb"))
+    stranger = tmp_path / "mine" / "11_from_a_stranger.ipynb"
+    stranger.write_bytes(first.read_bytes().replace(b"Start here", b"Start there"))
+    second.write_bytes(second.read_bytes().replace(b"<button", b"<script></script><button"))
+    run("mine")
+    notary, paths = NotebookNotary(), [first, second, *others, stranger]
+    assert [path for path in paths if not notary.check_signature(nbformat.read(path, 4))] == [second, stranger]
 
 
 def test_copying_the_notebooks_keeps_a_users_changes(tmp_path):

@@ -1,5 +1,10 @@
+import contextlib
+import contextvars
+import threading
+
 import pytest
 
+from kdlib.display import kernel
 from kdlib.display.controls import number, slider, text
 from kdlib.display.form import Form
 
@@ -65,6 +70,57 @@ def test_a_stopped_run_leaves_the_old_result_marked(how):
     assert form.notes.value == "4 2" and "Stopped. The result below does not match" in form.status.value
     form.go.click()
     assert form.notes.value == "9 3" and not form.stale
+
+
+@pytest.fixture
+def in_a_kernel(monkeypatch):
+    """Yields a function that waits for the workers, and then does what they left for the main thread."""
+    waiting = []
+    monkeypatch.setattr(kernel, "is_running", lambda: True)
+    monkeypatch.setattr(kernel, "request", kernel.Request)
+    monkeypatch.setattr(kernel, "later", lambda seconds, call: None)
+    monkeypatch.setattr(kernel, "_loop", lambda: type("Loop", (), {"add_callback": waiting.append}))
+
+    def wait():
+        for thread in threading.enumerate():
+            if thread.name == "kdlib worker":
+                thread.join()
+        while waiting:
+            with contextlib.suppress(Exception):  # the kernel's loop logs it
+                waiting.pop(0)()
+
+    return wait
+
+
+@pytest.mark.parametrize("failure", [LookupError, MemoryError, SystemExit, GeneratorExit])
+def test_no_failure_of_the_worker_leaves_the_form_waiting(in_a_kernel, failure):
+    def fail():
+        if threading.current_thread() is not threading.main_thread():
+            raise failure("in the worker")
+
+    form = make([], fail)
+    form.go.click()
+    in_a_kernel()
+    assert f"{failure.__name__}: in the worker" in form.problem.value
+    assert not form.go.disabled and form.halt.disabled and form.bar.layout.display == "none"
+
+
+def test_the_worker_has_the_context_of_the_click(in_a_kernel):
+    """ipykernel 7.0 raises a LookupError if a widget is updated without it."""
+    parent, calls = contextvars.ContextVar("shell_parent"), []
+    parent.set("the click")
+    form = make(calls, parent.get)
+    form.controls["x"].value = 3
+    form.go.click()
+    in_a_kernel()
+    assert form.notes.value == "9 3" and form.problem.value == ""
+
+
+def test_a_form_answers_where_threads_cannot_start(in_a_kernel, no_threads):
+    form = make([])
+    form.controls["x"].value = 3
+    form.go.click()
+    assert form.notes.value == "9 3" and not form.go.disabled
 
 
 def test_an_edit_during_a_run_makes_its_result_stale():

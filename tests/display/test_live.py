@@ -69,15 +69,82 @@ def test_bad_input_leaves_the_last_result_and_stays_on_show_until_it_is_mended()
     assert figure.problem.value == ""
 
 
-def test_downloads_hold_what_is_shown_and_expire_when_it_changes():
-    figure = make([])
-    figure.set(a=7)
+def test_nothing_is_redrawn_while_a_value_is_refused():
+    def first(plot, b):
+        plot.line("a", "level", [0, 1], b)
+        plot["a"].set(ylim=(0, 2 * b))
+        return f"b is {b}"
+
+    def second(plot, a):
+        if a > 20:
+            raise ValueError("too steep")
+        plot.line("a", "slope", [0, 1], [0, a])
+
+    figure = LiveFigure("test", "a", [first, second], {"a": slider("a", 1, 0, 9), "b": slider("b", 1, 1, 9)})
+    image, pixels, numbers = figure.image.value, figure.plot.render(), figure.csv()
+    figure.panel.rows["a"].box.value = "21"  # beyond the range, so it is input and nothing is raised
+    figure.set(b=3)
+    assert "too steep" in figure.problem.value and figure.refusal == "too steep" and not figure.up_to_date
+    assert (figure.image.value, figure.plot.render(), figure.csv()) == (image, pixels, numbers)
+    assert figure.notes.value == "b is 1"
+    figure.panel.rows["a"].box.value = "20"
+    assert figure.up_to_date and figure.notes.value == "b is 3" and figure.plot.numbers["a", "slope"][1][1] == 20
+
+
+def click(figure, name):
+    """Return what the browser is sent when a download link is clicked."""
+    sent = []
+    figure.links.send = lambda message, buffers: sent.extend(buffers)
+    figure.links._handle_custom_msg({"name": name}, [])
+    return sent
+
+
+def test_a_link_gives_what_is_shown_when_it_is_clicked():
+    figure = make([], takes_input=True)
     figure.download.click()
-    files = {n: base64.b64decode(d) for n, d in re.findall(r'download="(.*?)".*?base64,(.*?)"', figure.links.value)}
+    figure.set(a=7)
+    files = {name: click(figure, name)[0] for name in figure.links.names}
     assert files["test.pdf"].startswith(b"%PDF") and Image.open(io.BytesIO(files["test.png"])).width == 2520
-    assert ["a", "slope", "1", "7", ""] in csv.reader(files["test.csv"].decode().splitlines())
+    assert ["a", "slope", "1", "7"] in csv.reader(files["test.csv"].decode().splitlines())
+    figure.set(a=9)
+    assert click(figure, "test.csv") == [] and "Not downloaded" in figure.problem.value
+
+
+@pytest.mark.parametrize("kind", ["pdf", "eps"])
+def test_fonts_are_truetype_however_a_figure_is_saved(kind):
+    plot = Plot("a", 2)
+    content = plot.picture(kind)
+    assert re.search(rb"/CIDFontType2|/FontType 42", content) and not re.search(rb"/Type3|/FontType 3", content)
+
+
+def test_a_key_follows_its_entries():
+    plot = Plot("a", 2)
+    plot.key({"one": {"color": "r"}, "two": {"color": "b"}})
+    plot.painter.paint("cause", 100)
+    plot.key({"two": {"color": "b"}})
+    (legend,) = plot.figure.legends
+    assert [line.get_color() for line in legend.get_lines()] == ["b"]
+    assert plot.painter.paint("cause", 100) == plot.painter.paint(None, 100)
+
+
+def test_a_figure_draws_where_threads_cannot_start(no_threads):
+    figure = make([])
     figure.set(a=2)
-    assert figure.links.value == ""
+    assert figure.notes.value == "twice is 4" and figure.problem.value == ""
+
+
+def test_the_saved_picture_follows_the_controls_once_they_rest(monkeypatch):
+    waiting, outputs = [], {}
+    monkeypatch.setattr(kernel, "later", lambda seconds, call: waiting.append(call))
+    monkeypatch.setattr("IPython.core.display_functions.display", lambda data, **_: outputs.update(data))
+    figure = make([])
+    figure._picture.display_saved()
+    assert "a: 1; b: 0.3." in outputs["text/html"]
+    figure.set(a=7)
+    while waiting:
+        waiting.pop()()
+    assert "a: 7; b: 0.3." in outputs["text/html"]
+    assert Image.open(io.BytesIO(base64.b64decode(outputs["image/png"]))).tobytes() == figure.plot.render().tobytes()
 
 
 def test_a_file_name_cannot_start_a_spreadsheet_cell():

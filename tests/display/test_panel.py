@@ -21,7 +21,11 @@ def figure():
         ("v", "5e-3", "0.005 40 0.0"),
         ("v", "9", "9.0 40 0.0"),
         ("v", "0.0123456", "0.0123456 40 0.0"),
+        ("v", "10", "10.0 40 0.0"),
+        ("v", "0", "0.0 40 0.0"),
         ("n", "42", "0.1 42 0.0"),
+        ("n", "1000", "0.1 1000 0.0"),
+        ("x", "-30", "0.1 40 -30.0"),
         ("x", "−1.234", "0.1 40 -1.234"),
     ],
 )
@@ -32,7 +36,7 @@ def test_a_typed_value_is_used_exactly(figure, name, typed, used):
     assert row.handle.value == np.abs(row.stops - figure.values[name]).argmin()
 
 
-@pytest.mark.parametrize(("name", "typed"), [("v", "10"), ("v", "0,05"), ("v", ""), ("v", "nan"), ("n", "7.5")])
+@pytest.mark.parametrize(("name", "typed"), [("v", "inf"), ("v", "0,05"), ("v", ""), ("v", "nan"), ("n", "7.5")])
 def test_a_value_that_cannot_be_used_is_refused_and_not_bent(figure, name, typed):
     before, shown = figure.values, figure.panel.rows[name].box.value
     figure.panel.rows[name].box.value = typed
@@ -40,6 +44,22 @@ def test_a_value_that_cannot_be_used_is_refused_and_not_bent(figure, name, typed
     assert figure.values == before and figure.panel.rows[name].box.value == shown
     figure.set(x=1)
     assert figure.problem.value == ""
+
+
+def test_a_value_beyond_the_range_moves_no_stop_and_reset_takes_it_back(figure):
+    row, before = figure.panel.rows["v"], figure.panel.rows["v"].stops.copy()
+    row.box.value = "50"
+    row.handle.value -= 1
+    assert figure.values["v"] == before[-2]
+    row.box.value = "50"
+    figure.reset()
+    assert np.array_equal(row.stops, before) and row.box.value == "0.1"
+
+
+def test_a_slider_of_ipywidgets_would_clip_a_value_so_there_it_is_refused():
+    figure = LiveFigure("clipped", "a", [lambda plot, x: None], {"x": ipywidgets.FloatSlider(1, min=0, max=2)})
+    figure.panel.rows["x"].box.value = "3"
+    assert "a number from 0 to 2" in figure.problem.value and figure.values == {"x": 1}
 
 
 def test_a_dragged_value_is_the_one_shown(figure):

@@ -22,8 +22,11 @@ def variables_of(path, to_the_end):
     sources = ["".join(cell["source"]) for cell in cells(path) if cell["cell_type"] == "code"]
     while not to_the_end and not re.search(r"= (LiveFigure|Form)\(", sources[-1]):
         sources.pop()
-    names = {}
-    with contextlib.chdir(path.parent):
+    return run(sources, {}, path.parent)
+
+
+def run(sources, names, folder=FOLDER):
+    with contextlib.chdir(folder):
         for source in sources:
             exec(source, names)
     return names

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from docs.refresh import README_FIGURE, README_PICTURE, provenance
+from docs.refresh import README_FIGURE, README_PICTURE, checksums, provenance
+from kdlib.display.shipped import CHECKSUMS
 
 from .expected import CHECKS
 from .runner import NOTEBOOKS, cells, figures, opening_pictures, picture_of, variables_of
@@ -54,6 +55,10 @@ def test_the_saved_budget_is_not_stale():
     assert saved == pytest.approx(budget[["shift", "error"]].to_numpy().ravel(), abs=5e-4 + 2e-4), REMEDY
 
 
+def test_the_launcher_knows_the_saved_notebooks():
+    assert CHECKSUMS.read_text() == checksums(), REMEDY
+
+
 def test_the_readme_shows_the_saved_picture():
     assert README_PICTURE.read_bytes() == base64.b64decode(saved_pictures(NOTEBOOKS[4])[README_FIGURE]), REMEDY
 
@@ -72,4 +77,6 @@ def test_one_step_of_a_slider_makes_a_picture_stale():
 def test_saved_notebooks_show_their_pictures_without_a_kernel(path):
     outputs = [output for cell in cells(path) for output in cell.get("outputs", [])]
     assert sum("image/png" in output["data"] for output in outputs) == len(CHECKS[path.name[:2]])
+    buttons = ["commandlinker" in "".join(output["data"].get("text/html", "")) for output in outputs]
+    assert buttons[:-1] == ["image/png" in output["data"] for output in outputs[1:]]
     assert "vnd.jupyter.widget" not in path.read_text(encoding="utf-8")

@@ -29,6 +29,8 @@ def test_conda_environment_is_in_step_with_the_package():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     extras = project["optional-dependencies"]
     needed = project["dependencies"] + extras["test"] + extras["app"] + extras["hdf5"] + extras["images"][1:]
+    # Binder starts from ipykernel 7.0, and must go up from it, not down.
+    needed[needed.index("ipykernel>=6.29,!=7.0.*")] = "ipykernel>=7.1"
     # Binder takes a range of Python versions for no version, and ignores pyproject.toml.
     assert sorted(conda + pip["pip"]) == sorted(["python=3.12", "pip", "-e .", *needed])
     assert pip == {"pip": ["periodictable>=2.0", "-e ."]}
@@ -50,7 +52,7 @@ def test_a_package_ships_the_project_and_nothing_that_a_user_left_in_it(kind, tm
     top = tmp_path / "unpacked" if kind == "wheel" else next((tmp_path / "unpacked").iterdir())
     shipped = [path for path in top.rglob("*") if path.is_file()]
     assert [path.name for path in shipped if path.read_bytes() == b"unpublished"] == []
-    for source in ROOT.glob("kdlib/**/*.py"):
+    for source in (*ROOT.glob("kdlib/**/*.py"), *ROOT.glob("kdlib/**/*.sha256")):
         assert top / source.relative_to(ROOT) in shipped
     notebooks = top / ("kdlib/notebooks" if kind == "wheel" else "notebooks")
     for source in (*ROOT.glob("notebooks/[0-9][0-9]_*[a-z].ipynb"), *ROOT.glob("notebooks/examples/simulated_*.csv")):

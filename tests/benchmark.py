@@ -350,6 +350,41 @@ def presses(output, handle, pause):
     return delays
 
 
+def write_plain_notebook(folder):
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    peer = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(PLAIN_INTERACT)], metadata=kernel)
+    nbformat.write(peer, folder / "plain.ipynb")
+
+
+def first_answer(notebook, name, button):
+    """Return the seconds from the click, in a fresh kernel, until a step of the first slider has been drawn."""
+    with notebook(name, run=False) as page:
+        page.wait_for_timeout(1500)
+        output, started = page.locator(".kd-live, .widget-interact").first, time.perf_counter()
+        if button:
+            lab.press_start(page, page.get_by_role("button", name="Start this figure").first)
+        else:
+            page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
+        page.wait_for_function("document.querySelector('.kd-live img, .widget-interact img')?.naturalWidth")
+        assert lab.press(output.get_by_role("slider").first, "ArrowRight", output) > 0
+        return time.perf_counter() - started
+
+
+def start():
+    """The Start button against Run All in the same notebook, and against running a plain `interact` figure."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        lab.chromium() as chromium,
+        lab.jupyterlab(Path(folder), chromium, launcher=True) as notebook,
+    ):
+        write_plain_notebook(notebook.folder)
+        print("from the click to the first answer of a slider, in a fresh kernel; medians of three")
+        for path in (*NOTEBOOKS[:6], *NOTEBOOKS[7:9]):
+            ways = (path.name, True), (path.name, False), ("plain.ipynb", False)
+            ours, run_all, plain = np.median([[first_answer(notebook, *way) for way in ways] for _ in range(3)], axis=0)
+            print(f"  {path.stem}: {ours:.1f} s, {ours / run_all:.2f} of Run All, {ours / plain:.2f} of plain interact")
+
+
 def browser():
     """Each figure's first slider from rest, at three paces, with the plain figure timed in turn with it."""
     paces = 120, 500, 1200  # before, while and after the picture is sharpened
@@ -358,9 +393,7 @@ def browser():
         lab.chromium() as chromium,
         lab.jupyterlab(Path(folder), chromium) as notebook,
     ):
-        kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
-        peer = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(PLAIN_INTERACT)], metadata=kernel)
-        nbformat.write(peer, notebook.folder / "plain.ipynb")
+        write_plain_notebook(notebook.folder)
         print(f"key press to picture over plain interact: pauses of {paces} ms, and the slowest first step")
         ratios = []
         with notebook("plain.ipynb") as plain_page:
@@ -404,6 +437,19 @@ def moves():
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}")
-    for part in (carpet, thermal, condensate, fits, tune_out, limits, pictures, imports, scaling, browser, moves):
+    for part in (
+        carpet,
+        thermal,
+        condensate,
+        fits,
+        tune_out,
+        limits,
+        pictures,
+        imports,
+        scaling,
+        start,
+        browser,
+        moves,
+    ):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -54,6 +54,7 @@ def test_every_name_is_listed_and_a_wrong_one_is_an_error():
     assert importlib.util.find_spec("kdlib.nothing") is None
 
 
+@pytest.mark.slow
 def test_an_editor_completes_every_name():
     import jedi  # IPython's, and most editors'
 

@@ -335,11 +335,11 @@ class LiveFigure:
         if not hasattr(self, "plot"):
             return {"text/plain": f"<{self.name}, since replaced by another run of its cell>"}, {}
         picture, about = self._picture.output()
-        return self.widget._repr_mimebundle_(**options) | picture, about
+        return (self.widget._repr_mimebundle_(**options) if self.widget.comm else {}) | picture, about
 
     def _ipython_display_(self) -> None:
         """JupyterLab prefers a dead widget to the picture beside it, so there the picture is an output of its own."""
-        if not (kernel.is_running() and hasattr(self, "plot")):
+        if not (kernel.is_running() and self.widget.comm):
             raise NotImplementedError  # IPython goes on to `_repr_mimebundle_`
         if not kernel.request().from_jupyterlab:
             # Whatever can show widgets prefers the invisible one. A static viewer gets the caption.

@@ -10,6 +10,8 @@ import anywidget
 RUN_TO_HERE = ["notebook:run-all-above", "notebook:run-cell"]
 # Below a live figure, which must keep its settings, only this cell and the one above it are run.
 RUN_HERE = ["notebook:extend-marked-cells-above", "notebook:run-cell", "notebook:extend-marked-cells-below"]
+# JupyterLab strips style sheets, and its own classes, from a notebook that it does not trust yet.
+BUTTON_STYLE = "background-color: #1976d2; color: white; border: none; padding: 7px 12px; white-space: nowrap"
 
 
 def caption(settings: Iterable[tuple[str, str]]) -> str:
@@ -22,17 +24,19 @@ def caption(settings: Iterable[tuple[str, str]]) -> str:
     """
     said = "; ".join(f"{label}: {value}" for label, value in settings)
     return (
-        '<div class="kd-saved tex2jax_ignore mathjax_ignore">'
+        '<div class="kd-saved tex2jax_ignore mathjax_ignore" style="display: flex; align-items: center">'
         f'<span class="kd-run-to-here">{_button(RUN_TO_HERE, "▶ Start this figure")}</span>'
-        f'<span class="kd-run-here" style="display: none">{_button(RUN_HERE, "▶ Start this figure too")}</span> '
-        f"<i>A saved picture{f', with {escape(said)}' if said else ''}.</i></div>"
+        f'<span class="kd-run-here" style="display: none">{_button(RUN_HERE, "▶ Start this figure too")}</span>'
+        '<small style="line-height: 1.3; margin-left: 8px">'
+        f"A saved picture{f', with {escape(said)}' if said else ''}.</small></div>"
     )
 
 
 def _button(commands: list[str], label: str) -> str:
     """JupyterLab runs the command that a button names."""
     return (
-        '<button class="jp-Button jp-mod-styled jp-mod-accept" data-commandlinker-command="apputils:run-all-enabled" '
+        f'<button style="{BUTTON_STYLE}" '
+        'data-commandlinker-command="apputils:run-all-enabled" '
         f'data-commandlinker-args="{escape(json.dumps({"commands": commands}))}">{label}</button>'
     )
 

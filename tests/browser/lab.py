@@ -135,8 +135,8 @@ def live_figure(page, number=0):
     """Scroll to a figure and return it. JupyterLab 4.4 hides the cells that are off the screen."""
     page.evaluate(
         f"""async number => {{
-            const cells = {NOTEBOOK}.widgets.filter(cell => /= (LiveFigure|Form)\\(/.test(cell.model.sharedModel.source));
-            await {NOTEBOOK}.scrollToCell(cells[number], "center");
+            const makesOne = cell => /= (LiveFigure|Form)\\(/.test(cell.model.sharedModel.source);
+            await {NOTEBOOK}.scrollToCell({NOTEBOOK}.widgets.filter(makesOne)[number], "center");
         }}""",
         number,
     )

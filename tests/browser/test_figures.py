@@ -194,14 +194,14 @@ def test_a_slow_update_shows_that_it_is_busy_and_an_interrupted_one_says_so(note
     with notebook(NOTEBOOKS[8].name) as page:
         figure = page.locator(".kd-live").first
         box = figure.locator(".kd-value input").nth(4)
-        box.fill("18")
+        box.fill("30")
         box.press("Enter")
         page.wait_for_function("getComputedStyle(document.querySelector('.kd-picture img')).opacity < 1")
         execute(page, "notebook:interrupt-kernel")
         assert "does not match the controls" in figure.locator(".kd-problem").inner_text()
         assert page.locator(".kd-busy").count() == 0
         type_value(figure, 0, "5000")
-        assert figure.locator(".kd-problem").count() == 0 and settings(figure)["pulses"] == "18"
+        assert figure.locator(".kd-problem").count() == 0 and settings(figure)["pulses"] == "30"
 
 
 def test_voila_shows_no_code_and_its_form_answers(tmp_path, browser):

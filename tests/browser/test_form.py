@@ -96,7 +96,8 @@ def test_the_answer_is_large_and_beside_the_button_and_waits_for_it(form):
     screenshot(form.page, "wrong_atom")
 
 
-@pytest.mark.parametrize("how", ["Stop", "interrupt"])
+# The last case fits to the end. After it the solver remembers its runs, and a fit is too quick to stop.
+@pytest.mark.parametrize("how", ["interrupt", "Stop"])
 def test_a_running_fit_can_be_stopped(form, how):
     before = form.used.inner_text()
     form.enter("scan file", "simulated_condensate")
@@ -107,7 +108,9 @@ def test_a_running_fit_can_be_stopped(form, how):
     form.stop.click() if how == "Stop" else execute(form.page, "notebook:interrupt-kernel")
     form.wait()
     assert "Stopped" in form.words and STALE in form.words
-    at_work = "import threading; print([t.join(30) or t.is_alive() for t in threading.enumerate() if 'kdlib worker' in t.name])"
+    at_work = (
+        "import threading; print([t.join(30) or t.is_alive() for t in threading.enumerate() if 'worker' in t.name])"
+    )
     assert ask_kernel(form.page, at_work) in ("[]", "[False]")
     settle(form.page)
     assert form.used.inner_text() == before and STALE in form.words

@@ -18,6 +18,7 @@ def inches(pdf):
     return [float(points) / 72 for points in re.search(rb"/MediaBox \[ 0 0 (\S+) (\S+) \]", pdf).groups()]
 
 
+@pytest.mark.slow
 def test_the_command_saves_every_figure_of_the_paper(tmp_path, capsys):
     assert main(["figures", str(tmp_path / "new" / "out")]) == 0
     files = sorted((tmp_path / "new" / "out").iterdir())
@@ -42,6 +43,7 @@ def test_one_figure_with_other_settings(tmp_path):
 
 @pytest.mark.parametrize("size", ["page", "column"])
 @pytest.mark.parametrize("number", range(6))
+@pytest.mark.slow
 def test_in_print_nothing_is_cut_off_and_titles_keep_to_their_panels(number, size, monkeypatch):
     plots, start = [], Plot.__init__
     figure = figures(f"0{number}")[f"figure_{number + 1}"]
@@ -75,6 +77,15 @@ def test_in_print_nothing_is_cut_off_and_titles_keep_to_their_panels(number, siz
 def test_a_refusal_names_its_cause_and_writes_nothing(options, cause, tmp_path, capsys):
     assert main(["figures", str(tmp_path / "out"), *options.split()]) == 2
     assert cause in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_the_examples_in_the_docs_run(tmp_path, monkeypatch):
+    page, names = (notebook_folder().parent / "docs" / "figures.md").read_text(encoding="utf-8"), {}
+    monkeypatch.chdir(tmp_path)
+    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(code, names)
+    assert names["carpet"].shape == (81, 4001) and names["carpet"].loc[80, 0] == pytest.approx(oracle.p0(0.05, 80))
 
 
 def test_a_setting_that_would_do_nothing_is_refused(tmp_path):

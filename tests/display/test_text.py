@@ -19,6 +19,7 @@ def printed(encoding, *things):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp932", "ascii"])
+@pytest.mark.slow
 def test_everything_prints_in_any_code_page(encoding, data):
     failed = simulated(0.3, TRAIN) | {"P (µW)": 1.0}
     failed["n_p2"][5] = 5000

@@ -74,6 +74,7 @@ def real():
     return kd.fit_depth(scan, RB, condensate=WARM, acceleration=0.5, uncertain={"atoms": 4e3, "thermal_fraction": 0.05})
 
 
+@pytest.mark.slow
 def test_the_budget_adds_up_and_its_shifts_are_those_of_real_fits(real):
     budget = real.budget()
     assert list(budget.index[:6]) == ["mean field", "trap", "fall", "thermal atoms", "leaked light", "spacing"]
@@ -86,6 +87,7 @@ def test_the_budget_adds_up_and_its_shifts_are_those_of_real_fits(real):
     assert "20000 ± 4000" in budget.basis["mean field"] and budget.basis["leaked light"] == "not modelled"
 
 
+@pytest.mark.slow
 def test_a_trap_has_its_line_and_no_fall():
     held = replace(SMALL, released=False, axial=100)
     scan = noiseless(EIGHT, 1, condensate=held)

@@ -24,6 +24,7 @@ from . import hard_scans
         pytest.param(hard_scans.moving, 30, id="moving trial clouds"),
     ],
 )
+@pytest.mark.slow
 def test_a_scan_that_needs(kind, seed):
     arguments, depth = kind(seed)
     assert kd.fit_depth(**arguments).depth == pytest.approx(depth, rel=0.05)
@@ -78,6 +79,7 @@ def test_a_rough_minimum_that_trails_may_still_win():
         (refinement, "AFTER_TRIAL_STEPS", hard_scans.hot, 14),
     ],
 )
+@pytest.mark.slow
 def test_a_margin_saves_work_and_changes_no_answer(module, margin, kind, seed, work, monkeypatch):
     arguments, _ = kind(seed)
     work.clear()

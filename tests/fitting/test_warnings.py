@@ -34,6 +34,7 @@ def test_errors_that_are_the_roots_of_few_counts_do_not_bias_the_depth_unnoticed
 
 
 @pytest.mark.parametrize(("depth", "failed"), [(0.3, 0), (0.5, 0), (0.8, 0), (0.3, 1), (0.3, 29)])
+@pytest.mark.slow
 def test_a_failed_shot_is_named(depth, failed):
     pulses = np.arange(2, 62, 2)
     p0 = np.random.default_rng(0).normal(kd.diffract(depth / 16, pulses).order(0), 0.005)
@@ -57,6 +58,7 @@ def test_nearly_empty_orders_are_not_called_sound():
 
 
 @pytest.mark.parametrize("noise", ["counting", "errors", "scatter"])
+@pytest.mark.slow
 def test_a_wrong_model_is_called_poor(noise):
     assert says(kd.fit_depth(simulated(0.3, TRAIN, noise, width=0.008), RB), "fit is poor")
 
@@ -70,6 +72,7 @@ def test_a_rival_minimum_is_reported():
 
 @pytest.mark.parametrize("free", [(), ("width",), ("background",)])
 @pytest.mark.parametrize("noise", ["counting", "errors", "scatter"])
+@pytest.mark.slow
 def test_no_signal_gives_an_upper_limit(noise, free):
     fit = kd.fit_depth(simulated(0, TRAIN, noise), RB, free)
     assert says(fit, "no signal") and fit.depth < fit.upper_limit < 0.1 and f"{fit.upper_limit:.3g}" in str(fit)
@@ -106,6 +109,7 @@ def p0_alone(depth, noise, seed, **imperfection):
 
 @pytest.mark.parametrize("imperfection", [{"t_on": 1.01, "t_off": 1.01}, {"width": 0.01}, {"beta": 0.01}])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_an_imperfect_weak_lattice_does_not_pass_for_a_deep_one(imperfection, seed):
     fit = kd.fit_depth(p0_alone(0.25, 0.02, seed, **imperfection), RB)
     assert says(fit, "rival weak lattice") if fit.depth > 1 else fit.warnings

@@ -41,6 +41,7 @@ def test_the_right_lattice_never_meets_the_limit(caesium):
 
 
 @pytest.mark.parametrize(("atom", "wavelength"), [("Cs133", 1064e-9), ("Na23", 880e-9)])
+@pytest.mark.slow
 def test_a_wrong_lattice_comes_back_and_says_what_was_not_searched(caesium, atom, wavelength, work):
     fit = kd.fit_depth(caesium, kd.Lattice(atom, wavelength), ["width"])
     assert says(fit, "fit is poor") and says(fit, "limit of work, and left out") and says(fit, "E_R up")
@@ -61,6 +62,7 @@ def test_a_search_that_is_cut_short_repeats_exactly(caesium):
     assert says(first, "limit of work") and (first.values, first.warnings) == (second.values, second.warnings)
 
 
+@pytest.mark.slow
 def test_too_little_work_is_never_silent_and_more_finds_the_depth():
     arguments, depth = hard_scans.hot_and_deep(22)
     starved = kd.fit_depth(**arguments, effort=0.01)
@@ -88,6 +90,7 @@ def test_a_costly_model_that_explains_the_data_is_refined_to_the_end(work):
     assert fit.warnings == [] and sum(work) > 0.3 * FIT_WORK
 
 
+@pytest.mark.slow
 def test_thousands_of_durations_cost_little_more_than_hundreds_and_print_cheaply(work):
     totals = []
     for shots in (300, 3000):
@@ -101,6 +104,7 @@ def test_thousands_of_durations_cost_little_more_than_hundreds_and_print_cheaply
     assert re.search("thermal model +8 ", str(cold)) and sum(work) < UNBUDGETED * PRINT_WORK
 
 
+@pytest.mark.slow
 def test_printing_leaves_out_a_costly_thermal_model_and_says_how_to_get_it(work):
     fit = kd.fit_depth(simulated(12, {"pulses": np.arange(0, 90, 3)}), RB)
     work.clear()
@@ -128,6 +132,7 @@ def test_the_cost_curve_is_the_cost_and_stops_where_that_is_too_much_work(work, 
     assert depths[costs.argmin()] == fit.depth and depths[-1] < 2 * fit.depth and sum(work) < 0.015 * FIT_WORK
 
 
+@pytest.mark.slow
 def test_no_signal_in_a_long_train_is_not_chased_into_deep_lattices(work):
     scan = simulated(0, {"pulses": np.arange(0, 600, 20)}, "errors", seed=2)
     fit = kd.fit_depth(scan, RB, ["width", "background"])

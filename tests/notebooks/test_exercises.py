@@ -139,6 +139,7 @@ def test_07(open_figure):
     assert best[0] < 1.5 * min(best)
 
 
+@pytest.mark.slow
 def test_08(open_figure):
     figure = open_figure("08", "condensate")
 

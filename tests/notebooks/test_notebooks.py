@@ -66,6 +66,7 @@ def test_other_controls(number, check, name, values):
 
 
 @pytest.mark.parametrize("number", CHECKS)
+@pytest.mark.slow
 def test_the_picture_at_rest_is_the_whole_sharp_one(number):
     for figure in figures(number).values():
         with our_style():
@@ -95,6 +96,7 @@ def test_width_is_shown_in_nanokelvin():
     figure.reset()
 
 
+@pytest.mark.slow
 def test_the_folded_inputs_reach_the_plan():
     planner = figures("07")["plan"]
     planner.set(max_pulses=5, cloud=CloudInputs("a condensate, released", atoms=2e4, tilt=1))

@@ -94,6 +94,7 @@ def test_with_a_bad_atom_no_slider_redraws(open_figure):
 
 
 @pytest.mark.parametrize(("x_max", "ratio"), [(0.5, 0.36), (0.33, 0.017), (2.6, 0.05), (0.5, 0)])
+@pytest.mark.slow
 def test_the_map_gives_the_error_at_the_typed_values(x_max, ratio, open_figure):
     figure = open_figure("05", "model_errors")
     type_in(figure, x_max=x_max, ratio=ratio)
@@ -159,6 +160,7 @@ def views_of(figure):
 
 
 @pytest.mark.parametrize(("number", "name"), [("02", "figure_3"), ("03", "figure_4")])
+@pytest.mark.slow
 def test_in_every_view_a_slider_acts_or_is_grey_and_the_key_lists_what_is_drawn(number, name, open_figure):
     figure = open_figure(number, name)
     for _ in views_of(figure):
@@ -250,9 +252,8 @@ def test_a_changed_copy_of_a_cell_leaves_the_original_alone(number, old, new):
     assert moved(copy) != before and moved(original) == before
 
 
-@pytest.mark.parametrize(
-    "number", ["01", "02", "03", "05", *(pytest.param(n, marks=pytest.mark.slow) for n in ("08", "10"))]
-)
+@pytest.mark.parametrize("number", [number for number in CHECKS if len(CHECKS[number]) > 1])
+@pytest.mark.slow
 def test_a_lower_figure_needs_only_the_first_one_and_the_cell_above_it(number):
     """That is what its Start button runs."""
     sources = ["".join(cell["source"]) * (cell["cell_type"] == "code") for cell in cells(NOTEBOOKS[int(number)])]

@@ -161,6 +161,7 @@ def test_a_file_that_cannot_be_read_is_named_for_what_it_is(content, message):
         read(content)
 
 
+@pytest.mark.slow
 def test_limits_apply_to_the_unpacked_size_before_it_is_in_memory():
     blank = b"\n" * 250_000_000
     bombs = [gzip.compress(blank, 1), archive({"a.csv": blank}), archive({"xl/worksheets/sheet1.xml": blank})]
@@ -174,6 +175,7 @@ def test_limits_apply_to_the_unpacked_size_before_it_is_in_memory():
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_colours_and_other_sheets_do_not_count():
     book = openpyxl.load_workbook(io.BytesIO(workbook({"log": [[1, 2]] * 31_000, "wide": [[1] * 300], "a": CELLS})))
     for corner in ("XFD1", "A200000"):

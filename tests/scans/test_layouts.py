@@ -213,6 +213,7 @@ def test_unlabelled_numbers_run_the_long_way():
         read(across.getvalue())
 
 
+@pytest.mark.slow
 def test_the_largest_scan_fits_in_every_layout():
     shots = FRAME.iloc[np.arange(10_000) % 16].assign(pulse_us=np.arange(10_000) / 100)
     assert len(read(shots.T.to_csv(header=False))) == len(read(shots.melt("pulse_us"))) == 10_000

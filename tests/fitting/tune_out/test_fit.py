@@ -61,6 +61,7 @@ def test_a_scan_of_femtometres_keeps_its_digits():
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3, 4, 6, 9, 10, 12])
+@pytest.mark.slow
 def test_a_hard_scan_needs_no_starting_guess(seed):
     scan, free = hard_scan(seed)
     result = kd.fit_tune_out(scan, RB, free, progress=False)
@@ -68,6 +69,7 @@ def test_a_hard_scan_needs_no_starting_guess(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_a_revival_does_not_pass_for_the_zero(seed):
     """With one pulse count and three orders, a deeper lattice near its first revival has nearly the same curve."""
     scan = simulated(shots(pulses=[12]), "errors", seed, slope=5 + seed / 2, floor=0.05 * (seed % 2))
@@ -104,6 +106,7 @@ def test_a_one_sided_scan_is_warned_of(picometres, words):
     assert len(result.warnings) == 1 and says(result, words) and abs(missed(result)) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_scan_that_skips_oscillations_is_warned_of_until_it_has_weaker_shots():
     assert says(kd.fit_tune_out(simulated(shots(pulses=[12]), slope=60), RB), "The scan is coarse")
     assert kd.fit_tune_out(simulated(shots(pulses=[2, 12]), slope=60), RB).warnings == []
@@ -115,6 +118,7 @@ def test_a_shot_in_the_dark_is_no_second_side():
 
 
 @pytest.mark.parametrize(("name", "value"), [("floor", 0.08), ("curvature", 1), ("width", 0.01)])
+@pytest.mark.slow
 def test_what_was_left_out_is_named(name, value):
     scan = simulated(**{name: value})
     assert says(kd.fit_tune_out(scan, RB), f"non-zero {name}, and leaving it out can bias the zero")
@@ -132,12 +136,14 @@ def test_the_note_on_a_curvature_is_what_one_does():
 
 
 @pytest.mark.parametrize(("floor", "free"), [(0, []), (0.3, []), (0.3, ["floor"])])
+@pytest.mark.slow
 def test_a_depth_that_does_not_change_has_no_zero(floor, free):
     result = kd.fit_tune_out(simulated(noise="errors", slope=0, floor=floor), RB, free)
     assert says(result, "no signal, and so no zero") and "not found" in repr(result)
     assert result.wavelength_error > 1e-9 and f"under about {result.upper_limit / 1e9:.2g} E_R per nm" in repr(result)
 
 
+@pytest.mark.slow
 def test_the_limit_on_the_slope_is_two_sigma_for_the_zero_that_hides_it_best():
     scan = simulated(noise="errors", seed=2, slope=0)
     limit = kd.fit_tune_out(scan, RB).upper_limit / 1e9
@@ -165,6 +171,7 @@ def test_pictures_give_a_zero():
     assert abs(sigmas(result)) < 3 and result.wavelength_error < 1e-12
 
 
+@pytest.mark.slow
 def test_a_meter_before_the_doubler_is_noticed():
     scan = simulated()
     assert says(kd.fit_tune_out(scan.assign(wavelength_nm=2 * scan.wavelength_nm), RB), "near 1580.04 nm, but the")

@@ -90,6 +90,7 @@ def test_the_plot_has_every_shot_and_the_vee(result, tmp_path):
     assert depth == pytest.approx(depths(shots(x + 1.42, [1]), floor=0.08), abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_scan_with_no_zero_and_many_powers_still_plots_and_saves():
     table = shots().assign(power=np.linspace(0.5, 1, 24))
     result = kd.fit_tune_out(simulated(table, "errors", slope=0), RB)

@@ -15,15 +15,15 @@ from .plot import WIDTH, Plot, our_style
 WIDTHS = {"page": 7.0, "column": 3.375}  # inches, as in Physical Review
 PANEL_HEIGHT, TALLEST = 1.9, 8.0  # inches, of a panel in a column and of the whole column
 USUAL_SHAPE, COLUMN_MARKERS = 0.5, 0.75  # a panel's height over its width there, and the scale of its markers
-MARGIN = 0.03  # inches
+MOST_PASSES = 5
 IMAGE_DPI = 600  # of colour maps; everything else is vector graphics
 PRINT_STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
     "legend.fontsize": 7.5,
     "lines.linewidth": 1,
-    "figure.constrained_layout.w_pad": MARGIN,
-    "figure.constrained_layout.h_pad": MARGIN,
+    "figure.constrained_layout.w_pad": 0.03,
+    "figure.constrained_layout.h_pad": 0.03,
 }
 
 
@@ -64,7 +64,7 @@ def printed(layout: Layout, draw: Callable[[Plot], None], size: str, kind: str) 
         plot.figure.draw_without_rendering()
         for axes in plot.panels.values():
             _wrap_the_title(axes)
-        _keep_on_the_paper(plot.figure)
+        _settle_the_layout(plot.figure)
         file = io.BytesIO()
         plot.figure.savefig(file, format=kind, dpi=IMAGE_DPI)
     return file.getvalue()
@@ -90,11 +90,13 @@ def _narrow_the_key(plot: Plot) -> None:
         plot.key(plot.keys[""].entries, columns=plot.keys[""].columns - 1)
 
 
-def _keep_on_the_paper(figure: Any) -> None:
-    """The constrained layout leaves too little room for a colour bar beside a short panel."""
-    figure.draw_without_rendering()
-    right = (figure.get_tightbbox().x1 + MARGIN) / figure.get_figwidth()
-    figure.get_layout_engine().set(rect=(0, 0, min(1, 2 - right), 1))
+def _settle_the_layout(figure: Any) -> None:
+    """Beside a colour bar, the constrained layout shifts at each pass. Keep one that leaves nothing off the paper."""
+    for _ in range(MOST_PASSES):
+        figure.draw_without_rendering()
+        if figure.bbox_inches.contains(*figure.get_tightbbox().max):
+            break
+    figure.set_layout_engine("none")
 
 
 def _wrap_the_title(axes: Axes) -> None:

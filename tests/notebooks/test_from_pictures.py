@@ -12,6 +12,8 @@ import kdlib as kd
 from ..scans.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, zipped
 from .runner import figures
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def form():
@@ -25,7 +27,6 @@ def upload(form, files):
     form.controls["file"].upload.value = [{"name": name, "content": memoryview(data)} for name, data in files.items()]
 
 
-@pytest.mark.slow
 def test_what_the_form_says_to_try(form):
     sound = form.results["fit"]
     assert abs(sound.depth - 30) < 3 * sound.depth_error < 0.1 and sound.warnings == []
@@ -44,7 +45,6 @@ def test_what_the_form_says_to_try(form):
     assert "opaque, saturated or unlit" in form.headline.value
 
 
-@pytest.mark.slow
 def test_every_field_reaches_the_count_and_the_python_repeats_it(form, tmp_path):
     each_frame("kd_{tag}{role}.png", png, "ABC")(tmp_path)
     reading = {"values": "kd_{}", "frames": "atoms probe dark", "saturation": 1e5, "pulses": 1, "gap_us": 5}
@@ -61,7 +61,6 @@ def test_every_field_reaches_the_count_and_the_python_repeats_it(form, tmp_path)
     assert printed.getvalue().strip() == str(fit)
 
 
-@pytest.mark.slow
 def test_uploads_and_a_refusal_that_still_shows_the_pictures(form, tmp_path):
     LAYOUTS["a TIFF a shot"](tmp_path)
     upload(form, {"scan.zip": zipped(tmp_path).read()})

@@ -18,6 +18,8 @@ from ..simulation import RB
 from .expected import close
 from .runner import FOLDER, figures
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def fitter(monkeypatch):
@@ -30,7 +32,6 @@ def upload(form, name, content):
     form.controls["file"].upload.value = [{"name": name, "content": memoryview(content)}]
 
 
-@pytest.mark.slow
 def test_every_control_of_the_fit_reaches_it(fitter):
     extras = {"beta": 0.001, "time_offset": 0.01, "background": 0.1, "depth_spread": 1, "power_offset": 0.001}
     search = {"shallowest": 10, "deepest": 50, "effort": 10}
@@ -47,7 +48,6 @@ def test_every_control_of_the_fit_reaches_it(fitter):
     assert fitter.controls["length"].description == "spacing (nm)" and "Rb85" in fitter.headline.value
 
 
-@pytest.mark.slow
 def test_a_bad_upload_leaves_the_last_result(fitter):
     before = fitter.headline.value
     upload(fitter, "<i>bad.csv", b"pulses,p_0\n1,0.9\n2,lost\n")
@@ -77,7 +77,6 @@ def repeats_the_fit(form, folder, monkeypatch):
     return names["fit"].values == fit.values and names["fit"].errors == fit.errors
 
 
-@pytest.mark.slow
 def test_a_doubt_opens_the_menus_and_the_choices_carry_over(fitter, monkeypatch, tmp_path):
     menus, tabs = fitter.controls["columns"], fitter.widget.children[1]
     mine = FRAME.iloc[:, [0, 3, 2, 1]].set_axis(["<b>gate", "up", "still", "down"], axis=1)
@@ -112,7 +111,6 @@ def test_a_doubt_opens_the_menus_and_the_choices_carry_over(fitter, monkeypatch,
         ("power_without_time", None, 2),
     ],
 )
-@pytest.mark.slow
 def test_each_doubt_is_settled_in_the_form(fitter, name, answer, depth, monkeypatch):
     menus = fitter.controls["columns"]
     fitter.set(file=str(FILES / "ask" / f"{name}.csv"), fit_width=False, deepest=20)
@@ -210,7 +208,6 @@ def test_labels_and_results_name_no_python(fitter):
     ],
     ids=["train", "molecule", "continuous", "condensate"],
 )
-@pytest.mark.slow
 def test_a_planned_scan_fills_in_the_form_and_gives_the_promised_error(fitter, planned):
     planner = figures("07")["plan"]
     planner.set(**planned)
@@ -228,7 +225,6 @@ def test_a_planned_scan_fills_in_the_form_and_gives_the_promised_error(fitter, p
     assert fitter.values == fitter._defaults
 
 
-@pytest.mark.slow
 def test_what_the_form_says_to_try(fitter):
     warm = fitter.results["fit"]
     fitter.set(fit_width=False)

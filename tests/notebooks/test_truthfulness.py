@@ -61,6 +61,7 @@ def test_a_value_beyond_a_sliders_range_is_used(number, check, open_figure):
         figure.reset()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("number", "check"), EVERY)
 def test_an_absurd_value_is_drawn_or_refused_in_words(number, check, open_figure):
@@ -236,6 +237,7 @@ def test_the_maps_csv_has_the_ratio_and_the_sign():
         (5, "X_MAX = 2.0", "X_MAX = 2.5"),
     ],
 )
+@pytest.mark.slow
 def test_a_changed_copy_of_a_cell_leaves_the_original_alone(number, old, new):
     imports, source = ("".join(cells(NOTEBOOKS[number])[i]["source"]) for i in (1, 3))
     name, names = f"figure_{number + 1}", run([imports, source], {})

@@ -11,6 +11,8 @@ from .expected import last
 from .runner import FOLDER, figures
 from .test_measurement import upload
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def live(monkeypatch):
@@ -20,7 +22,6 @@ def live(monkeypatch):
         figure.reset()
 
 
-@pytest.mark.slow
 def test_what_the_form_says_to_try(live):
     form = live["tune_out"]
     usual = form.results["fit"]
@@ -31,7 +32,6 @@ def test_what_the_form_says_to_try(live):
     assert form.results["fit"].wavelength_error > 1.3 * usual.wavelength_error
 
 
-@pytest.mark.slow
 def test_an_uploaded_detuning_asks_for_its_reference_and_the_python_repeats_the_fit(
     live, tmp_path, monkeypatch, capsys
 ):

@@ -10,7 +10,8 @@ from typing import Any
 import ipywidgets as widgets
 
 from . import kernel
-from .live import LiveFigure, Part, button, row
+from .live import LiveFigure, button, row
+from .parts import Part
 from .snapshot import snapshot
 
 Suggestion = Callable[..., Mapping[str, Any]]
@@ -70,8 +71,7 @@ class Form(LiveFigure):
         return [*tabs, above, self.problem, self.headline, self._frame, below, self.links]
 
     def _start(self) -> None:
-        self._slow = {part: self._parts.pop(part) for part in self._slow_parts}
-        self._due -= set(self._slow)
+        self._slow = self._parts.set_aside(self._slow_parts)
         job = self._new_job()
         try:
             self._accept(job, self._compute(job), first=True)
@@ -129,7 +129,9 @@ class Form(LiveFigure):
     def _compute(self, job: Job) -> dict[str, Any]:
         results: dict[str, Any] = {}
         for part, keys in self._slow.items():
-            results[part.__name__] = self._as_made[part](job, **{key: (results | job.inputs)[key] for key in keys})
+            results[part.__name__] = self._parts.as_made[part](
+                job, **{key: (results | job.inputs)[key] for key in keys}
+            )
         return results
 
     def _work(self, job: Job) -> None:

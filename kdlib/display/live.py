@@ -1,7 +1,6 @@
 """`LiveFigure`: a plot that follows its controls, with a reset button and downloads, for a notebook."""
 
-import inspect
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from functools import partial
 from html import escape
@@ -17,6 +16,7 @@ from . import kernel, lifetime
 from .csv_text import SYMBOLS
 from .download import DownloadLinks
 from .panel import Panel, Place, names_in, tidy
+from .parts import Part, Parts
 from .picture import Picture
 from .plot import WIDTH, Plot, our_style
 from .printing import Layout, printed
@@ -24,7 +24,6 @@ from .snapshot import snapshot
 from .start import ScrollIntoView, caption
 from .styles import CSS
 
-Part = Callable[..., Any]
 PATIENCE = 0.3  # seconds, after which an update dims the picture
 REFUSAL = "refusal"  # among the problems, the one that keeps the parts from drawing
 _defaults: WeakKeyDictionary[widgets.Widget, Any] = WeakKeyDictionary()  # a control may outlive its first figure
@@ -74,13 +73,10 @@ class LiveFigure:
         self._last = self.values
         self._defaults = {key: _defaults.setdefault(controls[key], value) for key, value in self._last.items()}
         self._takes_input, self._wording, self._held = takes_input, snapshot(wording), False
-        self._parts = _arguments(parts, controls)
-        self._as_made = dict(zip(parts, snapshot(list(parts)), strict=True))
-        self._drawn_with: dict[Part, dict[str, Any]] = {}  # the arguments behind the picture on show
-        self._due = set(parts)  # those that have not run since their arguments changed
-        self._shown: dict[str, Any] = {}
+        self._parts = Parts(parts, controls)
+        self._shown: dict[str, Any] = {}  # the controls' values in the picture
         self._layout = Layout(mosaic, height, grid)
-        self.results: dict[str, Any] = {}  # what each part last returned, by its name
+        self.results = self._parts.results  # what each part last returned, by its name
         self._problems: dict[Part | str, str] = {}
         self.refusal: str | None = None  # why the parts would not take the present values
         self._threads = ThreadpoolController()
@@ -165,8 +161,7 @@ class LiveFigure:
     def release(self) -> None:
         """Stop following the controls, and free the memory."""
         self.panel.stop_listening(self.controls.values())
-        self._parts, self._due, self.results = {}, set(), {}
-        self._as_made, self._drawn_with = {}, {}
+        self._parts, self.results = Parts([], ()), {}
         del self.plot, self._picture
 
     def downloads(self) -> dict[str, bytes]:
@@ -183,7 +178,7 @@ class LiveFigure:
         kind : str
             A format that Matplotlib writes, such as "pdf", "svg" or "png".
         """
-        return printed(self._layout, lambda plot: self._redraw(plot, self._parts), size, kind)
+        return printed(self._layout, self._parts.redraw, size, kind)
 
     def csv(self) -> str:
         """Return the plotted numbers as a table, under comments that give the settings and the units.
@@ -200,7 +195,7 @@ class LiveFigure:
     @property
     def up_to_date(self) -> bool:
         """Whether the picture is that of the controls."""
-        return not (self._due or self._problems)
+        return not (self._parts.due or self._problems)
 
     @property
     def _settings(self) -> dict[str, Any]:
@@ -252,15 +247,15 @@ class LiveFigure:
         self.bar.value, self.bar.description, self.bar.layout.display = fraction, stage, "flex"
 
     def _update(self, moved: Set[str], first: bool = False) -> None:
-        self._mark_due(moved)
-        if not (self._due or first):
+        self._parts.mark_due(moved)
+        if not (self._parts.due or first):
             return
         with self._holding(), self._busy():  # a part may itself move a control
             was_sharpening = self._picture.stop_sharpening()
             self._problems.pop(REFUSAL, None)
             self.refusal = None
             try:
-                self._run_due_parts()
+                self._shown |= self._parts.run_due(self.plot, self._last)
             except (ValueError, OSError) as error:
                 typed = any(row.beyond_range for row in self.panel.rows.values())
                 if first or not (self._takes_input or typed):
@@ -271,32 +266,6 @@ class LiveFigure:
             else:
                 self._show(moved, first)
             self._show_problems()
-
-    def _mark_due(self, changed: Set[str]) -> None:
-        self._due |= {part for part, keys in self._parts.items() if not changed.isdisjoint(keys)}
-
-    def _run_due_parts(self) -> None:
-        """Run them all, or else put the plot back as it was: it must never mix two settings."""
-        results, arguments = dict(self.results), {}
-        self.plot.figure.stale = False
-        try:
-            for part, keys in self._parts.items():
-                if part in self._due:
-                    arguments[part] = {key: (results | self._last)[key] for key in keys}
-                    results[part.__name__] = self._as_made[part](self.plot, **arguments[part])
-                    self._mark_due({part.__name__})
-        except Exception:
-            if self.plot.figure.stale:
-                self._redraw(self.plot, self._due)
-            raise
-        self.results, self._due = results, set()
-        self._drawn_with |= arguments
-        self._shown |= {key: self._last[key] for used in arguments.values() for key in used if key in self.controls}
-
-    def _redraw(self, plot: Plot, parts: Container[Part]) -> None:
-        for part, arguments in self._drawn_with.items():
-            if part in parts:
-                self._as_made[part](plot, **arguments)
 
     def _show(self, moved: Set[str], first: bool) -> None:
         if first:
@@ -357,9 +326,3 @@ def button(label: str, call: Callable[[], None], **options: Any) -> widgets.Widg
 
 def row(*children: widgets.Widget) -> widgets.Widget:
     return widgets.HBox(children).add_class("kd-bar")
-
-
-def _arguments(parts: Sequence[Part], controls: Mapping[str, Any]) -> dict[Part, list[str]]:
-    specs = {part: inspect.getfullargspec(part) for part in parts}
-    rest = [key for key in controls if not any(key in spec.args for spec in specs.values())]
-    return {part: spec.args[1:] + (rest if spec.varkw else []) for part, spec in specs.items()}

@@ -196,18 +196,40 @@ class Plot:
         self[panel].minorticks_off()  # they would take longer to draw than the data
 
     def shows(self, panel: str, name: str) -> bool:
-        """Return whether all of a line is within the axes, so that a title may point at it."""
+        """Return whether all of a line is within the axes, so that a title may point at it.
+
+        Parameters
+        ----------
+        panel, name : str
+            As they were given to `line`.
+        """
         x, y = self.numbers[panel, name]
         (left, right), (bottom, top) = sorted(self[panel].get_xlim()), sorted(self[panel].get_ylim())
         return bool(np.all((left <= x) & (x <= right) & (bottom <= y) & (y <= top)))
 
     def name_columns(self, panels: str, **names: str) -> None:
-        """Name the CSV's columns for `x`, `y` or an image's `z`, where the labels of the axes would not do."""
+        """Name columns of the CSV, where the labels of the axes would not do.
+
+        Parameters
+        ----------
+        panels : str
+            Their letters.
+        **names : str
+            Any of `x`, `y` and, for an image, `z`.
+        """
         for panel in panels:
             self._column_names[panel] = names
 
     def tabulate(self, panel: str, name: str, columns: Mapping[str, Any]) -> None:
-        """Put `columns`, which broadcast together, in the CSV. They replace the line or image of that name, if any."""
+        """Put numbers in the CSV that are not plotted as they stand.
+
+        Parameters
+        ----------
+        panel, name : str
+            If a line or an image has these, its rows are replaced.
+        columns : mapping
+            The values under each label. They broadcast together.
+        """
         self._tables[panel, name] = dict(columns)
 
     def key(self, entries: dict[str, dict[str, Any]], panel: str = "", title: str = "", columns: int = 6) -> None:

@@ -15,7 +15,6 @@ from .plot import WIDTH, Plot, our_style
 WIDTHS = {"page": 7.0, "column": 3.375}  # inches, as in Physical Review
 PANEL_HEIGHT, TALLEST = 1.9, 8.0  # inches, of a panel in a column and of the whole column
 USUAL_SHAPE, COLUMN_MARKERS = 0.5, 0.75  # a panel's height over its width there, and the scale of its markers
-MOST_PASSES = 5
 IMAGE_DPI = 600  # of colour maps; everything else is vector graphics
 PRINT_STYLE: Any = {
     "font.size": 8,
@@ -64,7 +63,6 @@ def printed(layout: Layout, draw: Callable[[Plot], None], size: str, kind: str) 
         plot.figure.draw_without_rendering()
         for axes in plot.panels.values():
             _wrap_the_title(axes)
-        _settle_the_layout(plot.figure)
         file = io.BytesIO()
         plot.figure.savefig(file, format=kind, dpi=IMAGE_DPI)
     return file.getvalue()
@@ -88,15 +86,6 @@ def _fit_into_a_column(plot: Plot) -> None:
 def _narrow_the_key(plot: Plot) -> None:
     while "" in plot.keys and plot.keys[""].columns > 1 and _width(plot.figure.legends[0]) > plot.figure.bbox.width:
         plot.key(plot.keys[""].entries, columns=plot.keys[""].columns - 1)
-
-
-def _settle_the_layout(figure: Any) -> None:
-    """Beside a colour bar, the constrained layout shifts at each pass. Keep one that leaves nothing off the paper."""
-    for _ in range(MOST_PASSES):
-        figure.draw_without_rendering()
-        if figure.bbox_inches.contains(*figure.get_tightbbox().max):
-            break
-    figure.set_layout_engine("none")
 
 
 def _wrap_the_title(axes: Axes) -> None:

@@ -7,7 +7,7 @@ import pytest
 import kdlib as kd
 from kdlib.cli.command import main
 from kdlib.display import export
-from kdlib.display.plot import Plot
+from kdlib.display.plot import ShownFigure
 from kdlib.display.shipped import notebook_folder
 
 from .. import oracle
@@ -45,19 +45,18 @@ def test_one_figure_with_other_settings(tmp_path):
 @pytest.mark.parametrize("number", range(6))
 @pytest.mark.slow
 def test_in_print_nothing_is_cut_off_and_titles_keep_to_their_panels(number, size, monkeypatch):
-    plots, start = [], Plot.__init__
-    figure = figures(f"0{number}")[f"figure_{number + 1}"]
-    monkeypatch.setattr(
-        Plot, "__init__", lambda plot, *given, **grid: plots.append(plot) or start(plot, *given, **grid)
-    )
-    monkeypatch.setattr("kdlib.display.printing.IMAGE_DPI", 200)  # that of the plot, so that it can be measured
-    figure.printed(size, "png")
-    (plot,) = plots
-    drawn, paper = plot.figure.get_tightbbox(), plot.figure.bbox_inches
-    assert paper.contains(*drawn.min) and paper.contains(*drawn.max)
-    for axes in plot.panels.values():
-        assert axes._left_title.get_window_extent().width <= 1.02 * axes.bbox.width
-        assert axes.bbox.height / plot.figure.dpi > 0.3 and axes.xaxis.label.get_size() == 8
+    def measure(figure, file, **options):
+        """In place of saving, since the ticks depend on the style that is then in force."""
+        figure.draw_without_rendering()
+        drawn, paper = figure.get_tightbbox(), figure.bbox_inches
+        assert paper.contains(*drawn.min) and paper.contains(*drawn.max)
+        for axes in figure.axes:
+            assert axes._left_title.get_window_extent().width <= 1.02 * axes.bbox.width
+            assert axes.bbox.height / figure.dpi > 0.3 and axes.xaxis.label.get_size() == 8
+        file.write(b"measured")
+
+    monkeypatch.setattr(ShownFigure, "savefig", measure)
+    assert figures(f"0{number}")[f"figure_{number + 1}"].printed(size) == b"measured"
 
 
 @pytest.mark.parametrize(

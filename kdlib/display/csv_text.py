@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -26,7 +27,7 @@ def csv_text(comments: Iterable[str], series: Sequence[Mapping[str, Any]]) -> st
     comments : iterable of str
         The lines to put above the header.
     series : sequence of mappings
-        The columns of each series by their labels. They broadcast together.
+        The columns of each series by label. They broadcast together. A row whose last column is NaN is left out.
 
     Examples
     --------
@@ -41,7 +42,7 @@ def csv_text(comments: Iterable[str], series: Sequence[Mapping[str, Any]]) -> st
     file = io.StringIO()
     for comment in comments:
         # A comma or a line break would let a file's name start a spreadsheet cell.
-        file.write(f"# {' '.join(_spelt_out(comment).replace(',', ' ').replace(';', ' ').split())}\n")
+        file.write(f"# {' '.join(comment.replace(',', ' ').replace(';', ' ').split())}\n")
     labelled = [{_plain(label): values for label, values in columns.items()} for columns in series]
     header = list(dict.fromkeys(label for columns in labelled for label in columns))
     writer = csv.writer(file, lineterminator="\n")
@@ -54,17 +55,19 @@ def csv_text(comments: Iterable[str], series: Sequence[Mapping[str, Any]]) -> st
 def _rows(header: Sequence[str], columns: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
     arrays = {label: np.asarray(values) for label, values in columns.items()}
     shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-    is_a_point = np.ones(shape, bool)
-    for array in arrays.values():
-        if array.dtype.kind == "f":
-            is_a_point &= ~np.isnan(array)  # a NaN only lifts the pen
+    *_, plotted = arrays.values()  # a NaN there only lifts the pen
+    is_a_point = np.broadcast_to(~np.isnan(plotted) if plotted.dtype.kind == "f" else True, shape)
     cells = (np.broadcast_to(_as_text(arrays.get(label, np.array(""))), shape)[is_a_point] for label in header)
     return zip(*cells, strict=True)
 
 
 def _as_text(array: np.ndarray) -> np.ndarray:
-    text = [_plain(each) if isinstance(each, str) else f"{each:.10g}" for each in array.ravel().tolist()]
+    text = [_plain(each) if isinstance(each, str) else _number(each) for each in array.ravel().tolist()]
     return np.array(text, object).reshape(array.shape)
+
+
+def _number(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.10g}"
 
 
 def _plain(label: str) -> str:
@@ -72,8 +75,15 @@ def _plain(label: str) -> str:
     >>> _plain(r"$N V_\mathrm{eff}$"), _plain("$1 - P_{±2}$"), _plain("depth / $E_R$")
     ('N V_eff', '1 - P+/-2', 'depth / E_R')
     """
-    return _spelt_out(re.sub(r"\\mathrm|[${}]|(?<=\bP)_", "", label))
+    return spelt_out(re.sub(r"\\mathrm|[${}]|(?<=\bP)_", "", label))
 
 
-def _spelt_out(text: str) -> str:
+def spelt_out(text: str) -> str:
+    """Return a label of ours without its Greek letters and signs.
+
+    Parameters
+    ----------
+    text : str
+        Not a user's own words, such as a file's name, which must stay as they are.
+    """
     return text.translate(str.maketrans(SPELLINGS))

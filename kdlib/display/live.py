@@ -13,7 +13,8 @@ from threadpoolctl import ThreadpoolController
 
 from ..version import __version__
 from . import kernel, lifetime
-from .csv_text import SYMBOLS
+from .controls import menu_of
+from .csv_text import SYMBOLS, spelt_out
 from .download import DownloadLinks
 from .panel import Panel, Place, names_in, tidy
 from .parts import Part, Parts
@@ -188,8 +189,10 @@ class LiveFigure:
         str
             One point a row, which `pandas.read_csv(..., comment="#")` reads.
         """
-        controls = {key: self.panel.setting(key, value) for key, value in self._settings.items()}
-        labels = [f"{key} is the control '{label}': {value}" for key, (label, value) in controls.items()]
+        labels = []
+        for key, value in self._settings.items():
+            label, choice = map(spelt_out, self.panel.setting(key, value))
+            labels.append(f"{key} is the control '{label}'" + (f": {choice}" if menu_of(self.controls[key]) else ""))
         return self.plot.csv(self._settings, remarks=[f"{self.name} from kdlib {__version__}", *SYMBOLS, *labels])
 
     @property

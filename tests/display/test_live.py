@@ -151,6 +151,13 @@ def test_a_file_name_cannot_start_a_spreadsheet_cell():
     assert Plot("a", 2).csv({"file": "a,=1+1;\n=2"}).splitlines()[0] == "# file = a =1+1 =2"
 
 
+def test_a_csv_keeps_a_users_words_and_a_point_that_lacks_a_parameter():
+    plot = Plot("a", 2)
+    plot.line("a", "data", [1, 2, 3], [4, 5, np.nan], about={"gap": [7, np.nan, 9]})
+    lines = ["# file = 5µs.csv", "panel,series,gap,x,y", "a,data,7,1,4", "a,data,,2,5"]
+    assert plot.csv({"file": "5µs.csv"}).splitlines() == lines
+
+
 def test_rerunning_a_cell_releases_the_old_widgets():
     make([])
     count = len(widget._instances)

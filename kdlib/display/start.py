@@ -9,7 +9,7 @@ import anywidget
 # Cells below the figure are left alone, since its sliders would have to wait for them.
 RUN_TO_HERE = ["notebook:run-all-above", "notebook:run-cell"]
 # Below a live figure, which must keep its settings, only this cell and the one above it are run.
-RUN_HERE = ["notebook:extend-marked-cells-above", "notebook:run-cell", "notebook:extend-marked-cells-below"]
+RUN_HERE = ["notebook:extend-marked-cells-above", "notebook:run-cell"]
 # JupyterLab strips style sheets, and its own classes, from a notebook that it does not trust yet.
 BUTTON_STYLE = "background-color: #1976d2; color: white; border: none; padding: 7px 12px; white-space: nowrap"
 

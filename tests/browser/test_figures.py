@@ -127,7 +127,7 @@ def test_a_figure_waits_for_no_cell_below_it_and_a_lower_one_starts_without_dist
         page.evaluate(f"{NOTEBOOK}.scrollToItem({NOTEBOOK}.widgets.length - 4, 'center')")
         press_start(page, page.get_by_role("button", name="Start this figure too").last)
         last = page.locator(".kd-live").nth(1)
-        assert is_ready_to_use(last)
+        assert is_ready_to_use(last) and page.locator(".jp-mod-multiSelected").count() == 0
         type_value(last, 1, "0.36")
         screenshot(page, "lower_figure")
         assert settings(last)["ratio"] == "0.36" and readouts(live_figure(page)) == moved

@@ -28,11 +28,11 @@ def rounded(value: float, digits: int) -> str:
 
     Examples
     --------
-    >>> rounded(2437.2, 2), rounded(0.0000121, 2), rounded(7.8e-13, 1)
-    ('2400', '0.000012', '8e-13')
+    >>> rounded(2437.2, 2), rounded(0.00121, 2), rounded(7.8e-6, 1)
+    ('2400', '0.0012', '8e-06')
     """
     short = f"{value:.{digits}g}"
-    return f"{Decimal(short):f}" if 1e-6 <= abs(value) < 1e7 else short
+    return f"{Decimal(short):f}" if 1e-4 <= abs(value) < 1e7 else short
 
 
 def python_call(function: str, *code: str, **arguments: object) -> str:

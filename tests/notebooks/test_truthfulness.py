@@ -129,6 +129,16 @@ def test_numbers_are_written_as_typed_and_without_needless_exponents(open_figure
     assert "(2400 nK)" in six.plot["b"].get_legend().get_texts()[-1].get_text()
 
 
+def test_the_coldest_temperature_fits_in_the_legend_of_figure_6(open_figure):
+    figure = open_figure("05", "figure_6")
+    figure.set(narrowest=0.0001)
+    for lattice in figure.controls["lattice"].options.values():
+        figure.set(lattice=lattice)
+        figure.plot.render()
+        right = max(text.get_window_extent().x1 for text in figure.plot["d"].get_legend().get_texts())
+        assert right < figure.plot.figure.bbox.x1, lattice
+
+
 def test_figure_6_says_why_a_hot_cloud_starts_below_one(open_figure):
     figure = open_figure("05", "figure_6")
     assert figure.notes.value == ""

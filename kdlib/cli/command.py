@@ -4,6 +4,7 @@ import argparse
 import re
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import NoReturn
 
 from ..display.text import printable
@@ -30,25 +31,26 @@ def main(words: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"kdlib {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
+    add_command = partial(
+        commands.add_parser,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,  # a script's abbreviation would break when an option is added
+    )
     fit.add_options(
-        commands.add_parser(
+        add_command(
             "fit",
             help="fit a depth, or a tune-out wavelength, to a scan",
             usage="kdlib fit SCAN [SCAN ...] --atom ATOM --wavelength-nm NM [options]",
             description=fit.DESCRIPTION,
             epilog=STATUSES,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,  # a script's abbreviation would break when an option is added
         )
     )
     figures.add_options(
-        commands.add_parser(
+        add_command(
             "figures",
             help="save the paper's figures as PDF and CSV",
             usage="kdlib figures FOLDER [options]",
             description=figures.DESCRIPTION,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,
         )
     )
     # argparse takes -2e-3 and -1=n_m1 for options, unless they start with something else.

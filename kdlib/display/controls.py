@@ -16,7 +16,7 @@ from .upload import MOST_BYTES, Upload, UploadButton, Uploads
 PATH_HINT = "a path, or upload files"
 
 
-class OpenEnded(traitlets.HasTraits):
+class UnclippedSlider(traitlets.HasTraits):
     """A slider whose range is a suggestion: it holds any value, where those of ipywidgets would clip it."""
 
     @traitlets.validate("value")
@@ -24,15 +24,15 @@ class OpenEnded(traitlets.HasTraits):
         return proposal.value
 
 
-class _IntSlider(OpenEnded, widgets.IntSlider):
+class _IntSlider(UnclippedSlider, widgets.IntSlider):
     pass
 
 
-class _FloatSlider(OpenEnded, widgets.FloatSlider):
+class _FloatSlider(UnclippedSlider, widgets.FloatSlider):
     pass
 
 
-class _LogSlider(OpenEnded, widgets.FloatLogSlider):
+class _LogSlider(UnclippedSlider, widgets.FloatLogSlider):
     pass
 
 

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from .text import PLAIN
+
 SYMBOLS = (
     "U0 is the lattice depth and E_R the recoil energy. V_eff is U0 / (16 E_R) and has no unit.",
     "Pk is the fraction of the atoms in order k. K is 2 pi over the lattice spacing.",
     "beta is the quasimomentum and w the rms momentum of the cloud. Both are in units of hbar K.",
 )
 # A spreadsheet guesses the encoding of a file, so the notation is spelt out.
-SPELLINGS = {"β": "beta", "φ": "phi", "π": "pi", "ħ": "hbar ", "µ": "u", "₀": "0", "±": "+/-", "−": "-", "≤": "<="}
-SPELLINGS |= {"°": "degrees"}
+SPELLINGS = str.maketrans(PLAIN | {"β": "beta", "φ": "phi", "π": "pi", "₀": "0", "°": "degrees"})
 
 
 def csv_text(comments: Iterable[str], series: Sequence[Mapping[str, Any]]) -> str:
@@ -86,4 +87,4 @@ def spelt_out(text: str) -> str:
     text : str
         Not a user's own words, such as a file's name, which must stay as they are.
     """
-    return text.translate(str.maketrans(SPELLINGS))
+    return text.translate(SPELLINGS)

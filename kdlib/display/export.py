@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..checks import one_of, scalar
-from .shipped import notebook_folder
+from .shipped import notebook_folder, shipped_checksums
 
 if TYPE_CHECKING:
     from .live import LiveFigure
@@ -40,7 +40,7 @@ def save_figures(
         For a single figure, values of its controls by name, such as ``{"v_eff": 0.2}``. A menu takes the words that
         it shows. ``kdlib figures --list`` prints the names.
     size : {"page", "column"}
-        7 inches wide, or 3.375 inches with the panels one above another. The text is 8 points at either size.
+        7 inches wide, or 3.375 inches with the panels one above another. Labels are 8 points at either size.
     format : {"pdf", "svg", "eps", "png"}
         PDF and EPS have their TrueType fonts embedded.
     notebooks : str or Path, optional
@@ -75,7 +75,7 @@ def save_figures(
     for each in chosen:
         figure = open_figure(each, notebooks)
         _apply(figure, settings or {})
-        files[f"{figure.name}.{format}"] = figure.printed(size, format)
+        files[f"{figure.name}.{format}"] = figure.export(size, format)
         files[f"{figure.name}.csv"] = figure.csv().encode()
     folder = Path(folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
@@ -101,7 +101,8 @@ def figure_cells(notebooks: str | Path | None = None) -> dict[str, tuple[Path, l
     # By stem, so that an original comes before its "-Copy1".
     paths = sorted(place.glob("*.ipynb"), key=lambda path: path.stem) if place.is_dir() else [place]
     if notebooks is None:  # in a clone, the reader's own notebooks lie beside them
-        paths = [path for path in paths if re.fullmatch(r"\d\d_\w+", path.stem)]
+        shipped = shipped_checksums()
+        paths = [path for path in paths if path.name in shipped]
     found: dict[str, tuple[Path, list[str]]] = {}
     for path in paths:
         sources = _code_cells(path)

@@ -20,7 +20,7 @@ from .panel import Panel, Place, names_in, tidy
 from .parts import Part, Parts
 from .picture import Picture
 from .plot import WIDTH, Plot, our_style
-from .printing import Layout, printed
+from .printing import Layout, journal_figure
 from .snapshot import snapshot
 from .start import ScrollIntoView, caption
 from .styles import CSS
@@ -169,7 +169,7 @@ class LiveFigure:
         """Return the files on offer, by name."""
         return self._make(self._files)
 
-    def printed(self, size: str = "page", kind: str = "pdf") -> bytes:
+    def export(self, size: str = "page", kind: str = "pdf") -> bytes:
         """Return the present figure as a file, laid out afresh at a journal's width.
 
         Parameters
@@ -179,7 +179,7 @@ class LiveFigure:
         kind : str
             A format that Matplotlib writes, such as "pdf", "svg" or "png".
         """
-        return printed(self._layout, self._parts.redraw, size, kind)
+        return journal_figure(self._layout, self._parts.redraw, size, kind)
 
     def csv(self) -> str:
         """Return the plotted numbers as a table, under comments that give the settings and the units.

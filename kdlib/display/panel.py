@@ -10,7 +10,7 @@ import numpy as np
 import traitlets
 
 from ..checks import Floats
-from .controls import OpenEnded, menu_of, side_by_side
+from .controls import UnclippedSlider, menu_of, side_by_side
 
 SLIDERS = widgets.IntSlider, widgets.FloatSlider, widgets.FloatLogSlider
 MOST_STOPS = 2000  # a slider has fewer pixels than this
@@ -74,7 +74,7 @@ class SliderRow(widgets.HBox):
     @property
     def _range(self) -> str:
         kind = "a whole number" if self._whole else "a number"
-        if isinstance(self.slider, OpenEnded):
+        if isinstance(self.slider, UnclippedSlider):
             return kind
         return f"{kind} from {self.stops[0]:.12g} to {self.stops[-1]:.12g}"
 
@@ -95,7 +95,7 @@ class SliderRow(widgets.HBox):
             value = math.nan
         if value == tidy(self.slider.value):
             return
-        holds_it = isinstance(self.slider, OpenEnded) or self.stops[0] <= value <= self.stops[-1]
+        holds_it = isinstance(self.slider, UnclippedSlider) or self.stops[0] <= value <= self.stops[-1]
         if holds_it and math.isfinite(value) and (value.is_integer() or not self._whole):
             self.slider.value = value
         else:

@@ -34,7 +34,7 @@ class Layout(NamedTuple):
     grid: dict[str, Any]
 
 
-def printed(layout: Layout, draw: Callable[[Plot], None], size: str, kind: str) -> bytes:
+def journal_figure(layout: Layout, draw: Callable[[Plot], None], size: str, kind: str) -> bytes:
     """Draw on a new plot of a journal's width, and return the file.
 
     Parameters

@@ -29,6 +29,17 @@ def checksum(notebook: Path) -> str:
     return hashlib.sha256(notebook.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
+def shipped_checksums() -> dict[str, str]:
+    """Return the list of kdlib's own notebooks.
+
+    Returns
+    -------
+    dict
+        The checksum of each, by its file's name, in the order in which they are read.
+    """
+    return {name: value for value, name in map(str.split, CHECKSUMS.read_text(encoding="utf-8").splitlines())}
+
+
 def unchanged_notebooks(folder: Path) -> list[Path]:
     """Return the notebooks in a folder that are exactly as kdlib ships them.
 
@@ -37,5 +48,5 @@ def unchanged_notebooks(folder: Path) -> list[Path]:
     folder : Path
         It may also hold changed ones, and other people's.
     """
-    listed = (line.split() for line in CHECKSUMS.read_text(encoding="utf-8").splitlines())
-    return [folder / name for value, name in listed if (folder / name).is_file() and checksum(folder / name) == value]
+    expected = {folder / name: value for name, value in shipped_checksums().items()}
+    return [path for path, value in expected.items() if path.is_file() and checksum(path) == value]

@@ -50,7 +50,7 @@ CSS = (
 .kd-busy::after { content: "computing…"; position: absolute; top: 45%; left: 43%; padding: 4px 12px;
   color: white; background: #333; }
 
-/* Voila has run the notebook already. */
+/* Voila has run the notebook already. Those of 0.2.0 have a .kd-start that says how to. */
 body.jp-Notebook .kd-start, body.jp-Notebook .kd-hint { display: none; }
 
 /* Once a figure is live, starting one below it must not run its cell again. */

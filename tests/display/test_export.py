@@ -56,7 +56,7 @@ def test_in_print_nothing_is_cut_off_and_titles_keep_to_their_panels(number, siz
         file.write(b"measured")
 
     monkeypatch.setattr(ShownFigure, "savefig", measure)
-    assert figures(f"0{number}")[f"figure_{number + 1}"].printed(size) == b"measured"
+    assert figures(f"0{number}")[f"figure_{number + 1}"].export(size) == b"measured"
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 
 import kdlib as kd
 from kdlib.display.shipped import CHECKSUMS, checksum
-from kdlib.scans.headers import order_label
+from kdlib.lab.scans.headers import order_label
 
 NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
 README_FIGURE, README_PICTURE = "figure_5", Path(__file__).with_name("carpet.png")

@@ -18,15 +18,15 @@ from scipy import fft
 from scipy.optimize import curve_fit, minimize_scalar
 
 import kdlib as kd
-from kdlib.experiment.mean_field import gas, ground_state, mesh, runs
+from kdlib.lab.experiment.mean_field import gas, ground_state, mesh, runs
 
 from . import oracle
 from .browser import lab
 from .condensates import reference
+from .lab.images.painting import paint, photographed, populations
+from .lab.images.writing import tiff
 from .measures import orders, peak_memory
 from .notebooks.runner import NOTEBOOKS, figures_of, memory, sliders, strain
-from .scans.images.painting import paint, photographed, populations
-from .scans.images.writing import tiff
 from .simulation import RB, fractions, measured
 from .split_step import Cylinder
 

@@ -1,4 +1,5 @@
 import os
+import threading
 from pathlib import Path
 
 import pytest
@@ -15,3 +16,11 @@ collect_ignore_glob = ["release/*/*.ipynb"]  # test_notebooks there runs them; n
 @pytest.fixture(scope="session")
 def data():
     return Path(__file__).parent / "data"
+
+
+@pytest.fixture
+def no_threads(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)

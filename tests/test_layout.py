@@ -1,7 +1,9 @@
 """The layout is the design: the paper loads alone, and each folder uses only those before it."""
 
 import ast
+import graphlib
 import importlib.util
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,20 +12,37 @@ import pytest
 
 import kdlib as kd
 
+from .notebooks.runner import NOTEBOOKS
+
 ROOT = Path(__file__).parent.parent
 PHYSICS = {"checks", "formulas", "propagators", "diffraction", "lattice", "engine"}
-TEXT = {"display.tables", "display.text", "display.progress"}
-MAY_USE = dict.fromkeys(PHYSICS, PHYSICS) | {
-    "experiment": PHYSICS,
-    "scans": {"checks", "display.shot_plot"} | TEXT,
-    "fitting": PHYSICS | TEXT | {"experiment", "scans", "version", "display.fit_plot", "display.tune_out_plot"},
-    "planning": PHYSICS | TEXT | {"experiment", "scans", "fitting"},
-    "display": {"checks", "version"},
-    "cli": PHYSICS | TEXT | {"experiment", "scans", "fitting", "version", "display"},
+TEXT = {"display.tables", "display.text", "display.progress", "display.saving"}
+LAB = [f"lab.{name}" for name in ("experiment", "files", "scans", "images", "fitting", "planning", "plots", "forms")]
+MAY_USE = {
+    **dict.fromkeys(PHYSICS, PHYSICS),
+    **{part: PHYSICS | TEXT | set(LAB[:place]) for place, part in enumerate(LAB)},
+    "lab.plots": {*PHYSICS, *LAB[:-1], "display"},
+    "lab.forms": {*PHYSICS, *LAB, "display"},
+    "display": {"checks", "moved"},
+    "cli": {*PHYSICS, *LAB, "display"},
     "__main__": {"cli"},
-    "moved": set(),
-    "version": set(),
 }
+
+
+def imports():
+    """Yield each module with each that it imports, at any depth, but for the plots that a `plot()` loads."""
+    for path in set(ROOT.glob("kdlib/**/*.py")) - {ROOT / "kdlib" / "__init__.py"}:
+        parts = path.relative_to(ROOT).with_suffix("").parts[1:]
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        on_use = [line for node in nodes if getattr(node, "name", "") == "plot" for line in getattr(node, "body", ())]
+        for node in nodes:
+            if isinstance(node, ast.ImportFrom) and node.level and node not in on_use:
+                for name in [node.module] if node.module else [each.name for each in node.names]:
+                    yield ".".join(parts), ".".join([*parts[: -node.level], name])
+
+
+def part_of(module):
+    return ".".join(module.split(".")[: 2 if module.startswith("lab.") else 1])
 
 
 def test_the_paper_loads_no_tables_statistics_or_plotting():
@@ -37,13 +56,32 @@ def test_a_fit_loads_no_plotting():
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"
 
 
-def test_data_flows_one_way():
-    for path in set(ROOT.glob("kdlib/**/*.py")) - {ROOT / "kdlib" / "__init__.py"}:
-        parts = path.relative_to(ROOT).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                used = ".".join([*parts[1 : -node.level], node.module or node.names[0].name])
-                assert {used, used.partition(".")[0]} & (MAY_USE[parts[1]] | {parts[1]}), f"{path.name} uses {used}"
+def test_each_part_imports_only_those_before_it():
+    for module, used in imports():
+        allowed = {part_of(module), "messages", "version", *MAY_USE.get(part_of(module), ())}
+        assert {used, part_of(used)} & allowed, f"{module} imports {used}"
+
+
+def test_no_imports_go_round_in_a_circle():
+    graph = graphlib.TopologicalSorter()
+    for module, used in imports():
+        graph.add(module, used)
+    assert "lab.fitting.report" in list(graph.static_order())  # which raises at a circle
+
+
+@pytest.mark.parametrize("number", range(6))
+def test_the_papers_notebooks_run_with_lab_deleted(number, tmp_path):
+    shutil.copytree(ROOT / "kdlib", tmp_path / "kdlib", ignore=shutil.ignore_patterns("lab"))
+    code = f"""
+import importlib.util, json, pathlib, kdlib
+assert importlib.util.find_spec("kdlib.lab") is None
+names = {{}}
+for cell in json.loads(pathlib.Path({str(NOTEBOOKS[number])!r}).read_bytes())["cells"]:
+    if cell["cell_type"] == "code":
+        exec("".join(cell["source"]), names)
+print(sum(each.up_to_date for each in names.values() if isinstance(each, names["LiveFigure"])))
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split()[-1]) >= 1
 
 
 def test_every_name_is_listed_and_a_wrong_one_is_an_error():

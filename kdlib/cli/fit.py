@@ -117,8 +117,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> list[str]:
     """Fit, print and save. Return the warnings."""
-    from ..fitting.fit import fit_depth  # here, so that --help is quick
-    from ..fitting.tune_out.fit import fit_tune_out
+    from ..lab.fitting.fit import fit_depth  # here, so that --help is quick
+    from ..lab.fitting.tune_out.fit import fit_tune_out
 
     _check_outputs(options)
     lattice = _lattice(options)
@@ -140,8 +140,8 @@ def run(options: argparse.Namespace) -> list[str]:
 
 def _scan(options: argparse.Namespace) -> Any:
     """A table comes first: a folder may hold one beside its plots."""
-    from ..scans.images.reading.sources import TABLES
-    from ..scans.read import read_scan
+    from ..lab.images.reading.sources import TABLES
+    from ..lab.scans.read import read_scan
 
     if not pictures.are_asked_for(options):
         try:
@@ -238,7 +238,7 @@ def _model(options: argparse.Namespace, lattice: Any) -> dict[str, Any]:
 
 def _condensate(given: dict[str, str]) -> Any:
     from ..checks import one_of
-    from ..experiment.condensate import Condensate
+    from ..lab.experiment.condensate import Condensate
 
     for name in given:
         one_of("a name in --condensate", name, tuple(field.name for field in fields(Condensate)))

@@ -35,15 +35,15 @@ def are_asked_for(options: argparse.Namespace) -> bool:
 
 def are_there(paths: list[str]) -> bool:
     """Whether files that hold no scan are pictures, so that what is wrong with those is the thing to say."""
-    from ..scans.images.reading.series import holds_pictures
+    from ..lab.images.reading.series import holds_pictures
 
     return holds_pictures(paths)
 
 
 def counted_scan(options: argparse.Namespace, settings: Any) -> Any:
     """Count, print which file went with which setting, and save what was asked for."""
-    from ..scans.images.counting.count import count_orders
-    from ..scans.images.reading.series import read_images
+    from ..lab.images.counting.count import count_orders
+    from ..lab.images.reading.series import read_images
 
     if unfit := [f"--{name}" for name in ("columns", "sheet", "decimal") if getattr(options, name)]:
         raise ValueError(f"{unfit[0]} is for a table of counts, and these are pictures.")

@@ -51,7 +51,7 @@ def as_options(arguments: Mapping[str, Any]) -> str:
 
 
 def one_line(error: ValueError | OSError) -> str:
-    from ..scans.meanings.question import CHECK, QuestionError
+    from ..lab.scans.meanings.question import CHECK, QuestionError
 
     if isinstance(error, QuestionError):
         words = f"{' '.join(error.reasons)} {CHECK}, then add: {as_options(error.answer)}"

@@ -1,5 +1,10 @@
-"""What a user sees. Nothing here knows any physics.
+"""A live figure and its controls. Nothing here knows of physics, scans or fits.
 
-Start at `live`, which joins a `plot` to its `controls` in a notebook; `form` adds a button for slow work.
-`tables`, `text` and `progress` need no notebook, and are the only parts that the other folders use.
+Start at `live`, which joins a `plot` to its `controls`. `tables`, `text`, `progress` and `saving` need no notebook.
 """
+
+from ..moved import moved_name
+
+
+def __getattr__(name: str) -> object:
+    return moved_name(__name__, name)

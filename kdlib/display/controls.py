@@ -1,19 +1,15 @@
 """The controls of a live figure."""
 
 import math
-import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
 import traitlets
 from scipy import constants
 
-from .upload import MOST_BYTES, Upload, UploadButton, Uploads
-
-PATH_HINT = "a path, or upload files"
+from ..moved import moved_name
 
 
 class UnclippedSlider(traitlets.HasTraits):
@@ -128,47 +124,5 @@ def atom_or_mass(typed: str) -> dict[str, Any]:
     return {"mass": float(mass[1]) * constants.atomic_mass} if mass else {"atom": typed}
 
 
-class FilePicker(widgets.HBox):
-    """A box for a path beside an upload button. `value` is the path or what was uploaded, whichever came last.
-
-    A name that is not found is also looked for beside the first `path`, where the examples are.
-    """
-
-    value = traitlets.Any()
-
-    def __init__(self, label: str, path: str, most_bytes: int = MOST_BYTES) -> None:
-        self._examples = Path(path).parent
-        self.path = text(label, path, PATH_HINT, sorted(map(str, self._examples.glob("*.csv"))))
-        self.path.layout.flex = "1"
-        self.upload = UploadButton()
-        self.upload.most_bytes = most_bytes
-        super().__init__([self.path, self.upload], value=path)
-        self.add_class("kd-wide")
-        self.path.observe(self._typed, "value")
-        self.upload.observe(self._uploaded, "value")
-
-    @traitlets.validate("value")
-    def _locate(self, proposal: Any) -> Any:
-        if not isinstance(proposal.value, str):
-            return proposal.value
-        typed = os.path.expanduser(proposal.value.strip().strip('"'))  # Windows copies a path in quotation marks
-        places = (typed, str(self._examples / typed), str(self._examples / f"{typed}.csv"))
-        return next(filter(os.path.isfile, places), typed)
-
-    @traitlets.observe("value")
-    def _show(self, change: Any) -> None:
-        uploaded = isinstance(change.new, Upload | Uploads)
-        self.path.placeholder = f"uploaded: {change.new}" if uploaded else PATH_HINT
-        self.path.value = "" if uploaded else str(change.new)
-
-    def _typed(self, change: Any) -> None:
-        if change.new or not isinstance(self.value, Upload | Uploads):
-            self.value = change.new
-
-    def _uploaded(self, change: Any) -> None:
-        files = [
-            Upload(each["name"], None if each["content"] is None else bytes(each["content"]), self.upload.most_bytes)
-            for each in change.new
-        ]
-        if files:
-            self.value = Uploads(sorted(files, key=str)) if len(files) > 1 else files[0]
+def __getattr__(name: str) -> Any:
+    return moved_name(__name__, name)

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
+from ..lab.scans.writing import FRAME
 from ..notebooks.runner import FOLDER, NOTEBOOKS
-from ..scans.writing import FRAME
 from .lab import execute, live_figure, settle
 from .reader import ask_kernel, download, in_full_view, no_errors, picture, screenshot, select_cell, type_value
 

@@ -6,8 +6,8 @@ import pytest
 
 import kdlib as kd
 
+from ..lab.images.writing import LAYOUTS, TIMES, zipped
 from ..notebooks.runner import NOTEBOOKS
-from ..scans.images.writing import LAYOUTS, TIMES, zipped
 from .reader import download, no_errors, screenshot, type_value
 from .test_form import Form
 

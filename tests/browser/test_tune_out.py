@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from ..fitting.tune_out.scans import ZERO, simulated
+from ..lab.fitting.tune_out.scans import ZERO, simulated
 from ..notebooks.runner import NOTEBOOKS
 from .reader import download, no_errors, screenshot
 from .test_form import Form

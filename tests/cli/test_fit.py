@@ -12,9 +12,9 @@ import pytest
 
 import kdlib as kd
 from kdlib.cli.command import main
-from kdlib.fitting import fit as fitting
+from kdlib.lab.fitting import fit as fitting
 
-from ..scans.writing import FILES, FRAME, workbook
+from ..lab.scans.writing import FILES, FRAME, workbook
 
 ROOT = Path(__file__).parents[2]
 RB = "--atom Rb87 --wavelength-nm 1064"

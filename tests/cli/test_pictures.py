@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import kdlib as kd
-from kdlib.scans.images.counting import count
+from kdlib.lab.images.counting import count
 
-from ..scans.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, tiff, zipped
+from ..lab.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, tiff, zipped
 from .test_fit import RB, depth, run  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("folder")

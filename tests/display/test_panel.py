@@ -2,9 +2,10 @@ import ipywidgets
 import numpy as np
 import pytest
 
-from kdlib.display.controls import FilePicker, atom_or_mass, log_slider, slider
+from kdlib.display.controls import atom_or_mass, log_slider, slider
 from kdlib.display.live import LiveFigure
 from kdlib.display.panel import stops
+from kdlib.lab.forms.upload import FilePicker
 
 
 @pytest.fixture

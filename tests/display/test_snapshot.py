@@ -1,8 +1,8 @@
 import pytest
 
 from kdlib.display.controls import slider
-from kdlib.display.form import Form
 from kdlib.display.live import LiveFigure
+from kdlib.lab.forms.form import Form
 
 HELPER = "SCALE = 2\ndef helper(x): return SCALE * x\n"
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import kdlib as kd
 
-from ..scans.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, zipped
+from ..lab.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, zipped
 from .runner import figures
 
 pytestmark = pytest.mark.slow

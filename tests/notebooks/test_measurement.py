@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 import kdlib as kd
-from kdlib.display.cloud_form import CloudInputs
-from kdlib.display.column_menus import MENU
-from kdlib.scans.headers import meaning, possible_meaning
+from kdlib.lab.forms.cloud_form import CloudInputs
+from kdlib.lab.forms.column_menus import MENU
+from kdlib.lab.scans.headers import meaning, possible_meaning
 
-from ..scans.writing import EXPECTED, FILES, FRAME
+from ..lab.scans.writing import EXPECTED, FILES, FRAME
 from ..simulation import RB
 from .expected import close
 from .runner import FOLDER, figures

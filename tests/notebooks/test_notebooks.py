@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from kdlib.display.cloud_form import CloudInputs
 from kdlib.display.plot import our_style
+from kdlib.lab.forms.cloud_form import CloudInputs
 
 from .expected import CHECKS, figure_1, figure_3, figure_4
 from .runner import FOLDER, NOTEBOOKS, cells, figures, sliders

@@ -5,7 +5,7 @@ import pytest
 
 import kdlib as kd
 
-from ..fitting.tune_out.scans import ZERO, fractions, missed, noiseless, shots
+from ..lab.fitting.tune_out.scans import ZERO, fractions, missed, noiseless, shots
 from ..simulation import says
 from .expected import last
 from .runner import FOLDER, figures

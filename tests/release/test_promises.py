@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 import kdlib as kd
-from kdlib.planning.handover import planned_fit
+from kdlib.lab.planning.handover import planned_fit
 
 from ..notebooks.expected import CHECKS
 from ..notebooks.runner import figures_of, sliders
@@ -61,7 +61,21 @@ def test_old_paths_lead_to_the_same_objects():
     assert Scan is kd.Scan and kd.files.read_scan is kd.read_scan
     assert kdlib.plot is kdlib.display.plot and progress is kdlib.display.progress
     assert kdlib.plot.__spec__.name == "kdlib.display.plot"
-    assert pickle.loads(b"ckdlib.result\nFit\n.") is kd.Fit
+    assert pickle.loads(b"ckdlib.result\nFit\n.") is pickle.loads(b"ckdlib.fitting.result\nFit\n.") is kd.Fit
+
+
+def test_an_old_folder_leads_to_its_files_and_to_nothing_else():
+    code = """
+import kdlib as kd
+assert kd.scans.images.reading.series.Series is kd.Series and kd.display.fit_plot is kd.lab.plots.fit
+from kdlib.fitting import fit
+from kdlib.controls import FilePicker
+assert fit is kd.lab.fitting.fit and FilePicker is kd.lab.forms.upload.FilePicker
+assert not hasattr(kd.fitting, "nothing") and not hasattr(kd.display.controls, "nothing")
+import kdlib.fitting.nothing
+"""
+    ended = subprocess.run([sys.executable, "-c", code], cwd=HERE.parents[1], text=True, capture_output=True)
+    assert ended.stderr.endswith("No module named 'kdlib.fitting.nothing'\n")
 
 
 @pytest.mark.slow

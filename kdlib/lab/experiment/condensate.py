@@ -1,0 +1,74 @@
+"""`Condensate`: a laboratory's cloud and its trap."""
+
+from dataclasses import asdict, dataclass
+
+from ...checks import flag, scalar
+from ...lattice import Lattice, check_lattice
+from .mean_field.gas import PEAK_OVER_MEAN
+from .mean_field.ground_state import ground_state
+from .parameters import Cloud, Parameters
+
+HERTZ = "It is a trap frequency in Hz, not in rad/s or kHz"
+RANGES = {
+    "atoms": (1, 1e9, "It is the number of atoms in the cloud"),
+    "scattering_length": (-1e-6, 1e-6, "It is in metres: write 100 * 5.29e-11 for 100 Bohr radii"),
+    "axial": (0.5, 1e4, HERTZ),
+    "radial": (0.5, 1e5, HERTZ),
+    "thermal_fraction": (0, 1, "It is a fraction of the atoms: write 0.2 for 20%"),
+    "temperature": (0, 1e-4, "It is in kelvin: write 50e-9 for 50 nK"),
+}
+SHORTEST_LENGTH = 1e-15  # metres, the size of a nucleus
+SETTLED_RINGS = 16  # for the mean field, to about 1e-4
+
+
+@dataclass(frozen=True)
+class Condensate:
+    """A Bose-Einstein condensate, at rest in the ground state of a trap that is round about the lattice's axis.
+
+    atoms: all of them, including the thermal ones.
+    scattering_length: in metres. Rb-87 has 5.31e-9.
+    axial, radial: the trap's frequencies along the lattice and across it, in Hz. If the two across differ, give
+        the root of their product.
+    released: whether the trap is switched off as the first pulse starts.
+    thermal_fraction, temperature: the share of the atoms that are an ideal gas, and its temperature in kelvin.
+
+    >>> cloud = Condensate(atoms=1e5, scattering_length=5.31e-9, axial=40, radial=60)
+    >>> round(cloud.mean_field(Lattice("Rb87", wavelength=1064e-9)), -1)
+    800.0
+    """
+
+    atoms: float
+    scattering_length: float
+    axial: float
+    radial: float
+    released: bool = False
+    thermal_fraction: float = 0.0
+    temperature: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, (low, high, hint) in RANGES.items():
+            vars(self)[name] = scalar(name, getattr(self, name), low, high, hint=hint)
+        vars(self)["released"] = flag("released", self.released)
+        if 0 < abs(self.scattering_length) < SHORTEST_LENGTH:
+            raise ValueError(
+                f"scattering_length must be 0 or at least {SHORTEST_LENGTH:g} in size; got {self.scattering_length:g}. "
+                + RANGES["scattering_length"][2]
+            )
+        if self.thermal_fraction and not self.temperature:
+            raise ValueError(f"a thermal_fraction of {self.thermal_fraction:g} needs a temperature; got 0 K")
+
+    def mean_field(self, lattice: Lattice) -> float:
+        """Return mu / h in Hz, taken as 7/4 of the atoms' mean field. In a large cloud it is the chemical potential."""
+        check_lattice(lattice)
+        gas = Cloud.of(Parameters(**asdict(self)), lattice).gas
+        assert gas is not None
+        mean = ground_state(gas._replace(released=False), SETTLED_RINGS).mean_field
+        return PEAK_OVER_MEAN * mean / lattice.half_talbot_time
+
+    def __str__(self) -> str:
+        thermal = f", {self.thermal_fraction:.3g} of them thermal at {self.temperature * 1e9:g} nK"
+        trap = f"a trap of {self.axial:.4g} Hz along the lattice and {self.radial:.4g} Hz across"
+        return (
+            f"{self.atoms:,.0f} atoms{thermal if self.thermal_fraction else ''}, "
+            f"a = {self.scattering_length * 1e9:.4g} nm, {'released from' if self.released else 'held in'} {trap}"
+        )

@@ -1,0 +1,82 @@
+"""From the shots of a scan to the fewest runs of the solver, and what those cost."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ....checks import Floats, Ints
+from ....engine.periods import Waves
+from .evolution import Evolution, Stretch
+from .gas import Gas
+from .mesh import Grid
+
+# In the unit of `engine.limits`, where 1e8 is about a second. They are fitted to timings.
+WORK_PER_RUN, WORK_PER_KICK, WORK_PER_POINT, WORK_PER_MATRIX_ELEMENT = 50_000, 6000, 3, 15
+
+
+class Run(NamedTuple):
+    """One cloud through one sequence of light. It is looked at after each of the stretches numbered in `stops`."""
+
+    beta: float
+    stretches: tuple[Stretch, ...]
+    stops: tuple[int, ...]
+
+
+class Runs:
+    """One run gives every pulse count of a train, and every length of a single pulse."""
+
+    def __init__(self, waves: Waves, pulses: Ints, fall: float = 0, leak: float = 0) -> None:
+        self.waves, self.pulses, self.fall, self.leak = waves, pulses, fall, leak
+        self.longest = int(pulses.max())
+        self.all = list(self._single_pulses() if self.longest <= 1 else self._trains())
+
+    def _trains(self) -> Iterator[tuple[list[int], Run]]:
+        stops = tuple(np.maximum(2 * self.pulses - 1, 0).tolist())
+        for number, (v_eff, beta, t_on, t_off) in enumerate(np.transpose(self.waves).tolist()):
+            period = Stretch(v_eff, t_on), Stretch(v_eff * self.leak, t_off)
+            yield [number], Run(beta, (period * self.longest)[:-1], stops)
+
+    def _single_pulses(self) -> Iterator[tuple[list[int], Run]]:
+        alike = defaultdict(list)
+        for number in np.argsort(self.waves.t_on).tolist():
+            alike[float(self.waves.v_eff[number]), float(self.waves.beta[number])].append(number)
+        for (v_eff, beta), numbers in alike.items():
+            times = np.diff(self.waves.t_on[numbers] * self.longest, prepend=0).tolist()
+            stops = np.outer(np.arange(len(numbers)) + 1, self.pulses).ravel().tolist()
+            yield numbers, Run(beta, tuple(Stretch(v_eff, time) for time in times), tuple(stops))
+
+    @property
+    def duration(self) -> float:
+        return max(sum(stretch.time for stretch in run.stretches) for _, run in self.all)
+
+    @property
+    def longest_stretch(self) -> float:
+        return max(stretch.time for _, run in self.all for stretch in run.stretches)
+
+    def work(self, grid: Grid) -> float:
+        states, total = 2 * grid.k_max + 1, 0.0
+        points = grid.points * (1 if self.fall or self.waves.beta.any() else 0.6)  # at rest, half of the box will do
+        per_kick = WORK_PER_KICK + WORK_PER_POINT * points * (0.7 + states / 20)
+        for _, run in self.all:
+            kicks = sum(grid.kicks(stretch.time) + 1 for stretch in run.stretches)
+            matrices = len(run.stretches) if self.fall else len(set(run.stretches))
+            total += WORK_PER_RUN + kicks * per_kick + WORK_PER_MATRIX_ELEMENT * matrices * grid.samples * states**2
+        return total
+
+    def populations(self, gas: Gas, grid: Grid) -> Floats:
+        """Return populations of shape (waves, pulses, orders)."""
+        values = np.empty((self.waves.beta.size, self.pulses.size, 2 * grid.k_max + 1))
+        for numbers, run in self.all:
+            values[numbers] = _populations(gas, grid, run, self.fall).reshape(len(numbers), self.pulses.size, -1)
+        return values
+
+
+@lru_cache(maxsize=256)  # a fit comes back to its best point many times
+def _populations(gas: Gas, grid: Grid, run: Run, fall: float) -> Floats:
+    evolution, wanted = Evolution(gas, grid, run.beta, fall), set(run.stops)
+    waves = enumerate(evolution.through(run.stretches))
+    seen = {number: evolution.axis.populations(wave) for number, wave in waves if number in wanted}
+    return np.array([seen[stop] for stop in run.stops])

@@ -1,0 +1,88 @@
+"""Every number that the model of a scan depends on, in the laboratory's units and in the lattice's."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...checks import Floats
+from ...lattice import Lattice
+from .mean_field.gas import Gas, collapse_coupling
+
+
+class Parameters(NamedTuple):
+    depth: float = 0.0  # U0 / E_R, per unit of power
+    width: float = 0.0  # hbar K
+    beta: float = 0.0  # hbar K
+    time_offset: float = 0.0  # seconds added to each pulse and taken from each gap
+    background: float = 0.0  # fraction of the atoms that the camera adds to every order
+    depth_spread: float = 0.0  # rms variation of the depth across the cloud, as a fraction of it
+    acceleration: float = 0.0  # m/s^2, towards positive orders
+    leak: float = 0.0  # fraction of the depth that stays on in the gaps
+    spacing: float = 0.0  # metres, if it is not the stated lattice's. Depths stay in the stated lattice's E_R
+    # Those of a `Condensate`. With no atoms, the gas is ideal.
+    atoms: float = 0.0
+    scattering_length: float = 0.0
+    axial: float = 0.0
+    radial: float = 0.0
+    thermal_fraction: float = 0.0
+    temperature: float = 0.0
+    released: bool = False
+    interacting: bool = True  # False drops the mean field during the pulses, to show what it does
+    power_offset: float = 0.0  # what the power column reads with no light
+    # Near a tune-out, these set each shot's depth from its wavelength, in place of `depth`.
+    wavelength: float = 0.0  # metres, at which the lattice vanishes
+    slope: float = 0.0  # E_R per metre and unit of power
+    floor: float = 0.0  # E_R per unit of power: a second lattice a quarter of a period away
+    curvature: float = 0.0  # per metre
+
+    def depth_at(self, wavelength: Floats) -> Floats:
+        """Diffraction cannot see the sign of the polarisability, so the depth forms a V."""
+        detuning = wavelength - self.wavelength
+        return np.hypot(self.slope * detuning * (1 + self.curvature * detuning), self.floor)
+
+    def updated(self, values: Mapping[str, Any]) -> "Parameters":
+        return self._replace(**values)
+
+    def as_in_the_paper(self) -> "Parameters":
+        """Return an ideal gas that does not fall, with dark gaps."""
+        return self._replace(atoms=0.0, thermal_fraction=0.0, acceleration=0.0, leak=0.0)
+
+    def plane_wave(self) -> "Parameters":
+        """Return the cheapest model: as in the paper, with one momentum and one depth."""
+        return self.as_in_the_paper()._replace(width=0.0, depth_spread=0.0)
+
+    @property
+    def model_error(self) -> float:
+        """How far a verified fraction typically is from the exact one."""
+        return 2e-4 if self.atoms else 1e-7
+
+    @property
+    def trapped(self) -> bool:
+        return bool(self.atoms) and not self.released
+
+
+class Cloud(NamedTuple):
+    """What a solver must know besides the pulses, in the lattice's units."""
+
+    width: float = 0.0  # of the ideal gas, which beside a condensate is its thermal atoms
+    fall: float = 0.0  # hbar K gained in a half Talbot time
+    leak: float = 0.0
+    gas: Gas | None = None
+    condensed: float = 0.0  # fraction of the atoms
+
+    @classmethod
+    def of(cls, at: Parameters, lattice: Lattice) -> "Cloud":
+        time = lattice.half_talbot_time
+        fall = 0.0 if at.trapped else at.acceleration * time**2 / lattice.spacing
+        if not at.atoms:
+            return cls(at.width, fall, at.leak)
+        condensed = 1 - at.thermal_fraction
+        per_atom = 8 * np.pi**2 * at.scattering_length / lattice.spacing
+        gas = Gas(per_atom * at.atoms * condensed, at.axial * time, at.radial * time, at.released, at.interacting)
+        if gas.coupling < 0 and gas.coupling < (limit := collapse_coupling(gas)):
+            raise ValueError(
+                f"an attractive condensate would collapse: with a scattering_length of {at.scattering_length:.3g} m, "
+                f"this trap holds about {limit / per_atom:,.0f} atoms; got {at.atoms * condensed:,.0f}"
+            )
+        return cls(float(lattice.width(at.temperature)), fall, at.leak, gas, condensed)

@@ -1,0 +1,90 @@
+"""`simulate`: the populations of the orders, for a laboratory's shots and a real cloud."""
+
+import re
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ...checks import one_of, scalar
+from ...diffraction import MAX_V_EFF, MAX_WIDTH, Populations
+from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
+from .condensate import Condensate
+from .parameters import Parameters
+from .shots import SETTINGS, Shots
+
+LARGEST_ACCELERATION = 100  # m/s^2
+MOST_LEAK = 0.5
+LIKE_A_SETTING = r".*(puls|gap|power|duration|time|intensity)|[nt]$|t_"
+
+
+def simulate(
+    settings: Any,
+    lattice: Lattice,
+    depth: float,
+    *,
+    condensate: Condensate | None = None,
+    acceleration: float = 0.0,
+    leak: float = 0.0,
+) -> Populations:
+    """Return the fraction of the atoms in each order at the end of each shot's last pulse.
+
+    settings: a DataFrame or dict with any of pulses, pulse_us, gap_us and power. One that is absent is 1, or for
+        a time the half Talbot time. A table's other columns are passed over.
+    depth: U0 / E_R, per unit of power.
+    condensate: the cloud, solved to 1e-3 by the Gross-Pitaevskii equation. None is a plane wave, as in `diffract`.
+    acceleration: in m/s^2 towards positive orders, from the start of the first pulse: g sin(tilt) for falling atoms.
+        Orders are counted about the falling centre. A trapped cloud does not fall.
+    leak: the fraction of the depth that stays on in the gaps.
+
+    >>> rubidium = Lattice("Rb87", wavelength=1064e-9)
+    >>> cloud = Condensate(atoms=1e5, scattering_length=5.31e-9, axial=40, radial=60)
+    >>> simulate({"pulses": [5, 15]}, rubidium, 0.5).order(0).round(2)
+    array([0.82, 0.07])
+    >>> simulate({"pulses": [5, 15]}, rubidium, 0.5, condensate=cloud).order(0).round(2)
+    array([0.88, 0.67])
+    """
+    shots, at = checked_shots(settings, lattice, depth, condensate, acceleration, leak)
+    values = shots.populations(at)
+    return Populations(np.arange(values.shape[-1]) - values.shape[-1] // 2, values)
+
+
+def checked_shots(
+    settings: Any, lattice: Lattice, depth: float, condensate: Condensate | None, acceleration: float, leak: float = 0
+) -> tuple[Shots, Parameters]:
+    check_lattice(lattice)
+    if not hasattr(settings, "keys"):
+        raise ValueError(f"settings must be a DataFrame or a dict of columns; got {settings!r:.60}")
+    for name in settings:
+        if _meant_as_a_setting(str(name), settings):
+            one_of("a column of settings", name, SETTINGS)
+    shots = Shots.from_table(settings, [], lattice)
+    if not shots.pulses.size:
+        raise ValueError("settings must hold at least one shot; got none")
+    deepest = MAX_V_EFF * RECOILS_PER_V_EFF / max(shots.power.max(), 1e-300)
+    at = beyond_the_paper(lattice, condensate, acceleration, leak)
+    return shots, at._replace(depth=scalar("depth", depth, high=deepest, hint="It is U0 / E_R, per unit of power"))
+
+
+def _meant_as_a_setting(name: str, settings: Any) -> bool:
+    """A laboratory's table has other columns, but a misspelt setting must not pass for one of them."""
+    is_a_table = hasattr(settings, "columns") and any(each in settings for each in SETTINGS)
+    return bool(re.match(LIKE_A_SETTING, name.lower())) if is_a_table else not name.startswith(("p_", "n_", "err_"))
+
+
+def beyond_the_paper(lattice: Lattice, condensate: Any, acceleration: Any, leak: Any) -> Parameters:
+    """Check the arguments that `simulate`, `fit_depth` and `plan_scan` share."""
+    along = "It is in m/s^2: 9.81 times the sine of the tilt"
+    at = Parameters(
+        acceleration=scalar("acceleration", acceleration, -LARGEST_ACCELERATION, LARGEST_ACCELERATION, hint=along),
+        leak=scalar("leak", leak, high=MOST_LEAK, hint="It is a fraction of the depth"),
+    )
+    if condensate is None:
+        return at
+    if not isinstance(condensate, Condensate):
+        raise ValueError(f"condensate must be a Condensate or None; got {condensate!r:.60}")
+    hottest = float(lattice.temperature(MAX_WIDTH))
+    scalar(
+        "temperature", condensate.temperature, high=hottest, hint=f"That is a width of {MAX_WIDTH} hbar K, in kelvin"
+    )
+    return at.updated(asdict(condensate))

@@ -1,0 +1,93 @@
+"""Which propagator a cloud needs: the paper's, the falling gas's, the condensate's, or a mixture."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from ...checks import Floats, Ints
+from ...engine import convergence as paper
+from ...engine.convergence import NARROWEST, Spend, padded, unmetered
+from ...engine.periods import Waves
+from . import falling
+from .mean_field.convergence import first_grid, pay, verified_grid
+from .mean_field.gas import Gas
+from .mean_field.mesh import Grid
+from .mean_field.runs import Runs
+from .parameters import Cloud
+
+THERMAL_TURN = 0.5  # radians of the axial oscillation, in which the trap moves about 1% of the thermal atoms
+LONGEST_THERMAL_SHOT = 1 / 4  # of an axial period, when the trap has brought the diffracted atoms to rest
+
+
+class Solver(Protocol):
+    def __call__(self, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+        """Return populations of shape (waves, pulses, orders)."""
+
+
+def verified(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+    """Choose the resolution, and verify it on a finer one."""
+    return OneGrid(check=True)(waves, pulses, cloud, spend=spend)
+
+
+def quick(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+    """Take the first guess on trust, for searches whose outcome is then refined."""
+    return OneGrid(check=False)(waves, pulses, cloud, spend=spend)
+
+
+def dry_run(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+    """Spend what `quick` would on a condensate, and solve nothing."""
+    if cloud.gas:
+        runs = Runs(waves, pulses, cloud.fall, cloud.leak)
+        spend(runs.work(first_grid(cloud.gas, runs)))
+    return np.zeros((waves.beta.size, pulses.size, 1))
+
+
+class OneGrid:
+    """A solver that keeps a condensate on the grid of its first call, for slopes: a change of grid is a small jump."""
+
+    def __init__(self, check: bool) -> None:
+        self.check = check
+        self._grids: dict[tuple[int, bytes], Grid] = {}  # the groups of a scan differ in their pulse counts
+
+    def __call__(self, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+        if not (cloud.gas and cloud.condensed):
+            return self._ideal(waves, pulses, cloud, spend)
+        runs = Runs(waves, pulses, cloud.fall, cloud.leak)
+        if cloud.condensed == 1:
+            return self._condensate(cloud.gas, runs, spend)
+        _check_thermal_atoms(cloud.gas, runs)
+        parts = self._condensate(cloud.gas, runs, spend), self._ideal(waves, pulses, cloud, spend)
+        condensed, thermal = (padded(part, max(each.shape[-1] for each in parts)) for part in parts)
+        return cloud.condensed * condensed + (1 - cloud.condensed) * thermal
+
+    def _ideal(self, waves: Waves, pulses: Ints, cloud: Cloud, spend: Spend) -> Floats:
+        if cloud.fall or cloud.leak:
+            stepwise = falling.converged if self.check else falling.estimate
+            return stepwise(waves, pulses, cloud.width * (cloud.width > NARROWEST), cloud.fall, cloud.leak, spend)
+        periodic: Callable[..., Floats] = paper.converged if self.check else paper.estimate
+        return periodic(waves, pulses, cloud.width, spend=spend)
+
+    def _condensate(self, gas: Gas, runs: Runs, spend: Spend) -> Floats:
+        group = runs.waves.beta.size, runs.pulses.tobytes()
+        if group not in self._grids and self.check:
+            self._grids[group] = verified_grid(gas, runs, spend)  # which pays for the run below
+        else:
+            if group not in self._grids:
+                self._grids[group] = first_grid(gas, runs)
+            pay(runs, self._grids[group], spend)
+        return runs.populations(gas, self._grids[group])
+
+
+def for_slopes(solver: Solver, condensate: bool) -> Solver:
+    """Return a solver for many calls about one point. Verifying a condensate's grid once is also much quicker."""
+    return OneGrid(check=solver is verified) if condensate else solver
+
+
+def _check_thermal_atoms(gas: Gas, runs: Runs) -> None:
+    if not gas.released and gas.axial * runs.duration > LONGEST_THERMAL_SHOT:
+        raise ValueError(
+            "with a thermal_fraction in a trap that stays on, a shot must last under a quarter of the axial period, "
+            f"since thermal atoms are modelled as free; got {gas.axial * runs.duration:.2g} periods. "
+            "Use fewer pulses, or release the cloud"
+        )

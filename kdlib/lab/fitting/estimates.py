@@ -1,0 +1,42 @@
+"""The numbers that a fit found, with the inputs that they came from."""
+
+import math
+from dataclasses import dataclass, field
+
+from ...lattice import Lattice
+from ..experiment.condensate import Condensate
+from ..scans.scan import Scan
+from .knowledge import Prior
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimates:
+    """The fields of every result. What the fit was for, a depth or a wavelength, is the first of `free`."""
+
+    scan: Scan
+    lattice: Lattice
+    free: tuple[str, ...]
+    of_all_atoms: bool
+    depth_range: tuple[float, float]
+    values: dict[str, float]  # of the free, the uncertain and the known parameters
+    errors: dict[str, float]
+    rms: float  # of the residual fractions
+    weighting: str
+    chi_squared: float | None  # against the stated noise, if there is any
+    dof: float
+    upper_limit: float | None  # on the depth or the slope, when there is no signal
+    rivals: list[float]  # other answers that fit about as well
+    warnings: list[str]
+    notes: list[str]
+    condensate: Condensate | None = None  # as it was stated
+    priors: dict[str, Prior] = field(default_factory=dict)  # the uncertain parameters, as they were stated
+    systematics: dict[str, float] = field(default_factory=dict)  # what each of them adds to the answer's error
+
+    @property
+    def systematic_error(self) -> float:
+        """What the `uncertain` parameters add, in quadrature."""
+        return math.hypot(*self.systematics.values())
+
+    @property
+    def total_error(self) -> float:
+        return math.hypot(self.errors[self.free[0]], self.systematic_error)

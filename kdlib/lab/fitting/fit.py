@@ -1,0 +1,86 @@
+"""`fit_depth`: a lattice depth and its error from a scan."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...display.progress import Progress
+from ...lattice import Lattice, check_lattice
+from ..experiment.condensate import Condensate
+from ..experiment.shots import Shots
+from ..scans.build import as_scan
+from .answers import a_depth
+from .data_warnings import another_laser, pooled_wavelengths
+from .knowledge import KNOWN_RANGES, free_names
+from .procedure import Request, carry_out
+from .report import depth_unit
+from .result import Fit
+from .search import FOR_A_DEPTH
+
+
+def fit_depth(
+    scan: Any,
+    lattice: Lattice,
+    free: Sequence[str] = (),
+    *,
+    width: float | None = None,
+    beta: float | None = None,
+    time_offset: float | None = None,
+    background: float | None = None,
+    depth_spread: float | None = None,
+    power_offset: float | None = None,
+    condensate: Condensate | None = None,
+    acceleration: float = 0.0,
+    leak: float = 0.0,
+    uncertain: Mapping[str, float] | None = None,
+    of_all_atoms: bool = False,
+    depth_range: tuple[float, float] | None = None,
+    effort: float = 1,
+    progress: Progress | bool = True,
+) -> Fit:
+    """Fit the depth U0 / E_R to a scan of pulse number, pulse length, power, or any mix.
+
+    scan: a `Scan`, a DataFrame or a dict of columns.
+    free: which of the next six to fit as well. Each is otherwise zero, or held at the value given.
+        It may also name "atoms", "thermal_fraction" and "acceleration", which start from the values given.
+    width, beta: the cloud's rms and mean momentum, in hbar K.
+    time_offset: seconds added to every pulse and taken from every gap, as by a slow switch.
+    background: the fraction of the atoms that the camera adds to every order.
+    depth_spread: the rms variation of the depth across the cloud, as a fraction of it.
+    power_offset: what the power column reads with no light, as a photodiode's does. It is taken from every power.
+    condensate, acceleration, leak: as for `simulate`. With none, the model is the paper's ideal gas.
+    uncertain: one sigma of values that were measured elsewhere, such as {"atoms": 2e4}, each in its own unit. It may
+        name the six above, a number of the condensate, "acceleration", "leak" or "spacing". The fit may move each
+        within its error, and what that adds to the depth's is `systematic_error`.
+    of_all_atoms: the fractions are of all atoms, so do not normalise over the observed orders.
+    depth_range: where to search. The default is from 0 to as deep as the shortest shots can tell.
+    effort: multiplies the work that the search may do, which is some seconds' worth. The fit says if it ran out.
+    progress: True shows a bar once a fit has run for 3 s. A function gets (fraction done, stage).
+
+    >>> from kdlib import diffract
+    >>> pulses = range(0, 60, 5)
+    >>> exact = {"pulses": pulses, "p_0": diffract(0.01, pulses).order(0)}
+    >>> round(fit_depth(exact, Lattice("Rb87", wavelength=1064e-9)).depth, 6)
+    0.16
+    """
+    scan = as_scan(scan)
+    check_lattice(lattice)
+    held = dict(zip(KNOWN_RANGES, (width, beta, time_offset, background, depth_spread, power_offset), strict=True))
+    request = Request(
+        scan,
+        lattice,
+        free_names(free),
+        held,
+        condensate,
+        acceleration,
+        leak,
+        uncertain,
+        of_all_atoms,
+        depth_range,
+        effort,
+    )
+    shots = Shots.from_table(scan.table, list(scan.signals.values()), lattice)
+    outcome = carry_out(request, shots, FOR_A_DEPTH, a_depth(depth_unit(scan)), progress)
+    notes, pooled = pooled_wavelengths(scan, is_sound=not outcome.warnings)
+    outcome.notes.extend(notes)
+    outcome.warnings[:0] = pooled + another_laser(scan, lattice)
+    return Fit(**outcome.fields())

@@ -1,0 +1,229 @@
+"""The least-squares problem of one scan, and the descent to a nearby minimum."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.optimize import approx_fprime, least_squares
+
+from ...checks import Floats
+from ..experiment.parameters import Parameters
+from ..experiment.shots import Shots
+from ..experiment.solvers import Solver, for_slopes, quick, verified
+from .axes import Axis, axes
+from .knowledge import Prior, check_priors
+from .noise import Signals
+from .work import OutOfWork, WorkBudget
+
+FALSE_ALARM = 2e-4  # the chance that noise alone is called a misfit
+HARMLESS_EXCESS = 1.3  # chi-squared per degree of freedom; stated errors are seldom right to better than 15%
+STARTING_WIDTHS = 1, 6  # in widths of the resonance; a descent may not find its way from one to the other
+HOTTEST_START = 0.15  # hbar K; hotter clouds spill into the next zone, and their signal hardly depends on the width
+
+
+class Patience(NamedTuple):
+    """When a descent stops: at a relative change in the cost, a step in the variables, or a number of steps."""
+
+    cost: float
+    step: float
+    steps: int
+    slope_step: float = 1e-4  # in the variables: far above the model's rounding, and far below its curvature
+
+
+ROUGH, FULL = Patience(1e-3, 1e-3, 12), Patience(1e-6, 1e-5, 100)
+ROUGH_CONDENSATE, FULL_CONDENSATE = Patience(1e-2, 1e-2, 12, 1e-2), Patience(1e-4, 1e-3, 40, 1e-2)  # single precision
+
+
+class Minimum(NamedTuple):
+    at: Parameters
+    residuals: Floats  # flattened from (shots, columns)
+    jacobian: Floats  # of the residuals, against the optimiser's variables
+    settled: bool
+    out_of_work: bool = False  # whether that is why it has not settled
+    pulls: Floats = np.empty(0)  # the residuals of the uncertain parameters
+    pull_jacobian: Floats = np.empty(0)
+
+    @property
+    def cost(self) -> float:
+        return float(self.residuals @ self.residuals + self.pulls @ self.pulls)
+
+    def response(self, change: Floats) -> Floats:
+        """Return the step in the variables that best imitates a `change` in the data's residuals."""
+        slopes = np.vstack([self.jacobian, self.pull_jacobian.reshape(-1, self.jacobian.shape[1])])
+        return np.linalg.lstsq(slopes, np.r_[change.ravel(), np.zeros(self.pulls.size)])[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What is fitted to what. Any method that needs the model raises `OutOfWork` if `budget` cannot pay for it."""
+
+    shots: Shots
+    signals: Signals
+    free: tuple[str, ...]  # including the uncertain parameters
+    depth_range: tuple[float, float]
+    solver: Solver = verified
+    budget: WorkBudget = field(default_factory=WorkBudget)
+    stated: Parameters = field(default_factory=Parameters)
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    noise: float = 1  # the rms of a residual of the data, against which the priors are weighed
+
+    @cached_property
+    def axes(self) -> dict[str, Axis]:
+        return axes(self.shots, self.depth_range, self.stated)
+
+    @property
+    def answer(self) -> str:
+        """The parameter that the fit is for. It is the first of those that are free."""
+        return "wavelength" if self.shots.is_tuned else "depth"
+
+    @property
+    def strength(self) -> str:
+        """The parameter that is zero if there is nothing to find."""
+        return "slope" if self.shots.is_tuned else "depth"
+
+    @property
+    def uncertain(self) -> dict[str, Prior]:
+        return {name: self.priors[name] for name in self.free if name in self.priors}
+
+    @property
+    def dof(self) -> float:
+        return self.signals.independent - len(self.free) + len(self.uncertain)
+
+    def least_variance(self, at: Parameters) -> float:
+        """Of a residual: it is never under the stated noise, nor under the model's own accuracy."""
+        return at.model_error**2 if self.signals.weighting == "scatter" else 1
+
+    @property
+    def scatter_dof(self) -> float:
+        """How many draws show the noise. The orders of a shot move together when the depth jitters."""
+        return max(min(self.dof, self.shots.pulses.size - 1), 1)
+
+    def within(self, budget: WorkBudget) -> "Problem":
+        return replace(self, budget=budget)
+
+    def knowing(self, stated: Parameters, priors: Mapping[str, Prior]) -> "Problem":
+        """Return the problem with values from elsewhere. Those with `priors` are fitted too, within their errors."""
+        stated = stated.updated({name: prior.value for name, prior in priors.items()})
+        problem = replace(self, free=(*self.free, *priors), stated=stated, priors=priors)
+        check_priors(priors, problem.axes)
+        return problem
+
+    def only(self, used: Any) -> "Problem":
+        """Return the problem of the shots `used` alone."""
+        return replace(self, shots=self.shots.take(used), signals=self.signals.take(used))
+
+    def model(self, at: Parameters, depths: Floats | None = None) -> Floats:
+        return self.shots.fractions(at, depths, self.solver, self.budget.spend)
+
+    def pulls(self, at: Parameters) -> Floats:
+        """Return how many sigmas each uncertain parameter lies from its stated value."""
+        return np.array([(getattr(at, name) - value) / sigma for name, (value, sigma) in self.uncertain.items()])
+
+    def cost(self, at: Parameters, depths: Floats | None = None) -> Floats:
+        """Return the sum of squared weighted residuals, with the shape of `depths` if given."""
+        return np.sum(self.signals.residuals(self.model(at, depths)) ** 2, axis=(-2, -1))
+
+    def rough_residuals(self, at: Parameters, depths: Floats | None = None) -> Floats:
+        """Compare the data with the quick model, by weights that forgive it a small error."""
+        return self.signals.rough_residuals(self.shots.fractions(at, depths, quick, self.budget.spend))
+
+    def refine(self, start: Parameters, rough: bool = False, steps: int | None = None) -> Minimum:
+        """Descend from `start`. If the work runs out on the way, return the point reached, as not settled."""
+        patience = ((FULL, ROUGH), (FULL_CONDENSATE, ROUGH_CONDENSATE))[bool(start.atoms)][rough]
+        axes, steady = [self.axes[name] for name in self.free], for_slopes(self.solver, bool(start.atoms))
+        low, high = np.array([[axis.inward(axis.low), axis.inward(axis.high)] for axis in axes]).reshape(-1, 2).T
+        first = np.clip([self.axes[name].inward(getattr(start, name)) for name in self.free], low, high)
+        origin = first - 0.5  # the optimiser's first step is as long as its starting vector: make that about one unit
+        path: list[Minimum] = []
+
+        def point(variables: Sequence[float]) -> Parameters:
+            values = zip(self.free, axes, origin + variables, strict=True)
+            return start.updated({name: axis.outward(variable) for name, axis, variable in values})
+
+        @lru_cache(maxsize=1)  # the slopes begin from the point that the optimiser has just tried
+        def residuals(*variables: float) -> Floats:
+            at = point(variables)
+            if rough:
+                return np.append(self.rough_residuals(at), self.pulls(at))
+            model = self.shots.fractions(at, None, steady, self.budget.spend)
+            return np.append(self.signals.residuals(model), self.noise * self.pulls(at))
+
+        def minimum(variables: Sequence[float], values: Floats, slopes: Floats, settled: bool) -> Minimum:
+            data = self.signals.values.size
+            return Minimum(point(variables), values[:data], slopes[:data], settled, False, values[data:], slopes[data:])
+
+        def jacobian(variables: Sequence[float]) -> Floats:
+            here = residuals(*variables)
+            slopes = approx_fprime(variables, lambda x: residuals(*x), patience.slope_step).reshape(-1, len(axes))
+            path.append(minimum(variables, here, slopes, settled=False))  # only accepted steps come here
+            return slopes
+
+        if not axes:
+            return Minimum(start, residuals(), np.empty((0, 0)), True)
+        try:
+            result = least_squares(
+                lambda x: residuals(*x),
+                first - origin,
+                jacobian,
+                bounds=(low - origin, high - origin),
+                ftol=patience.cost,
+                xtol=patience.step,
+                gtol=1e-14,  # only for a cost that is quite flat
+                max_nfev=steps or patience.steps,
+            )
+        except OutOfWork:
+            if not path:
+                raise
+            return path[-1]._replace(out_of_work=True)
+        return minimum(result.x, result.fun, result.jac, result.status > 0)
+
+    def starts(self, at: Parameters) -> Iterator[Parameters]:
+        """Yield starting points near `at`, moved off the zeros where the model has no slope."""
+        nudge = {
+            name: self.axes[name].scale / 3 for name in ("beta", "depth_spread", "acceleration") if name in self.free
+        }
+        at = at.updated({name: nudge[name] for name in nudge if not (getattr(at, name) or name in self.priors)})
+        at = at.updated({self.strength: max(getattr(at, self.strength), self.axes[self.strength].scale / 100)})
+        if "width" in self.free and not at.width:
+            for factor in STARTING_WIDTHS:
+                yield at._replace(width=min(HOTTEST_START, factor * self.axes["width"].scale))
+        else:
+            yield at
+
+    def exceeds_noise(self, cost: float) -> bool:
+        """Whether `cost` is too large to be chance, given the stated noise."""
+        stated = self.signals.weighting != "scatter" and self.dof >= 1
+        alike = 1 + (len(self.signals.values) - 1) * self.signals.common**2  # shots that count as one
+        return stated and cost > max(alike * stats.chi2.isf(FALSE_ALARM, self.dof / alike), HARMLESS_EXCESS * self.dof)
+
+    def weighted_at(self, at: Parameters) -> "Problem":
+        """Return the problem with the weights that depend on the model taken at `at`."""
+        if not self._weights_follow_the_model:
+            return self
+        model = self.model(at)
+        problem = replace(self, signals=self.signals.counted_from(model))
+        if self.signals.weighting == "counting" and problem.exceeds_noise(
+            np.sum(problem.signals.residuals(model) ** 2)
+        ):
+            problem = replace(self, signals=problem.signals.with_camera_noise(model))
+        variance = np.sum(problem.signals.residuals(model) ** 2) / max(problem.dof, 1)
+        return replace(problem, noise=float(np.sqrt(max(variance, self.least_variance(at)))))
+
+    @property
+    def _weights_follow_the_model(self) -> bool:
+        return self.signals.weighting == "counting" or bool(self.uncertain)
+
+    def polish(self, start: Parameters) -> tuple["Problem", Minimum]:
+        """Refine in full. Then renew whatever was chosen at the start: the weights, and a condensate's grid."""
+        problem = self.weighted_at(start)
+        minimum = problem.refine(start)
+        if not (self._weights_follow_the_model or start.atoms) or minimum.out_of_work:
+            return problem, minimum
+        try:
+            renewed = self.weighted_at(minimum.at)
+            return renewed, renewed.refine(minimum.at)
+        except OutOfWork:
+            return problem, minimum._replace(settled=False, out_of_work=True)

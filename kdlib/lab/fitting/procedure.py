@@ -1,0 +1,168 @@
+"""The steps that every fit takes, whatever it is for: pose the problem, search, refine, and judge the outcome."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...checks import flag, interval
+from ...diffraction import MAX_V_EFF
+from ...display.progress import Progress, progress_bar
+from ...display.text import printable
+from ...lattice import RECOILS_PER_V_EFF, Lattice
+from ..experiment.condensate import Condensate
+from ..experiment.parameters import Parameters
+from ..experiment.shots import Shots
+from ..experiment.simulate import beyond_the_paper
+from ..scans.scan import Scan
+from .answers import Answer
+from .data_warnings import unstated_times
+from .knowledge import check_combination, check_offsets, known_value, priors
+from .least_squares import Minimum, Problem
+from .model_limits import model_notes, model_warnings
+from .noise import Signals
+from .refinement import Refined, explains, refine_minima
+from .search import WHOLE_RANGE, Method, rank
+from .uncertainty import Uncertainty
+from .warnings import fit_warnings, not_searched
+from .work import SOUND_MULTIPLE, WorkBudget, fit_work, refuse_if_too_slow
+
+LARGEST_AREA = 1e4  # of depth times exposure, so twice as many fringes to search
+SEARCH_SHARE = 0.6  # of the budget; the rest is kept for refining and checking
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments that `fit_depth` and `fit_tune_out` share, with `scan`, `lattice` and `free` already checked."""
+
+    scan: Scan
+    lattice: Lattice
+    free: tuple[str, ...]
+    held: Mapping[str, float | None]  # None where no value was given
+    condensate: Condensate | None
+    acceleration: float
+    leak: float
+    uncertain: Mapping[str, float] | None
+    of_all_atoms: bool
+    depth_range: Any
+    effort: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    request: Request
+    uncertainty: Uncertainty
+    known: list[str]  # the parameters that were given a value
+    rivals: list[float]
+    warnings: list[str]
+    notes: list[str]
+
+    def fields(self) -> dict[str, Any]:
+        """Return the arguments of a `Result`."""
+        request, uncertainty, problem = self.request, self.uncertainty, self.uncertainty.problem
+        named = [name for name in Parameters._fields if name in (*problem.free, *self.known)]
+        named.sort(key=lambda name: name not in (problem.answer, problem.strength))
+        return {
+            "scan": request.scan,
+            "lattice": request.lattice,
+            "free": request.free,
+            "condensate": request.condensate,
+            "priors": dict(problem.priors),
+            "systematics": uncertainty.systematics,
+            "of_all_atoms": not problem.signals.normalised,
+            "depth_range": problem.depth_range,
+            "values": {name: getattr(uncertainty.best.at, name) for name in named},
+            "errors": dict.fromkeys(self.known, 0.0) | uncertainty.errors,
+            "rms": problem.signals.rms(uncertainty.model),
+            "weighting": problem.signals.weighting,
+            "chi_squared": None if uncertainty.unstated else uncertainty.chi_squared,
+            "dof": max(uncertainty.dof, 0),
+            "upper_limit": uncertainty.upper_limit,
+            "rivals": self.rivals,
+            "warnings": list(map(printable, self.warnings)),
+            "notes": list(map(printable, self.notes)),
+        }
+
+
+def carry_out(request: Request, shots: Shots, method: Method, answer: Answer, progress: Progress | bool) -> Outcome:
+    """`shots` are those of the whole scan."""
+    scan, free, effort = request.scan, request.free, request.effort
+    given = request.held.items()
+    known: dict[str, Any] = {name: known_value(name, value, free) for name, value in given if value is not None}
+    stated = beyond_the_paper(request.lattice, request.condensate, request.acceleration, request.leak).updated(known)
+    known |= {name: getattr(stated, name) for name in ("acceleration", "leak") if getattr(stated, name)}
+    measured = priors(request.uncertain, stated, shots.lattice.spacing)
+    check_combination(stated, free, measured)
+    problem, notes = _pose(request, shots, method.deepest)
+    check_offsets(problem.shots, "power" in scan.table, stated, free, measured)
+    problem = problem.knowing(stated, measured)
+    assumed, doubts = unstated_times(scan, problem.shots, answer)
+    notes = assumed + notes
+    work = fit_work(problem.shots, effort, problem.stated)
+    refuse_if_too_slow(problem.shots, effort, problem.stated)
+    budget = WorkBudget(work)
+
+    with progress_bar(progress) as report:
+        found = method.search(problem.within(budget.share(SEARCH_SHARE)), problem.stated, report)
+        if explains(problem, found):
+            budget = WorkBudget(SOUND_MULTIPLE * work)
+        refined = refine_minima(problem.within(budget), rank(problem, found), report, for_rivals=work / 2)
+        uncertainty, others = _shallowest_of_ties(refined, method.tied_sigmas)
+        rivals = uncertainty.rivals(others)
+        report(0.95, "checking")
+        warnings = fit_warnings(uncertainty, others, rivals, answer, method, budget)
+    if gaps := [*found.gaps, *refined.gaps]:
+        # Beside a sound fit, what was left out can at most hold a rival. Otherwise it may hold the answer.
+        harmless = not warnings and all(gap.what != WHOLE_RANGE for gap in gaps)
+        (notes if harmless else warnings).append(not_searched(gaps, answer.depth_unit))
+    if effort != 1:
+        notes.append(f"Searched with effort={effort:g}.")
+    notes += model_notes(uncertainty, answer)
+    warnings = [*scan.warnings, *doubts, *warnings, *model_warnings(uncertainty)]
+    return Outcome(request, uncertainty, list(known), rivals, warnings, notes)
+
+
+def _shallowest_of_ties(refined: Refined, sigmas: float) -> tuple[Uncertainty, list[Minimum]]:
+    """Of minima that the data cannot tell apart, the shallowest is the answer. Also return all the rest."""
+    problem, best, others = refined.problem, refined.best, refined.others
+    uncertainty = Uncertainty(problem, best)
+    margin = uncertainty.threshold(sigmas) if uncertainty.has_signal else np.inf
+    tied = [best, *(other for other in others if other.cost < best.cost + margin)]
+    shallowest = min(tied, key=lambda minimum: problem.shots.greatest_depth(minimum.at))
+    return (uncertainty, others) if shallowest is best else (Uncertainty(problem, shallowest), [best, *others])
+
+
+def _pose(request: Request, shots: Shots, deepest: Callable[[Shots], float]) -> tuple[Problem, list[str]]:
+    """Check that a scan can fix the free parameters, and say how its data are used."""
+    scan, free, of_all_atoms = request.scan, request.free, flag("of_all_atoms", request.of_all_atoms)
+    names = list(scan.signals)
+    if scan.counted and (of_all_atoms or len(names) == 1):
+        raise ValueError(
+            "counts must cover at least two orders, over which they are normalised; "
+            f"got {', '.join(names)} with of_all_atoms={of_all_atoms}. Give fractions of all atoms as p_0, ..."
+        )
+    signals = Signals.from_scan(scan, of_all_atoms or len(names) == 1)
+    used = signals.usable
+    notes = []
+    if not used.all():
+        notes.append(f"Left out {np.sum(~used)} of the shots, which have a single order or no atoms.")
+    errors = scan.table.filter(like="err_")
+    if errors.size and signals.weighting == "counting":
+        notes.append("The errors are the roots of the counts, which favours low counts. The model's were used instead.")
+    elif (errors == 0).any(axis=None):
+        notes.append("Replaced errors of zero by the smallest error in the scan.")
+    shots, signals = shots.take(used), signals.take(used)
+    needed = len(free) + (signals.weighting == "scatter")  # one more must show the noise
+    if signals.independent < needed:
+        raise ValueError(
+            f"scan must hold at least {needed} independent measurements to fit {', '.join(free)}; "
+            f"got {signals.independent:g}. Add shots, orders or error columns"
+        )
+    if not shots.exposure.any():
+        raise ValueError("scan must have a shot with the lattice on; got pulses, pulse_us or power 0 in all")
+    if request.depth_range is None:
+        return Problem(shots, signals, free, (0.0, deepest(shots))), notes
+    highest = min(MAX_V_EFF * RECOILS_PER_V_EFF / shots.power.max(), LARGEST_AREA / shots.exposure.max())
+    bounds = interval("depth_range", request.depth_range, highest, "Deeper is too slow to search")
+    return Problem(shots, signals, free, bounds), notes

@@ -1,0 +1,98 @@
+"""Settle the minima of the search with the verified model and the true weights, and find which is the best."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...display.progress import Progress
+from ...engine.convergence import ESTIMATE_ERROR
+from ..experiment.parameters import Parameters
+from ..experiment.solvers import quick
+from .least_squares import Minimum, Problem
+from .search import DESCENTS, Findings, Gap, Margin, is_apart, matches
+from .work import OutOfWork, WorkBudget
+
+TRIAL_STEPS = 3  # with the quick model, enough to drop a hopeless runner-up
+AFTER_TRIAL_STEPS = Margin(1.5, 30)
+ROUGH_EXCESS = 3  # times its least, that chi-squared may be at a minimum of the rough cost
+CLEAR_SIGNAL = 1.5  # times the cost, with no lattice; some deep lattices diffract nothing, and match an empty scan
+FELT = 0.1  # of a marked change in a parameter
+STAGE_SHARE = 2 / 3  # of the work that is left
+
+
+class Refined(NamedTuple):
+    problem: Problem  # with its final weights, and no limit on work
+    best: Minimum
+    others: list[Minimum]
+    gaps: list[Gap]
+
+
+def explains(problem: Problem, found: Findings) -> bool:
+    """Whether the best rough minimum accounts for a signal so well that refining it may give a sound fit."""
+    if not matches(problem, found.cost):
+        return False
+    model = problem.shots.fractions(found.leader, solver=quick)
+    dark = problem.shots.fractions(found.leader.updated({problem.strength: 0}), solver=quick)
+    signals = problem.signals.counted_from(model)
+    cost, cost_in_the_dark = (np.sum(signals.residuals(each) ** 2) for each in (model, dark))
+    return bool(cost_in_the_dark > CLEAR_SIGNAL * cost) and not problem.exceeds_noise(cost / ROUGH_EXCESS)
+
+
+def refine_minima(
+    problem: Problem, starts: list[Parameters], progress: Progress, for_rivals: float = np.inf
+) -> Refined:
+    """Polish the leader, and try the runners-up with its weights. One that beats it takes the lead.
+
+    The runners-up may take the work `for_rivals`, and as much again as the leader took, since its model may be costly.
+    """
+    leader, gaps = starts[0], []
+    for _ in range(len(starts) + 1):
+        progress(0.8, "refining")
+        leading = problem.budget.share(STAGE_SHARE)
+        weighted, best = _polished(problem.within(leading), leader)
+        progress(0.9, "refining")
+        runners_up = [start for start in starts if is_apart(problem, start, [leader])] + _mirrored(problem, best.at)
+        following = problem.budget.share(STAGE_SHARE, most=for_rivals + leading.spent)
+        others, unfinished = _followed(weighted.within(following), runners_up, best)
+        gaps += unfinished
+        challenger = min(others, key=lambda other: other.cost, default=best)
+        if challenger.cost >= best.cost:
+            break
+        leader, starts = challenger.at, [best.at, *(other.at for other in others)]
+    return Refined(weighted, best, others, gaps)
+
+
+def _mirrored(problem: Problem, at: Parameters) -> list[Parameters]:
+    """A train is detuned almost alike by a spacing that is too long and by one that is too short."""
+    if "spacing" not in problem.priors:
+        return []
+    off = at.spacing - problem.priors["spacing"].value
+    return [at._replace(spacing=at.spacing - 2 * off)] if abs(off) > FELT * problem.axes["spacing"].scale else []
+
+
+def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
+    try:
+        weighted, minimum = problem.polish(start)
+    except OutOfWork:  # there must be an answer, so take the start as it is, with the quick model
+        weighted = replace(problem, solver=quick, budget=WorkBudget()).weighted_at(start)
+        minimum = weighted.refine(start, steps=1)._replace(settled=False, out_of_work=True)
+    return weighted.within(WorkBudget()), minimum
+
+
+def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tuple[list[Minimum], list[Gap]]:
+    """Refine each runner-up for as long as it has a chance against `best`."""
+    variance = 1.0
+    if problem.signals.weighting == "scatter":
+        variance = max(best.cost / max(problem.dof, 1), ESTIMATE_ERROR**2)
+    trial, minima, gaps = replace(problem, solver=quick), [], []
+    for start in sorted(starts, key=problem.shots.greatest_depth):  # the cheapest first
+        try:
+            minima.append(trial.refine(start, steps=TRIAL_STEPS))
+            if AFTER_TRIAL_STEPS.admits(minima[-1].cost / variance, best.cost / variance):
+                minima[-1] = problem.refine(minima[-1].at)
+            if minima[-1].out_of_work:
+                raise OutOfWork
+        except OutOfWork:
+            gaps.append(Gap(DESCENTS, problem.shots.greatest_depth(start)))
+    return minima, gaps

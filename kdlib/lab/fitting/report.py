@@ -1,0 +1,119 @@
+"""A fit in words: the rows of its table, and what its budget says of each parameter."""
+
+from collections.abc import Iterator
+
+from ...display.tables import percent, with_error
+from ...lattice import RECOILS_PER_V_EFF
+from ..scans.scan import Scan
+from .answers import Answer
+from .comparison import ModelFit
+from .estimates import Estimates
+from .knowledge import MAY_BE_UNCERTAIN
+from .tolerance import Tolerance
+
+Rows = Iterator[tuple[str, str]]
+WEIGHTINGS = {"errors": "the given errors", "counting": "counting statistics", "scatter": "the scatter"}
+SHOWN_IN = {
+    "wavelength": (1e9, "nm"),
+    "slope": (1e-9, "E_R per nm"),
+    "floor": (1, "E_R"),
+    "curvature": (1e-9, "per nm"),
+    "width": (1, "ħK"),
+    "beta": (1, "ħK"),
+    "time_offset": (1e6, "µs"),
+    "acceleration": (1, "m/s^2"),
+    "spacing": (1e9, "nm"),
+    "scattering_length": (1e9, "nm"),
+    "axial": (1, "Hz"),
+    "radial": (1, "Hz"),
+    "temperature": (1e9, "nK"),
+}
+
+
+def depth_unit(scan: Scan) -> str:
+    return "E_R per unit of power" if "power" in scan.table else "E_R"
+
+
+def depth_rows(fit: Estimates) -> Rows:
+    unit, kilohertz = depth_unit(fit.scan), fit.lattice.recoil_frequency / 1e3
+    yield from (("WARNING", warning) for warning in fit.warnings)
+    for name, factor, suffix in (
+        ("depth U0", 1, unit),
+        ("U0 / h", kilohertz, unit.replace("E_R", "kHz")),
+        ("v_eff", 1 / RECOILS_PER_V_EFF, unit.replace("E_R", "").strip()),
+    ):
+        number = with_error(fit.values["depth"] * factor, fit.total_error * factor)
+        yield name, f"{f'under {fit.upper_limit * factor:.3g}' if fit.upper_limit else number} {suffix}"
+    if fit.priors:
+        parts = f"{fit.errors['depth']:.2g} statistical and {fit.systematic_error:.2g} from {', '.join(fit.priors)}"
+        yield "error", f"{parts}, in quadrature"
+
+
+def assumption_rows(fit: Estimates, tolerance: Tolerance | None, answer: Answer) -> Rows:
+    for name, value in list(fit.values.items())[1:]:
+        known = "" if name in fit.free else " (known)"
+        if name in ("slope", "floor") and "power" in fit.scan.table:
+            known = ", per unit of power"
+        if name in fit.priors:
+            known = f" (stated as {quantity(name, *fit.priors[name])})"
+        yield name, quantity(name, value, fit.errors[name]) + known
+        if name == "width":
+            centre, above = 1e9 * fit.lattice.temperature([value, value + fit.errors[name]])
+            yield "temperature", f"{with_error(centre, above - centre)} nK{'' if fit.errors[name] else known}"
+    if fit.condensate:
+        yield "condensate", f"stated as {fit.condensate}: mu / h = {fit.condensate.mean_field(fit.lattice):.0f} Hz"
+    if tolerance:
+        yield "holds for", tolerance.describe([*fit.free, *fit.priors], fit.lattice.spacing, answer.noun)
+
+
+def quality_row(fit: Estimates) -> tuple[str, str]:
+    words = f"rms residual {fit.rms:.2g}"
+    if fit.chi_squared is not None:
+        words += f", chi-squared {fit.chi_squared:.1f} for {fit.dof:.0f} degrees of freedom"
+    return "quality", words
+
+
+def model_rows(fit: Estimates, models: dict[str, ModelFit], of_another_gas: bool) -> Rows:
+    """`of_another_gas` says that the fit's own model is beyond the paper's `models`."""
+    label = "paper's {} model" if of_another_gas else "{} model"
+    for name, (depth, rms, shots) in models.items():
+        only = f", on the {shots} shots with N v_eff ≤ 1/4" if name == "quadratic" else ""
+        shown = "zero-temperature" if name == "full" else name
+        yield (
+            label.format(shown),
+            f"{depth:.4g} ({percent(depth / fit.values['depth'] - 1)}), rms residual {rms:.2g}{only}",
+        )
+    if fit.upper_limit is None and "thermal" not in models:
+        remedy = "Call models()" if of_another_gas else "Free the width, or call models()"
+        yield (
+            label.format("thermal"),
+            f"not fitted, as that would take far longer than the fit. {remedy} with enough effort.",
+        )
+
+
+def data_rows(fit: Estimates) -> Rows:
+    basis = "fractions of all atoms" if fit.of_all_atoms else "normalised over the observed orders"
+    yield "data", f"{len(fit.scan)} shots, {basis}, weighted by {WEIGHTINGS[fit.weighting]}"
+    yield "searched", f"{fit.depth_range[0]:.3g} to {fit.depth_range[1]:.4g} {depth_unit(fit.scan)}"
+    yield from (("note", note) for note in (*fit.scan.notes, *fit.notes))
+
+
+def bases(fit: Estimates) -> dict[str, str]:
+    """Say of each parameter in the model whether it was exact, uncertain or free."""
+    stated = {"spacing": fit.lattice.spacing} | (vars(fit.condensate) if fit.condensate else {}) | fit.values
+    if not stated.get("thermal_fraction"):
+        stated.pop("temperature", None)
+    said = {}
+    for name in (*MAY_BE_UNCERTAIN, "floor", "curvature"):
+        if name in fit.priors:
+            said[name] = f"{name} {quantity(name, *fit.priors[name])}"
+        elif name in fit.free:
+            said[name] = f"{name} free, so its error is among the statistics"
+        elif stated.get(name):
+            said[name] = f"{name} taken as exact"
+    return said
+
+
+def quantity(name: str, value: float, error: float) -> str:
+    factor, unit = SHOWN_IN.get(name, (1, ""))
+    return f"{with_error(value * factor, error * factor)} {unit}".strip()

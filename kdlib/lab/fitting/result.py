@@ -1,0 +1,142 @@
+"""The result of a depth fit, and `read_fit`, which opens any saved result."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...checks import Floats, real, scalar
+from ...display.progress import Progress, progress_bar
+from ...display.tables import Table, with_error
+from ...display.text import printable
+from ...lattice import RECOILS_PER_V_EFF
+from ..experiment.shots import SETTINGS, Shots
+from .answers import Answer, a_depth
+from .comparison import Comparison, ModelFit
+from .cost_curve import cost_curve
+from .report import assumption_rows, data_rows, depth_rows, depth_unit, model_rows, quality_row
+from .shared_result import SHARED_CONVENTIONS, Result
+from .tune_out.result import TuneOut
+from .work import PRINT_WORK, SOUND_MULTIPLE, fit_work
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT, FORMAT_VERSION, INPUTS = "kdlib fit", 2, Result.INPUTS
+CONVENTIONS = {
+    "depth": "U0 / E_R for U0 sin^2(K x / 2), per unit of power if the scan has a power column; 16 v_eff",
+    **SHARED_CONVENTIONS,
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
+    """What `fit_depth` found. Print it, or end a notebook cell with it, to see the whole table."""
+
+    FORMAT, FORMAT_VERSION, CONVENTIONS, SETTINGS = FORMAT, FORMAT_VERSION, CONVENTIONS, SETTINGS
+
+    @property
+    def depth(self) -> float:
+        return self.values["depth"]
+
+    @property
+    def depth_error(self) -> float:
+        """One sigma, statistical."""
+        return self.errors["depth"]
+
+    @property
+    def v_eff(self) -> float:
+        return self.depth / RECOILS_PER_V_EFF
+
+    @property
+    def _answer(self) -> Answer:
+        return a_depth(depth_unit(self.scan))
+
+    def _shots(self, table: Any) -> Shots:
+        return Shots.from_table(table, list(self.scan.signals.values()), self.lattice)
+
+    def models(self, progress: Progress | bool = True, *, effort: float = 1) -> dict[str, ModelFit]:
+        """Return the depth under the quadratic, two-state, full and thermal models, where each applies.
+
+        They are fitted on first use. The thermal one has the limit of work that a fit with this `effort` has,
+        and is left out if that is too little.
+        """
+        work = fit_work(self._problem.shots, effort, self._at.as_in_the_paper())
+        return self._compared(work * (1 if self.warnings else SOUND_MULTIPLE), progress)
+
+    def _compared(self, work: float, progress: Progress | bool) -> dict[str, ModelFit]:
+        if self.upper_limit is None and not self._comparison.complete:
+            with progress_bar(progress) as bar:
+                self._comparison.extend(self._problem, self._at, work, bar)
+        return self._comparison.fits
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        return Comparison()
+
+    def plot(self, path: str | Path | None = None) -> "Figure":
+        """Return a Matplotlib figure of the data, the model and the residuals, also saved to `path` if given."""
+        from ..plots.fit import fit_figure  # a fit alone must not load Matplotlib
+
+        return fit_figure(self, path)
+
+    def predict(self, settings: Any = None, depth: float | None = None) -> pd.DataFrame:
+        """Return the model's fractions at the scan's shots, or at other `settings` or another `depth`.
+
+        `settings` is a DataFrame or dict with any of the columns pulses, pulse_us, gap_us and power.
+        One that is left out keeps its value in the scan, which must then be the same in every shot.
+        """
+        return self._predicted(settings, None if depth is None else scalar("depth", depth))
+
+    def cost(self, depths: ArrayLike) -> Floats:
+        """Return the sum of squared weighted residuals at `depths`, the other parameters being held."""
+        depths, problem = real("depths", depths), self._problem
+        batches = np.array_split(depths.ravel(), 1 + depths.size // 16)
+        return np.concatenate([problem.cost(self._at, batch) for batch in batches]).reshape(depths.shape)
+
+    def cost_curve(self, progress: Progress | bool = True) -> tuple[Floats, Floats]:
+        """Return depths and their `cost` for a plot, from 0 to 2.5 times the fit's, or as far as seconds of work go."""
+        with progress_bar(progress) as bar:
+            return cost_curve(self._problem, self._at, self.upper_limit or self.depth, self.rivals, bar)
+
+    def table(self) -> Table:
+        """Return the result as rows of text."""
+        models, of_another_gas = self._compared(PRINT_WORK, progress=False), self._at != self._at.as_in_the_paper()
+        rows = [*depth_rows(self), *assumption_rows(self, self._printed_tolerance, self._answer), quality_row(self)]
+        rows += [*model_rows(self, models, of_another_gas), *data_rows(self)]
+        return Table(["fit of", self.scan.source or "the scan"], rows)
+
+    def __repr__(self) -> str:
+        depth = f"{with_error(self.depth, self.total_error)} {depth_unit(self.scan)}"
+        return printable(" ".join([f"<Fit: depth {depth}>", *self.warnings]))
+
+    def _outputs(self) -> dict[str, Any]:
+        return super()._outputs() | {"models": {name: model._asdict() for name, model in self.models().items()}}
+
+    @classmethod
+    def _from_json(cls, inputs: dict[str, Any], outputs: dict[str, Any]) -> Self:
+        models = {name: ModelFit(**model) for name, model in outputs.pop("models").items()}
+        fit = super()._from_json(inputs, outputs)
+        fit._comparison.fits = models  # as they were saved, not fitted again
+        return fit
+
+
+def read_fit(path: str | Path) -> Any:
+    """Open a result that `to_json` wrote: a `Fit` or a `TuneOut`."""
+    kinds: dict[str, type[Result]] = {Fit.FORMAT: Fit, TuneOut.FORMAT: TuneOut}
+    try:
+        record = json.loads(Path(path).read_text(encoding="utf-8-sig"))
+        kind = kinds.get(record["format"])
+        if not kind or record["format_version"] not in range(1, kind.FORMAT_VERSION + 1):
+            raise ValueError(f"it is {record['format']!r}, version {record['format_version']!r}")
+        return kind._from_json(record["inputs"], record["result"])
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise ValueError(
+            f"path must name a {Fit.FORMAT} of version 1 to {Fit.FORMAT_VERSION}, or a {TuneOut.FORMAT} of version "
+            f"{TuneOut.FORMAT_VERSION}; {Path(path).name!r} is not one ({error!r})"
+        ) from None

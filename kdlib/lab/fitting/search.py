@@ -1,0 +1,243 @@
+"""Find every depth that could explain a scan, with no starting guess and within a budget of work.
+
+Each pass assumes a cloud, screens a range of depths with it, and descends from the promising ones with the quick model.
+The minima of all the passes are then ranked, for `refinement` to settle with the verified model.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...display.progress import Progress
+from ..experiment.parameters import Parameters
+from ..experiment.shots import Shots
+from .axes import GRAVITY
+from .least_squares import Minimum, Problem
+from .screen import deepest, screen
+from .work import OutOfWork, WorkBudget
+
+WEAK_RIPPLES = 2  # of the shortest shots: a lattice this weak cannot be an alias
+DETUNED_RIPPLES = 1
+OFF_RESONANCE = 10  # widths of the resonance; a wider cloud answers nothing like a cold one
+NEARBY_FACTOR, NEARBY_SCALES = 3, 6  # a cloud makes a lattice look weaker: this many times, or about a fringe
+TRIAL_RIPPLES = 8  # of the shortest shots: the least range for a trial cloud, with which each depth is costly
+TRIAL_WIDTHS = 3, 20  # in widths of the resonance: fringes that fade, and a cloud mostly off resonance
+HOTTEST_TRIAL = 0.2  # hbar K
+TRIAL_BETAS = -0.02, 0.02, -0.06, 0.06, -0.2, 0.2, -0.5, 0.5  # by factors of three, out to the Bragg condition
+TRIAL_FALLS = -3, 3, -10, 10, -30, 30  # in the accelerations that dephase a shot by a radian
+SAME_MINIMUM = 0.3  # scales of depth; neighbouring fringes are three or more apart
+SCREEN_SHARE, DESCENT_SHARE = 1 / 2, 1 / 3  # of the work that is left
+WHOLE_RANGE, DESCENTS = "all depths", "the descent to some minima"
+
+
+class Margin(NamedTuple):
+    """How far above the best cost another may lie, and still turn out better or be a rival."""
+
+    ratio: float  # for a model that is not yet right
+    excess: float  # for noise
+
+    def admits(self, cost: float, best: float) -> bool:
+        return cost <= self.ratio * best + self.excess
+
+
+BEFORE_DESCENT, AFTER_DESCENT = Margin(3, 20), Margin(2, 20)  # a descent has yet to lower the first kind of cost
+
+
+class Pass(NamedTuple):
+    what: str  # it looks for, in words that follow "the search left out"
+    assumed: Parameters  # while screening
+    high: float  # the deepest lattice to screen
+    best: int = 1  # how many of the best depths to descend from
+    shallowest: int = 0  # and of the shallowest: when a few shots leave many depths open, a user expects those
+    to_beat: float = 0  # see `screen`
+    even_if_matched: bool = False  # to look for rivals
+
+
+class Gap(NamedTuple):
+    """What was left out when the work ran out, from `depth` up."""
+
+    what: str
+    depth: float
+
+
+@dataclass(frozen=True)
+class Findings:
+    minima: tuple[Minimum, ...] = ()  # of the rough cost, the best first
+    tried: tuple[Parameters, ...] = ()  # what screening proposed and a descent took up
+    gaps: tuple[Gap, ...] = ()
+
+    def __add__(self, more: "Findings") -> "Findings":
+        minima = sorted(self.minima + more.minima, key=lambda minimum: minimum.cost)
+        return Findings(tuple(minima), self.tried + more.tried, self.gaps + more.gaps)
+
+    @property
+    def leader(self) -> Parameters:
+        return self.minima[0].at
+
+    @property
+    def cost(self) -> float:
+        return self.minima[0].cost if self.minima else np.inf
+
+
+class Method(NamedTuple):
+    """How one kind of fit is searched."""
+
+    search: Callable[[Problem, Parameters, Progress], Findings]
+    weak_branch: Callable[[Problem, Parameters], Findings]  # only the lattices that are too weak to alias
+    deepest: Callable[[Shots], float]  # unless the user says how far to search
+    tied_sigmas: float  # by which a deeper minimum must beat a shallower one to be the answer
+
+
+def matches(problem: Problem, rough_cost: float) -> bool:
+    """Whether the rough residuals have an rms under 1, which leaves another depth little to improve on."""
+    return rough_cost < problem.signals.seen.sum()
+
+
+def search(problem: Problem, known: Parameters, progress: Progress) -> Findings:
+    """Return the rough minima. Each stage chooses its passes from what the stages before it have found."""
+    found = Findings()
+    for stage in (_first_look, _past_misleading_shots, _with_fitted_parameters, _with_trial_clouds):
+        for each in stage(problem, known, found):
+            progress(0.8 * problem.budget.fraction_spent, "searching")
+            if each.even_if_matched or not matches(problem, found.cost):
+                found = _explore(problem, known, found, each)
+        if not found.minima:
+            return found + last_resort(problem, known)
+    return with_other_signs(problem, found)
+
+
+def with_other_signs(problem: Problem, found: Findings) -> Findings:
+    """A train's resonance is nearly even in the momentum and the fall, so a descent may take the wrong side."""
+    for name in ("beta", "acceleration"):
+        if _wholly_free(problem, name):
+            found += descend(problem, found.leader.updated({name: -getattr(found.leader, name)}))
+    return found
+
+
+def _first_look(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+    """Screen the whole range with plane waves, since clouds cost too much for that."""
+    cold, high = known.plane_wave(), problem.depth_range[1]
+    if _only_depth_matters(problem, known):  # descents are then cheap
+        yield Pass(WHOLE_RANGE, cold, high, best=8, shallowest=2, even_if_matched=True)
+        return
+    if known.width > OFF_RESONANCE * problem.axes["width"].scale:
+        yield Pass("depths with the known width", known, high, best=2)
+    if known != known.as_in_the_paper():  # a mean field or a fall can detune a train until no plane wave is like it
+        yield Pass("weak lattices with the known cloud", known, deepest(problem.shots, DETUNED_RIPPLES))
+    # To plane waves, a warm cloud in a weak lattice can look like a deep lattice, so weak ones get their own turn.
+    yield Pass("weak lattices", cold, deepest(problem.shots, WEAK_RIPPLES))
+    yield Pass(WHOLE_RANGE, cold, high, best=3, even_if_matched=True)
+
+
+def _past_misleading_shots(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+    """Noise or a failed shot may have led the shortest shots to rule out the truth. Weak lattices go first."""
+    for high in (deepest(problem.shots, WEAK_RIPPLES), problem.depth_range[1]):
+        yield Pass("depths that noise may have hidden", known.plane_wave(), high, best=3, to_beat=found.cost)
+
+
+def _with_fitted_parameters(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+    """The first look left out the cloud and the imperfections, which may have favoured a neighbouring fringe."""
+    if not _only_depth_matters(problem, known):
+        high = NEARBY_FACTOR * found.leader.depth + NEARBY_SCALES * problem.axes["depth"].scale
+        yield Pass("rivals with the fitted parameters", found.leader, high, best=3, even_if_matched=True)
+
+
+def _with_trial_clouds(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+    high = max(NEARBY_FACTOR * found.leader.depth, deepest(problem.shots, TRIAL_RIPPLES))
+    for what, cloud in trial_clouds(problem, known):
+        yield Pass(what, cloud, high)
+
+
+def trial_clouds(problem: Problem, known: Parameters) -> Iterator[tuple[str, Parameters]]:
+    """Yield clouds so far from a cold one at rest that a descent may not get there, each with its kind."""
+    if _wholly_free(problem, "width"):
+        for width in sorted({min(HOTTEST_TRIAL, factor * problem.axes["width"].scale) for factor in TRIAL_WIDTHS}):
+            yield "warm clouds", known._replace(width=width)
+    if _wholly_free(problem, "beta"):
+        for beta in TRIAL_BETAS:
+            yield "moving clouds", known._replace(beta=beta)
+    if _wholly_free(problem, "acceleration"):
+        falls = np.clip(problem.axes["acceleration"].scale * np.array(TRIAL_FALLS), -GRAVITY, GRAVITY)
+        for fall in dict.fromkeys([*falls.tolist(), -GRAVITY, GRAVITY]):
+            yield "falling clouds", known._replace(acceleration=fall)
+
+
+def _wholly_free(problem: Problem, name: str) -> bool:
+    return name in problem.free and name not in problem.priors
+
+
+def _only_depth_matters(problem: Problem, known: Parameters) -> bool:
+    return problem.free == ("depth",) and known == known.plane_wave()
+
+
+def rank(problem: Problem, found: Findings) -> list[Parameters]:
+    """Return the separate minima that the verified model might prefer, the most promising first."""
+    contenders: list[Parameters] = []
+    for minimum in found.minima:
+        if AFTER_DESCENT.admits(minimum.cost, found.cost) and is_apart(problem, minimum.at, contenders):
+            contenders.append(minimum.at)
+    return contenders
+
+
+def is_apart(problem: Problem, at: Parameters, others: Iterable[Parameters]) -> bool:
+    """Whether `at` lies in another fringe than all the `others`."""
+    margins = {name: SAME_MINIMUM * problem.axes[name].scale for name in (problem.answer, problem.strength)}
+    return all(any(abs(getattr(at, x) - getattr(other, x)) > margins[x] for x in margins) for other in others)
+
+
+def weak_branch(problem: Problem, at: Parameters) -> Findings:
+    """Search only the lattices that are too weak to alias."""
+    return _explore(problem, at, Findings(), Pass("weak lattices", at, deepest(problem.shots, WEAK_RIPPLES)))
+
+
+def last_resort(problem: Problem, known: Parameters) -> Findings:
+    """The work paid for no descent, but there must be an answer to warn about. A weak lattice costs least."""
+    start = next(problem.starts(known.updated({problem.strength: problem.axes[problem.strength].scale})))
+    return Findings(minima=(problem.within(WorkBudget()).refine(start, rough=True, steps=1),))
+
+
+def _explore(problem: Problem, known: Parameters, found: Findings, each: Pass) -> Findings:
+    """Make one pass, and add what it finds."""
+    low, high = problem.depth_range
+    if each.high <= low:
+        return found
+    screening = problem.within(problem.budget.share(SCREEN_SHARE))
+    depths, reached = screen(screening, each.assumed, min(each.high, high), each.to_beat)
+    if reached < np.inf:
+        found += Findings(gaps=(Gap(each.what, reached),))
+    # What the screen left out comes back for the descent.
+    cloud = known.updated({name: value for name, value in each.assumed._asdict().items() if value})
+    for depth in [*depths[: each.best], *sorted(depths)[: each.shallowest]]:
+        candidate = each.assumed._replace(depth=depth)
+        if _worth_a_descent(problem, candidate, found):
+            found += Findings(tried=(candidate,))
+            for start in problem.starts(cloud._replace(depth=depth)):
+                found += descend(problem, start)
+    return found
+
+
+def _worth_a_descent(problem: Problem, candidate: Parameters, found: Findings) -> bool:
+    """Until something matches, any new candidate is. After that, only one that might be a rival."""
+    same_cloud = [other for other in found.tried if other._replace(depth=0) == candidate._replace(depth=0)]
+    if not is_apart(problem, candidate, same_cloud):
+        return False
+    if not matches(problem, found.cost):
+        return True
+    if not is_apart(problem, candidate, [minimum.at for minimum in found.minima]):
+        return False
+    residuals = problem.within(WorkBudget()).rough_residuals(candidate)  # screening could afford many of these
+    return BEFORE_DESCENT.admits(float(np.sum(residuals**2)), found.cost)
+
+
+def descend(problem: Problem, start: Parameters) -> Findings:
+    gap = Gap(DESCENTS, problem.shots.greatest_depth(start))
+    try:
+        minimum = problem.within(problem.budget.share(DESCENT_SHARE)).refine(start, rough=True)
+    except OutOfWork:
+        return Findings(gaps=(gap,))
+    return Findings(minima=(minimum,), gaps=(gap,) if minimum.out_of_work else ())
+
+
+FOR_A_DEPTH = Method(search, weak_branch, deepest, tied_sigmas=2)

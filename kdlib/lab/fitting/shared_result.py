@@ -1,0 +1,206 @@
+"""What the result of every fit has: its numbers, its model, its budget and its JSON file."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from ...checks import one_of
+from ...display.progress import Progress, progress_bar
+from ...display.tables import Table
+from ...display.text import printable
+from ...lattice import Lattice
+from ...version import __version__
+from ..experiment.condensate import Condensate
+from ..experiment.parameters import Parameters
+from ..experiment.shots import Shots
+from ..scans.scan import Scan
+from .answers import Answer
+from .budget import budget_table, shifts
+from .estimates import Estimates
+from .knowledge import Prior
+from .least_squares import Problem
+from .noise import Signals
+from .report import bases
+from .tolerance import Tolerance, tolerance
+from .work import PRINT_WORK, fit_work
+
+SHARED_CONVENTIONS = {
+    "E_R": "hbar^2 K^2 / 8M with K = 2 pi / spacing",
+    "width, beta": "rms and mean momentum in hbar K",
+    "time_offset": "seconds added to each pulse and taken from each gap",
+    "background": "fraction of the atoms added to each order",
+    "depth_spread": "rms of a Gaussian distribution of depths, as a fraction of the depth",
+    "power_offset": "what the power column reads with no light; taken from each power",
+    "acceleration": "m/s^2 towards positive orders",
+    "leak": "fraction of the depth that stays on in the gaps",
+    "condensate": "as stated; scattering length in metres, trap in Hz, temperature in kelvin; null for an ideal gas",
+    "priors": "the stated value and one sigma of each uncertain parameter",
+    "errors": "one sigma, statistical, widened to the scatter; 0 for a known value; after the fit for an uncertain one",
+    "systematics": "what each uncertain parameter adds to the error of the first value, in quadrature",
+    "shifts": "how far modelling each effect moved the first value; empty if that was not worked out",
+    "lattice": "mass in kg, spacing in metres",
+}
+ESTIMATES = "values", "errors", "systematics", "upper_limit", "rivals"
+OUTPUTS = *ESTIMATES, "rms", "weighting", "chi_squared", "dof", "warnings", "notes"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Estimates):
+    """The base of `Fit` and `TuneOut`."""
+
+    FORMAT: ClassVar[str]
+    FORMAT_VERSION: ClassVar[int]  # a new one may only add entries, so that those of an older file take their defaults
+    CONVENTIONS: ClassVar[dict[str, str]]
+    INPUTS: ClassVar[tuple[str, ...]] = "free", "of_all_atoms", "depth_range", "priors"
+    SETTINGS: ClassVar[tuple[str, ...]]  # the columns that the model depends on
+
+    @property
+    def _answer(self) -> Answer:
+        raise NotImplementedError
+
+    def _shots(self, table: Any) -> Shots:
+        raise NotImplementedError
+
+    def table(self) -> Table:
+        raise NotImplementedError
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether there is an answer, and a condensate, a fall, a leak or anything uncertain to account for."""
+        return self.upper_limit is None and bool(self.priors or self._at != self._at.as_in_the_paper())
+
+    @property
+    def _at(self) -> Parameters:
+        return Parameters().updated(asdict(self.condensate) if self.condensate else {}).updated(self.values)
+
+    @cached_property
+    def _all(self) -> tuple[Shots, Signals]:
+        return self._shots(self.scan.table), Signals.from_scan(self.scan, self.of_all_atoms)
+
+    @cached_property
+    def _problem(self) -> Problem:
+        problem = Problem(*self._all, self.free, self.depth_range)
+        stated = self._at._replace(atoms=self.condensate.atoms) if self.condensate else self._at
+        return problem.only(problem.signals.usable).knowing(stated, self.priors).weighted_at(self._at)
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """The measured fractions, one row a shot, normalised as they were fitted."""
+        return pd.DataFrame(self._all[1].fractions(), columns=list(self.scan.signals))
+
+    @property
+    def observed_errors(self) -> pd.DataFrame:
+        """One sigma of `observed`, from the scan's errors or its counts. NaN if it has neither."""
+        shots, signals = self._all
+        errors = signals.counted_from(shots.fractions(self._at)).fraction_errors()
+        return pd.DataFrame(errors, columns=list(self.scan.signals))
+
+    def _predicted(self, settings: Any, depth: float | None = None) -> pd.DataFrame:
+        shots, signals = self._all
+        if settings is None:
+            model = signals.fractions(shots.fractions(self._at, depth))
+        else:
+            model = self._shots(self._completed(settings)).fractions(self._at, depth)
+            model = model if self.of_all_atoms else model / np.maximum(model.sum(axis=1, keepdims=True), 1e-300)
+        return pd.DataFrame(model, columns=list(self.scan.signals))
+
+    def _completed(self, settings: Any) -> dict[str, Any]:
+        table = self.scan.table
+        if not isinstance(settings, Mapping | pd.DataFrame):
+            raise ValueError(f"settings must be a DataFrame or a dict of columns; got {settings!r:.60}")
+        given = {
+            one_of("a column of settings", name, self.SETTINGS): settings[name]
+            for name in settings
+            if name in self.SETTINGS or name not in table
+        }
+        for name in self.SETTINGS:
+            if name in table and name not in given:
+                if table[name].nunique() > 1:
+                    raise ValueError(f"settings must give {name}, which varies in the scan; got only {list(given)}")
+                given[name] = table[name].iloc[0]
+        return given
+
+    def budget(self, progress: Progress | bool = True) -> pd.DataFrame:
+        """Return the table for a paper: one row an effect, then the statistics and the total.
+
+        `shift` is how far modelling the effect moved the answer, and `error` is what its uncertainty adds.
+        Shifts add up, and errors add in quadrature. `basis` says what was assumed. The refits are done on first use.
+        """
+        answer = self._answer
+        if self.upper_limit is not None:
+            raise ValueError(
+                f"a budget needs a {answer.noun}; this scan shows no signal, and gives only an upper limit"
+            )
+        if not self._shifts:
+            with progress_bar(progress) as bar:
+                self._shifts.update(shifts(self._problem, self._at, bar))
+        said = {name: printable(basis) for name, basis in bases(self).items()}
+        return budget_table(self._shifts, self.systematics, self.errors[self.free[0]], said, answer)
+
+    @cached_property
+    def _shifts(self) -> dict[str, float]:
+        return {}
+
+    def tolerance(self, *, effort: float = 1) -> Tolerance:
+        """Return the mean field mu / h (Hz), tilt (degrees) and width (hbar K) within which the answer keeps its error.
+
+        It is for a fit with no condensate. One is None if it was fitted, or needs more work than `effort` allows.
+        """
+        if self.condensate or self.upper_limit is not None:
+            raise ValueError(
+                f"a tolerance is for a {self._answer.noun} that was fitted with no condensate; use budget() with one"
+            )
+        return tolerance(self._problem, self._at, self.total_error, fit_work(self._problem.shots, effort, self._at))
+
+    @cached_property
+    def _printed_tolerance(self) -> Tolerance | None:
+        if self.condensate or self.upper_limit is not None:
+            return None
+        return tolerance(self._problem, self._at, self.total_error, PRINT_WORK)
+
+    def __str__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+    def to_json(self, path: str | Path | None = None) -> str:
+        """Return the result with its inputs and conventions, also written to `path` if given."""
+        table = self.scan.table.astype(object).where(self.scan.table.notna(), None)
+        scan = {"source": self.scan.source, "notes": self.scan.notes, "columns": table.to_dict("list")}
+        scan |= {"warnings": self.scan.warnings} if self.scan.warnings else {}
+        inputs = {"scan": scan, "lattice": asdict(self.lattice)} | {name: getattr(self, name) for name in self.INPUTS}
+        inputs["condensate"] = self.condensate and asdict(self.condensate)
+        record = {"format": self.FORMAT, "format_version": self.FORMAT_VERSION, "kdlib_version": __version__}
+        parts = {"conventions": self.CONVENTIONS, "result": self._outputs(), "inputs": inputs}
+        text = json.dumps(record | parts, indent=1, allow_nan=False) + "\n"
+        if path is not None:
+            Path(path).write_text(text, encoding="utf-8")
+        return text
+
+    def _outputs(self) -> dict[str, Any]:
+        if self.has_budget:
+            self.budget()
+        return {name: getattr(self, name) for name in OUTPUTS} | {"shifts": self._shifts}
+
+    @classmethod
+    def _from_json(cls, inputs: dict[str, Any], outputs: dict[str, Any]) -> Self:
+        scan, condensate, worked_out = inputs["scan"], inputs.get("condensate"), outputs.pop("shifts", {})
+        table = pd.DataFrame(scan["columns"], dtype=float).astype({"pulses": "int64"})
+        arguments: dict[str, Any] = {name: inputs[name] for name in cls.INPUTS if name != "priors"} | {
+            "scan": Scan(table, tuple(scan["notes"]), scan["source"], tuple(scan.get("warnings", ()))),
+            "lattice": Lattice(**inputs["lattice"]),
+            "free": tuple(inputs["free"]),
+            "depth_range": tuple(inputs["depth_range"]),
+            "condensate": condensate and Condensate(**condensate),
+            "priors": {name: Prior(*prior) for name, prior in inputs.get("priors", {}).items()},
+        }
+        result = cls(**arguments, **outputs)
+        result._shifts.update(worked_out)
+        return result

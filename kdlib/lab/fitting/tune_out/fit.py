@@ -1,0 +1,127 @@
+"""`fit_tune_out`: the wavelength at which a lattice vanishes, and its error, from one fit of all the shots."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ....display.progress import Progress
+from ....lattice import Lattice, check_lattice
+from ...experiment.condensate import Condensate
+from ...experiment.shots import Shots
+from ...scans.build import as_scan
+from ...scans.laser import OPTICAL_NM, WAVELENGTH
+from ...scans.scan import Scan
+from ..answers import a_tune_out
+from ..data_warnings import another_laser
+from ..knowledge import KNOWN_RANGES, OF_A_TUNE_OUT, free_names
+from ..noise import Signals
+from ..procedure import Request, carry_out
+from ..report import depth_unit
+from .result import TuneOut
+from .search import FOR_A_TUNE_OUT
+from .warnings import bend_note, one_sided, separate_wavelengths, too_coarse
+
+WIDEST_SCAN = 0.1  # of the wavelength; no polarisability is nearly straight for so far
+MOST_UNTUNED = 1 / 4  # of the shots, for their loss to be only a note
+
+
+def fit_tune_out(
+    scan: Any,
+    lattice: Lattice,
+    free: Sequence[str] = (),
+    *,
+    width: float | None = None,
+    beta: float | None = None,
+    time_offset: float | None = None,
+    background: float | None = None,
+    depth_spread: float | None = None,
+    power_offset: float | None = None,
+    condensate: Condensate | None = None,
+    acceleration: float = 0.0,
+    leak: float = 0.0,
+    uncertain: Mapping[str, float] | None = None,
+    of_all_atoms: bool = False,
+    depth_range: tuple[float, float] | None = None,
+    effort: float = 1,
+    progress: Progress | bool = True,
+) -> TuneOut:
+    """Fit the zero of a lattice's depth to shots at several wavelengths, with any mix of pulses and powers.
+
+    With x the distance of a shot's wavelength from the zero, its U0 / E_R is
+    power * hypot(slope * x * (1 + curvature * x), floor). The zero and the slope are always fitted.
+
+    scan: a `Scan`, a DataFrame or a dict of columns, with wavelength_nm, frequency_THz, or a detuning such as
+        detuning_GHz beside a reference_nm or reference_THz.
+    lattice: the atom and the geometry, at a nominal wavelength. Each shot has the spacing, the Talbot time and the E_R
+        of its own. A lattice that was given by its spacing is taken to have it in the middle of the scan.
+    free: "floor" and "curvature", which are otherwise zero, and whatever `fit_depth` can free, such as "width".
+    depth_range: where to search for the depth of the shot that is farthest from the zero, per unit of power.
+    The other arguments are those of `fit_depth`.
+
+    >>> from kdlib import simulate
+    >>> nanometres = [789.9, 789.96, 790.05, 790.1]
+    >>> shots = [simulate({"pulses": 8}, Lattice("Rb87", 1e-9 * nm), 5 * abs(nm - 790.02)) for nm in nanometres]
+    >>> p_0 = [shot.order(0)[0] for shot in shots]
+    >>> result = fit_tune_out({"wavelength_nm": nanometres, "pulses": 8, "p_0": p_0}, Lattice("Rb87", 790e-9))
+    >>> round(result.wavelength * 1e9, 6)
+    790.02
+    """
+    scan = as_scan(scan)
+    check_lattice(lattice)
+    free = free_names(free, OF_A_TUNE_OUT)
+    scan = _with_wavelengths(scan)
+    nanometres = scan.table[WAVELENGTH]
+    nominal = lattice.wavelength or (nanometres.min() + nanometres.max()) / 2e9
+    shots = Shots.tuned(scan.table, list(scan.signals.values()), lattice, nominal)
+    _check_enough_wavelengths(shots.take(Signals.from_scan(scan, of_all_atoms or len(scan.signals) == 1).usable), free)
+
+    held = dict(zip(KNOWN_RANGES, (width, beta, time_offset, background, depth_spread, power_offset), strict=True))
+    request = Request(
+        scan, lattice, free, held, condensate, acceleration, leak, uncertain, of_all_atoms, depth_range, effort
+    )
+    outcome = carry_out(request, shots, FOR_A_TUNE_OUT, a_tune_out(depth_unit(scan)), progress)
+    outcome.warnings.extend(another_laser(scan, lattice))
+    if not lattice.wavelength:
+        outcome.notes.append(
+            f"The lattice's spacing is taken to hold at {nominal * 1e9:.7g} nm, and to follow the light."
+        )
+    if outcome.uncertainty.has_signal:
+        outcome.warnings.extend(one_sided(outcome.uncertainty) + too_coarse(outcome.uncertainty))
+        outcome.notes.extend(bend_note(outcome.uncertainty))
+    return TuneOut(**outcome.fields(), nominal_wavelength=nominal)
+
+
+def _with_wavelengths(scan: Scan) -> Scan:
+    """Return the shots that have a wavelength. Refuse one that cannot be a laser's."""
+    if WAVELENGTH not in scan.table or scan.table[WAVELENGTH].isna().all():
+        needed = "scan must have a column of the laser's tuning that varies, such as wavelength_nm or frequency_THz"
+        raise ValueError(" ".join([f"{needed}; got {', '.join(scan.table)}.", *scan.warnings]))
+    nanometres = scan.table[WAVELENGTH]
+    middle, (low, high) = nanometres.median(), OPTICAL_NM
+    if not low <= middle <= high:
+        raise ValueError(f"the wavelengths must be from {low} to {high:,} nm; got {middle:.12g}. Check their unit")
+    if (stray := abs(nanometres / middle - 1) > WIDEST_SCAN / 2).any():
+        raise ValueError(
+            f"the wavelengths must lie within {WIDEST_SCAN / 2:.0%} of their median, {middle:.7g} nm; got "
+            f"{nanometres[stray].iloc[0]:.12g} in shot {stray.argmax() + 1}. If the meter failed, delete that shot"
+        )
+    if not (lacking := nanometres.isna()).any():
+        return scan
+    said = (f"Left out {lacking.sum()} of the {len(scan)} shots, which have no wavelength.",)
+    scan = replace(scan, table=scan.table[~lacking].reset_index(drop=True))
+    return (
+        replace(scan, warnings=scan.warnings + said)
+        if lacking.mean() > MOST_UNTUNED
+        else replace(scan, notes=scan.notes + said)
+    )
+
+
+def _check_enough_wavelengths(shots: Shots, free: tuple[str, ...]) -> None:
+    """Two depths fit a zero between them as well as one outside them, so one more is needed."""
+    fitted = [name for name in free if name in OF_A_TUNE_OUT]
+    found = separate_wavelengths(shots)
+    if found <= len(fitted):
+        raise ValueError(
+            f"scan must have the lattice on at {len(fitted) + 1} or more separate wavelengths "
+            f"to fit {', '.join(fitted)}; got {found}"
+        )

@@ -1,0 +1,139 @@
+"""The inputs for a real cloud, in a laboratory's units, folded away until they are wanted."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+import traitlets
+from scipy import constants
+
+from ...display.controls import choice, number, side_by_side, tick
+from ..experiment.condensate import Condensate
+
+BOHR = constants.value("Bohr radius")
+KINDS = "an ideal gas", "a condensate, trap on", "a condensate, released"
+# Each entry is one place in the form.
+FIELDS = [
+    {"bohr": "scattering length (a₀)", "spacing_error": "spacing ± (nm)"},
+    {"atoms": "atoms in the cloud", "atoms_error": "± (%)", "fit_atoms": "fit"},
+    {"axial": "trap along lattice (Hz)", "radial": "across it"},
+    {"thermal": "thermal atoms (%)", "thermal_error": "±", "fit_thermal": "fit"},
+    {"nanokelvin": "their temperature (nK)"},
+    {"tilt": "tilt from level (°)", "tilt_error": "±", "fit_tilt": "fit"},
+    {"leak": "light in the gaps (%)", "leak_error": "±"},
+]
+FREE = {"fit_atoms": "atoms", "fit_thermal": "thermal_fraction", "fit_tilt": "acceleration"}
+
+
+@dataclass(frozen=True)
+class CloudInputs:
+    """What the form holds. Its properties are in SI, as `Condensate`, `fit_depth` and `plan_scan` take them."""
+
+    kind: str = KINDS[0]
+    bohr: float = 100.4
+    atoms: float = 100_000
+    atoms_error: float = 20
+    axial: float = 40
+    radial: float = 60
+    thermal: float = 0
+    thermal_error: float = 0
+    nanokelvin: float = 50
+    spacing_error: float = 0
+    tilt: float = 0
+    tilt_error: float = 0
+    leak: float = 0
+    leak_error: float = 0
+    fit_atoms: bool = False
+    fit_thermal: bool = False
+    fit_tilt: bool = False
+
+    @classmethod
+    def stating(
+        cls,
+        condensate: Condensate | None = None,
+        acceleration: float = 0,
+        leak: float = 0,
+        uncertain: Mapping[str, float] | None = None,
+        **rest: Any,
+    ) -> "CloudInputs":
+        """Return the form for these arguments of `fit_depth`."""
+        errors = defaultdict(float, uncertain or {})
+        if others := set(errors) - {"acceleration", "leak", "spacing", "atoms", "thermal_fraction"}:
+            raise ValueError(f"The form has no field for the error of {', '.join(sorted(others))}. Use fit_depth.")
+        sines = (abs(acceleration) - np.array([0, errors["acceleration"]])) / constants.g
+        tilt, less = np.degrees(np.arcsin(np.clip(sines, -1, 1)))
+        fields = {"tilt": math.copysign(tilt, acceleration), "tilt_error": tilt - less}
+        fields |= {"leak": 100 * leak, "leak_error": 100 * errors["leak"], "spacing_error": 1e9 * errors["spacing"]}
+        if condensate:
+            fields |= {"bohr": condensate.scattering_length / BOHR, "atoms": condensate.atoms}
+            fields |= {"axial": condensate.axial, "radial": condensate.radial}
+            fields |= {"thermal": 100 * condensate.thermal_fraction, "nanokelvin": 1e9 * condensate.temperature}
+            fields |= {"atoms_error": 100 * errors["atoms"] / condensate.atoms}
+            fields |= {"thermal_error": 100 * errors["thermal_fraction"]}
+        rounded: dict[str, Any] = {name: float(f"{value:.9g}") for name, value in fields.items()}
+        return cls(KINDS[1 + condensate.released] if condensate else KINDS[0], **rounded)
+
+    @property
+    def condensate(self) -> dict[str, Any]:
+        """The arguments of a `Condensate`, or none for an ideal gas."""
+        if self.kind == KINDS[0]:
+            return {}
+        trap = {"axial": self.axial, "radial": self.radial, "released": self.kind == KINDS[2]}
+        warm = {"thermal_fraction": self.thermal / 100, "temperature": self.nanokelvin * 1e-9}
+        return {"atoms": self.atoms, "scattering_length": self.bohr * BOHR} | trap | warm
+
+    @property
+    def free(self) -> list[str]:
+        return [name for box, name in FREE.items() if getattr(self, box)]
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """`acceleration`, `leak` and `uncertain`."""
+        tilt, step = math.radians(self.tilt), math.radians(self.tilt_error)
+        # Near the vertical the slope of a sine vanishes, so take the larger of the two changes.
+        fall_error = constants.g * max(abs(math.sin(tilt + side * step) - math.sin(tilt)) for side in (1, -1))
+        errors = {"acceleration": fall_error, "leak": self.leak_error / 100, "spacing": self.spacing_error * 1e-9}
+        if self.condensate:
+            errors |= {"atoms": self.atoms * self.atoms_error / 100, "thermal_fraction": self.thermal_error / 100}
+        uncertain = {name: error for name, error in errors.items() if error and name not in self.free}
+        return {"acceleration": constants.g * math.sin(tilt), "leak": self.leak / 100, "uncertain": uncertain}
+
+
+class CloudForm(widgets.Accordion):
+    """One control, whose `value` is a `CloudInputs`. `fitting` adds the boxes that free a parameter."""
+
+    value = traitlets.Any()
+
+    def __init__(self, fitting: bool = False) -> None:
+        start = CloudInputs()
+        self.fields = {"kind": choice("the cloud is", start.kind, KINDS)}
+        places = [self.fields["kind"]]
+        for labels in FIELDS:
+            together = {name: number(label, getattr(start, name)) for name, label in labels.items() if name not in FREE}
+            together |= {name: tick(label) for name, label in labels.items() if name in FREE and fitting}
+            self.fields |= together
+            places.append(side_by_side(*together.values()))
+        self._showing = False
+        super().__init__([widgets.GridBox(places).add_class("kd-grid")], value=start)
+        self.add_class("kd-wide")
+        for field in self.fields.values():
+            field.observe(self._edited, "value")
+
+    @traitlets.observe("value")
+    def _show(self, change: Any) -> None:
+        self._showing = True  # or each field would start a fit of its own
+        try:
+            for name, field in self.fields.items():
+                field.value = asdict(change.new)[name]
+        finally:
+            self._showing = False
+        tilted = f", tilted by {change.new.tilt:g}°" if change.new.tilt else ""
+        self.titles = (f"Condensate, tilt and their uncertainties (now {change.new.kind}{tilted})",)
+
+    def _edited(self, change: Any) -> None:
+        if not self._showing:
+            self.value = CloudInputs(**{name: field.value for name, field in self.fields.items()})

@@ -1,0 +1,91 @@
+"""What the forms for a laboratory's data share: the atom and the lattice, reading a table, and showing a result."""
+
+from collections.abc import Callable, Iterable
+from html import escape
+from typing import Any
+
+import ipywidgets as widgets
+import pandas as pd
+
+from ...display.controls import atom_or_mass, choice, number, text, tick
+from ...display.tables import Table
+from ..fitting.shared_result import Result
+from .column_menus import ColumnMenus
+from .form import Job
+
+GEOMETRIES = {"wavelength, with opposed beams": "wavelength", "spacing of the sites": "spacing"}
+EFFORTS = {"usual": 1, "10 times": 10, "100 times": 100, "1000 times": 1000}
+Controls = dict[str, widgets.Widget]
+
+
+def atom_box() -> widgets.Widget:
+    return text("atom", "Rb87", "an isotope, or a mass such as 127 u")
+
+
+def geometry_controls() -> Controls:
+    geometry, length = choice("lattice given by its", "wavelength", GEOMETRIES), number("", 1064)
+    widgets.dlink((geometry, "value"), (length, "description"), "{} (nm)".format)
+    return {"geometry": geometry, "length": length}
+
+
+def lattice_arguments(job: Job, atom: str, geometry: str, length: float) -> dict[str, Any]:
+    """A part of a `Form`, which gives the arguments of a `Lattice`."""
+    if not 10 <= length <= 1e6:
+        raise ValueError(f"The {geometry} must be in nm, such as 1064; got {length:g}.")
+    return atom_or_mass(atom) | {geometry: length / 1e9}
+
+
+def table_controls(file: widgets.Widget, tuned: bool = False) -> tuple[ColumnMenus, Controls]:
+    """Return the menus of the columns, and the other options for reading a table.
+
+    Parameters
+    ----------
+    file : FilePicker
+        Whose table they show.
+    tuned : bool
+        Add the boxes for the laser's wavelength.
+    """
+    sheet = text("sheet", "", "only if a workbook has several")
+    decimal = choice("decimal mark", "", {"automatic": "", "point": ".", "comma": ","})
+    menus = ColumnMenus(file, tuned=tuned, sheet=sheet, decimal=decimal)
+    options = {"settings": menus.settings, "sheet": sheet, "decimal": decimal}
+    return menus, options | {"of_all_atoms": tick("fractions are of all atoms")}
+
+
+def reading_controls(start_reading: object, file: widgets.Widget, tuned: bool = False) -> tuple[ColumnMenus, Controls]:
+    """`table_controls` as the notebooks of 0.2.0 call it, with kdlib's own reader in front."""
+    return table_controls(file, tuned)
+
+
+def search_controls() -> Controls:
+    depths = {"shallowest": number("shallowest (E_R)", 0), "deepest": number("deepest (E_R; 0 is auto)", 0)}
+    return depths | {"effort": choice("effort", 1, EFFORTS)}
+
+
+def search_arguments(shallowest: float, deepest: float, effort: float) -> dict[str, Any]:
+    if (shallowest or deepest) and not 0 <= shallowest < deepest:
+        raise ValueError("“deepest” must be above “shallowest”, or both must be 0.")
+    return ({"depth_range": (shallowest, deepest)} if deepest else {}) | ({"effort": effort} if effort != 1 else {})
+
+
+def budget(job: Job, fit: Result) -> pd.DataFrame | None:
+    """A part of a `Form`."""
+    return fit.budget(job.progress) if fit.has_budget else None
+
+
+def details(job: Job, fit: Result, budget: pd.DataFrame | None) -> str:
+    """A part of a `Form`: the whole result, and its budget if it has one."""
+    if budget is None:
+        return fit._repr_html_()
+    rows = [(name, f"{row['shift']:.3g}", f"{row.error:.2g}", row.basis) for name, row in budget.iterrows()]
+    table = Table([f"budget in {budget.columns.name}", *budget.columns], rows)
+    return f"{fit._repr_html_()}<br>{table._repr_html_()}"
+
+
+def result_files(fit: Result, budget: pd.DataFrame | None, python: str) -> dict[str, Callable[[], str]]:
+    files = {"result.json": fit.to_json, "repeat_fit.py": lambda: python}
+    return files if budget is None else files | {"budget.csv": budget.to_csv}
+
+
+def warning_boxes(warnings: Iterable[str]) -> str:
+    return "".join(f'<div class="kd-warning"><b>Warning.</b> {escape(words)}</div>' for words in warnings)

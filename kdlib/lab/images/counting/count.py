@@ -1,0 +1,154 @@
+"""`count_orders`: from the pictures of a scan to the fraction in each order."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ....checks import Floats, flag
+from ....display.progress import Progress, progress_bar
+from ...scans.meanings.doubts import FULL
+from ..reading.series import Series, read_images
+from ..reading.shelf import Shelf
+from .boxes import Boxes, Sums
+from .errors import MOST_CUT_OFF, common_share, errors_of
+from .grid import Grid
+from .order_zero import find_order_zero
+from .pixels import without_spikes
+from .placing import box_size, checked_place
+from .result import Counted
+from .row import NOT_FOUND, find_row
+from .survey import SIGNIFICANT, take_survey
+from .tabulate import scan_of_fractions, table_of_sums
+from .warnings import Evidence, counting_warnings
+
+SURVEYED = 20  # shots, spread from the least exposed to the most
+PROBES = 20  # from which those of each shot are rebuilt
+EMPTY_BOXES = "No shot has atoms in the boxes. Check centre= and step=, which are (row, column) in pixels."
+FEW_ATOMS, NO_ATOMS = 1 / 3, 0.02  # of the usual total; a few count as none if noise could make them
+
+
+def count_orders(
+    images: Any,
+    settings: Any = None,
+    *,
+    centre: Any = None,
+    step: Any = None,
+    box: Any = None,
+    follow: bool = True,
+    remove_fringes: bool = True,
+    progress: Progress | bool = True,
+) -> Counted:
+    """Find the diffraction orders in a series of pictures, and sum each, with an error. `.scan` is for `fit_depth`.
+
+    images: optical densities or any map of atoms, as (shots, rows, columns) or a list; a `Series`; or whatever
+        `read_images` takes, such as a folder.
+    settings: what was scanned, such as {"pulse_us": [2, 4, 6]}. See `read_images`.
+    centre, step: the (row, column) of order 0, and from one order to the next, in pixels. Each is found if not given.
+        A picture cannot show which side is positive: it is that of rising rows or columns, unless `step` says.
+    box: the length and the height of a box in pixels, along and across the row of orders. The default holds a cloud.
+    follow: move the boxes with the cloud from shot to shot, by up to half a step.
+    remove_fringes: rebuild each probe frame from those of the series, if the frames are there.
+    progress: as for `fit_depth`.
+
+    >>> rows, columns = np.indices((60, 160))
+    >>> clouds = [np.exp(-((rows - 30) ** 2 + (columns - 80 - 40 * k) ** 2) / 32) for k in (-1, 0, 1)]
+    >>> pictures = np.tensordot([[0.05, 0.9, 0.05], [0.3, 0.4, 0.3]], clouds, 1)
+    >>> counted = count_orders(pictures, {"pulse_us": [5, 15]})
+    >>> round(counted.spacing), counted.scan.table["p_0"].round(3).tolist()
+    (40, [0.9, 0.4])
+    """
+    follow, remove_fringes = flag("follow", follow), flag("remove_fringes", remove_fringes)
+    series = images if isinstance(images, Series) else read_images(images, progress=progress)
+    if settings is not None or series.settings is None:
+        series = series.with_settings(settings)
+    shape, exposure = series.shape[1:], _exposure(series.settings)
+    centre, step = checked_place(centre, step, shape)
+    spread = np.linspace(0, len(series) - 1, SURVEYED).round().astype(int)
+    surveyed = np.unique(np.argsort(exposure, kind="stable")[spread]).tolist()
+
+    with Shelf() as shelf, progress_bar(progress) as report:
+
+        def look(shot: int, window: Any) -> np.ndarray:
+            report(0.2 * surveyed.index(shot) / len(surveyed), "finding the orders")
+            return without_spikes(series.picture(shot, shelf, window).density)
+
+        survey = take_survey(look, surveyed, shape)
+        row = find_row(survey, shape, centre, step)
+        grid = Grid(row, box_size(box, row, survey.noise, shape), shape)
+        references = range(min(len(series), PROBES) if remove_fringes and series.has_probes else 0)
+        boxes = Boxes(grid, follow, (series.picture(shot, shelf, grid.window).light for shot in references))
+        sums = Sums(*map(np.array, zip(*_each_shot(series, shelf, boxes, report), strict=True)))
+
+    errors, whole = errors_of(sums), sums.cut_off < MOST_CUT_OFF
+    has_atoms = _has_atoms(sums.amount * whole, errors * whole)
+    amounts = np.where(whole, sums.amount, np.nan)
+    zero = find_order_zero(amounts[has_atoms], exposure[has_atoms], None if centre is None else -row.orders[0])
+    orders = np.arange(len(row.orders)) - zero.place
+    visible = _visible(amounts[has_atoms], errors[has_atoms])
+    kept = _kept(orders, visible, whole[has_atoms].any(axis=0), located=centre is not None and step is not None)
+    has_atoms &= _has_fractions(amounts[:, kept], has_atoms)
+    warnings = counting_warnings(Evidence(series, grid, survey.clouds, sums, errors, orders, whole, visible, has_atoms))
+    if zero.doubt:
+        warnings.insert(0, f"Order 0 is in doubt: {zero.doubt}. Look at the boxes, and if they are wrong pass centre=.")
+    amounts[~has_atoms] = np.nan
+    table = table_of_sums(
+        series, grid, sums.shift * has_atoms[:, None], orders[kept], amounts[:, kept], errors[:, kept]
+    )
+    return Counted(
+        scan=scan_of_fractions(
+            series, table, bool(references), common_share(sums, errors, np.isfinite(amounts) & kept), warnings
+        ),
+        table=table,
+        centre=_pair(row.centre + row.orders[zero.place] * row.step),
+        step=_pair(row.step),
+        box=_pair(grid.cell * grid.box[::-1]),
+        orders=tuple(orders[kept].tolist()),
+        series=series,
+    )
+
+
+def _each_shot(series: Series, shelf: Shelf, boxes: Boxes, report: Progress) -> Iterator[Sums]:
+    for shot in range(len(series)):
+        report(0.2 + 0.8 * shot / len(series), "counting")
+        yield boxes.count(series.picture(shot, shelf, boxes.grid.window))
+
+
+def _exposure(settings: Any) -> Floats:
+    """Return what orders the shots from the least light to the most."""
+    return settings.filter(["pulses", "pulse_us", "power"]).prod(axis=1).to_numpy(float)
+
+
+def _has_atoms(amounts: Floats, errors: Floats) -> np.ndarray:
+    totals = amounts.sum(axis=1)
+    seen = totals > SIGNIFICANT * np.linalg.norm(errors, axis=1)
+    seen |= (amounts > SIGNIFICANT * errors).any(axis=1) & (totals > 0)
+    if not seen.any():
+        raise ValueError(EMPTY_BOXES)
+    return totals > np.where(seen, NO_ATOMS, FEW_ATOMS) * np.median(totals[seen])
+
+
+def _has_fractions(amounts: Floats, among: np.ndarray) -> np.ndarray:
+    """Where sums of both signs nearly cancel, their ratios to the total mean nothing."""
+    usable = among & (FULL * np.nansum(amounts, axis=1) > np.nan_to_num(amounts).max(axis=1))
+    if not usable.any():
+        raise ValueError(EMPTY_BOXES)
+    return usable
+
+
+def _visible(amounts: Floats, errors: Floats) -> np.ndarray:
+    """Return which boxes hold atoms, in one shot or over all of them."""
+    sigmas = np.nan_to_num(amounts / errors)
+    return (sigmas.max(axis=0) > SIGNIFICANT) | (sigmas.sum(axis=0) > SIGNIFICANT * np.sqrt(len(sigmas)))
+
+
+def _kept(orders: np.ndarray, visible: np.ndarray, in_picture: np.ndarray, located: bool) -> np.ndarray:
+    """Keep both signs of every order up to the highest that is visible. An empty one still says something."""
+    kept = in_picture & (np.abs(orders) <= max(np.abs(orders[visible]).max(initial=0), 1))
+    if kept.sum() < 2 or (visible.sum() < 2 and not located):
+        raise ValueError(f"Only one order can be seen whole in these pictures. {NOT_FOUND}")
+    return kept
+
+
+def _pair(values: Floats) -> tuple[float, float]:
+    return float(values[0]), float(values[1])

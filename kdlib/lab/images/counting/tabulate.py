@@ -1,0 +1,39 @@
+"""The sums as a table of every shot, and as a `Scan`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....checks import Floats
+from ....display.text import printable
+from ...scans.headers import order_label
+from ...scans.scan import COMMON_NOTE, Scan
+from ..reading.series import Series
+from .grid import Grid
+
+
+def table_of_sums(
+    series: Series, grid: Grid, shifts: Floats, orders: np.ndarray, amounts: Floats, errors: Floats
+) -> Any:
+    moved = grid.in_picture(shifts) - grid.row.centre
+    columns = {"moved_rows": moved[:, 0], "moved_columns": moved[:, 1]}
+    for prefix, values in (("sum", amounts), ("err", np.where(np.isnan(amounts), np.nan, errors))):
+        columns |= {f"{prefix}_{order_label(k)}": grid.factor**2 * values[:, i] for i, k in enumerate(orders)}
+    return series.table.assign(**columns)
+
+
+def scan_of_fractions(
+    series: Series, table: pd.DataFrame, without_fringes: bool, common: float, warnings: list[str]
+) -> Scan:
+    """Fractions, and not counts: a sum of densities is no number of atoms, and must not get their statistics."""
+    sums, errors = table.filter(regex="^sum_"), table.filter(regex="^err_")
+    totals = sums.sum(axis=1)
+    named = sums.rename(columns=lambda name: name.replace("sum", "p"))
+    measured = pd.concat([named, errors], axis=1).div(totals, axis=0)
+    shots = pd.concat([series.settings, measured.reset_index(drop=True)], axis=1)[totals.to_numpy() > 0]
+    how = "Summed one box an order in each picture, less the background" + " and the fringes" * without_fringes
+    notes = [f"{how}. Each error is that of a sum, measured in the picture, over its shot's total.", *series.notes]
+    notes += [COMMON_NOTE.format(f"{100 * common:.2f}")] * (common > 0)
+    said = tuple(map(printable, [*series.warnings, *warnings]))
+    return Scan(shots.reset_index(drop=True), tuple(notes), series.source, said)

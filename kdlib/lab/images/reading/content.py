@@ -1,0 +1,54 @@
+"""What one file holds, whatever its format: stacks of frames that are read on demand, and numbers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...scans.limits import MAX_SHOTS
+from ..limits import MAX_FRAMES, SHORTEST_SIDE, TOO_MANY_FRAMES, RefusalError, check_pixels
+
+Index = tuple[int, ...]
+
+
+class Stack(NamedTuple):
+    """Frames of one size. `shape` ends with their rows and columns, and `frame` takes an index into the rest."""
+
+    shape: Index
+    frame: Callable[[Index], Any]
+
+
+@dataclass
+class Content:
+    stacks: dict[str, Stack] = field(default_factory=dict)  # by their paths within the file
+    numbers: dict[str, np.ndarray] = field(default_factory=dict)  # globals, likewise: one value, or one a shot
+
+    def add(self, name: str, shape: Index, dtype: Any, read: Callable[[Any], Any], matlab_order: bool = False) -> None:
+        """Take an array that `read` indexes, if it is a picture, a stack of them, or a list of numbers."""
+        if np.dtype(dtype).kind not in "biuf":
+            return
+        if sum(length > 1 for length in shape) < 2:
+            if 0 < math.prod(shape) <= MAX_SHOTS:
+                self.numbers[name] = np.ravel(read(())).astype(float)
+            return
+        # The shots come first, unless the last axis is too short for a picture, or MATLAB has put them there.
+        if len(shape) > 2 and (shape[-1] < SHORTEST_SIDE or (matlab_order and shape[-1] < shape[0])):
+            stack = Stack((*shape[:1:-1], *shape[:2]), lambda index: read((slice(None), slice(None), *index[::-1])))
+        else:
+            stack = Stack(shape, read)
+        if min(stack.shape[-2:]) >= SHORTEST_SIDE:
+            check_pixels(*stack.shape[-2:])
+            if math.prod(stack.shape[:-2]) > MAX_FRAMES:
+                raise RefusalError(TOO_MANY_FRAMES)
+            self.stacks[name] = stack
+
+
+def library(module: str, kind: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise RefusalError(f"It is {kind}, which needs {package}. Install it with: pip install {package}") from None

@@ -1,0 +1,217 @@
+"""What was scanned: given as values, or found in a table, in the shots' globals or in the names of the files."""
+
+import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from itertools import product
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....checks import Floats, real
+from ...scans.build import as_scan
+from ...scans.cells import listing
+from ...scans.headers import SETTINGS, TIME_UNITS, laser_meaning, meaning, split_unit
+from ...scans.laser import LASER_UNITS, WAVELENGTH
+from ...scans.limits import MAX_SHOTS
+from ...scans.log import Log
+from ...scans.meanings.question import QuestionError
+from .frames import Shot, main_frame
+from .names import by_number, likely_pattern, numbers_at, settings_in
+from .shelf import Frame
+from .sources import Source
+from .table import by_shot
+
+Columns = dict[str, Floats]  # by header, with one value a shot
+OF_THE_LATTICE = r"(?i)puls|gap|wave_?(l|m)|kick|lattice|depth|power|intens|discard|skip|bad|keep"
+TYPED_NUMBERS = re.compile(r"\s*[-+.\d][-+.\de,:\s]*")
+SHORTEST_LIKELY_US = 0.01
+
+
+def shot_settings(given: Mapping[str, Any], shots: Sequence[Shot], table: Columns, stored: Columns, log: Log) -> Any:
+    """Return a DataFrame with the columns of a scan. `table` and `stored` hold numbers by name, such as globals."""
+    names = [main_frame(shot).name for shot in shots]
+    chosen = {key: _values(key, value, names, stored | table, log) for key, value in given.items()}
+    used = {value for value in given.values() if isinstance(value, str)}
+    in_names = {name: np.array(values) for name, values in settings_in(names).items()}
+    # Of a hundred globals, one that only sounds like a setting must at least vary.
+    likely = {key: values for key, values in stored.items() if _varies(values) or re.search("(?i)puls|kick|gap", key)}
+    for place, columns in (("the table's", table), ("the global", likely), ("the names, as", in_names)):
+        for key, values in columns.items():
+            if _setting(key) and _setting(key) not in map(_setting, chosen) and not {key, _bare(key)} & used:
+                chosen[key] = values
+                log.notes.append(f"Took {_setting(key)} from {place} {key!r}.")
+    if not any(laser_meaning(key) for key in given if not key.startswith("ref")):
+        chosen |= _laser_columns(stored | table) or _laser_columns(in_names)
+    unused = [key for key, values in (stored | table).items() if _varies(values) and key not in chosen]
+    unused = [key for key in unused if not {key, _bare(key)} & used]
+    if not chosen:
+        raise ValueError(_what_to_pass(names, unused))
+    settings = _converted(chosen, log)
+    log.warnings += _doubts(settings, in_names, unused)
+    listed = [chosen[key] for key, value in given.items() if is_listed(value) and _varies(chosen[key])]
+    files = [main_frame(shot).source.name for shot in shots]
+    if any((np.diff(values) >= 0).all() for values in listed) and files != sorted(files, key=by_number):
+        log.warnings.append(
+            f"The settings rise, but the files are not in the order of their numbers: {listing(files, 4)}. "
+            "They were paired as listed."
+        )
+    return settings
+
+
+def split_given(settings: Any, shots: Sequence[Shot], log: Log) -> tuple[dict[str, Any], Columns]:
+    """Sort the argument `settings` into what it gives for each setting, and a table of other columns."""
+    if isinstance(settings, pd.DataFrame):
+        frame = settings.reset_index() if any(settings.index.names) else settings
+        return {}, by_shot({str(key): frame[key].tolist() for key in frame}, shots, "The table of settings", log)
+    if settings is not None and not isinstance(settings, Mapping):
+        raise ValueError(f"settings must be a dict such as {{'pulse_us': [2, 4, 6]}}, or a table; got {settings!r:.60}")
+    for key in settings or {}:
+        if not (_setting(str(key)) or laser_meaning(str(key))):
+            raise ValueError(
+                "A setting must be pulses, pulse_us, gap_us (or in _ns, _ms or _s) or power, or the laser's "
+                f"wavelength_nm, frequency_THz, detuning_GHz or reference_nm; got {key!r}."
+            )
+    return dict(settings or {}), {}
+
+
+def is_listed(value: Any) -> bool:
+    """Whether a setting is given shot by shot."""
+    if isinstance(value, str):
+        return bool(TYPED_NUMBERS.fullmatch(value) and re.search(r"[,:\s]", value.strip()))
+    return np.iterable(value)
+
+
+def stored_by_shot(shots: Sequence[Shot], numbers: Mapping[Source, Mapping[str, np.ndarray]]) -> Columns:
+    """Return the globals that every shot has. A file of several shots has one value for all, or one for each."""
+    by_source: dict[Source, list[Frame]] = {}
+    for frame in map(main_frame, shots):
+        by_source.setdefault(frame.source, []).append(frame)
+    columns: dict[str, list[float]] = {}
+    for source, frames in by_source.items():
+        by_name: dict[str, dict[str, np.ndarray]] = {}
+        for path, values in numbers[source].items():
+            group, _, name = path.rpartition("/")
+            by_name.setdefault(name, {})[group] = values
+        for (name, groups), (place, frame) in product(by_name.items(), enumerate(frames)):
+            # Where several groups have the name, a shot takes that of the nearest one around its picture.
+            around = [*map(str, PurePosixPath(frame.stack, "_").parents), ""] if len(groups) > 1 else groups
+            found = next((groups[group] for group in around if group in groups), np.empty(0))
+            if found.size in (1, len(frames)):
+                columns.setdefault(name, []).append(found[place % found.size])
+    return {key: np.array(values) for key, values in columns.items() if len(values) == len(shots)}
+
+
+def _setting(header: str) -> str:
+    known = meaning(header)
+    return known.name if known and known.name in SETTINGS else ""
+
+
+def _laser_columns(columns: Columns) -> Columns:
+    """Return all that may give the laser's tuning, if any varies. They are then sorted out as in any table."""
+    found = {key: values for key, values in columns.items() if laser_meaning(key)}
+    return found if any(map(_varies, found.values())) else {}
+
+
+def _bare(key: str) -> str:
+    """A name without the unit that its file gives."""
+    return key.partition(" (")[0]
+
+
+def _varies(values: Floats) -> bool:
+    return len(np.unique(values)) > 1
+
+
+def _values(key: str, given: Any, names: Sequence[str], named: Columns, log: Log) -> Floats:
+    if isinstance(given, str) and TYPED_NUMBERS.fullmatch(given):
+        given = _typed_numbers(key, given)
+    if isinstance(given, str) and "{}" in given:
+        log.notes.append(f"Took {key} from the names, at {given!r}.")
+        return np.array(numbers_at(given, names))
+    if isinstance(given, str):
+        header = next((header for header in named if given in (header, _bare(header))), None)
+        if header is None:
+            raise ValueError(f"Not every shot has a global or a column {given!r}. " + _choices(names, list(named)))
+        stated, wanted = split_unit(header)[1], split_unit(key)[1]
+        if (found := laser_meaning(header)) and (asked := laser_meaning(key)) and header != found.name:
+            stated, wanted = found.unit, asked.unit
+        if stated in (*TIME_UNITS, *LASER_UNITS) and stated != wanted:
+            raise ValueError(f"{header!r} is in {stated}, so it cannot be {key}. Name the setting with that unit.")
+        log.notes.append(f"Took {key} from {header!r}.")
+        return named[header]
+    values = real(
+        f"the setting {key}", list(given) if isinstance(given, range) else given, -np.inf if laser_meaning(key) else 0
+    )
+    if values.ndim and values.shape != (len(names),):
+        frames = " If each shot is several of them in turn, pass frames=." * (
+            len(names) / max(values.size, 1) in (2, 3)
+        )
+        frames += " A stack must have its shots first." * names[0].endswith("[0]")
+        raise ValueError(f"There are {len(names)} images, but {values.size} values of {key}.{frames}")
+    return np.broadcast_to(values, len(names))
+
+
+def _typed_numbers(key: str, text: str) -> float | list[float]:
+    """
+    >>> _typed_numbers("pulses", "0, 2:8:3, 20:21")
+    [0.0, 2.0, 5.0, 8.0, 20.0, 21.0]
+    """
+    numbers: list[float] = []
+    for piece in re.sub(r"\s*:\s*", ":", text).replace(",", " ").split():
+        try:
+            first, *rest = map(Decimal, piece.split(":"))
+            last, step = [*rest, Decimal(1)] if len(rest) == 1 else rest or [first, Decimal(1)]
+            steps = (last - first) / step
+            if steps % 1 or not 0 <= steps <= MAX_SHOTS:
+                raise ValueError
+        except (ValueError, ArithmeticError):
+            raise ValueError(f"{key} takes numbers, or first:last:step in whole steps; got {piece!r}") from None
+        numbers += [float(first + step * count) for count in range(int(steps) + 1)]
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _converted(chosen: Columns, log: Log) -> pd.DataFrame:
+    """Check the settings and their units as those of any scan are, beside a signal that only holds their place."""
+    for key, values in chosen.items():
+        if _setting(key) and not np.isfinite(values).all():
+            raise ValueError(f"{key!r} has no number for shot {np.isfinite(values).argmin() + 1}.")
+    try:
+        scan = as_scan({**chosen, "p_0": 0.5})
+    except QuestionError as error:
+        raise ValueError(f"{' '.join(error.reasons)} To say what was scanned, pass settings=.") from None
+    log.warnings += [warning.partition(" To settle it")[0] for warning in scan.warnings]
+    log.notes += [note for note in scan.notes if note.startswith(("Converted", "Added", "The "))]
+    return scan.table.drop(columns="p_0")
+
+
+def _doubts(settings: pd.DataFrame, in_names: Columns, unused: list[str]) -> list[str]:
+    said = [
+        f"The names of the files seem to give other values of {name} than those used. Check which went with which."
+        for name, values in in_names.items()
+        if name not in ("power", WAVELENGTH) and not np.allclose(settings[name], values, rtol=0.05)
+    ]
+    if "pulse_us" in settings and 0 < settings["pulse_us"].max() < SHORTEST_LIKELY_US:
+        said.append(f"The longest pulse is {settings['pulse_us'].max():g} µs. If that is in seconds, call it pulse_s.")
+    if "gap_us" in settings and settings["pulses"].max() < 2:
+        said.append("There is a gap between pulses, but nothing says how many. Each shot was taken to have one.")
+    if len(settings) > 1 and len(settings.drop_duplicates()) == 1:
+        said.append("Every shot has the same settings. To say what was scanned, pass settings=.")
+    if suspects := [repr(key) for key in unused if re.search(OF_THE_LATTICE, key)]:
+        said.append(f"These change from shot to shot, and were not used: {listing(suspects)}.")
+    return said
+
+
+def _what_to_pass(names: Sequence[str], varying: list[str]) -> str:
+    return (
+        f"Nothing says what was scanned in these {len(names)} shots. To say it, pass settings=, with pulse_us, pulses "
+        f"or power. Each takes one value a shot. {_choices(names, varying)}"
+    )
+
+
+def _choices(names: Sequence[str], headers: list[str]) -> str:
+    pattern = likely_pattern(names)
+    choices = [f"the name of a global or a column ({listing(headers, 12)})"] * bool(headers)
+    choices += [f"the place of its number in the names, such as {pattern!r}"] * bool(pattern)
+    return f"A setting may be {', or '.join(choices)}." if choices else ""

@@ -1,0 +1,138 @@
+"""A table of settings beside the pictures. Its rows go with the shots by the files that they name, or else in order."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from ....checks import Floats
+from ...scans.cells import as_cell, decimal_mark, is_number, listing, value_of
+from ...scans.formats.decode import decode
+from ...scans.formats.rows import Page
+from ...scans.headers import SETTINGS, is_unit, laser_meaning, meaning, split_unit
+from ...scans.limits import MAX_BYTES, TOO_MANY_BYTES
+from ...scans.log import Log, blaming
+from ...scans.shape.stacking import stack
+from .frames import Shot, main_frame
+from .sources import KINDS, Source, Streams
+
+SHOT_NUMBER = r"(shot|run|image|img|file|frame|picture|sequence|seq)? ?(id|number|num|no|nr|index)?(?<=\w)"
+MOST_TABLES = 20  # that are tried; more are one a shot, and not a table of them all
+
+
+def read_settings(source: Source, shots: Sequence[Shot], log: Log) -> dict[str, Floats]:
+    columns = by_shot(_read_table(source), shots, f"The table {source.name}", log)
+    log.notes.append(f"Read the table {source.name}.")
+    return columns
+
+
+def settings_beside(
+    files: Sequence[Source], shots: Sequence[Shot], given: Mapping[str, Any], optional: bool, log: Log
+) -> dict[str, Floats]:
+    """Of the files beside the pictures, read the one with a column of settings, or else the one with a row a shot."""
+    asked = {value for value in given.values() if isinstance(value, str)}
+    with_settings, of_that_length = [], []
+    for file in files[:MOST_TABLES]:
+        with suppress(ValueError):  # it may be any text
+            table = _read_table(file)
+            kinds = {known.kind for known in map(meaning, table) if known}
+            if kinds.isdisjoint(["p", "n"]):  # and so no scan that was saved earlier
+                with_settings += [file] * bool(
+                    asked & set(table) or kinds & set(SETTINGS) or any(map(laser_meaning, table))
+                )
+                of_that_length += [file] * any(len(column) == len(shots) for column in table.values())
+    try:
+        if len(with_settings) > 1:
+            names = listing([file.name for file in with_settings])
+            raise ValueError(f"Each of {names} may hold the settings. To choose one, pass settings=.")
+        return next((read_settings(file, shots, log) for file in with_settings or of_that_length), {})
+    except ValueError as error:
+        if with_settings and not optional:
+            raise
+        log.notes.append(f"Used no table. {error}")
+        return {}
+
+
+def _read_table(source: Source) -> dict[str, list[Any]]:
+    """Return the cells under each header, which stands above the first number and may have its unit under it."""
+    with blaming(source.name, True), Streams() as streams, streams.open(source) as file:
+        data = file.read(MAX_BYTES + 1)
+        if len(data) > MAX_BYTES:
+            raise ValueError(TOO_MANY_BYTES)
+        page = decode(data, None, lambda rows: any(is_number(cell) for row in rows for cell in row.cells))
+        rows = [row for row in page.rows if any(row.cells)] if isinstance(page, Page) else []
+        first = next((i for i, row in enumerate(rows) if not row.comment and any(map(is_number, row.cells))), 0)
+        if not first:
+            raise ValueError("A table of settings needs a header such as pulse_us, with one row a shot under it.")
+    words = [list(map(str, row.cells)) for row in rows[:first]]
+    main = max(range(first), key=lambda i: (any(meaning(cell) or meaning(f"{cell} s") for cell in words[i]), i))
+    levels = [level for level in words[main : main + 2] if level is words[main] or any(map(is_unit, level))]
+    headers, body = stack(levels, 0), [row.cells for row in rows[first:] if not row.comment]
+    return {name: [cells[i] if i < len(cells) else "" for cells in body] for i, name in enumerate(headers) if name}
+
+
+def by_shot(table: Mapping[str, Sequence[Any]], shots: Sequence[Shot], name: str, log: Log) -> dict[str, Floats]:
+    """Return the columns of numbers, with one value a shot."""
+    cells = {header: list(map(as_cell, column)) for header, column in table.items()}
+    numeric = {header: column for header, column in cells.items() if any(map(is_number, column))}
+    places = ((header, row, cell) for header in numeric for row, cell in enumerate(numeric[header], 1))
+    mark = decimal_mark(places, point_is_decimal=True)
+    columns = {header: np.array([value_of(cell, mark, 0) for cell in column]) for header, column in numeric.items()}
+    rows = _rows_by_file(cells, shots, name, log) or _rows_by_number(columns, shots, name, log)
+    if rows is None:
+        length = len(next(iter(cells.values()), []))
+        if length != len(shots):
+            raise ValueError(f"There are {len(shots)} images, but {length} rows in {name[0].lower()}{name[1:]}.")
+        return columns
+    return {header: values[rows] for header, values in columns.items()}
+
+
+def _rows_by_number(columns: Mapping[str, Floats], shots: Sequence[Shot], name: str, log: Log) -> list[int] | None:
+    """A column may give the number in each file's name, or else count the shots."""
+    in_names = zip(*(re.findall(r"\d+", _stem(main_frame(shot).source.name)) for shot in shots), strict=False)
+    serials = [list(map(float, place)) for place in in_names if len(set(place)) == len(shots) > 1]
+    for header, values in columns.items():
+        rows = {value: row for row, value in enumerate(values)}
+        if not re.fullmatch(SHOT_NUMBER, split_unit(header)[0]) or len(rows) < len(values):
+            continue
+        for serial in (serial for serial in serials if set(serial) <= set(rows)):
+            log.notes.append(f"Matched the rows of settings to the numbers in the files' names by {header!r}.")
+            return [rows[number] for number in serial]
+        for serial in (serial for serial in serials if 2 * len(set(serial) & set(rows)) > len(shots)):
+            if {min(serial), min(values)} != {0, 1}:  # one may count from 0 and the other from 1
+                raise ValueError(f"{name} has no row with {header} {min(set(serial) - set(rows)):.0f}, as a file has.")
+        if len(values) == len(shots):
+            return np.argsort(values).tolist()
+    return None
+
+
+def _stem(name: Any) -> str:
+    path = PurePosixPath(str(name).replace("\\", "/").casefold())
+    return re.sub(r"\.[a-z]\w{1,3}$", "", path.name)  # a log may name the camera's own file, since converted
+
+
+def _rows_by_file(cells: Mapping[str, list[Any]], shots: Sequence[Shot], name: str, log: Log) -> list[int] | None:
+    """A row may name any frame of its shot, or the start that their names share."""
+    for header, column in cells.items():
+        stems = {_stem(cell): row for row, cell in enumerate(column) if cell and not is_number(cell)}
+        found = [next((stems[each] for each in _aliases(shot) if each in stems), None) for shot in shots]
+        looks_like_files = any(PurePosixPath(str(cell)).suffix.lower() in sum(KINDS.values(), ()) for cell in column)
+        if len(set(found) - {None}) > 1 or looks_like_files:
+            if None in found:
+                raise ValueError(f"{name} has no row for {main_frame(shots[found.index(None)]).source.name}.")
+            if len(set(found)) < len(found) or len(stems) < sum(map(bool, column)):
+                raise ValueError(f"{name} must name each shot's file once in its column {header!r}.")
+            if len(stems) > len(found):
+                log.warnings.append(f"{name} names {len(stems)} files, and only {len(found)} of them are here.")
+            log.notes.append(f"Matched the rows of settings to the files by the column {header!r}.")
+            return found  # type: ignore[return-value]
+    return None
+
+
+def _aliases(shot: Shot) -> list[str]:
+    stem = _stem(main_frame(shot).source.name)
+    starts = [stem[:end] for end in range(len(stem) - 1, 0, -1) if stem[end] in "_- " and len(shot) > 1]
+    return [stem, *(_stem(frame.source.name) for frame in shot.values()), *starts]

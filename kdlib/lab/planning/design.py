@@ -1,0 +1,197 @@
+"""Which scan to take, and the errors and biases that it will have."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from ...checks import Floats, Ints, scalar
+from ...lattice import RECOILS_PER_V_EFF, Lattice
+from ..experiment.condensate import Condensate
+from ..experiment.parameters import Parameters
+from ..experiment.shots import Shots
+from ..experiment.solvers import Solver, quick, verified
+from ..fitting.knowledge import Prior
+from ..fitting.least_squares import Problem
+from ..fitting.uncertainty import DETECTION
+from .aliases import closest_alias, signal_curve
+from .forecast import Camera, Forecast, forecast
+from .ladders import ladder, retunings, rungs
+
+WORTH_RETUNING = 1.03  # the factor by which another period must lower the error
+DISTINCT = 5  # sigma by which every alias must be ruled out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScanDesign:
+    """The fields and the numbers of a `Plan`. Each is computed when first asked for."""
+
+    lattice: Lattice
+    truth: Parameters
+    atoms: float
+    detection_noise: float
+    orders: tuple[int, ...]
+    shots: int
+    max_pulses: int
+    depth_range: tuple[float, float]
+    scheme: str
+    fit_temperature: bool
+    condensate: Condensate | None = None
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    _timing_biases: dict[float, float] = field(default_factory=dict, init=False)
+
+    def _ladder(self, v_eff: float, stretch: float = 1) -> Shots:
+        return ladder(self.lattice, self.truth, self.scheme, v_eff, self.max_pulses, self.orders, stretch)
+
+    def _rungs(self, last: int | Ints) -> Ints:
+        return rungs(last, self.shots)
+
+    @property
+    def _camera(self) -> Camera:
+        return Camera(self.atoms, self.detection_noise)
+
+    @cached_property
+    def stretch(self) -> float:
+        """The recommended pulse and gap, over the half Talbot time. It is 1 unless a mean field moves the resonance."""
+        v_eff = self.truth.depth / RECOILS_PER_V_EFF
+        errors = {
+            stretch: self._forecast_of(self._ladder(v_eff, stretch)).known.min()
+            * (1 if stretch == 1 else WORTH_RETUNING)
+            for stretch in retunings(self._ladder(v_eff), self.truth)
+        }
+        return min(errors, key=errors.__getitem__, default=1.0)
+
+    @cached_property
+    def _options(self) -> Shots:
+        return self._ladder(self.truth.depth / RECOILS_PER_V_EFF, self.stretch)
+
+    @property
+    def lengths(self) -> Floats:
+        """For each scan considered, the last shot's time in the light in half Talbot times: N for a train."""
+        return self._options.pulses * self._options.t_on / self.stretch
+
+    def _forecast_of(self, options: Shots) -> Forecast:
+        return forecast(options, self.truth, self.priors, self._camera, self.shots)
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        return self._forecast_of(self._options)
+
+    @property
+    def errors_known(self) -> Floats:
+        """The total one-sigma error against `lengths`, with the temperature known."""
+        return self._forecast.known
+
+    @property
+    def errors_fitted(self) -> Floats:
+        """The same with the temperature fitted, or a condensate's atom number.
+
+        It errs on the safe side for a cloud too cold to show.
+        """
+        return self._forecast.fitted
+
+    @property
+    def _errors(self) -> Floats:
+        return self.errors_fitted if self.fit_temperature else self.errors_known
+
+    @cached_property
+    def _choice(self) -> tuple[int, bool]:
+        """The last rung of the most precise scan that has no alias, and whether there is such a scan."""
+        counted = self.atoms * self._forecast.model.sum(axis=-1, keepdims=True)
+        curve = signal_curve(self._options, self.truth, self.depth_range, counted, self.detection_noise)
+        ranking = np.argsort(self._errors)
+        clear = next((last for last in ranking if closest_alias(curve, self._rungs(last)) > DISTINCT), None)
+        return int(ranking[0] if clear is None else clear), clear is not None
+
+    @property
+    def unambiguous(self) -> bool:
+        """Whether no two separate depths in `depth_range` give the recommended scan the same data."""
+        return self._choice[1]
+
+    @property
+    def error(self) -> float:
+        """The total one-sigma error of the recommended scan."""
+        return float(self._errors[self._choice[0]])
+
+    @property
+    def statistical_error(self) -> float:
+        """What `error` would be with nothing `uncertain`."""
+        return float((self._forecast.fitted_alone if self.fit_temperature else self._forecast.alone)[self._choice[0]])
+
+    @property
+    def systematic_error(self) -> float:
+        """What the `uncertain` parameters add, in quadrature."""
+        return float(np.sqrt(max(self.error**2 - self.statistical_error**2, 0))) if self.priors else 0.0
+
+    @property
+    def length(self) -> float:
+        """Where among `lengths` the recommended scan ends."""
+        return float(self.lengths[self._choice[0]])
+
+    @cached_property
+    def _scan(self) -> Shots:
+        return self._options.take(self._rungs(self._choice[0]))
+
+    @property
+    def settings(self) -> pd.DataFrame:
+        """The recommended scan, one row a shot, with times in microseconds."""
+        scan, unit = self._scan, self.lattice.half_talbot_time * 1e6
+        return pd.DataFrame({"pulses": scan.pulses, "pulse_us": scan.t_on * unit, "gap_us": scan.t_off * unit})
+
+    @property
+    def expected(self) -> pd.DataFrame:
+        """The fraction of all atoms in each observed order, at each shot of the recommended scan."""
+        forecast = self._forecast.model[self._rungs(self._choice[0])]
+        return pd.DataFrame(
+            self._scan.fractions(self.truth) if self.condensate else forecast, columns=list(self.orders)
+        )
+
+    def _bias(self, actual: Shots, assumed: Parameters, free: tuple[str, ...], priors: Mapping[str, Prior]) -> float:
+        # Weighted as `fit_depth` would weight the simulated scan.
+        signals = self._camera.signals(actual.fractions(self.truth, solver=self._solver))
+        signals = replace(signals, weighting="errors" if self.detection_noise else "counting")
+        problem = Problem(self._scan, signals, free, (0, 100 * self.truth.depth), self._solver)
+        return problem.knowing(assumed, priors).polish(assumed)[1].at.depth / self.truth.depth - 1
+
+    @property
+    def _solver(self) -> Solver:
+        """A condensate is too slow to verify where only two figures are shown."""
+        return quick if self.truth.atoms else verified
+
+    def timing_bias(self, timing_error: float) -> float:
+        """Return the bias when every pulse and gap is longer than intended by the fraction `timing_error`."""
+        stretch = 1 + scalar("timing_error", timing_error, -0.2, 0.2, hint="It is a fraction: 0.01 for 1%")
+        if stretch not in self._timing_biases:
+            actual = replace(self._scan, t_on=self._scan.t_on * stretch, t_off=self._scan.t_off * stretch)
+            free = ("depth", "width") if self.fit_temperature else ("depth",)
+            self._timing_biases[stretch] = self._bias(actual, self.truth, free, self.priors)
+        return self._timing_biases[stretch]
+
+    @cached_property
+    def temperature_bias(self) -> float:
+        """The bias when the cloud is fitted as if it were cold."""
+        if not (self.truth.width or self.truth.thermal_fraction):
+            return 0.0
+        return self._bias(self._scan, self.truth._replace(width=0, thermal_fraction=0), ("depth",), {})
+
+    @cached_property
+    def ideal_gas_bias(self) -> float:
+        """The bias when the scan is fitted with no condensate and no fall."""
+        return self._bias(self._scan, self.truth.as_in_the_paper(), ("depth",), {})
+
+    @cached_property
+    def smallest_depth(self) -> float:
+        """The depth in E_R that the scheme's longest scan tells from no lattice at three sigma."""
+        weakest = self._ladder(1e-9, self.stretch)
+        scan = weakest.take(self._rungs(weakest.pulses.size - 1))
+        dark = scan.fractions(self.truth._replace(depth=0), solver=self._solver)
+
+        def excess(log_depth: float) -> float:
+            signals = self._camera.signals(scan.fractions(self.truth, np.exp(log_depth), self._solver))
+            return float(np.log(np.sum(signals.residuals(dark) ** 2) / DETECTION**2 + 1e-300))
+
+        low, high = np.log(np.array([1e-6, 0.5]) / scan.exposure.max())
+        return float(np.exp(brentq(excess, low, high, xtol=5e-3))) if excess(high) > 0 else np.inf

@@ -1,0 +1,42 @@
+"""A plan in words."""
+
+from collections.abc import Iterator
+
+from ...display.tables import percent
+from .design import ScanDesign
+
+
+def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str]]:
+    yield "recommended scan", f"{plan.shots} shots, {extent(plan)}"
+    chosen = plan.lengths.searchsorted(plan.length)
+    unknown, stated = ("atom number", "as stated") if plan.condensate else ("temperature", "known")
+    yield f"error, {unknown} {stated}", f"{100 * plan.errors_known[chosen]:.3g}%"
+    yield f"error, {unknown} fitted", f"{100 * plan.errors_fitted[chosen]:.3g}%"
+    if plan.priors:
+        systematic = f"{100 * plan.systematic_error:.3g}% from {', '.join(plan.priors)}"
+        yield "parts of the error", f"{100 * plan.statistical_error:.3g}% statistical and {systematic}"
+    yield f"bias if all times are off by {100 * timing_error:+.2g}%", percent(plan.timing_bias(timing_error))
+    yield "bias if temperature is ignored", percent(plan.temperature_bias)
+    if plan.truth != plan.truth.as_in_the_paper():
+        yield "bias if fitted as an ideal gas at rest", percent(plan.ideal_gas_bias)
+    verdict = "none" if plan.unambiguous else "AMBIGUOUS: add shots, atoms or orders, or narrow the range"
+    yield "aliases from {:.3g} to {:.3g} E_R".format(*plan.depth_range), verdict
+    yield "smallest detectable depth", f"{plan.smallest_depth:.2g} E_R"
+    caution = "" if plan.condensate else ". A condensate's error can be far larger: give condensate="
+    yield "model", cloud_in_words(plan) + caution
+
+
+def cloud_in_words(plan: ScanDesign) -> str:
+    falls = plan.truth.acceleration and not plan.truth.trapped
+    gas = f"a condensate of {plan.condensate}" if plan.condensate else "an ideal gas"
+    return gas + (f", falling at {plan.truth.acceleration:.3g} m/s^2" if falls else "")
+
+
+def extent(plan: ScanDesign) -> str:
+    last = plan.settings.iloc[-1]
+    retuned = f", retuned by {100 * (plan.stretch - 1):+.1f}% for the mean field" if plan.stretch != 1 else ""
+    return {
+        "train": f"up to N = {last.pulses:.0f}, each pulse and gap {last.pulse_us:.2f} µs{retuned}",
+        "continuous": f"up to {last.pulses * last.pulse_us:.1f} µs of steady light; fit with beta = 0.5",
+        "single": f"one pulse of up to {last.pulse_us:.2f} µs",
+    }[plan.scheme]

@@ -1,0 +1,150 @@
+"""From tables to a checked `Scan`: propose what they mean, ask about what is in doubt, convert, and join."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from ...display.text import python_call
+from .cells import Cell, listing
+from .headers import POWER_UNITS, SIGNALS
+from .log import Log, blaming
+from .meanings import question
+from .meanings.columns import of_kind
+from .meanings.guesses import orders_in_names
+from .meanings.proposal import Columns, Proposal, propose
+from .numbers.convert import convert
+from .numbers.join import Part, join
+from .numbers.wavelengths import misplaced_files, unused_tunings
+from .scan import Scan
+from .settings import for_each_file
+from .shape.frames import frame_table
+from .shape.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Tables, and what their owner has said of them. `origin` is the Python that names them."""
+
+    tables: Sequence[Table]
+    origin: str = "table"
+    columns: Columns = None
+    settings: Mapping[str, Any] | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+
+    def scan(self) -> Scan:
+        proposals = self.proposals()
+        if not all(proposal.is_usable for proposal in proposals):
+            reasons, answer = self.doubts(proposals)
+            raise question.QuestionError(reasons, answer, replace(self, **answer).python)
+        _refuse_unlike_powers(proposals)
+        parts, logs = [], []
+        for proposal in proposals:
+            table = proposal.table
+            logs.append(Log(list(table.notes), [*table.warnings, *question.warnings(proposal)]))
+            with blaming(table.source, self._several):
+                _refuse_without_signal(proposal)
+                parts += [Part(table.source, frame) for frame in convert(proposal, logs[-1])]
+        sources = self.sources
+        notes, warnings = (
+            _by_source([log.notes for log in logs], sources),
+            _by_source([log.warnings for log in logs], sources),
+        )
+        log = Log(list(notes), list(warnings))
+        shots = join(parts, log)
+        log.warnings += [*misplaced_files(proposals), *unused_tunings(proposals, shots)]
+        return Scan(shots, tuple(dict.fromkeys(log.notes)), listing(sources, 3), tuple(dict.fromkeys(log.warnings)))
+
+    def proposals(self) -> list[Proposal]:
+        headers = list(dict.fromkeys(header for table in self.tables for header in table.headers))
+        if isinstance(self.columns, Mapping) and (unknown := [key for key in self.columns if str(key) not in headers]):
+            raise ValueError(f"The file has no column {unknown[0]!r}. It has {listing(list(map(repr, headers)), 20)}.")
+        proposals = []
+        for table, settings in zip(self.tables, for_each_file(self.settings, len(self.tables)), strict=True):
+            with blaming(table.source, self._several):
+                proposals.append(propose(table, self.columns, settings, self.decimal, self._several))
+        if all(proposal.lacks_an_order for proposal in proposals):
+            orders, sure = orders_in_names(self.sources)
+            if sure:
+                return replace(self, settings={**(self.settings or {}), "order": orders}).proposals()
+        return proposals
+
+    def doubts(self, proposals: Sequence[Proposal]) -> tuple[list[str], dict[str, Any]]:
+        """Return every doubt in words, and guesses at the `columns` and `settings` that would settle them."""
+        reasons = question.reasons([doubt for proposal in proposals for doubt in proposal.doubts])
+        on_settings, settings = question.lacking_settings(proposals)
+        answer = {
+            "columns": question.guessed_columns(proposals, self.columns),
+            "settings": {**(self.settings or {}), **settings},
+        }
+        return reasons + on_settings, answer
+
+    @property
+    def python(self) -> str:
+        """The call that reads the same again."""
+        options = {"columns": self.columns, "settings": self.settings, "sheet": self.sheet, "decimal": self.decimal}
+        return python_call("kd.read_scan", self.origin, **{name: value for name, value in options.items() if value})
+
+    @property
+    def sources(self) -> list[str]:
+        """The names of the files."""
+        return [table.source for table in self.tables]
+
+    @property
+    def _several(self) -> bool:
+        return len(self.tables) > 1
+
+
+def as_scan(data: Scan | pd.DataFrame | Mapping[str, Any]) -> Scan:
+    """Check a DataFrame or a dict of columns as `read_scan` checks a file. Rows count from 1.
+
+    >>> as_scan({"t (ms)": [0.01, 0.02], "P0 (%)": [90, 65]}).table
+       pulses  pulse_us   p_0
+    0       1      10.0  0.90
+    1       1      20.0  0.65
+    """
+    if isinstance(data, Scan):  # it may have been made by hand, or edited since it was read
+        checked = as_scan(data.table)
+        notes = tuple(dict.fromkeys((*data.notes, *checked.notes)))
+        warnings = tuple(dict.fromkeys((*data.warnings, *checked.warnings)))
+        return data if checked.table.equals(data.table) else Scan(checked.table, notes, data.source, warnings)
+    if not isinstance(data, pd.DataFrame | Mapping):
+        raise ValueError("Give a Scan, a DataFrame or a dict of columns. To open a file, use read_scan.")
+    return Reading([frame_table(data)]).scan()
+
+
+def build_scan(
+    headers: list[str],
+    rows: Mapping[int, Sequence[Cell]],
+    notes: Sequence[str] = (),
+    source: str = "",
+    decimal: str | None = None,
+    likely_decimal: str | None = ".",
+) -> Scan:
+    """Make a Scan of rows, keyed by their numbers. `likely_decimal` applies if no number settles the mark."""
+    table = Table(headers, rows, notes, source=source, point_is_decimal=likely_decimal == ".")
+    return Reading([table], decimal=decimal).scan()
+
+
+def _refuse_without_signal(proposal: Proposal) -> None:
+    if not of_kind(proposal.columns, SIGNALS):
+        raise ValueError(
+            f"No column holds a diffraction order among {listing([column.title for column in proposal.columns])}. "
+            "Name fractions like p_0, p_p1, p_m1, or atom counts like n_0, n_p1, n_m1."
+        )
+
+
+def _refuse_unlike_powers(proposals: Sequence[Proposal]) -> None:
+    """A power is never converted."""
+    units = {c.meaning.unit: each.table.source for each in proposals for c in of_kind(each.columns, ["power"])}
+    if len(units) > 1:
+        said = [f"{source} in {POWER_UNITS.get(unit, 'no unit')}" for unit, source in units.items()]
+        raise ValueError(f"The files give the power in different units: {listing(said)}. Use one throughout.")
+
+
+def _by_source(notes: list[list[str]], sources: list[str]) -> Iterator[str]:
+    """Name the file in each sentence that does not hold for all."""
+    for said, source in zip(notes, sources, strict=True):
+        yield from (note if all(note in others for others in notes) else f"{source}: {note}" for note in said)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .messages import InputError, Message
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Complexes = NDArray[np.complex128]
@@ -21,7 +23,7 @@ def real(name: str, value: Any, low: float = 0, high: float = np.inf, *, whole: 
             raise TypeError
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name} must be a real number or an array of them; got {value!r:.60}") from None
+        raise InputError("not_a_number", name=name, value=value) from None
     for rule, broken in (
         ("finite", ~np.isfinite(array)),
         (f"at least {low:,g}", array < low),
@@ -29,7 +31,8 @@ def real(name: str, value: Any, low: float = 0, high: float = np.inf, *, whole: 
         ("a whole number", whole and array != np.round(array)),
     ):
         if np.any(broken):
-            raise ValueError(f"{name} must be {rule}; got {array[broken].flat[0]:.12g}. {hint}".rstrip(". "))
+            advice = hint and Message("hint", text=hint)
+            raise InputError("out_of_range", name=name, rule=rule, value=array[broken].flat[0], hint=advice)
     return array
 
 
@@ -39,7 +42,7 @@ def scalar(
     """Return `value` as one finite float in [low, high]."""
     array = real(name, value, low, high, whole=whole, hint=hint)
     if array.ndim:
-        raise ValueError(f"{name} must be a single number; got an array of shape {array.shape}")
+        raise InputError("not_a_scalar", name=name, shape=array.shape)
     return float(array)
 
 
@@ -55,7 +58,7 @@ def positive(name: str, value: Any) -> float:
     """
     number = scalar(name, value, -np.inf)
     if number <= 0:
-        raise ValueError(f"{name} must be above 0; got {number:.12g}")
+        raise InputError("not_positive", name=name, value=number)
     return number
 
 
@@ -63,21 +66,21 @@ def interval(name: str, value: Any, high: float, hint: str) -> tuple[float, floa
     """Return `value` as two rising floats in [0, high]. `hint` explains the upper limit."""
     ends = real(name, value)
     if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise ValueError(f"{name} must be (lowest, highest); got {value!r:.60}")
+        raise InputError("not_an_interval", name=name, value=value)
     return float(ends[0]), scalar(name, ends[1], high=high, hint=hint)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is among `choices`."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r:.60}")
+        raise InputError("not_a_choice", name=name, choices=list(map(repr, choices)), value=value)
     return value
 
 
 def flag(name: str, value: Any) -> bool:
     """Return `value` if it is True or False. Text such as "no" would count as true."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {value!r:.60}")
+        raise InputError("not_a_flag", name=name, value=value)
     return bool(value)
 
 
@@ -87,4 +90,4 @@ def common_shape(**arrays: Floats) -> tuple[int, ...]:
         return np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
-        raise ValueError(f"the arguments must broadcast together; got shapes {shapes}") from None
+        raise InputError("shapes_differ", shapes=shapes) from None

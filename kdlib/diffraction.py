@@ -11,12 +11,14 @@ from .engine.cloud import outermost_zone
 from .engine.convergence import converged
 from .engine.limits import MAX_K, Size, refuse_if_too_big
 from .engine.periods import Waves
+from .messages import InputError, Message
 
 MAX_V_EFF = 200
 MAX_PULSES = 100_000
 MAX_WIDTH = 4
 MAX_TIME = 10_000  # half Talbot times
 MAX_BETA = 100_000
+IN_HBAR_K = Message("in_hbar_k")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +75,8 @@ def diffract(
     }
     counts = real("pulses", pulses, high=MAX_PULSES, whole=True).astype(np.int64)
     if counts.ndim > 1:
-        raise ValueError(f"pulses must be a whole number or a 1-D array of them; got shape {counts.shape}")
-    width = scalar("width", width, high=MAX_WIDTH, hint="It is in hbar K: see Lattice.width")
+        raise InputError("pulses_shape", shape=counts.shape)
+    width = scalar("width", width, high=MAX_WIDTH, hint=IN_HBAR_K)
     one_of("method", method, ("diagonalize", "split-step"))
     if k_max is not None:
         room = f"The cloud of width {width:g} must start inside the basis" if width else ""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import constants
 
 from .checks import Floats, real, scalar
+from .messages import InputError, Message
 
 RECOILS_PER_V_EFF = 16  # depth U0 / E_R = 16 v_eff
 
@@ -27,10 +28,7 @@ def _isotope(atom: str) -> tuple[str, float]:
                 number = int(parts[1] or parts[3] or (natural[0] if len(natural) == 1 else 0))
                 if number in element.isotopes:
                     return f"{element.symbol}{number}", element[number].mass * constants.atomic_mass
-    raise ValueError(
-        f"atom must be a known isotope, such as 'Rb87', '87Rb' or 'Rb-87'; got {atom!r:.60}. "
-        "For a molecule, give mass= in kg"
-    )
+    raise InputError("unknown_atom", atom=atom)
 
 
 @dataclass(frozen=True, init=False)
@@ -61,19 +59,16 @@ class Lattice:
         mass: float | None = None,
     ) -> None:
         if mass is not None:  # the name is then only a label, as for a molecule
-            mass = scalar("mass", mass, 1e-28, 1e-20, hint="It is in kg: 1 u is 1.66e-27")
+            mass = scalar("mass", mass, 1e-28, 1e-20, hint=Message("in_kg"))
         elif atom is not None:
             atom, mass = _isotope(atom)
         else:
-            raise ValueError("give an atom, such as 'Rb87', or mass= in kg; got neither")
+            raise InputError("no_atom")
         if (wavelength is None) == (spacing is None) or (spacing is not None and angle is not None):
-            raise ValueError(
-                "give either wavelength= (with angle= if the beams are not opposed) or spacing=; "
-                f"got wavelength={wavelength!r}, angle={angle!r}, spacing={spacing!r}"
-            )
-        metres = "It is in metres: write 1064e-9 for 1064 nm"
+            raise InputError("wavelength_or_spacing", wavelength=wavelength, angle=angle, spacing=spacing)
+        metres = Message("in_metres", nanometres=1064)
         if spacing is None:
-            radians = "It is in radians: opposed beams are pi apart"
+            radians = Message("in_radians")
             angle = scalar("angle", np.pi if angle is None else angle, 1e-4, np.pi + 1e-4, hint=radians)
             wavelength = scalar("wavelength", wavelength, 1e-8, 1e-3, hint=metres)
             spacing = float(wavelength / 2 / np.sin(angle / 2))
@@ -113,10 +108,10 @@ class Lattice:
 
     def width(self, temperature: ArrayLike) -> Floats:
         """Return the rms momentum width, in hbar K, of a cloud at `temperature` in kelvin."""
-        kelvin = real("temperature", temperature, high=1e-2, hint="It is in kelvin: write 50e-9 for 50 nK")
+        kelvin = real("temperature", temperature, high=1e-2, hint=Message("in_kelvin"))
         return np.sqrt(kelvin / self.temperature(1))
 
 
 def check_lattice(lattice: object) -> None:
     if not isinstance(lattice, Lattice):
-        raise ValueError(f"lattice must be a Lattice, such as Lattice('Rb87', 1064e-9); got {lattice!r:.60}")
+        raise InputError("not_a_lattice", value=lattice)

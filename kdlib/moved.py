@@ -29,7 +29,7 @@ MOVED = {
     "progress": "display.progress",
     "result": "lab.fitting.result lab.fitting.report",
     "rows": "lab.scans.limits lab.scans.formats.rows lab.scans.formats.decode",
-    "scan": "lab.scans.scan lab.scans.cells lab.scans.limits lab.scans.build",
+    "scan": "lab.scans.scan lab.scans.cells lab.scans.limits lab.scans.build messages",
     "scrutiny": "lab.fitting.data_warnings",
     "search": "lab.fitting.search lab.fitting.screen",
     "shots": "lab.experiment.shots lab.experiment.parameters",

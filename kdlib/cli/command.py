@@ -10,7 +10,7 @@ from typing import NoReturn
 from ..display.text import printable
 from ..version import __version__
 from . import figures, fit
-from .wording import in_command_words, one_line
+from .wording import one_line
 
 SOUND, REFUSED, WARNED, INTERRUPTED = 0, 2, 3, 130  # 1 is Python's own, for a fault in kdlib
 STATUSES = f"""exit status:
@@ -62,8 +62,7 @@ def main(words: Sequence[str] | None = None) -> int:
             return SOUND
         return WARNED if fit.run(options) else SOUND
     except (ValueError, OSError) as error:
-        cause = in_command_words(one_line(error)) if options.command == "fit" else one_line(error)
-        print(printable(f"kdlib {options.command}: {cause}"), file=sys.stderr)
+        print(printable(f"kdlib {options.command}: {one_line(error)}"), file=sys.stderr)
         return REFUSED
     except KeyboardInterrupt:
         return INTERRUPTED

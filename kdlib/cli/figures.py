@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..display.export import FORMATS, PAPER, figure_cells, open_figure, save_figures
 from ..display.text import printable
+from ..messages import InputError
 from .options import name_value_pairs
 
 DESCRIPTION = """Draw the paper's figures with the notebooks' own code.
@@ -49,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
         for name, (notebook, _) in figure_cells(options.notebooks).items():
             print(printable(f"{name:20}{notebook.name}"))
     elif options.folder is None:
-        raise ValueError("Name a folder for the files first, as in: kdlib figures out/")
+        raise InputError("no_folder")
     else:
         settings = name_value_pairs("--set", options.set)
         how = {"size": options.size, "format": options.format, "notebooks": options.notebooks}

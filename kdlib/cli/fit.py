@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..display.text import printable
+from ..messages import InputError
 from . import pictures
 from .options import name_value_pairs
 from .wording import in_command_words
@@ -128,7 +129,7 @@ def run(options: argparse.Namespace) -> list[str]:
     )
     if not options.tune_out:
         fit.models(progress=sys.stderr.isatty(), effort=options.effort)
-    print(printable(in_command_words(str(fit))), flush=True)
+    print(fit.table().worded(in_command_words), flush=True)
     if fit.has_budget:
         print(f"\nbudget in {fit.budget(sys.stderr.isatty()).to_string(float_format='{:.3g}'.format, justify='left')}")
     if options.json:
@@ -173,13 +174,13 @@ def _check_outputs(options: argparse.Namespace) -> None:
     paths = {option: path for option, path in (texts | drawings).items() if path}
     for option, path in paths.items():
         if path.is_dir() or not path.parent.is_dir():
-            raise ValueError(f"{option} must name a file in a folder that exists; got {path}")
+            raise InputError("no_such_folder", option=option, path=path)
         if option in texts and (list(paths.values()).count(path) > 1 or _holds_other_data(path, SAVED_MARKS[option])):
-            raise ValueError(f"{option} would overwrite {path}, which is not a saved result. Give another name.")
+            raise InputError("would_overwrite_data", option=option, path=path)
         if option in drawings and path.suffix.lower() not in (".pdf", ".png", ".svg", ".eps", ".jpg"):
-            raise ValueError(f"{option} must end in .pdf, .png, .svg, .eps or .jpg; got {path}")
+            raise InputError("plot_suffix", option=option, path=path)
         if option in drawings and (options.plot == options.plot_boxes or _is_a_frame(path)):
-            raise ValueError(f"{option} would overwrite {path}, which is not an earlier plot. Give another name.")
+            raise InputError("would_overwrite_picture", option=option, path=path)
 
 
 def _start_of(path: Path) -> bytes:
@@ -207,7 +208,7 @@ def _lattice(options: argparse.Namespace) -> Any:
     from ..lattice import Lattice
 
     if options.spacing_nm is not None and options.angle_deg is not None:
-        raise ValueError("--angle-deg goes with --wavelength-nm; a spacing needs no angle.")
+        raise InputError("angle_with_spacing")
     name = "wavelength" if options.spacing_nm is None else "spacing"
     geometry = {name: scalar(f"--{name}-nm", getattr(options, f"{name}_nm"), 10, 1e6) / 1e9}
     if options.angle_deg is not None:
@@ -221,7 +222,7 @@ def _model(options: argparse.Namespace, lattice: Any) -> dict[str, Any]:
     held = {name: value * HELD[name][1] for name in HELD if (value := getattr(options, name)) is not None}
     if options.temperature_nk is not None:
         if "width" in held:
-            raise ValueError("Give --width or --temperature-nk, not both.")
+            raise InputError("width_and_temperature")
         held["width"] = lattice.width(options.temperature_nk * 1e-9)
     uncertain = {
         name: _number(name, value) for name, value in name_value_pairs("--uncertain", options.uncertain).items()
@@ -243,7 +244,7 @@ def _condensate(given: dict[str, str]) -> Any:
     for name in given:
         one_of("a name in --condensate", name, tuple(field.name for field in fields(Condensate)))
     if lacking := [field.name for field in fields(Condensate) if field.default is MISSING and field.name not in given]:
-        raise ValueError(f"--condensate also needs {', '.join(lacking)}.")
+        raise InputError("condensate_incomplete", lacking=lacking)
     released = YES_OR_NO[one_of("released", given.pop("released", "no").lower(), tuple(YES_OR_NO))]
     return Condensate(**{name: _number(name, value) for name, value in given.items()}, released=released)
 
@@ -252,7 +253,7 @@ def _number(name: str, text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise ValueError(f"{name} must be a number; got {text!r}") from None
+        raise InputError("word_not_a_number", name=name, text=text) from None
 
 
 def _columns(words: list[str]) -> Any:

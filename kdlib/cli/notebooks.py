@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..display.shipped import notebook_folder, unchanged_notebooks
+from ..messages import InputError
 
 FIRST = "00_start_here.ipynb"
 NEWS = "@jupyterlab/apputils-extension:announcements"
@@ -47,9 +48,9 @@ def _takes_a_value(option: str, value_follows: bool) -> bool:
         return False
     known = name in lab.aliases or name in ServerApp().aliases or "." in name  # a dotted name sets any setting
     if known and not value_follows:
-        raise ValueError(f"{option} needs a value")
+        raise InputError("option_needs_value", option=option)
     if value_follows and not known:
-        raise ValueError(f"cannot tell whether {option} takes a value: check its spelling, or write {option}=VALUE")
+        raise InputError("unclear_option", option=option)
     return known
 
 

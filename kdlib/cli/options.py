@@ -1,5 +1,7 @@
 """What the commands' options share."""
 
+from ..messages import InputError
+
 
 def name_value_pairs(option: str, words: list[str]) -> dict[str, str]:
     """Split words like NAME=VALUE.
@@ -15,7 +17,7 @@ def name_value_pairs(option: str, words: list[str]) -> dict[str, str]:
     for word in words:
         name, equals, value = word.rpartition("=")
         if not equals:
-            raise ValueError(f"{option} takes words like NAME=VALUE; got {word!r}")
+            raise InputError("not_a_pair", option=option, word=word)
         if pairs.setdefault(name, value) != value:
-            raise ValueError(f"{option} gives {name} twice.")
+            raise InputError("option_given_twice", option=option, name=name)
     return pairs

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ..display.text import printable
+from ..messages import InputError
+from .wording import in_command_words
 
 OPTIONS = ("frames", "saturation", "centre", "step", "box", "fixed_boxes", "keep_fringes", "save_scan", "plot_boxes")
 
@@ -46,7 +48,7 @@ def counted_scan(options: argparse.Namespace, settings: Any) -> Any:
     from ..lab.images.reading.series import read_images
 
     if unfit := [f"--{name}" for name in ("columns", "sheet", "decimal") if getattr(options, name)]:
-        raise ValueError(f"{unfit[0]} is for a table of counts, and these are pictures.")
+        raise InputError("option_for_tables", option=unfit[0])
     progress = sys.stderr.isatty()
     series = read_images(
         options.scan[0] if len(options.scan) == 1 else options.scan,
@@ -59,7 +61,10 @@ def counted_scan(options: argparse.Namespace, settings: Any) -> Any:
     counted = count_orders(
         series, **place, follow=not options.fixed_boxes, remove_fringes=not options.keep_fringes, progress=progress
     )
-    print(printable("\n".join([series.table.to_string(), *series.notes, counted.summary, ""])), flush=True)
+    print(
+        printable("\n".join([series.table.to_string(), *map(in_command_words, series.notes), counted.summary, ""])),
+        flush=True,
+    )
     if options.save_scan:
         counted.scan.to_csv(options.save_scan)
     if options.plot_boxes:

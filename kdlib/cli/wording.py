@@ -1,31 +1,37 @@
-"""kdlib's messages name Python arguments. The reader of a command is told of its options instead."""
+"""kdlib's messages in the words of the command, whose reader has options in place of Python's arguments."""
 
-import ast
-import re
 import shlex
 from collections.abc import Mapping
 from typing import Any
 
-FLAT_DICT = r"""\{(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[^'"{}])*\}"""
-PHRASES = {
-    r"give mass= in kg": "give --mass-u",
-    r"It is in kg: .*": "--mass-u is in atomic mass units",
-    r"It is in metres: write 1064e-9.*": "That is in metres, and the option is in nm",
-    r"It is in radians: .*": "That is in radians, and the option is in degrees",
-    r"It is in seconds: write .*": "That is in seconds, and the option is in microseconds",
-    r"(see|use) Lattice\.width": r"\1 --temperature-nk",
-    r"Set released=True": "Add released=yes to --condensate",
-    r"got condensate=None": "got no --condensate",
-    r" with of_all_atoms=False": "",
-    r"(?<=with )of_all_atoms=True": "--of-all-atoms",
-    r"(Free the width, or c|C)all (models|tolerance)\(\)( with enough effort)?": "Raise --effort",
-    r"(pass|or) decimal='(.)'": r"\1 --decimal '\2'",
-    r"None (leaves|to leave|to skip)": r"ignore \1",
-    r"(Give) time_offset=": r"\1 --time-offset-us",
-    r"use fit_tune_out": "add --tune-out",
-    r"\bdepth_range\b": "--depth-range",
-    r"\beffort=(?=\d)": "--effort ",
-    r"(?<![-\w])(?!repeats|order|\w+_[mun]?s=)([a-z_]+)=(?=[\s.,)]|$)": lambda name: f"--{name[1].replace('_', '-')}",
+from ..messages import Wording
+
+COMMAND_WORDS = {
+    "depth_range=": "--depth-range",
+    "in_kg": "--mass-u is in atomic mass units",
+    "in_metres": "That is in metres, and the option is in nm",
+    "in_radians": "That is in radians, and the option is in degrees",
+    "in_seconds": "That is in seconds, and the option is in microseconds",
+    "in_hbar_k": "It is in hbar K: see --temperature-nk",
+    "table_in_doubt": "{reasons:join } {CHECK}, then add: {answer:arguments}",
+    **dict.fromkeys(["CALL_MODELS", "CALL_TOLERANCE", "FREE_WIDTH_OR_CALL_MODELS"], "Raise --effort"),
+    **dict.fromkeys(["PASS_SETTINGS", "PASS_SCANNED"], "pass --settings"),
+    **{f"PASS_{name.upper()}": f"pass --{name}" for name in ("centre", "columns", "frames", "sheet")},
+    "CENTRE_AND_STEP": "--centre and --step, which are (row, column)",
+    "EFFORT": "--effort ",
+    "FOR_A_TEMPERATURE": "For a temperature, use --temperature-nk",
+    "GIVE_CONDENSATE_OR_FALL": "give --condensate or --acceleration",
+    "GIVE_ITS_ERROR": "Give its error in --uncertain",
+    "GIVE_MASS": "give --mass-u",
+    "GIVE_OR_FREE": "Give it a value with its option, or free it",
+    "GOT_NO_CONDENSATE": "got no --condensate",
+    "NONE": "ignore",
+    "OF_ALL_ATOMS": "--of-all-atoms",
+    "OR_UNVERIFIED": "",
+    "PASS_CENTRE_AND_STEP": "pass --centre and --step, as (row, column)",
+    "PASS_DECIMAL": "pass --decimal '.' or --decimal ','",
+    "SET_RELEASED": "Add released=yes to --condensate",
+    "USE_FIT_TUNE_OUT": "add --tune-out",
 }
 
 
@@ -50,23 +56,16 @@ def as_options(arguments: Mapping[str, Any]) -> str:
     return shlex.join(words)
 
 
+class _CommandWording(Wording):
+    def arguments(self, given: Mapping[str, Any]) -> str:
+        return as_options(given)
+
+
 def one_line(error: ValueError | OSError) -> str:
-    from ..lab.scans.meanings.question import CHECK, QuestionError
-
-    if isinstance(error, QuestionError):
-        words = f"{' '.join(error.reasons)} {CHECK}, then add: {as_options(error.answer)}"
-    elif isinstance(error, OSError) and error.filename:
-        words = f"{error.filename}: {error.strerror}"
-    else:
-        words = str(error)
-    return " ".join(words.splitlines())
+    words = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+    return " ".join(in_command_words(words).splitlines())
 
 
-def in_command_words(text: str) -> str:
-    """
-    >>> in_command_words("To settle it, pass columns={'n': 'repeats'} if so. Give its error in uncertain=.")
-    'To settle it, pass --columns n=repeats if so. Give its error in --uncertain.'
-    """
-    for python, command in PHRASES.items():
-        text = re.sub(python, command, text)  # type: ignore[call-overload]
-    return re.sub(rf"(columns|settings)=({FLAT_DICT})", lambda m: as_options({m[1]: ast.literal_eval(m[2])}), text)
+def in_command_words(text: object) -> str:
+    """Word a message or a refusal for the shell. Any other text comes back as it is."""
+    return _CommandWording(COMMAND_WORDS)(text)

@@ -9,7 +9,18 @@ import ipywidgets as widgets
 import traitlets
 from scipy import constants
 
+from ..messages import Wording
 from ..moved import moved_name
+
+CONTROL_WORDS = {
+    "GIVE_MASS": "type its mass, such as 127 u",
+    "OR_AN_ARRAY": "",
+    "OR_UNVERIFIED": "",
+    "in_kg": "Type it in u, such as 127 u",
+    "in_metres": "That is in metres",
+    "in_kelvin": "That is in kelvin",
+    "in_hbar_k": "That is in ħK, and the temperature sets it",
+}
 
 
 class UnclippedSlider(traitlets.HasTraits):
@@ -122,6 +133,17 @@ def atom_or_mass(typed: str) -> dict[str, Any]:
     """Return the arguments of a `Lattice` for what was typed: an isotope, or a molecule's mass such as "127 u"."""
     mass = re.fullmatch(r"\s*(\d+\.?\d*) *(u|amu|Da)\s*", typed)
     return {"mass": float(mass[1]) * constants.atomic_mass} if mass else {"atom": typed}
+
+
+def in_control_words(text: object) -> str:
+    """Word a refusal for the reader of a figure, who has controls in place of arguments.
+
+    Parameters
+    ----------
+    text : Message or ValueError
+        Any other text comes back as it is.
+    """
+    return Wording(CONTROL_WORDS)(text)
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..checks import one_of, scalar
+from ..messages import InputError
 from .shipped import notebook_folder, shipped_checksums
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def save_figures(
     several = isinstance(figures, Iterable) and not isinstance(figures, str)
     chosen = list(figures) if several else [figures]  # type: ignore[arg-type]
     if settings and len(chosen) != 1:
-        raise ValueError("Each figure has controls of its own, so settings need a single figure. Name one.")
+        raise InputError("settings_need_one_figure")
     files = {}
     for each in chosen:
         figure = open_figure(each, notebooks)
@@ -126,7 +127,7 @@ def open_figure(figure: object, notebooks: str | Path | None = None) -> "LiveFig
 
     name, found = f"figure_{figure}" if str(figure).isdigit() else str(figure), figure_cells(notebooks)
     if name not in found:
-        raise ValueError(f"There is no figure {figure!r}. The notebooks have {', '.join(found) or 'none'}.")
+        raise InputError("unknown_figure", figure=figure, figures=list(found or ["none"]))
     path, sources = found[name]
     namespace: dict[str, Any] = {"__name__": "__main__"}
     with contextlib.chdir(path.parent), collecting() as made:
@@ -134,10 +135,10 @@ def open_figure(figure: object, notebooks: str | Path | None = None) -> "LiveFig
             try:
                 code = compile(source, f"{path.name}, code cell {number}", "exec")
             except SyntaxError as error:
-                raise ValueError(f"Only plain Python can be run from a script, with no % or !: {error}") from None
+                raise InputError("not_plain_python", error=error) from None
             exec(code, namespace)
     if name not in made:
-        raise ValueError(f"{path.name} mentions {name}, but running that cell did not make it.")
+        raise InputError("figure_not_made", notebook=path.name, figure=name)
     return made[name]
 
 
@@ -147,20 +148,22 @@ def _code_cells(path: Path) -> list[str]:
             "".join(cell["source"]) for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == "code"
         ]
     except (ValueError, KeyError, TypeError):
-        raise ValueError(f"{path} is not a Jupyter notebook.") from None
+        raise InputError("not_a_notebook", path=path) from None
 
 
 def _apply(figure: "LiveFigure", settings: Mapping[str, Any]) -> None:
     for name in settings:
         if name not in figure.controls:
             guess = "".join(f" Did you mean {close}?" for close in difflib.get_close_matches(name, figure.controls, 1))
-            raise ValueError(f"{figure.name} has no setting {name!r}.{guess} It has {', '.join(figure.controls)}.")
+            raise InputError(
+                "unknown_control", figure=figure.name, name=name, guess=guess, controls=list(figure.controls)
+            )
     figure.set(**{name: _value_for(figure.controls[name], name, value) for name, value in settings.items()})
     if figure.refusal:
-        raise ValueError(f"{figure.name} cannot be drawn with these settings: {figure.refusal}")
+        raise InputError("figure_refused", figure=figure.name, refusal=figure.refusal)
     for name in settings:
         if getattr(figure.controls[name], "disabled", False):
-            raise ValueError(f"{name} has no effect on {figure.name} with its other settings as they are.")
+            raise InputError("inactive_control", name=name, figure=figure.name)
 
 
 def _value_for(control: Any, name: str, given: Any) -> Any:
@@ -177,5 +180,5 @@ def _value_for(control: Any, name: str, given: Any) -> Any:
             given = float(given) if isinstance(given, str) else given
         return type(control.value)(scalar(name, given, float("-inf"), whole=isinstance(control.value, int)))
     if not isinstance(given, type(control.value)):
-        raise ValueError(f"{name} must be a {type(control.value).__name__}; got {given!r:.60}")
+        raise InputError("wrong_control_type", name=name, kind=type(control.value).__name__, value=given)
     return given

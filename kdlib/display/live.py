@@ -11,6 +11,7 @@ import ipywidgets as widgets
 from IPython.display import display
 from threadpoolctl import ThreadpoolController
 
+from ..messages import as_message
 from ..version import __version__
 from . import kernel, lifetime
 from .controls import menu_of
@@ -51,7 +52,7 @@ class LiveFigure:
 
     A failure is shown above the picture, which then stays as it was. It is raised as well, unless it is a ValueError
     or an OSError and either `takes_input` is set or a slider has a value beyond its range.
-    `wording` rewrites each message and note, so that they can speak of the controls and not of Python.
+    `wording` is given each refusal, as a `Message`, and each returned string, so that they can speak of the controls.
     """
 
     def __init__(
@@ -293,8 +294,8 @@ class LiveFigure:
         elif isinstance(error, FileNotFoundError) and error.filename is not None:
             words = f"There is no file {error.filename!r}. Upload it, or give its path from the notebook's folder."
         else:
-            words = str(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"
-        return f'<div class="kd-problem"><b>Not updated.</b> {self._wording(escape(words, quote=False))}</div>'
+            words = as_message(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"
+        return f'<div class="kd-problem"><b>Not updated.</b> {escape(self._wording(words), quote=False)}</div>'
 
     def _show_problems(self, *passing: str) -> None:
         self.problem.value = "".join(dict.fromkeys([*self._problems.values(), *passing]))

@@ -1,7 +1,7 @@
 """Small tables that read well both in a notebook and in a terminal."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 
 from .text import printable, rounded
@@ -11,7 +11,12 @@ class Table:
     """Rows of text under a header. Every cell is shown as text, whatever it contains."""
 
     def __init__(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        self.header, self.rows = list(header), [[str(cell) for cell in row] for row in rows]
+        self.header = list(header)
+        self.rows = [[cell if isinstance(cell, str) else str(cell) for cell in row] for row in rows]
+
+    def worded(self, wording: Callable[[str], str]) -> "Table":
+        """Return it with its messages in the words of a form or a command."""
+        return Table(self.header, [list(map(wording, row)) for row in self.rows])
 
     def __repr__(self) -> str:
         lines = [[printable(cell) for cell in line] for line in (self.header, *self.rows)]
@@ -29,9 +34,12 @@ class Table:
         return f'<table class="mathjax_ignore"><thead>{head}</thead><tbody>{body}</tbody></table>'
 
 
-def with_remarks(summary: str, warnings: Sequence[str], notes: Sequence[str], table: str) -> str:
+def with_remarks(
+    summary: str, warnings: Sequence[str], notes: Sequence[str], table: str, wording: Callable[[str], str]
+) -> str:
     """Put a line of text, warnings and notes above a table that is HTML already."""
-    said = [f"<b>Warning.</b> {escape(words)}" for words in warnings] + list(map(escape, notes))
+    said = [f"<b>Warning.</b> {escape(wording(words))}" for words in warnings]
+    said += [escape(wording(note)) for note in notes]
     items = "".join(f"<li>{words}</li>" for words in said)
     # The classes keep a notebook from typesetting text between dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(summary)}</p><ul>{items}</ul>{table}</div>'

@@ -4,16 +4,22 @@ import locale
 import sys
 from decimal import Decimal
 
+from ..messages import Message, Wording
+
 PLAIN = {"±": "+/-", "×": "x", "µ": "u", "ħ": "hbar ", "≤": "<=", "−": "-"}
 
 
 def printable(text: str) -> str:
     """Spell out each character that the standard output, or a file opened with no encoding given, could not take."""
+    plain = text
     for encoding in {getattr(sys.stdout, "encoding", None) or "utf-8", locale.getpreferredencoding(False)}:
-        for character in set(text):
+        for character in set(plain):
             if not character.encode(encoding, "ignore"):
-                text = text.replace(character, PLAIN.get(character) or ascii(character)[1:-1])
-    return text
+                plain = plain.replace(character, PLAIN.get(character) or ascii(character)[1:-1])
+    if isinstance(text, Message) and plain != text:
+        plain = Message(text.code, plain)
+        vars(plain).update(vars(text))
+    return plain
 
 
 def rounded(value: float, digits: int) -> str:
@@ -41,5 +47,5 @@ def python_call(function: str, *code: str, **arguments: object) -> str:
     >>> python_call("read", "path", settings={"repeats": ...})
     "read(path, settings={'repeats': ...})"
     """
-    named = (f"{name}={value!r}".replace(": Ellipsis", ": ...") for name, value in arguments.items())
-    return f"{function}({', '.join([*code, *named])})"
+    written = [*code, Wording().arguments(arguments)] if arguments else code
+    return f"{function}({', '.join(written)})"

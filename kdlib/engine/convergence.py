@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats, Ints
+from ..messages import InputError
 from .cloud import clouds, node_count, outermost_zone
 from .limits import Size, refuse_if_too_big
 from .periods import Waves
@@ -80,10 +81,8 @@ def converged(
         if change < accuracy.agreement:
             return values
         resolution = finer
-    raise ValueError(
-        f"the populations must settle to {accuracy.promised:g}, but rounding errors of {change:.0e} build up over "
-        f"{train.longest:,} pulses at v_eff {waves.v_eff.max():g}. Use fewer pulses, or pass k_max= with "
-        "method='diagonalize' for an unverified result"
+    raise InputError(
+        "rounding_errors", accuracy=accuracy.promised, change=change, pulses=train.longest, v_eff=waves.v_eff.max()
     )
 
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from ..messages import InputError, Message
+
 MAX_K = 1024
 MAX_BYTES = 2e9
 MAX_OPERATIONS = 1e13  # a few minutes
@@ -49,20 +51,10 @@ class Size(NamedTuple):
 
 def refuse_if_too_big(size: Size) -> None:
     if size.k_max > MAX_K:
-        raise ValueError(
-            f"v_eff, pulses and beta together must keep the atoms within order {MAX_K}; "
-            f"these may reach order {size.k_max:,}. Use a smaller v_eff or fewer pulses"
-        )
-    request = f"{size.settings:,} combinations of v_eff, beta, t_on and t_off at {size.counts:,} values of pulses"
-    request += f" and width {size.width:g}" if size.width else ""
-    remedy = "Ask for fewer values at once, fewer pulses, or a smaller v_eff or width"
+        raise InputError("too_many_orders", most=MAX_K, needed=size.k_max)
+    cloud = Message("with_width", width=size.width) if size.width else ""
+    request = {"settings": size.settings, "counts": size.counts, "cloud": cloud}
     if size.memory > MAX_BYTES:
-        raise ValueError(
-            f"the request must fit in {MAX_BYTES / 1e9:g} GB of memory; {request} need {size.memory / 1e9:,.1f} GB. "
-            + remedy
-        )
+        raise InputError("too_much_memory", most_gb=MAX_BYTES / 1e9, needed_gb=size.memory / 1e9, **request)
     if size.operations > MAX_OPERATIONS:
-        raise ValueError(
-            f"the request must take at most {MAX_OPERATIONS:.0e} operations, which is some minutes; "
-            f"{request} take {size.operations:.0e}. {remedy}"
-        )
+        raise InputError("too_many_operations", most=MAX_OPERATIONS, needed=size.operations, **request)

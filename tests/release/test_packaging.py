@@ -52,7 +52,7 @@ def test_a_package_ships_the_project_and_nothing_that_a_user_left_in_it(kind, tm
     top = tmp_path / "unpacked" if kind == "wheel" else next((tmp_path / "unpacked").iterdir())
     shipped = [path for path in top.rglob("*") if path.is_file()]
     assert [path.name for path in shipped if path.read_bytes() == b"unpublished"] == []
-    for source in (*ROOT.glob("kdlib/**/*.py"), *ROOT.glob("kdlib/**/*.sha256")):
+    for source in (*ROOT.glob("kdlib/**/*.py"), *ROOT.glob("kdlib/**/*.sha256"), *ROOT.glob("kdlib/**/*.toml")):
         assert top / source.relative_to(ROOT) in shipped
     notebooks = top / ("kdlib/notebooks" if kind == "wheel" else "notebooks")
     for source in (*ROOT.glob("notebooks/[0-9][0-9]_*[a-z].ipynb"), *ROOT.glob("notebooks/examples/simulated_*.csv")):

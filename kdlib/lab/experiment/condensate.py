@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 
 from ...checks import flag, scalar
 from ...lattice import Lattice, check_lattice
+from ...messages import InputError, Message
 from .mean_field.gas import PEAK_OVER_MEAN
 from .mean_field.ground_state import ground_state
 from .parameters import Cloud, Parameters
@@ -11,11 +12,11 @@ from .parameters import Cloud, Parameters
 HERTZ = "It is a trap frequency in Hz, not in rad/s or kHz"
 RANGES = {
     "atoms": (1, 1e9, "It is the number of atoms in the cloud"),
-    "scattering_length": (-1e-6, 1e-6, "It is in metres: write 100 * 5.29e-11 for 100 Bohr radii"),
+    "scattering_length": (-1e-6, 1e-6, Message("length_in_metres")),
     "axial": (0.5, 1e4, HERTZ),
     "radial": (0.5, 1e5, HERTZ),
-    "thermal_fraction": (0, 1, "It is a fraction of the atoms: write 0.2 for 20%"),
-    "temperature": (0, 1e-4, "It is in kelvin: write 50e-9 for 50 nK"),
+    "thermal_fraction": (0, 1, Message("a_fraction", whole="the atoms")),
+    "temperature": (0, 1e-4, Message("in_kelvin")),
 }
 SHORTEST_LENGTH = 1e-15  # metres, the size of a nucleus
 SETTLED_RINGS = 16  # for the mean field, to about 1e-4
@@ -50,12 +51,14 @@ class Condensate:
             vars(self)[name] = scalar(name, getattr(self, name), low, high, hint=hint)
         vars(self)["released"] = flag("released", self.released)
         if 0 < abs(self.scattering_length) < SHORTEST_LENGTH:
-            raise ValueError(
-                f"scattering_length must be 0 or at least {SHORTEST_LENGTH:g} in size; got {self.scattering_length:g}. "
-                + RANGES["scattering_length"][2]
+            raise InputError(
+                "tiny_scattering_length",
+                least=SHORTEST_LENGTH,
+                value=self.scattering_length,
+                hint=RANGES["scattering_length"][2],
             )
         if self.thermal_fraction and not self.temperature:
-            raise ValueError(f"a thermal_fraction of {self.thermal_fraction:g} needs a temperature; got 0 K")
+            raise InputError("thermal_atoms_at_zero", value=self.thermal_fraction)
 
     def mean_field(self, lattice: Lattice) -> float:
         """Return mu / h in Hz, taken as 7/4 of the atoms' mean field. In a large cloud it is the chemical potential."""

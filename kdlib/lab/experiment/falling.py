@@ -15,6 +15,7 @@ from ...engine.cloud import node_count, outermost_zone, zone_grid, zone_shares
 from ...engine.convergence import ESTIMATE_DIGITS, Spend, difference
 from ...engine.periods import Waves
 from ...engine.resolution import Resolution, classical_reach, first_guess
+from ...messages import InputError
 from ...propagators import Matrices, chebyshev_nodes, diagonalized_pulse, free_flight, interpolated
 
 DIGITS, AGREEMENT = 6, 1e-6  # of the first guess, and of two resolutions; the finer is some ten times better
@@ -122,8 +123,6 @@ def _pay(
     work = waves.beta.size * (WORK_PER_WAVE + matrices + train)
     spend(work)
     if work > MAX_WORK or nodes * elements > 30 * ELEMENTS_AT_ONCE:
-        raise ValueError(
-            f"falling atoms or leaking light must take at most {MAX_WORK:.0e} units of work, which is about two "
-            f"minutes, and 2 GB; {waves.beta.size:,} settings of up to {longest:,} pulses, reaching order "
-            f"{resolution.k_max:,}, take {work:.0e}. Use fewer pulses, a smaller acceleration or a colder cloud"
+        raise InputError(
+            "fall_too_slow", most=MAX_WORK, settings=waves.beta.size, pulses=longest, k_max=resolution.k_max, work=work
         )

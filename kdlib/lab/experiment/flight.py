@@ -9,6 +9,7 @@ from ...checks import Floats, Ints
 from ...engine.convergence import unmetered
 from ...engine.periods import Waves
 from ...lattice import RECOILS_PER_V_EFF, Lattice
+from ...messages import InputError
 from .condensate import Condensate
 from .mean_field.convergence import first_grid, pay, sampled
 from .mean_field.evolution import Evolution
@@ -33,7 +34,7 @@ def flight(settings: Any, lattice: Lattice, depth: float, *, condensate: Condens
     shots, at = checked_shots(settings, lattice, depth, condensate, acceleration)
     cloud = Cloud.of(at, lattice)
     if shots.pulses.size != 1 or cloud.gas is None:
-        raise ValueError(f"a flight needs a condensate and one shot; got {condensate!r} and {shots.pulses.size} shots")
+        raise InputError("not_a_flight", condensate=condensate, shots=shots.pulses.size)
     waves = Waves(at.depth * shots.power / RECOILS_PER_V_EFF, np.zeros(1), shots.t_on, shots.t_off)
     runs = Runs(waves, shots.pulses, cloud.fall)
     grid = first_grid(cloud.gas, runs)

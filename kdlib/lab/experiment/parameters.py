@@ -7,6 +7,7 @@ import numpy as np
 
 from ...checks import Floats
 from ...lattice import Lattice
+from ...messages import InputError
 from .mean_field.gas import Gas, collapse_coupling
 
 
@@ -81,8 +82,7 @@ class Cloud(NamedTuple):
         per_atom = 8 * np.pi**2 * at.scattering_length / lattice.spacing
         gas = Gas(per_atom * at.atoms * condensed, at.axial * time, at.radial * time, at.released, at.interacting)
         if gas.coupling < 0 and gas.coupling < (limit := collapse_coupling(gas)):
-            raise ValueError(
-                f"an attractive condensate would collapse: with a scattering_length of {at.scattering_length:.3g} m, "
-                f"this trap holds about {limit / per_atom:,.0f} atoms; got {at.atoms * condensed:,.0f}"
+            raise InputError(
+                "collapse", scattering_length=at.scattering_length, limit=limit / per_atom, atoms=at.atoms * condensed
             )
         return cls(float(lattice.width(at.temperature)), fall, at.leak, gas, condensed)

@@ -14,6 +14,7 @@ from ...diffraction import MAX_PULSES, MAX_TIME
 from ...engine.convergence import Spend, padded, unmetered
 from ...engine.periods import Waves
 from ...lattice import RECOILS_PER_V_EFF, Lattice
+from ...messages import InputError
 from .parameters import Cloud, Parameters
 from .solvers import Solver, verified
 from .sweeps import across_sweep
@@ -56,7 +57,7 @@ class Shots:
             "power": real("power", table.get("power", 1)),
         }
         if len(shape := common_shape(**settings)) > 1:
-            raise ValueError(f"each setting must be a number or a list with one value a shot; got shape {shape}")
+            raise InputError("settings_shape", shape=shape)
         pulses, t_on, t_off, power = np.broadcast_arrays(*settings.values())
         return cls(pulses.astype(np.int64), t_on, t_off, power, columns, lattice)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...checks import one_of, scalar
 from ...diffraction import MAX_V_EFF, MAX_WIDTH, Populations
 from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
+from ...messages import InputError, Message
 from .condensate import Condensate
 from .parameters import Parameters
 from .shots import SETTINGS, Shots
@@ -54,13 +55,13 @@ def checked_shots(
 ) -> tuple[Shots, Parameters]:
     check_lattice(lattice)
     if not hasattr(settings, "keys"):
-        raise ValueError(f"settings must be a DataFrame or a dict of columns; got {settings!r:.60}")
+        raise InputError("settings_not_a_table", value=settings)
     for name in settings:
         if _meant_as_a_setting(str(name), settings):
             one_of("a column of settings", name, SETTINGS)
     shots = Shots.from_table(settings, [], lattice)
     if not shots.pulses.size:
-        raise ValueError("settings must hold at least one shot; got none")
+        raise InputError("no_settings")
     deepest = MAX_V_EFF * RECOILS_PER_V_EFF / max(shots.power.max(), 1e-300)
     at = beyond_the_paper(lattice, condensate, acceleration, leak)
     return shots, at._replace(depth=scalar("depth", depth, high=deepest, hint="It is U0 / E_R, per unit of power"))
@@ -77,12 +78,12 @@ def beyond_the_paper(lattice: Lattice, condensate: Any, acceleration: Any, leak:
     along = "It is in m/s^2: 9.81 times the sine of the tilt"
     at = Parameters(
         acceleration=scalar("acceleration", acceleration, -LARGEST_ACCELERATION, LARGEST_ACCELERATION, hint=along),
-        leak=scalar("leak", leak, high=MOST_LEAK, hint="It is a fraction of the depth"),
+        leak=scalar("leak", leak, high=MOST_LEAK, hint=Message("a_fraction", whole="the depth")),
     )
     if condensate is None:
         return at
     if not isinstance(condensate, Condensate):
-        raise ValueError(f"condensate must be a Condensate or None; got {condensate!r:.60}")
+        raise InputError("not_a_condensate", value=condensate)
     hottest = float(lattice.temperature(MAX_WIDTH))
     scalar(
         "temperature", condensate.temperature, high=hottest, hint=f"That is a width of {MAX_WIDTH} hbar K, in kelvin"

@@ -9,6 +9,7 @@ from ...checks import Floats, Ints
 from ...engine import convergence as paper
 from ...engine.convergence import NARROWEST, Spend, padded, unmetered
 from ...engine.periods import Waves
+from ...messages import InputError
 from . import falling
 from .mean_field.convergence import first_grid, pay, verified_grid
 from .mean_field.gas import Gas
@@ -86,8 +87,4 @@ def for_slopes(solver: Solver, condensate: bool) -> Solver:
 
 def _check_thermal_atoms(gas: Gas, runs: Runs) -> None:
     if not gas.released and gas.axial * runs.duration > LONGEST_THERMAL_SHOT:
-        raise ValueError(
-            "with a thermal_fraction in a trap that stays on, a shot must last under a quarter of the axial period, "
-            f"since thermal atoms are modelled as free; got {gas.axial * runs.duration:.2g} periods. "
-            "Use fewer pulses, or release the cloud"
-        )
+        raise InputError("thermal_shot_too_long", periods=gas.axial * runs.duration)

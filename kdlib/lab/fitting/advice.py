@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...messages import Message
 from ..experiment.solvers import quick
 from .least_squares import Problem
 from .uncertainty import Uncertainty
@@ -18,26 +19,19 @@ FEWEST_DOF = 4  # to tell a missing parameter from noise
 SHORTEST_FALL = 4  # half Talbot times; in less, a fall passes for a beta
 TRIAL_STEPS, TRIAL_EFFORT = 8, 1 / 8  # for each trial fit
 MISFIT_REMOVED = 1 / 2  # by a parameter whose slope at zero gave no sign of it
-LOOKALIKES = {
-    "width": " Interactions, a trap or a fall look the same as a width. Freeing it then cleans the residuals and "
-    "leaves the depth wrong, so for a condensate or a tilted lattice give condensate= or acceleration= instead.",
-    "beta": " A fall along a tilted lattice looks much the same: for that, give or free the acceleration.",
-}
 
 
 class Advice(NamedTuple):
     name: str | None
-    unchecked: list[str]  # for lack of work
+    unchecked: list[Message]  # for lack of work
 
-    def said(self, answer: str) -> list[str]:
+    def said(self, answer: str) -> list[Message]:
         if self.name is None:
             return []
         if self.name == "atoms":
-            return [
-                f"The data call for another number of atoms, and a wrong one biases the {answer}. Make it uncertain."
-            ]
-        advice = f"The data call for a non-zero {self.name}, and leaving it out can bias the {answer}. Try freeing it."
-        return [advice + LOOKALIKES.get(self.name, "")]
+            return [Message("wrong_atom_number", noun=answer)]
+        code = {"width": "missing_width", "beta": "missing_beta"}.get(self.name, "missing_parameter")
+        return [Message(code, name=self.name, noun=answer)]
 
 
 def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
@@ -48,7 +42,7 @@ def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
             scores[name] = _score(name, uncertainty, problem)
         except OutOfWork:
             if name != "acceleration":  # the result's table bounds the tilt in any case
-                unchecked.append("another number of atoms" if name == "atoms" else f"a non-zero {name}")
+                unchecked.append(Message("another_atom_number" if name == "atoms" else "non_zero", name=name))
     called = sorted((name for name in scores if scores[name] >= 1), key=scores.__getitem__, reverse=True)
     suspects = [name for name in USUAL_SUSPECTS if name in scores and name not in called and (called or misfit)]
     best = called[0] if called else None

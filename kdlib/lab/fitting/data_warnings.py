@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from ...lattice import Lattice
+from ...messages import Message
 from ..experiment.shots import Shots
 from ..scans.laser import METER_JITTER, WAVELENGTH
 from ..scans.scan import Scan
@@ -21,47 +22,38 @@ RESONANT = 0.05  # how near to the half Talbot time a train's pulses or gaps mus
 SAME_LASER = 0.01  # of the wavelength
 
 
-def unstated_times(scan: Scan, shots: Shots, answer: Answer) -> tuple[list[str], list[str]]:
+def unstated_times(scan: Scan, shots: Shots, answer: Answer) -> tuple[list[Message], list[Message]]:
     """Return notes and warnings. A missing time is the half Talbot time, which only the paper's train makes likely."""
     train = shots.pulses.max() > 1
-    talbot = f"the half Talbot time, {shots.half_talbot_time * 1e6:.2f} µs"
-    missing = [name for name in ("pulse", "gap")[: 1 + train] if f"{name}_us" not in scan.table]
-    said = [f"With no {name}_us column, each {name} is taken to last {talbot}." for name in missing]
+    missing = [name for name in (("pulse", "gap") if train else ("pulse",)) if f"{name}_us" not in scan.table]
+    notes = [Message("talbot_time_taken", name=name, microseconds=shots.half_talbot_time * 1e6) for name in missing]
     if train and np.allclose([shots.t_on, shots.t_off], 1, rtol=0, atol=RESONANT):
-        return said, []
-    return [], [
-        f"{words} If it did not, the {'depth' if answer.is_a_depth else 'whole fit'} is wrong. "
-        f"To settle it, pass settings={{'{name}_us': ...}} when reading."
-        for name, words in zip(missing, said, strict=True)
-    ]
+        return notes, []
+    wrong, answers = "depth" if answer.is_a_depth else "whole fit", ({"settings": {f"{x}_us": ...}} for x in missing)
+    return [], [Message("time_not_stated", assumed=note, wrong=wrong, answer=next(answers)) for note in notes]
 
 
-def pooled_wavelengths(scan: Scan, is_sound: bool) -> tuple[list[str], list[str]]:
+def pooled_wavelengths(scan: Scan, is_sound: bool) -> tuple[list[Message], list[Message]]:
     """Return notes and warnings for one depth that is fitted to shots at several wavelengths."""
     if WAVELENGTH not in scan.table or scan.table[WAVELENGTH].nunique() < 2:
         return [], []
     shortest, longest = scan.table[WAVELENGTH].agg(["min", "max"])
-    said = f"The shots are at different wavelengths, {shortest:.10g} to {longest:.10g} nm, and were given one depth."
     if is_sound and longest - shortest < METER_JITTER:
-        return [said], []
-    remedy = "If the depth changes with the wavelength, use fit_tune_out. If it cannot, leave out that column."
-    return [], [f"{said} {remedy}"]
+        return [Message("wavelength_jitter", shortest=shortest, longest=longest)], []
+    return [], [Message("pooled_wavelengths", shortest=shortest, longest=longest)]
 
 
-def another_laser(scan: Scan, lattice: Lattice) -> list[str]:
+def another_laser(scan: Scan, lattice: Lattice) -> list[Message]:
     """A meter may watch the laser before it is doubled."""
     if WAVELENGTH not in scan.table or not lattice.wavelength:
         return []
     measured, nominal = scan.table[WAVELENGTH].median(), lattice.wavelength * 1e9
     if not abs(measured / nominal - 1) > SAME_LASER:
         return []
-    return [
-        f"The scan's wavelengths are near {measured:.6g} nm, but the lattice was given at {nominal:.6g} nm. "
-        "They must be of the light that the atoms see: correct one of them."
-    ]
+    return [Message("another_laser", measured=measured, nominal=nominal)]
 
 
-def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], answer: Answer) -> list[str]:
+def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], answer: Answer) -> list[Message]:
     """Name a shot that holds most of the misfit, at the best depth or at one that it has pushed aside."""
     problem, shape = uncertainty.problem, uncertainty.residuals.shape
     misfits = [(np.sum(each.residuals.reshape(shape) ** 2, axis=1), each) for each in (uncertainty.best, *others)]
@@ -72,34 +64,24 @@ def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], answer: Answe
         return []
     if worst < rest / problem.scatter_dof * stats.f.isf(FALSE_ALARM / shape[0], 1, problem.scatter_dof):
         return []
-    return [
-        f"The shot with {problem.shots.describe(int(by_shot.argmax()))} is an outlier: it holds "
-        f"{worst / by_shot.sum():.0%} of the misfit at {answer.at(getattr(minimum.at, problem.answer))}. "
-        "If it failed, delete it."
-    ]
+    shot, place = problem.shots.describe(int(by_shot.argmax())), answer.at(getattr(minimum.at, problem.answer))
+    return [Message("outlier", shot=shot, share=worst / by_shot.sum(), place=place)]
 
 
-def thin_evidence(uncertainty: Uncertainty, answer: Answer) -> list[str]:
+def thin_evidence(uncertainty: Uncertainty, answer: Answer) -> list[Message]:
     """Return the reasons why a fit that looks sound may still not be."""
     signals, shots, said = uncertainty.problem.signals, uncertainty.problem.shots, []
     if uncertainty.unstated and shots.pulses.size < FEW_SHOTS:
-        said.append(
-            f"With no stated errors, {shots.pulses.size} shots are too few to show the noise. The error is rough, "
-            f"and a wrong {answer.noun} can fit by chance. Add shots or error columns, or narrow depth_range."
-        )
+        said.append(Message("few_shots", shots=shots.pulses.size, noun=answer.noun))
     share = (uncertainty.model * signals.seen).sum(axis=1)
     if signals.normalised and share.min() < LEAST_OBSERVED:
-        said.append(
-            f"The observed orders hold under {LEAST_OBSERVED:.0%} of the atoms in the shot with "
-            f"{shots.describe(int(share.argmin()))}. "
-            "Their ratios then change so sharply with depth that the search can miss. Count the fuller orders too."
-        )
+        said.append(Message("faint_orders", share=LEAST_OBSERVED, shot=shots.describe(int(share.argmin()))))
     if signals.weighting == "errors":
         said += _overweight_shot(uncertainty, answer) + _errors_from_few_atoms(uncertainty, answer)
     return said
 
 
-def _overweight_shot(uncertainty: Uncertainty, answer: Answer) -> list[str]:
+def _overweight_shot(uncertainty: Uncertainty, answer: Answer) -> list[Message]:
     """The fit passes through a value whose error is far too small, so its residual cannot betray it."""
     signals, shots = uncertainty.problem.signals, uncertainty.problem.shots
     relative = np.ma.masked_invalid(signals.sigma / signals.totals(signals.values))
@@ -109,15 +91,11 @@ def _overweight_shot(uncertainty: Uncertainty, answer: Answer) -> list[str]:
     if excess.sum() <= information.sum() / 2:
         return []
     shot, column = np.unravel_index(excess.argmax(), excess.shape)
-    return [
-        f"The {answer.noun} rests on a few unusually small errors, most of all {signals.sigma[shot, column]:.3g} in "
-        f"the shot with {shots.describe(int(shot))}. If they are too small, as the spread of a few repeats can be by "
-        f"chance, so is the {answer.noun}'s error. Correct them, or give every repeat as a shot and delete the error "
-        "columns."
-    ]
+    error = signals.sigma[shot, column]
+    return [Message("small_errors", noun=answer.noun, error=error, shot=shots.describe(int(shot)))]
 
 
-def _errors_from_few_atoms(uncertainty: Uncertainty, answer: Answer) -> list[str]:
+def _errors_from_few_atoms(uncertainty: Uncertainty, answer: Answer) -> list[Message]:
     """Errors that go as the root of their own values favour low ones, by one atom in each."""
     signals = uncertainty.problem.signals
     faint = signals.fractions() < FAINT
@@ -128,8 +106,4 @@ def _errors_from_few_atoms(uncertainty: Uncertainty, answer: Answer) -> list[str
     bias = uncertainty.shift(np.where(faint, -np.median(one_atom), 0))
     if abs(bias) < uncertainty.errors[uncertainty.problem.answer] / 2:
         return []
-    return [
-        f"The errors go as the square root of values that hold few atoms, which biases the {answer.noun} by about "
-        f"{answer.amount(bias, '+.2g')}. "
-        "Give the counts of each shot with no error columns, and the noise is taken from the model instead."
-    ]
+    return [Message("errors_from_few_atoms", noun=answer.noun, bias=answer.amount(bias, "+.2g"))]

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from ...lattice import Lattice
+from ...messages import Message
 from ..experiment.condensate import Condensate
 from ..scans.scan import Scan
 from .knowledge import Prior
@@ -26,8 +27,8 @@ class Estimates:
     dof: float
     upper_limit: float | None  # on the depth or the slope, when there is no signal
     rivals: list[float]  # other answers that fit about as well
-    warnings: list[str]
-    notes: list[str]
+    warnings: list[Message]
+    notes: list[Message]
     condensate: Condensate | None = None  # as it was stated
     priors: dict[str, Prior] = field(default_factory=dict)  # the uncertain parameters, as they were stated
     systematics: dict[str, float] = field(default_factory=dict)  # what each of them adds to the answer's error

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ...checks import Floats
+from ...messages import InputError
 from ..scans.scan import Scan
 
 LEAST_VARIANCE = 0.25  # atoms squared: an order that the model leaves empty must not get infinite weight
@@ -45,7 +46,7 @@ class Signals:
         if sigma.size and not (scan.counted and _are_roots(sigma, values)):
             weighting = "errors"
             if not (sigma > 0).any():
-                raise ValueError("the err_ columns must hold some error above 0; got none. Delete them")
+                raise InputError("errors_all_zero")
             sigma = np.where(sigma > 0, sigma, sigma[sigma > 0].min())  # sqrt(0) atoms is not a certainty
         elif scan.counted:
             weighting, sigma = "counting", np.sqrt(np.fmax(values, 1))

@@ -11,6 +11,7 @@ from ...diffraction import MAX_V_EFF
 from ...display.progress import Progress, progress_bar
 from ...display.text import printable
 from ...lattice import RECOILS_PER_V_EFF, Lattice
+from ...messages import InputError, Message, as_message
 from ..experiment.condensate import Condensate
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
@@ -55,8 +56,8 @@ class Outcome:
     uncertainty: Uncertainty
     known: list[str]  # the parameters that were given a value
     rivals: list[float]
-    warnings: list[str]
-    notes: list[str]
+    warnings: list[Message]
+    notes: list[Message]
 
     def fields(self) -> dict[str, Any]:
         """Return the arguments of a `Result`."""
@@ -117,9 +118,9 @@ def carry_out(request: Request, shots: Shots, method: Method, answer: Answer, pr
         harmless = not warnings and all(gap.what != WHOLE_RANGE for gap in gaps)
         (notes if harmless else warnings).append(not_searched(gaps, answer.depth_unit))
     if effort != 1:
-        notes.append(f"Searched with effort={effort:g}.")
+        notes.append(Message("effort", effort=effort))
     notes += model_notes(uncertainty, answer)
-    warnings = [*scan.warnings, *doubts, *warnings, *model_warnings(uncertainty)]
+    warnings = [*map(as_message, scan.warnings), *doubts, *warnings, *model_warnings(uncertainty)]
     return Outcome(request, uncertainty, list(known), rivals, warnings, notes)
 
 
@@ -133,34 +134,29 @@ def _shallowest_of_ties(refined: Refined, sigmas: float) -> tuple[Uncertainty, l
     return (uncertainty, others) if shallowest is best else (Uncertainty(problem, shallowest), [best, *others])
 
 
-def _pose(request: Request, shots: Shots, deepest: Callable[[Shots], float]) -> tuple[Problem, list[str]]:
+def _pose(request: Request, shots: Shots, deepest: Callable[[Shots], float]) -> tuple[Problem, list[Message]]:
     """Check that a scan can fix the free parameters, and say how its data are used."""
     scan, free, of_all_atoms = request.scan, request.free, flag("of_all_atoms", request.of_all_atoms)
     names = list(scan.signals)
     if scan.counted and (of_all_atoms or len(names) == 1):
-        raise ValueError(
-            "counts must cover at least two orders, over which they are normalised; "
-            f"got {', '.join(names)} with of_all_atoms={of_all_atoms}. Give fractions of all atoms as p_0, ..."
-        )
+        option = Message("with_of_all_atoms") if of_all_atoms else ""
+        raise InputError("counts_of_one_order", columns=names, option=option)
     signals = Signals.from_scan(scan, of_all_atoms or len(names) == 1)
     used = signals.usable
     notes = []
     if not used.all():
-        notes.append(f"Left out {np.sum(~used)} of the shots, which have a single order or no atoms.")
+        notes.append(Message("unusable_shots", count=np.sum(~used)))
     errors = scan.table.filter(like="err_")
     if errors.size and signals.weighting == "counting":
-        notes.append("The errors are the roots of the counts, which favours low counts. The model's were used instead.")
+        notes.append(Message("root_errors_replaced"))
     elif (errors == 0).any(axis=None):
-        notes.append("Replaced errors of zero by the smallest error in the scan.")
+        notes.append(Message("zero_errors_replaced"))
     shots, signals = shots.take(used), signals.take(used)
     needed = len(free) + (signals.weighting == "scatter")  # one more must show the noise
     if signals.independent < needed:
-        raise ValueError(
-            f"scan must hold at least {needed} independent measurements to fit {', '.join(free)}; "
-            f"got {signals.independent:g}. Add shots, orders or error columns"
-        )
+        raise InputError("too_few_measurements", needed=needed, free=free, found=signals.independent)
     if not shots.exposure.any():
-        raise ValueError("scan must have a shot with the lattice on; got pulses, pulse_us or power 0 in all")
+        raise InputError("lattice_never_on")
     if request.depth_range is None:
         return Problem(shots, signals, free, (0.0, deepest(shots))), notes
     highest = min(MAX_V_EFF * RECOILS_PER_V_EFF / shots.power.max(), LARGEST_AREA / shots.exposure.max())

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ...display.tables import percent, with_error
 from ...lattice import RECOILS_PER_V_EFF
+from ...messages import Message
 from ..scans.scan import Scan
 from .answers import Answer
 from .comparison import ModelFit
@@ -56,7 +57,7 @@ def assumption_rows(fit: Estimates, tolerance: Tolerance | None, answer: Answer)
             known = ", per unit of power"
         if name in fit.priors:
             known = f" (stated as {quantity(name, *fit.priors[name])})"
-        yield name, quantity(name, value, fit.errors[name]) + known
+        yield Message("parameter", name=name), quantity(name, value, fit.errors[name]) + known
         if name == "width":
             centre, above = 1e9 * fit.lattice.temperature([value, value + fit.errors[name]])
             yield "temperature", f"{with_error(centre, above - centre)} nK{'' if fit.errors[name] else known}"
@@ -84,11 +85,7 @@ def model_rows(fit: Estimates, models: dict[str, ModelFit], of_another_gas: bool
             f"{depth:.4g} ({percent(depth / fit.values['depth'] - 1)}), rms residual {rms:.2g}{only}",
         )
     if fit.upper_limit is None and "thermal" not in models:
-        remedy = "Call models()" if of_another_gas else "Free the width, or call models()"
-        yield (
-            label.format("thermal"),
-            f"not fitted, as that would take far longer than the fit. {remedy} with enough effort.",
-        )
+        yield label.format("thermal"), Message("ideal_gas_not_fitted" if of_another_gas else "thermal_not_fitted")
 
 
 def data_rows(fit: Estimates) -> Rows:

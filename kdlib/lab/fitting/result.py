@@ -15,6 +15,7 @@ from ...display.progress import Progress, progress_bar
 from ...display.tables import Table, with_error
 from ...display.text import printable
 from ...lattice import RECOILS_PER_V_EFF
+from ...messages import InputError
 from ..experiment.shots import SETTINGS, Shots
 from .answers import Answer, a_depth
 from .comparison import Comparison, ModelFit
@@ -133,10 +134,15 @@ def read_fit(path: str | Path) -> Any:
         record = json.loads(Path(path).read_text(encoding="utf-8-sig"))
         kind = kinds.get(record["format"])
         if not kind or record["format_version"] not in range(1, kind.FORMAT_VERSION + 1):
-            raise ValueError(f"it is {record['format']!r}, version {record['format_version']!r}")
+            raise InputError("unknown_format", format=record["format"], version=record["format_version"])
         return kind._from_json(record["inputs"], record["result"])
     except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise ValueError(
-            f"path must name a {Fit.FORMAT} of version 1 to {Fit.FORMAT_VERSION}, or a {TuneOut.FORMAT} of version "
-            f"{TuneOut.FORMAT_VERSION}; {Path(path).name!r} is not one ({error!r})"
+        raise InputError(
+            "not_a_saved_result",
+            fit=Fit.FORMAT,
+            fit_version=Fit.FORMAT_VERSION,
+            tune_out=TuneOut.FORMAT,
+            tune_out_version=TuneOut.FORMAT_VERSION,
+            name=Path(path).name,
+            error=error,
         ) from None

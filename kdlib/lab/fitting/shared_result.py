@@ -1,7 +1,7 @@
 """What the result of every fit has: its numbers, its model, its budget and its JSON file."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from ...display.progress import Progress, progress_bar
 from ...display.tables import Table
 from ...display.text import printable
 from ...lattice import Lattice
+from ...messages import InputError
 from ...version import __version__
 from ..experiment.condensate import Condensate
 from ..experiment.parameters import Parameters
@@ -113,7 +114,7 @@ class Result(Estimates):
     def _completed(self, settings: Any) -> dict[str, Any]:
         table = self.scan.table
         if not isinstance(settings, Mapping | pd.DataFrame):
-            raise ValueError(f"settings must be a DataFrame or a dict of columns; got {settings!r:.60}")
+            raise InputError("settings_not_a_table", value=settings)
         given = {
             one_of("a column of settings", name, self.SETTINGS): settings[name]
             for name in settings
@@ -122,7 +123,7 @@ class Result(Estimates):
         for name in self.SETTINGS:
             if name in table and name not in given:
                 if table[name].nunique() > 1:
-                    raise ValueError(f"settings must give {name}, which varies in the scan; got only {list(given)}")
+                    raise InputError("setting_varies", name=name, given=list(given))
                 given[name] = table[name].iloc[0]
         return given
 
@@ -134,9 +135,7 @@ class Result(Estimates):
         """
         answer = self._answer
         if self.upper_limit is not None:
-            raise ValueError(
-                f"a budget needs a {answer.noun}; this scan shows no signal, and gives only an upper limit"
-            )
+            raise InputError("budget_needs_signal", noun=answer.noun)
         if not self._shifts:
             with progress_bar(progress) as bar:
                 self._shifts.update(shifts(self._problem, self._at, bar))
@@ -153,9 +152,7 @@ class Result(Estimates):
         It is for a fit with no condensate. One is None if it was fitted, or needs more work than `effort` allows.
         """
         if self.condensate or self.upper_limit is not None:
-            raise ValueError(
-                f"a tolerance is for a {self._answer.noun} that was fitted with no condensate; use budget() with one"
-            )
+            raise InputError("tolerance_needs_ideal_gas", noun=self._answer.noun)
         return tolerance(self._problem, self._at, self.total_error, fit_work(self._problem.shots, effort, self._at))
 
     @cached_property
@@ -167,8 +164,8 @@ class Result(Estimates):
     def __str__(self) -> str:
         return repr(self.table())
 
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
+    def _repr_html_(self, wording: Callable[[str], str] = str) -> str:
+        return self.table().worded(wording)._repr_html_()
 
     def to_json(self, path: str | Path | None = None) -> str:
         """Return the result with its inputs and conventions, also written to `path` if given."""

@@ -11,6 +11,7 @@ import numpy as np
 from ...checks import Floats, Ints
 from ...engine.convergence import Spend, unmetered
 from ...engine.periods import Waves
+from ...messages import Message
 from ..experiment.mean_field.gas import PEAK_OVER_MEAN
 from ..experiment.mean_field.runs import Runs
 from ..experiment.mean_field.uniform import uniform_gas
@@ -41,17 +42,18 @@ class Tolerance(NamedTuple):
 
     def describe(self, fitted: Collection[str], spacing: float, noun: str = "depth") -> str:
         """Return the words for a table. What was `fitted` needs none."""
-        parts = [f"a mean field mu / h {_under(self.mean_field, 'Hz')}"]
+        parts, shown = [f"a mean field mu / h {_under(self.mean_field, 'Hz')}"], [self.mean_field]
         if "acceleration" not in fitted:
+            shown.append(self.tilt)
             parts.append("any tilt" if self.tilt == 90 else f"a tilt {_under(self.tilt, 'degrees')}")
         if "width" not in fitted:
+            shown.append(self.width)
             parts.append(f"a width {_under(self.width, 'ħK')}")
             if self.width:
                 radius = WIDTH_BY_RADIUS * spacing / (2 * np.pi * self.width)
                 parts[-1] += f" (a condensate over {_rounded(radius * 1e6)} µm in radius)"
-        remedy = " Call tolerance() with enough effort for what is not known." * any(UNKNOWN in part for part in parts)
-        advice = f"Past these, the {noun} leaves its error bar: give condensate= or acceleration=."
-        return f"{', '.join(parts)}. {advice}{remedy}"
+        remedy = Message("tolerance_unknown") if None in shown else ""
+        return Message("tolerance", limits=parts, noun=noun, remedy=remedy)
 
 
 def _under(value: float | None, unit: str) -> str:

@@ -3,6 +3,7 @@
 import math
 
 from ...checks import scalar
+from ...messages import InputError
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..experiment.solvers import dry_run
@@ -53,11 +54,8 @@ def fit_work(shots: Shots, effort: float, at: Parameters) -> float:
 
 def refuse_if_too_slow(shots: Shots, effort: float, at: Parameters) -> None:
     if at.atoms and (work := _one_run(shots, at)) > max(effort, 1) * SLOWEST_RUN:
-        raise ValueError(
-            f"one run of a condensate through the scan must take at most {SLOWEST_RUN:.0e} units of work, since a fit "
-            f"needs hundreds; this takes {work:.1e}, or about {work / 1e8:.1f} s. Leave out the longest shots, "
-            f"or wait for it with effort={math.ceil(work / SLOWEST_RUN)}"
-        )
+        needed = math.ceil(work / SLOWEST_RUN)
+        raise InputError("condensate_fit_too_slow", most=SLOWEST_RUN, work=work, seconds=work / 1e8, effort=needed)
 
 
 def _one_run(shots: Shots, at: Parameters) -> float:

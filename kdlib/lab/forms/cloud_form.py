@@ -12,6 +12,7 @@ import traitlets
 from scipy import constants
 
 from ...display.controls import choice, number, side_by_side, tick
+from ...messages import InputError
 from ..experiment.condensate import Condensate
 
 BOHR = constants.value("Bohr radius")
@@ -63,7 +64,7 @@ class CloudInputs:
         """Return the form for these arguments of `fit_depth`."""
         errors = defaultdict(float, uncertain or {})
         if others := set(errors) - {"acceleration", "leak", "spacing", "atoms", "thermal_fraction"}:
-            raise ValueError(f"The form has no field for the error of {', '.join(sorted(others))}. Use fit_depth.")
+            raise InputError("no_field_for_error", names=sorted(others))
         sines = (abs(acceleration) - np.array([0, errors["acceleration"]])) / constants.g
         tilt, less = np.degrees(np.arcsin(np.clip(sines, -1, 1)))
         fields = {"tilt": math.copysign(tilt, acceleration), "tilt_error": tilt - less}

@@ -15,7 +15,7 @@ from ..scans.meanings.columns import Column
 from ..scans.meanings.proposal import Proposal
 from ..scans.read import start_reading
 from .settings_boxes import SettingsBoxes
-from .wording import READING
+from .wording import READING, in_form_words
 
 ROWS_SHOWN, MOST_SHOWN = 3, 30
 ORDERS_OFFERED, PAIRS_OFFERED = 6, 4
@@ -162,7 +162,7 @@ class ColumnMenus(widgets.VBox):
 
     def _show(self, news: str = "") -> bool:
         """Return whether anything is in doubt."""
-        reasons, self._orders = [], {}
+        reasons, self._orders = list[str](), {}
         try:
             if self._reading:
                 reading = self._as_chosen(self._reading)
@@ -178,11 +178,11 @@ class ColumnMenus(widgets.VBox):
                 self._fill([])
                 news = "There is no table to show."
         except ValueError as error:
-            reasons = [str(error)]
+            reasons = [in_form_words(error)]
             if not self._entries:
                 self._fill([])
         open_ = bool(self._orders) or any(each.doubtful and not each.column.declared for each in self._entries)
-        said = escape(" ".join([news, *reasons, "Check the marked menus." * open_]).strip())
+        said = escape(" ".join([news, *map(in_form_words, reasons), "Check the marked menus." * open_]).strip())
         self.words.value = f'<div class="kd-notice tex2jax_ignore mathjax_ignore">{said}</div>' * bool(said)
         self.accept.layout.display = None if open_ else "none"
         return bool(reasons)

@@ -9,9 +9,11 @@ import pandas as pd
 
 from ...display.controls import atom_or_mass, choice, number, text, tick
 from ...display.tables import Table
+from ...messages import InputError
 from ..fitting.shared_result import Result
 from .column_menus import ColumnMenus
 from .form import Job
+from .wording import in_form_words
 
 GEOMETRIES = {"wavelength, with opposed beams": "wavelength", "spacing of the sites": "spacing"}
 EFFORTS = {"usual": 1, "10 times": 10, "100 times": 100, "1000 times": 1000}
@@ -31,7 +33,7 @@ def geometry_controls() -> Controls:
 def lattice_arguments(job: Job, atom: str, geometry: str, length: float) -> dict[str, Any]:
     """A part of a `Form`, which gives the arguments of a `Lattice`."""
     if not 10 <= length <= 1e6:
-        raise ValueError(f"The {geometry} must be in nm, such as 1064; got {length:g}.")
+        raise InputError("not_in_nanometres", geometry=geometry, length=length)
     return atom_or_mass(atom) | {geometry: length / 1e9}
 
 
@@ -64,7 +66,7 @@ def search_controls() -> Controls:
 
 def search_arguments(shallowest: float, deepest: float, effort: float) -> dict[str, Any]:
     if (shallowest or deepest) and not 0 <= shallowest < deepest:
-        raise ValueError("“deepest” must be above “shallowest”, or both must be 0.")
+        raise InputError("depths_out_of_order")
     return ({"depth_range": (shallowest, deepest)} if deepest else {}) | ({"effort": effort} if effort != 1 else {})
 
 
@@ -75,11 +77,12 @@ def budget(job: Job, fit: Result) -> pd.DataFrame | None:
 
 def details(job: Job, fit: Result, budget: pd.DataFrame | None) -> str:
     """A part of a `Form`: the whole result, and its budget if it has one."""
+    whole = fit._repr_html_(in_form_words)
     if budget is None:
-        return fit._repr_html_()
+        return whole
     rows = [(name, f"{row['shift']:.3g}", f"{row.error:.2g}", row.basis) for name, row in budget.iterrows()]
     table = Table([f"budget in {budget.columns.name}", *budget.columns], rows)
-    return f"{fit._repr_html_()}<br>{table._repr_html_()}"
+    return f"{whole}<br>{table._repr_html_()}"
 
 
 def result_files(fit: Result, budget: pd.DataFrame | None, python: str) -> dict[str, Callable[[], str]]:
@@ -88,4 +91,6 @@ def result_files(fit: Result, budget: pd.DataFrame | None, python: str) -> dict[
 
 
 def warning_boxes(warnings: Iterable[str]) -> str:
-    return "".join(f'<div class="kd-warning"><b>Warning.</b> {escape(words)}</div>' for words in warnings)
+    return "".join(
+        f'<div class="kd-warning"><b>Warning.</b> {escape(words)}</div>' for words in map(in_form_words, warnings)
+    )

@@ -14,6 +14,7 @@ import ipywidgets as widgets
 import traitlets
 
 from ...display.controls import text
+from ...messages import InputError
 
 MOST_BYTES = 50_000_000
 PATH_HINT = "a path, or upload files"
@@ -29,9 +30,7 @@ class Upload:
 
     def read(self, size: int | None = None) -> bytes:
         if self.content is None:
-            raise ValueError(
-                f"An upload may have {self.most_bytes / 1e6:g} MB in all. Save the scan alone, or type its path."
-            )
+            raise InputError("upload_too_large", megabytes=self.most_bytes / 1e6)
         return self.content[:size]
 
     def __str__(self) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...checks import Floats, common_shape, scalar
+from ...messages import InputError
 
 # The top of a camera's range: 8 to 16 bits, or 10, 12 or 14 shifted to the top of 16.
 FULL_SCALES = {2**bits - 1 for bits in (8, 10, 12, 14, 16)} | {2**16 - 2 ** (16 - bits) for bits in (10, 12, 14)}
@@ -34,7 +35,7 @@ def optical_density(atoms: ArrayLike, probe: ArrayLike, dark: ArrayLike = 0, sat
 
 def checked_saturation(saturation: Any) -> float | None:
     if saturation is not None and scalar("saturation", saturation) == 0:
-        raise ValueError("saturation must be above 0, in camera counts a pixel. Leave it out for no correction.")
+        raise InputError("zero_saturation")
     return None if saturation is None else float(saturation)
 
 
@@ -65,7 +66,7 @@ def _counts(name: str, frames: ArrayLike) -> np.ndarray:
     try:
         array = np.asarray(frames)
     except ValueError:
-        raise ValueError(f"{name} must be a frame, or a stack of frames of one size.") from None
+        raise InputError("ragged_frames", name=name) from None
     if array.dtype.kind not in "iuf":
-        raise ValueError(f"{name} must be an array of camera counts; got {frames!r:.60}. For files, use read_images.")
+        raise InputError("frames_not_counts", name=name, value=frames)
     return np.where(frames.mask, np.nan, array) if isinstance(frames, np.ma.MaskedArray) else array

@@ -1,5 +1,6 @@
 """How large a series of pictures may be. Each limit is checked on a header, before anything of that size is made."""
 
+from ...messages import InputError, Message
 from ..scans.limits import MAX_SHOTS
 
 MAX_PIXELS = 25_000_000  # in one frame
@@ -8,21 +9,14 @@ MAX_WHOLE = 250_000_000  # bytes, of what cannot be read a frame at a time: a MA
 MAX_UNPACKED = 20_000_000_000  # bytes in one zip, which is never in memory at once
 SHORTEST_SIDE = 8  # pixels; a narrower array is a table
 
-TOO_MANY_FRAMES = f"A series may have at most {MAX_SHOTS:,} shots, in {MAX_FRAMES:,} frames or files. Split it."
-
-
-class RefusalError(ValueError):
-    """A refusal of ours, as opposed to a library's failure on a damaged file."""
+TOO_MANY_FRAMES = Message("too_many_frames", shots=MAX_SHOTS, frames=MAX_FRAMES)
 
 
 def check_pixels(rows: int, columns: int) -> None:
     if rows * columns > MAX_PIXELS:
-        raise RefusalError(f"A frame may have {MAX_PIXELS:,} pixels; got {rows:,} by {columns:,}. Crop or bin it.")
+        raise InputError("too_many_pixels", most=MAX_PIXELS, rows=rows, columns=columns)
 
 
 def check_whole(size: float) -> None:
     if size > MAX_WHOLE:
-        raise RefusalError(
-            f"Over {MAX_WHOLE / 1e6:g} MB would have to be unpacked at once. "
-            "Save one file a shot, or a TIFF or HDF5 stack outside a zip."
-        )
+        raise InputError("too_much_at_once", megabytes=MAX_WHOLE / 1e6)

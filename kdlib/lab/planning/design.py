@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from ...checks import Floats, Ints, scalar
 from ...lattice import RECOILS_PER_V_EFF, Lattice
+from ...messages import Message
 from ..experiment.condensate import Condensate
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
@@ -163,7 +164,7 @@ class ScanDesign:
 
     def timing_bias(self, timing_error: float) -> float:
         """Return the bias when every pulse and gap is longer than intended by the fraction `timing_error`."""
-        stretch = 1 + scalar("timing_error", timing_error, -0.2, 0.2, hint="It is a fraction: 0.01 for 1%")
+        stretch = 1 + scalar("timing_error", timing_error, -0.2, 0.2, hint=Message("a_fraction", whole="each time"))
         if stretch not in self._timing_biases:
             actual = replace(self._scan, t_on=self._scan.t_on * stretch, t_off=self._scan.t_off * stretch)
             free = ("depth", "width") if self.fit_temperature else ("depth",)

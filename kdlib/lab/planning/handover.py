@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ...lattice import Lattice
+from ...messages import InputError, Message
 from ..experiment.condensate import Condensate
 from ..scans.scan import Scan
 from .design import ScanDesign
@@ -17,9 +18,9 @@ PLANNED = "Planned with "
 def notes(plan: ScanDesign) -> tuple[str, str]:
     depth, width, beta = plan.truth[:3]
     about = f"{plan.lattice.atom or 'a molecule'} at spacing {plan.lattice.spacing * 1e9:.6g} nm"
-    origin = f"Simulated data for {about}: depth {depth:.6g} E_R, width {width:.6g}, beta {beta:g}."
-    if plan.truth != plan.truth.as_in_the_paper():
-        origin += f" The cloud is {cloud_in_words(plan)}."
+    beyond = plan.truth != plan.truth.as_in_the_paper()
+    cloud = Message("planned_cloud", cloud=cloud_in_words(plan)) if beyond else ""
+    origin = Message("simulated", lattice=about, depth=depth, width=width, beta=beta, cloud=cloud)
     low, high = plan.depth_range
     numbers = {"shallowest": low, "deepest": high, "fit_width": plan.fit_temperature}
     numbers |= {"acceleration": plan.truth.acceleration, "leak": plan.truth.leak}
@@ -51,7 +52,7 @@ def planned_fit(scan: Scan) -> dict[str, Any]:
         numbers = {name: float(value) for name, value in zip(words[::2], words[1::2], strict=True)}
         return _arguments(origin[1], float(origin[2]), float(origin[3]), float(origin[4]), numbers)
     except ValueError as error:
-        raise ValueError(f"The notes on how this scan was planned are damaged ({error}). Delete them.") from None
+        raise InputError("damaged_plan", error=error) from None
 
 
 def _arguments(atom: str, spacing_nm: float, width: float, beta: float, numbers: dict[str, float]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from ...checks import flag, interval, one_of, real, scalar
 from ...display.tables import Table
 from ...display.text import rounded
 from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
+from ...messages import InputError
 from ..experiment.condensate import Condensate
 from ..experiment.simulate import beyond_the_paper
 from ..fitting.axes import axes
@@ -58,14 +59,12 @@ def plan_scan(
     plausible = (depth / 2, depth * 2) if depth_range is None else depth_range
     low, high = interval("depth_range", plausible, 20 * depth, "That is 20 times the depth")
     if not low <= depth <= high:
-        raise ValueError(f"depth_range must be (lowest, highest) around depth {depth:g}; got {depth_range!r:.60}")
+        raise InputError("depth_outside_range", depth=depth, value=depth_range)
     seen = np.unique(real("orders", orders, -20, 20, whole=True))
     if np.unique(seen if scheme == "continuous" else np.abs(seen)).size < 2:  # +k and -k always stay equal
-        raise ValueError(
-            f"orders must list at least two orders of different size, such as (-1, 0, 1); got {orders!r:.60}"
-        )
+        raise InputError("too_few_orders", value=orders)
     if scheme == "continuous" and not {-1, 0} <= set(seen):
-        raise ValueError(f"orders must include 0 and -1, the two that exchange atoms at beta = 1/2; got {orders!r:.60}")
+        raise InputError("orders_without_exchange", value=orders)
     width = lattice.width(scalar("temperature", temperature))
     hottest = float(lattice.temperature(1))
     hot = f"That is a width of 1 hbar K, or {rounded(hottest * 1e9, 3)} nK, and temperature is in kelvin"
@@ -75,10 +74,7 @@ def plan_scan(
         depth=depth, width=float(width), beta=beta
     )
     if condensate and (temperature or fit_temperature):
-        raise ValueError(
-            "temperature and fit_temperature are not supported together with a condensate. "
-            "Give warm atoms as its thermal_fraction"
-        )
+        raise InputError("temperature_with_condensate")
     measured = priors(uncertain, truth, lattice.spacing)
     check_combination(truth, ["width"] if flag("fit_temperature", fit_temperature) else [], measured)
     plan = Plan(

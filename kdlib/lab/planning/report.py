@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ...display.tables import percent
+from ...messages import Message
 from .design import ScanDesign
 
 
@@ -22,8 +23,8 @@ def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str
     verdict = "none" if plan.unambiguous else "AMBIGUOUS: add shots, atoms or orders, or narrow the range"
     yield "aliases from {:.3g} to {:.3g} E_R".format(*plan.depth_range), verdict
     yield "smallest detectable depth", f"{plan.smallest_depth:.2g} E_R"
-    caution = "" if plan.condensate else ". A condensate's error can be far larger: give condensate="
-    yield "model", cloud_in_words(plan) + caution
+    cloud = cloud_in_words(plan)
+    yield "model", cloud if plan.condensate else Message("ideal_gas_plan", cloud=cloud)
 
 
 def cloud_in_words(plan: ScanDesign) -> str:

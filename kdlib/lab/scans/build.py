@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from ...display.text import python_call
-from .cells import Cell, listing
+from ...messages import InputError, as_message, listing
+from .cells import Cell
 from .headers import POWER_UNITS, SIGNALS
-from .log import Log, blaming
+from .log import Log, naming_file
 from .meanings import question
 from .meanings.columns import of_kind
 from .meanings.guesses import orders_in_names
@@ -44,7 +45,7 @@ class Reading:
         for proposal in proposals:
             table = proposal.table
             logs.append(Log(list(table.notes), [*table.warnings, *question.warnings(proposal)]))
-            with blaming(table.source, self._several):
+            with naming_file(table.source, self._several):
                 _refuse_without_signal(proposal)
                 parts += [Part(table.source, frame) for frame in convert(proposal, logs[-1])]
         sources = self.sources
@@ -60,10 +61,10 @@ class Reading:
     def proposals(self) -> list[Proposal]:
         headers = list(dict.fromkeys(header for table in self.tables for header in table.headers))
         if isinstance(self.columns, Mapping) and (unknown := [key for key in self.columns if str(key) not in headers]):
-            raise ValueError(f"The file has no column {unknown[0]!r}. It has {listing(list(map(repr, headers)), 20)}.")
+            raise InputError("unknown_column", name=unknown[0], headers=list(map(repr, headers)))
         proposals = []
         for table, settings in zip(self.tables, for_each_file(self.settings, len(self.tables)), strict=True):
-            with blaming(table.source, self._several):
+            with naming_file(table.source, self._several):
                 proposals.append(propose(table, self.columns, settings, self.decimal, self._several))
         if all(proposal.lacks_an_order for proposal in proposals):
             orders, sure = orders_in_names(self.sources)
@@ -111,7 +112,7 @@ def as_scan(data: Scan | pd.DataFrame | Mapping[str, Any]) -> Scan:
         warnings = tuple(dict.fromkeys((*data.warnings, *checked.warnings)))
         return data if checked.table.equals(data.table) else Scan(checked.table, notes, data.source, warnings)
     if not isinstance(data, pd.DataFrame | Mapping):
-        raise ValueError("Give a Scan, a DataFrame or a dict of columns. To open a file, use read_scan.")
+        raise InputError("not_a_scan")
     return Reading([frame_table(data)]).scan()
 
 
@@ -130,10 +131,7 @@ def build_scan(
 
 def _refuse_without_signal(proposal: Proposal) -> None:
     if not of_kind(proposal.columns, SIGNALS):
-        raise ValueError(
-            f"No column holds a diffraction order among {listing([column.title for column in proposal.columns])}. "
-            "Name fractions like p_0, p_p1, p_m1, or atom counts like n_0, n_p1, n_m1."
-        )
+        raise InputError("no_order_column", columns=[column.title for column in proposal.columns])
 
 
 def _refuse_unlike_powers(proposals: Sequence[Proposal]) -> None:
@@ -141,10 +139,11 @@ def _refuse_unlike_powers(proposals: Sequence[Proposal]) -> None:
     units = {c.meaning.unit: each.table.source for each in proposals for c in of_kind(each.columns, ["power"])}
     if len(units) > 1:
         said = [f"{source} in {POWER_UNITS.get(unit, 'no unit')}" for unit, source in units.items()]
-        raise ValueError(f"The files give the power in different units: {listing(said)}. Use one throughout.")
+        raise InputError("power_units_differ", units=said)
 
 
 def _by_source(notes: list[list[str]], sources: list[str]) -> Iterator[str]:
     """Name the file in each sentence that does not hold for all."""
     for said, source in zip(notes, sources, strict=True):
-        yield from (note if all(note in others for others in notes) else f"{source}: {note}" for note in said)
+        for note in said:
+            yield note if all(note in others for others in notes) else as_message(note).updated(file=source)

@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import timedelta
 from decimal import Decimal
 
 import numpy as np
+
+from ...messages import InputError
 
 Cell = str | float
 
@@ -87,17 +89,9 @@ def decimal_mark(cells: Iterable[tuple[str, int, Cell]], point_is_decimal: bool)
             elif possible:
                 doubtful.setdefault("," if "," in cell else ".", place)
     if len(shows) > 1:
-        raise ValueError(f"The decimal marks of {shows['.']} and {shows[',']} differ. Use one throughout.")
+        raise InputError("decimal_marks_differ", point=shows["."], comma=shows[","])
     if shows:
         return next(iter(shows))
     if "," in doubtful or ("." in doubtful and not point_is_decimal):
-        raise ValueError(
-            f"{doubtful.get(',') or doubtful['.']} may have a decimal mark or a thousands mark. "
-            "To say which, pass decimal='.' or decimal=','."
-        )
+        raise InputError("unclear_decimal_mark", place=doubtful.get(",") or doubtful["."])
     return "."
-
-
-def listing(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, for a message."""
-    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")

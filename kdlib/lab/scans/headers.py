@@ -10,10 +10,6 @@ from .laser import LASER, laser_words
 SETTINGS = ("pulses", "pulse_us", "gap_us", "power")
 SIGNALS = ("p", "n", "signal")  # fractions, counts, and what only its size can tell
 NOISES = ("err", "spread", "std")  # of a value, of the repeats in a mean, and either
-NAMES = (
-    "pulses, pulse_us (or _ns, _ms, _s), gap_us, power, wavelength_nm, n_0, n_p1, n_m1 (counts), p_0 (fractions) "
-    "or err_0"
-)
 TIME_UNITS = {"ns": -3, "us": 0, "ms": 3, "s": 6}  # powers of ten to microseconds
 POWER_UNITS = {"w": "W", "mw": "mW", "uw": "µW", "v": "V", "mv": "mV", "%": "%"}
 UNITS = {*TIME_UNITS, *POWER_UNITS}

@@ -1,10 +1,11 @@
-"""What the reader has to tell of a file, gathered as it goes."""
+"""What a reader has to tell of a file, gathered as it goes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
-from .cells import listing
+from ...messages import InputError, Message, as_message
 
 
 @dataclass
@@ -12,18 +13,24 @@ class Log:
     notes: list[str] = field(default_factory=list)  # on what was skipped, converted or assumed
     warnings: list[str] = field(default_factory=list)  # on what may have been misread
 
-    def note_each(self, words: str, items: Sequence[object], most: int = 8) -> None:
-        """Note a list of rows or columns after `words`, unless it is empty."""
-        if len(items):
-            self.notes.append(f"{words} {listing(list(items), most)}.")
+    def note(self, code: str, /, **fields: Any) -> None:
+        self.notes.append(Message(code, **fields))
+
+    def warn(self, code: str, /, **fields: Any) -> None:
+        self.warnings.append(Message(code, **fields))
+
+    def note_each(self, code: str, items: Iterable[object], /, **fields: Any) -> None:
+        """Note some rows or columns, unless there are none."""
+        if listed := list(items):
+            self.note(code, items=listed, **fields)
 
 
 @contextmanager
-def blaming(source: str, of_several: bool) -> Iterator[None]:
+def naming_file(name: str, of_several: bool = True) -> Iterator[None]:
     """Where there are several files, start an error with the name of the one that caused it."""
     try:
         yield
     except ValueError as error:
-        if not (source and of_several):
+        if not (name and of_several):
             raise
-        raise ValueError(f"{source}: {error}") from None
+        raise InputError.of(as_message(error).updated(file=name)) from None

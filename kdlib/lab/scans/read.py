@@ -10,11 +10,12 @@ from typing import Any
 
 import pandas as pd
 
+from ...messages import InputError
 from .build import Reading
 from .formats.decode import TABLE_SUFFIXES, File, decode, in_natural_order, is_table_name, unpack
 from .formats.rows import Page
 from .limits import MAX_BYTES, MAX_FILES, TOO_MANY_BYTES, TOO_MANY_FILES
-from .log import blaming
+from .log import naming_file
 from .meanings.proposal import Columns
 from .scan import Scan
 from .shape.frames import array_table, frame_table
@@ -65,9 +66,9 @@ def start_reading(
 ) -> Reading:
     """Find the tables, as `read_scan` does, and stop before deciding what they mean."""
     if decimal not in (None, ".", ","):
-        raise ValueError("decimal must be '.' or ','.")
+        raise InputError("bad_decimal")
     if isinstance(columns, str) or not (columns is None or hasattr(columns, "__len__")):
-        raise ValueError(f"columns must be a list of names, or a dict of them by header; got {columns!r:.60}")
+        raise InputError("bad_columns", value=columns)
     columns = columns if columns is None or isinstance(columns, Mapping) else list(columns)
     if isinstance(path, pd.DataFrame | Mapping):
         return Reading([frame_table(path)], "table", columns, settings, sheet, decimal)
@@ -92,11 +93,11 @@ def _distinct_files(given: list[Any]) -> list[File]:
     files: dict[bytes | str, File] = {}
     for file in (file for path in given for file in _files(path)):
         if (twin := files.setdefault(file.data, file)) is not file:
-            raise ValueError(f"{twin.name} and {file.name} are the same, and would count each shot twice. Give one.")
+            raise InputError("identical_files", first=twin.name, second=file.name)
         if len(files) > MAX_FILES or sum(map(len, files)) > MAX_BYTES:
-            raise ValueError(TOO_MANY_FILES if len(files) > MAX_FILES else TOO_MANY_BYTES)
+            raise InputError.of(TOO_MANY_FILES if len(files) > MAX_FILES else TOO_MANY_BYTES)
     if not files:
-        raise ValueError("The list of files is empty.")
+        raise InputError("empty_list")
     return list(files.values())
 
 
@@ -108,7 +109,7 @@ def _files(path: Any) -> Iterator[File]:
             with open(each, "rb") as file:
                 yield from _files(file)
     else:
-        raise ValueError(f"Give a path, an open file, a list of those, a DataFrame or a dict; got {path!r:.60}")
+        raise InputError("not_a_path", value=path)
 
 
 def _paths(path: str) -> list[str]:
@@ -116,14 +117,14 @@ def _paths(path: str) -> list[str]:
     if os.path.isdir(path):
         found = [str(each) for each in Path(path).iterdir() if each.is_file() and is_table_name(each.name)]
         if not found:
-            raise ValueError(f"The folder {path!r} holds no table: no name ends in {', '.join(TABLE_SUFFIXES)}.")
+            raise InputError("no_table_in_folder", path=path, suffixes=TABLE_SUFFIXES)
     else:
         found = [path] if os.path.exists(path) else glob.glob(path) or [path]
     return sorted(found, key=in_natural_order)
 
 
 def _table(file: File, sheet: str | None, listed: int, of_several: bool) -> Table:
-    with blaming(file.name, of_several):
+    with naming_file(file.name, of_several):
         content = decode(file.data, sheet, holds_scan)
         table = find_table(content, listed) if isinstance(content, Page) else array_table(content, sheet, listed)
     return replace(table, source=file.name)

@@ -1,6 +1,7 @@
 """A scan: the checked shots that every fit starts from."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,5 +69,5 @@ class Scan:
     def __repr__(self) -> str:
         return printable(" ".join([f"<{self._summary}>", *self.warnings]))
 
-    def _repr_html_(self) -> str:
-        return with_remarks(self._summary, self.warnings, self.notes, self.table.to_html(max_rows=12))
+    def _repr_html_(self, wording: Callable[[str], str] = str) -> str:
+        return with_remarks(self._summary, self.warnings, self.notes, self.table.to_html(max_rows=12), wording)

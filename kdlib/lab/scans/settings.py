@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...checks import scalar
+from ...messages import InputError, Message
 from .cells import as_label
 from .headers import SETTINGS, TIME_UNITS, laser_meaning, meaning, order_in, signed
 from .laser import is_optical
@@ -19,44 +20,40 @@ MOST_PULSES = 1e9  # far past any train, and still exact as a whole number
 def for_each_file(settings: Any, files: int) -> list[dict[str, float | str]]:
     """Check the `settings` argument. A list has one value a file, with None where the file has its own."""
     if settings is not None and not isinstance(settings, Mapping):
-        raise ValueError(f"settings must be a dict such as {{'pulse_us': 12.5}}; got {settings!r:.60}")
+        raise InputError("settings_not_a_dict", value=settings)
     each: list[dict[str, float | str]] = [{} for _ in range(files)]
     for key, given in (settings or {}).items():
         values = list(given) if np.iterable(given) and not isinstance(given, str) else [given] * files
         if len(values) != files:
-            raise ValueError(
-                f"The setting {key} must be one number, or one for each file; got {len(values)} for {files}."
-            )
+            raise InputError("setting_miscounted", key=key, count=len(values), files=files)
         for checked, value in zip(each, values, strict=True):
             if value is not None:
                 name, number = _checked(str(key), value)
                 if checked.setdefault(name, number) != number:
-                    raise ValueError(f"The settings give {name} twice. Give it once.")
+                    raise InputError("setting_given_twice", name=name)
     return each
 
 
 def _checked(key: str, value: Any) -> tuple[str, float | str]:
     if value is ...:
-        raise ValueError(f"The setting {key} needs a number in place of the dots.")
+        raise InputError("setting_is_dots", key=key)
     if key == "order":
         label = order_in(as_label(value))
         if not label or label.endswith("hk"):
-            raise ValueError(f"An order must be a whole number, or like 'abs1' for ±1 summed; got {value!r:.40}.")
+            raise InputError("not_an_order", value=value)
         return key, signed(label)
     if laser := laser_meaning(key):
-        number = scalar(f"the setting {key}", value, -np.inf)
+        number = scalar(Message("setting", key=key), value, -np.inf)
         if laser.kind != "detuning" and not is_optical([number], laser.unit):
-            raise ValueError(f"The setting {key} must be that of a laser; got {number:.12g}. Check its unit.")
+            raise InputError("setting_not_optical", key=key, value=number)
         return laser.spelt, number
     known = meaning(key)
     if key != "repeats" and not (known and known.name in SETTINGS):
-        raise ValueError(
-            "A setting must be pulses, pulse_us, gap_us (or in _ns, _ms or _s), power, repeats or order, or the "
-            f"laser's wavelength_nm, frequency_THz, detuning_GHz or reference_nm; got {key!r}."
-        )
+        raise InputError("unknown_setting", key=key)
     name, unit = known or (key, "")
     whole = name in ("pulses", "repeats")
-    number = scalar(f"the setting {key}", value, int(name == "repeats"), MOST_PULSES if whole else np.inf, whole=whole)
+    least, most = 1 if name == "repeats" else 0, MOST_PULSES if whole else np.inf
+    number = scalar(Message("setting", key=key), value, least, most, whole=whole)
     return name, float(Decimal(str(number)).scaleb(TIME_UNITS.get(unit, 0)))
 
 

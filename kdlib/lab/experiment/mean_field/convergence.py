@@ -11,6 +11,7 @@ from scipy.fft import next_fast_len
 
 from ....engine.convergence import Spend, difference
 from ....engine.resolution import classical_reach
+from ....messages import InputError
 from .gas import PEAK_OVER_MEAN, Gas, shape
 from .mesh import Grid
 from .runs import Runs
@@ -119,9 +120,6 @@ def pay(runs: Runs, grid: Grid, spend: Spend, already: float = 0) -> None:
     work = already + runs.work(grid)
     elements = max(grid.points, grid.samples * (2 * grid.k_max + 1) ** 2)
     if work > MAX_WORK or elements > MAX_ELEMENTS or grid.rings > MAX_RINGS:
-        raise ValueError(
-            f"a condensate's shots must take at most {MAX_WORK:.0e} units of work (about two minutes), 1 GB and "
-            f"{MAX_RINGS} rings. To reach {ACCURACY:g}, these need at least {work:.0e} units, for shots of up to "
-            f"{runs.duration:,.0f} half Talbot times on {grid.cells:,.0f} lattice cells, {2 * grid.k_max + 1} orders "
-            f"and {grid.rings} rings. Use fewer or shorter pulses, a weaker lattice, or a more dilute cloud"
-        )
+        limits = {"max_work": MAX_WORK, "max_rings": MAX_RINGS, "accuracy": ACCURACY}
+        size = {"duration": runs.duration, "cells": grid.cells, "orders": 2 * grid.k_max + 1, "rings": grid.rings}
+        raise InputError("condensate_too_slow", work=work, **limits, **size)

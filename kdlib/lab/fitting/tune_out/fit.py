@@ -6,6 +6,7 @@ from typing import Any
 
 from ....display.progress import Progress
 from ....lattice import Lattice, check_lattice
+from ....messages import InputError, Message
 from ...experiment.condensate import Condensate
 from ...experiment.shots import Shots
 from ...scans.build import as_scan
@@ -82,9 +83,7 @@ def fit_tune_out(
     outcome = carry_out(request, shots, FOR_A_TUNE_OUT, a_tune_out(depth_unit(scan)), progress)
     outcome.warnings.extend(another_laser(scan, lattice))
     if not lattice.wavelength:
-        outcome.notes.append(
-            f"The lattice's spacing is taken to hold at {nominal * 1e9:.7g} nm, and to follow the light."
-        )
+        outcome.notes.append(Message("spacing_follows_light", nanometres=nominal * 1e9))
     if outcome.uncertainty.has_signal:
         outcome.warnings.extend(one_sided(outcome.uncertainty) + too_coarse(outcome.uncertainty))
         outcome.notes.extend(bend_note(outcome.uncertainty))
@@ -94,26 +93,21 @@ def fit_tune_out(
 def _with_wavelengths(scan: Scan) -> Scan:
     """Return the shots that have a wavelength. Refuse one that cannot be a laser's."""
     if WAVELENGTH not in scan.table or scan.table[WAVELENGTH].isna().all():
-        needed = "scan must have a column of the laser's tuning that varies, such as wavelength_nm or frequency_THz"
-        raise ValueError(" ".join([f"{needed}; got {', '.join(scan.table)}.", *scan.warnings]))
+        raise InputError("no_wavelengths", columns=list(scan.table), warnings=list(scan.warnings))
     nanometres = scan.table[WAVELENGTH]
     middle, (low, high) = nanometres.median(), OPTICAL_NM
     if not low <= middle <= high:
-        raise ValueError(f"the wavelengths must be from {low} to {high:,} nm; got {middle:.12g}. Check their unit")
+        raise InputError("wavelength_not_optical", low=low, high=high, middle=middle)
     if (stray := abs(nanometres / middle - 1) > WIDEST_SCAN / 2).any():
-        raise ValueError(
-            f"the wavelengths must lie within {WIDEST_SCAN / 2:.0%} of their median, {middle:.7g} nm; got "
-            f"{nanometres[stray].iloc[0]:.12g} in shot {stray.argmax() + 1}. If the meter failed, delete that shot"
-        )
+        value, shot = nanometres[stray].iloc[0], stray.argmax() + 1
+        raise InputError("stray_wavelength", share=WIDEST_SCAN / 2, middle=middle, value=value, shot=shot)
     if not (lacking := nanometres.isna()).any():
         return scan
-    said = (f"Left out {lacking.sum()} of the {len(scan)} shots, which have no wavelength.",)
+    said = (Message("shots_without_wavelength", count=lacking.sum(), shots=len(scan)),)
     scan = replace(scan, table=scan.table[~lacking].reset_index(drop=True))
-    return (
-        replace(scan, warnings=scan.warnings + said)
-        if lacking.mean() > MOST_UNTUNED
-        else replace(scan, notes=scan.notes + said)
-    )
+    if lacking.mean() > MOST_UNTUNED:
+        return replace(scan, warnings=scan.warnings + said)
+    return replace(scan, notes=scan.notes + said)
 
 
 def _check_enough_wavelengths(shots: Shots, free: tuple[str, ...]) -> None:
@@ -121,7 +115,4 @@ def _check_enough_wavelengths(shots: Shots, free: tuple[str, ...]) -> None:
     fitted = [name for name in free if name in OF_A_TUNE_OUT]
     found = separate_wavelengths(shots)
     if found <= len(fitted):
-        raise ValueError(
-            f"scan must have the lattice on at {len(fitted) + 1} or more separate wavelengths "
-            f"to fit {', '.join(fitted)}; got {found}"
-        )
+        raise InputError("too_few_wavelengths", needed=len(fitted) + 1, fitted=fitted, found=found)

@@ -12,6 +12,7 @@ from scipy import constants
 from ....checks import Floats, real
 from ....display.tables import Table, with_error
 from ....display.text import printable
+from ....messages import Message
 from ...experiment.shots import SETTINGS, Shots
 from ...scans.laser import IN_AIR, WAVELENGTH
 from ..answers import Answer, a_tune_out
@@ -81,7 +82,7 @@ class TuneOut(Result):
 
     def depth_at(self, wavelength: ArrayLike) -> Floats:
         """Return the fitted U0 / E_R per unit of power, at wavelengths in metres."""
-        metres = "It is in metres: write 790e-9 for 790 nm"
+        metres = Message("in_metres", nanometres=790)
         return self._at.depth_at(real("wavelength", wavelength, 1e-8, 1e-3, hint=metres))
 
     def depths(self) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....checks import Floats, flag
 from ....display.progress import Progress, progress_bar
+from ....messages import InputError, Message
 from ...scans.meanings.doubts import FULL
 from ..reading.series import Series, read_images
 from ..reading.shelf import Shelf
@@ -17,14 +18,13 @@ from .order_zero import find_order_zero
 from .pixels import without_spikes
 from .placing import box_size, checked_place
 from .result import Counted
-from .row import NOT_FOUND, find_row
+from .row import find_row
 from .survey import SIGNIFICANT, take_survey
 from .tabulate import scan_of_fractions, table_of_sums
 from .warnings import Evidence, counting_warnings
 
 SURVEYED = 20  # shots, spread from the least exposed to the most
 PROBES = 20  # from which those of each shot are rebuilt
-EMPTY_BOXES = "No shot has atoms in the boxes. Check centre= and step=, which are (row, column) in pixels."
 FEW_ATOMS, NO_ATOMS = 1 / 3, 0.02  # of the usual total; a few count as none if noise could make them
 
 
@@ -90,7 +90,7 @@ def count_orders(
     has_atoms &= _has_fractions(amounts[:, kept], has_atoms)
     warnings = counting_warnings(Evidence(series, grid, survey.clouds, sums, errors, orders, whole, visible, has_atoms))
     if zero.doubt:
-        warnings.insert(0, f"Order 0 is in doubt: {zero.doubt}. Look at the boxes, and if they are wrong pass centre=.")
+        warnings.insert(0, Message("order_0_in_doubt", doubt=zero.doubt))
     amounts[~has_atoms] = np.nan
     table = table_of_sums(
         series, grid, sums.shift * has_atoms[:, None], orders[kept], amounts[:, kept], errors[:, kept]
@@ -124,7 +124,7 @@ def _has_atoms(amounts: Floats, errors: Floats) -> np.ndarray:
     seen = totals > SIGNIFICANT * np.linalg.norm(errors, axis=1)
     seen |= (amounts > SIGNIFICANT * errors).any(axis=1) & (totals > 0)
     if not seen.any():
-        raise ValueError(EMPTY_BOXES)
+        raise InputError("empty_boxes")
     return totals > np.where(seen, NO_ATOMS, FEW_ATOMS) * np.median(totals[seen])
 
 
@@ -132,7 +132,7 @@ def _has_fractions(amounts: Floats, among: np.ndarray) -> np.ndarray:
     """Where sums of both signs nearly cancel, their ratios to the total mean nothing."""
     usable = among & (FULL * np.nansum(amounts, axis=1) > np.nan_to_num(amounts).max(axis=1))
     if not usable.any():
-        raise ValueError(EMPTY_BOXES)
+        raise InputError("empty_boxes")
     return usable
 
 
@@ -146,7 +146,7 @@ def _kept(orders: np.ndarray, visible: np.ndarray, in_picture: np.ndarray, locat
     """Keep both signs of every order up to the highest that is visible. An empty one still says something."""
     kept = in_picture & (np.abs(orders) <= max(np.abs(orders[visible]).max(initial=0), 1))
     if kept.sum() < 2 or (visible.sum() < 2 and not located):
-        raise ValueError(f"Only one order can be seen whole in these pictures. {NOT_FOUND}")
+        raise InputError("one_order_seen")
     return kept
 
 

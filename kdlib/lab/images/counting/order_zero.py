@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....checks import Floats
+from ....messages import Message
 
 DOMINANT = 0.7  # of a shot's atoms; a cloud at rest never puts over half in any order but 0
 SYMMETRIC = 0.25  # the most that mirror images may differ, over their sum
@@ -26,13 +27,13 @@ def find_order_zero(amounts: Floats, exposure: Floats, given: int | None) -> Ord
     fullest = int(np.nan_to_num(shares[exposure.argmin()]).argmax())
     place = next(each for each in (given, undiffracted, mirror, fullest) if each is not None)
     if mirror not in (None, place):
-        return OrderZero(place, f"the pictures are symmetric about order {mirror - place:+} instead")
+        return OrderZero(place, Message("symmetric_elsewhere", order=mirror - place))
     if undiffracted not in (None, place) and mirror is None:
-        return OrderZero(place, f"order {undiffracted - place:+} holds most of the atoms after a weak pulse")
+        return OrderZero(place, Message("fuller_elsewhere", order=undiffracted - place))
     if given is None and undiffracted is None and mirror is None:
-        return OrderZero(place, "no shot has most of its atoms in one order, and the pictures are not symmetric")
+        return OrderZero(place, Message("no_sign_of_order_0"))
     if given is None and mirror is None and _one_sided(shares, place):
-        return OrderZero(place, "there are atoms on only one side of it, as for a moving cloud or a speck of dust")
+        return OrderZero(place, Message("atoms_on_one_side"))
     return OrderZero(place, "")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ....checks import Floats, real
+from ....messages import InputError
 from .row import SIZE_IN_RADII, Row
 
 WINGS = 0.003, 0.06  # the least and the most of a Gaussian cloud that its box leaves out
@@ -15,7 +16,7 @@ SHORTEST_STEP = 3  # pixels
 def _two_numbers(name: str, value: Any, meaning: str, low: float = -np.inf) -> Floats:
     pair = real(name, value, low)
     if pair.shape != (2,):
-        raise ValueError(f"{name} must be {meaning} in pixels; got {value!r:.60}")
+        raise InputError("not_two_numbers", name=name, meaning=meaning, value=value)
     return pair
 
 
@@ -24,16 +25,11 @@ def checked_place(centre: Any, step: Any, shape: tuple[int, ...]) -> tuple[Float
     if centre is not None:
         centre = _two_numbers("centre", centre, "(row, column)")
         if not ((centre >= 0) & (centre < shape)).all():
-            raise ValueError(
-                f"centre must lie in the picture, which has {size}; got row {centre[0]:g}, column {centre[1]:g}"
-            )
+            raise InputError("centre_outside", size=size, row=centre[0], column=centre[1])
     if step is not None:
         step = _two_numbers("step", step, "(rows, columns)")
         if np.hypot(*step) < SHORTEST_STEP or (np.abs(step) >= shape).any():
-            raise ValueError(
-                f"step must be at least {SHORTEST_STEP} pixels, and stay within {size}; "
-                f"got {step[0]:g} rows, {step[1]:g} columns"
-            )
+            raise InputError("step_out_of_range", least=SHORTEST_STEP, size=size, rows=step[0], columns=step[1])
     return centre, step
 
 
@@ -44,5 +40,5 @@ def box_size(given: Any, row: Row, noise: float, shape: tuple[int, ...]) -> Floa
         return np.minimum(radii / SIZE_IN_RADII * row.size, [row.spacing, np.inf])
     box = _two_numbers("box", given, "(length, height)", low=2)
     if box[0] > row.spacing + 1:
-        raise ValueError(f"box must be no longer than a step, which is {row.spacing:.1f} pixels; got {box[0]:g}")
+        raise InputError("box_too_long", spacing=row.spacing, length=box[0])
     return np.minimum(box, [row.spacing, 2 * max(shape)])

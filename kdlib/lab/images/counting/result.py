@@ -1,6 +1,7 @@
 """`Counted`: the scan that came from a series of pictures, and where its boxes were."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -78,6 +79,6 @@ class Counted:
         )
         return printable("\n".join([self.summary, *(f"WARNING {words}" for words in self.warnings), table]))
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self, wording: Callable[[str], str] = str) -> str:
         table = self.table.to_html(max_rows=MOST_SHOWN, float_format="{:.4g}".format, na_rep="")
-        return with_remarks(self.summary, self.warnings, self.scan.notes, table)
+        return with_remarks(self.summary, self.warnings, self.scan.notes, table, wording)

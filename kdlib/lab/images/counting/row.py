@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ....checks import Floats
+from ....messages import InputError
 from ...scans.headers import MOST_ORDER
 from .survey import MEAN, Clouds, Survey
 
@@ -16,10 +17,6 @@ ON_THE_ROW = 0.3  # of a step
 WEAKER_NEIGHBOURS = 0.3  # if every second order is nearly empty, a step has this share of the support of its double
 EDGE = 0.1  # of a cloud's peak, where its size is measured
 SIZE_IN_RADII = 2 * np.sqrt(-2 * np.log(EDGE))  # of a Gaussian
-NOT_FOUND = (
-    "If the orders are there but faint, say where: pass centre= and step=, as (row, column) in pixels, of order 0 and "
-    "from one order to the next."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +51,7 @@ def find_row(survey: Survey, shape: tuple[int, ...], centre: Floats | None, step
     """Find whichever of `centre` and `step` is None."""
     clouds = survey.clouds
     if not clouds.shot.size and (centre is None or step is None):
-        raise ValueError(f"No orders can be seen: no cloud stands out from the noise. {NOT_FOUND}")
+        raise InputError("no_clouds")
     step = _step(_pairs(clouds)) if step is None else step
     centre = _centre(clouds, step) if centre is None else centre
     spacing = float(np.hypot(*step))
@@ -84,7 +81,7 @@ def _support(step: Floats, pairs: Pairs) -> float:
 
 def _step(pairs: Pairs) -> Floats:
     if not pairs.weight.size:
-        raise ValueError(f"No orders can be seen: no picture shows two clouds. {NOT_FOUND}")
+        raise InputError("no_pair_of_clouds")
     best = max(pairs.apart[np.argsort(-pairs.weight)[:100]], key=lambda step: _support(step, pairs))
     step = next(
         best / n for n in (4, 3, 2, 1) if _support(best / n, pairs) >= WEAKER_NEIGHBOURS * _support(best, pairs)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ....checks import Floats, Ints
+from ....messages import InputError
 from .pixels import labels_at_edge, noise_variance
 from .thumbnails import Read, Thumbnails, make_thumbnails, shrinking
 
@@ -116,10 +117,7 @@ def _radius(spectra: np.ndarray, quiet: np.ndarray) -> float:
             response, threshold = _filtered(spectrum, radius, quiet, coarse=True)
             bumps[shot, i], dips[shot, i] = ((sign * response - threshold).max(initial=0) for sign in (1, -1))
     if dips.max(axis=1).sum() > DARKER * bumps.max(axis=1).sum():
-        raise ValueError(
-            "The clouds are darker than their surroundings. These seem to be raw frames and not densities, or else "
-            "atoms and probe are swapped. To say which frame is which, pass frames=."
-        )
+        raise InputError("dark_clouds")
     # A whole row of orders also answers, to a wider filter, so the shots with fewest of them know best.
     seen = bumps.max(axis=1) >= bumps.max() / 5
     return float(np.percentile(radii[bumps.argmax(axis=1)][seen], 30))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ....checks import Floats
 from ....display.text import printable
+from ....messages import Message
 from ...scans.headers import order_label
 from ...scans.scan import COMMON_NOTE, Scan
 from ..reading.series import Series
@@ -32,8 +33,8 @@ def scan_of_fractions(
     named = sums.rename(columns=lambda name: name.replace("sum", "p"))
     measured = pd.concat([named, errors], axis=1).div(totals, axis=0)
     shots = pd.concat([series.settings, measured.reset_index(drop=True)], axis=1)[totals.to_numpy() > 0]
-    how = "Summed one box an order in each picture, less the background" + " and the fringes" * without_fringes
-    notes = [f"{how}. Each error is that of a sum, measured in the picture, over its shot's total.", *series.notes]
+    fringes = Message("and_the_fringes") if without_fringes else ""
+    notes = [Message("counted", fringes=fringes), *series.notes]
     notes += [COMMON_NOTE.format(f"{100 * common:.2f}")] * (common > 0)
     said = tuple(map(printable, [*series.warnings, *warnings]))
     return Scan(shots.reset_index(drop=True), tuple(notes), series.source, said)

@@ -11,8 +11,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from ....messages import InputError
 from ...scans.formats import arrays, matlab
-from ..limits import MAX_FRAMES, MAX_WHOLE, TOO_MANY_FRAMES, RefusalError, check_whole
+from ..limits import MAX_FRAMES, MAX_WHOLE, TOO_MANY_FRAMES, check_whole
 from .content import Content, Index, Stack, library
 from .sources import open_member
 
@@ -20,7 +21,7 @@ from .sources import open_member
 def npy(file: IO[bytes], content: Content, until: ExitStack, name: str = "") -> None:
     shape, fortran_order, dtype = arrays.npy_header(file)
     if dtype.hasobject and not name:
-        raise RefusalError("It is pickled, and so could run code if opened. Save the frames as plain arrays.")
+        raise InputError("pickled_frames")
     start = file.tell()
 
     def block(skipped: int, shape: Index) -> np.ndarray:
@@ -41,7 +42,7 @@ def npy(file: IO[bytes], content: Content, until: ExitStack, name: str = "") -> 
 def npz(file: IO[bytes], content: Content, until: ExitStack) -> None:
     archive = until.enter_context(zipfile.ZipFile(file))
     if len(archive.namelist()) > MAX_FRAMES:
-        raise RefusalError(TOO_MANY_FRAMES)
+        raise InputError.of(TOO_MANY_FRAMES)
     for about in archive.infolist():
         name, alone = about.filename.removesuffix(".npy"), Content()
         with open_member(archive, about) as member:

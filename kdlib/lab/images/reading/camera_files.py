@@ -7,16 +7,15 @@ from typing import IO
 
 import numpy as np
 
-from ..limits import MAX_FRAMES, TOO_MANY_FRAMES, RefusalError, check_pixels, check_whole
+from ....messages import InputError
+from ..limits import MAX_FRAMES, TOO_MANY_FRAMES, check_pixels, check_whole
 from .content import Content, Index, library
-
-COLOUR = "It is in colour, as a plot is. Give the camera's own frames, or the densities as numbers."
 
 
 def _grey(frame: np.ndarray) -> np.ndarray:
     """Some cameras save the same counts as red, green and blue."""
     if frame.ndim == 3 and frame.shape[2] > 2 and (frame[..., 1:3] != frame[..., :1]).any():
-        raise RefusalError(COLOUR)
+        raise InputError("colour_image")
     return frame[..., 0] if frame.ndim == 3 else frame
 
 
@@ -30,9 +29,9 @@ def tiff_pages(file: IO[bytes], content: Content, until: ExitStack) -> None:
     if len(pages) <= MAX_FRAMES and any(file.read(tiff.tiff.offsetsize)):
         raise EOFError("a page is missing")
     if len(pages) < (imagej := tiff.imagej_metadata or {}).get("images", 0):
-        raise RefusalError("It is an ImageJ stack with no list of its pages. Save it as an image sequence.")
+        raise InputError("imagej_without_pages")
     if any(page.shape != first.shape for page in pages):
-        raise RefusalError("Its pages differ in size. Save the frames alone.")
+        raise InputError("pages_differ")
     check_pixels(first.imagelength, first.imagewidth)
     check_whole(
         max(max(page.nbytes, math.prod(page.chunks) * 8 * page.is_tiled, *page.databytecounts) for page in pages)
@@ -63,9 +62,9 @@ def pillow_picture(file: IO[bytes], content: Content, until: ExitStack) -> None:
     try:
         picture = until.enter_context(Image.open(file, formats=["PNG", "BMP", "PPM"]))
     except Image.DecompressionBombError as error:
-        raise RefusalError(f"It has too many pixels. {error}") from None
+        raise InputError("image_too_large", error=error) from None
     if picture.mode.startswith(("RGB", "LA")) and ";16" in str(picture.tile):
-        raise RefusalError("It has 16-bit colour, of which only 8 bits could be read. Save it as 16-bit grey.")
+        raise InputError("sixteen_bit_colour")
 
     def frame(index: Index) -> np.ndarray:
         return _grey(np.asarray(picture.convert("RGB") if picture.mode == "P" else picture))
@@ -77,7 +76,7 @@ def fits_units(file: IO[bytes], content: Content, until: ExitStack) -> None:
     units = until.enter_context(library("astropy.io.fits", "FITS").open(file, memmap=False))
     for number, unit in enumerate(units):
         if number > MAX_FRAMES:
-            raise RefusalError(TOO_MANY_FRAMES)
+            raise InputError.of(TOO_MANY_FRAMES)
         cards = {key: value for key, value in unit.header.items() if type(value) in (int, float)}
         content.numbers |= {key: np.array([value], float) for key, value in cards.items()}
         if unit.is_image and unit.shape:

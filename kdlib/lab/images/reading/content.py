@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....messages import InputError
 from ...scans.limits import MAX_SHOTS
-from ..limits import MAX_FRAMES, SHORTEST_SIDE, TOO_MANY_FRAMES, RefusalError, check_pixels
+from ..limits import MAX_FRAMES, SHORTEST_SIDE, TOO_MANY_FRAMES, check_pixels
 
 Index = tuple[int, ...]
 
@@ -42,7 +43,7 @@ class Content:
         if min(stack.shape[-2:]) >= SHORTEST_SIDE:
             check_pixels(*stack.shape[-2:])
             if math.prod(stack.shape[:-2]) > MAX_FRAMES:
-                raise RefusalError(TOO_MANY_FRAMES)
+                raise InputError.of(TOO_MANY_FRAMES)
             self.stacks[name] = stack
 
 
@@ -51,4 +52,4 @@ def library(module: str, kind: str) -> Any:
         return import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise RefusalError(f"It is {kind}, which needs {package}. Install it with: pip install {package}") from None
+        raise InputError("package_missing", kind=kind, package=package) from None

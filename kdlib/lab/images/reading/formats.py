@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..limits import RefusalError
+from ....messages import InputError
 from .array_files import hdf5, mat, npy, npz
 from .camera_files import fits_units, pillow_picture, tiff_pages
 from .content import Content
@@ -27,8 +27,8 @@ def open_file(file: IO[bytes], until: ExitStack) -> Content:
                 content.stacks = {name: content.stacks[name] for name in sorted(content.stacks, key=by_number)}
             return content
     if start.startswith(b"\xff\xd8\xff"):
-        raise RefusalError("It is a JPEG, which does not keep the camera's counts. Give the original frames.")
-    raise RefusalError(f"It is {'not a picture that kdlib knows' if start else 'empty'}. Use {', '.join(KINDS)}.")
+        raise InputError("jpeg")
+    raise InputError("unknown_image_format" if start else "empty_image", kinds=list(KINDS))
 
 
 def in_memory(named: Mapping[str, Any]) -> Content:
@@ -37,9 +37,9 @@ def in_memory(named: Mapping[str, Any]) -> Content:
         try:
             array = np.ma.filled(given.astype(float), np.nan) if np.ma.is_masked(given) else np.asarray(given)
         except ValueError:
-            raise RefusalError("The frames of a stack must all have one size.") from None
+            raise InputError("ragged_stack") from None
         if array.dtype.kind not in "biuf":
-            raise RefusalError(f"A picture must be an array of real numbers; got {given!r:.60}")
+            raise InputError("image_not_numbers", value=given)
         content.add(str(name), array.shape, array.dtype, array.__getitem__)
     return content
 

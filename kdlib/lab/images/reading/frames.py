@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....checks import one_of
-from ...scans.cells import listing
+from ....messages import InputError, listing
 from ...scans.log import Log
 from .names import NUMBER
 from .shelf import Frame
@@ -28,7 +28,6 @@ WORDS = {
 }
 ROLE_WORD = re.compile("|".join(rf"(?<![a-z])(?P<{role}>{words})(?![a-z])" for role, words in WORDS.items()))
 DIMMER = 0.7  # a dark frame has under this share of the counts of a lit one
-SAY_WHICH = "To say which frame is which, pass frames=."
 
 
 def group_frames(frames: list[Frame], roles: Any, read: Read, log: Log) -> list[Shot]:
@@ -44,12 +43,9 @@ def group_frames(frames: list[Frame], roles: Any, read: Read, log: Log) -> list[
         named = _named_by_words(frames, read, log)
         shots = _paired(named, log) if named else _unnamed(frames, read, log)
     if "probe" in shots[0] and "dark" in shots[0] and _level(read(shots[0]["dark"])) > _level(read(shots[0]["probe"])):
-        raise ValueError(f"The dark frame {shots[0]['dark'].name!r} is brighter than the probe frame. {SAY_WHICH}")
+        raise InputError("dark_frame_bright", name=shots[0]["dark"].name)
     if roles is None and set(shots[0]) == {"atoms", "probe"} and read(shots[0]["probe"]).dtype.kind in "ui":
-        log.warnings.append(
-            "There is no dark frame, and a camera's offset makes the fullest orders count low. Add one for the whole "
-            "series. If the offset is already taken off, name the atoms and the probe: pass frames=."
-        )
+        log.warn("no_dark_frame")
     _refuse_several_cameras(shots)
     return shots
 
@@ -61,18 +57,18 @@ def main_frame(shot: Shot) -> Frame:
 def _check_roles(roles: Sequence[Any]) -> None:
     used = [role for role in roles if one_of("a role in frames", role, ROLES) != "ignore"]
     if len(set(used)) < len(used) or not (used == ["density"] or ("atoms" in used and "density" not in used)):
-        raise ValueError(f"frames must name atoms, probe and dark at most once each, or else density; got {roles}")
+        raise InputError("wrong_roles", roles=roles)
 
 
 def _in_turn(frames: list[Frame], roles: Any) -> list[Shot]:
     roles = list(roles) if np.iterable(roles) else [roles]
     _check_roles(roles)
     if len(frames) % len(roles):
-        raise ValueError(f"There are {len(frames)} frames, which do not make whole shots of {listing(roles)}.")
+        raise InputError("incomplete_shots", count=len(frames), roles=roles)
     shots = [frames[start : start + len(roles)] for start in range(0, len(frames), len(roles))]
     for shot, following in pairwise(shots):
         if shot[0].source is not shot[-1].source is following[0].source:
-            raise ValueError(f"{shot[0].source.name} does not hold whole shots of {listing(roles)}.")
+            raise InputError("file_splits_a_shot", name=shot[0].source.name, roles=roles)
     return [{role: frame for role, frame in zip(roles, shot, strict=True) if role != "ignore"} for shot in shots]
 
 
@@ -89,7 +85,7 @@ def _named_by_owner(frames: list[Frame], pieces: Mapping[str, str]) -> Named:
             named[role].append(("".join(frame.name.rsplit(str(pieces[role]), 1)), frame))
     for role in (role for role in named if not named[role]):
         names = listing([repr(frame.name) for frame in frames], 4)
-        raise ValueError(f"No frame has {pieces[role]!r} in its name. They are {names}.")
+        raise InputError("no_frame_named", piece=pieces[role], names=names)
     return {role: each for role, each in named.items() if role != "ignore"}
 
 
@@ -108,14 +104,12 @@ def _named_by_words(frames: list[Frame], read: Read, log: Log) -> Named:
         lit = "dark" in named or _casts_a_shadow(*(read(named[role][0][1]) for role in ("atoms", "background")))
         role = "probe" if lit and "probe" not in named else "dark"
         named[role] = named.pop("background")
-        log.notes.append(f"Took the frames called background to be the {role} ones.")
+        log.note("background_role", role=role)
     raw = {"atoms", "probe"} <= set(named) or ({"atoms", "dark"} <= set(named) and "density" not in named)
     used: Named = {role: named[role] for role in (("atoms", "probe", "dark") if raw else ("density",)) if role in named}
     if not used:
-        raise ValueError(
-            f"The frames {listing([each[0][1].name for each in named.values()])} make no shot. {SAY_WHICH}"
-        )
-    log.note_each("Passed over", [frame.name for role in named if role not in used for _, frame in named[role]], 3)
+        raise InputError("frames_make_no_shot", names=[each[0][1].name for each in named.values()])
+    log.note_each("frames_passed_over", [frame.name for role in named if role not in used for _, frame in named[role]])
     return used
 
 
@@ -128,17 +122,14 @@ def _paired(named: Named, log: Log) -> list[Shot]:
         others, partners = [key for key, _ in frames], [frame for _, frame in frames]
         if len(frames) == 1 and len(main) > 1 and others[0] not in keys:
             partners *= len(main)
-            log.notes.append(f"Used {partners[0].name!r} as the {role} frame of every shot.")
+            log.note("shared_frame", name=partners[0].name, role=role)
         elif len(others) == len(keys) and set(others).isdisjoint(keys):
-            log.notes.append(f"Paired the {role} frames with the atoms in the order of their names.")
+            log.note("frames_paired_in_order", role=role)
         elif others != keys:
             if sorted(others) != sorted(set(keys)):
                 times = Counter(keys), Counter(others)
                 alone = [frame for key, frame in (*main, *frames) if any(each[key] != 1 for each in times)]
-                raise ValueError(
-                    f"There are {len(main)} frames of atoms and {len(frames)} {role} frames, and {alone[0].name!r} "
-                    f"has no single partner. {SAY_WHICH}"
-                )
+                raise InputError("unpaired_frame", shots=len(main), frames=len(frames), role=role, name=alone[0].name)
             partners = list(map(dict(frames).__getitem__, keys))
         for shot, frame in zip(shots, partners, strict=True):
             shot[role] = frame
@@ -150,8 +141,8 @@ def _unnamed(frames: list[Frame], read: Read, log: Log) -> list[Shot]:
     groups = [list(group) for _, group in groupby(frames, lambda frame: (frame.source, frame.at[:-1]))]
     if len(groups) > 1 and len(groups[0]) in (2, 3) and (roles := _roles_by_light(list(map(read, groups[0])))):
         if odd := next((group for group in groups if len(group) != len(roles)), None):
-            raise ValueError(f"{odd[0].source.name} has {len(odd)} frames, where the first shot has {len(roles)}.")
-        log.notes.append(f"Took the frames of each shot to be, in turn: {listing(roles)}.")
+            raise InputError("odd_frame_count", name=odd[0].source.name, frames=len(odd), usual=len(roles))
+        log.note("roles_by_light", roles=roles)
         return _in_turn(frames, roles)
     return [{"density": frame} for frame in frames]
 
@@ -187,6 +178,4 @@ def _refuse_several_cameras(shots: list[Shot]) -> None:
         stacks = list(dict.fromkeys(frame.stack for frame in group))
         of_several_files = frames[0].source is not frames[-1].source
         if len({stack if of_several_files else re.sub(NUMBER, "", stack) for stack in stacks}) > 1:
-            raise ValueError(
-                f"{frames[0].source.name or 'The input'} holds several pictures: {listing(stacks, 6)}. {SAY_WHICH}"
-            )
+            raise InputError("several_cameras", name=frames[0].source.name or "The input", stacks=stacks)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from decimal import Decimal
 from pathlib import PurePosixPath
 
+from ....messages import InputError
 from ...scans.headers import ELSEWHERE, POWER_UNITS, SETTINGS, TIME_UNITS, Meaning, meaning, split_unit
 from ...scans.laser import WAVELENGTH
 
@@ -38,11 +39,11 @@ def numbers_at(pattern: str, names: Sequence[str]) -> list[float]:
     found = [[float(_value(text)) for text in re.findall(before + NUMBER + after, name)] for name in names]
     for name, numbers in zip(names, found, strict=True):
         if not numbers:
-            raise ValueError(f"The name {name!r} has no number at {pattern!r}.")
+            raise InputError("no_number_in_name", name=name, pattern=pattern)
     places = list(zip(*found, strict=False))
     varying = {place for place in places if len(set(place)) > 1} or set(places)
     if len(varying) > 1 or len(set(map(len, found))) > 1:
-        raise ValueError(f"{pattern!r} fits several numbers in {max(names, key=len)!r}. Add the letters beside one.")
+        raise InputError("several_numbers_in_name", pattern=pattern, name=max(names, key=len))
     return list(varying.pop())
 
 

@@ -1,7 +1,7 @@
 """`read_images`: a series of shots that stay in their files until each is needed."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import pandas as pd
 from ....display.progress import Progress, progress_bar
 from ....display.tables import with_remarks
 from ....display.text import printable
-from ...scans.cells import listing
+from ....messages import InputError, listing
 from ...scans.limits import MAX_SHOTS
 from ...scans.log import Log
 from ..density import absorption, checked_saturation
@@ -120,8 +120,8 @@ class Series(Sequence[np.ndarray]):
     def __repr__(self) -> str:
         return printable("\n".join([self._summary, *self.warnings, *self.notes, self.table.to_string(max_rows=60)]))
 
-    def _repr_html_(self) -> str:
-        return with_remarks(self._summary, self.warnings, self.notes, self.table.to_html(max_rows=MOST_SHOWN))
+    def _repr_html_(self, wording: Callable[[str], str] = str) -> str:
+        return with_remarks(self._summary, self.warnings, self.notes, self.table.to_html(max_rows=MOST_SHOWN), wording)
 
 
 def read_images(
@@ -192,22 +192,20 @@ def _catalogue(
         numbers[source] = shelf.content(source).numbers
         empty += [source.name or "the array"] * (not found)
         if len(frames) > MAX_FRAMES:
-            raise ValueError(TOO_MANY_FRAMES)
+            raise InputError.of(TOO_MANY_FRAMES)
     if not frames:
-        raise ValueError(
-            f"There is no picture in {listing(empty, 3) or 'these files'}. "
-            f"A picture is an array of numbers with at least {SHORTEST_SIDE} rows and columns."
-        )
-    log.warnings += [f"These hold no picture, and were left out: {listing(empty, 4)}."] * bool(empty)
+        raise InputError("no_image_found", names=empty or ["these files"], side=SHORTEST_SIDE)
+    if empty:
+        log.warn("files_without_image", names=empty)
     return frames, numbers
 
 
 def _check(shots: Sequence[Shot], saturation: float | None) -> None:
     if len(shots) > MAX_SHOTS:
-        raise ValueError(TOO_MANY_FRAMES)
+        raise InputError.of(TOO_MANY_FRAMES)
     first = main_frame(shots[0])
     for frame in (frame for shot in shots for frame in shot.values() if frame.size != first.size):
         sizes = ["{} by {}".format(*each.size) for each in (frame, first)]
-        raise ValueError(f"{frame.name} has {sizes[0]} pixels, but {first.name} has {sizes[1]}. They must be alike.")
+        raise InputError("frame_sizes_differ", name=frame.name, size=sizes[0], first=first.name, first_size=sizes[1])
     if saturation and "probe" not in shots[0]:
-        raise ValueError("A saturation can be corrected only from atoms and probe frames, and these are densities.")
+        raise InputError("saturation_without_probe")

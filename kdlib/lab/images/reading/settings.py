@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ....checks import Floats, real
+from ....messages import InputError, Message, as_message
 from ...scans.build import as_scan
-from ...scans.cells import listing
 from ...scans.headers import SETTINGS, TIME_UNITS, laser_meaning, meaning, split_unit
 from ...scans.laser import LASER_UNITS, WAVELENGTH
 from ...scans.limits import MAX_SHOTS
@@ -42,22 +42,19 @@ def shot_settings(given: Mapping[str, Any], shots: Sequence[Shot], table: Column
         for key, values in columns.items():
             if _setting(key) and _setting(key) not in map(_setting, chosen) and not {key, _bare(key)} & used:
                 chosen[key] = values
-                log.notes.append(f"Took {_setting(key)} from {place} {key!r}.")
+                log.note("setting_found", setting=_setting(key), place=place, key=key)
     if not any(laser_meaning(key) for key in given if not key.startswith("ref")):
         chosen |= _laser_columns(stored | table) or _laser_columns(in_names)
     unused = [key for key, values in (stored | table).items() if _varies(values) and key not in chosen]
     unused = [key for key in unused if not {key, _bare(key)} & used]
     if not chosen:
-        raise ValueError(_what_to_pass(names, unused))
+        raise InputError("nothing_scanned", shots=len(names), choices=_choices(names, unused))
     settings = _converted(chosen, log)
     log.warnings += _doubts(settings, in_names, unused)
     listed = [chosen[key] for key, value in given.items() if is_listed(value) and _varies(chosen[key])]
     files = [main_frame(shot).source.name for shot in shots]
     if any((np.diff(values) >= 0).all() for values in listed) and files != sorted(files, key=by_number):
-        log.warnings.append(
-            f"The settings rise, but the files are not in the order of their numbers: {listing(files, 4)}. "
-            "They were paired as listed."
-        )
+        log.warn("files_out_of_order", files=files)
     return settings
 
 
@@ -65,15 +62,12 @@ def split_given(settings: Any, shots: Sequence[Shot], log: Log) -> tuple[dict[st
     """Sort the argument `settings` into what it gives for each setting, and a table of other columns."""
     if isinstance(settings, pd.DataFrame):
         frame = settings.reset_index() if any(settings.index.names) else settings
-        return {}, by_shot({str(key): frame[key].tolist() for key in frame}, shots, "The table of settings", log)
+        return {}, by_shot({str(key): frame[key].tolist() for key in frame}, shots, "table of settings", log)
     if settings is not None and not isinstance(settings, Mapping):
-        raise ValueError(f"settings must be a dict such as {{'pulse_us': [2, 4, 6]}}, or a table; got {settings!r:.60}")
+        raise InputError("image_settings_not_a_dict", value=settings)
     for key in settings or {}:
         if not (_setting(str(key)) or laser_meaning(str(key))):
-            raise ValueError(
-                "A setting must be pulses, pulse_us, gap_us (or in _ns, _ms or _s) or power, or the laser's "
-                f"wavelength_nm, frequency_THz, detuning_GHz or reference_nm; got {key!r}."
-            )
+            raise InputError("unknown_image_setting", key=key)
     return dict(settings or {}), {}
 
 
@@ -128,28 +122,27 @@ def _values(key: str, given: Any, names: Sequence[str], named: Columns, log: Log
     if isinstance(given, str) and TYPED_NUMBERS.fullmatch(given):
         given = _typed_numbers(key, given)
     if isinstance(given, str) and "{}" in given:
-        log.notes.append(f"Took {key} from the names, at {given!r}.")
+        log.note("setting_from_names", key=key, pattern=given)
         return np.array(numbers_at(given, names))
     if isinstance(given, str):
         header = next((header for header in named if given in (header, _bare(header))), None)
         if header is None:
-            raise ValueError(f"Not every shot has a global or a column {given!r}. " + _choices(names, list(named)))
+            raise InputError("unknown_global", name=given, choices=_choices(names, list(named)))
         stated, wanted = split_unit(header)[1], split_unit(key)[1]
         if (found := laser_meaning(header)) and (asked := laser_meaning(key)) and header != found.name:
             stated, wanted = found.unit, asked.unit
         if stated in (*TIME_UNITS, *LASER_UNITS) and stated != wanted:
-            raise ValueError(f"{header!r} is in {stated}, so it cannot be {key}. Name the setting with that unit.")
-        log.notes.append(f"Took {key} from {header!r}.")
+            raise InputError("setting_unit_differs", header=header, stated=stated, key=key)
+        log.note("setting_from_header", key=key, header=header)
         return named[header]
-    values = real(
-        f"the setting {key}", list(given) if isinstance(given, range) else given, -np.inf if laser_meaning(key) else 0
-    )
+    values = real(Message("setting", key=key), given, -np.inf if laser_meaning(key) else 0)
     if values.ndim and values.shape != (len(names),):
-        frames = " If each shot is several of them in turn, pass frames=." * (
-            len(names) / max(values.size, 1) in (2, 3)
-        )
-        frames += " A stack must have its shots first." * names[0].endswith("[0]")
-        raise ValueError(f"There are {len(names)} images, but {values.size} values of {key}.{frames}")
+        hints = []
+        if len(names) / max(values.size, 1) in (2, 3):
+            hints.append(Message("frames_in_turn"))
+        if names[0].endswith("[0]"):
+            hints.append(Message("shots_first"))
+        raise InputError("settings_miscounted", images=len(names), values=values.size, key=key, hints=hints)
     return np.broadcast_to(values, len(names))
 
 
@@ -167,7 +160,7 @@ def _typed_numbers(key: str, text: str) -> float | list[float]:
             if steps % 1 or not 0 <= steps <= MAX_SHOTS:
                 raise ValueError
         except (ValueError, ArithmeticError):
-            raise ValueError(f"{key} takes numbers, or first:last:step in whole steps; got {piece!r}") from None
+            raise InputError("not_a_range", key=key, piece=piece) from None
         numbers += [float(first + step * count) for count in range(int(steps) + 1)]
     return numbers if len(numbers) > 1 else numbers[0]
 
@@ -176,42 +169,38 @@ def _converted(chosen: Columns, log: Log) -> pd.DataFrame:
     """Check the settings and their units as those of any scan are, beside a signal that only holds their place."""
     for key, values in chosen.items():
         if _setting(key) and not np.isfinite(values).all():
-            raise ValueError(f"{key!r} has no number for shot {np.isfinite(values).argmin() + 1}.")
+            raise InputError("setting_missing", key=key, shot=np.isfinite(values).argmin() + 1)
     try:
         scan = as_scan({**chosen, "p_0": 0.5})
     except QuestionError as error:
-        raise ValueError(f"{' '.join(error.reasons)} To say what was scanned, pass settings=.") from None
-    log.warnings += [warning.partition(" To settle it")[0] for warning in scan.warnings]
+        raise InputError("image_settings_in_doubt", reasons=list(error.reasons)) from None
+    log.warnings += [as_message(warning).updated(remedy="") for warning in scan.warnings]
     log.notes += [note for note in scan.notes if note.startswith(("Converted", "Added", "The "))]
     return scan.table.drop(columns="p_0")
 
 
 def _doubts(settings: pd.DataFrame, in_names: Columns, unused: list[str]) -> list[str]:
-    said = [
-        f"The names of the files seem to give other values of {name} than those used. Check which went with which."
+    said: list[str] = [
+        Message("names_disagree", name=name)
         for name, values in in_names.items()
         if name not in ("power", WAVELENGTH) and not np.allclose(settings[name], values, rtol=0.05)
     ]
     if "pulse_us" in settings and 0 < settings["pulse_us"].max() < SHORTEST_LIKELY_US:
-        said.append(f"The longest pulse is {settings['pulse_us'].max():g} µs. If that is in seconds, call it pulse_s.")
+        said.append(Message("pulses_too_short", longest=settings["pulse_us"].max()))
     if "gap_us" in settings and settings["pulses"].max() < 2:
-        said.append("There is a gap between pulses, but nothing says how many. Each shot was taken to have one.")
+        said.append(Message("gap_without_pulses"))
     if len(settings) > 1 and len(settings.drop_duplicates()) == 1:
-        said.append("Every shot has the same settings. To say what was scanned, pass settings=.")
+        said.append(Message("nothing_varies"))
     if suspects := [repr(key) for key in unused if re.search(OF_THE_LATTICE, key)]:
-        said.append(f"These change from shot to shot, and were not used: {listing(suspects)}.")
+        said.append(Message("unused_globals", names=suspects))
     return said
-
-
-def _what_to_pass(names: Sequence[str], varying: list[str]) -> str:
-    return (
-        f"Nothing says what was scanned in these {len(names)} shots. To say it, pass settings=, with pulse_us, pulses "
-        f"or power. Each takes one value a shot. {_choices(names, varying)}"
-    )
 
 
 def _choices(names: Sequence[str], headers: list[str]) -> str:
     pattern = likely_pattern(names)
-    choices = [f"the name of a global or a column ({listing(headers, 12)})"] * bool(headers)
-    choices += [f"the place of its number in the names, such as {pattern!r}"] * bool(pattern)
-    return f"A setting may be {', or '.join(choices)}." if choices else ""
+    choices = []
+    if headers:
+        choices.append(Message("a_global", headers=headers))
+    if pattern:
+        choices.append(Message("a_place_in_the_names", pattern=pattern))
+    return Message("setting_choices", choices=choices) if choices else ""

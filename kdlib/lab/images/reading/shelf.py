@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..limits import RefusalError
+from ....messages import InputError
+from ...scans.log import naming_file
 from .content import Content, Index
 from .formats import in_memory, open_file
 from .sources import Source, Streams
@@ -60,10 +61,10 @@ class Shelf(Streams):
         with _blaming(frame.source):
             pixels = np.asarray(content.stacks[frame.stack].frame(frame.at))
             if pixels.shape != frame.size:
-                raise RefusalError("It has changed since it was first opened. Read the series again.")
+                raise InputError("file_changed")
             plain = pixels.dtype.kind != "f" or -LARGEST < float(pixels.min()) <= float(pixels.max()) < LARGEST
             if not plain and (np.isfinite(pixels) & (np.abs(pixels) >= np.float32(LARGEST))).any():
-                raise RefusalError(f"It has a value over {LARGEST:g}. If it is not damaged, use a larger unit.")
+                raise InputError("pixel_too_large", largest=LARGEST)
         return pixels
 
     def _close_down_to(self, most: int) -> None:
@@ -73,13 +74,10 @@ class Shelf(Streams):
 
 @contextmanager
 def _blaming(source: Source) -> Iterator[None]:
-    start = f"{source.name}: " * bool(source.name)
-    try:
-        with warnings.catch_warnings(action="ignore"):
+    with naming_file(source.name), warnings.catch_warnings(action="ignore"):
+        try:
             yield
-    except RefusalError as error:
-        raise ValueError(f"{start}{error}") from None
-    except (FileNotFoundError, PermissionError):
-        raise
-    except Exception as error:  # each library has its own ways to fail
-        raise ValueError(f"{start}It is damaged or cut short ({str(error)[:80]}). Save it again.") from None
+        except (InputError, FileNotFoundError, PermissionError):
+            raise
+        except Exception as error:  # each library has its own ways to fail
+            raise InputError("damaged_image", error=str(error)[:80]) from None

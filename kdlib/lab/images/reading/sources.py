@@ -17,9 +17,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...scans.cells import listing
+from ....messages import InputError, listing
 from ...scans.log import Log
-from ..limits import MAX_FRAMES, MAX_UNPACKED, MAX_WHOLE, TOO_MANY_FRAMES, RefusalError, check_whole
+from ..limits import MAX_FRAMES, MAX_UNPACKED, MAX_WHOLE, TOO_MANY_FRAMES, check_whole
 from .names import by_number
 
 # Of a folder's kinds of file, the most numerous is the series. In a tie the first here wins, since previews are PNG.
@@ -74,7 +74,7 @@ class Streams(ExitStack):
 
 def open_member(archive: zipfile.ZipFile, about: zipfile.ZipInfo) -> IO[bytes]:
     if about.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # Python unpacks the others with no limit
-        raise RefusalError("The zip uses an unusual compression. Unpack it, or zip it again with the usual one.")
+        raise InputError("unusual_zip")
     return archive.open(about)
 
 
@@ -85,18 +85,18 @@ def find_sources(given: Any, log: Log) -> tuple[list[Source], list[Source]]:
     if _is_file(given):
         given = [given]
     elif not isinstance(given, Iterable) or isinstance(given, bytes):
-        raise ValueError(f"The images must be a folder, a zip, files or arrays; got {given!r:.60}")
+        raise InputError("not_images", value=given)
     items = list(islice(given, MAX_FRAMES + 1))
     _check_number(items)
     if not items:
-        raise ValueError("The list of images is empty.")
+        raise InputError("empty_list")
     sources = [source for number, item in enumerate(items, 1) for source in _sources(item, number, log)]
     _check_number(sources)
     if isinstance(given, Set):
         sources.sort(key=lambda source: by_number(source.name))
     paths = Counter((each.origin.resolve(), each.member) for each in sources if isinstance(each.origin, Path))
     if twice := [path for (path, _), times in paths.items() if times > 1]:
-        raise ValueError(f"{twice[0].name} is given twice, and its shots would count twice. Give it once.")
+        raise InputError("given_twice", name=twice[0].name)
     sources = _with_distinct_names(sources)
     return [each for each in sources if each.suffix not in TABLES], [each for each in sources if each.suffix in TABLES]
 
@@ -107,7 +107,7 @@ def one_file(given: Any) -> Source:
     data = given.read(MAX_WHOLE + 1)
     data = data.encode() if isinstance(data, str) else data
     if len(data) > MAX_WHOLE:
-        raise ValueError(f"An open file may have {MAX_WHOLE / 1e6:g} MB. Give its path instead.")
+        raise InputError("open_file_too_large", megabytes=MAX_WHOLE / 1e6)
     return Source(re.split(r"[/\\]", str(getattr(given, "name", "file")))[-1], data)
 
 
@@ -150,10 +150,10 @@ def _in_zip(source: Source) -> list[Source]:
     if source.suffix != ".zip" and all(about.filename.endswith(".npy") for about in members):
         return []
     if sum(about.file_size for about in members) > MAX_UNPACKED:
-        raise ValueError(f"A zip may hold {MAX_UNPACKED / 1e9:g} GB, once unpacked. Unpack it, and give the folder.")
+        raise InputError("zip_too_large", gigabytes=MAX_UNPACKED / 1e9)
     names = Counter(about.filename for about in members)
     if twice := [name for name in names if names[name] > 1]:
-        raise ValueError(f"The zip holds two files named {twice[0]!r}. Make it again.")
+        raise InputError("zip_repeats_a_name", name=twice[0])
     paths = {name: name.replace("\\", "/") for name in names if not re.search(HIDDEN, name)}
     top = posixpath.commonpath([posixpath.dirname(path).lstrip("/") for path in paths.values()] or [""])
     return [Source(path.removeprefix(f"{top}/"), source.origin, name) for name, path in paths.items()]
@@ -166,9 +166,10 @@ def _series_among(sources: list[Source], place: str, log: Log) -> list[Source]:
     kind = max(KINDS, key=lambda kind: counts[kind])
     if not counts[kind]:
         found = listing(sorted({source.suffix for source in sources} - {""}))
-        raise ValueError(f"{place} holds no picture{', only ' * bool(found)}{found}. Use {', '.join(KINDS)}.")
+        only = f", only {found}" if found else ""
+        raise InputError("no_image_among", place=place, only=only, kinds=list(KINDS))
     others = sorted((each.name for each in sources if each.kind not in (kind, "")), key=by_number)
-    log.note_each(f"Took the {kind} files, and passed over", others, 4)
+    log.note_each("files_passed_over", others, kind=kind)
     kept = (source for source in sources if source.kind == kind or source.suffix in TABLES)
     return sorted(kept, key=lambda source: by_number(source.name))
 
@@ -184,7 +185,7 @@ def _with_distinct_names(sources: list[Source]) -> list[Source]:
 
 def _check_number(files: list[Any]) -> None:
     if len(files) > MAX_FRAMES:
-        raise ValueError(TOO_MANY_FRAMES)
+        raise InputError.of(TOO_MANY_FRAMES)
 
 
 def _stream(origin: Any) -> IO[bytes]:
@@ -196,4 +197,4 @@ def _unzipping() -> Iterator[None]:
     try:
         yield
     except (EOFError, RuntimeError, UnicodeError, zlib.error, zipfile.BadZipFile) as error:
-        raise RefusalError(f"The zip is damaged, cut short or locked ({str(error)[:80]}). Make it again.") from None
+        raise InputError("damaged_zip", error=str(error)[:80]) from None

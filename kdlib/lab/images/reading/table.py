@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from ....checks import Floats
-from ...scans.cells import as_cell, decimal_mark, is_number, listing, value_of
+from ....messages import InputError, as_message, listing
+from ...scans.cells import as_cell, decimal_mark, is_number, value_of
 from ...scans.formats.decode import decode
 from ...scans.formats.rows import Page
 from ...scans.headers import SETTINGS, is_unit, laser_meaning, meaning, split_unit
 from ...scans.limits import MAX_BYTES, TOO_MANY_BYTES
-from ...scans.log import Log, blaming
+from ...scans.log import Log, naming_file
 from ...scans.shape.stacking import stack
 from .frames import Shot, main_frame
 from .sources import KINDS, Source, Streams
@@ -24,8 +25,8 @@ MOST_TABLES = 20  # that are tried; more are one a shot, and not a table of them
 
 
 def read_settings(source: Source, shots: Sequence[Shot], log: Log) -> dict[str, Floats]:
-    columns = by_shot(_read_table(source), shots, f"The table {source.name}", log)
-    log.notes.append(f"Read the table {source.name}.")
+    columns = by_shot(_read_table(source), shots, f"table {source.name}", log)
+    log.note("settings_table", name=source.name)
     return columns
 
 
@@ -47,26 +48,26 @@ def settings_beside(
     try:
         if len(with_settings) > 1:
             names = listing([file.name for file in with_settings])
-            raise ValueError(f"Each of {names} may hold the settings. To choose one, pass settings=.")
+            raise InputError("several_settings_tables", names=names)
         return next((read_settings(file, shots, log) for file in with_settings or of_that_length), {})
     except ValueError as error:
         if with_settings and not optional:
             raise
-        log.notes.append(f"Used no table. {error}")
+        log.note("table_not_used", reason=as_message(error))
         return {}
 
 
 def _read_table(source: Source) -> dict[str, list[Any]]:
     """Return the cells under each header, which stands above the first number and may have its unit under it."""
-    with blaming(source.name, True), Streams() as streams, streams.open(source) as file:
+    with naming_file(source.name, True), Streams() as streams, streams.open(source) as file:
         data = file.read(MAX_BYTES + 1)
         if len(data) > MAX_BYTES:
-            raise ValueError(TOO_MANY_BYTES)
+            raise InputError.of(TOO_MANY_BYTES)
         page = decode(data, None, lambda rows: any(is_number(cell) for row in rows for cell in row.cells))
         rows = [row for row in page.rows if any(row.cells)] if isinstance(page, Page) else []
         first = next((i for i, row in enumerate(rows) if not row.comment and any(map(is_number, row.cells))), 0)
         if not first:
-            raise ValueError("A table of settings needs a header such as pulse_us, with one row a shot under it.")
+            raise InputError("settings_table_without_header")
     words = [list(map(str, row.cells)) for row in rows[:first]]
     main = max(range(first), key=lambda i: (any(meaning(cell) or meaning(f"{cell} s") for cell in words[i]), i))
     levels = [level for level in words[main : main + 2] if level is words[main] or any(map(is_unit, level))]
@@ -85,7 +86,7 @@ def by_shot(table: Mapping[str, Sequence[Any]], shots: Sequence[Shot], name: str
     if rows is None:
         length = len(next(iter(cells.values()), []))
         if length != len(shots):
-            raise ValueError(f"There are {len(shots)} images, but {length} rows in {name[0].lower()}{name[1:]}.")
+            raise InputError("settings_table_length", images=len(shots), rows=length, name=name)
         return columns
     return {header: values[rows] for header, values in columns.items()}
 
@@ -99,11 +100,11 @@ def _rows_by_number(columns: Mapping[str, Floats], shots: Sequence[Shot], name: 
         if not re.fullmatch(SHOT_NUMBER, split_unit(header)[0]) or len(rows) < len(values):
             continue
         for serial in (serial for serial in serials if set(serial) <= set(rows)):
-            log.notes.append(f"Matched the rows of settings to the numbers in the files' names by {header!r}.")
+            log.note("matched_by_number", header=header)
             return [rows[number] for number in serial]
         for serial in (serial for serial in serials if 2 * len(set(serial) & set(rows)) > len(shots)):
             if {min(serial), min(values)} != {0, 1}:  # one may count from 0 and the other from 1
-                raise ValueError(f"{name} has no row with {header} {min(set(serial) - set(rows)):.0f}, as a file has.")
+                raise InputError("no_row_with_number", name=name, header=header, number=min(set(serial) - set(rows)))
         if len(values) == len(shots):
             return np.argsort(values).tolist()
     return None
@@ -122,12 +123,12 @@ def _rows_by_file(cells: Mapping[str, list[Any]], shots: Sequence[Shot], name: s
         looks_like_files = any(PurePosixPath(str(cell)).suffix.lower() in sum(KINDS.values(), ()) for cell in column)
         if len(set(found) - {None}) > 1 or looks_like_files:
             if None in found:
-                raise ValueError(f"{name} has no row for {main_frame(shots[found.index(None)]).source.name}.")
+                raise InputError("no_row_for_file", name=name, missing=main_frame(shots[found.index(None)]).source.name)
             if len(set(found)) < len(found) or len(stems) < sum(map(bool, column)):
-                raise ValueError(f"{name} must name each shot's file once in its column {header!r}.")
+                raise InputError("file_named_twice", name=name, header=header)
             if len(stems) > len(found):
-                log.warnings.append(f"{name} names {len(stems)} files, and only {len(found)} of them are here.")
-            log.notes.append(f"Matched the rows of settings to the files by the column {header!r}.")
+                log.warn("named_files_missing", name=name, named=len(stems), found=len(found))
+            log.note("matched_by_file", header=header)
             return found  # type: ignore[return-value]
     return None
 

@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from ....messages import InputError
 from ..limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, TOO_MANY_BYTES
 
 # By path, such as scan/pulse_us. In place of an array that was not read stands the reason.
@@ -18,22 +19,18 @@ Reader = Callable[[bytes], Iterator[Entry]]
 NO_TABLE = "too large for a scan"
 
 
-class _UnreadableError(ValueError):
-    """A refusal of ours, as opposed to a library's failure on a damaged file."""
-
-
 def read_arrays(reader: Reader, data: bytes, kind: str) -> dict[str, np.ndarray | str]:
     arrays, size = {}, 0
     try:
         with warnings.catch_warnings(action="ignore"):
             for path, array in reader(data):
                 if (size := size + getattr(array, "nbytes", 0)) > MAX_BYTES:
-                    raise _UnreadableError(TOO_MANY_BYTES)
+                    raise InputError.of(TOO_MANY_BYTES)
                 arrays[path] = array
-    except _UnreadableError as error:
-        raise ValueError(str(error)) from None
+    except InputError:
+        raise
     except Exception as error:  # each library has its own ways to fail
-        raise ValueError(f"The {kind} file is damaged ({str(error)[:80]}). Save it again.") from None
+        raise InputError("damaged_arrays", kind=kind, error=str(error)[:80]) from None
     return arrays
 
 
@@ -76,7 +73,7 @@ def hdf5(data: bytes) -> Iterator[Entry]:
     try:
         import h5py
     except ImportError:
-        raise _UnreadableError("The file is HDF5, which needs h5py. Install it with: pip install h5py") from None
+        raise InputError("needs_h5py") from None
 
     with h5py.File(io.BytesIO(data)) as file:
         paths = ["/"]
@@ -84,10 +81,7 @@ def hdf5(data: bytes) -> Iterator[Entry]:
         for path in (path for path in paths if not path.startswith("#")):  # MATLAB's own bookkeeping
             node = file[path]
             if "pandas_type" in node.attrs:
-                raise _UnreadableError(
-                    "The file is a pandas store, parts of which are pickled. "
-                    "If you trust it, open it with pandas.read_hdf and pass the DataFrame."
-                )
+                raise InputError("pandas_store")
             if isinstance(node, h5py.Dataset):
                 yield with_unit(path, node.attrs), _dataset(node)
             else:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....messages import InputError
 from ..limits import MAX_BYTES, MAX_FILES, TOO_MANY_BYTES, TOO_MANY_FILES
 from . import arrays, matlab
 from .rows import Page, Row
@@ -84,7 +85,7 @@ def unpack(name: str, stream: Any) -> Iterator[File]:
         else:
             yield File(name, data)
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise ValueError(f"The file is damaged, cut short or locked ({str(error)[:80]}). Save it again.") from None
+        raise InputError("damaged_archive", error=str(error)[:80]) from None
 
 
 def decode(
@@ -93,7 +94,7 @@ def decode(
     """Return rows of cells, or arrays by name. `holds_scan` picks among a workbook's sheets."""
     if isinstance(data, bytes):
         if foreign := _match(FOREIGN, data):
-            raise ValueError("The file is {}. {}".format(*foreign))
+            raise InputError("foreign_format", kind=foreign[0], remedy=foreign[1])
         if found := _match(ARRAYS, data):
             return arrays.read_arrays(found[0], data, found[1])
         if data.startswith(ZIP):
@@ -102,9 +103,9 @@ def decode(
             return workbook_page(data, sheet, holds_scan)
         data = as_text(data)
     if data.count("\0") > 3:
-        raise ValueError(f"The file is binary, in a format that kdlib does not know. {EXPORT}")
+        raise InputError("unknown_binary")
     if _is_json(data):
-        raise ValueError("The file is JSON. A saved result opens with read_fit; other data can be passed as a dict.")
+        raise InputError("json_file")
     return text_page(data)
 
 
@@ -116,9 +117,9 @@ def _limited(stream: Any) -> Any:
     try:
         data = stream.read(MAX_BYTES + 1)
     except UnicodeError:
-        raise ValueError("The file was opened in the wrong encoding. Give its path instead.") from None
+        raise InputError("wrong_encoding") from None
     if len(data) > MAX_BYTES:
-        raise ValueError(TOO_MANY_BYTES)
+        raise InputError.of(TOO_MANY_BYTES)
     return data
 
 
@@ -126,7 +127,7 @@ def _zip_holds(data: bytes) -> str:
     try:
         names = zipfile.ZipFile(io.BytesIO(data)).namelist()
     except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
-        raise ValueError("The file is damaged or cut short. Save it again.") from None
+        raise InputError("damaged_file") from None
     if any(name.startswith("xl/") for name in names):
         return "sheets"
     return "arrays" if all(name.endswith(".npy") for name in names) else "files"
@@ -136,13 +137,12 @@ def _members(archive: zipfile.ZipFile) -> Iterator[File]:
     names = sorted(filter(is_table_name, archive.namelist()), key=in_natural_order)
     if not names:
         kinds = sorted({PurePosixPath(name).suffix for name in archive.namelist()} - {""})
-        raise ValueError(
-            f"The file is a zip archive with no table in it{', only ' * bool(kinds)}{', '.join(kinds[:8])}. {EXPORT}"
-        )
+        only = f", only {', '.join(kinds[:8])}" if kinds else ""
+        raise InputError("no_table_in_zip", only=only)
     if len(names) > MAX_FILES:
-        raise ValueError(TOO_MANY_FILES)
+        raise InputError.of(TOO_MANY_FILES)
     if sum(archive.getinfo(name).file_size for name in names) > MAX_BYTES:
-        raise ValueError(TOO_MANY_BYTES)
+        raise InputError.of(TOO_MANY_BYTES)
     yield from (File(name, _limited(archive.open(name))) for name in names)
 
 

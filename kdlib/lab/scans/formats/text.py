@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice
 
+from ....messages import InputError
 from ..cells import as_cell
 from ..headers import split_unit
 from ..limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_SHOTS, TOO_LARGE
@@ -44,7 +45,7 @@ def text_page(text: str) -> Page:
     separator = _separator(lines)
     cells = [line.count(separator) if separator != " " else len(line.split()) for _, line in lines]
     if sum(cells) > 3 * MAX_CELLS or max(cells, default=0) > 2 * MAX_SHOTS:  # with room for empty ones
-        raise ValueError(TOO_LARGE)
+        raise InputError.of(TOO_LARGE)
     rows = _split(lines, separator, final=True)
     plain = [row for row in rows if not row.comment]
     ends_in_separator = all(row.cells[-1] == "" for row in plain)
@@ -78,7 +79,7 @@ def _lines_worth_splitting(text: str) -> Iterator[Line]:
             continue
         for number, line in run:
             if (count := count + 1) > MAX_ROWS:
-                raise ValueError(TOO_LARGE)
+                raise InputError.of(TOO_LARGE)
             yield number, line[: len(line.rstrip(SEPARATORS)) + MAX_COLUMNS]
 
 
@@ -109,8 +110,8 @@ def _split(lines: Sequence[Line], separator: str, final: bool = False) -> list[R
     except csv.Error:
         number, line = lines[start]
         if len(line) > csv.field_size_limit():
-            raise ValueError(f"Row {number} has {len(line):,} characters, and is no row of a table.") from None
-        raise ValueError(f"A quotation mark in row {number} swallows the next rows. Remove it.") from None
+            raise InputError("row_too_long", row=number, characters=len(line)) from None
+        raise InputError("open_quotation", row=number) from None
     return rows
 
 

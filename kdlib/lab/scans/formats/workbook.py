@@ -11,8 +11,10 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-from ..cells import UNSAVED_FORMULA, Cell, as_cell, listing
+from ....messages import InputError
+from ..cells import UNSAVED_FORMULA, Cell, as_cell
 from ..limits import MAX_BYTES, MAX_CELLS, MAX_ROWS, TOO_LARGE, TOO_MANY_BYTES
+from ..log import Log
 from .rows import Page, Row, without_empty_ends
 
 GLANCE = 250  # rows of each sheet, to see whether it holds a scan
@@ -20,32 +22,44 @@ SHEETS_BYTES = 4 * MAX_BYTES  # sheets are streamed, and only one is read to its
 
 
 def workbook_page(data: bytes, sheet: str | None, holds_scan: Callable[[list[Row]], bool]) -> Page:
+    books, log = _open(data), Log()
+    names = [page.title for page in books[0].worksheets]
+    if sheet is not None and sheet not in names:
+        raise InputError("unknown_sheet", sheet=sheet, sheets=names)
+    tops = {name: _rows(books, name, GLANCE) for name in names} if sheet is None and len(names) > 1 else {}
+    if sheet is None:
+        sheet = _sheet_with_a_scan(tops, holds_scan) if tops else next(iter(names), None)
+    if sheet is None:
+        return Page([])
+    rows = _rows(books, sheet, MAX_ROWS + 1)
+    if len(rows) > MAX_ROWS or sum(len(row.cells) for row in rows) > MAX_CELLS:
+        raise InputError.of(TOO_LARGE)
+    if len(names) > 1:
+        log.note("one_sheet", sheet=sheet)
+    if struck := [row.number for row in rows if row.struck and row.numbers]:
+        log.warn("struck_rows", rows=struck)
+    return Page(rows, log.notes, log.warnings, [row.text for name in tops if name != sheet for row in tops[name]])
+
+
+def _open(data: bytes) -> list[Any]:
+    """openpyxl gives either the saved results or the formulas, and it takes both to see that a result is absent."""
     import openpyxl
 
     parts = [part for part in zipfile.ZipFile(io.BytesIO(data)).infolist() if "/media/" not in part.filename]
     streamed = sum(part.file_size for part in parts if "/worksheets/" in part.filename)
     if streamed > SHEETS_BYTES or sum(part.file_size for part in parts) - streamed > MAX_BYTES:
-        raise ValueError(TOO_MANY_BYTES)
+        raise InputError.of(TOO_MANY_BYTES)
     with _damage_named():
-        # openpyxl gives either the saved results or the formulas, and it takes both to see a result is absent.
-        books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=d) for d in (True, False)]
-    names = [page.title for page in books[0].worksheets]
-    if sheet is not None and sheet not in names:
-        raise ValueError(f"The workbook has no sheet {sheet!r}. Choose from {listing(names)}.")
-    scans, tops = names if sheet is None else [sheet], {}
-    if len(scans) > 1:
-        tops = {name: _rows(books, name, GLANCE) for name in names}
-        filled = [name for name, rows in tops.items() if any(row.numbers for row in rows)]
-        scans = [name for name in filled if holds_scan(tops[name])] or filled
-    if len(scans) > 1:
-        raise ValueError(f"Sheets {listing(scans)} may each hold a scan. To choose one, pass sheet=.")
-    rows = _rows(books, scans[0], MAX_ROWS + 1) if scans else []
-    if len(rows) > MAX_ROWS or sum(len(row.cells) for row in rows) > MAX_CELLS:
-        raise ValueError(TOO_LARGE)
-    notes = [f"Read only sheet {scans[0]!r}."] if scans and len(names) > 1 else []
-    struck = [row.number for row in rows if row.struck and row.numbers]
-    warned = [f"Row {listing(struck)} is struck through, but was read. To leave it out, delete it."] * bool(struck)
-    return Page(rows, notes, warned, [row.text for name in tops if name not in scans for row in tops[name]])
+        return [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=each) for each in (True, False)]
+
+
+def _sheet_with_a_scan(tops: dict[str, list[Row]], holds_scan: Callable[[list[Row]], bool]) -> str | None:
+    """`tops` has the first rows of each sheet. Failing a header that we know, any numbers will do."""
+    filled = [name for name, rows in tops.items() if any(row.numbers for row in rows)]
+    sheets = [name for name in filled if holds_scan(tops[name])] or filled
+    if len(sheets) > 1:
+        raise InputError("several_sheets", sheets=sheets)
+    return next(iter(sheets), None)
 
 
 @contextmanager
@@ -54,7 +68,7 @@ def _damage_named() -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"):  # openpyxl warns about styles and extensions
             yield
     except Exception:  # a damaged archive fails in a dozen ways across zipfile, zlib, XML and openpyxl
-        raise ValueError("The workbook is damaged. Save it again as xlsx or CSV.") from None
+        raise InputError("damaged_workbook") from None
 
 
 def _rows(books: list[Any], name: str, most: int) -> list[Row]:
@@ -62,7 +76,7 @@ def _rows(books: list[Any], name: str, most: int) -> list[Row]:
         rows = list(islice(_filled_rows([book[name] for book in books]), most))
     width = max((len(row.cells) for row in rows), default=0)
     if width * len(rows) > 3 * MAX_CELLS:
-        raise ValueError(TOO_LARGE)
+        raise InputError.of(TOO_LARGE)
     return [replace(row, cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
 
 

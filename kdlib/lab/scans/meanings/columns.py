@@ -5,10 +5,12 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ....messages import InputError
 from ..cells import MISSING, Cell, as_label, is_quantity, value_of
 from ..headers import SIGNALS, Meaning, order_in, split_unit, summed
 from ..laser import is_optical
@@ -82,13 +84,12 @@ class Column:
         marks = {cell: _mark(cell) for cell in set(worded)}
         return self.cells.map(lambda cell: marks.get(cell, "?"))
 
-    def refuse(self, bad: pd.Series, problem: str) -> None:
+    def refuse(self, bad: pd.Series, code: str, /, **fields: Any) -> None:
         """Raise an error that names the first row for which `bad` holds, if there is one."""
         if bad.any():
-            row = bad.idxmax()
-            where = "row" if self.row_word == "column" else "column"
-            place = f"{self.row_word.capitalize()} {row}, {where} {self.title}"
-            raise ValueError(f"{place}: {self.cells[row]!r:.60} {problem}.")
+            row, across = bad.idxmax(), "row" if self.row_word == "column" else "column"
+            place = f"{self.row_word.capitalize()} {row}, {across} {self.title}"
+            raise InputError(code, place=place, row=row, column=self.header, cell=self.cells[row], **fields)
 
 
 def of_kind(columns: Iterable[Column], kinds: Collection[str]) -> list[Column]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ....messages import Message
 from ..headers import (
     ELSEWHERE,
     ERROR,
@@ -70,18 +71,16 @@ def _unclear_orders(columns: list[Column], has_order: bool) -> Iterator[Doubt]:
     for column in of_kind(columns, (*SIGNALS, *NOISES)):
         known, label = column.meaning, column.label
         if label.endswith("hk"):
-            reason = "counts momentum in steps that are not all even, so its k may be the lattice's"
-            yield Doubt(column, reason, known.changed(label=signed(label.removesuffix("hk"))))
+            yield Doubt(column, Message("odd_momenta"), known.changed(label=signed(label.removesuffix("hk"))))
         elif label.isdigit() and label != "0":
-            reason = f"may be order +{label} alone (p{label}), or ±{label} summed (abs{label}) or averaged (avg{label})"
-            yield Doubt(column, reason, known.changed(label=f"abs{label}"))
+            yield Doubt(column, Message("unsigned_order", label=label), known.changed(label=f"abs{label}"))
         elif column.kind == "signal":
-            yield Doubt(column, "may hold counts or percentages", Meaning("p", "%").changed(label=label or None))
+            yield Doubt(column, Message("counts_or_percent"), Meaning("p", "%").changed(label=label or None))
         elif not label and column.kind in SIGNALS and not in_rows:
-            yield Doubt(column, "names no order", known.changed(label="0"))
+            yield Doubt(column, Message("names_no_order"), known.changed(label="0"))
         elif not label and column.kind in NOISES and len(signals) != 1:
             before = [signal for signal in signals if signal.position == column.position - 1]
-            yield Doubt(column, "names no order", known.changed(label=before[0].label) if before else UNKNOWN)
+            yield Doubt(column, Message("names_no_order"), known.changed(label=before[0].label) if before else UNKNOWN)
 
 
 def _only_even(labels: Collection[str]) -> bool:
@@ -96,12 +95,11 @@ def _unclear_order_column(columns: list[Column]) -> Iterator[Doubt]:
         if column.declared:
             continue
         if not labels:
-            yield Doubt(column, "holds no diffraction orders")
+            yield Doubt(column, Message("holds_no_orders"))
         elif _only_even(labels) and not in_recoils:
-            yield Doubt(column, "has only even orders, so it may count photon recoils", Meaning("order_recoils"))
+            yield Doubt(column, Message("only_even_orders"), Meaning("order_recoils"))
         elif all(not split_label(label)[0] for label in labels) and any(split_label(each)[1] for each in labels):
-            reason = "has no negative order, so 1 may be +1 (order), or ±1 summed (order_abs) or averaged (order_avg)"
-            yield Doubt(column, reason, Meaning("order_abs"))
+            yield Doubt(column, Message("no_negative_order"), Meaning("order_abs"))
 
 
 def _clashes(columns: list[Column]) -> Iterator[Doubt]:
@@ -115,10 +113,10 @@ def _clashes(columns: list[Column]) -> Iterator[Doubt]:
         orders = orders_of(column.name) if column.label else [None]
         other = next((h for k in orders if (h := holders.setdefault((group, k), column)) is not column), None)
         if column in signals and column.kind != signals[0].kind:
-            yield Doubt(column, f"would mix counts and fractions with {signals[0].title}", LEFT_OUT)
+            yield Doubt(column, Message("mixes_kinds", other=signals[0].title), LEFT_OUT)
         elif other:
-            same = f"means {column.name}, as {other.title} does"
-            yield Doubt(column, same if column.name == other.name else f"overlaps {other.title}", LEFT_OUT)
+            same = Message("same_meaning", name=column.name, other=other.title)
+            yield Doubt(column, same if column.name == other.name else Message("overlaps", other=other.title), LEFT_OUT)
 
 
 def _unmatched_errors(columns: list[Column]) -> Iterator[Doubt]:
@@ -126,9 +124,9 @@ def _unmatched_errors(columns: list[Column]) -> Iterator[Doubt]:
     lacking = [column.title for label, column in signals.items() if label not in errors]
     for label, column in errors.items():
         if signals and label not in signals:
-            yield Doubt(column, "has no signal column", LEFT_OUT)
+            yield Doubt(column, Message("error_without_signal"), LEFT_OUT)
         elif lacking:
-            yield Doubt(column, f"is an error, but {lacking[0]} has none: give one for every order, or none", LEFT_OUT)
+            yield Doubt(column, Message("errors_incomplete", other=lacking[0]), LEFT_OUT)
 
 
 def _unlikely_sizes(columns: list[Column]) -> Iterator[Doubt]:
@@ -145,11 +143,11 @@ def _unlikely_sizes(columns: list[Column]) -> Iterator[Doubt]:
         has_order_0 = any(column.label == "0" for column in signals)
         if kind == "p" and (by_shot.quantile(FULL_SHARE) > FULL * scale or largest > FAR_TOO_FULL * scale):
             like = Meaning("p", "%") if largest <= 100 * FULL and not percent else Meaning("n")
-            reason = (
-                f"is among values up to {largest:g} ({signals[0].row_word} {by_shot.idxmax()}), too much for a fraction"
+            reason = Message(
+                "too_large_for_a_fraction", largest=largest, word=signals[0].row_word, row=by_shot.idxmax()
             )
         elif 0 < largest < FULL and ((several or has_order_0) if kind == "n" else (percent and has_order_0)):
-            like, reason = Meaning("p"), f"is among values of no more than {largest:g}, like a fraction"
+            like, reason = Meaning("p"), Message("like_a_fraction", largest=largest)
         else:
             continue
         yield from (Doubt(column, reason, like.changed(label=column.label)) for column in signals)
@@ -165,12 +163,12 @@ def _bare_n(columns: list[Column], settings: Collection[str]) -> Iterator[Doubt]
         scanned = column.values.nunique() > max((other.values.nunique() for other in others), default=1)
         has_gaps = "gap_us" in settings or of_kind(columns, ["gap_us"])
         if lacks_a_signal and of_kind(columns, ["order"]) and (others or not scanned):
-            yield Doubt(column, "may count atoms", Meaning("count"))
+            yield Doubt(column, Message("may_count_atoms"), Meaning("count"))
         elif column.values.min() > MOST_FIRST_PULSES:
-            yield Doubt(column, f"is never under {column.values.min():g}, so it may count atoms", LEFT_OUT)
+            yield Doubt(column, Message("never_few", least=column.values.min()), LEFT_OUT)
         elif not scanned and not has_gaps and (column.values.dropna() != 1).any():
             guess = Meaning("repeats") if column.values.min() >= 1 else LEFT_OUT
-            yield Doubt(column, "is not what was scanned, so it may count repeats and not pulses", guess, stops=False)
+            yield Doubt(column, Message("may_count_repeats"), guess, stops=False)
 
 
 def _elapsed_time(columns: list[Column]) -> Iterator[Doubt]:
@@ -180,7 +178,7 @@ def _elapsed_time(columns: list[Column]) -> Iterator[Doubt]:
         time = column.values * 10.0 ** TIME_UNITS[column.meaning.unit]
         in_step = [time.rank().equals(pulses.values.rank()) for pulses in of_kind(columns, ["pulses"])]
         if time.max() > LONGEST_PULSE_US or (any(in_step) and time.nunique() >= FEWEST_IN_STEP):
-            yield Doubt(column, "looks like elapsed time, and not like the length of each pulse", LEFT_OUT)
+            yield Doubt(column, Message("elapsed_time"), LEFT_OUT)
 
 
 def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
@@ -192,13 +190,13 @@ def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
         if marks.nunique() == 1:
             continue
         if headed and headed.kind in ("discard", "keep"):
-            yield Doubt(column, "may mark discarded shots", headed, stops=False)
+            yield Doubt(column, Message("may_mark_discards"), headed, stops=False)
         elif flag and (set(marks) <= {"yes", "no", ""} or "bad" in set(marks)):
             guess = Meaning("discard" if (marks == "yes").mean() <= 1 / 2 else "keep")
-            yield Doubt(column, "may mark discarded shots", guess, stops=False)
+            yield Doubt(column, Message("may_mark_discards"), guess, stops=False)
         elif wary := [row for row, cell in column.cells[column.values.isna()].items() if re.search(WARY, cell.lower())]:
             place = f"{column.cells[wary[0]]!r:.40} in {column.row_word} {wary[0]}"
-            yield Doubt(column, f"says {place}, and so may mark discarded shots", Meaning("discard"), stops=False)
+            yield Doubt(column, Message("remark_may_discard", place=place), Meaning("discard"), stops=False)
 
 
 def _unknown_numbers(columns: list[Column], settings: Collection[str]) -> Iterator[Doubt]:
@@ -211,13 +209,13 @@ def _unknown_numbers(columns: list[Column], settings: Collection[str]) -> Iterat
         if resemblance := _resemblance(column, present):
             yield Doubt(column, *resemblance)
         elif not of_kind(columns, SIGNALS) and (column.quantities > 1 or not re.search(ELSEWHERE, column.words)):
-            unknown = "has a header that kdlib does not know" if column.header else "has no header"
-            yield Doubt(column, f"{unknown}, and may be {'a setting or ' * (not scanned)}an order")
+            role = "an order" if scanned else "a setting or an order"
+            yield Doubt(column, Message("unknown_header" if column.header else "no_header", guess=role))
         elif column.quantities > 1 and not scanned:
-            yield Doubt(column, "varies while no known setting does")
+            yield Doubt(column, Message("varies_alone"))
         elif column.quantities > 1 and _completes_the_total(column, of_kind(columns, SIGNALS)):
             guess = of_kind(columns, SIGNALS)[0].meaning.changed(label="0")
-            yield Doubt(column, "may be order 0, which no other column holds", guess, stops=False)
+            yield Doubt(column, Message("may_be_order_0"), guess, stops=False)
 
 
 def _completes_the_total(column: Column, signals: list[Column]) -> bool:
@@ -233,19 +231,19 @@ def _resemblance(column: Column, present: set[str]) -> tuple[str, Meaning] | Non
     if re.search(ELSEWHERE, words) or (words.isdigit() and present.isdisjoint((*SETTINGS, *TUNINGS))):
         return None
     if not unit and (timed := meaning(f"{column.header} us")):
-        return "is a time with no unit", timed._replace(unit="")
+        return Message("time_without_unit"), timed._replace(unit="")
     order = rf"^(d|{ERROR}\D*)?{KIND}(order )?([^a-z]*|p|m|abs ?)\d|^\d+$|[-+]\d$|order"
     if re.search(order, words) and unit not in TIME_UNITS:
-        return "looks like a diffraction order", UNKNOWN
+        return Message("like_an_order"), UNKNOWN
     near = {close for word in words.split() for close in get_close_matches(word, ["pulse", "power"], 1, 0.75)}
     timing = "pulse" in near or re.search(r"puls|kick|\bgap|duration|^(t|tau|np)\b|^n counts$", words)
     if timing or (unit in TIME_UNITS and not {"pulse_us", "gap_us"} <= present):
         stated = "" if re.search(r"\d", words) else unit  # "t (1e-6 s)" is not in seconds
         lacking = [name for name in ("pulse_us", "gap_us") if name not in present and unit in TIME_UNITS]
-        return "looks like a pulse number or a time", Meaning(lacking[0], stated) if lacking else UNKNOWN
+        return Message("like_a_time"), Meaning(lacking[0], stated) if lacking else UNKNOWN
     strength = near or unit.endswith(("w", "v")) or re.search(r"^p$|power|intens|amplitude|depth|volt", words)
     if strength and column.quantities > 1 and "power" not in present:
-        reason = "may be the lattice power, which must be proportional to the depth"
+        reason = Message("may_be_power")
         return reason, LEFT_OUT if re.search(r"\bdbm?\b", words) else Meaning("power")
     return None
 
@@ -256,7 +254,7 @@ def _recoils_as_orders(columns: list[Column]) -> Iterator[Doubt]:
     if len(of_kind(columns, SIGNALS)) > 1 and _only_even([column.label for column in measured]):
         for column in measured:
             if not column.plainly_named and "hk" not in column.words and "order" not in column.words:
-                reason = "may be labelled in photon recoils, two to an order, as no odd order is counted"
+                reason = Message("may_be_recoils")
                 yield Doubt(column, reason, column.meaning.changed(label=halved(column.label)), stops=False)
 
 
@@ -268,6 +266,6 @@ def _averaged_pairs(columns: list[Column]) -> Iterator[Doubt]:
         total = pd.concat([column.values for column in signals], axis=1).sum(axis=1, skipna=False)
         doubled = total + sum(column.values for column in pairs)
         if STEADIER * doubled.std() * total.mean() < total.std() * doubled.mean():
-            reason = "may be the average of two orders and not their sum, as the total is then steadier"
+            reason = Message("may_be_average")
             for column in pairs:
                 yield Doubt(column, reason, column.meaning.changed(label=f"avg{column.label[3:]}"), stops=False)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from ....messages import InputError
 from ..cells import decimal_mark
 from ..headers import (
-    NAMES,
     NOISES,
     SETTINGS,
     SIGNALS,
@@ -76,7 +76,7 @@ def _declared(headers: Sequence[str], columns: Columns) -> dict[int, Meaning]:
         by_header = {str(key): name for key, name in (columns or {}).items()}
         names = {i: by_header[header] for i, header in enumerate(headers) if header in by_header}
     elif len(columns) < len(headers) or any(name not in UNNAMED for name in columns[len(headers) :]):
-        raise ValueError(f"The file has {len(headers)} columns. List as many names, with None to skip one.")
+        raise InputError("columns_miscounted", count=len(headers))
     else:
         names = dict(enumerate(columns[: len(headers)]))
     # To repeat the header "frequency (Hz)" does not say that it is the laser's.
@@ -89,13 +89,13 @@ def _declared_meaning(header: str, name: str | None) -> Meaning:
         return LEFT_OUT
     known, unit = meaning(str(name)) or possible_meaning(str(name)), split_unit(header)[1]
     if known is None:
-        raise ValueError(f"The name {name!r} is unknown. Use names like {NAMES}, or None to leave a column out.")
+        raise InputError("unknown_meaning", name=name)
     scaled = re.search(r"\d", header)  # as in "t (1e-6 s)", whose unit is not the one that it names
     if unit in TIME_UNITS and known.unit in TIME_UNITS and unit != known.unit and not scaled:
-        raise ValueError(f"Column {header!r} is in {unit}, unlike {name!r}. End the name in _{unit}.")
+        raise InputError("time_unit_differs", header=header, unit=unit, name=name)
     written = re.findall(r"(?<![^\W_])(?:[fpnuµμ]m|[kMGT]?Hz)(?![^\W_])", header)[-1:]
     if known.name in LASER and written and re.sub("[µμ]", "u", written[0]) != known.unit:
-        raise ValueError(f"Column {header!r} is in {written[0]}, unlike {name!r}. End the name in that unit.")
+        raise InputError("laser_unit_differs", header=header, unit=written[0], name=name)
     keeps_its_unit = not known.unit and (unit == "%" or (known.name == "power" and meaning(f"power {unit}")))
     return known._replace(unit=unit) if keeps_its_unit else known
 

@@ -3,31 +3,25 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ..cells import listing
-from ..headers import NAMES, meaning
+from ....messages import InputError, Message
+from ..headers import meaning
 from ..settings import stated_in_remarks
 from .doubts import Doubt
 from .guesses import orders_in_names
 from .proposal import Columns, Proposal
 
 MOST_SIDE_NOTES = 50  # rows in which to look for them
-CHECK = "These are guesses. Check and correct them"
 
 
-class QuestionError(ValueError):
+class QuestionError(InputError):
     """Only the owner of a file can say what it means.
 
     `reasons` lists the doubts, and `answer` holds the arguments of `read_scan` that would settle them, as guesses.
     """
 
     def __init__(self, reasons: Sequence[str] = (), answer: Mapping[str, Any] | None = None, call: str = "") -> None:
-        super().__init__(reasons, answer, call)
         self.reasons, self.answer, self.call = list(reasons), dict(answer or {}), call
-
-    def __str__(self) -> str:
-        lines = ["The meaning of this table is in doubt.", *(f"- {reason}" for reason in self.reasons)]
-        names = f"Columns take names like {NAMES}; None leaves one out."
-        return "\n".join([*lines, names, f"{CHECK}, then run:", self.call])
+        super().__init__("table_in_doubt", reasons=self.reasons, answer=self.answer, call=call)
 
 
 def reasons(doubts: Sequence[Doubt]) -> list[str]:
@@ -35,18 +29,21 @@ def reasons(doubts: Sequence[Doubt]) -> list[str]:
     titles: dict[str, dict[str, None]] = {}
     for doubt in doubts:
         titles.setdefault(doubt.reason, {})[doubt.column.title] = None
-    return [f"{'Each of columns' if len(t) > 1 else 'Column'} {listing(list(t), 30)} {r}." for r, t in titles.items()]
+    return [
+        Message("columns_in_doubt" if len(columns) > 1 else "column_in_doubt", columns=list(columns), reason=reason)
+        for reason, columns in titles.items()
+    ]
 
 
 def lacking_settings(proposals: Sequence[Proposal]) -> tuple[list[str], dict[str, Any]]:
     """Say what no column gives, and return those `settings` with a guess or with dots."""
-    said, settings = [], dict[str, Any]()
+    said, settings = list[str](), dict[str, Any]()
     if any(proposal.lacks_an_order for proposal in proposals):
         sources = [proposal.table.source for proposal in proposals]
-        said.append(f"Each file holds one order, but which? In turn, they are {listing(sources, 30)}.")
+        said.append(Message("which_order", sources=sources))
         settings["order"] = orders_in_names(sources)[0]
     if any(proposal.lacks_repeats for proposal in proposals):
-        said.append("To give the error of a mean, a spread needs the number of repeats, of at least 2.")
+        said.append(Message("repeats_needed"))
         settings["repeats"] = ...
     return said, settings
 
@@ -70,10 +67,8 @@ def warnings(proposal: Proposal) -> Iterator[str]:
         doubts = [doubt for doubt in proposal.doubts if doubt.reason == reason]
         taken = {doubt.column.header: doubt.column.meaning.spelt or None for doubt in doubts}
         guessed = {doubt.column.header: doubt.guess.spelt or None for doubt in doubts}
-        yield (
-            f"{reasons(doubts)[0]} The depth is wrong if so. "
-            f"To settle it, pass columns={guessed!r} if so, or columns={taken!r} if not."
-        )
+        remedy = Message("choose_a_meaning", if_so={"columns": guessed}, if_not={"columns": taken})
+        yield Message("uncertain_column", doubt=reasons(doubts)[0], remedy=remedy)
     yield from _unused_remarks(proposal)
 
 
@@ -84,7 +79,4 @@ def _unused_remarks(proposal: Proposal) -> Iterator[str]:
     for words, name, value in stated_in_remarks([*proposal.table.remarks, *beside]):
         plain = meaning(name)
         if plain and plain.name not in known and (name, value) != ("pulses", 1):
-            yield (
-                f"The text beside the table says {words!r}, but no column does, and so it was not used. "
-                f"To settle it, pass settings={ {name: value}!r} with the value that holds in every shot."
-            )
+            yield Message("unused_remark", words=words, answer={"settings": {name: value}})

@@ -8,6 +8,7 @@ from statistics import median
 import pandas as pd
 
 from ....display.text import printable
+from ....messages import InputError
 from ..cells import UNSAVED_FORMULA, decimal_mark, value_of
 from ..headers import NOISES, POWER_UNITS, SETTINGS, SIGNALS, TIME_UNITS
 from ..laser import LASER
@@ -20,7 +21,6 @@ from .selection import filled_down, left_out, placed_rows
 from .spreads import spreads_to_errors
 from .wavelengths import with_wavelengths
 
-MOST_NAMED = 20  # columns in one note
 FAR_SMALLER = 5  # times
 LARGEST = 1e100  # whose square is still finite
 
@@ -41,7 +41,7 @@ def convert(proposal: Proposal, log: Log) -> list[pd.DataFrame]:
     frame = frame[placed_rows(frame, columns, dropped, log)]
     for noise in of_kind(columns, NOISES):
         lacking = frame[signal_of(noise, columns).name].notna() & frame[noise.name].isna()
-        noise.refuse(lacking, "is no error. Give one for every signal")
+        noise.refuse(lacking, "missing_error")
     return by_order(frame, proposal, log)
 
 
@@ -58,7 +58,7 @@ def _decimal_mark(columns: list[Column], proposal: Proposal, log: Log) -> str:
     if mark == "." and not proposal.decimal:
         _refuse_points_in_thousands(of_kind(columns, ["n"]))
     if any("," in str(cell) for _, _, cell in cells):
-        log.notes.append(f"Read commas in numbers as {'decimal' if mark == ',' else 'thousands'} marks.")
+        log.note("commas_read", kind="decimal" if mark == "," else "thousands")
     return mark
 
 
@@ -70,8 +70,7 @@ def _refuse_points_in_thousands(counts: list[Column]) -> None:
         return
     if FAR_SMALLER * median(map(float, pointed)) < median(map(float, whole)):
         for column in counts:
-            problem = "may have a decimal mark or a thousands mark. To say which, pass decimal='.' or decimal=','"
-            column.refuse(column.cells == pointed[0], problem)
+            column.refuse(column.cells == pointed[0], "thousands_in_counts")
 
 
 def _in_percent(columns: list[Column]) -> set[Column]:
@@ -81,7 +80,7 @@ def _in_percent(columns: list[Column]) -> set[Column]:
     measured = of_kind(columns, (*SIGNALS, *NOISES))
     marked, plain = [each for each in measured if each in percent], [each for each in measured if each not in percent]
     if marked and plain:
-        raise ValueError(f"Column {marked[0].title} is in percent but {plain[0].title} is not. Use one unit.")
+        raise InputError("percent_in_some", marked=marked[0].title, plain=plain[0].title)
     return percent
 
 
@@ -90,16 +89,16 @@ def _numbers(column: Column, mark: str, percent: bool) -> pd.Series:
     unit = column.meaning.unit
     exponent = -2 if percent and column.kind != "power" else TIME_UNITS.get(unit, 0)  # a power is never converted
     values = column.cells.map({cell: value_of(cell, mark, exponent) for cell in set(column.cells)}).astype(float)
-    column.refuse(column.cells == UNSAVED_FORMULA, "is a formula with no result. Save it from a spreadsheet")
-    column.refuse(values.abs() > LARGEST, "is not a finite number. Correct it, or leave the cell empty")
+    column.refuse(column.cells == UNSAVED_FORMULA, "unsaved_formula")
+    column.refuse(values.abs() > LARGEST, "cell_not_finite")
     if percent and unit != "%" and (signs := column.cells.map(lambda cell: str(cell).endswith("%"))).any():
-        column.refuse(~signs & (values.abs() > 0), "has no % sign, unlike others. Write them all alike")
+        column.refuse(~signs & (values.abs() > 0), "percent_sign_missing")
     if percent and column.kind not in ("p", "power", *NOISES):
-        column.refuse(values.notna(), "cannot be a percentage. Remove the %, or name fractions like p_0")
+        column.refuse(values.notna(), "not_a_percentage")
     if column.kind not in SIGNALS:  # a signal less its background may be negative
-        column.refuse(values < 0, "is negative. Correct it or delete the row")
+        column.refuse(values < 0, "negative_cell")
     if column.kind in ("pulses", "repeats"):
-        column.refuse((values % 1 > 0) | (values > MOST_PULSES), f"is not a whole number of {column.kind}. Correct it")
+        column.refuse((values % 1 > 0) | (values > MOST_PULSES), "cell_not_whole", kind=column.kind)
     return values
 
 
@@ -108,25 +107,25 @@ def _with_settings(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.Data
     for name, value in given.items():
         for column in of_kind(proposal.columns, [name]):
             differs = frame[name].notna() & (frame[name] != value)
-            column.refuse(differs, f"contradicts the setting {name}, which is {value:g}. Leave out one of them")
-        log.notes.append(f"Took {name} to be {value:g} in every shot, as given.")
+            column.refuse(differs, "setting_contradicted", name=name, value=value)
+        log.note("setting_given", name=name, value=value)
     return frame.assign(**given)
 
 
 def _note_the_headers(columns: list[Column], log: Log) -> None:
     ignored = [column.title for column in columns if not column.name and any(column.cells != "")]
-    log.note_each("Ignored these columns:", ignored, MOST_NAMED)
+    log.note_each("ignored_columns", ignored)
     names = {column: column.meaning.spelt if column.kind in LASER else column.name for column in columns if column.name}
     renamed = [f"{column.title} as {name}" for column, name in names.items() if column.header.lower() != name.lower()]
-    log.note_each("Read", renamed, MOST_NAMED)
+    log.note_each("renamed_columns", renamed)
 
 
 def _note_the_units(columns: list[Column], percent: Collection[Column], log: Log) -> None:
     for column in of_kind(columns, SETTINGS):
         unit = column.meaning.unit
         if TIME_UNITS.get(unit):
-            log.notes.append(f"Converted column {column.title} from {unit} to microseconds.")
+            log.note("time_converted", column=column.title, unit=unit)
         elif column.name == "power" and (unit or column in percent):
-            log.notes.append(f"The depth is per {printable(POWER_UNITS[unit or '%'])} of {column.title}.")
+            log.note("power_unit", unit=printable(POWER_UNITS[unit or "%"]), column=column.title)
     if of_kind(percent, SIGNALS):
-        log.notes.append("Converted percentages to fractions.")
+        log.note("percent_converted")

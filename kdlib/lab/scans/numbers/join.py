@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..cells import listing
+from ....messages import InputError, Message
 from ..headers import SETTINGS, orders_of
 from ..laser import METER_JITTER, WAVELENGTH
 from ..limits import MAX_SHOTS
@@ -30,11 +30,11 @@ def join(parts: Sequence[Part], log: Log) -> pd.DataFrame:
     names = [*settings, *[WAVELENGTH] * (WAVELENGTH in joined), *signals, *errors]
     table = joined.loc[joined[signals].notna().any(axis=1), names].reset_index(drop=True)
     if len(table) > MAX_SHOTS:
-        raise ValueError(f"A scan may have at most {MAX_SHOTS:,} shots. Average the repeats or split it.")
+        raise InputError("too_many_shots", most=MAX_SHOTS)
     if incomplete := table[signals].isna().any(axis=1).sum():
-        log.notes.append(f"Some orders are missing from {incomplete} of the {len(table)} shots.")
+        log.note("orders_missing", count=incomplete, shots=len(table))
     if not settings:
-        log.notes.append("No column gives a setting, so every shot is taken as one pulse of half a Talbot time.")
+        log.note("no_setting")
     table.insert(0, "pulses", table.pop("pulses").astype("int64") if "pulses" in table else np.int64(1))
     return table
 
@@ -47,7 +47,7 @@ def _joined(parts: Sequence[Part], log: Log) -> pd.DataFrame:
     names = [name for group in by_orders for name in group]
     orders = [k for name in set(names) for k in orders_of(name)]
     if len(set(orders)) < len(orders):
-        raise ValueError(f"The orders {listing(sorted(set(names)))} overlap. Count +k and -k in one way throughout.")
+        raise InputError("columns_overlap", names=sorted(set(names)))
     if len(by_orders) == 1 or len(set(names)) < len(names):
         return pd.concat([part.frame for part in parts], ignore_index=True)
     return _side_by_side([pd.concat(frames, ignore_index=True) for frames in by_orders.values()], log)
@@ -65,8 +65,8 @@ def _refuse_unlike(parts: Sequence[Part]) -> None:
         for what, held in holds(part.frame).items():
             if held != holds(parts[0].frame)[what]:
                 has, lacks = (part, parts[0]) if held else (parts[0], part)
-                remedy = "To supply it, pass settings=." if what in SETTINGS else "Files must be alike to be joined."
-                raise ValueError(f"{has.source} gives {what}, but {lacks.source} does not. {remedy}")
+                remedy = Message("supply_a_setting") if what in SETTINGS else Message("files_must_be_alike")
+                raise InputError("files_unlike", has=has.source, what=what, lacks=lacks.source, remedy=remedy)
 
 
 def _share_wavelengths(frames: list[pd.DataFrame], settings: list[str]) -> bool:
@@ -80,10 +80,7 @@ def _share_wavelengths(frames: list[pd.DataFrame], settings: list[str]) -> bool:
 def _one_wavelength_a_shot(joined: pd.DataFrame, log: Log) -> pd.DataFrame:
     readings = joined.loc[:, joined.columns == WAVELENGTH]
     if (apart := (readings.max(axis=1) - readings.min(axis=1)).max()) > METER_JITTER:
-        log.warnings.append(
-            f"Orders whose wavelengths differ by up to {1e3 * apart:.3g} pm were paired into one shot. "
-            "Give the rows of a shot one wavelength, or number the shots in a column named shot."
-        )
+        log.warn("paired_wavelengths_differ", picometres=1e3 * apart)
     return joined.drop(columns=WAVELENGTH).assign(**{WAVELENGTH: readings.median(axis=1)})
 
 
@@ -98,18 +95,14 @@ def _side_by_side(frames: list[pd.DataFrame], log: Log) -> pd.DataFrame:
     repeats = pd.concat([frame.index.value_counts(sort=False) for frame in indexed], axis=1)
     unequal = repeats.max(axis=1) != repeats.min(axis=1)
     if unequal.any():
-        place = ", ".join(
-            f"{key} {value}" for key, value in zip(keys, unequal.idxmax()[1:] if keys else (), strict=True)
-        )
-        raise ValueError(
-            f"The orders have different numbers of rows{' at ' * bool(keys)}{place}, so those cannot be paired into "
-            "shots. Write nan for a missing value, or number the shots in a column named shot."
-        )
+        values = [f"{key} {value}" for key, value in zip(keys, unequal.idxmax()[1:] if keys else (), strict=True)]
+        place = f" at {', '.join(values)}" if keys else ""
+        raise InputError("unequal_rows", place=place)
     if repeats.notna().sum(axis=1).max() == 1:
-        raise ValueError(f"No two orders have the same {listing(settings)}, so they cannot be paired into shots.")
+        raise InputError("orders_not_paired", settings=settings)
     levels = list(range(len(keys) + 1))
     numbered = [frame.set_index(frame.groupby(level=levels).cumcount(), append=True) for frame in indexed]
     joined = pd.concat(numbered, axis=1, sort=False).reset_index(settings).reset_index(drop=True)
-    in_order = ", and repeats in the order of their rows" * bool(repeats.max(axis=None) > 1)
-    log.notes.append(f"Paired the orders into shots by {listing(keys) or 'their rows'}{in_order}.")
+    in_order = ", and repeats in the order of their rows" if repeats.max(axis=None) > 1 else ""
+    log.note("orders_paired", keys=keys or ["their rows"], in_order=in_order)
     return _one_wavelength_a_shot(joined, log) if WAVELENGTH in joined else joined

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ....messages import InputError
 from ..headers import NOISES, SETTINGS, SIGNALS, halved, signed, split_label, summed
 from ..laser import WAVELENGTH
 from ..log import Log
@@ -20,7 +21,7 @@ def by_order(frame: pd.DataFrame, proposal: Proposal, log: Log) -> list[pd.DataF
 
     if signals[0].label:
         if "order" in proposal.settings or of_kind(proposal.columns, ["order"]):
-            raise ValueError(f"Column {signals[0].title} names its own order. Name it count or fraction, or give none.")
+            raise InputError("column_names_its_order", column=signals[0].title)
         labels = {signal: signal.label for signal in signals} | {
             each: signal_of(each, signals).label for each in noises
         }
@@ -39,21 +40,21 @@ def _named(frame: pd.DataFrame, labels: dict[Column, str], log: Log) -> dict[str
         kind, averaged = column.kind if column.kind in SIGNALS else "err", label.startswith("avg")
         named[f"{kind}_{summed(label)}"] = frame[column.name] * (2 if averaged else 1)
         if averaged:
-            log.notes.append("Doubled each average of orders +k and -k, to give their sum.")
+            log.note("averages_doubled")
     return named
 
 
 def _order_of_each_row(proposal: Proposal, measured: pd.Series, log: Log) -> pd.Series:
     found = of_kind(proposal.columns, ["order"])
     if found and "order" in proposal.settings:
-        raise ValueError(f"Column {found[0].title} gives the orders, and so does a setting. Leave out one of them.")
+        raise InputError("order_given_twice", column=found[0].title)
     if not found:
-        log.notes.append(f"Took it for order {proposal.settings['order']}.")
+        log.note("order_given", order=proposal.settings["order"])
         return pd.Series(proposal.settings["order"], measured.index)
     column, written = found[0], found[0].orders[measured.index]
-    column.refuse((written == "") & measured, "is no diffraction order. Write it like -1, 0 or +1")
+    column.refuse((written == "") & measured, "cell_not_an_order")
     in_recoils = written.str.endswith("hk") | (column.name == "order_recoils")
     odd = written.map(lambda label: bool(label) and split_label(label)[1] % 2 == 1)
-    column.refuse(in_recoils & odd, "is an odd number of photon recoils, of which two make an order")
+    column.refuse(in_recoils & odd, "odd_recoils")
     labels = written.mask(in_recoils, written.map(lambda label: label and halved(label)))
     return labels.map(lambda label: signed(label, UNSIGNED_ARE.get(column.name, "p")))

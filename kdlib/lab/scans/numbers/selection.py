@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....checks import Floats
+from ....messages import InputError
 from ..headers import SETTINGS, SIGNALS
 from ..laser import LASER
 from ..log import Log
@@ -24,7 +25,7 @@ def filled_down(columns: list[Column], log: Log) -> list[Column]:
         for column in of_kind(columns, shared)
         if _is_merged(column)
     }
-    log.note_each("Took each blank to repeat the cell above it, in", [column.title for column in filled])
+    log.note_each("filled_down", [column.title for column in filled])
     return [filled.get(column, column) for column in columns]
 
 
@@ -41,20 +42,20 @@ def left_out(columns: list[Column], log: Log) -> pd.Series:
     for column in of_kind(columns, ("discard", "keep")):
         discarded |= _marked(column)
     if discarded.all():
-        raise ValueError("Every shot is marked as discarded. Correct that, or leave out the column that marks them.")
+        raise InputError("all_discarded")
     summaries = _summaries(columns)
-    log.note_each(f"Left out what is marked as discarded: {word}", rows[discarded])
-    log.note_each(f"Left out the sum or mean of the others: {word}", summaries)
+    log.note_each("discarded_rows", rows[discarded], word=word)
+    log.note_each("summary_rows", summaries, word=word)
     return discarded | rows.isin(summaries)
 
 
 def _marked(column: Column) -> pd.Series:
-    marks, unclear = column.marks, "is neither yes nor no. Write True or False"
+    marks = column.marks
     if column.kind == "discard":  # where other words are the reasons
-        column.refuse((marks == "?") & column.values.notna(), unclear)
+        column.refuse((marks == "?") & column.values.notna(), "unclear_mark")
         return marks.isin(["yes", "bad", "?"])
     kept, refused = marks.isin(["yes", "good"]), marks.isin(["no", "bad"])
-    column.refuse((marks == "?") | ((marks == "") & kept.any() & refused.any()), unclear)
+    column.refuse((marks == "?") | ((marks == "") & kept.any() & refused.any()), "unclear_mark")
     return ~kept if kept.any() else refused  # only one of the two may have been written
 
 
@@ -81,11 +82,9 @@ def placed_rows(frame: pd.DataFrame, columns: list[Column], dropped: pd.Series, 
     measured = frame[[column.name for column in of_kind(columns, SIGNALS)]].notna().any(axis=1)
     placed, word = frame[[name for name in SETTINGS if name in frame]].notna().all(axis=1), columns[0].row_word
     if not (measured & placed).any():
-        raise ValueError("No row has every setting and a signal. Fill them in, or leave out the empty column.")
-    log.note_each(f"Skipped for lack of a setting or any signal: {word}", frame.index[~(measured & placed | dropped)])
+        raise InputError("no_complete_row")
+    log.note_each("incomplete_rows", frame.index[~(measured & placed | dropped)], word=word)
     lost = (measured & ~placed).sum()
     if lost > max(MOST_LOST * measured.sum(), 2):
-        log.warnings.append(
-            f"{lost} of {measured.sum()} shots lack a setting, and were skipped. Give it in each {word}."
-        )
+        log.warn("many_rows_skipped", lost=lost, shots=measured.sum(), word=word)
     return placed

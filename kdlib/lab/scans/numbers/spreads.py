@@ -21,19 +21,15 @@ def spreads_to_errors(frame: pd.DataFrame, columns: list[Column], log: Log) -> p
     spreads = of_kind(columns, ["spread"])
     if not spreads:
         if "repeats" in frame:
-            log.notes.append("The number of repeats is not used, as no column holds their spread.")
+            log.note("repeats_unused")
         elif any("std" in error.words and not error.declared for error in of_kind(columns, ["err"])):
-            log.notes.append("Took each std for the error of its value. If it is a spread, give the number of repeats.")
+            log.note("std_as_error")
         return frame
     names, means = [spread.name for spread in spreads], [signal_of(spread, columns).name for spread in spreads]
     for repeats in of_kind(columns, ["repeats"]):
         too_few = frame[names].notna().any(axis=1) & ~(frame["repeats"] > 1)
-        repeats.refuse(too_few, "is too few repeats to have a spread. Discard the row")
-    log.notes.append(
-        "The error of each mean is its spread over the root of the repeats. Where there are many, "
-        "the spreads were first drawn towards their trend, as far as chance explains their scatter. "
-        "A depth that jitters moves all orders together, which spreads cannot show: give each repeat instead."
-    )
+        repeats.refuse(too_few, "too_few_repeats")
+    log.note("spreads_pooled")
     errors = _errors(frame[means].to_numpy(), frame[names].to_numpy(), frame[["repeats"] * len(names)].to_numpy())
     return frame.assign(**dict(zip(names, errors.T, strict=True)))
 

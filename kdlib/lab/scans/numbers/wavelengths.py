@@ -9,12 +9,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from ....messages import InputError, Message
 from ..cells import MISSING, Cell, decimal_mark, is_quantity
 from ..headers import ELSEWHERE, Meaning, laser_meaning
 from ..laser import (
     FREQUENCY_UNITS,
     IN_AIR,
-    STATE_A_REFERENCE,
     TUNINGS,
     WAVELENGTH,
     in_nanometres,
@@ -29,6 +29,7 @@ MOST_WRITTEN = 13  # characters in a number
 AGREEING_NM = 1e-4  # two columns from one meter differ by their rounding
 LIKE_A_TUNING = r"wave ?(l|m|n)|lambda|λ|detun|freq|\b(nm|pm|[gt]hz)\b"
 OF_SOMETHING_ELSE = rf"{ELSEWHERE}|trap|\b(rf|mw|microwave|rabi|position|size|width|radius|waist)\b"
+STATE_A_REFERENCE = Message("state_a_reference", answer={"settings": {"reference_nm": ...}})
 
 
 def with_wavelengths(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.DataFrame:
@@ -39,17 +40,17 @@ def with_wavelengths(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.Da
     if not sources:
         return frame
     if len(sources) > 1:
-        raise ValueError(f"Both {sources[0][0]} and {sources[1][0]} give the laser's tuning. Leave out one of them.")
+        raise InputError("two_tunings", first=sources[0][0], second=sources[1][0])
     title, known, values = sources[0]
     reference = None
     if known.kind == "detuning":
         reference = _reference(title, proposal, given, log)
         rising = "frequency" if known.unit in FREQUENCY_UNITS else "wavelength"
-        log.notes.append(f"Added {title} to the {rising} of its reference, so a positive one is a larger {rising}.")
+        log.note("detuning_added", source=title, rising=rising)
     if known.unit in FREQUENCY_UNITS:
-        log.notes.append(f"Converted {title} to wavelengths as c / f, which holds in vacuum.")
+        log.note("frequency_converted", source=title)
     if not columns:
-        log.notes.append(f"Took {known.spelt} to be {given[known]:.12g} in every shot, as given.")
+        log.note("tuning_given", name=known.spelt, value=given[known])
     if any(re.search(r"\bair\b", column.words) for column in of_kind(proposal.columns, ("wavelength", "reference"))):
         log.notes.append(IN_AIR)
     nanometres = pd.Series(in_nanometres(values, known.unit, reference), values.index)
@@ -67,8 +68,8 @@ def _numbers(column: Column, proposal: Proposal, log: Log) -> pd.Series:
         log.warnings += _single_precision(column, values.dropna())
     unreadable = values.isna() & ~column.cells.map(lambda cell: str(cell).lower() in MISSING)
     if column.kind == "detuning":  # its reference shows that it is wanted
-        column.refuse(unreadable, "is not a number. Correct it, or leave the cell empty")
-    log.note_each(f"Column {column.title} holds no number in {column.row_word}", values.index[unreadable])
+        column.refuse(unreadable, "cell_not_a_number")
+    log.note_each("wavelengths_missing", values.index[unreadable], column=column.title, word=column.row_word)
     return values
 
 
@@ -77,10 +78,7 @@ def _single_precision(column: Column, values: pd.Series) -> Iterator[str]:
     single = values.to_numpy(np.float32)
     if (single == values).all() and any(len(repr(value)) > MOST_WRITTEN for value in values.tolist()):
         step = 1e3 * in_nanometres(values.median(), column.meaning.unit) * np.median(np.spacing(single) / single)
-        yield (
-            f"Column {column.title} was stored in single precision, which rounds it to steps of {step:.1g} pm. "
-            "If that matters, save it in double precision."
-        )
+        yield Message("single_precision", column=column.title, picometres=step)
 
 
 def _reference(title: str, proposal: Proposal, given: dict[Meaning, float | str], log: Log) -> pd.Series:
@@ -91,13 +89,13 @@ def _reference(title: str, proposal: Proposal, given: dict[Meaning, float | str]
     ]
     stated += filter(None, (reference_in(column.header) for column in of_kind(proposal.columns, ["detuning"])))
     if not stated:
-        raise ValueError(f"The detuning in {title} has no reference. {STATE_A_REFERENCE}")
+        raise InputError("no_reference", source=title, remedy=STATE_A_REFERENCE)
     # A column may state it once, in its first row.
     first, *others = (pd.Series(each, proposal.columns[0].cells.index).ffill() for each in stated)
     if any((abs(other - first) > AGREEING_NM).any() for other in others):
-        raise ValueError(f"The detuning in {title} has two different references. Leave out one of them.")
+        raise InputError("two_references", source=title)
     if first.nunique() == 1:
-        log.notes.append(f"The reference is {first.max():.12g} nm.")
+        log.note("reference_used", nanometres=first.max())
     return first
 
 
@@ -109,9 +107,9 @@ def _disagreements(title: str, nanometres: pd.Series, proposal: Proposal) -> Ite
             values = optical_values(column, known.unit)
             apart = np.abs(in_nanometres(values, known.unit) - nanometres).max()
             if is_optical(values, known.unit) and apart > AGREEING_NM:
-                yield (
-                    f"The wavelengths are from {title}, but those of column {column.title} differ by up to "
-                    f"{1e3 * apart:.3g} pm. To settle it, pass columns= with None for the one to leave out."
+                remedy = Message("leave_one_out")
+                yield Message(
+                    "wavelengths_disagree", used=title, other=column.title, picometres=1e3 * apart, remedy=remedy
                 )
 
 
@@ -122,10 +120,7 @@ def misplaced_files(proposals: Sequence[Proposal]) -> Iterator[str]:
         named = [_numbers_in(proposal.table.source).intersection(given) for proposal in proposals]
         wrong = [i for i, value in enumerate(given) if value not in named[i]]
         if all(named) and wrong:
-            yield (
-                f"{proposals[wrong[0]].table.source} was given a {key} of {given[wrong[0]]}, but its name holds "
-                "another of the values. List the files one by one, in the order of the values."
-            )
+            yield Message("files_misordered", source=proposals[wrong[0]].table.source, key=key, value=given[wrong[0]])
 
 
 def _numbers_in(name: str) -> set[float]:
@@ -147,8 +142,5 @@ def unused_tunings(proposals: Sequence[Proposal], shots: pd.DataFrame) -> Iterat
             values.setdefault(column.header, set()).update(filter(is_quantity, column.cells))
     for header in (header for header in values if len(values[header]) > 1):
         known = laser_meaning(header)
-        remedy = "To settle it, pass columns= with a name like wavelength_nm, frequency_THz or detuning_GHz, or None."
-        yield (
-            f"Column {header!r:.60} varies and was not used, so the shots may be at different wavelengths. "
-            f"{STATE_A_REFERENCE if known and known.kind == 'detuning' else remedy}"
-        )
+        remedy = STATE_A_REFERENCE if known and known.kind == "detuning" else Message("name_the_tuning")
+        yield Message("unused_tuning", column=header, remedy=remedy)

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..cells import MISSING, Cell, as_cell, as_label, is_number, listing
+from ....messages import InputError, listing
+from ..cells import MISSING, Cell, as_cell, as_label, is_number
 from ..formats.rows import Page, Row
 from ..headers import SETTINGS, meaning, possible_meaning
 from ..limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
+from ..log import Log
 from .header_rows import MOST_BELOW, knowledge
 from .layout import find_table, rows_across
 from .stacking import stack
@@ -25,9 +27,9 @@ def frame_table(data: pd.DataFrame | Mapping[str, Any]) -> Table:
     try:
         frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(dict(data))
     except (ValueError, TypeError) as error:
-        raise ValueError(f"The columns must be lists of one length, with a value a shot ({error}).") from None
+        raise InputError("ragged_columns", error=error) from None
     if len(frame) > MAX_ROWS:
-        raise ValueError(TOO_LARGE)
+        raise InputError.of(TOO_LARGE)
     if len(frame) <= MAX_COLUMNS and not _names_orders(frame) and (across := _shots_across(frame)):
         return across
     if any(frame.index.names):  # a setting may be the index, as after groupby
@@ -61,22 +63,23 @@ def _shots_across(frame: pd.DataFrame) -> Table | None:
 def array_table(entries: Mapping[str, np.ndarray | str], group: str | None, listed: int) -> Table:
     """Each array of the usual length is a column or several, and a single number is the same in every shot."""
     unread = [f"{path!r} is {reason}" for path, reason in entries.items() if isinstance(reason, str)]
-    arrays, notes = _one_group(dict(_plain_arrays(entries)), group)
+    log = Log()
+    arrays = _one_group(dict(_plain_arrays(entries)), group, log)
     for path in entries.keys() - arrays.keys():
         if isinstance(entries[path], str) and meaning(_name(path)):
-            raise ValueError(f"Array {path!r} is {entries[path]}. Save it as plain numbers, one a shot.")
+            raise InputError("unreadable_array", path=path, reason=entries[path])
     lists = {path: array for path, array in arrays.items() if array.ndim}
     if not lists:
-        raise ValueError(f"The file has no array with a value a shot. {'; '.join(unread[:4])}".strip())
-    notes += [f"Did not read these: {listing(unread)}."] * bool(unread)
+        raise InputError("no_arrays", unread=unread[:4])
+    log.note_each("unread_arrays", unread)
     if len(arrays) == 1 and (matrix := next(iter(arrays.values()))).ndim == 2:
-        return find_table(Page([Row(i, _cells(row)) for i, row in enumerate(matrix, 1)], notes), listed)
+        return find_table(Page([Row(i, _cells(row)) for i, row in enumerate(matrix, 1)], log.notes), listed)
     shots = _number_of_shots(lists)
     columns = [column for path in arrays for column in _columns(path, arrays, shots)]
     others = [repr(path) for path, array in lists.items() if shots not in array.shape]
-    notes += [f"Left out {listing(others)}, of another length than {shots}."] * bool(others)
+    log.note_each("other_lengths", others, shots=shots)
     rows = dict(enumerate(zip(*(cells for _, cells in columns), strict=True), 1))
-    return Table([header for header, _ in columns], rows, notes, row_word="entry")
+    return Table([header for header, _ in columns], rows, log.notes, row_word="entry")
 
 
 def _name(path: str) -> str:
@@ -96,7 +99,7 @@ def _plain_arrays(entries: Mapping[str, np.ndarray | str]) -> Iterator[tuple[str
             )
 
 
-def _one_group(arrays: Arrays, group: str | None) -> tuple[Arrays, list[str]]:
+def _one_group(arrays: Arrays, group: str | None, log: Log) -> Arrays:
     """Groups and structs are read together, unless they name the same things and so are different scans."""
     if group is not None:
         group = group.strip("/")
@@ -106,19 +109,20 @@ def _one_group(arrays: Arrays, group: str | None) -> tuple[Arrays, list[str]]:
         above = {path for path, parent in parents.items() if f"{group}/".startswith(parent)}
         if not within:
             groups = sorted({path.rpartition("/")[0] or path for path in arrays})
-            raise ValueError(f"The file has no group {group!r}. Choose from {listing(groups)}.")
-        return {path: arrays[path] for path in arrays if path in above | within}, [f"Read only {group!r}."]
+            raise InputError("unknown_group", group=group, groups=groups)
+        log.note("one_group", group=group)
+        return {path: arrays[path] for path in arrays if path in above | within}
     names = Counter(_name(path) for path in arrays if arrays[path].ndim and meaning(_name(path)))
     if rivals := sorted({path.rpartition("/")[0] or "/" for path in arrays if names[_name(path)] > 1}):
-        raise ValueError(f"Groups {listing(rivals)} may each hold a scan. To choose one, pass sheet=.")
-    return arrays, []
+        raise InputError("several_groups", groups=rivals)
+    return arrays
 
 
 def _number_of_shots(lists: Arrays) -> int:
     known = {path: len(array) for path, array in lists.items() if array.ndim == 1 and meaning(_name(path))}
     if len(set(known.values())) > 1:
         lengths = listing([f"{path!r} has {length}" for path, length in known.items()])
-        raise ValueError(f"The arrays must have one length, with a value a shot, but {lengths}.")
+        raise InputError("array_lengths_differ", lengths=lengths)
     lengths_seen = Counter(known.values() or [max(array.shape) for array in lists.values()])
     return max(lengths_seen, key=lambda length: (lengths_seen[length], length))
 

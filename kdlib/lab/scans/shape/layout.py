@@ -2,6 +2,7 @@
 
 import re
 
+from ....messages import InputError
 from ..cells import Cell, as_label, is_number
 from ..formats.rows import Page, Row
 from ..headers import SIGNALS, meaning, possible_meaning
@@ -16,18 +17,18 @@ SUMMARY = re.compile(r"(totals?|sum|mean|average|avg|median|std|stdev|min|max)\W
 def find_table(page: Page, listed: int = 0) -> Table:
     """`listed` is the number of columns that the owner has named, if known."""
     if not any(row.numbers for row in page.rows):
-        raise ValueError("The file has no rows of numbers. It needs a header and then one row a shot.")
+        raise InputError("no_numbers")
     across, log = rows_across(page.rows, listed), Log(list(page.notes))
     rows = _turned(across) if across else page.rows
     header = find_header(rows, listed)
     shots, skipped = _shots(header, rows)
     if across:
-        log.notes.append("Read each column of the file as a shot.")
-        log.note_each("Skipped column", [row.number for row in skipped])
+        log.note("shots_across")
+        log.note_each("skipped_columns", [row.number for row in skipped])
         skipped = [row for row in page.rows if row not in across]
     elif len(header.rows) > 1 or any(row.numbers for row in header.rows):
-        log.note_each("Read the header from row", [row.number for row in header.rows])
-    log.note_each("Skipped row", [f"{row.number} ({row.text[:60]!r})" for row in skipped])
+        log.note_each("header_rows", [row.number for row in header.rows])
+    log.note_each("skipped_rows", [f"{row.number} ({row.text[:60]!r})" for row in skipped])
     return Table(
         header.headers,
         shots,
@@ -67,9 +68,8 @@ def _turned(rows: list[Row]) -> list[Row]:
     longest = max(rows, key=lambda row: len(row.cells))
     for row in rows:
         if row.numbers and len(row.cells) < len(longest.cells):
-            raise ValueError(
-                f"Row {row.number} has {len(row.cells)} cells but row {longest.number} has {len(longest.cells)}. "
-                "Complete it, and write nan for a missing value."
+            raise InputError(
+                "ragged_rows", row=row.number, cells=len(row.cells), longest=longest.number, width=len(longest.cells)
             )
     padded = [row.cells + [""] * (len(longest.cells) - len(row.cells)) for row in rows]
     turned = [Row(number, list(cells)) for number, cells in enumerate(zip(*padded, strict=True), 1)]
@@ -83,7 +83,7 @@ def _shots(header: Header, rows: list[Row]) -> tuple[dict[int, list[Cell]], list
     numeric = {i for row in body if row.numbers for i, cell in enumerate(row.cells) if is_number(cell)}
     for row in preamble:
         if len(row.cells) == width and row.numbers >= max(2, len(numeric)) and _has_a_shots_numbers(row):
-            raise ValueError(f"Row {row.number} looks like a shot but is above the header. Move or delete it.")
+            raise InputError("shot_above_header", row=row.number)
     others = _not_shots(body, header, preamble, starts_with_a_number=0 in numeric)
     # A row may stop short only of remarks; otherwise a lost cell would shift the numbers after it.
     needed = max((i + 1 for i in range(width) if i in numeric or meaning(header.headers[i])), default=0)
@@ -117,14 +117,11 @@ def _refuse_a_second_header(row: Row, names: list[str]) -> None:
     for labels in readings(row, len(names)):
         is_header = all(map(meaning, labels)) and knowledge(labels).known > (not row.comment)
         if is_header and list(map(meaning, labels)) != list(map(meaning, names)):
-            raise ValueError(f"Row {row.number} is a second, different header. Keep one table a file.")
+            raise InputError("second_header", row=row.number)
 
 
 def _cells(row: Row, width: int, needed: int) -> list[Cell]:
     extra = "".join(map(str, row.cells[width:]))
     if 1 < len(row.cells) < needed or (extra and not extra.startswith("#")):
-        raise ValueError(
-            f"Row {row.number} has {len(row.cells)} cells but the header has {width}. Complete or delete "
-            "the row, write nan for a missing value, and keep the separator out of numbers and headers."
-        )
+        raise InputError("wrong_cell_count", row=row.number, cells=len(row.cells), width=width)
     return (row.cells + [""] * width)[:width]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from ....messages import InputError
 from ..cells import Cell
 from ..limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
 
@@ -20,7 +21,7 @@ class Table:
 
     def __post_init__(self) -> None:
         if not self.rows:
-            raise ValueError("The scan has no shots. Put one row of numbers a shot under the header.")
+            raise InputError("no_shots")
         filled = sum(any(cell != "" for cell in column) for column in zip(*self.rows.values(), strict=True))
         if len(self.rows) > MAX_ROWS or filled > MAX_COLUMNS:
-            raise ValueError(TOO_LARGE)
+            raise InputError.of(TOO_LARGE)

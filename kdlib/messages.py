@@ -1,0 +1,155 @@
+"""Warnings, notes and refusals as data: each has a code and fields, and each front end words them in its own way.
+
+The texts are in each folder's `messages.toml`, as templates for `str.format`. A name in capitals is another text, such
+as {PASS_SHEET}, and {depth_range=} is the name of an argument. A form or a command may replace any of them. Fields are
+only ever put in, so a user's own text stays as it is.
+"""
+
+import json
+import tomllib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from string import Formatter
+from typing import Any
+
+
+@cache
+def _catalogue() -> dict[str, str]:
+    paths = (path for folder in ("", "*/", "lab/*/") for path in Path(__file__).parent.glob(f"{folder}messages.toml"))
+    kinds = (kind for path in paths for kind in tomllib.loads(path.read_text(encoding="utf-8")).values())
+    return {code: text for kind in kinds for code, text in kind.items()}
+
+
+def listing(items: Sequence[object], most: int = 8) -> str:
+    """The first few items, for a message."""
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+class Message(str):
+    """A sentence that is also data.
+
+    Parameters
+    ----------
+    code : str
+        What kind of message it is, and its key in a `messages.toml`.
+    text : str, optional
+        The sentence as it was saved, if it is not to be made from the template.
+    **fields
+        The values in it, kept as `fields`. One named `file` goes in front, to say which of several it is about.
+    """
+
+    code: str
+    fields: dict[str, Any]
+    is_verbatim: bool
+
+    def __new__(cls, code: str, text: str | None = None, /, **fields: Any) -> "Message":
+        self = super().__new__(cls, Wording().compose(code, fields) if text is None else text)
+        self.code, self.fields, self.is_verbatim = code, fields, text is not None
+        return self
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
+
+    def updated(self, **fields: Any) -> "Message":
+        """Return it with other fields, or more."""
+        if self.is_verbatim:
+            return Message(self.code, f"{fields['file']}: {self}" if "file" in fields else self, **self.fields | fields)
+        return Message(self.code, **self.fields | fields)
+
+    def record(self) -> dict[str, Any]:
+        """Return the code and the fields as JSON holds them. A number that is not finite becomes None."""
+        text = json.dumps(self.fields, default=lambda each: each.tolist() if hasattr(each, "tolist") else repr(each))
+        return {"code": self.code, "fields": json.loads(text, parse_constant=lambda _: None)}
+
+    @classmethod
+    def saved(cls, text: str, code: str = "uncoded", fields: Mapping[str, Any] | None = None) -> "Message":
+        """Return `text` with what its `record` held. It can be reworded if the template still gives that text."""
+        with suppress(LookupError, ValueError, TypeError):
+            if (again := cls(code, **fields or {})) == text:
+                return again
+        return cls(code, text, **fields or {})
+
+
+def as_message(text: object) -> Message:
+    """Return a message as it is, that of an error, or any other text with the code "uncoded".
+
+    Parameters
+    ----------
+    text : str or Exception
+        A user's own note, say.
+    """
+    text = text.args[0] if isinstance(text, InputError) else text
+    return text if isinstance(text, Message) else Message("uncoded", str(text))
+
+
+class InputError(ValueError):
+    """A refusal, whose text is a `Message`.
+
+    Parameters
+    ----------
+    code, text, **fields
+        Those of the message. The error has its `code` and `fields` too.
+    """
+
+    def __init__(self, code: str, text: str | None = None, /, **fields: Any) -> None:
+        super().__init__(Message(code, text, **fields))
+        self.code, self.fields = code, fields
+
+    @staticmethod
+    def of(message: Message) -> "InputError":
+        """Return the refusal that says `message`."""
+        return InputError(message.code, message if message.is_verbatim else None, **message.fields)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).__new__, (type(self), *self.args), vars(self)
+
+
+class Wording(Formatter):
+    """One front end's words. Call it on a message or an error; any other text comes back as it is.
+
+    A field's format may also be `list` or `list20` for the first 8 or 20 of its items, `join` and a separator for
+    all of them, `name` for the name of an argument, or `arguments` for a dict of them.
+
+    Parameters
+    ----------
+    texts : mapping, optional
+        Its own templates, by code, and its own names for arguments.
+    """
+
+    def __init__(self, texts: Mapping[str, str] | None = None) -> None:
+        self.texts = dict(texts or {})
+
+    def __call__(self, text: object) -> str:
+        message = as_message(text)
+        return str(message) if message.is_verbatim else self.compose(message.code, message.fields)
+
+    def compose(self, code: str, fields: Mapping[str, Any]) -> str:
+        """Return the text of a message."""
+        text = self._filled(code, fields).rstrip()
+        return f"{fields['file']}: {text}" if fields.get("file") else text
+
+    def arguments(self, given: Mapping[str, Any]) -> str:
+        """Write keyword arguments as the reader would give them."""
+        written = (f"{name}={value!r}".replace(": Ellipsis", ": ...") for name, value in given.items())
+        return ", ".join(written)
+
+    def _filled(self, code: str, fields: Mapping[str, Any]) -> str:
+        return self.vformat(self.texts[code] if code in self.texts else _catalogue()[code], (), fields)
+
+    def get_value(self, key: Any, args: Sequence[Any], fields: Mapping[str, Any]) -> Any:
+        if key.endswith("="):
+            return self.texts.get(key, key[:-1])
+        return self._filled(key, fields) if key.isupper() else fields[key]
+
+    def format_field(self, value: Any, spec: str) -> str:
+        if spec == "arguments":
+            return self.arguments(value)
+        if spec.startswith("join"):
+            return spec[4:].join(map(self, value))
+        if spec.startswith("list"):
+            return listing(list(map(self, value)), int(spec[4:] or 8))
+        if isinstance(value, Message):
+            return self(value)
+        return self.texts.get(f"{value}=", value) if spec == "name" else format(value, spec)

@@ -1,0 +1,112 @@
+"""Messages are data: each has a code and fields, and each front end words them without touching a user's text."""
+
+import ast
+import copy
+import io
+import pickle
+import re
+import tomllib
+from pathlib import Path
+from string import Formatter
+
+import pytest
+
+import kdlib as kd
+from kdlib.cli.wording import COMMAND_WORDS, in_command_words
+from kdlib.lab.forms.wording import FORM_WORDS, in_form_words
+from kdlib.messages import InputError, Message
+
+SOURCE = Path(kd.__file__).parent
+KINDS = [kind for path in SOURCE.rglob("messages.toml") for kind in tomllib.loads(path.read_text("utf-8")).values()]
+TEXTS = {code: text for kind in KINDS for code, text in kind.items()}
+NODES = [(path, node) for path in SOURCE.rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+# What makes a message, and the fields that it adds.
+MAKERS = {"Message": (), "InputError": (), "note": (), "warn": (), "note_each": ["items"], "refuse": ["place", "cell"]}
+PYTHON = re.compile(r"\w=(?!\})|\w\(\)|depth_range(?!=)|Lattice\.|write \d|:arguments")
+RUBIDIUM = kd.Lattice("Rb87", 1064e-9)
+
+
+def expanded(code, words):
+    return re.sub(r"\{([A-Z_]+)\}", lambda name: expanded(name[1], words), words.get(code, TEXTS[code]))
+
+
+def fields_in(code, words):
+    return {name for _, name, _, _ in Formatter().parse(expanded(code, words)) if name and not name.endswith("=")}
+
+
+def test_every_message_is_given_the_fields_that_each_wording_needs():
+    checked = 0
+    for path, node in NODES:
+        maker = ast.unparse(node.func).rpartition(".")[2] if isinstance(node, ast.Call) else ""
+        if maker in MAKERS and path.name != "messages.py":
+            given = {keyword.arg for keyword in node.keywords} | set(MAKERS[maker])
+            first = node.args[1 if maker == "refuse" else 0]
+            for code in [first.body, first.orelse] if isinstance(first, ast.IfExp) else [first]:
+                if isinstance(code, ast.Constant):
+                    needed = set().union(*(fields_in(code.value, words) for words in ({}, FORM_WORDS, COMMAND_WORDS)))
+                    assert needed <= given or None in given, f"{path.name}: {code.value}"
+                    checked += 1
+    assert checked > 300
+
+
+def test_every_text_is_used_and_has_its_code_alone():
+    assert len(TEXTS) == sum(map(len, KINDS))
+    used = {node.value for path, node in NODES if isinstance(node, ast.Constant) and path.name != "wording.py"}
+    assert set(TEXTS) - used - set(re.findall(r"\{([A-Z_]+)\}", " ".join(TEXTS.values()))) == set()
+    assert {code for code in (*FORM_WORDS, *COMMAND_WORDS) if not code.endswith("=")} <= set(TEXTS)
+
+
+def test_no_refusal_is_a_bare_value_error():
+    raised = [(path.name, node.exc) for path, node in NODES if isinstance(node, ast.Raise) and node.exc]
+    # MATLAB's two are signs of damage, which its reader turns into a refusal.
+    assert {name for name, error in raised if ast.unparse(error).startswith("ValueError(")} == {"matlab.py"}
+
+
+@pytest.mark.parametrize(
+    ("words", "out_of_reach"),
+    [
+        (FORM_WORDS, {"free_and_known"}),
+        (COMMAND_WORDS, {"free_and_known", "length_in_metres", "in_kelvin", "a_fraction", "ideal_gas_plan"}),
+    ],
+)
+def test_no_message_asks_the_reader_of_a_form_or_a_command_for_python(words, out_of_reach):
+    out_of_reach |= {"no_atom", "wavelength_or_spacing", "tolerance_needs_ideal_gas", "not_a_pair"}
+    texts = {code: expanded(code, words) for code in TEXTS if not code.isupper()}
+    if words is COMMAND_WORDS:  # which writes arguments as options
+        texts = {code: text.replace(":arguments", "").replace("released=yes", "") for code, text in texts.items()}
+    assert {code for code, text in texts.items() if PYTHON.search(text)} <= out_of_reach
+    assert sum(bool(PYTHON.search(expanded(code, {}))) for code in texts) > 40
+
+
+@pytest.mark.parametrize("wording", [str, in_form_words, in_command_words])
+@pytest.mark.parametrize("name", ["depth_range", "{sheet}", "pass sheet=", "settings={a=1}", "{PASS_SHEET}"])
+def test_a_users_own_text_is_never_reworded(wording, name):
+    with pytest.raises(ValueError) as refusal:
+        kd.read_scan({"pulses": [1, 2], "p_0": [0.9, 0.8]}, {name: "pulses"})
+    assert wording(refusal.value).startswith(f"The file has no column {name!r}.") and wording(name) == name
+
+
+def test_a_warning_is_a_string_with_a_code_and_fields_and_each_front_end_words_it():
+    fit = kd.fit_depth({"pulses": [4, 8, 12], "p_0": [0.98, 0.93, 0.86]}, RUBIDIUM)
+    for each in (fit, copy.deepcopy(fit), pickle.loads(pickle.dumps(fit))):
+        (warning,) = [warning for warning in each.warnings if warning.code == "few_shots"]
+        assert warning.fields == {"shots": 3, "noun": "depth"} and warning.endswith("or narrow depth_range.")
+        assert in_command_words(warning).endswith("or narrow --depth-range.")
+        assert in_form_words(warning).endswith("or narrow the depths searched.")
+
+
+def test_a_refusal_keeps_its_code_and_fields_among_several_files_and_in_another_process():
+    files = [io.StringIO("pulses,p_0\n1,0.9\n2,0.8\n"), io.StringIO("pulses,p_0\n3,0.7\n-4,0.6\n")]
+    files[1].name = "second.csv"
+    with pytest.raises(ValueError, match=r"^second\.csv: Row 3, column 'pulses': '-4' is negative") as refusal:
+        kd.read_scan(files)
+    for error in (refusal.value, pickle.loads(pickle.dumps(refusal.value))):
+        assert isinstance(error, InputError) and error.code == "negative_cell" and str(error) == str(refusal.value)
+        assert [error.fields[name] for name in ("file", "row", "column")] == ["second.csv", 3, "pulses"]
+
+
+def test_a_saved_message_that_was_edited_stays_as_it_is():
+    message = Message("several_sheets", sheets=["a", "b"])
+    assert "“sheet”" in in_form_words(Message.saved(str(message), **message.record()))
+    edited = Message.saved("Ours, with sheet=.", **message.record())
+    assert in_form_words(edited) == "Ours, with sheet=." and edited.code == "several_sheets"

@@ -18,7 +18,7 @@ MOVED = {
     "convergence": "engine.convergence engine.resolution engine.limits",
     "diagnosis": "lab.fitting.warnings",
     "files": "lab.scans.shape.layout lab.scans.meanings.proposal lab.scans.read",
-    "fit": "lab.fitting.fit",
+    "fit": "lab.fitting.fit lab.experiment.parameter_table",
     "headers": "lab.scans.headers",
     "launch": "cli",
     "live": "display.live",

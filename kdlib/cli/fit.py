@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..display.text import printable
+from ..lab.experiment.parameter_table import IMPERFECTIONS, MAY_BE_FREE, PARAMETERS
 from ..messages import InputError
 from . import pictures
 from .options import name_value_pairs
@@ -25,17 +26,7 @@ examples:
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --uncertain atoms=2e4 \\
       --condensate atoms=1e5 scattering_length=5.31e-9 axial=40 radial=60 released=yes
 """
-# The values that may be held: each one's option, that option's unit in SI, and its help.
-HELD = {
-    "width": ("--width", 1, "the cloud's rms momentum, in hbar K"),
-    "beta": ("--beta", 1, "its mean momentum, in hbar K"),
-    "time_offset": ("--time-offset-us", 1e-6, "added to each pulse and taken from each gap"),
-    "background": ("--background", 1, "the fraction of the atoms that the camera adds to every order"),
-    "depth_spread": ("--depth-spread", 1, "the rms variation of the depth across the cloud, as a fraction"),
-    "power_offset": ("--power-offset", 1, "what the power column reads with no light"),
-    "acceleration": ("--acceleration", 1, "along the lattice, towards positive orders, in m/s^2"),
-    "leak": ("--leak", 1, "the fraction of the depth that stays on in the gaps"),
-}
+HELD = IMPERFECTIONS | {name: PARAMETERS[name] for name in ("acceleration", "leak")}  # each has an option
 COUNTED = "Summed one box"  # as the first note of a scan from pictures begins
 SAVED_MARKS = {"--json": b'"format": "kdlib ', "--save-scan": COUNTED.encode()}  # near the start of our own files
 YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
@@ -81,16 +72,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the model, which is otherwise a cold ideal gas").add_argument
     add("--tune-out", action="store_true", help="fit the wavelength at which the depth vanishes, in place of one depth")
-    add(
-        "--free",
-        **several,
-        metavar="NAME",
-        help="what to fit besides the depth: width, beta, time_offset, background, depth_spread, power_offset, "
-        "acceleration, atoms or thermal_fraction; with --tune-out, also floor and curvature",
-    )
+    may_be_free = f"{', '.join(MAY_BE_FREE)}; with --tune-out, also floor and curvature"
+    add("--free", **several, metavar="NAME", help=f"what to fit besides the depth: {may_be_free}")
     add("--temperature-nk", type=float, metavar="X", help="in place of --width")
-    for name, (option, _, meaning) in HELD.items():
-        add(option, dest=name, type=float, metavar="X", help=meaning)
+    for name, row in HELD.items():
+        option = name if row.factor == 1 else f"{name}_{row.unit.replace('µ', 'u')}"
+        add(f"--{option.replace('_', '-')}", dest=name, type=float, metavar="X", help=row.meaning)
     add(
         "--condensate",
         **pairs,
@@ -219,7 +206,7 @@ def _lattice(options: argparse.Namespace) -> Any:
 
 def _model(options: argparse.Namespace, lattice: Any) -> dict[str, Any]:
     """The arguments of the fit."""
-    held = {name: value * HELD[name][1] for name in HELD if (value := getattr(options, name)) is not None}
+    held = {name: value * (1 / HELD[name].factor) for name in HELD if (value := getattr(options, name)) is not None}
     if options.temperature_nk is not None:
         if "width" in held:
             raise InputError("width_and_temperature")

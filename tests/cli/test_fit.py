@@ -12,6 +12,7 @@ import pytest
 
 import kdlib as kd
 from kdlib.cli.command import main
+from kdlib.lab.experiment.parameter_table import IMPERFECTIONS
 from kdlib.lab.fitting import fit as fitting
 
 from ..lab.scans.writing import FILES, FRAME, workbook
@@ -151,4 +152,4 @@ def test_help_has_examples_and_statuses_and_loads_no_heavy_library():
     code = "import sys, atexit; atexit.register(lambda: print('pandas' in sys.modules)); import kdlib.cli.command as c"
     output = subprocess.check_output([sys.executable, "-c", f"{code}; c.main(['fit', '--help'])"], cwd=ROOT, text=True)
     assert "examples:" in output and "3  a fit with warnings" in output and output.endswith("False\n")
-    assert all(name in output for name in fitting.KNOWN_RANGES)
+    assert all(name in output for name in IMPERFECTIONS)

@@ -2,22 +2,14 @@
 
 from dataclasses import asdict, dataclass
 
-from ...checks import flag, scalar
+from ...checks import flag
 from ...lattice import Lattice, check_lattice
 from ...messages import InputError, Message
 from .mean_field.gas import PEAK_OVER_MEAN
 from .mean_field.ground_state import ground_state
+from .parameter_table import OF_A_CONDENSATE, checked_value
 from .parameters import Cloud, Parameters
 
-HERTZ = "It is a trap frequency in Hz, not in rad/s or kHz"
-RANGES = {
-    "atoms": (1, 1e9, "It is the number of atoms in the cloud"),
-    "scattering_length": (-1e-6, 1e-6, Message("length_in_metres")),
-    "axial": (0.5, 1e4, HERTZ),
-    "radial": (0.5, 1e5, HERTZ),
-    "thermal_fraction": (0, 1, Message("a_fraction", whole="the atoms")),
-    "temperature": (0, 1e-4, Message("in_kelvin")),
-}
 SHORTEST_LENGTH = 1e-15  # metres, the size of a nucleus
 SETTLED_RINGS = 16  # for the mean field, to about 1e-4
 
@@ -47,16 +39,12 @@ class Condensate:
     temperature: float = 0.0
 
     def __post_init__(self) -> None:
-        for name, (low, high, hint) in RANGES.items():
-            vars(self)[name] = scalar(name, getattr(self, name), low, high, hint=hint)
+        for name in OF_A_CONDENSATE:
+            vars(self)[name] = checked_value(name, getattr(self, name))
         vars(self)["released"] = flag("released", self.released)
         if 0 < abs(self.scattering_length) < SHORTEST_LENGTH:
-            raise InputError(
-                "tiny_scattering_length",
-                least=SHORTEST_LENGTH,
-                value=self.scattering_length,
-                hint=RANGES["scattering_length"][2],
-            )
+            hint = Message("length_in_metres")
+            raise InputError("tiny_scattering_length", least=SHORTEST_LENGTH, value=self.scattering_length, hint=hint)
         if self.thermal_fraction and not self.temperature:
             raise InputError("thermal_atoms_at_zero", value=self.thermal_fraction)
 

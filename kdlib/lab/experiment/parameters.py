@@ -12,16 +12,17 @@ from .mean_field.gas import Gas, collapse_coupling
 
 
 class Parameters(NamedTuple):
-    depth: float = 0.0  # U0 / E_R, per unit of power
-    width: float = 0.0  # hbar K
-    beta: float = 0.0  # hbar K
-    time_offset: float = 0.0  # seconds added to each pulse and taken from each gap
-    background: float = 0.0  # fraction of the atoms that the camera adds to every order
-    depth_spread: float = 0.0  # rms variation of the depth across the cloud, as a fraction of it
-    acceleration: float = 0.0  # m/s^2, towards positive orders
-    leak: float = 0.0  # fraction of the depth that stays on in the gaps
-    spacing: float = 0.0  # metres, if it is not the stated lattice's. Depths stay in the stated lattice's E_R
-    # Those of a `Condensate`. With no atoms, the gas is ideal.
+    """`parameter_table` says what each means. With no `atoms` the gas is ideal, and a `wavelength` replaces `depth`."""
+
+    depth: float = 0.0
+    width: float = 0.0
+    beta: float = 0.0
+    time_offset: float = 0.0
+    background: float = 0.0
+    depth_spread: float = 0.0
+    acceleration: float = 0.0
+    leak: float = 0.0
+    spacing: float = 0.0  # if it is not the stated lattice's
     atoms: float = 0.0
     scattering_length: float = 0.0
     axial: float = 0.0
@@ -30,12 +31,11 @@ class Parameters(NamedTuple):
     temperature: float = 0.0
     released: bool = False
     interacting: bool = True  # False drops the mean field during the pulses, to show what it does
-    power_offset: float = 0.0  # what the power column reads with no light
-    # Near a tune-out, these set each shot's depth from its wavelength, in place of `depth`.
-    wavelength: float = 0.0  # metres, at which the lattice vanishes
-    slope: float = 0.0  # E_R per metre and unit of power
-    floor: float = 0.0  # E_R per unit of power: a second lattice a quarter of a period away
-    curvature: float = 0.0  # per metre
+    power_offset: float = 0.0
+    wavelength: float = 0.0
+    slope: float = 0.0
+    floor: float = 0.0
+    curvature: float = 0.0
 
     def depth_at(self, wavelength: Floats) -> Floats:
         """Diffraction cannot see the sign of the polarisability, so the depth forms a V."""

@@ -9,13 +9,12 @@ import numpy as np
 from ...checks import one_of, scalar
 from ...diffraction import MAX_V_EFF, MAX_WIDTH, Populations
 from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
-from ...messages import InputError, Message
+from ...messages import InputError
 from .condensate import Condensate
+from .parameter_table import checked_value
 from .parameters import Parameters
 from .shots import SETTINGS, Shots
 
-LARGEST_ACCELERATION = 100  # m/s^2
-MOST_LEAK = 0.5
 LIKE_A_SETTING = r".*(puls|gap|power|duration|time|intensity)|[nt]$|t_"
 
 
@@ -75,11 +74,7 @@ def _meant_as_a_setting(name: str, settings: Any) -> bool:
 
 def beyond_the_paper(lattice: Lattice, condensate: Any, acceleration: Any, leak: Any) -> Parameters:
     """Check the arguments that `simulate`, `fit_depth` and `plan_scan` share."""
-    along = "It is in m/s^2: 9.81 times the sine of the tilt"
-    at = Parameters(
-        acceleration=scalar("acceleration", acceleration, -LARGEST_ACCELERATION, LARGEST_ACCELERATION, hint=along),
-        leak=scalar("leak", leak, high=MOST_LEAK, hint=Message("a_fraction", whole="the depth")),
-    )
+    at = Parameters(acceleration=checked_value("acceleration", acceleration), leak=checked_value("leak", leak))
     if condensate is None:
         return at
     if not isinstance(condensate, Condensate):

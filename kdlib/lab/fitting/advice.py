@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...messages import Message
+from ..experiment.parameter_table import MAY_BE_FREE, PARAMETERS
 from ..experiment.solvers import quick
+from .axes import scales
 from .least_squares import Problem
 from .uncertainty import Uncertainty
 from .work import OutOfWork, fit_work
@@ -16,7 +18,6 @@ USUAL_SUSPECTS = "width", "atoms", "acceleration", "floor"  # which are seldom q
 LIKELY_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for the width or the atoms, and for any other parameter
 TRIAL_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
 FEWEST_DOF = 4  # to tell a missing parameter from noise
-SHORTEST_FALL = 4  # half Talbot times; in less, a fall passes for a beta
 TRIAL_STEPS, TRIAL_EFFORT = 8, 1 / 8  # for each trial fit
 MISFIT_REMOVED = 1 / 2  # by a parameter whose slope at zero gave no sign of it
 
@@ -60,21 +61,10 @@ def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
 
 def _held(uncertainty: Uncertainty) -> list[str]:
     problem, at = uncertainty.problem, uncertainty.best.at
-    applies = {
-        "floor": problem.shots.is_tuned,
-        "curvature": problem.shots.is_tuned,
-        "width": not at.atoms,
-        "beta": True,
-        "time_offset": True,
-        "background": True,
-        "depth_spread": not (at.width or at.atoms),  # an average over both would cost more than the fit
-        "power_offset": np.ptp(problem.shots.power) > 0,
-        "thermal_fraction": bool(at.temperature),
-        "acceleration": not at.trapped and problem.shots.duration > SHORTEST_FALL,
-    }
-    names = [name for name in applies if applies[name] and not getattr(at, name)]  # those left at zero
-    if at.scattering_length > 0:
-        names.append("atoms")
+    sizes = scales(problem.shots, problem.depth_range, at)
+    names = [name for name in ("floor", "curvature", *MAY_BE_FREE) if PARAMETERS[name].suspect(sizes)]
+    names = [name for name in names if name == "atoms" or not getattr(at, name)]  # the others, if left at zero
+    names.sort(key=lambda name: name in ("acceleration", "atoms"))  # the costly ones last
     return [name for name in names if name not in problem.free and problem.dof >= FEWEST_DOF]
 
 

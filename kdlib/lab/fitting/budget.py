@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...display.progress import Progress
+from ..experiment.parameter_table import IMPERFECTIONS, OF_A_DEPTH, OF_A_TUNE_OUT
 from ..experiment.parameters import Parameters
 from ..experiment.solvers import quick
 from .answers import Answer
-from .knowledge import KNOWN_RANGES, OF_A_DEPTH, OF_A_TUNE_OUT
 from .least_squares import Problem
 
 
@@ -29,13 +29,13 @@ EFFECTS = {
     "trap": Effect(("axial", "radial"), {"released": True}),
     "mean field": Effect(("atoms", "scattering_length"), {"interacting": False}),
     "cloud size": Effect((), {"atoms": 0.0}),
-} | {name.replace("_", " "): Effect((name,), {name: 0.0}) for name in (*reversed(KNOWN_RANGES), "curvature", "floor")}
+} | {name.replace("_", " "): Effect((name,), {name: 0.0}) for name in (*reversed(IMPERFECTIONS), "curvature", "floor")}
 ALWAYS_LISTED = "mean field", "trap", "fall", "thermal atoms", "leaked light", "spacing"
 
 
 def shifts(problem: Problem, best: Parameters, progress: Progress) -> dict[str, float]:
     """Take the effects out one after another, and refit. A shift is the answer with an effect less that without."""
-    refitted = *OF_A_DEPTH, *OF_A_TUNE_OUT, *KNOWN_RANGES
+    refitted = *OF_A_DEPTH, *OF_A_TUNE_OUT, *IMPERFECTIONS
     problem = replace(problem, free=tuple(name for name in problem.free if name in refitted))
     moved, at = dict.fromkeys(ALWAYS_LISTED, 0.0), best
     for number, (name, effect) in enumerate(EFFECTS.items()):

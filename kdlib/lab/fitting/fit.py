@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...display.progress import Progress
-from ...lattice import Lattice, check_lattice
+from ...lattice import Lattice
 from ..experiment.condensate import Condensate
+from ..experiment.parameter_table import OF_A_DEPTH
 from ..experiment.shots import Shots
-from ..scans.build import as_scan
 from .answers import a_depth
 from .data_warnings import another_laser, pooled_wavelengths
-from .knowledge import KNOWN_RANGES, free_names
 from .procedure import Request, carry_out
 from .report import depth_unit
 from .result import Fit
@@ -62,22 +61,8 @@ def fit_depth(
     >>> round(fit_depth(exact, Lattice("Rb87", wavelength=1064e-9)).depth, 6)
     0.16
     """
-    scan = as_scan(scan)
-    check_lattice(lattice)
-    held = dict(zip(KNOWN_RANGES, (width, beta, time_offset, background, depth_spread, power_offset), strict=True))
-    request = Request(
-        scan,
-        lattice,
-        free_names(free),
-        held,
-        condensate,
-        acceleration,
-        leak,
-        uncertain,
-        of_all_atoms,
-        depth_range,
-        effort,
-    )
+    request = Request.of(locals(), OF_A_DEPTH)
+    scan = request.scan
     shots = Shots.from_table(scan.table, list(scan.signals.values()), lattice)
     outcome = carry_out(request, shots, FOR_A_DEPTH, a_depth(depth_unit(scan)), progress)
     notes, pooled = pooled_wavelengths(scan, is_sound=not outcome.warnings)

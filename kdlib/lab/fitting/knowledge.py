@@ -1,30 +1,23 @@
 """What is known before a fit: each parameter is exact, uncertain or free. Unsupported mixtures are refused here."""
 
-import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ...checks import one_of, scalar
-from ...diffraction import IN_HBAR_K, MAX_BETA, MAX_WIDTH
 from ...messages import InputError, Message
-from ..experiment.condensate import RANGES
+from ..experiment.parameter_table import (
+    ALWAYS_FREE,
+    MAY_BE_FREE,
+    MAY_BE_UNCERTAIN,
+    OF_A_CONDENSATE,
+    OF_A_TUNE_OUT,
+    checked_value,
+)
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from .axes import Axis
 
-KNOWN_RANGES = {
-    "width": (0, MAX_WIDTH, IN_HBAR_K),
-    "beta": (-MAX_BETA, MAX_BETA, ""),
-    "time_offset": (-1e-3, 1e-3, Message("in_seconds")),
-    "background": (-0.1, 0.3, Message("a_fraction", whole="the atoms")),
-    "depth_spread": (0, 0.5, Message("a_fraction", whole="the depth")),
-    "power_offset": (-math.inf, math.inf, ""),  # its range depends on the scan
-}
 NARROWEST_WIDTH = 3e-6  # hbar K, far below any real cloud's: less is probably a temperature in kelvin
-OF_A_DEPTH, OF_A_TUNE_OUT = ("depth",), ("wavelength", "slope", "floor", "curvature")
-ALWAYS_FREE = "depth", "wavelength", "slope"
-MAY_BE_FREE = *KNOWN_RANGES, "acceleration", "atoms", "thermal_fraction"
-MAY_BE_UNCERTAIN = *RANGES, "acceleration", "leak", "spacing", *KNOWN_RANGES
 
 
 class Prior(NamedTuple):
@@ -34,14 +27,15 @@ class Prior(NamedTuple):
     sigma: float
 
 
-def free_names(free: Any, own: tuple[str, ...] = OF_A_DEPTH) -> tuple[str, ...]:
+def free_names(free: Any, own: Collection[str]) -> tuple[str, ...]:
     """Return them in their usual order, which starts with the fit's `own`."""
-    asked, allowed = [free] if isinstance(free, str) else list(free or ()), (*own, *MAY_BE_FREE)
+    asked = list(free) if isinstance(free, Iterable) and not isinstance(free, str) else [free] if free else []
+    allowed = *own, *MAY_BE_FREE
     for name in asked:
         if name in MAY_BE_UNCERTAIN and name not in allowed:
             advice = Message("or_free_the_width") if name == "temperature" else ""
             raise InputError("cannot_be_free", allowed=list(map(repr, allowed)), name=name, advice=advice)
-        if name in OF_A_TUNE_OUT and name not in allowed:
+        if name in list(OF_A_TUNE_OUT) and name not in allowed:
             raise InputError("only_for_a_tune_out", name=name)
         one_of("free", name, allowed)
     return tuple(name for name in allowed if name in ALWAYS_FREE or name in asked)
@@ -50,8 +44,7 @@ def free_names(free: Any, own: tuple[str, ...] = OF_A_DEPTH) -> tuple[str, ...]:
 def known_value(name: str, value: Any, free: Collection[str]) -> float:
     if name in free:
         raise InputError("free_and_known", name=name, value=value)
-    low, high, hint = KNOWN_RANGES[name]
-    number = scalar(name, value, low, high, hint=hint)
+    number = checked_value(name, value)
     if name == "width" and 0 < number < NARROWEST_WIDTH:
         raise InputError("tiny_width", least=NARROWEST_WIDTH, value=value)
     return number
@@ -75,7 +68,7 @@ def check_combination(stated: Parameters, free: Collection[str], uncertain: Coll
         role = "free" if name in free else "uncertain"
         if name in free and name in uncertain:
             raise InputError("free_and_uncertain", name=name)
-        if varies and name in RANGES and not stated.atoms:
+        if varies and name in OF_A_CONDENSATE and not stated.atoms:
             raise InputError("needs_a_condensate", name=name, role=role)
         if varies and name in ("thermal_fraction", "temperature") and not stated.temperature:
             raise InputError("needs_a_temperature", name=name, role=role)
@@ -106,7 +99,8 @@ def check_priors(known: Mapping[str, Prior], axes: Mapping[str, Axis]) -> None:
     """Refuse an error that must be in another unit, or about a value that the fit cannot move."""
     for name, (value, sigma) in known.items():
         axis, absolute = axes[name], f"It is one sigma in the unit of {name} itself, not a fraction"
-        widest = value if name in RANGES and value > 0 and name != "thermal_fraction" else (axis.high - axis.low) / 2
+        is_positive = name in OF_A_CONDENSATE and value > 0 and name != "thermal_fraction"
+        widest = value if is_positive else (axis.high - axis.low) / 2
         scalar(f"uncertain[{name!r}]", sigma, 1 if name == "atoms" else 0, widest, hint=absolute)
         scalar(f"an uncertain {name}", value, axis.low, axis.high)
         if axis.even and not value:

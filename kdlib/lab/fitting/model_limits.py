@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...messages import Message
+from ..experiment.parameter_table import PARAMETERS
 from ..experiment.solvers import THERMAL_TURN, quick
 from .answers import Answer
+from .axes import scales
 from .uncertainty import Uncertainty
 
 WELL_FILLED = 0.1  # of the atoms; in an emptier order, the solver's error is smaller in proportion
@@ -29,9 +31,12 @@ def model_notes(uncertainty: Uncertainty, answer: Answer) -> list[Message]:
     if not signals.normalised:
         shift = uncertainty.shift(0.01 * signals.values)
         notes.append(Message("atom_number_assumed", shift=moves(shift)))
-    if np.ptp(problem.shots.power) and "power_offset" not in problem.free and not at.power_offset:
-        shift = uncertainty.shift_by(rough, at._replace(power_offset=0.01 * problem.shots.power.max()))
-        notes.append(Message("no_power_offset_assumed", shift=moves(shift, decimals=1)))
+    sizes = scales(problem.shots, problem.depth_range, at)
+    for name, row in PARAMETERS.items():
+        if row.usual and row.suspect(sizes) and name not in problem.free and not getattr(at, name):
+            size, code = row.usual
+            shift = uncertainty.shift_by(rough, at.updated({name: size(sizes)}))
+            notes.append(Message(code, shift=moves(shift, decimals=1)))
     if at.atoms * at.scattering_length and "atoms" not in problem.free:
         fewer = rough.refine(at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms), steps=6).at
         shift = getattr(fewer, problem.answer) - getattr(rough.refine(at, steps=3).at, problem.answer)

@@ -1,7 +1,7 @@
 """The steps that every fit takes, whatever it is for: pose the problem, search, refine, and judge the outcome."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,18 @@ from ...checks import flag, interval
 from ...diffraction import MAX_V_EFF
 from ...display.progress import Progress, progress_bar
 from ...display.text import printable
-from ...lattice import RECOILS_PER_V_EFF, Lattice
+from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
 from ...messages import InputError, Message, as_message
 from ..experiment.condensate import Condensate
+from ..experiment.parameter_table import IMPERFECTIONS
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..experiment.simulate import beyond_the_paper
+from ..scans.build import as_scan
 from ..scans.scan import Scan
 from .answers import Answer
 from .data_warnings import unstated_times
-from .knowledge import check_combination, check_offsets, known_value, priors
+from .knowledge import check_combination, check_offsets, free_names, known_value, priors
 from .least_squares import Minimum, Problem
 from .model_limits import model_notes, model_warnings
 from .noise import Signals
@@ -40,7 +42,7 @@ class Request:
     scan: Scan
     lattice: Lattice
     free: tuple[str, ...]
-    held: Mapping[str, float | None]  # None where no value was given
+    held: Mapping[str, float]  # the imperfections that were given a value
     condensate: Condensate | None
     acceleration: float
     leak: float
@@ -48,6 +50,15 @@ class Request:
     of_all_atoms: bool
     depth_range: Any
     effort: float
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any], own: Collection[str]) -> "Request":
+        """Take the `arguments` of a fit by their names. `own` are the parameters that only that kind of fit has."""
+        given = {each.name: arguments.get(each.name) for each in fields(cls)} | {"scan": as_scan(arguments["scan"])}
+        check_lattice(arguments["lattice"])
+        held = {name: arguments[name] for name in IMPERFECTIONS if arguments[name] is not None}
+        checked: dict[str, Any] = given | {"free": free_names(arguments["free"], own), "held": held}
+        return cls(**checked)
 
 
 @dataclass(frozen=True)
@@ -89,8 +100,7 @@ class Outcome:
 def carry_out(request: Request, shots: Shots, method: Method, answer: Answer, progress: Progress | bool) -> Outcome:
     """`shots` are those of the whole scan."""
     scan, free, effort = request.scan, request.free, request.effort
-    given = request.held.items()
-    known: dict[str, Any] = {name: known_value(name, value, free) for name, value in given if value is not None}
+    known: dict[str, Any] = {name: known_value(name, value, free) for name, value in request.held.items()}
     stated = beyond_the_paper(request.lattice, request.condensate, request.acceleration, request.leak).updated(known)
     known |= {name: getattr(stated, name) for name in ("acceleration", "leak") if getattr(stated, name)}
     measured = priors(request.uncertain, stated, shots.lattice.spacing)

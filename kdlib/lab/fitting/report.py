@@ -5,30 +5,15 @@ from collections.abc import Iterator
 from ...display.tables import percent, with_error
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import Message
+from ..experiment.parameter_table import MAY_BE_UNCERTAIN, PARAMETERS
 from ..scans.scan import Scan
 from .answers import Answer
 from .comparison import ModelFit
 from .estimates import Estimates
-from .knowledge import MAY_BE_UNCERTAIN
 from .tolerance import Tolerance
 
 Rows = Iterator[tuple[str, str]]
 WEIGHTINGS = {"errors": "the given errors", "counting": "counting statistics", "scatter": "the scatter"}
-SHOWN_IN = {
-    "wavelength": (1e9, "nm"),
-    "slope": (1e-9, "E_R per nm"),
-    "floor": (1, "E_R"),
-    "curvature": (1e-9, "per nm"),
-    "width": (1, "ħK"),
-    "beta": (1, "ħK"),
-    "time_offset": (1e6, "µs"),
-    "acceleration": (1, "m/s^2"),
-    "spacing": (1e9, "nm"),
-    "scattering_length": (1e9, "nm"),
-    "axial": (1, "Hz"),
-    "radial": (1, "Hz"),
-    "temperature": (1e9, "nK"),
-}
 
 
 def depth_unit(scan: Scan) -> str:
@@ -112,5 +97,5 @@ def bases(fit: Estimates) -> dict[str, str]:
 
 
 def quantity(name: str, value: float, error: float) -> str:
-    factor, unit = SHOWN_IN.get(name, (1, ""))
+    factor, unit = PARAMETERS[name].factor, PARAMETERS[name].unit
     return f"{with_error(value * factor, error * factor)} {unit}".strip()

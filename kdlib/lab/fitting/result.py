@@ -16,6 +16,7 @@ from ...display.tables import Table, with_error
 from ...display.text import printable
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import InputError
+from ..experiment.parameter_table import PARAMETERS
 from ..experiment.shots import SETTINGS, Shots
 from .answers import Answer, a_depth
 from .comparison import Comparison, ModelFit
@@ -29,10 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT, FORMAT_VERSION, INPUTS = "kdlib fit", 2, Result.INPUTS
-CONVENTIONS = {
-    "depth": "U0 / E_R for U0 sin^2(K x / 2), per unit of power if the scan has a power column; 16 v_eff",
-    **SHARED_CONVENTIONS,
-}
+CONVENTIONS = {"depth": PARAMETERS["depth"].meaning} | SHARED_CONVENTIONS
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...display.progress import Progress
+from ..experiment.parameter_table import GRAVITY
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
-from .axes import GRAVITY
 from .least_squares import Minimum, Problem
 from .screen import deepest, screen
 from .work import OutOfWork, WorkBudget

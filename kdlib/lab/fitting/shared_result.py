@@ -18,6 +18,7 @@ from ...lattice import Lattice
 from ...messages import InputError
 from ...version import __version__
 from ..experiment.condensate import Condensate
+from ..experiment.parameter_table import IMPERFECTIONS, OF_THE_APPARATUS
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..scans.scan import Scan
@@ -33,13 +34,8 @@ from .work import PRINT_WORK, fit_work
 
 SHARED_CONVENTIONS = {
     "E_R": "hbar^2 K^2 / 8M with K = 2 pi / spacing",
-    "width, beta": "rms and mean momentum in hbar K",
-    "time_offset": "seconds added to each pulse and taken from each gap",
-    "background": "fraction of the atoms added to each order",
-    "depth_spread": "rms of a Gaussian distribution of depths, as a fraction of the depth",
-    "power_offset": "what the power column reads with no light; taken from each power",
-    "acceleration": "m/s^2 towards positive orders",
-    "leak": "fraction of the depth that stays on in the gaps",
+    "units": "SI, unless said otherwise",
+    **{name: row.meaning for name, row in (IMPERFECTIONS | OF_THE_APPARATUS).items()},
     "condensate": "as stated; scattering length in metres, trap in Hz, temperature in kelvin; null for an ideal gas",
     "priors": "the stated value and one sigma of each uncertain parameter",
     "errors": "one sigma, statistical, widened to the scatter; 0 for a known value; after the fit for an uncertain one",

@@ -15,9 +15,9 @@ from ...messages import Message
 from ..experiment.mean_field.gas import PEAK_OVER_MEAN
 from ..experiment.mean_field.runs import Runs
 from ..experiment.mean_field.uniform import uniform_gas
+from ..experiment.parameter_table import GRAVITY
 from ..experiment.parameters import Cloud, Parameters
 from ..experiment.solvers import quick
-from .axes import GRAVITY
 from .least_squares import Problem
 from .work import OutOfWork, WorkBudget
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import Message
+from ..experiment.parameter_table import OF_A_DEPTH, OF_A_TUNE_OUT
 from .advice import Advice, advise
 from .answers import Answer
 from .data_warnings import outlying_shot, thin_evidence
-from .knowledge import OF_A_DEPTH, OF_A_TUNE_OUT
 from .least_squares import Minimum, Problem
 from .report import quantity
 from .search import Gap, Method

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ...display.controls import atom_or_mass, choice, number, text, tick
 from ...display.tables import Table
-from ...messages import InputError
+from ...messages import InputError, as_message
+from ..experiment.parameter_table import PARAMETERS
 from ..fitting.shared_result import Result
 from .column_menus import ColumnMenus
 from .form import Job
@@ -18,6 +19,12 @@ from .wording import in_form_words
 GEOMETRIES = {"wavelength, with opposed beams": "wavelength", "spacing of the sites": "spacing"}
 EFFORTS = {"usual": 1, "10 times": 10, "100 times": 100, "1000 times": 1000}
 Controls = dict[str, widgets.Widget]
+
+
+def form_unit(name: str) -> tuple[str, float]:
+    """Return the unit in which a form takes the parameter `name`, and that unit in SI."""
+    row = PARAMETERS[name]
+    return ("%", 0.01) if as_message(row.hint).code == "a_fraction" else (row.unit or "its unit", 1 / row.factor)
 
 
 def atom_box() -> widgets.Widget:

@@ -2,13 +2,13 @@
 
 from ...display.controls import CONTROL_WORDS
 from ...messages import Wording
-from ..experiment.parameters import Parameters
+from ..experiment.parameter_table import PARAMETERS
 
 CONDENSATE, FRAMES = "the tab “Condensate and tilt”", "the tab “Frames and place”"
 COLUMNS, READING = "the tab “Columns”", "the tab “Reading the file”"
 FORM_WORDS = {
     **CONTROL_WORDS,
-    **{f"{name}=": name.replace("_", " ") for name in Parameters._fields},
+    **{f"{name}=": name.replace("_", " ") for name in PARAMETERS},
     "depth_range=": "the depths searched",
     "pulse_us=": "“pulse (µs)”",
     "gap_us=": "“gap (µs)”",

@@ -7,7 +7,8 @@ from kdlib.lab.experiment.solvers import verified
 from kdlib.lab.experiment.sweeps import across_sweep
 
 from ...measures import close
-from ...simulation import ORDERS, RB, fractions
+from ...oracle import plane_wave
+from ...simulation import ORDERS, RB, TALBOT_US, fractions
 
 COLUMNS = [(k,) for k in ORDERS.values()]
 MANY = np.random.default_rng(0).uniform(0, 1, 700)
@@ -50,3 +51,34 @@ def test_shots_keep_their_order_through_groups_and_repeats():
     values, propagated = model(settings, Parameters(2))
     close(values, fractions(2, settings), 1e-8)
     assert propagated == 3
+
+
+def by_brute_force(depth, pulses, pulse_us, gap_us, talbot_us=TALBOT_US):
+    populations = plane_wave(depth / 16, pulses, t_on=pulse_us / talbot_us, t_off=gap_us / talbot_us)
+    return populations[40 + np.ravel(COLUMNS)]
+
+
+@pytest.mark.parametrize(
+    ("stated", "imperfection", "actual"),
+    [
+        ((5, 60, 62), {"time_offset": 3e-6}, (2, 5, 63, 59)),
+        ((5, 60, 62), {"time_offset": -3e-6}, (2, 5, 57, 65)),
+        ((5, 20, 2), {"time_offset": 3e-6}, (2, 5, 23, 0)),  # a gap is never negative
+        ((5, 20, 0), {"time_offset": 3e-6}, (2, 1, 103, 0)),  # steady light is switched once
+        ((5, 0, 62), {"time_offset": 3e-6}, (2, 5, 0, 62)),  # and light that is never on, never
+        ((5, 60, 62), {"power_offset": 0.25}, (1.5, 5, 60, 62)),
+        ((5, 60, 62), {"power_offset": 1.25}, (0, 5, 60, 62)),
+        # The same U0 is more recoil energies of a wider lattice, whose Talbot time is longer by as much.
+        ((5, 60, 62), {"spacing": 1.05 * RB.spacing}, (2 * 1.05**2, 5, 60, 62, TALBOT_US * 1.05**2)),
+    ],
+)
+def test_each_imperfection_of_the_light_is_exactly_another_shot(stated, imperfection, actual):
+    settings = dict(zip(("pulses", "pulse_us", "gap_us"), stated, strict=True))
+    close(model(settings, Parameters(2, **imperfection))[0][0], by_brute_force(*actual), 1e-8)
+
+
+def test_a_spread_of_depths_and_a_background_are_exactly_an_average_and_a_sum():
+    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    mean = np.average([by_brute_force(2 * (1 + 0.1 * node), 5, 60, 62) for node in nodes], 0, weights)
+    at = Parameters(2, depth_spread=0.1, background=0.02)
+    close(model({"pulses": 5, "pulse_us": 60, "gap_us": 62}, at)[0][0], mean + 0.02, 1e-6)

@@ -9,7 +9,19 @@ import pytest
 import kdlib as kd
 from kdlib.display import progress
 
-from ...simulation import DURATIONS, RB, TALBOT_US, TRAIN, columns, fractions, measured, recovers, says, simulated
+from ...simulation import (
+    DURATIONS,
+    ORDERS,
+    RB,
+    TALBOT_US,
+    TRAIN,
+    columns,
+    fractions,
+    measured,
+    recovers,
+    says,
+    simulated,
+)
 
 
 @pytest.fixture
@@ -78,6 +90,8 @@ def test_time_offset_lengthens_pulses_and_shortens_gaps():
     actual = {"pulse_us": DURATIONS["pulse_us"] - 0.8, "gap_us": 30.8, "pulses": 2}
     scan = simulated(25, actual) | DURATIONS | {"gap_us": 30}
     recovers(kd.fit_depth(scan, RB, ["time_offset"]), depth=25, time_offset=-0.8e-6)
+    exact = dict(zip([f"p_{label}" for label in ORDERS], fractions(25, actual).T, strict=True))
+    assert kd.fit_depth(exact | DURATIONS | {"gap_us": 30, "pulses": 2}, RB, time_offset=-0.8e-6).rms < 1e-7
 
 
 def test_background():

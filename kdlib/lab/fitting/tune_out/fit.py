@@ -5,16 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 from ....display.progress import Progress
-from ....lattice import Lattice, check_lattice
+from ....lattice import Lattice
 from ....messages import InputError, Message
 from ...experiment.condensate import Condensate
+from ...experiment.parameter_table import OF_A_TUNE_OUT
 from ...experiment.shots import Shots
-from ...scans.build import as_scan
 from ...scans.laser import OPTICAL_NM, WAVELENGTH
 from ...scans.scan import Scan
 from ..answers import a_tune_out
 from ..data_warnings import another_laser
-from ..knowledge import KNOWN_RANGES, OF_A_TUNE_OUT, free_names
 from ..noise import Signals
 from ..procedure import Request, carry_out
 from ..report import depth_unit
@@ -67,20 +66,14 @@ def fit_tune_out(
     >>> round(result.wavelength * 1e9, 6)
     790.02
     """
-    scan = as_scan(scan)
-    check_lattice(lattice)
-    free = free_names(free, OF_A_TUNE_OUT)
-    scan = _with_wavelengths(scan)
+    request = Request.of(locals(), OF_A_TUNE_OUT)
+    scan, free = _with_wavelengths(request.scan), request.free
     nanometres = scan.table[WAVELENGTH]
     nominal = lattice.wavelength or (nanometres.min() + nanometres.max()) / 2e9
     shots = Shots.tuned(scan.table, list(scan.signals.values()), lattice, nominal)
     _check_enough_wavelengths(shots.take(Signals.from_scan(scan, of_all_atoms or len(scan.signals) == 1).usable), free)
 
-    held = dict(zip(KNOWN_RANGES, (width, beta, time_offset, background, depth_spread, power_offset), strict=True))
-    request = Request(
-        scan, lattice, free, held, condensate, acceleration, leak, uncertain, of_all_atoms, depth_range, effort
-    )
-    outcome = carry_out(request, shots, FOR_A_TUNE_OUT, a_tune_out(depth_unit(scan)), progress)
+    outcome = carry_out(replace(request, scan=scan), shots, FOR_A_TUNE_OUT, a_tune_out(depth_unit(scan)), progress)
     outcome.warnings.extend(another_laser(scan, lattice))
     if not lattice.wavelength:
         outcome.notes.append(Message("spacing_follows_light", nanometres=nominal * 1e9))

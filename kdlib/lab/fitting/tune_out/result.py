@@ -13,6 +13,7 @@ from ....checks import Floats, real
 from ....display.tables import Table, with_error
 from ....display.text import printable
 from ....messages import Message
+from ...experiment.parameter_table import OF_A_TUNE_OUT
 from ...experiment.shots import SETTINGS, Shots
 from ...scans.laser import IN_AIR, WAVELENGTH
 from ..answers import Answer, a_tune_out
@@ -28,10 +29,8 @@ AS_MEASURED = (
 )
 CONVENTIONS = {
     "model": "U0 / E_R = power * hypot(slope * x * (1 + curvature * x), floor), at x metres above the wavelength",
-    "wavelength": f"of the zero, in metres, as are its rivals, systematics and shifts. {AS_MEASURED}",
-    "slope": "E_R per metre and unit of power; never negative, as diffraction cannot see a sign; has the upper_limit",
-    "floor": "E_R per unit of power",
-    "curvature": "per metre",
+    **{name: row.meaning for name, row in OF_A_TUNE_OUT.items()},
+    "wavelength": f"{OF_A_TUNE_OUT['wavelength'].meaning}. {AS_MEASURED}",
     "depth_range": "searched for the depth of the farthest shot",
     "nominal_wavelength": "metres, at which the lattice has its spacing; each shot's spacing and E_R follow its own",
 }

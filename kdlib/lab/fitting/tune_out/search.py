@@ -162,13 +162,13 @@ class _Table:
     def __init__(self, problem: Problem, cloud: Parameters, high: float, step: float) -> None:
         shots, self._high, self._nodes = problem.shots, high, int(2 * NODES_PER_STEP * high / step) + 2
         # Shots that are nearly alike are given the same settings, and so one propagation.
-        power, grain = np.maximum(shots.power - cloud.power_offset, 0), TIME_PHASE / (2 * np.pi * shots.pulses.max())
+        shots, plain = shots.at_one_depth(cloud._replace(wavelength=0.0))
+        power, grain = shots.power, TIME_PHASE / (2 * np.pi * shots.pulses.max())
         octaves = np.ceil(np.log2(np.maximum(power / power.max(), 1e-6)))
         t_on, t_off = (_rounded(times, grain) for times in (shots.t_on, shots.t_off))
         alike = replace(shots, t_on=t_on, t_off=t_off, power=power.max() * 2**octaves)
         self._shares = power / alike.power
         depths = high * np.linspace(0, 1, self._nodes) ** 2
-        plain = cloud._replace(power_offset=0.0, wavelength=0.0)
         self._residuals = replace(problem, shots=alike).rough_residuals(plain, depths)
         self._costs, self._shots = np.sum(self._residuals**2, axis=-1), np.arange(power.size)
         self._along = (shots.wavelength - shots.wavelength.min()) / np.ptp(shots.wavelength)

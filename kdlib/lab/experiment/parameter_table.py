@@ -1,0 +1,165 @@
+"""One row for each parameter of the model. The checks, the fit, its report, the forms and the command all read it.
+
+To add one, give it a row here, a field in `Parameters` with its physics in `shots`, and a keyword in the two fits.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ...checks import scalar
+from ...diffraction import IN_HBAR_K, MAX_BETA, MAX_WIDTH
+from ...messages import Message
+
+if TYPE_CHECKING:  # the command's help must not wait for the solvers
+    from .parameters import Parameters
+
+GRAVITY = 9.81  # m/s^2
+FARTHEST_ZERO = 10  # spans of the scan, beyond its ends
+MOST_BEND = 0.4  # of the depth at the ends of a scan; by 1/2, a parabola would turn back there
+SHORTEST_FALL = 4  # half Talbot times; in less, a fall passes for a beta
+HERTZ = "It is a trap frequency in Hz, not in rad/s or kHz"
+OF_THE_ATOMS, OF_THE_DEPTH = Message("a_fraction", whole="the atoms"), Message("a_fraction", whole="the depth")
+
+
+class Scales(NamedTuple):
+    """The sizes that a scan sets, from which a row gives its bounds."""
+
+    at: "Parameters"  # as they were stated
+    depths: tuple[float, float, float]  # the lowest, the highest, and one that turns the longest shot by a radian
+    duration: float  # of the longest shot, in half Talbot times
+    momentum: float  # in hbar K, that dephases it by a radian
+    fall: float  # the acceleration that does so
+    pulse: float  # the usual one, in seconds
+    power: float  # the largest
+    power_varies: bool
+    spacing: float
+    shortest: float  # wavelength, or 0 if the shots have none
+    longest: float
+
+    @property
+    def span(self) -> float:
+        return self.longest - self.shortest
+
+
+class Parameter(NamedTuple):
+    """A row of the table. Values are in SI."""
+
+    meaning: str
+    bounds: Callable[[Scales], tuple[float, float, float]]  # of a fit, and the step that markedly changes the scan
+    limits: tuple[float, float] = (0, math.inf)  # of a value that is stated
+    hint: str = ""  # for one beyond them
+    unit: str = ""  # in which it is shown
+    factor: float = 1  # from SI to that
+    label: str = ""  # in a form, if not its name
+    may_be_free: bool = True
+    even: bool = False  # the model depends on its square, so it has no slope at zero
+    suspect: Callable[[Scales], object] = lambda s: True  # whether to check if the data call for it
+    usual: tuple[Callable[[Scales], float], str] | None = None  # a size, and the note on what that would do
+
+
+def _zero_bounds(s: Scales) -> tuple[float, float, float]:
+    beyond = min(FARTHEST_ZERO * s.span, s.shortest / 2)
+    return s.shortest - beyond, s.longest + beyond, s.span / 10
+
+
+def _fall_bounds(s: Scales) -> tuple[float, float, float]:
+    fastest = 2 * max(GRAVITY, abs(s.at.acceleration))
+    return -fastest, fastest, min(s.fall, GRAVITY)
+
+
+def _length_bounds(s: Scales) -> tuple[float, float, float]:
+    size = max(abs(s.at.scattering_length), 1e-9)
+    return min(0, 2 * s.at.scattering_length), 5 * size, size / 2
+
+
+# fmt: off
+OF_A_DEPTH = {"depth": Parameter("U0 / E_R for U0 sin^2(K x / 2), per unit of power; 16 v_eff", lambda s: s.depths)}
+OF_A_TUNE_OUT = {  # which set each shot's depth from its wavelength
+    "wavelength": Parameter(
+        "at which the lattice vanishes, in metres, as are its rivals, systematics and shifts",
+        _zero_bounds, unit="nm", factor=1e9),
+    "slope": Parameter(
+        "E_R per metre and unit of power; never negative, as diffraction cannot see a sign; has the upper_limit",
+        lambda s: (0, 2 * s.depths[1] / s.span, 2 * s.depths[2] / s.span), unit="E_R per nm", factor=1e-9),
+    "floor": Parameter(
+        "a second lattice a quarter of a period away, in E_R per unit of power",
+        lambda s: (0, *s.depths[1:]), unit="E_R", even=True, suspect=lambda s: s.span),
+    "curvature": Parameter(
+        "of the depth against the wavelength, per metre",
+        lambda s: (-2 * MOST_BEND / s.span, 2 * MOST_BEND / s.span, 0.2 / s.span),
+        unit="per nm", factor=1e-9, suspect=lambda s: s.span),
+}
+IMPERFECTIONS = {  # each is zero unless it is stated or free
+    "width": Parameter(
+        "the cloud's rms momentum, in hbar K",
+        lambda s: (0, 1, s.momentum), (0, MAX_WIDTH), IN_HBAR_K, "ħK", label="temperature", even=True,
+        suspect=lambda s: not s.at.atoms),
+    "beta": Parameter(
+        "the cloud's mean momentum, in hbar K",
+        lambda s: (-1, 1, s.momentum), (-MAX_BETA, MAX_BETA), unit="ħK", label="momentum β"),
+    "time_offset": Parameter(
+        "the time that is added to each pulse and taken from each gap",
+        lambda s: (-s.pulse / 2, s.pulse / 2, s.pulse / 10), (-1e-3, 1e-3), Message("in_seconds"), "µs", 1e6),
+    "background": Parameter(
+        "the fraction of the atoms that the camera adds to every order",
+        lambda s: (-0.1, 0.3, 0.1), (-0.1, 0.3), OF_THE_ATOMS),
+    "depth_spread": Parameter(
+        "the rms of a Gaussian distribution of depths across the cloud, as a fraction of the depth",
+        lambda s: (0, 0.5, 0.05), (0, 0.5), OF_THE_DEPTH, even=True,
+        suspect=lambda s: not (s.at.width or s.at.atoms)),  # an average over both would cost more than the fit
+    "power_offset": Parameter(
+        "what the power column reads with no light, which is taken from each power",
+        lambda s: (-s.power / 2, s.power / 2, s.power / 10), (-math.inf, math.inf),
+        suspect=lambda s: s.power_varies, usual=(lambda s: 0.01 * s.power, "no_power_offset_assumed")),
+}
+OF_THE_APPARATUS = {
+    "acceleration": Parameter(
+        "along the lattice, towards positive orders, in m/s^2",
+        _fall_bounds, (-100, 100), "It is in m/s^2: 9.81 times the sine of the tilt", "m/s^2",
+        suspect=lambda s: not s.at.trapped and s.duration > SHORTEST_FALL),
+    "leak": Parameter(
+        "the fraction of the depth that stays on in the gaps",
+        lambda s: (0, 0.5, 0.1), (0, 0.5), OF_THE_DEPTH, may_be_free=False),
+    "spacing": Parameter(
+        "of the lattice, in metres, if it is uncertain; depths stay in the E_R of the stated one",
+        lambda s: (0.9 * s.spacing, 1.1 * s.spacing, s.momentum * s.spacing / 2),
+        unit="nm", factor=1e9, may_be_free=False),
+}
+OF_A_CONDENSATE = {
+    "atoms": Parameter(
+        "all of those in a condensate, including the thermal ones",
+        lambda s: (s.at.atoms / 30, 30 * s.at.atoms, s.at.atoms / 2), (1, 1e9),
+        "It is the number of atoms in the cloud", suspect=lambda s: s.at.scattering_length > 0),
+    "scattering_length": Parameter(
+        "in metres", _length_bounds, (-1e-6, 1e-6), Message("length_in_metres"), "nm", 1e9, may_be_free=False),
+    "axial": Parameter(
+        "the trap's frequency along the lattice, in Hz",
+        lambda s: (s.at.axial / 3, 3 * s.at.axial, s.at.axial / 3), (0.5, 1e4), HERTZ, "Hz", may_be_free=False),
+    "radial": Parameter(
+        "the trap's frequency across the lattice, in Hz",
+        lambda s: (s.at.radial / 3, 3 * s.at.radial, s.at.radial / 3), (0.5, 1e5), HERTZ, "Hz", may_be_free=False),
+    "thermal_fraction": Parameter(
+        "the share of a condensate's atoms that are an ideal gas",
+        lambda s: (0, 0.95, 0.2), (0, 1), OF_THE_ATOMS, suspect=lambda s: s.at.temperature),
+    "temperature": Parameter(
+        "of those thermal atoms, in kelvin",
+        lambda s: (s.at.temperature / 10, 5 * s.at.temperature, s.at.temperature / 2), (0, 1e-4),
+        Message("in_kelvin"), "nK", 1e9, may_be_free=False),
+}
+# fmt: on
+PARAMETERS = OF_A_DEPTH | OF_A_TUNE_OUT | IMPERFECTIONS | OF_THE_APPARATUS | OF_A_CONDENSATE
+ALWAYS_FREE = "depth", "wavelength", "slope"
+MAY_BE_FREE = [name for name in IMPERFECTIONS | OF_THE_APPARATUS | OF_A_CONDENSATE if PARAMETERS[name].may_be_free]
+MAY_BE_UNCERTAIN = [*OF_A_CONDENSATE, *OF_THE_APPARATUS, *IMPERFECTIONS]  # in the order in which their errors are added
+KNOWN_RANGES = {name: (*row.limits, row.hint) for name, row in IMPERFECTIONS.items()}  # a released name
+
+
+def checked_value(name: str, value: Any) -> float:
+    """Return a stated `value` of the parameter `name`, or refuse one beyond its limits."""
+    return scalar(name, value, *PARAMETERS[name].limits, hint=PARAMETERS[name].hint)
+
+
+def label_of(name: str) -> str:
+    """Return what a form calls the parameter `name`."""
+    return PARAMETERS[name].label or name.replace("_", " ")

@@ -1,0 +1,32 @@
+import inspect
+
+import numpy as np
+import pytest
+
+import kdlib as kd
+from kdlib.cli.command import main
+from kdlib.lab.experiment.parameter_table import IMPERFECTIONS, OF_A_CONDENSATE, PARAMETERS
+from kdlib.lab.experiment.parameters import Parameters
+from kdlib.lab.experiment.shots import Shots
+from kdlib.lab.fitting.axes import axes
+
+from ...simulation import RB
+
+
+def test_every_number_of_the_model_has_a_row():
+    assert set(Parameters._fields) - {"released", "interacting"} == set(PARAMETERS)
+    assert set(kd.Condensate.__dataclass_fields__) - {"released"} == set(OF_A_CONDENSATE)
+
+
+@pytest.mark.parametrize("name", IMPERFECTIONS)
+def test_an_imperfection_reaches_the_fits_the_command_and_the_model(name, capsys):
+    assert all(name in inspect.signature(fit).parameters for fit in (kd.fit_depth, kd.fit_tune_out))
+    assert name in kd.fit_depth.__doc__
+    with pytest.raises(SystemExit):
+        main(["fit", "--help"])
+    assert f"  --{name.replace('_', '-')}" in capsys.readouterr().out
+
+    shots = Shots.from_table({"pulses": [3, 6], "pulse_us": 40, "power": [1, 2]}, [(0,), (1,)], RB)
+    axis, at = axes(shots, (0, 10), Parameters())[name], Parameters(1)
+    assert axis.low <= 0 < axis.scale < axis.high
+    assert np.abs(shots.fractions(at.updated({name: axis.scale})) - shots.fractions(at)).max() > 100 * at.model_error

@@ -1,6 +1,8 @@
 """Argument checks whose errors name the argument, the rule and the value."""
 
+import os
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -82,6 +84,21 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError("not_a_flag", name=name, value=value)
     return bool(value)
+
+
+def file_path(name: str, value: Any) -> Path:
+    """Return `value` as a path, with any ~ expanded. `name` is what the error calls it."""
+    if not isinstance(value, str | os.PathLike) or value == "":
+        raise InputError("not_a_file_name", name=name, value=value)
+    return Path(os.path.expanduser(value))
+
+
+def random_generator(seed: Any) -> np.random.Generator:
+    """Return NumPy's generator for a `seed`."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError("not_a_seed", value=seed) from None
 
 
 def common_shape(**arrays: Floats) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """From an atom and a laser to laboratory units. Everything is SI."""
 
+import copy
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -86,6 +87,12 @@ class Lattice:
     def wavelength(self) -> float | None:
         """The laser's, if it was given. Lattices with one spacing are equal, whatever their light."""
         return getattr(self, "_wavelength", None)
+
+    def with_wavelength(self, wavelength: float | None) -> "Lattice":
+        """Return the very same spacing, as made by a laser of this `wavelength` in metres at some angle."""
+        lattice = copy.copy(self)
+        object.__setattr__(lattice, "_wavelength", wavelength and scalar("wavelength", wavelength, 1e-8, 1e-3))
+        return lattice
 
     @property
     def recoil_energy(self) -> float:

@@ -29,7 +29,7 @@ MOVED = {
     "progress": "display.progress",
     "result": "lab.fitting.result lab.fitting.report",
     "rows": "lab.scans.limits lab.scans.formats.rows lab.scans.formats.decode",
-    "scan": "lab.scans.scan lab.scans.cells lab.scans.limits lab.scans.build messages",
+    "scan": "lab.scans.scan lab.scans.saved lab.scans.cells lab.scans.limits lab.scans.build messages",
     "scrutiny": "lab.fitting.data_warnings",
     "search": "lab.fitting.search lab.fitting.screen",
     "shots": "lab.experiment.shots lab.experiment.parameters",
@@ -43,6 +43,9 @@ MOVED = {
     **{f"display.{name}_plot": f"lab.plots.{name}" for name in ("fit", "shot", "tune_out")},
     **{f"display.controls.{name}": f"lab.forms.upload:{name}" for name in ("FilePicker", "Upload")},
     "scans.images": "lab.images",
+    **dict.fromkeys(["scans.formats.arrays", "scans.images.reading.array_files"], "lab.files.arrays"),
+    "scans.formats.matlab": "lab.files.matlab",
+    "scans.log": "lab.files.log",
 }
 
 

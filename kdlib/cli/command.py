@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Sequence
 from functools import partial
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ..display.text import printable
 from ..version import __version__
@@ -21,6 +21,10 @@ STATUSES = f"""exit status:
 
 
 class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # or -2e-3, -1=n_m1 and -1.csv would pass for options
+
     def error(self, message: str) -> NoReturn:
         self.exit(REFUSED, printable(f"{self.prog}: {message}. See {self.prog} --help.\n"))
 
@@ -53,8 +57,6 @@ def main(words: Sequence[str] | None = None) -> int:
             description=figures.DESCRIPTION,
         )
     )
-    # argparse takes -2e-3 and -1=n_m1 for options, unless they start with something else.
-    words = [re.sub(r"^-(?=\.?\d)", " -", word) for word in (sys.argv[1:] if words is None else words)]
     options = parser.parse_args(words)
     try:
         if options.command == "figures":

@@ -6,14 +6,25 @@ import re
 import sys
 from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from scipy import constants
+
+from ..checks import one_of, scalar
 from ..display.text import printable
 from ..lab.experiment.parameter_table import IMPERFECTIONS, MAY_BE_FREE, PARAMETERS
-from ..messages import InputError
+from ..lattice import Lattice
+from ..messages import InputError, Message
 from . import pictures
 from .options import name_value_pairs
+from .outputs import check_outputs
 from .wording import in_command_words
+
+if TYPE_CHECKING:
+    from ..lab.experiment.condensate import Condensate
+    from ..lab.fitting.result import Fit
+    from ..lab.fitting.tune_out.result import TuneOut
+    from ..lab.scans.scan import Scan
 
 DESCRIPTION = """Fit a lattice depth or a tune-out wavelength to a table or to pictures.
 Print it with its error and any warnings.
@@ -27,13 +38,11 @@ examples:
       --condensate atoms=1e5 scattering_length=5.31e-9 axial=40 radial=60 released=yes
 """
 HELD = IMPERFECTIONS | {name: PARAMETERS[name] for name in ("acceleration", "leak")}  # each has an option
-COUNTED = "Summed one box"  # as the first note of a scan from pictures begins
-SAVED_MARKS = {"--json": b'"format": "kdlib ', "--save-scan": COUNTED.encode()}  # near the start of our own files
 YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "type": str.strip}
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     pairs: dict[str, Any] = several | {"metavar": "NAME=VALUE"}
 
     add = parser.add_argument_group("the scan").add_argument
@@ -87,38 +96,39 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--uncertain", **pairs, help="one sigma of values measured elsewhere, in SI units (atoms=2e4 spacing=1e-9)")
 
     add = parser.add_argument_group("the search").add_argument
-    add(
-        "--depth-range",
-        nargs=2,
-        type=float,
-        metavar=("LOW", "HIGH"),
-        help="in E_R; the default is all that shots can tell",
-    )
-    add(
-        "--effort", type=float, default=1, metavar="X", help="multiplies the work allowed, which is some seconds' worth"
-    )
+    add("--depth-range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="in E_R; default: all that shots can tell")
+    add("--effort", type=float, default=1, metavar="X", help="multiplies the work allowed, some seconds' worth")
 
     add = parser.add_argument_group("the result").add_argument
     add("--json", type=Path, metavar="FILE", help="save it with its inputs, for kdlib.read_fit")
     add("--plot", type=Path, metavar="FILE", help="draw the data, the model and the residuals: .pdf, .png or .svg")
 
 
-def run(options: argparse.Namespace) -> list[str]:
-    """Fit, print and save. Return the warnings."""
+def run(options: argparse.Namespace) -> list[Message]:
+    """Fit, print and save. Return the warnings. Nothing is written unless the fit succeeds."""
     from ..lab.fitting.fit import fit_depth  # here, so that --help is quick
     from ..lab.fitting.tune_out.fit import fit_tune_out
 
-    _check_outputs(options)
-    lattice = _lattice(options)
+    check_outputs(options)
+    lattice, progress = _lattice(options), sys.stderr.isatty()
     model = _model(options, lattice)
-    fit: Any = (fit_tune_out if options.tune_out else fit_depth)(
-        _scan(options), lattice, **model, progress=sys.stderr.isatty()
-    )
-    if not options.tune_out:
-        fit.models(progress=sys.stderr.isatty(), effort=options.effort)
+    scan, counted = _table(options), None
+    if scan is None:
+        counted = pictures.count(options)
+        scan = counted.scan
+    fit: Fit | TuneOut
+    if options.tune_out:
+        fit = fit_tune_out(scan, lattice, **model, progress=progress)
+    else:
+        fit = fit_depth(scan, lattice, **model, progress=progress)
+        fit.models(progress=progress, effort=options.effort)
     print(fit.table().worded(in_command_words), flush=True)
     if fit.has_budget:
-        print(f"\nbudget in {fit.budget(sys.stderr.isatty()).to_string(float_format='{:.3g}'.format, justify='left')}")
+        print(f"\nbudget in {fit.budget(progress).to_string(float_format='{:.3g}'.format, justify='left')}")
+    if counted and options.save_scan:
+        scan.to_csv(options.save_scan)
+    if counted and options.plot_boxes:
+        counted.plot(path=options.plot_boxes)
     if options.json:
         fit.to_json(options.json)
     if options.plot:
@@ -126,74 +136,32 @@ def run(options: argparse.Namespace) -> list[str]:
     return fit.warnings
 
 
-def _scan(options: argparse.Namespace) -> Any:
-    """A table comes first: a folder may hold one beside its plots."""
+def _table(options: argparse.Namespace) -> "Scan | None":
+    """Return None if pictures are to be counted. A table comes first: a folder may hold one beside its plots."""
+    from ..lab.images.reading.series import holds_pictures
     from ..lab.images.reading.sources import TABLES
     from ..lab.scans.read import read_scan
 
-    if not pictures.are_asked_for(options):
-        try:
-            settings = {
-                name: _each_file(name, value)
-                for name, value in name_value_pairs("--settings", options.settings).items()
-            }
-            columns = _columns(options.columns)
-            scan = read_scan(options.scan, columns, settings=settings, sheet=options.sheet, decimal=options.decimal)
-        except ValueError:
-            if not pictures.are_there(options.scan):
-                raise
-        else:
-            if not (scan.source.lower().endswith(TABLES) and pictures.are_there(options.scan)):
-                return scan
-            if not any(COUNTED in note for note in scan.notes):  # if it was, the pictures may have changed since
-                print(printable(f"Read {scan.source}, and not the pictures beside it. To count those, name them.\n"))
-                return scan
-    is_table = len(options.settings) == 1 and "=" not in options.settings[0]
-    return pictures.counted_scan(
-        options, options.settings[0] if is_table else name_value_pairs("--settings", options.settings)
-    )
+    if pictures.are_asked_for(options):
+        return None
+    try:
+        settings = {
+            key: _each_file(key, text) for key, text in name_value_pairs("--settings", options.settings).items()
+        }
+        columns = _columns(options.columns)
+        scan = read_scan(options.scan, columns, settings=settings, sheet=options.sheet, decimal=options.decimal)
+    except ValueError:
+        if holds_pictures(options.scan):  # then what is wrong with those is the thing to say
+            return None
+        raise
+    if scan.source.lower().endswith(TABLES) and holds_pictures(options.scan):
+        if scan.from_images:  # which may have changed since
+            return None
+        print(printable(f"Read {scan.source}, and not the pictures beside it. To count those, name them.\n"))
+    return scan
 
 
-def _check_outputs(options: argparse.Namespace) -> None:
-    """Before the fit, which may be long. A slip such as `--json day*.csv` must not cost a scan."""
-    drawings = {"--plot": options.plot, "--plot-boxes": options.plot_boxes}
-    texts = {"--json": options.json, "--save-scan": options.save_scan}
-    paths = {option: path for option, path in (texts | drawings).items() if path}
-    for option, path in paths.items():
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError("no_such_folder", option=option, path=path)
-        if option in texts and (list(paths.values()).count(path) > 1 or _holds_other_data(path, SAVED_MARKS[option])):
-            raise InputError("would_overwrite_data", option=option, path=path)
-        if option in drawings and path.suffix.lower() not in (".pdf", ".png", ".svg", ".eps", ".jpg"):
-            raise InputError("plot_suffix", option=option, path=path)
-        if option in drawings and (options.plot == options.plot_boxes or _is_a_frame(path)):
-            raise InputError("would_overwrite_picture", option=option, path=path)
-
-
-def _start_of(path: Path) -> bytes:
-    if not path.is_file():
-        return b""
-    with path.open("rb") as file:
-        return file.read(100)
-
-
-def _holds_other_data(path: Path, mark: bytes) -> bool:
-    start = _start_of(path)
-    return bool(start) and mark not in start
-
-
-def _is_a_frame(path: Path) -> bool:
-    """A camera's PNG is grey, which its 26th byte says, and a plot is in colour."""
-    start = _start_of(path)
-    return start.startswith(b"\x89PNG") and start[25:26] == b"\0"
-
-
-def _lattice(options: argparse.Namespace) -> Any:
-    from scipy import constants
-
-    from ..checks import scalar
-    from ..lattice import Lattice
-
+def _lattice(options: argparse.Namespace) -> Lattice:
     if options.spacing_nm is not None and options.angle_deg is not None:
         raise InputError("angle_with_spacing")
     name = "wavelength" if options.spacing_nm is None else "spacing"
@@ -204,7 +172,7 @@ def _lattice(options: argparse.Namespace) -> Any:
     return Lattice(options.atom, mass=mass, **geometry)
 
 
-def _model(options: argparse.Namespace, lattice: Any) -> dict[str, Any]:
+def _model(options: argparse.Namespace, lattice: Lattice) -> dict[str, Any]:
     """The arguments of the fit."""
     held = {name: value * (1 / HELD[name].factor) for name in HELD if (value := getattr(options, name)) is not None}
     if options.temperature_nk is not None:
@@ -224,8 +192,7 @@ def _model(options: argparse.Namespace, lattice: Any) -> dict[str, Any]:
     }
 
 
-def _condensate(given: dict[str, str]) -> Any:
-    from ..checks import one_of
+def _condensate(given: dict[str, str]) -> "Condensate":
     from ..lab.experiment.condensate import Condensate
 
     for name in given:

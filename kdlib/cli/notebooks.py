@@ -3,11 +3,11 @@
 import argparse
 import contextlib
 import importlib.util
-import shutil
 import sys
 from pathlib import Path
 from typing import Any
 
+from ..display.saving import write_file
 from ..display.shipped import notebook_folder, unchanged_notebooks
 from ..messages import InputError
 
@@ -23,7 +23,7 @@ def copy_notebooks(folder: Path) -> None:
         copy = folder / original.relative_to(source)
         if not copy.exists():
             copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(original, copy)
+            write_file(copy, original.read_bytes())
 
 
 def join_option_values(words: list[str]) -> list[str]:

@@ -3,11 +3,15 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..display.text import printable
 from ..messages import InputError
+from .options import name_value_pairs
 from .wording import in_command_words
+
+if TYPE_CHECKING:
+    from ..lab.images.counting.result import Counted
 
 OPTIONS = ("frames", "saturation", "centre", "step", "box", "fixed_boxes", "keep_fringes", "save_scan", "plot_boxes")
 
@@ -35,21 +39,15 @@ def are_asked_for(options: argparse.Namespace) -> bool:
     return any(value is not None and value is not False for value in map(vars(options).get, OPTIONS))
 
 
-def are_there(paths: list[str]) -> bool:
-    """Whether files that hold no scan are pictures, so that what is wrong with those is the thing to say."""
-    from ..lab.images.reading.series import holds_pictures
-
-    return holds_pictures(paths)
-
-
-def counted_scan(options: argparse.Namespace, settings: Any) -> Any:
-    """Count, print which file went with which setting, and save what was asked for."""
+def count(options: argparse.Namespace) -> "Counted":
+    """Count the orders as the parsed `options` say, and print which file went with which setting."""
     from ..lab.images.counting.count import count_orders
     from ..lab.images.reading.series import read_images
 
     if unfit := [f"--{name}" for name in ("columns", "sheet", "decimal") if getattr(options, name)]:
         raise InputError("option_for_tables", option=unfit[0])
-    progress = sys.stderr.isatty()
+    is_table, progress = len(options.settings) == 1 and "=" not in options.settings[0], sys.stderr.isatty()
+    settings = options.settings[0] if is_table else name_value_pairs("--settings", options.settings)
     series = read_images(
         options.scan[0] if len(options.scan) == 1 else options.scan,
         settings or None,
@@ -65,8 +63,4 @@ def counted_scan(options: argparse.Namespace, settings: Any) -> Any:
         printable("\n".join([series.table.to_string(), *map(in_command_words, series.notes), counted.summary, ""])),
         flush=True,
     )
-    if options.save_scan:
-        counted.scan.to_csv(options.save_scan)
-    if options.plot_boxes:
-        counted.plot(path=options.plot_boxes)
-    return counted.scan
+    return counted

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..checks import one_of, scalar
+from ..checks import file_path, one_of, scalar
 from ..messages import InputError
+from .saving import write_file
 from .shipped import notebook_folder, shipped_checksums
 
 if TYPE_CHECKING:
@@ -66,6 +67,7 @@ def save_figures(
     """
     from .printing import WIDTHS  # here, so that importing this name loads no plotting
 
+    folder = file_path("folder", Path() if folder == "" else folder)
     one_of("size", size, tuple(WIDTHS))
     one_of("format", format, FORMATS)
     several = isinstance(figures, Iterable) and not isinstance(figures, str)
@@ -78,10 +80,9 @@ def save_figures(
         _apply(figure, settings or {})
         files[f"{figure.name}.{format}"] = figure.export(size, format)
         files[f"{figure.name}.csv"] = figure.csv().encode()
-    folder = Path(folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
-        (folder / name).write_bytes(content)
+        write_file(folder / name, content)
     return [folder / name for name in files]
 
 
@@ -98,7 +99,7 @@ def figure_cells(notebooks: str | Path | None = None) -> dict[str, tuple[Path, l
     dict
         For each figure's name, its notebook and the code cells down to its own. Of two with one name, the first counts.
     """
-    place = notebook_folder() if notebooks is None else Path(notebooks).expanduser()
+    place = notebook_folder() if notebooks is None else file_path("notebooks", notebooks)
     # By stem, so that an original comes before its "-Copy1".
     paths = sorted(place.glob("*.ipynb"), key=lambda path: path.stem) if place.is_dir() else [place]
     if notebooks is None:  # in a clone, the reader's own notebooks lie beside them

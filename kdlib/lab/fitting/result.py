@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...checks import Floats, real, scalar
+from ...checks import Floats, file_path, real, scalar
 from ...display.progress import Progress, progress_bar
 from ...display.tables import Table, with_error
 from ...display.text import printable
 from ...lattice import RECOILS_PER_V_EFF
-from ...messages import InputError
+from ...messages import InputError, Message, as_message
 from ..experiment.parameter_table import PARAMETERS
 from ..experiment.shots import SETTINGS, Shots
+from ..files.sources import read_at_most
 from .answers import Answer, a_depth
 from .comparison import Comparison, ModelFit
 from .cost_curve import cost_curve
@@ -29,7 +30,8 @@ from .work import PRINT_WORK, SOUND_MULTIPLE, fit_work
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT, FORMAT_VERSION, INPUTS = "kdlib fit", 2, Result.INPUTS
+FORMAT, FORMAT_VERSION, INPUTS = "kdlib fit", 3, Result.INPUTS
+LARGEST_FILE = 100_000_000  # bytes: twice the result of the largest scan
 CONVENTIONS = {"depth": PARAMETERS["depth"].meaning} | SHARED_CONVENTIONS
 
 
@@ -118,9 +120,12 @@ class Fit(Result):
         return super()._outputs() | {"models": {name: model._asdict() for name, model in self.models().items()}}
 
     @classmethod
-    def _from_json(cls, inputs: dict[str, Any], outputs: dict[str, Any]) -> Self:
-        models = {name: ModelFit(**model) for name, model in outputs.pop("models").items()}
-        fit = super()._from_json(inputs, outputs)
+    def _from_json(cls, inputs: dict[str, Any], outputs: dict[str, Any], records: dict[str, Any]) -> Self:
+        models = {
+            name: ModelFit(scalar(name, model["depth"]), scalar(name, model["rms"]), model["shots"])
+            for name, model in outputs.pop("models").items()
+        }
+        fit = super()._from_json(inputs, outputs, records)
         fit._comparison.fits = models  # as they were saved, not fitted again
         return fit
 
@@ -128,19 +133,18 @@ class Fit(Result):
 def read_fit(path: str | Path) -> Any:
     """Open a result that `to_json` wrote: a `Fit` or a `TuneOut`."""
     kinds: dict[str, type[Result]] = {Fit.FORMAT: Fit, TuneOut.FORMAT: TuneOut}
+    path = file_path("path", path)
     try:
-        record = json.loads(Path(path).read_text(encoding="utf-8-sig"))
-        kind = kinds.get(record["format"])
-        if not kind or record["format_version"] not in range(1, kind.FORMAT_VERSION + 1):
-            raise InputError("unknown_format", format=record["format"], version=record["format_version"])
-        return kind._from_json(record["inputs"], record["result"])
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(
-            "not_a_saved_result",
-            fit=Fit.FORMAT,
-            fit_version=Fit.FORMAT_VERSION,
-            tune_out=TuneOut.FORMAT,
-            tune_out_version=TuneOut.FORMAT_VERSION,
-            name=Path(path).name,
-            error=error,
-        ) from None
+        with path.open("rb") as file:
+            data = read_at_most(file, LARGEST_FILE, Message("result_too_large", megabytes=LARGEST_FILE / 1000000.0))
+        record: Any = json.loads(data) if b'"kdlib ' in data else {"format": None}  # a wrong file may be large
+        kind, version = kinds.get(record["format"]), record.get("format_version")
+        if not kind:
+            raise InputError("no_kdlib_format")
+        if version not in range(1, kind.FORMAT_VERSION + 1):
+            raise InputError("unknown_format", format=kind.FORMAT, version=version)
+        return kind._from_json(record["inputs"], record["result"], record.get("messages", {}))
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = Message("entry_missing", entry=error) if isinstance(error, KeyError) else as_message(error)
+        known = [f"a {name} of version 1 to {each.FORMAT_VERSION}" for name, each in kinds.items()]
+        raise InputError("not_a_saved_result", formats=known, name=path.name, cause=cause) from None

@@ -10,15 +10,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from ...checks import one_of
+from ...checks import interval, one_of, real, scalar
 from ...display.progress import Progress, progress_bar
+from ...display.saving import write_file
 from ...display.tables import Table
 from ...display.text import printable
 from ...lattice import Lattice
-from ...messages import InputError
+from ...messages import InputError, Message, as_message
 from ...version import __version__
 from ..experiment.condensate import Condensate
-from ..experiment.parameter_table import IMPERFECTIONS, OF_THE_APPARATUS
+from ..experiment.parameter_table import IMPERFECTIONS, OF_THE_APPARATUS, PARAMETERS
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..scans.scan import Scan
@@ -28,7 +29,7 @@ from .estimates import Estimates
 from .knowledge import Prior
 from .least_squares import Problem
 from .noise import Signals
-from .report import bases
+from .report import WEIGHTINGS, bases
 from .tolerance import Tolerance, tolerance
 from .work import PRINT_WORK, fit_work
 
@@ -41,7 +42,8 @@ SHARED_CONVENTIONS = {
     "errors": "one sigma, statistical, widened to the scatter; 0 for a known value; after the fit for an uncertain one",
     "systematics": "what each uncertain parameter adds to the error of the first value, in quadrature",
     "shifts": "how far modelling each effect moved the first value; empty if that was not worked out",
-    "lattice": "mass in kg, spacing in metres",
+    "lattice": "mass in kg, spacing in metres; laser_wavelength is null if only the spacing was given",
+    "messages": "the code and the fields of each warning and note, by its text",
 }
 ESTIMATES = "values", "errors", "systematics", "upper_limit", "rivals"
 OUTPUTS = *ESTIMATES, "rms", "weighting", "chi_squared", "dof", "warnings", "notes"
@@ -170,11 +172,14 @@ class Result(Estimates):
         scan |= {"warnings": self.scan.warnings} if self.scan.warnings else {}
         inputs = {"scan": scan, "lattice": asdict(self.lattice)} | {name: getattr(self, name) for name in self.INPUTS}
         inputs["condensate"] = self.condensate and asdict(self.condensate)
+        inputs |= {"scan_fields": self.scan.fields, "laser_wavelength": self.lattice.wavelength}
+        said = [*self.warnings, *self.notes, *self.scan.warnings, *self.scan.notes]
         record = {"format": self.FORMAT, "format_version": self.FORMAT_VERSION, "kdlib_version": __version__}
-        parts = {"conventions": self.CONVENTIONS, "result": self._outputs(), "inputs": inputs}
+        parts: dict[str, Any] = {"conventions": self.CONVENTIONS, "result": self._outputs(), "inputs": inputs}
+        parts["messages"] = {message: as_message(message).record() for message in said}
         text = json.dumps(record | parts, indent=1, allow_nan=False) + "\n"
         if path is not None:
-            Path(path).write_text(text, encoding="utf-8")
+            write_file(path, text)
         return text
 
     def _outputs(self) -> dict[str, Any]:
@@ -183,17 +188,37 @@ class Result(Estimates):
         return {name: getattr(self, name) for name in OUTPUTS} | {"shifts": self._shifts}
 
     @classmethod
-    def _from_json(cls, inputs: dict[str, Any], outputs: dict[str, Any]) -> Self:
+    def _from_json(cls, inputs: dict[str, Any], outputs: dict[str, Any], records: dict[str, Any]) -> Self:
+        def messages(texts: list[str]) -> tuple[Message, ...]:
+            return tuple(Message.saved(text, **records.get(text, {})) for text in texts)
+
         scan, condensate, worked_out = inputs["scan"], inputs.get("condensate"), outputs.pop("shifts", {})
         table = pd.DataFrame(scan["columns"], dtype=float).astype({"pulses": "int64"})
+        said = messages(scan["notes"]), scan["source"], messages(scan.get("warnings", ()))
+        wavelength = inputs.get("laser_wavelength", inputs.get("nominal_wavelength"))
         arguments: dict[str, Any] = {name: inputs[name] for name in cls.INPUTS if name != "priors"} | {
-            "scan": Scan(table, tuple(scan["notes"]), scan["source"], tuple(scan.get("warnings", ()))),
-            "lattice": Lattice(**inputs["lattice"]),
+            "scan": Scan(table, *said, **inputs.get("scan_fields", {})),
+            "lattice": Lattice(**inputs["lattice"]).with_wavelength(wavelength),
             "free": tuple(inputs["free"]),
-            "depth_range": tuple(inputs["depth_range"]),
+            "depth_range": interval("depth_range", inputs["depth_range"], np.inf, ""),
             "condensate": condensate and Condensate(**condensate),
-            "priors": {name: Prior(*prior) for name, prior in inputs.get("priors", {}).items()},
+            "priors": {
+                name: Prior(*real(name, prior, -np.inf).tolist()) for name, prior in inputs.get("priors", {}).items()
+            },
         }
+        outputs |= {name: list(messages(outputs[name])) for name in ("warnings", "notes")}
         result = cls(**arguments, **outputs)
         result._shifts.update(worked_out)
+        result._check_numbers()
         return result
+
+    def _check_numbers(self) -> None:
+        """A file that was edited must fail as it opens, and not when it is used."""
+        one_of("the first of free", self.free[0], ["depth" if self._answer.is_a_depth else "wavelength"])
+        one_of("weighting", self.weighting, WEIGHTINGS)
+        for name in {*self.free, *self.priors, *self.values}:
+            scalar(one_of("a parameter", name, PARAMETERS), self.values.get(name), -np.inf)
+            scalar(f"the error of {name}", self.errors.get(name))
+        others = [self.rms, self.dof, self.chi_squared or 0, self.upper_limit or 0, *self.rivals]
+        for number in (*others, *self.systematics.values(), *self._shifts.values()):
+            scalar("each figure of the result", number, -np.inf)

@@ -1,8 +1,9 @@
-"""From a plan to its fit: a simulated scan says in its notes what it was planned for."""
+"""From a plan to its fit: a simulated scan says what it was planned for."""
 
-import re
 from dataclasses import asdict
 from typing import Any
+
+import pandas as pd
 
 from ...lattice import Lattice
 from ...messages import InputError, Message
@@ -11,23 +12,21 @@ from ..scans.scan import Scan
 from .design import ScanDesign
 from .report import cloud_in_words
 
-ORIGIN = re.compile(r"Simulated data for (.+) at spacing (\S+) nm: depth \S+ E_R, width (\S+), beta (\S+)\.( .*)?")
-PLANNED = "Planned with "
 
-
-def notes(plan: ScanDesign) -> tuple[str, str]:
-    depth, width, beta = plan.truth[:3]
-    about = f"{plan.lattice.atom or 'a molecule'} at spacing {plan.lattice.spacing * 1e9:.6g} nm"
-    beyond = plan.truth != plan.truth.as_in_the_paper()
-    cloud = Message("planned_cloud", cloud=cloud_in_words(plan)) if beyond else ""
-    origin = Message("simulated", lattice=about, depth=depth, width=width, beta=beta, cloud=cloud)
-    low, high = plan.depth_range
+def simulated_scan(table: pd.DataFrame, plan: ScanDesign) -> Scan:
+    """Return the simulated counts in `table` as a scan that carries its `plan`."""
+    (depth, width, beta), (low, high) = plan.truth[:3], plan.depth_range
     numbers = {"shallowest": low, "deepest": high, "fit_width": plan.fit_temperature}
     numbers |= {"acceleration": plan.truth.acceleration, "leak": plan.truth.leak}
     numbers |= {} if _is_isotope(plan.lattice) else {"mass": plan.lattice.mass}
     numbers |= asdict(plan.condensate) if plan.condensate else {}
     numbers |= {f"{name}_error": prior.sigma for name, prior in plan.priors.items()}
-    return origin, PLANNED + " ".join(f"{name} {value:.12g}" for name, value in numbers.items() if value)
+    shown = {"spacing_nm": float(f"{plan.lattice.spacing * 1e9:.6g}"), "width": float(f"{width:.6g}"), "beta": beta}
+    stated: dict[str, Any] = {"atom": plan.lattice.atom or "a molecule", **shown}
+    planned = stated | {name: float(f"{value:.12g}") for name, value in numbers.items() if value}
+    is_ideal = plan.truth == plan.truth.as_in_the_paper()
+    cloud = "" if is_ideal else Message("planned_cloud", cloud=cloud_in_words(plan))
+    return Scan(table, (Message("simulated", **stated, depth=depth, cloud=cloud, plan=planned),), plan=planned)
 
 
 def _is_isotope(lattice: Lattice) -> bool:
@@ -44,19 +43,16 @@ def planned_fit(scan: Scan) -> dict[str, Any]:
     >>> planned_fit(plan_scan(Lattice("Na23", 589e-9), 2, max_pulses=9).simulate())["depth_range"]
     (1.0, 4.0)
     """
-    origin = next(filter(None, map(ORIGIN.fullmatch, scan.notes)), None)
-    if origin is None:
-        return {}
-    words = next((note.removeprefix(PLANNED).split() for note in scan.notes if note.startswith(PLANNED)), [])
     try:
-        numbers = {name: float(value) for name, value in zip(words[::2], words[1::2], strict=True)}
-        return _arguments(origin[1], float(origin[2]), float(origin[3]), float(origin[4]), numbers)
-    except ValueError as error:
+        numbers = {name: float(value) for name, value in scan.plan.items() if name != "atom"}
+        return _arguments(str(scan.plan["atom"]), numbers) if scan.plan else {}
+    except (ValueError, KeyError) as error:
         raise InputError("damaged_plan", error=error) from None
 
 
-def _arguments(atom: str, spacing_nm: float, width: float, beta: float, numbers: dict[str, float]) -> dict[str, Any]:
-    arguments: dict[str, Any] = {"lattice": Lattice(atom, spacing=spacing_nm * 1e-9, mass=numbers.get("mass"))}
+def _arguments(atom: str, numbers: dict[str, float]) -> dict[str, Any]:
+    spacing, width, beta = numbers["spacing_nm"] * 1e-9, numbers["width"], numbers["beta"]
+    arguments: dict[str, Any] = {"lattice": Lattice(atom, spacing=spacing, mass=numbers.get("mass"))}
     if numbers.get("fit_width"):
         arguments["free"] = ["width"]
     elif width:

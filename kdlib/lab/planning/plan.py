@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...checks import flag, interval, one_of, real, scalar
+from ...checks import flag, interval, one_of, random_generator, real, scalar
 from ...display.tables import Table
 from ...display.text import rounded
 from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
@@ -16,8 +16,8 @@ from ..fitting.axes import axes
 from ..fitting.knowledge import check_combination, check_priors, priors
 from ..scans.headers import order_label
 from ..scans.scan import Scan
-from . import handover
 from .design import ScanDesign
+from .handover import simulated_scan
 from .ladders import SCHEMES
 from .report import table_rows
 
@@ -101,7 +101,7 @@ class Plan(ScanDesign):
 
     def simulate(self, seed: int = 0) -> Scan:
         """Return simulated counts for the recommended scan, ready for `fit_depth`."""
-        rng = np.random.default_rng(seed)
+        rng = random_generator(seed)
         counts = rng.normal(rng.poisson(self.atoms * self.expected.to_numpy()), self.detection_noise).round(2)
         columns = {"n": counts}
         if self.detection_noise:
@@ -109,7 +109,7 @@ class Plan(ScanDesign):
         table = self.settings
         for prefix, values in columns.items():
             table[[f"{prefix}_{order_label(k)}" for k in self.orders]] = values
-        return Scan(table, handover.notes(self))
+        return simulated_scan(table, self)
 
     def table(self, timing_error: float = 0.01) -> Table:
         """Return the recommendation and its error budget as rows of text."""

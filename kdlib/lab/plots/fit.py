@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...checks import Floats
 from ...display.plot import COLOURS, GREY, MARKERS, Plot, our_style
+from ...display.saving import save_figure
 from ...display.tables import with_error
 from ..fitting.result import Fit
 from ..fitting.shared_result import Result
@@ -38,7 +39,7 @@ def finished(plot: Plot, fit: Result, path: str | Path | None, corner: str) -> F
     if fit.warnings:
         plot[corner].set_title(f"the fit has {len(fit.warnings)} warning{'s' * (len(fit.warnings) > 1)}", loc="right")
     if path is not None:
-        plot.figure.savefig(path, dpi=300)
+        save_figure(plot.figure, path)
     return plot.figure
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ...checks import Floats
 from ...display.plot import BLUE, GREY, RED, Plot, our_style
+from ...display.saving import save_figure
 from ..images.counting.result import Counted
 from ..images.reading.series import Series
 
@@ -25,7 +26,7 @@ def shot_figure(counted: Counted, shot: int, path: str | Path | None) -> Figure:
         _draw_counts(plot, counted, shot)
         draw_shot(plot, counted.series, shot, view_of(counted))
         if path is not None:
-            plot.figure.savefig(path, dpi=300)
+            save_figure(plot.figure, path)
     return plot.figure
 
 

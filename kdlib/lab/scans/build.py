@@ -4,20 +4,23 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ...checks import Floats
 from ...display.text import python_call
 from ...messages import InputError, as_message, listing
-from .cells import Cell
-from .headers import POWER_UNITS, SIGNALS
-from .log import Log, naming_file
+from ..files.log import Log, naming_file
+from .cells import Cell, as_cell
+from .headers import POWER_UNITS, SIGNALS, meaning
 from .meanings import question
 from .meanings.columns import of_kind
 from .meanings.guesses import orders_in_names
 from .meanings.proposal import Columns, Proposal, propose
-from .numbers.convert import convert
-from .numbers.join import Part, join
+from .numbers.convert import convert, convert_settings
+from .numbers.join import Part, in_usual_order, join
 from .numbers.wavelengths import misplaced_files, unused_tunings
+from .saved import DEFAULTS, fields_in
 from .scan import Scan
 from .settings import for_each_file
 from .shape.frames import frame_table
@@ -49,14 +52,12 @@ class Reading:
                 _refuse_without_signal(proposal)
                 parts += [Part(table.source, frame) for frame in convert(proposal, logs[-1])]
         sources = self.sources
-        notes, warnings = (
-            _by_source([log.notes for log in logs], sources),
-            _by_source([log.warnings for log in logs], sources),
-        )
-        log = Log(list(notes), list(warnings))
+        notes, warnings = [log.notes for log in logs], [log.warnings for log in logs]
+        log = Log(list(_by_source(notes, sources)), list(_by_source(warnings, sources)))
         shots = join(parts, log)
         log.warnings += [*misplaced_files(proposals), *unused_tunings(proposals, shots)]
-        return Scan(shots, tuple(dict.fromkeys(log.notes)), listing(sources, 3), tuple(dict.fromkeys(log.warnings)))
+        said = tuple(dict.fromkeys(log.notes)), listing(sources, 3), tuple(dict.fromkeys(log.warnings))
+        return Scan(shots, *said, **_joined_fields(self.tables, log))
 
     def proposals(self) -> list[Proposal]:
         headers = list(dict.fromkeys(header for table in self.tables for header in table.headers))
@@ -110,10 +111,28 @@ def as_scan(data: Scan | pd.DataFrame | Mapping[str, Any]) -> Scan:
         checked = as_scan(data.table)
         notes = tuple(dict.fromkeys((*data.notes, *checked.notes)))
         warnings = tuple(dict.fromkeys((*data.warnings, *checked.warnings)))
-        return data if checked.table.equals(data.table) else Scan(checked.table, notes, data.source, warnings)
+        if checked.table.equals(data.table):
+            return data
+        return replace(data, table=checked.table, notes=notes, warnings=warnings, in_air=data.in_air or checked.in_air)
     if not isinstance(data, pd.DataFrame | Mapping):
         raise InputError("not_a_scan")
     return Reading([frame_table(data)]).scan()
+
+
+def settings_table(columns: Mapping[str, Floats], log: Log) -> pd.DataFrame:
+    """Check and convert `columns` that hold only settings, as those of images do. What is assumed goes in the `log`."""
+    for key, values in columns.items():
+        if meaning(key) and not np.isfinite(values).all():
+            raise InputError("setting_missing", key=key, shot=np.isfinite(values).argmin() + 1)
+    rows = {number: list(map(as_cell, row)) for number, row in enumerate(zip(*columns.values(), strict=True), 1)}
+    proposal = propose(Table(list(columns), rows), None, {}, ".", of_several=False, needs_signal=False)
+    if any(doubt.stops for doubt in proposal.doubts):
+        raise InputError("image_settings_in_doubt", reasons=question.reasons(proposal.doubts))
+    own = Log(log.notes, [*question.warnings(proposal)])
+    table = in_usual_order(convert_settings(proposal, own))
+    for warning in map(as_message, [*own.warnings, *unused_tunings([proposal], table)]):
+        log.warnings.append(warning.updated(remedy=""))  # which would be in the arguments of `read_scan`
+    return table
 
 
 def build_scan(
@@ -125,7 +144,7 @@ def build_scan(
     likely_decimal: str | None = ".",
 ) -> Scan:
     """Make a Scan of rows, keyed by their numbers. `likely_decimal` applies if no number settles the mark."""
-    table = Table(headers, rows, notes, source=source, point_is_decimal=likely_decimal == ".")
+    table = Table(headers, rows, notes, source=source, point_is_decimal=likely_decimal == ".", fields=fields_in(notes))
     return Reading([table], decimal=decimal).scan()
 
 
@@ -140,6 +159,18 @@ def _refuse_unlike_powers(proposals: Sequence[Proposal]) -> None:
     if len(units) > 1:
         said = [f"{source} in {POWER_UNITS.get(unit, 'no unit')}" for unit, source in units.items()]
         raise InputError("power_units_differ", units=said)
+
+
+def _joined_fields(tables: Sequence[Table], log: Log) -> dict[str, Any]:
+    """What saved scans state. A plan holds only if it is that of them all."""
+    each = [DEFAULTS | dict(table.fields) for table in tables]
+    in_air = any(as_message(note).fields.get("in_air") for note in log.notes)
+    return {
+        "common_share": max(fields["common_share"] for fields in each),
+        "in_air": in_air or any(fields["in_air"] for fields in each),
+        "from_images": any(fields["from_images"] for fields in each),
+        "plan": each[0]["plan"] if all(fields["plan"] == each[0]["plan"] for fields in each) else {},
+    }
 
 
 def _by_source(notes: list[list[str]], sources: list[str]) -> Iterator[str]:

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import constants
 
-from ...messages import Message
-
 WAVELENGTH = "wavelength_nm"  # the one column that a scan holds, however it was given
 TUNINGS = "wavelength", "frequency", "detuning"
 LASER = *TUNINGS, "reference"
@@ -17,7 +15,6 @@ FREQUENCY_UNITS = {"Hz": -12, "kHz": -9, "MHz": -6, "GHz": -3, "THz": 0}  # and 
 LASER_UNITS = LENGTH_UNITS | FREQUENCY_UNITS
 OPTICAL_NM = 100, 20_000  # anything else is another kind of frequency, such as a trap's, or is in another unit
 LIGHT_SPEED = constants.c / 1e3  # nm THz
-IN_AIR = Message("in_air")
 METER_JITTER = 1e-3  # nm; a laser that drifts by less is steady, except at a tune-out
 
 _UNITS = {unit.lower(): unit for unit in LASER_UNITS}

@@ -1,26 +1,27 @@
 """`read_scan`: from files as people save them to a `Scan`."""
 
-import glob
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ...messages import InputError
+from ..files.log import naming_file
+from ..files.sources import FileOpener, FileSearch, Source, is_file, only_these
 from .build import Reading
-from .formats.decode import TABLE_SUFFIXES, File, decode, in_natural_order, is_table_name, unpack
+from .formats.decode import decode, unpacked
 from .formats.rows import Page
 from .limits import MAX_BYTES, MAX_FILES, TOO_MANY_BYTES, TOO_MANY_FILES
-from .log import naming_file
 from .meanings.proposal import Columns
 from .scan import Scan
 from .shape.frames import array_table, frame_table
 from .shape.layout import find_table, holds_scan
 from .shape.table import Table
+
+TABLE_SUFFIXES = ".csv .tsv .txt .dat .lvm .xlsx .xlsm .npy .npz .mat .h5 .hdf5 .gz .bz2 .xz".split()  # noqa: SIM905
 
 
 def read_scan(
@@ -72,16 +73,12 @@ def start_reading(
     columns = columns if columns is None or isinstance(columns, Mapping) else list(columns)
     if isinstance(path, pd.DataFrame | Mapping):
         return Reading([frame_table(path)], "table", columns, settings, sheet, decimal)
-    given = list(path) if isinstance(path, Iterator | Sequence) and not _is_one_file(path) else [path]
-    files = _distinct_files(given)
-    listed = len(columns) if isinstance(columns, list) else 0
-    tables = [_table(file, sheet, listed, len(files) > 1) for file in files]
+    several = isinstance(path, Iterator | Sequence) and not (is_file(path) or isinstance(path, bytes))
+    given = list(path) if several else [path]
+    files, listed = _distinct_files(given), len(columns) if isinstance(columns, list) else 0
+    tables = [_table(name, data, sheet, listed, len(files) > 1) for data, name in files.items()]
     names = ", ".join(map(_in_python, given))
-    return Reading(tables, names if _is_one_file(path) else f"[{names}]", columns, settings, sheet, decimal)
-
-
-def _is_one_file(path: Any) -> bool:
-    return isinstance(path, str | bytes | os.PathLike) or hasattr(path, "read")
+    return Reading(tables, f"[{names}]" if several else names, columns, settings, sheet, decimal)
 
 
 def _in_python(path: Any) -> str:
@@ -89,42 +86,38 @@ def _in_python(path: Any) -> str:
     return repr(os.fspath(name)) if name and isinstance(name, str | os.PathLike) else "file"
 
 
-def _distinct_files(given: list[Any]) -> list[File]:
-    files: dict[bytes | str, File] = {}
-    for file in (file for path in given for file in _files(path)):
-        if (twin := files.setdefault(file.data, file)) is not file:
-            raise InputError("identical_files", first=twin.name, second=file.name)
-        if len(files) > MAX_FILES or sum(map(len, files)) > MAX_BYTES:
-            raise InputError.of(TOO_MANY_FILES if len(files) > MAX_FILES else TOO_MANY_BYTES)
+def _distinct_files(given: list[Any]) -> dict[bytes, str]:
+    """Return the name of each, by its content."""
+    if wrong := [item for item in given if not is_file(item)]:
+        raise InputError("not_a_path", value=wrong[0])
+    search, files = FileSearch(_tables_among, _in_natural_order, MAX_BYTES, TOO_MANY_BYTES), dict[bytes, str]()
+    with FileOpener(any_compression=True) as opener:
+        for source in (source for item in given for source in search.find(item)):
+            if (data := unpacked(source, opener)) in files:
+                raise InputError("identical_files", first=files[data], second=source.name)
+            files[data] = source.name
+            if len(files) > MAX_FILES or sum(map(len, files)) > MAX_BYTES:
+                raise InputError.of(TOO_MANY_FILES if len(files) > MAX_FILES else TOO_MANY_BYTES)
     if not files:
         raise InputError("empty_list")
-    return list(files.values())
+    return files
 
 
-def _files(path: Any) -> Iterator[File]:
-    if hasattr(path, "read"):
-        yield from unpack(re.split(r"[/\\]", str(getattr(path, "name", "")))[-1], path)
-    elif isinstance(path, str | os.PathLike):
-        for each in _paths(os.fspath(path)):
-            with open(each, "rb") as file:
-                yield from _files(file)
-    else:
-        raise InputError("not_a_path", value=path)
+def _tables_among(sources: list[Source], place: str) -> list[Source]:
+    if sources and all(source.member.endswith(".npy") for source in sources):  # the columns of one table
+        return []
+    if tables := [source for source in sources if source.suffix in TABLE_SUFFIXES]:
+        return tables
+    raise InputError("no_table_among", place=place, only=only_these(sources), suffixes=TABLE_SUFFIXES)
 
 
-def _paths(path: str) -> list[str]:
-    """Look inside a folder, and expand a pattern such as day*.csv."""
-    if os.path.isdir(path):
-        found = [str(each) for each in Path(path).iterdir() if each.is_file() and is_table_name(each.name)]
-        if not found:
-            raise InputError("no_table_in_folder", path=path, suffixes=TABLE_SUFFIXES)
-    else:
-        found = [path] if os.path.exists(path) else glob.glob(path) or [path]
-    return sorted(found, key=in_natural_order)
+def _in_natural_order(name: str) -> list[int | str]:
+    """A key that sorts day2 before day10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
 
 
-def _table(file: File, sheet: str | None, listed: int, of_several: bool) -> Table:
-    with naming_file(file.name, of_several):
-        content = decode(file.data, sheet, holds_scan)
+def _table(name: str, data: bytes, sheet: str | None, listed: int, of_several: bool) -> Table:
+    with naming_file(name, of_several):
+        content = decode(data, sheet, holds_scan)
         table = find_table(content, listed) if isinstance(content, Page) else array_table(content, sheet, listed)
-    return replace(table, source=file.name)
+    return replace(table, source=name)

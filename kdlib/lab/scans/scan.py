@@ -1,33 +1,65 @@
 """A scan: the checked shots that every fit starts from."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from ...checks import scalar
+from ...display.saving import write_file
 from ...display.tables import with_remarks
 from ...display.text import printable
+from ...messages import as_message
 from .headers import orders_of
+from .saved import DEFAULTS, comment_lines, fields_in
 
-NOTE_MARK, WARNING_MARK = "# note: ", "# warning: "
-# Saved scans hold this note, so its words must stay as they are.
-COMMON_NOTE = "Of the variance in each order, {}% is common to all the shots."
+FROM_NOTES: Any = None
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Checked shots, one a row of `table`, with `notes` on what was skipped, converted or assumed.
+    """Checked shots, one a row of `table`. Make one with `read_scan`.
 
-    Make one with `read_scan`. `source` is the name of the file, if there was one.
-    `warnings` say where a column may have been misread, and every fit repeats them.
+    Attributes
+    ----------
+    notes, warnings : tuple of str
+        What was skipped, converted or assumed; and what may have been misread, which every fit repeats.
+    source : str
+        The name of the file, if there was one.
+    common_share : float
+        The share of each error's variance that does not change from shot to shot.
+    in_air, from_images : bool
+        Whether the wavelengths are in air, and whether `count_orders` made it.
+    plan : dict
+        What `Plan.simulate` made it for. Any of these four that is not given is taken from another scan's `notes`.
     """
 
     table: pd.DataFrame
     notes: tuple[str, ...] = ()
     source: str = ""
     warnings: tuple[str, ...] = ()
+    common_share: float = FROM_NOTES
+    in_air: bool = FROM_NOTES
+    from_images: bool = FROM_NOTES
+    plan: Mapping[str, float | str] = FROM_NOTES
+
+    def __post_init__(self) -> None:
+        given = fields_in(self.notes) | {name: value for name, value in self.fields.items() if value is not FROM_NOTES}
+        vars(self).update(
+            notes=tuple(map(as_message, self.notes)),
+            warnings=tuple(map(as_message, self.warnings)),
+            common_share=scalar("common_share", given["common_share"], high=1),
+            in_air=bool(given["in_air"]),
+            from_images=bool(given["from_images"]),
+            plan=dict(given["plan"]),
+        )
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """The last four attributes, by name."""
+        return {name: getattr(self, name) for name in DEFAULTS}
 
     def __len__(self) -> int:
         return len(self.table)
@@ -42,23 +74,12 @@ class Scan:
         """Whether the signals are atom counts rather than fractions."""
         return any(name.startswith("n_") for name in self.table)
 
-    @property
-    def common_share(self) -> float:
-        """The share of each error's variance that does not change from shot to shot, as a note may state."""
-        stated = re.findall(COMMON_NOTE.format(r"(\d\d?(?:\.\d+)?)"), " ".join(self.notes))
-        return max(map(float, stated), default=0) / 100
-
     def to_csv(self, path: str | Path | None = None) -> str:
         """The notes and the table as text that `read_scan` reads back, also written to `path` if given."""
-        text = ""
-        marked = [(NOTE_MARK, note) for note in self.notes] + [(WARNING_MARK, words) for words in self.warnings]
-        for mark, note in marked:
-            line = "".join(c if c.isprintable() else " " for c in note).replace('"', "'")
-            # A spreadsheet splits comment lines too, and would run a piece that starts like a formula.
-            text += mark + re.sub(r"([,;] *)(?=[-=+@])", r"\1'", line) + "\n"
+        text = comment_lines(self.notes, self.warnings, self.fields)
         text += self.table.to_csv(index=False, lineterminator="\n")
         if path is not None:
-            Path(path).write_text(text, encoding="utf-8", newline="")
+            write_file(path, text)
         return text
 
     @property

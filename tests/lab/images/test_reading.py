@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 import kdlib as kd
-from kdlib.lab.images import limits
-from kdlib.lab.images.reading import series, sources
+from kdlib.lab.files import sources as file_sources
+from kdlib.lab.images.reading import series, shelf, sources
 
 from ...measures import peak_memory
 from .writing import (
@@ -167,10 +167,10 @@ def cut_short(save):
         ("a.tif", lambda path: path.write_bytes(b""), "a.tif: It is empty"),
         ("a.tif", lambda path: path.write_text("pulse_us,p_0"), "not a picture that kdlib knows"),
         ("a.zip", lambda path: path.write_bytes(b"PK\3\4 and no more"), "zip is damaged"),
-        ("a.npy", cut_short(np.save), "a.npy: It is damaged or cut short"),
-        ("a.tif", cut_short(tiff), "a.tif: It is damaged or cut short"),
-        ("a.fits", cut_short(fits), "a.fits: It is damaged or cut short"),
-        ("a.mat", cut_short(lambda path, array: savemat(path, {"od": array})), "a.mat: It is damaged or cut short"),
+        ("a.npy", cut_short(np.save), "a.npy: The file is damaged, cut short"),
+        ("a.tif", cut_short(tiff), "a.tif: The file is damaged, cut short"),
+        ("a.fits", cut_short(fits), "a.fits: The file is damaged, cut short"),
+        ("a.mat", cut_short(lambda path, array: savemat(path, {"od": array})), "a.mat: The file is damaged, cut short"),
         ("a.npz", lambda path: np.savez(path, atoms=SHOTS[:, 0], probe=SHOTS[:4, 1]), r"atoms \[4\]' has no single"),
         ("a.npz", lambda path: np.savez(path, od1=DENSITY[0], od2=DENSITY[1].T), "120 by 48 pixels, but"),
         ("a.npz", lambda p: np.savez(p, atoms=SHOTS[:, 0], probe=SHOTS[:, 2], dark=SHOTS[:, 1]), "is brighter than"),
@@ -193,8 +193,8 @@ def test_the_limits_of_a_zip_and_of_a_folder(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="unusual compression"):
         kd.read_images(zipped(tmp_path, zipfile.ZIP_BZIP2))
     for module, limit, value, message in (
-        (limits, "MAX_WHOLE", 30_000, "unpacked at once"),
-        (sources, "MAX_UNPACKED", 100_000, "once unpacked"),
+        (shelf, "MAX_WHOLE", 30_000, "unpacked at once"),
+        (file_sources, "MAX_UNPACKED", 100_000, "once unpacked"),
         (sources, "MAX_FRAMES", 4, "frames or files"),
         (series, "MAX_FRAMES", 14, "frames or files"),
         (series, "MAX_SHOTS", 4, "frames or files"),

@@ -142,7 +142,7 @@ def picture(kind):
         (b"SIMPLE  =                    T".ljust(2880), "FITS"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), ".xls"),
         (archive({"mimetype": "application/vnd.oasis.opendocument.spreadsheet"}), "OpenDocument"),
-        (archive({"a.tif": picture("TIFF"), "b.png": picture("PNG")}), "no table in it, only .png, .tif"),
+        (archive({"a.tif": picture("TIFF"), "b.png": picture("PNG")}), "no table, only .png, .tif"),
         (json.dumps(FRAME.to_dict("list")), "is JSON"),
         (FRAME.to_html(), "web page"),
         (bytes(range(256)) * 9, "binary, in a format that kdlib does not know"),

@@ -15,7 +15,7 @@ from ....display.text import printable
 from ....messages import Message
 from ...experiment.parameter_table import OF_A_TUNE_OUT
 from ...experiment.shots import SETTINGS, Shots
-from ...scans.laser import IN_AIR, WAVELENGTH
+from ...scans.laser import WAVELENGTH
 from ..answers import Answer, a_tune_out
 from ..report import Rows, assumption_rows, data_rows, depth_unit, quality_row
 from ..shared_result import SHARED_CONVENTIONS, Result
@@ -48,7 +48,7 @@ class TuneOut(Result):
 
     nominal_wavelength: float = 0.0  # at which `lattice` has its spacing
 
-    FORMAT, FORMAT_VERSION = "kdlib tune-out", 1
+    FORMAT, FORMAT_VERSION = "kdlib tune-out", 2
     CONVENTIONS = CONVENTIONS | SHARED_CONVENTIONS
     INPUTS = *Result.INPUTS, "nominal_wavelength"
     SETTINGS = *SETTINGS, WAVELENGTH
@@ -127,7 +127,7 @@ class TuneOut(Result):
         nanometres, terahertz = (
             with_error(value, share * value) for value in (self.wavelength * 1e9, self.frequency / 1e12)
         )
-        return f"{nanometres} nm", "" if any(IN_AIR in note for note in self.scan.notes) else f"{terahertz} THz"
+        return f"{nanometres} nm", "" if self.scan.in_air else f"{terahertz} THz"
 
     def table(self) -> Table:
         """Return the result as rows of text."""

@@ -9,7 +9,7 @@ from ....checks import Floats
 from ....display.text import printable
 from ....messages import Message
 from ...scans.headers import order_label
-from ...scans.scan import COMMON_NOTE, Scan
+from ...scans.scan import Scan
 from ..reading.series import Series
 from .grid import Grid
 
@@ -34,7 +34,8 @@ def scan_of_fractions(
     measured = pd.concat([named, errors], axis=1).div(totals, axis=0)
     shots = pd.concat([series.settings, measured.reset_index(drop=True)], axis=1)[totals.to_numpy() > 0]
     fringes = Message("and_the_fringes") if without_fringes else ""
-    notes = [Message("counted", fringes=fringes), *series.notes]
-    notes += [COMMON_NOTE.format(f"{100 * common:.2f}")] * (common > 0)
+    notes = [Message("counted", fringes=fringes, from_images=True), *series.notes]
+    share = round(100 * common, 2) / 100
+    notes += [Message("common_noise", common_share=share)] if common else []
     said = tuple(map(printable, [*series.warnings, *warnings]))
-    return Scan(shots.reset_index(drop=True), tuple(notes), series.source, said)
+    return Scan(shots.reset_index(drop=True), tuple(notes), series.source, said, share, from_images=True)

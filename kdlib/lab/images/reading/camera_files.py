@@ -8,8 +8,9 @@ from typing import IO
 import numpy as np
 
 from ....messages import InputError
+from ...files.arrays import Index, library
 from ..limits import MAX_FRAMES, TOO_MANY_FRAMES, check_pixels, check_whole
-from .content import Content, Index, library
+from .content import Content
 
 
 def _grey(frame: np.ndarray) -> np.ndarray:

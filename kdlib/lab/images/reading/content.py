@@ -3,16 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....messages import InputError
+from ...files.arrays import Index
 from ...scans.limits import MAX_SHOTS
 from ..limits import MAX_FRAMES, SHORTEST_SIDE, TOO_MANY_FRAMES, check_pixels
-
-Index = tuple[int, ...]
 
 
 class Stack(NamedTuple):
@@ -45,11 +43,3 @@ class Content:
             if math.prod(stack.shape[:-2]) > MAX_FRAMES:
                 raise InputError.of(TOO_MANY_FRAMES)
             self.stacks[name] = stack
-
-
-def library(module: str, kind: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError:
-        package = module.partition(".")[0]
-        raise InputError("package_missing", kind=kind, package=package) from None

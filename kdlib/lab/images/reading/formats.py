@@ -1,14 +1,16 @@
 """Tell a file's format from its first bytes, and hand it to its reader. That reads only the headers."""
 
+import io
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
 
 from ....messages import InputError
-from .array_files import hdf5, mat, npy, npz
+from ...files import arrays
+from ..limits import MAX_FRAMES, MAX_WHOLE, TOO_MANY_FRAMES, check_whole
 from .camera_files import fits_units, pillow_picture, tiff_pages
 from .content import Content
 from .names import by_number
@@ -19,16 +21,38 @@ def open_file(file: IO[bytes], until: ExitStack) -> Content:
     """Whatever has to stay open for the frames to be read is closed with `until`."""
     start = file.read(520)
     file.seek(0)
-    for signature, reader in READERS.items():
-        if re.match(signature, start, re.DOTALL):
-            content = Content()
-            reader(file, content, until)
-            if reader is not fits_units:  # the others keep their arrays in no order, or in that of their names as text
-                content.stacks = {name: content.stacks[name] for name in sorted(content.stacks, key=by_number)}
-            return content
-    if start.startswith(b"\xff\xd8\xff"):
+    content = Content()
+    reader = next((reader for signature, reader in READERS.items() if re.match(signature, start, re.DOTALL)), None)
+    if reader:
+        reader(file, content, until)
+    elif kind := arrays.array_format(start):
+        _add_arrays(kind, file, content, until)
+        content.stacks = {name: content.stacks[name] for name in sorted(content.stacks, key=by_number)}
+    elif start.startswith(b"\xff\xd8\xff"):
         raise InputError("jpeg")
-    raise InputError("unknown_image_format" if start else "empty_image", kinds=list(KINDS))
+    else:
+        raise InputError("unknown_image_format" if start else "empty_image", kinds=list(KINDS))
+    return content
+
+
+def _add_arrays(kind: str, file: IO[bytes], content: Content, until: ExitStack) -> None:
+    is_held_whole, unpacked = kind == "MATLAB", 0.0
+    if is_held_whole:
+        check_whole(file.seek(0, io.SEEK_END))
+        file.seek(0)
+    for count, array in enumerate(_without_cells(arrays.walk(kind, file, until, MAX_WHOLE, as_shot=True))):
+        if kind == "npz" and count >= MAX_FRAMES:
+            raise InputError.of(TOO_MANY_FRAMES)
+        if kind == "npy" and array.problem:
+            raise InputError("pickled_frames")
+        unpacked = array.unpacked + (unpacked if is_held_whole else 0)
+        check_whole(unpacked)
+        content.add(array.path, array.shape, array.dtype, array.read, array.from_matlab)
+
+
+def _without_cells(found: Iterable[arrays.Array]) -> Iterator[arrays.Array]:
+    for array in found:
+        yield from _without_cells(array.cells) if array.cells else [array]
 
 
 def in_memory(named: Mapping[str, Any]) -> Content:
@@ -48,8 +72,4 @@ READERS: dict[bytes, Callable[[IO[bytes], Content, ExitStack], None]] = {
     rb"II[*+]\0|MM\0[*+]": tiff_pages,
     rb"\x89PNG|BM.{4}\0{4}|P5\s": pillow_picture,
     rb"SIMPLE  =": fits_units,
-    rb"\x93NUMPY": npy,
-    rb"PK\x03\x04": npz,
-    rb"(.{512})?\x89HDF": hdf5,
-    rb"MATLAB 5\.0 MAT": mat,
 }

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....checks import one_of
 from ....messages import InputError, listing
-from ...scans.log import Log
+from ...files.log import Log
 from .names import NUMBER
 from .shelf import Frame
 

@@ -12,14 +12,15 @@ from ....display.progress import Progress, progress_bar
 from ....display.tables import with_remarks
 from ....display.text import printable
 from ....messages import InputError, listing
+from ...files.log import Log
+from ...files.sources import Source, is_file
 from ...scans.limits import MAX_SHOTS
-from ...scans.log import Log
 from ..density import absorption, checked_saturation
 from ..limits import MAX_FRAMES, SHORTEST_SIDE, TOO_MANY_FRAMES
 from .frames import Shot, group_frames, main_frame
 from .settings import Columns, is_listed, shot_settings, split_given, stored_by_shot
 from .shelf import Frame, Shelf
-from .sources import Source, find_sources, one_file
+from .sources import find_sources, image_search, kind_of
 from .table import read_settings, settings_beside
 
 MOST_SHOWN = 200  # shots, in a notebook
@@ -103,10 +104,10 @@ class Series(Sequence[np.ndarray]):
     def with_settings(self, settings: Any) -> "Series":
         """`settings` is as for `read_images`."""
         log = Log()
-        as_file = isinstance(settings, str | os.PathLike) or hasattr(settings, "read")
+        as_file = is_file(settings)
         given, table = split_given(None if as_file else settings, self.shots, log)
         if as_file:
-            table = read_settings(one_file(settings), self.shots, log)
+            table = read_settings(image_search(log).one_file(settings), self.shots, log)
         elif not table:
             table = settings_beside(self._tables, self.shots, given, any(map(is_listed, given.values())), log)
         return replace(self, settings=shot_settings(given, self.shots, table, self._stored, log), _setting=log)
@@ -170,15 +171,15 @@ def holds_pictures(path: Any) -> bool:
         sources, tables = find_sources(path, Log())
     except (ValueError, OSError):
         return False
-    named = [source for source in sources if source.kind]
-    if named and not tables and named[0].kind not in ("NumPy", "MATLAB", "HDF5"):
+    named = [source for source in sources if kind_of(source)]
+    if named and not tables and kind_of(named[0]) not in ("NumPy", "MATLAB", "HDF5"):
         return True
     try:
         with Shelf() as shelf:
             frames = [frame for source in named[: len(tables) + 2] for frame in shelf.frames(source)]
             return len(frames) > max(len(tables), 1) and shelf.read(frames[0]).size > 0
     except (ValueError, OSError):
-        return len(named) > max(len(tables), 1) and named[0].kind != "PNG"
+        return len(named) > max(len(tables), 1) and kind_of(named[0]) != "PNG"
 
 
 def _catalogue(
@@ -190,7 +191,8 @@ def _catalogue(
         report(done / len(sources), "opening")
         frames += (found := shelf.frames(source))
         numbers[source] = shelf.content(source).numbers
-        empty += [source.name or "the array"] * (not found)
+        if not found:
+            empty.append(source.name or "the array")
         if len(frames) > MAX_FRAMES:
             raise InputError.of(TOO_MANY_FRAMES)
     if not frames:

@@ -11,17 +11,16 @@ import numpy as np
 import pandas as pd
 
 from ....checks import Floats, real
-from ....messages import InputError, Message, as_message
-from ...scans.build import as_scan
+from ....messages import InputError, Message
+from ...files.log import Log
+from ...files.sources import Source
+from ...scans.build import settings_table
 from ...scans.headers import SETTINGS, TIME_UNITS, laser_meaning, meaning, split_unit
 from ...scans.laser import LASER_UNITS, WAVELENGTH
 from ...scans.limits import MAX_SHOTS
-from ...scans.log import Log
-from ...scans.meanings.question import QuestionError
 from .frames import Shot, main_frame
 from .names import by_number, likely_pattern, numbers_at, settings_in
 from .shelf import Frame
-from .sources import Source
 from .table import by_shot
 
 Columns = dict[str, Floats]  # by header, with one value a shot
@@ -30,32 +29,38 @@ TYPED_NUMBERS = re.compile(r"\s*[-+.\d][-+.\de,:\s]*")
 SHORTEST_LIKELY_US = 0.01
 
 
-def shot_settings(given: Mapping[str, Any], shots: Sequence[Shot], table: Columns, stored: Columns, log: Log) -> Any:
-    """Return a DataFrame with the columns of a scan. `table` and `stored` hold numbers by name, such as globals."""
+def shot_settings(
+    given: Mapping[str, Any], shots: Sequence[Shot], table: Columns, stored: Columns, log: Log
+) -> pd.DataFrame:
+    """Return the setting columns of a scan. `table` and `stored` hold numbers by name, such as globals."""
     names = [main_frame(shot).name for shot in shots]
     chosen = {key: _values(key, value, names, stored | table, log) for key, value in given.items()}
-    used = {value for value in given.values() if isinstance(value, str)}
+    named = {value for value in given.values() if isinstance(value, str)}
+    spoken_for = {key for key in stored | table if {key, _bare(key)} & named}
     in_names = {name: np.array(values) for name, values in settings_in(names).items()}
+    _add_those_not_given(chosen, table, stored, in_names, spoken_for, log)
+    if not any(laser_meaning(key) for key in given if not key.startswith("ref")):
+        chosen |= _laser_columns(stored | table) or _laser_columns(in_names)
+    unused = [key for key, values in (stored | table).items() if _varies(values) and key not in {*chosen, *spoken_for}]
+    if not chosen:
+        raise InputError("nothing_scanned", shots=len(names), choices=_choices(names, unused))
+    settings = settings_table(chosen, log)
+    _warn_of_settings(settings, in_names, unused, log)
+    _warn_of_order([chosen[key] for key, value in given.items() if is_listed(value)], shots, log)
+    return settings
+
+
+def _add_those_not_given(
+    chosen: Columns, table: Columns, stored: Columns, in_names: Columns, spoken_for: set[str], log: Log
+) -> None:
+    """Look in the table, then in the globals, and then in the names."""
     # Of a hundred globals, one that only sounds like a setting must at least vary.
     likely = {key: values for key, values in stored.items() if _varies(values) or re.search("(?i)puls|kick|gap", key)}
     for place, columns in (("the table's", table), ("the global", likely), ("the names, as", in_names)):
         for key, values in columns.items():
-            if _setting(key) and _setting(key) not in map(_setting, chosen) and not {key, _bare(key)} & used:
+            if _setting(key) and _setting(key) not in map(_setting, chosen) and key not in spoken_for:
                 chosen[key] = values
                 log.note("setting_found", setting=_setting(key), place=place, key=key)
-    if not any(laser_meaning(key) for key in given if not key.startswith("ref")):
-        chosen |= _laser_columns(stored | table) or _laser_columns(in_names)
-    unused = [key for key, values in (stored | table).items() if _varies(values) and key not in chosen]
-    unused = [key for key in unused if not {key, _bare(key)} & used]
-    if not chosen:
-        raise InputError("nothing_scanned", shots=len(names), choices=_choices(names, unused))
-    settings = _converted(chosen, log)
-    log.warnings += _doubts(settings, in_names, unused)
-    listed = [chosen[key] for key, value in given.items() if is_listed(value) and _varies(chosen[key])]
-    files = [main_frame(shot).source.name for shot in shots]
-    if any((np.diff(values) >= 0).all() for values in listed) and files != sorted(files, key=by_number):
-        log.warn("files_out_of_order", files=files)
-    return settings
 
 
 def split_given(settings: Any, shots: Sequence[Shot], log: Log) -> tuple[dict[str, Any], Columns]:
@@ -137,9 +142,7 @@ def _values(key: str, given: Any, names: Sequence[str], named: Columns, log: Log
         return named[header]
     values = real(Message("setting", key=key), given, -np.inf if laser_meaning(key) else 0)
     if values.ndim and values.shape != (len(names),):
-        hints = []
-        if len(names) / max(values.size, 1) in (2, 3):
-            hints.append(Message("frames_in_turn"))
+        hints = [Message("frames_in_turn")] if len(names) / max(values.size, 1) in (2, 3) else []
         if names[0].endswith("[0]"):
             hints.append(Message("shots_first"))
         raise InputError("settings_miscounted", images=len(names), values=values.size, key=key, hints=hints)
@@ -165,42 +168,29 @@ def _typed_numbers(key: str, text: str) -> float | list[float]:
     return numbers if len(numbers) > 1 else numbers[0]
 
 
-def _converted(chosen: Columns, log: Log) -> pd.DataFrame:
-    """Check the settings and their units as those of any scan are, beside a signal that only holds their place."""
-    for key, values in chosen.items():
-        if _setting(key) and not np.isfinite(values).all():
-            raise InputError("setting_missing", key=key, shot=np.isfinite(values).argmin() + 1)
-    try:
-        scan = as_scan({**chosen, "p_0": 0.5})
-    except QuestionError as error:
-        raise InputError("image_settings_in_doubt", reasons=list(error.reasons)) from None
-    log.warnings += [as_message(warning).updated(remedy="") for warning in scan.warnings]
-    log.notes += [note for note in scan.notes if note.startswith(("Converted", "Added", "The "))]
-    return scan.table.drop(columns="p_0")
-
-
-def _doubts(settings: pd.DataFrame, in_names: Columns, unused: list[str]) -> list[str]:
-    said: list[str] = [
-        Message("names_disagree", name=name)
-        for name, values in in_names.items()
-        if name not in ("power", WAVELENGTH) and not np.allclose(settings[name], values, rtol=0.05)
-    ]
+def _warn_of_settings(settings: pd.DataFrame, in_names: Columns, unused: list[str], log: Log) -> None:
+    for name, values in in_names.items():
+        if name not in ("power", WAVELENGTH) and not np.allclose(settings[name], values, rtol=0.05):
+            log.warn("names_disagree", name=name)
     if "pulse_us" in settings and 0 < settings["pulse_us"].max() < SHORTEST_LIKELY_US:
-        said.append(Message("pulses_too_short", longest=settings["pulse_us"].max()))
+        log.warn("pulses_too_short", longest=settings["pulse_us"].max())
     if "gap_us" in settings and settings["pulses"].max() < 2:
-        said.append(Message("gap_without_pulses"))
+        log.warn("gap_without_pulses")
     if len(settings) > 1 and len(settings.drop_duplicates()) == 1:
-        said.append(Message("nothing_varies"))
+        log.warn("nothing_varies")
     if suspects := [repr(key) for key in unused if re.search(OF_THE_LATTICE, key)]:
-        said.append(Message("unused_globals", names=suspects))
-    return said
+        log.warn("unused_globals", names=suspects)
+
+
+def _warn_of_order(listed: list[Floats], shots: Sequence[Shot], log: Log) -> None:
+    files = [main_frame(shot).source.name for shot in shots]
+    rising = any(_varies(values) and (np.diff(values) >= 0).all() for values in listed)
+    if rising and files != sorted(files, key=by_number):
+        log.warn("files_out_of_order", files=files)
 
 
 def _choices(names: Sequence[str], headers: list[str]) -> str:
-    pattern = likely_pattern(names)
-    choices = []
-    if headers:
-        choices.append(Message("a_global", headers=headers))
-    if pattern:
+    choices = [Message("a_global", headers=headers)] if headers else []
+    if pattern := likely_pattern(names):
         choices.append(Message("a_place_in_the_names", pattern=pattern))
     return Message("setting_choices", choices=choices) if choices else ""

@@ -1,17 +1,18 @@
 """Reads frames from their files, a few of which it keeps open."""
 
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import NamedTuple
 
 import numpy as np
 
 from ....messages import InputError
-from ...scans.log import naming_file
-from .content import Content, Index
+from ...files.arrays import Index
+from ...files.log import naming_damage, naming_file
+from ...files.sources import FileOpener, Source
+from ..limits import MAX_WHOLE, TOO_MUCH_AT_ONCE
+from .content import Content
 from .formats import in_memory, open_file
-from .sources import Source, Streams
 
 MOST_OPEN = 3  # atoms, probe and dark may each be a long stack, which is slow to open
 LARGEST = 1e17  # whose square, which the noise needs, is still finite in single precision
@@ -30,7 +31,7 @@ class Frame(NamedTuple):
         return " ".join(filter(None, [self.source.name, self.stack, str(list(self.at)) if self.at else ""]))
 
 
-class Shelf(Streams):
+class Shelf(FileOpener):
     """Use it in a `with` block, after which no file is left open."""
 
     def __init__(self) -> None:
@@ -41,11 +42,11 @@ class Shelf(Streams):
     def content(self, source: Source) -> Content:
         if source not in self._open:
             self._close_down_to(MOST_OPEN - 1)
-            with _blaming(source), ExitStack() as until:
+            with naming_file(source.name), naming_damage(), ExitStack() as until:
                 if isinstance(source.origin, Mapping):
                     content = in_memory(source.origin)
                 else:
-                    content = open_file(until.enter_context(self.open(source)), until)
+                    content = open_file(until.enter_context(self.open(source, MAX_WHOLE, TOO_MUCH_AT_ONCE)), until)
                 self._open[source] = content, until.pop_all()
         self._open[source] = self._open.pop(source)
         return self._open[source][0]
@@ -58,7 +59,7 @@ class Shelf(Streams):
 
     def read(self, frame: Frame) -> np.ndarray:
         content = self.content(frame.source)
-        with _blaming(frame.source):
+        with naming_file(frame.source.name), naming_damage():
             pixels = np.asarray(content.stacks[frame.stack].frame(frame.at))
             if pixels.shape != frame.size:
                 raise InputError("file_changed")
@@ -70,14 +71,3 @@ class Shelf(Streams):
     def _close_down_to(self, most: int) -> None:
         while len(self._open) > most:
             self._open.pop(next(iter(self._open)))[1].close()
-
-
-@contextmanager
-def _blaming(source: Source) -> Iterator[None]:
-    with naming_file(source.name), warnings.catch_warnings(action="ignore"):
-        try:
-            yield
-        except (InputError, FileNotFoundError, PermissionError):
-            raise
-        except Exception as error:  # each library has its own ways to fail
-            raise InputError("damaged_image", error=str(error)[:80]) from None

@@ -10,23 +10,23 @@ import numpy as np
 
 from ....checks import Floats
 from ....messages import InputError, as_message, listing
+from ...files.log import Log, naming_file
+from ...files.sources import FileOpener, Source
 from ...scans.cells import as_cell, decimal_mark, is_number, value_of
-from ...scans.formats.decode import decode
+from ...scans.formats.decode import decode, unpacked
 from ...scans.formats.rows import Page
 from ...scans.headers import SETTINGS, is_unit, laser_meaning, meaning, split_unit
-from ...scans.limits import MAX_BYTES, TOO_MANY_BYTES
-from ...scans.log import Log, naming_file
 from ...scans.shape.stacking import stack
 from .frames import Shot, main_frame
-from .sources import KINDS, Source, Streams
+from .sources import KINDS
 
 SHOT_NUMBER = r"(shot|run|image|img|file|frame|picture|sequence|seq)? ?(id|number|num|no|nr|index)?(?<=\w)"
 MOST_TABLES = 20  # that are tried; more are one a shot, and not a table of them all
 
 
 def read_settings(source: Source, shots: Sequence[Shot], log: Log) -> dict[str, Floats]:
-    columns = by_shot(_read_table(source), shots, f"table {source.name}", log)
-    log.note("settings_table", name=source.name)
+    columns = by_shot(_read_table(source), shots, f"table {source.name}".strip(), log)
+    log.note("settings_table", name=source.name or "file")
     return columns
 
 
@@ -59,11 +59,8 @@ def settings_beside(
 
 def _read_table(source: Source) -> dict[str, list[Any]]:
     """Return the cells under each header, which stands above the first number and may have its unit under it."""
-    with naming_file(source.name, True), Streams() as streams, streams.open(source) as file:
-        data = file.read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES:
-            raise InputError.of(TOO_MANY_BYTES)
-        page = decode(data, None, lambda rows: any(is_number(cell) for row in rows for cell in row.cells))
+    with naming_file(source.name), FileOpener() as opener:
+        page = decode(unpacked(source, opener), None, lambda rows: any(is_number(c) for row in rows for c in row.cells))
         rows = [row for row in page.rows if any(row.cells)] if isinstance(page, Page) else []
         first = next((i for i, row in enumerate(rows) if not row.comment and any(map(is_number, row.cells))), 0)
         if not first:

@@ -1,5 +1,4 @@
 """What a file holds, whatever it is called. Start at `decode`.
 
-`text` and `workbook` give `rows` of cells, and `arrays` and `matlab` give arrays by name.
-Nothing here writes to disk or unpickles.
+`text` and `workbook` give `rows` of cells, and a binary format gives arrays by name.
 """

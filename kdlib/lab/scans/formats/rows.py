@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from ..cells import Cell, is_number
 
@@ -41,6 +42,7 @@ class Page:
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # text from elsewhere in the file
     point_is_decimal: bool = True  # whether 1.234 is beyond doubt, as it is where commas separate the cells
+    fields: dict[str, Any] = field(default_factory=dict)  # of a Scan, if it was saved as one
 
 
 def without_empty_ends(cells: list[Cell]) -> list[Cell]:

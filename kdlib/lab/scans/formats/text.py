@@ -11,7 +11,7 @@ from ....messages import InputError
 from ..cells import as_cell
 from ..headers import split_unit
 from ..limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_SHOTS, TOO_LARGE
-from ..scan import NOTE_MARK, WARNING_MARK
+from ..saved import MARKS, read_comment_lines
 from .rows import COMMENT_MARKS, Page, Row, without_empty_ends
 
 Line = tuple[int, str]  # with its number
@@ -38,9 +38,9 @@ def as_text(data: bytes) -> str:
 
 
 def text_page(text: str) -> Page:
-    """Return the rows, and apart from them the notes and warnings that `Scan.to_csv` left."""
+    """Return the rows, and apart from them the notes, warnings and fields that `Scan.to_csv` left."""
     text = re.sub(r"\r{1,2}\n|\r", "\n", text.strip("\ufeff\x1a").replace("\0", "?"))
-    notes, warnings = (re.findall(f"^{mark}(.*)", text, re.MULTILINE) for mark in (NOTE_MARK, WARNING_MARK))
+    notes, warnings, fields = read_comment_lines(text)
     lines = list(_lines_worth_splitting(text))
     separator = _separator(lines)
     cells = [line.count(separator) if separator != " " else len(line.split()) for _, line in lines]
@@ -54,7 +54,7 @@ def text_page(text: str) -> Page:
     width = max(width, *headed, 0)  # a header that is a comment may name an empty column
     for row in plain:
         del row.cells[min(width, len(row.cells) - ends_in_separator) :]
-    return Page(rows, notes, warnings, point_is_decimal=separator == ",")
+    return Page(rows, notes, warnings, point_is_decimal=separator == ",", fields=fields)
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -65,7 +65,7 @@ def _filled_lines(text: str) -> Iterator[Line]:
     number, position = 1, 0
     for line in re.finditer(r"^[ \t,;|]*+[^\n].*", text, re.MULTILINE):
         number, position = number + text.count("\n", position, line.start()), line.start()
-        if not line[0].startswith((NOTE_MARK, WARNING_MARK)):
+        if not line[0].startswith(MARKS):
             yield number, line[0]
 
 

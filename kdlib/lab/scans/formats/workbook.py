@@ -2,19 +2,17 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
 from itertools import islice
 from typing import Any
 
 from ....messages import InputError
+from ...files.log import Log, naming_damage
 from ..cells import UNSAVED_FORMULA, Cell, as_cell
 from ..limits import MAX_BYTES, MAX_CELLS, MAX_ROWS, TOO_LARGE, TOO_MANY_BYTES
-from ..log import Log
 from .rows import Page, Row, without_empty_ends
 
 GLANCE = 250  # rows of each sheet, to see whether it holds a scan
@@ -49,7 +47,7 @@ def _open(data: bytes) -> list[Any]:
     streamed = sum(part.file_size for part in parts if "/worksheets/" in part.filename)
     if streamed > SHEETS_BYTES or sum(part.file_size for part in parts) - streamed > MAX_BYTES:
         raise InputError.of(TOO_MANY_BYTES)
-    with _damage_named():
+    with naming_damage("workbook"):
         return [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=each) for each in (True, False)]
 
 
@@ -62,17 +60,8 @@ def _sheet_with_a_scan(tops: dict[str, list[Row]], holds_scan: Callable[[list[Ro
     return next(iter(sheets), None)
 
 
-@contextmanager
-def _damage_named() -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # openpyxl warns about styles and extensions
-            yield
-    except Exception:  # a damaged archive fails in a dozen ways across zipfile, zlib, XML and openpyxl
-        raise InputError("damaged_workbook") from None
-
-
 def _rows(books: list[Any], name: str, most: int) -> list[Row]:
-    with _damage_named():
+    with naming_damage("workbook"):
         rows = list(islice(_filled_rows([book[name] for book in books]), most))
     width = max((len(row.cells) for row in rows), default=0)
     if width * len(rows) > 3 * MAX_CELLS:

@@ -46,7 +46,7 @@ class Doubt(NamedTuple):
     stops: bool = True  # if not, the proposed meaning is the likelier or the documented one, and is used with a warning
 
 
-def find_doubts(columns: list[Column], settings: Collection[str], of_several: bool) -> list[Doubt]:
+def find_doubts(columns: list[Column], settings: Collection[str], of_several: bool, needs_signal: bool) -> list[Doubt]:
     rules = (
         _unclear_orders(columns, has_order="order" in settings or of_several),
         _unclear_order_column(columns),
@@ -56,7 +56,7 @@ def find_doubts(columns: list[Column], settings: Collection[str], of_several: bo
         _bare_n(columns, settings),
         _elapsed_time(columns),
         _unclear_marks(columns),
-        _unknown_numbers(columns, settings),
+        _unknown_numbers(columns, settings, lacks_signal=needs_signal and not of_kind(columns, SIGNALS)),
         _recoils_as_orders(columns),
         _averaged_pairs(columns),
     )
@@ -199,7 +199,7 @@ def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
             yield Doubt(column, Message("remark_may_discard", place=place), Meaning("discard"), stops=False)
 
 
-def _unknown_numbers(columns: list[Column], settings: Collection[str]) -> Iterator[Doubt]:
+def _unknown_numbers(columns: list[Column], settings: Collection[str], lacks_signal: bool) -> Iterator[Doubt]:
     """A column of numbers with no meaning may be a setting or an order, and the fit would be wrong without it."""
     present = {column.name for column in columns} | set(settings)
     scanned = any(column.cells.nunique() > 1 for column in of_kind(columns, (*SETTINGS, *TUNINGS)))
@@ -208,7 +208,7 @@ def _unknown_numbers(columns: list[Column], settings: Collection[str]) -> Iterat
             continue
         if resemblance := _resemblance(column, present):
             yield Doubt(column, *resemblance)
-        elif not of_kind(columns, SIGNALS) and (column.quantities > 1 or not re.search(ELSEWHERE, column.words)):
+        elif lacks_signal and (column.quantities > 1 or not re.search(ELSEWHERE, column.words)):
             role = "an order" if scanned else "a setting or an order"
             yield Doubt(column, Message("unknown_header" if column.header else "no_header", guess=role))
         elif column.quantities > 1 and not scanned:

@@ -62,11 +62,13 @@ class Proposal:
         return not (self.lacks_an_order or self.lacks_repeats or any(doubt.stops for doubt in self.doubts))
 
 
-def propose(table: Table, columns: Columns, settings: Settings, decimal: str | None, of_several: bool) -> Proposal:
+def propose(
+    table: Table, columns: Columns, settings: Settings, decimal: str | None, of_several: bool, needs_signal: bool = True
+) -> Proposal:
     """`of_several` says that other files belong to the same scan, so this one may hold a single order."""
     found = _read_alone(table, _declared(table.headers, columns), decimal)
     found = settle(found, settings, of_several)
-    doubts = with_guesses(find_doubts(found, settings, of_several), found, of_several)
+    doubts = with_guesses(find_doubts(found, settings, of_several, needs_signal), found, of_several)
     return Proposal(table, found, settings, doubts, decimal)
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ....display.text import printable
 from ....messages import InputError
+from ...files.log import Log
 from ..cells import UNSAVED_FORMULA, decimal_mark, value_of
 from ..headers import NOISES, POWER_UNITS, SETTINGS, SIGNALS, TIME_UNITS
 from ..laser import LASER
-from ..log import Log
 from ..meanings.columns import Column, of_kind, signal_of
 from ..meanings.proposal import Proposal
 from ..settings import MOST_PULSES
@@ -43,6 +43,15 @@ def convert(proposal: Proposal, log: Log) -> list[pd.DataFrame]:
         lacking = frame[signal_of(noise, columns).name].notna() & frame[noise.name].isna()
         noise.refuse(lacking, "missing_error")
     return by_order(frame, proposal, log)
+
+
+def convert_settings(proposal: Proposal, log: Log) -> pd.DataFrame:
+    """Return the numbers of a `proposal` that has only settings, with their conversions in the `log`."""
+    columns = of_kind(proposal.columns, SETTINGS)
+    percent, rows = _in_percent(columns), list(proposal.table.rows)
+    frame = pd.DataFrame({column.name: _numbers(column, ".", column in percent) for column in columns}, rows)
+    _note_the_units(columns, percent, log)
+    return with_wavelengths(frame, proposal, log)
 
 
 def _blanked(column: Column, dropped: pd.Series) -> Column:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ....messages import InputError, Message
+from ...files.log import Log
 from ..headers import SETTINGS, orders_of
 from ..laser import METER_JITTER, WAVELENGTH
 from ..limits import MAX_SHOTS
-from ..log import Log
 
 
 class Part(NamedTuple):
@@ -25,18 +25,23 @@ def signal_names(frame: pd.DataFrame) -> list[str]:
 def join(parts: Sequence[Part], log: Log) -> pd.DataFrame:
     """Return the table of a Scan: the rows that have some signal, with the columns in their usual order."""
     joined = _joined(parts, log)
-    settings, signals = [name for name in SETTINGS if name in joined], signal_names(joined)
-    errors = [error for name in signals if (error := f"err{name[1:]}") in joined]
-    names = [*settings, *[WAVELENGTH] * (WAVELENGTH in joined), *signals, *errors]
-    table = joined.loc[joined[signals].notna().any(axis=1), names].reset_index(drop=True)
+    signals = signal_names(joined)
+    table = in_usual_order(joined[joined[signals].notna().any(axis=1)])
     if len(table) > MAX_SHOTS:
         raise InputError("too_many_shots", most=MAX_SHOTS)
     if incomplete := table[signals].isna().any(axis=1).sum():
         log.note("orders_missing", count=incomplete, shots=len(table))
-    if not settings:
+    if not any(name in joined for name in SETTINGS):
         log.note("no_setting")
-    table.insert(0, "pulses", table.pop("pulses").astype("int64") if "pulses" in table else np.int64(1))
     return table
+
+
+def in_usual_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns of a `frame` that a Scan has, in its order. `pulses` is always among them."""
+    signals = signal_names(frame)
+    names = [*SETTINGS, WAVELENGTH, *signals, *(f"err{name[1:]}" for name in signals)]
+    frame = frame.assign(pulses=frame["pulses"].astype("int64") if "pulses" in frame else np.int64(1))
+    return frame[[name for name in names if name in frame]].reset_index(drop=True)
 
 
 def _joined(parts: Sequence[Part], log: Log) -> pd.DataFrame:
@@ -87,9 +92,9 @@ def _one_wavelength_a_shot(joined: pd.DataFrame, log: Log) -> pd.DataFrame:
 def _side_by_side(frames: list[pd.DataFrame], log: Log) -> pd.DataFrame:
     """Rows belong to one shot if they have the same settings. Repeats pair up by name, or else in their order."""
     settings = [name for name in SETTINGS if name in frames[0]]
-    settings += [WAVELENGTH] * _share_wavelengths(frames, settings)
+    settings += [WAVELENGTH] if _share_wavelengths(frames, settings) else []
     named = all("shot" in frame for frame in frames) and set(frames[0]["shot"]) & set(frames[1]["shot"])
-    keys = ["shot"] * bool(named) + settings
+    keys = ["shot", *settings] if named else settings
     # Zeros give a scan with no setting something to group by.
     indexed = [frame.set_index([[0] * len(frame), *keys]).drop(columns="shot", errors="ignore") for frame in frames]
     repeats = pd.concat([frame.index.value_counts(sort=False) for frame in indexed], axis=1)

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from ....messages import InputError
+from ...files.log import Log
 from ..headers import NOISES, SETTINGS, SIGNALS, halved, signed, split_label, summed
 from ..laser import WAVELENGTH
-from ..log import Log
 from ..meanings.columns import Column, of_kind, signal_of
 from ..meanings.proposal import Proposal
 

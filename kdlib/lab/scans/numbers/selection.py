@@ -7,9 +7,9 @@ import pandas as pd
 
 from ....checks import Floats
 from ....messages import InputError
+from ...files.log import Log
 from ..headers import SETTINGS, SIGNALS
 from ..laser import LASER
-from ..log import Log
 from ..meanings.columns import Column, of_kind
 
 MOST_SUMMARIES, FEWEST_SUMMED = 2, 3  # rows

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from ....checks import Floats
-from ..log import Log
+from ...files.log import Log
 from ..meanings.columns import Column, of_kind, signal_of
 
 FEWEST_POOLED = 12  # spreads, to show a trend

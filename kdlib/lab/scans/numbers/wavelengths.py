@@ -10,18 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ....messages import InputError, Message
+from ...files.log import Log
 from ..cells import MISSING, Cell, decimal_mark, is_quantity
 from ..headers import ELSEWHERE, Meaning, laser_meaning
 from ..laser import (
     FREQUENCY_UNITS,
-    IN_AIR,
     TUNINGS,
     WAVELENGTH,
     in_nanometres,
     is_optical,
     reference_in,
 )
-from ..log import Log
 from ..meanings.columns import Column, of_kind, optical_values, rough_values
 from ..meanings.proposal import Proposal
 
@@ -52,7 +51,7 @@ def with_wavelengths(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.Da
     if not columns:
         log.note("tuning_given", name=known.spelt, value=given[known])
     if any(re.search(r"\bair\b", column.words) for column in of_kind(proposal.columns, ("wavelength", "reference"))):
-        log.notes.append(IN_AIR)
+        log.note("in_air", in_air=True)
     nanometres = pd.Series(in_nanometres(values, known.unit, reference), values.index)
     log.warnings += _disagreements(title, nanometres, proposal)
     return frame.assign(**{WAVELENGTH: nanometres})

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ....messages import InputError, listing
+from ...files.log import Log
 from ..cells import MISSING, Cell, as_cell, as_label, is_number
 from ..formats.rows import Page, Row
 from ..headers import SETTINGS, meaning, possible_meaning
 from ..limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
-from ..log import Log
 from .header_rows import MOST_BELOW, knowledge
 from .layout import find_table, rows_across
 from .stacking import stack

@@ -3,11 +3,11 @@
 import re
 
 from ....messages import InputError
+from ...files.log import Log
 from ..cells import Cell, as_label, is_number
 from ..formats.rows import Page, Row
 from ..headers import SIGNALS, meaning, possible_meaning
 from ..limits import MAX_COLUMNS
-from ..log import Log
 from .header_rows import Header, best_known_row, find_header, knowledge, orders_among, readings, usual_width
 from .table import Table
 
@@ -37,6 +37,7 @@ def find_table(page: Page, listed: int = 0) -> Table:
         remarks=[*(row.line if row.comment and row.line else row.text for row in skipped), *page.remarks],
         row_word="column" if across else "row",
         point_is_decimal=page.point_is_decimal,
+        fields=page.fields,
     )
 
 

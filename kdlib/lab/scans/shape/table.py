@@ -1,7 +1,8 @@
 """A table whose shape is known and whose meaning is not."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from ....messages import InputError
 from ..cells import Cell
@@ -18,6 +19,7 @@ class Table:
     remarks: Sequence[str] = ()  # the text around the table, which may state a setting
     row_word: str = "row"  # what the file's owner sees in place of one of `rows`
     point_is_decimal: bool = True
+    fields: Mapping[str, Any] = field(default_factory=dict)  # of a Scan, if it was saved as one
 
     def __post_init__(self) -> None:
         if not self.rows:

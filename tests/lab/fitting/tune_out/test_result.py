@@ -41,7 +41,7 @@ def test_it_reopens_whole(result, tmp_path):
     assert again.wavelength == result.wavelength and again.scan.table.equals(result.scan.table)
     assert again.predict().equals(result.predict()) and again.budget().equals(result.budget())
     assert "in vacuum or not" in json.loads(text)["conventions"]["wavelength"]
-    (tmp_path / "later.json").write_text(text.replace('"format_version": 1', '"format_version": 2'))
+    (tmp_path / "later.json").write_text(text.replace('"format_version": 2', '"format_version": 3'))
     with pytest.raises(ValueError, match="'kdlib tune-out', version 2"):
         kd.read_fit(tmp_path / "later.json")
 

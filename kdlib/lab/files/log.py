@@ -1,5 +1,6 @@
 """What a reader has to tell of a file, gathered as it goes."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -34,3 +35,15 @@ def naming_file(name: str, of_several: bool = True) -> Iterator[None]:
         if not (name and of_several):
             raise
         raise InputError.of(as_message(error).updated(file=name)) from None
+
+
+@contextmanager
+def naming_damage(kind: str = "file") -> Iterator[None]:
+    """Turn a library's failure on a damaged file into a refusal, and keep its warnings quiet."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, FileNotFoundError, PermissionError):
+        raise
+    except Exception as error:  # each library has its own ways to fail
+        raise InputError("damaged_file", kind=kind, error=str(error)[:80]) from None

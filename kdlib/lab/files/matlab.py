@@ -1,4 +1,4 @@
-"""The arrays and structs in a MATLAB file of format 5 to 7. Format 7.3 is HDF5."""
+"""The variables in a MATLAB file of format 5 to 7, checked before SciPy reads them."""
 
 import io
 import struct
@@ -6,19 +6,9 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from ..limits import MAX_BYTES
-from .arrays import NO_TABLE, Entry, fits_a_table
-
 HEADER, TAG = 128, 8  # bytes
 MATRIX, COMPRESSED, PLAIN_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # of an element
 SPARSE, PLAIN_CLASSES, COMPLEX = 5, range(4, 16), 0x800  # in the flags of a matrix
-
-
-def mat(data: bytes) -> Iterator[Entry]:
-    for name, value in variables(data, MAX_BYTES):
-        yield from [(name, NO_TABLE)] if value is None else _entries(name, value)
 
 
 def variables(data: bytes, most_bytes: int) -> Iterator[tuple[str, Any]]:
@@ -58,21 +48,3 @@ def _element_types(data: memoryview, order: str) -> list[int]:
         types.append(kind)
         at += TAG + size + -size % TAG
     return types
-
-
-def _entries(path: str, value: Any) -> Iterator[Entry]:
-    from scipy.io import matlab
-
-    array = np.asarray(value)
-    if isinstance(value, matlab.MatlabOpaque):
-        yield "a table or other object", "readable only by MATLAB: save it with writetable or table2struct"
-    elif array.dtype.names:  # a struct, or an array of them with one a shot
-        for field in array.dtype.names:
-            yield from _entries(f"{path}/{field}", array[field] if array.ndim else array[field][()])
-    elif array.dtype.hasobject:  # cells, of which an empty one is a missing value
-        cells = [np.asarray(cell) for cell in array.flat]
-        plain = all(cell.size <= 1 and not cell.dtype.hasobject for cell in cells)
-        items = [cell.item() if plain and cell.size else None for cell in cells]
-        yield path, np.array(items, object).reshape(array.shape) if plain else "nested too deeply"
-    else:
-        yield path, array if fits_a_table(array.shape, array.itemsize) else NO_TABLE

@@ -62,29 +62,25 @@ if TYPE_CHECKING:
     from .lab.scans.scan import Scan
 else:  # hidden from type checkers, which would otherwise accept any misspelt name
     _HOMES = {
-        "save_figures": ".display.export",
-        "Condensate": ".lab.experiment.condensate",
-        "simulate": ".lab.experiment.simulate",
-        "fit_depth": ".lab.fitting.fit",
-        "Fit": ".lab.fitting.result",
-        "read_fit": ".lab.fitting.result",
-        "fit_tune_out": ".lab.fitting.tune_out.fit",
-        "TuneOut": ".lab.fitting.tune_out.result",
-        "Plan": ".lab.planning.plan",
-        "plan_scan": ".lab.planning.plan",
-        "read_scan": ".lab.scans.read",
-        "Scan": ".lab.scans.scan",
-        "optical_density": ".lab.images.density",
-        "read_images": ".lab.images.reading.series",
-        "Series": ".lab.images.reading.series",
-        "count_orders": ".lab.images.counting.count",
-        "Counted": ".lab.images.counting.result",
+        "display.export": ["save_figures"],
+        "lab.experiment.condensate": ["Condensate"],
+        "lab.experiment.simulate": ["simulate"],
+        "lab.fitting.fit": ["fit_depth"],
+        "lab.fitting.result": ["Fit", "read_fit"],
+        "lab.fitting.tune_out.fit": ["fit_tune_out"],
+        "lab.fitting.tune_out.result": ["TuneOut"],
+        "lab.images.counting.count": ["count_orders"],
+        "lab.images.counting.result": ["Counted"],
+        "lab.images.density": ["optical_density"],
+        "lab.images.reading.series": ["Series", "read_images"],
+        "lab.planning.plan": ["Plan", "plan_scan"],
+        "lab.scans.read": ["read_scan"],
+        "lab.scans.scan": ["Scan"],
     }
 
     def __getattr__(name: str) -> object:
-        if name in _HOMES:
-            return getattr(import_module(_HOMES[name], __name__), name)
-        return moved_name(__name__, name)
+        home = next((module for module, names in _HOMES.items() if name in names), None)
+        return getattr(import_module(f".{home}", __name__), name) if home else moved_name(__name__, name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -4,7 +4,6 @@ import argparse
 import re
 import sys
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NoReturn
 
 from ..display.text import printable
@@ -30,33 +29,21 @@ class Parser(argparse.ArgumentParser):
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    parser = Parser(
-        prog="kdlib", description="Measure an optical lattice's depth. For the notebooks, run kdlib-notebooks."
-    )
+    about = "Measure an optical lattice's depth. For the notebooks, run kdlib-notebooks."
+    parser = Parser(prog="kdlib", description=about)
     parser.add_argument("--version", action="version", version=f"kdlib {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    add_command = partial(
-        commands.add_parser,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,  # a script's abbreviation would break when an option is added
-    )
-    fit.add_options(
-        add_command(
-            "fit",
-            help="fit a depth, or a tune-out wavelength, to a scan",
-            usage="kdlib fit SCAN [SCAN ...] --atom ATOM --wavelength-nm NM [options]",
-            description=fit.DESCRIPTION,
-            epilog=STATUSES,
+    for name, module in (("fit", fit), ("figures", figures)):
+        command = commands.add_parser(
+            name,
+            help=module.SUMMARY,
+            usage=module.USAGE,
+            description=module.DESCRIPTION,
+            epilog=STATUSES if module is fit else None,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # a script's abbreviation would break when an option is added
         )
-    )
-    figures.add_options(
-        add_command(
-            "figures",
-            help="save the paper's figures as PDF and CSV",
-            usage="kdlib figures FOLDER [options]",
-            description=figures.DESCRIPTION,
-        )
-    )
+        module.add_options(command)
     options = parser.parse_args(words)
     try:
         if options.command == "figures":

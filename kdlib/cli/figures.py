@@ -8,6 +8,7 @@ from ..display.text import printable
 from ..messages import InputError
 from .options import name_value_pairs
 
+SUMMARY, USAGE = "save the paper's figures as PDF and CSV", "kdlib figures FOLDER [options]"
 DESCRIPTION = """Draw the paper's figures with the notebooks' own code.
 Save each at a journal's width, with a CSV of its numbers.
 

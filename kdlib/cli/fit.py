@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from ..lab.fitting.tune_out.result import TuneOut
     from ..lab.scans.scan import Scan
 
+SUMMARY = "fit a depth, or a tune-out wavelength, to a scan"
+USAGE = "kdlib fit SCAN [SCAN ...] --atom ATOM --wavelength-nm NM [options]"
 DESCRIPTION = """Fit a lattice depth or a tune-out wavelength to a table or to pictures.
 Print it with its error and any warnings.
 
@@ -116,9 +118,8 @@ def run(options: argparse.Namespace) -> list[Message]:
     if scan is None:
         counted = pictures.count(options)
         scan = counted.scan
-    fit: Fit | TuneOut
     if options.tune_out:
-        fit = fit_tune_out(scan, lattice, **model, progress=progress)
+        fit: Fit | TuneOut = fit_tune_out(scan, lattice, **model, progress=progress)
     else:
         fit = fit_depth(scan, lattice, **model, progress=progress)
         fit.models(progress=progress, effort=options.effort)
@@ -145,9 +146,8 @@ def _table(options: argparse.Namespace) -> "Scan | None":
     if pictures.are_asked_for(options):
         return None
     try:
-        settings = {
-            key: _each_file(key, text) for key, text in name_value_pairs("--settings", options.settings).items()
-        }
+        given = name_value_pairs("--settings", options.settings)
+        settings = {name: _each_file(name, text) for name, text in given.items()}
         columns = _columns(options.columns)
         scan = read_scan(options.scan, columns, settings=settings, sheet=options.sheet, decimal=options.decimal)
     except ValueError:
@@ -179,13 +179,11 @@ def _model(options: argparse.Namespace, lattice: Lattice) -> dict[str, Any]:
         if "width" in held:
             raise InputError("width_and_temperature")
         held["width"] = lattice.width(options.temperature_nk * 1e-9)
-    uncertain = {
-        name: _number(name, value) for name, value in name_value_pairs("--uncertain", options.uncertain).items()
-    }
+    uncertain = name_value_pairs("--uncertain", options.uncertain)
     return held | {
         "free": [name.replace("-", "_") for words in options.free for name in words.split(",") if name],
         "condensate": _condensate(name_value_pairs("--condensate", options.condensate)) if options.condensate else None,
-        "uncertain": uncertain,
+        "uncertain": {name: _number(name, value) for name, value in uncertain.items()},
         "of_all_atoms": options.of_all_atoms,
         "depth_range": options.depth_range,
         "effort": options.effort,

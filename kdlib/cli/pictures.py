@@ -59,8 +59,6 @@ def count(options: argparse.Namespace) -> "Counted":
     counted = count_orders(
         series, **place, follow=not options.fixed_boxes, remove_fringes=not options.keep_fringes, progress=progress
     )
-    print(
-        printable("\n".join([series.table.to_string(), *map(in_command_words, series.notes), counted.summary, ""])),
-        flush=True,
-    )
+    lines = [series.table.to_string(), *map(in_command_words, series.notes), counted.summary, ""]
+    print(printable("\n".join(lines)), flush=True)
     return counted

@@ -44,11 +44,7 @@ class _LogSlider(UnclippedSlider, widgets.FloatLogSlider):
 
 
 def _labelled(label: str) -> dict[str, Any]:
-    return {
-        "description": label,
-        "style": {"description_width": "160px"},
-        "layout": {"width": "auto"},
-    }
+    return {"description": label, "style": {"description_width": "160px"}, "layout": {"width": "auto"}}
 
 
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> widgets.Widget:

@@ -26,7 +26,7 @@ from .snapshot import snapshot
 from .start import ScrollIntoView, caption
 from .styles import CSS
 
-PATIENCE = 0.3  # seconds, after which an update dims the picture
+BUSY_DELAY = 0.3  # seconds, after which an update dims the picture
 REFUSAL = "refusal"  # among the problems, the one that keeps the parts from drawing
 _defaults: WeakKeyDictionary[widgets.Widget, Any] = WeakKeyDictionary()  # a control may outlive its first figure
 
@@ -234,7 +234,7 @@ class LiveFigure:
     def _busy(self) -> Iterator[None]:
         try:
             with (
-                kernel.if_slower_than(PATIENCE, partial(self._frame.add_class, "kd-busy")),
+                kernel.if_slower_than(BUSY_DELAY, partial(self._frame.add_class, "kd-busy")),
                 our_style(),
                 # The matrices are small. More BLAS threads would only spin, on the core that the browser needs.
                 self._threads.limit(limits=1, user_api="blas"),

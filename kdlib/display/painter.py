@@ -14,7 +14,7 @@ from PIL import Image
 SCREEN_DPI, SHARP_DPI = 100, 200  # one and two pixels for each of the screen's
 
 
-class Coat(NamedTuple):
+class CachedLayer(NamedTuple):
     """A picture with some artists left out."""
 
     pixels: Any
@@ -33,8 +33,8 @@ class Painter:
         self._figure, self._panels = figure, panels
         self._renderers: dict[int, Any] = {}  # by dpi; each caches the sizes of the texts
         self._views: dict[Artist, Any] = {}
-        self._frames: Coat | None = None
-        self._backdrop: Coat | None = None
+        self._frames: CachedLayer | None = None
+        self._backdrop: CachedLayer | None = None
 
     def forget(self) -> None:
         self._frames = self._backdrop = None
@@ -51,17 +51,17 @@ class Painter:
                 lacks = moving | set(self._contents())
                 with _hidden(lacks):
                     self._figure.draw(renderer)
-                frames = Coat(renderer.copy_from_bbox(self._figure.bbox), dpi, lacks)
+                frames = CachedLayer(renderer.copy_from_bbox(self._figure.bbox), dpi, lacks)
             if backdrop is None or not same_cause or moving != backdrop.lacks:
                 self._paint_over(frames, frames.lacks - moving, renderer)
-                backdrop = Coat(renderer.copy_from_bbox(self._figure.bbox), dpi, moving, cause)
+                backdrop = CachedLayer(renderer.copy_from_bbox(self._figure.bbox), dpi, moving, cause)
             self._paint_over(backdrop, moving, renderer)
         self._mark_as_drawn()
         self._frames, self._backdrop = frames, backdrop
         return _pixels(renderer)
 
-    def _paint_over(self, coat: Coat, artists: set[Artist], renderer: Any) -> None:
-        renderer.restore_region(coat.pixels)
+    def _paint_over(self, layer: CachedLayer, artists: set[Artist], renderer: Any) -> None:
+        renderer.restore_region(layer.pixels)
         for artist in self._artists():
             if artist in artists:
                 artist.draw(renderer)

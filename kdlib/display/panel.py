@@ -171,4 +171,4 @@ class Panel:
 
     def _mark(self, tabs: widgets.Tab, pages: Mapping[str, Sequence[str]], change: Any) -> None:
         changed = {name for name, control in self._controls.items() if tidy(control.value) != self._defaults[name]}
-        tabs.titles = [title + " •" * bool(changed.intersection(names)) for title, names in pages.items()]
+        tabs.titles = [f"{title} •" if changed.intersection(names) else title for title, names in pages.items()]

@@ -14,8 +14,8 @@ from .painter import SCREEN_DPI
 from .plot import WIDTH, Plot, our_style
 from .styles import LIVE_OR_SAVED
 
-REST = 0.4  # seconds without a move, after which the picture is sharpened
-BREATH = 0.005  # seconds between the steps of that, in which a new move can arrive
+SHARPEN_DELAY = 0.4  # seconds without a move, after which the picture is sharpened
+STEP_PAUSE = 0.005  # seconds between the steps of that, in which a new move can arrive
 
 Steps = Iterator[Image.Image | None]
 
@@ -48,7 +48,7 @@ class Picture:
 
     def sharpen_later(self) -> None:
         self._sharpening = steps = self._plot.painter.sharp_in_steps()
-        kernel.later(REST, lambda: self._sharpen(steps))
+        kernel.later(SHARPEN_DELAY, lambda: self._sharpen(steps))
 
     def stop_sharpening(self) -> bool:
         """Call before changing the plot. Return whether the picture was still to be sharpened."""
@@ -60,7 +60,7 @@ class Picture:
             with our_style():
                 pixels = next(steps)
             if pixels is None:
-                kernel.later(BREATH, lambda: self._sharpen(steps))
+                kernel.later(STEP_PAUSE, lambda: self._sharpen(steps))
             else:
                 self._come_to_rest(pixels)
 

@@ -23,14 +23,7 @@ from .csv_text import csv_text
 from .painter import SCREEN_DPI, SHARP_DPI, Painter
 
 # Okabe and Ito's palette stays distinct under the common kinds of colour blindness.
-BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-)
+BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#666666"
 MARKERS = "os^Dv<"
 WIDTH = 840  # CSS pixels: fits beside the file browser in a 1280-pixel window

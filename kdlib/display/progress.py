@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 Progress = Callable[[float, str], None]  # takes the fraction done and the name of the stage
-PATIENCE = 3.0  # seconds
+BAR_DELAY = 3.0  # seconds
 
 
 @contextmanager
@@ -15,7 +15,7 @@ def progress_bar(progress: Progress | bool) -> Iterator[Progress]:
     from tqdm.auto import tqdm  # in a notebook this loads ipywidgets, which `import kdlib` must not
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=1, delay=PATIENCE, leave=False, miniters=0, disable=not progress, bar_format=layout) as bar:
+    with tqdm(total=1, delay=BAR_DELAY, leave=False, miniters=0, disable=not progress, bar_format=layout) as bar:
 
         def report(fraction: float, stage: str) -> None:
             bar.desc = stage

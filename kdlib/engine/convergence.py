@@ -33,11 +33,11 @@ MOST_STEPS = 2**14  # beyond which rounding outweighs the error of a split step
 PROBED_WAVES, PROBED_ONE_IN, PROBED_COUNTS = 24, 200, 512
 
 
-def unmetered(work: float) -> None:
+def no_work_limit(work: float) -> None:
     """Allow any amount of work."""
 
 
-def estimate(waves: Waves, pulses: Ints, width: float, *, spend: Spend = unmetered) -> Floats:
+def estimate(waves: Waves, pulses: Ints, width: float, *, spend: Spend = no_work_limit) -> Floats:
     """Return unverified populations, good to about ESTIMATE_ERROR, for searches whose outcome is then refined."""
     width, train = width if width > NARROWEST else 0.0, Train(pulses)
     resolution = first_guess(waves, train.longest, width, ESTIMATE_DIGITS)
@@ -56,7 +56,7 @@ def converged(
     k_max: int | None = None,
     method: str = "diagonalize",
     *,
-    spend: Spend = unmetered,
+    spend: Spend = no_work_limit,
 ) -> Floats:
     """Return verified populations of shape (waves, pulses, orders), for arguments already checked."""
     width, train = width if width > NARROWEST else 0.0, Train(pulses)

@@ -153,3 +153,19 @@ def test_help_has_examples_and_statuses_and_loads_no_heavy_library():
     output = subprocess.check_output([sys.executable, "-c", f"{code}; c.main(['fit', '--help'])"], cwd=ROOT, text=True)
     assert "examples:" in output and "3  a fit with warnings" in output and output.endswith("False\n")
     assert all(name in output for name in IMPERFECTIONS)
+
+
+def test_a_users_own_words_are_printed_as_they_are(run):
+    assert run(f"depth_range.csv {RB}")[2] == "kdlib fit: depth_range.csv: No such file or directory\n"
+    Path("depth_range.csv").write_text("# camera settings={gain=3, bin=2}\n" + Path("clean.csv").read_text())
+    status, output, _ = run(f"depth_range.csv {RB} --json fit.json")
+    assert status == 0 and "settings={gain=3, bin=2}" in output and "--depth-range.csv" not in output
+    assert kd.read_fit("fit.json").scan.source == "depth_range.csv"
+
+
+def test_the_name_of_a_file_may_start_with_a_minus(run):
+    for order, label in ((-1, "m1"), (0, "0"), (1, "p1")):
+        FRAME[["pulse_us", f"n_{label}"]].set_axis(["pulse_us", "count"], axis=1).to_csv(f"{order}.csv", index=False)
+    status, output, _ = run(f"-1.csv 0.csv 1.csv --settings order=-1,0,1 --beta -2e-9 {RB}")
+    assert status == 0 and "-1.csv, 0.csv, 1.csv" in output
+    assert depth(output) == pytest.approx(depth(run(f"clean.csv {RB}")[1]), rel=0.01)

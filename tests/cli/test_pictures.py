@@ -1,6 +1,8 @@
 """`kdlib fit` on pictures."""
 
 import inspect
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -33,6 +35,22 @@ def test_a_folder_with_no_options_twice_over(fit, folder):
         assert "kd_22p5us.tif" in output and "Counted orders" in output
     assert "Counted orders" in fit("shots")[1]  # afresh, since the pictures may have changed
     assert depth(fit("shots/scan.csv")[1]) == depth(output) and kd.read_fit("fit.json").scan.source == "shots"
+
+
+def test_a_refusal_leaves_the_earlier_scan_and_boxes(fit, folder):
+    each("kd_{}us.tif", tiff)(folder)
+    saving, saved = "shots --save-scan scan.csv --plot-boxes boxes.png", ("scan.csv", "boxes.png")
+    assert fit(saving)[0] == 0
+    before = [(folder.parent / name).read_bytes() for name in saved]
+    assert fit(f"{saving} --settings pulse_us=1:6 --free wdith")[0] == 2
+    assert [(folder.parent / name).read_bytes() for name in saved] == before
+
+
+def test_a_scan_that_an_earlier_release_saved_may_be_replaced_and_a_like_table_may_not(fit, folder):
+    each("kd_{}us.tif", tiff)(folder)
+    shutil.copy(Path(__file__).parents[1] / "release" / "0.2.0" / "opaque_images.csv", "old.csv")
+    Path("own.csv").write_text("# Summed one box for each order, by hand\npulses,p_0\n1,0.9\n")
+    assert (fit("shots --save-scan old.csv")[0], fit("shots --save-scan own.csv")[0]) == (0, 2)
 
 
 @pytest.mark.parametrize("settings", ["pulse_us=1.25:1.5:0.25,2,10,22.5", "pulse_us=kd_{}", "times.txt"])

@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 import kdlib as kd
-from kdlib.lab.planning.handover import planned_fit
+from kdlib.lab.planning.planned_scan import planned_fit
 
 from ..notebooks.expected import CHECKS
 from ..notebooks.runner import figures_of, sliders

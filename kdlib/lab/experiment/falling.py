@@ -52,7 +52,7 @@ def _guess(waves: Waves, pulses: Ints, width: float, fall: float, digits: int) -
 def _clouds(
     waves: Waves, pulses: Ints, width: float, fall: float, leak: float, resolution: Resolution, spend: Spend
 ) -> Floats:
-    _pay(waves, int(pulses.max()), width, fall, leak, resolution, spend)
+    _charge_work(waves, int(pulses.max()), width, fall, leak, resolution, spend)
     orders = np.arange(-resolution.k_max, resolution.k_max + 1)
     zones = orders[np.abs(orders) <= outermost_zone(width)]
     nodes, weights = zone_grid(width, resolution.density) if width else (np.zeros(1), np.ones(1))
@@ -111,7 +111,7 @@ def _falling_pulse(v_eff: float, time: float, fall: float, orders: Ints, steps: 
     return product
 
 
-def _pay(
+def _charge_work(
     waves: Waves, longest: int, width: float, fall: float, leak: float, resolution: Resolution, spend: Spend
 ) -> None:
     elements, nodes = (2 * resolution.k_max + 1) ** 2, node_count(width, resolution.density) if width else 1

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import fft
 
 from ...checks import Floats, Ints
-from ...engine.convergence import unmetered
+from ...engine.convergence import no_work_limit
 from ...engine.periods import Waves
 from ...lattice import RECOILS_PER_V_EFF, Lattice
 from ...messages import InputError
 from .condensate import Condensate
-from .mean_field.convergence import first_grid, pay, sampled
+from .mean_field.convergence import charge_work, first_grid, sampled
 from .mean_field.evolution import Evolution
 from .mean_field.runs import Runs
 from .parameters import Cloud
@@ -40,7 +40,7 @@ def flight(settings: Any, lattice: Lattice, depth: float, *, condensate: Condens
     grid = first_grid(cloud.gas, runs)
     wider = 1 + 2 * runs.duration / grid.cells  # an order that comes round the box does no harm, but looks wrong
     grid = sampled(grid._replace(cells=wider * grid.cells), wider * grid.samples)
-    pay(runs, grid, unmetered)
+    charge_work(runs, grid, no_work_limit)
     evolution = Evolution(cloud.gas, grid, fall=cloud.fall, whole=True)
     *_, wave = evolution.through(runs.all[0][1].stretches)
     count, box = PLACES_PER_SAMPLE * grid.samples, grid.cells * lattice.spacing

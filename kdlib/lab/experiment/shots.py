@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...checks import Floats, Ints, common_shape, real
 from ...diffraction import MAX_PULSES, MAX_TIME
-from ...engine.convergence import Spend, padded, unmetered
+from ...engine.convergence import Spend, no_work_limit, padded
 from ...engine.periods import Waves
 from ...lattice import RECOILS_PER_V_EFF, Lattice
 from ...messages import InputError
@@ -78,7 +78,7 @@ class Shots:
         return cls(pulses, t_on, t_off, power, columns, lattice, np.broadcast_to(nanometres / 1e9, shape))
 
     def take(self, index: Any) -> "Shots":
-        names = ["pulses", "t_on", "t_off", "power"] + ["wavelength"] * self.is_tuned
+        names = ["pulses", "t_on", "t_off", "power"] + (["wavelength"] if self.is_tuned else [])
         return replace(self, **{name: getattr(self, name)[index] for name in names})
 
     def describe(self, shot: int) -> str:
@@ -154,7 +154,7 @@ class Shots:
         return result
 
     def fractions(
-        self, at: Parameters, depths: ArrayLike | None = None, solver: Solver = verified, spend: Spend = unmetered
+        self, at: Parameters, depths: ArrayLike | None = None, solver: Solver = verified, spend: Spend = no_work_limit
     ) -> Floats:
         """Return fractions of all atoms, of shape (shots, columns), after the shape of `depths` if given."""
         if at.power_offset or at.wavelength:
@@ -203,8 +203,8 @@ def _waves(depths: float | Floats, beta: float, settings: Floats) -> Waves:
 def _with_time_offset(settings: Floats, offset: float) -> Floats:
     """Lengthen each pulse and shorten each gap. Light that is never on, or never off, is not switched."""
     power, t_on, t_off = settings.T
-    added = offset * (t_on > 0)
-    return np.array([power, np.maximum(t_on + added, 0), np.maximum(t_off - added * (t_off > 0), 0)]).T
+    added = np.where(t_on > 0, offset, 0)
+    return np.c_[power, np.maximum(t_on + added, 0), np.where(t_off > 0, np.maximum(t_off - added, 0), 0)]
 
 
 def _spread_grid(spread: float, area: float) -> tuple[Floats, Floats]:

@@ -62,7 +62,7 @@ def checked_shots(
     if not shots.pulses.size:
         raise InputError("no_settings")
     deepest = MAX_V_EFF * RECOILS_PER_V_EFF / max(shots.power.max(), 1e-300)
-    at = beyond_the_paper(lattice, condensate, acceleration, leak)
+    at = checked_cloud(lattice, condensate, acceleration, leak)
     return shots, at._replace(depth=scalar("depth", depth, high=deepest, hint="It is U0 / E_R, per unit of power"))
 
 
@@ -72,7 +72,7 @@ def _meant_as_a_setting(name: str, settings: Any) -> bool:
     return bool(re.match(LIKE_A_SETTING, name.lower())) if is_a_table else not name.startswith(("p_", "n_", "err_"))
 
 
-def beyond_the_paper(lattice: Lattice, condensate: Any, acceleration: Any, leak: Any) -> Parameters:
+def checked_cloud(lattice: Lattice, condensate: Any, acceleration: Any, leak: Any) -> Parameters:
     """Check the arguments that `simulate`, `fit_depth` and `plan_scan` share."""
     at = Parameters(acceleration=checked_value("acceleration", acceleration), leak=checked_value("leak", leak))
     if condensate is None:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...checks import Floats, Ints
 from ...engine import convergence as paper
-from ...engine.convergence import NARROWEST, Spend, padded, unmetered
+from ...engine.convergence import NARROWEST, Spend, no_work_limit, padded
 from ...engine.periods import Waves
 from ...messages import InputError
 from . import falling
-from .mean_field.convergence import first_grid, pay, verified_grid
+from .mean_field.convergence import charge_work, first_grid, verified_grid
 from .mean_field.gas import Gas
 from .mean_field.mesh import Grid
 from .mean_field.runs import Runs
@@ -22,21 +22,21 @@ LONGEST_THERMAL_SHOT = 1 / 4  # of an axial period, when the trap has brought th
 
 
 class Solver(Protocol):
-    def __call__(self, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+    def __call__(self, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
         """Return populations of shape (waves, pulses, orders)."""
 
 
-def verified(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+def verified(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
     """Choose the resolution, and verify it on a finer one."""
     return OneGrid(check=True)(waves, pulses, cloud, spend=spend)
 
 
-def quick(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+def quick(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
     """Take the first guess on trust, for searches whose outcome is then refined."""
     return OneGrid(check=False)(waves, pulses, cloud, spend=spend)
 
 
-def dry_run(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+def dry_run(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
     """Spend what `quick` would on a condensate, and solve nothing."""
     if cloud.gas:
         runs = Runs(waves, pulses, cloud.fall, cloud.leak)
@@ -51,7 +51,7 @@ class OneGrid:
         self.check = check
         self._grids: dict[tuple[int, bytes], Grid] = {}  # the groups of a scan differ in their pulse counts
 
-    def __call__(self, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+    def __call__(self, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
         if not (cloud.gas and cloud.condensed):
             return self._ideal(waves, pulses, cloud, spend)
         runs = Runs(waves, pulses, cloud.fall, cloud.leak)
@@ -65,7 +65,8 @@ class OneGrid:
     def _ideal(self, waves: Waves, pulses: Ints, cloud: Cloud, spend: Spend) -> Floats:
         if cloud.fall or cloud.leak:
             stepwise = falling.converged if self.check else falling.estimate
-            return stepwise(waves, pulses, cloud.width * (cloud.width > NARROWEST), cloud.fall, cloud.leak, spend)
+            width = cloud.width if cloud.width > NARROWEST else 0.0
+            return stepwise(waves, pulses, width, cloud.fall, cloud.leak, spend)
         periodic: Callable[..., Floats] = paper.converged if self.check else paper.estimate
         return periodic(waves, pulses, cloud.width, spend=spend)
 
@@ -76,7 +77,7 @@ class OneGrid:
         else:
             if group not in self._grids:
                 self._grids[group] = first_grid(gas, runs)
-            pay(runs, self._grids[group], spend)
+            charge_work(runs, self._grids[group], spend)
         return runs.populations(gas, self._grids[group])
 
 

@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ...messages import InputError, Message
-from ..files.log import naming_damage
+from .log import naming_damage
 
 HIDDEN = r"(^|/)(\.[^./]|~\$|__MACOSX)"  # what spreadsheets, Jupyter and macOS leave behind
 MAX_LISTED = 200_000  # files in a folder and its subfolders

@@ -1,10 +1,11 @@
 """From a scan to a depth with its error, or in `tune_out` to the wavelength at which the depth vanishes.
 
-Start at `fit`, and the `procedure` that it follows. From the user's `knowledge` and the scan's `noise`, that poses a
-`least_squares` problem on some `axes`. Within a budget of `work`, `search` finds the minima among the depths that pass
-a `screen`, and `refinement` settles them. `uncertainty` gives the errors, and `warnings`, `data_warnings`, `advice` and
-`model_limits` the doubts, in the words of `answers`.
-
-`result` and `shared_result` hold them all, and `report` puts them into words.
-The error `budget`, the `tolerance`, the `comparison` of models and the `cost_curve` are worked out on demand.
+fit, procedure                     `fit_depth`, and the steps of every fit: start here
+priors, noise, axes                what is known of the parameters, the noise of the data, and the bounds
+least_squares                      the problem, and the descent to a nearby minimum
+search, grid_search, refinement    the global search, within the limit set in `work`
+uncertainty                        the errors
+warnings, data_warnings            with `missing_parameters` and `assumptions`: what the user is told
+estimates, base_result, result     the result, which `report` puts into words for either `measurand`
+budget, tolerance, comparison      with `cost_curve`: what a result works out on demand
 """

@@ -11,8 +11,8 @@ from ...display.progress import Progress
 from ..experiment.parameter_table import IMPERFECTIONS, OF_A_DEPTH, OF_A_TUNE_OUT
 from ..experiment.parameters import Parameters
 from ..experiment.solvers import quick
-from .answers import Answer
 from .least_squares import Problem
+from .measurand import Measurand
 
 
 class Effect(NamedTuple):
@@ -44,7 +44,7 @@ def shifts(problem: Problem, best: Parameters, progress: Progress) -> dict[str, 
         without = at.updated(effect.off)
         if _acts(name, at) and without != at:
             without = problem.refine(replace(problem, solver=quick).refine(without).at).at
-            moved[name] = getattr(at, problem.answer) - getattr(without, problem.answer)
+            moved[name] = getattr(at, problem.measurand) - getattr(without, problem.measurand)
         at = without
     return moved
 
@@ -59,7 +59,7 @@ def budget_table(
     shares: Mapping[str, float],
     statistical: float,
     bases: Mapping[str, str],
-    answer: Answer,
+    measurand: Measurand,
 ) -> pd.DataFrame:
     """`shares` are the errors owed to each parameter, and `bases` say what was assumed of each."""
     rows = {}
@@ -73,6 +73,6 @@ def budget_table(
     moved, errors, _ = zip(*rows.values(), strict=True)
     rows["total"] = sum(moved), float(np.linalg.norm(errors)), ""
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["shift", "error", "basis"])
-    if answer.is_a_depth:
-        return table.rename_axis(columns=answer.unit)
+    if measurand.is_a_depth:
+        return table.rename_axis(columns=measurand.unit)
     return table.assign(shift=1e12 * table["shift"], error=1e12 * table["error"]).rename_axis(columns="pm")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...checks import Floats, Ints
 from ...display.progress import Progress
-from ...engine.convergence import Spend, converged, unmetered
+from ...engine.convergence import Spend, converged, no_work_limit
 from ...engine.periods import Waves
 from ...formulas import quadratic_p0
 from ...lattice import RECOILS_PER_V_EFF
@@ -89,10 +89,10 @@ def _model_fit(problem: Problem, at: Parameters) -> ModelFit:
     return ModelFit(at.depth, problem.signals.rms(problem.model(at)), problem.shots.pulses.size)
 
 
-def _two_states(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+def _two_states(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
     return converged(waves, pulses, cloud.width, k_max=1, spend=spend)
 
 
-def _quadratic(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+def _quadratic(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
     p0 = quadratic_p0(waves.v_eff[:, None], pulses)
     return np.stack([(1 - p0) / 2, p0, (1 - p0) / 2], axis=-1)

@@ -8,8 +8,8 @@ from ...messages import Message
 from ..experiment.shots import Shots
 from ..scans.laser import METER_JITTER, WAVELENGTH
 from ..scans.scan import Scan
-from .answers import Answer
 from .least_squares import FALSE_ALARM, Minimum
+from .measurand import Measurand
 from .uncertainty import Uncertainty
 
 FEW_SHOTS = 8  # fewer cannot show what the noise is
@@ -22,15 +22,15 @@ RESONANT = 0.05  # how near to the half Talbot time a train's pulses or gaps mus
 SAME_LASER = 0.01  # of the wavelength
 
 
-def unstated_times(scan: Scan, shots: Shots, answer: Answer) -> tuple[list[Message], list[Message]]:
+def unstated_times(scan: Scan, shots: Shots, measurand: Measurand) -> tuple[list[Message], list[Message]]:
     """Return notes and warnings. A missing time is the half Talbot time, which only the paper's train makes likely."""
     train = shots.pulses.max() > 1
     missing = [name for name in (("pulse", "gap") if train else ("pulse",)) if f"{name}_us" not in scan.table]
     notes = [Message("talbot_time_taken", name=name, microseconds=shots.half_talbot_time * 1e6) for name in missing]
     if train and np.allclose([shots.t_on, shots.t_off], 1, rtol=0, atol=RESONANT):
         return notes, []
-    wrong, answers = "depth" if answer.is_a_depth else "whole fit", ({"settings": {f"{x}_us": ...}} for x in missing)
-    return [], [Message("time_not_stated", assumed=note, wrong=wrong, answer=next(answers)) for note in notes]
+    wrong, values = "depth" if measurand.is_a_depth else "whole fit", ({"settings": {f"{x}_us": ...}} for x in missing)
+    return [], [Message("time_not_stated", assumed=note, wrong=wrong, answer=next(values)) for note in notes]
 
 
 def pooled_wavelengths(scan: Scan, is_sound: bool) -> tuple[list[Message], list[Message]]:
@@ -53,7 +53,7 @@ def another_laser(scan: Scan, lattice: Lattice) -> list[Message]:
     return [Message("another_laser", measured=measured, nominal=nominal)]
 
 
-def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], answer: Answer) -> list[Message]:
+def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], measurand: Measurand) -> list[Message]:
     """Name a shot that holds most of the misfit, at the best depth or at one that it has pushed aside."""
     problem, shape = uncertainty.problem, uncertainty.residuals.shape
     misfits = [(np.sum(each.residuals.reshape(shape) ** 2, axis=1), each) for each in (uncertainty.best, *others)]
@@ -64,24 +64,24 @@ def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], answer: Answe
         return []
     if worst < rest / problem.scatter_dof * stats.f.isf(FALSE_ALARM / shape[0], 1, problem.scatter_dof):
         return []
-    shot, place = problem.shots.describe(int(by_shot.argmax())), answer.at(getattr(minimum.at, problem.answer))
+    shot, place = problem.shots.describe(int(by_shot.argmax())), measurand.at(getattr(minimum.at, problem.measurand))
     return [Message("outlier", shot=shot, share=worst / by_shot.sum(), place=place)]
 
 
-def thin_evidence(uncertainty: Uncertainty, answer: Answer) -> list[Message]:
+def weak_data_warnings(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
     """Return the reasons why a fit that looks sound may still not be."""
     signals, shots, said = uncertainty.problem.signals, uncertainty.problem.shots, []
     if uncertainty.unstated and shots.pulses.size < FEW_SHOTS:
-        said.append(Message("few_shots", shots=shots.pulses.size, noun=answer.noun))
+        said.append(Message("few_shots", shots=shots.pulses.size, noun=measurand.noun))
     share = (uncertainty.model * signals.seen).sum(axis=1)
     if signals.normalised and share.min() < LEAST_OBSERVED:
         said.append(Message("faint_orders", share=LEAST_OBSERVED, shot=shots.describe(int(share.argmin()))))
     if signals.weighting == "errors":
-        said += _overweight_shot(uncertainty, answer) + _errors_from_few_atoms(uncertainty, answer)
+        said += _overweight_shot(uncertainty, measurand) + _errors_from_few_atoms(uncertainty, measurand)
     return said
 
 
-def _overweight_shot(uncertainty: Uncertainty, answer: Answer) -> list[Message]:
+def _overweight_shot(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
     """The fit passes through a value whose error is far too small, so its residual cannot betray it."""
     signals, shots = uncertainty.problem.signals, uncertainty.problem.shots
     relative = np.ma.masked_invalid(signals.sigma / signals.totals(signals.values))
@@ -92,10 +92,10 @@ def _overweight_shot(uncertainty: Uncertainty, answer: Answer) -> list[Message]:
         return []
     shot, column = np.unravel_index(excess.argmax(), excess.shape)
     error = signals.sigma[shot, column]
-    return [Message("small_errors", noun=answer.noun, error=error, shot=shots.describe(int(shot)))]
+    return [Message("small_errors", noun=measurand.noun, error=error, shot=shots.describe(int(shot)))]
 
 
-def _errors_from_few_atoms(uncertainty: Uncertainty, answer: Answer) -> list[Message]:
+def _errors_from_few_atoms(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
     """Errors that go as the root of their own values favour low ones, by one atom in each."""
     signals = uncertainty.problem.signals
     faint = signals.fractions() < FAINT
@@ -104,6 +104,6 @@ def _errors_from_few_atoms(uncertainty: Uncertainty, answer: Answer) -> list[Mes
     if values.size < FEW_SHOTS or values.max() < 3 * values.min() or one_atom.max() > 1.5 * one_atom.min():
         return []
     bias = uncertainty.shift(np.where(faint, -np.median(one_atom), 0))
-    if abs(bias) < uncertainty.errors[uncertainty.problem.answer] / 2:
+    if abs(bias) < uncertainty.errors[uncertainty.problem.measurand] / 2:
         return []
-    return [Message("errors_from_few_atoms", noun=answer.noun, bias=answer.amount(bias, "+.2g"))]
+    return [Message("errors_from_few_atoms", noun=measurand.noun, bias=measurand.amount(bias, "+.2g"))]

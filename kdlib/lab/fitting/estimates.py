@@ -7,7 +7,7 @@ from ...lattice import Lattice
 from ...messages import Message
 from ..experiment.condensate import Condensate
 from ..scans.scan import Scan
-from .knowledge import Prior
+from .priors import Prior
 
 
 @dataclass(frozen=True, eq=False, repr=False)

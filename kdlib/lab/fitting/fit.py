@@ -8,9 +8,9 @@ from ...lattice import Lattice
 from ..experiment.condensate import Condensate
 from ..experiment.parameter_table import OF_A_DEPTH
 from ..experiment.shots import Shots
-from .answers import a_depth
 from .data_warnings import another_laser, pooled_wavelengths
-from .procedure import Request, carry_out
+from .measurand import depth_measurand
+from .procedure import Request, run_fit
 from .report import depth_unit
 from .result import Fit
 from .search import FOR_A_DEPTH
@@ -64,7 +64,7 @@ def fit_depth(
     request = Request.of(locals(), OF_A_DEPTH)
     scan = request.scan
     shots = Shots.from_table(scan.table, list(scan.signals.values()), lattice)
-    outcome = carry_out(request, shots, FOR_A_DEPTH, a_depth(depth_unit(scan)), progress)
+    outcome = run_fit(request, shots, FOR_A_DEPTH, depth_measurand(depth_unit(scan)), progress)
     notes, pooled = pooled_wavelengths(scan, is_sound=not outcome.warnings)
     outcome.notes.extend(notes)
     outcome.warnings[:0] = pooled + another_laser(scan, lattice)

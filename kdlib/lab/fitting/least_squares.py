@@ -14,8 +14,8 @@ from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..experiment.solvers import Solver, for_slopes, quick, verified
 from .axes import Axis, axes
-from .knowledge import Prior, check_priors
 from .noise import Signals
+from .priors import Prior, check_priors
 from .work import OutOfWork, WorkBudget
 
 FALSE_ALARM = 2e-4  # the chance that noise alone is called a misfit
@@ -24,7 +24,7 @@ STARTING_WIDTHS = 1, 6  # in widths of the resonance; a descent may not find its
 HOTTEST_START = 0.15  # hbar K; hotter clouds spill into the next zone, and their signal hardly depends on the width
 
 
-class Patience(NamedTuple):
+class Tolerances(NamedTuple):
     """When a descent stops: at a relative change in the cost, a step in the variables, or a number of steps."""
 
     cost: float
@@ -33,8 +33,11 @@ class Patience(NamedTuple):
     slope_step: float = 1e-4  # in the variables: far above the model's rounding, and far below its curvature
 
 
-ROUGH, FULL = Patience(1e-3, 1e-3, 12), Patience(1e-6, 1e-5, 100)
-ROUGH_CONDENSATE, FULL_CONDENSATE = Patience(1e-2, 1e-2, 12, 1e-2), Patience(1e-4, 1e-3, 40, 1e-2)  # single precision
+ROUGH, FULL = Tolerances(1e-3, 1e-3, 12), Tolerances(1e-6, 1e-5, 100)
+ROUGH_CONDENSATE, FULL_CONDENSATE = (
+    Tolerances(1e-2, 1e-2, 12, 1e-2),
+    Tolerances(1e-4, 1e-3, 40, 1e-2),
+)  # single precision
 
 
 class Minimum(NamedTuple):
@@ -75,7 +78,7 @@ class Problem:
         return axes(self.shots, self.depth_range, self.stated)
 
     @property
-    def answer(self) -> str:
+    def measurand(self) -> str:
         """The parameter that the fit is for. It is the first of those that are free."""
         return "wavelength" if self.shots.is_tuned else "depth"
 
@@ -104,7 +107,7 @@ class Problem:
     def within(self, budget: WorkBudget) -> "Problem":
         return replace(self, budget=budget)
 
-    def knowing(self, stated: Parameters, priors: Mapping[str, Prior]) -> "Problem":
+    def with_priors(self, stated: Parameters, priors: Mapping[str, Prior]) -> "Problem":
         """Return the problem with values from elsewhere. Those with `priors` are fitted too, within their errors."""
         stated = stated.updated({name: prior.value for name, prior in priors.items()})
         problem = replace(self, free=(*self.free, *priors), stated=stated, priors=priors)
@@ -127,12 +130,14 @@ class Problem:
         return np.sum(self.signals.residuals(self.model(at, depths)) ** 2, axis=(-2, -1))
 
     def rough_residuals(self, at: Parameters, depths: Floats | None = None) -> Floats:
-        """Compare the data with the quick model, by weights that forgive it a small error."""
+        """Compare the data with the quick model, by weights that allow for its own small error."""
         return self.signals.rough_residuals(self.shots.fractions(at, depths, quick, self.budget.spend))
 
     def refine(self, start: Parameters, rough: bool = False, steps: int | None = None) -> Minimum:
         """Descend from `start`. If the work runs out on the way, return the point reached, as not settled."""
-        patience = ((FULL, ROUGH), (FULL_CONDENSATE, ROUGH_CONDENSATE))[bool(start.atoms)][rough]
+        tolerances = ROUGH if rough else FULL
+        if start.atoms:
+            tolerances = ROUGH_CONDENSATE if rough else FULL_CONDENSATE
         axes, steady = [self.axes[name] for name in self.free], for_slopes(self.solver, bool(start.atoms))
         low, high = np.array([[axis.inward(axis.low), axis.inward(axis.high)] for axis in axes]).reshape(-1, 2).T
         first = np.clip([self.axes[name].inward(getattr(start, name)) for name in self.free], low, high)
@@ -157,7 +162,7 @@ class Problem:
 
         def jacobian(variables: Sequence[float]) -> Floats:
             here = residuals(*variables)
-            slopes = approx_fprime(variables, lambda x: residuals(*x), patience.slope_step).reshape(-1, len(axes))
+            slopes = approx_fprime(variables, lambda x: residuals(*x), tolerances.slope_step).reshape(-1, len(axes))
             path.append(minimum(variables, here, slopes, settled=False))  # only accepted steps come here
             return slopes
 
@@ -169,10 +174,10 @@ class Problem:
                 first - origin,
                 jacobian,
                 bounds=(low - origin, high - origin),
-                ftol=patience.cost,
-                xtol=patience.step,
+                ftol=tolerances.cost,
+                xtol=tolerances.step,
                 gtol=1e-14,  # only for a cost that is quite flat
-                max_nfev=steps or patience.steps,
+                max_nfev=steps or tolerances.steps,
             )
         except OutOfWork:
             if not path:

@@ -56,7 +56,7 @@ class Signals:
         if not of_all_atoms:  # a shot with one order, or with no atoms, cannot be normalised
             missing |= (((~missing).sum(axis=1) < 2) | (np.nansum(values, axis=1) <= 0))[:, None]
         values, sigma = np.where(missing, 0, values), np.where(missing, np.inf, sigma)
-        return cls(values, sigma, weighting, not of_all_atoms, common=scan.common_share * (weighting == "errors"))
+        return cls(values, sigma, weighting, not of_all_atoms, common=scan.common_share if weighting == "errors" else 0)
 
     def take(self, index: Any) -> "Signals":
         return replace(self, values=self.values[index], sigma=self.sigma[index], empty=0)
@@ -73,7 +73,7 @@ class Signals:
     @property
     def independent(self) -> float:
         """The number of independent measurements."""
-        return float(self.seen.sum() - self.normalised * self.usable.sum() - self.empty)
+        return float(self.seen.sum() - (self.usable.sum() if self.normalised else 0) - self.empty)
 
     def totals(self, values: Floats) -> Floats:
         """Return what turns each shot of `values` into fractions."""
@@ -98,10 +98,7 @@ class Signals:
 
     def residuals(self, model: Floats) -> Floats:
         """Return (data - model) / sigma, for a model with any leading axes."""
-        data, model = (
-            self.values / self.sigma,
-            model / self.totals(model) * self.totals(self.values) / self.sigma,
-        )
+        data, model = (self.values / self.sigma, model / self.totals(model) * self.totals(self.values) / self.sigma)
         if self.normalised and self.weighting != "scatter":
             # Each shot's total is fitted, or the noise of its full orders would leak into the empty ones.
             overlap, size = ((model * other).sum(axis=-1, keepdims=True) for other in (data, model))
@@ -109,7 +106,7 @@ class Signals:
         return data - model
 
     def rough_residuals(self, model: Floats) -> Floats:
-        """Return residuals that forgive a small error in the model, with an rms near 1 for a fair match."""
+        """Return residuals that allow for a small error in the model, with an rms near 1 for a fair match."""
         totals = self.totals(self.values)
         stated = self.sigma / totals if self.weighting != "scatter" else np.where(self.seen, 0, np.inf)
         return (self.values / totals - model / self.totals(model)) / np.hypot(stated, MODEL_SLACK)

@@ -16,17 +16,17 @@ from ..experiment.condensate import Condensate
 from ..experiment.parameter_table import IMPERFECTIONS
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
-from ..experiment.simulate import beyond_the_paper
+from ..experiment.simulate import checked_cloud
 from ..scans.build import as_scan
 from ..scans.scan import Scan
-from .answers import Answer
+from .assumptions import model_notes, model_warnings
 from .data_warnings import unstated_times
-from .knowledge import check_combination, check_offsets, free_names, known_value, priors
 from .least_squares import Minimum, Problem
-from .model_limits import model_notes, model_warnings
+from .measurand import Measurand
 from .noise import Signals
+from .priors import Prior, check_combination, check_offsets, free_names, known_value, priors
 from .refinement import Refined, explains, refine_minima
-from .search import WHOLE_RANGE, Method, rank
+from .search import WHOLE_RANGE, SearchMethod, rank
 from .uncertainty import Uncertainty
 from .warnings import fit_warnings, not_searched
 from .work import SOUND_MULTIPLE, WorkBudget, fit_work, refuse_if_too_slow
@@ -74,7 +74,7 @@ class Outcome:
         """Return the arguments of a `Result`."""
         request, uncertainty, problem = self.request, self.uncertainty, self.uncertainty.problem
         named = [name for name in Parameters._fields if name in (*problem.free, *self.known)]
-        named.sort(key=lambda name: name not in (problem.answer, problem.strength))
+        named.sort(key=lambda name: name not in (problem.measurand, problem.strength))
         return {
             "scan": request.scan,
             "lattice": request.lattice,
@@ -97,18 +97,16 @@ class Outcome:
         }
 
 
-def carry_out(request: Request, shots: Shots, method: Method, answer: Answer, progress: Progress | bool) -> Outcome:
+def run_fit(
+    request: Request, shots: Shots, method: SearchMethod, measurand: Measurand, progress: Progress | bool
+) -> Outcome:
     """`shots` are those of the whole scan."""
-    scan, free, effort = request.scan, request.free, request.effort
-    known: dict[str, Any] = {name: known_value(name, value, free) for name, value in request.held.items()}
-    stated = beyond_the_paper(request.lattice, request.condensate, request.acceleration, request.leak).updated(known)
-    known |= {name: getattr(stated, name) for name in ("acceleration", "leak") if getattr(stated, name)}
-    measured = priors(request.uncertain, stated, shots.lattice.spacing)
-    check_combination(stated, free, measured)
+    scan, effort = request.scan, request.effort
+    stated, known, measured = _stated_values(request, shots)
     problem, notes = _pose(request, shots, method.deepest)
-    check_offsets(problem.shots, "power" in scan.table, stated, free, measured)
-    problem = problem.knowing(stated, measured)
-    assumed, doubts = unstated_times(scan, problem.shots, answer)
+    check_offsets(problem.shots, "power" in scan.table, stated, request.free, measured)
+    problem = problem.with_priors(stated, measured)
+    assumed, doubts = unstated_times(scan, problem.shots, measurand)
     notes = assumed + notes
     work = fit_work(problem.shots, effort, problem.stated)
     refuse_if_too_slow(problem.shots, effort, problem.stated)
@@ -122,16 +120,25 @@ def carry_out(request: Request, shots: Shots, method: Method, answer: Answer, pr
         uncertainty, others = _shallowest_of_ties(refined, method.tied_sigmas)
         rivals = uncertainty.rivals(others)
         report(0.95, "checking")
-        warnings = fit_warnings(uncertainty, others, rivals, answer, method, budget)
+        warnings = fit_warnings(uncertainty, others, rivals, measurand, method, budget)
     if gaps := [*found.gaps, *refined.gaps]:
         # Beside a sound fit, what was left out can at most hold a rival. Otherwise it may hold the answer.
         harmless = not warnings and all(gap.what != WHOLE_RANGE for gap in gaps)
-        (notes if harmless else warnings).append(not_searched(gaps, answer.depth_unit))
+        (notes if harmless else warnings).append(not_searched(gaps, measurand.depth_unit))
     if effort != 1:
         notes.append(Message("effort", effort=effort))
-    notes += model_notes(uncertainty, answer)
+    notes += model_notes(uncertainty, measurand)
     warnings = [*map(as_message, scan.warnings), *doubts, *warnings, *model_warnings(uncertainty)]
-    return Outcome(request, uncertainty, list(known), rivals, warnings, notes)
+    return Outcome(request, uncertainty, known, rivals, warnings, notes)
+
+
+def _stated_values(request: Request, shots: Shots) -> tuple[Parameters, list[str], dict[str, Prior]]:
+    """Return them checked, with the names of those that were given, and the priors of those that are uncertain."""
+    known = {name: known_value(name, value, request.free) for name, value in request.held.items()}
+    stated = checked_cloud(request.lattice, request.condensate, request.acceleration, request.leak).updated(known)
+    measured = priors(request.uncertain, stated, shots.lattice.spacing)
+    check_combination(stated, request.free, measured)
+    return stated, [*known, *(name for name in ("acceleration", "leak") if getattr(stated, name))], measured
 
 
 def _shallowest_of_ties(refined: Refined, sigmas: float) -> tuple[Uncertainty, list[Minimum]]:
@@ -162,7 +169,7 @@ def _pose(request: Request, shots: Shots, deepest: Callable[[Shots], float]) -> 
     elif (errors == 0).any(axis=None):
         notes.append(Message("zero_errors_replaced"))
     shots, signals = shots.take(used), signals.take(used)
-    needed = len(free) + (signals.weighting == "scatter")  # one more must show the noise
+    needed = len(free) + 1 if signals.weighting == "scatter" else len(free)  # one more must show the noise
     if signals.independent < needed:
         raise InputError("too_few_measurements", needed=needed, free=free, found=signals.independent)
     if not shots.exposure.any():

@@ -10,14 +10,14 @@ from ...engine.convergence import ESTIMATE_ERROR
 from ..experiment.parameters import Parameters
 from ..experiment.solvers import quick
 from .least_squares import Minimum, Problem
-from .search import DESCENTS, Findings, Gap, Margin, is_apart, matches
+from .search import DESCENTS, CostMargin, SearchResult, SkippedRange, is_apart, matches
 from .work import OutOfWork, WorkBudget
 
 TRIAL_STEPS = 3  # with the quick model, enough to drop a hopeless runner-up
-AFTER_TRIAL_STEPS = Margin(1.5, 30)
+AFTER_TRIAL_STEPS = CostMargin(1.5, 30)
 ROUGH_EXCESS = 3  # times its least, that chi-squared may be at a minimum of the rough cost
 CLEAR_SIGNAL = 1.5  # times the cost, with no lattice; some deep lattices diffract nothing, and match an empty scan
-FELT = 0.1  # of a marked change in a parameter
+NOTICEABLE_SHIFT = 0.1  # of a marked change in a parameter
 STAGE_SHARE = 2 / 3  # of the work that is left
 
 
@@ -25,10 +25,10 @@ class Refined(NamedTuple):
     problem: Problem  # with its final weights, and no limit on work
     best: Minimum
     others: list[Minimum]
-    gaps: list[Gap]
+    gaps: list[SkippedRange]
 
 
-def explains(problem: Problem, found: Findings) -> bool:
+def explains(problem: Problem, found: SearchResult) -> bool:
     """Whether the best rough minimum accounts for a signal so well that refining it may give a sound fit."""
     if not matches(problem, found.cost):
         return False
@@ -68,7 +68,11 @@ def _mirrored(problem: Problem, at: Parameters) -> list[Parameters]:
     if "spacing" not in problem.priors:
         return []
     off = at.spacing - problem.priors["spacing"].value
-    return [at._replace(spacing=at.spacing - 2 * off)] if abs(off) > FELT * problem.axes["spacing"].scale else []
+    return (
+        [at._replace(spacing=at.spacing - 2 * off)]
+        if abs(off) > NOTICEABLE_SHIFT * problem.axes["spacing"].scale
+        else []
+    )
 
 
 def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
@@ -80,7 +84,7 @@ def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
     return weighted.within(WorkBudget()), minimum
 
 
-def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tuple[list[Minimum], list[Gap]]:
+def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tuple[list[Minimum], list[SkippedRange]]:
     """Refine each runner-up for as long as it has a chance against `best`."""
     variance = 1.0
     if problem.signals.weighting == "scatter":
@@ -94,5 +98,5 @@ def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tupl
             if minima[-1].out_of_work:
                 raise OutOfWork
         except OutOfWork:
-            gaps.append(Gap(DESCENTS, problem.shots.greatest_depth(start)))
+            gaps.append(SkippedRange(DESCENTS, problem.shots.greatest_depth(start)))
     return minima, gaps

@@ -7,9 +7,9 @@ from ...lattice import RECOILS_PER_V_EFF
 from ...messages import Message
 from ..experiment.parameter_table import MAY_BE_UNCERTAIN, PARAMETERS
 from ..scans.scan import Scan
-from .answers import Answer
 from .comparison import ModelFit
 from .estimates import Estimates
+from .measurand import Measurand
 from .tolerance import Tolerance
 
 Rows = Iterator[tuple[str, str]]
@@ -35,7 +35,7 @@ def depth_rows(fit: Estimates) -> Rows:
         yield "error", f"{parts}, in quadrature"
 
 
-def assumption_rows(fit: Estimates, tolerance: Tolerance | None, answer: Answer) -> Rows:
+def assumption_rows(fit: Estimates, tolerance: Tolerance | None, measurand: Measurand) -> Rows:
     for name, value in list(fit.values.items())[1:]:
         known = "" if name in fit.free else " (known)"
         if name in ("slope", "floor") and "power" in fit.scan.table:
@@ -49,7 +49,7 @@ def assumption_rows(fit: Estimates, tolerance: Tolerance | None, answer: Answer)
     if fit.condensate:
         yield "condensate", f"stated as {fit.condensate}: mu / h = {fit.condensate.mean_field(fit.lattice):.0f} Hz"
     if tolerance:
-        yield "holds for", tolerance.describe([*fit.free, *fit.priors], fit.lattice.spacing, answer.noun)
+        yield "holds for", tolerance.describe([*fit.free, *fit.priors], fit.lattice.spacing, measurand.noun)
 
 
 def quality_row(fit: Estimates) -> tuple[str, str]:

@@ -19,11 +19,11 @@ from ...messages import InputError, Message, as_message
 from ..experiment.parameter_table import PARAMETERS
 from ..experiment.shots import SETTINGS, Shots
 from ..files.sources import read_at_most
-from .answers import Answer, a_depth
+from .base_result import SHARED_CONVENTIONS, Result
 from .comparison import Comparison, ModelFit
 from .cost_curve import cost_curve
+from .measurand import Measurand, depth_measurand
 from .report import assumption_rows, data_rows, depth_rows, depth_unit, model_rows, quality_row
-from .shared_result import SHARED_CONVENTIONS, Result
 from .tune_out.result import TuneOut
 from .work import PRINT_WORK, SOUND_MULTIPLE, fit_work
 
@@ -55,8 +55,8 @@ class Fit(Result):
         return self.depth / RECOILS_PER_V_EFF
 
     @property
-    def _answer(self) -> Answer:
-        return a_depth(depth_unit(self.scan))
+    def _measurand(self) -> Measurand:
+        return depth_measurand(depth_unit(self.scan))
 
     def _shots(self, table: Any) -> Shots:
         return Shots.from_table(table, list(self.scan.signals.values()), self.lattice)
@@ -108,7 +108,7 @@ class Fit(Result):
     def table(self) -> Table:
         """Return the result as rows of text."""
         models, of_another_gas = self._compared(PRINT_WORK, progress=False), self._at != self._at.as_in_the_paper()
-        rows = [*depth_rows(self), *assumption_rows(self, self._printed_tolerance, self._answer), quality_row(self)]
+        rows = [*depth_rows(self), *assumption_rows(self, self._printed_tolerance, self._measurand), quality_row(self)]
         rows += [*model_rows(self, models, of_another_gas), *data_rows(self)]
         return Table(["fit of", self.scan.source or "the scan"], rows)
 

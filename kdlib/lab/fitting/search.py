@@ -14,8 +14,8 @@ from ...display.progress import Progress
 from ..experiment.parameter_table import GRAVITY
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
+from .grid_search import deepest, screen
 from .least_squares import Minimum, Problem
-from .screen import deepest, screen
 from .work import OutOfWork, WorkBudget
 
 WEAK_RIPPLES = 2  # of the shortest shots: a lattice this weak cannot be an alias
@@ -32,7 +32,7 @@ SCREEN_SHARE, DESCENT_SHARE = 1 / 2, 1 / 3  # of the work that is left
 WHOLE_RANGE, DESCENTS = "all depths", "the descent to some minima"
 
 
-class Margin(NamedTuple):
+class CostMargin(NamedTuple):
     """How far above the best cost another may lie, and still turn out better or be a rival."""
 
     ratio: float  # for a model that is not yet right
@@ -42,10 +42,13 @@ class Margin(NamedTuple):
         return cost <= self.ratio * best + self.excess
 
 
-BEFORE_DESCENT, AFTER_DESCENT = Margin(3, 20), Margin(2, 20)  # a descent has yet to lower the first kind of cost
+BEFORE_DESCENT, AFTER_DESCENT = (
+    CostMargin(3, 20),
+    CostMargin(2, 20),
+)  # a descent has yet to lower the first kind of cost
 
 
-class Pass(NamedTuple):
+class SearchPass(NamedTuple):
     what: str  # it looks for, in words that follow "the search left out"
     assumed: Parameters  # while screening
     high: float  # the deepest lattice to screen
@@ -55,7 +58,7 @@ class Pass(NamedTuple):
     even_if_matched: bool = False  # to look for rivals
 
 
-class Gap(NamedTuple):
+class SkippedRange(NamedTuple):
     """What was left out when the work ran out, from `depth` up."""
 
     what: str
@@ -63,14 +66,14 @@ class Gap(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Findings:
+class SearchResult:
     minima: tuple[Minimum, ...] = ()  # of the rough cost, the best first
     tried: tuple[Parameters, ...] = ()  # what screening proposed and a descent took up
-    gaps: tuple[Gap, ...] = ()
+    gaps: tuple[SkippedRange, ...] = ()
 
-    def __add__(self, more: "Findings") -> "Findings":
+    def __add__(self, more: "SearchResult") -> "SearchResult":
         minima = sorted(self.minima + more.minima, key=lambda minimum: minimum.cost)
-        return Findings(tuple(minima), self.tried + more.tried, self.gaps + more.gaps)
+        return SearchResult(tuple(minima), self.tried + more.tried, self.gaps + more.gaps)
 
     @property
     def leader(self) -> Parameters:
@@ -81,11 +84,11 @@ class Findings:
         return self.minima[0].cost if self.minima else np.inf
 
 
-class Method(NamedTuple):
+class SearchMethod(NamedTuple):
     """How one kind of fit is searched."""
 
-    search: Callable[[Problem, Parameters, Progress], Findings]
-    weak_branch: Callable[[Problem, Parameters], Findings]  # only the lattices that are too weak to alias
+    search: Callable[[Problem, Parameters, Progress], SearchResult]
+    weak_branch: Callable[[Problem, Parameters], SearchResult]  # only the lattices that are too weak to alias
     deepest: Callable[[Shots], float]  # unless the user says how far to search
     tied_sigmas: float  # by which a deeper minimum must beat a shallower one to be the answer
 
@@ -95,20 +98,20 @@ def matches(problem: Problem, rough_cost: float) -> bool:
     return rough_cost < problem.signals.seen.sum()
 
 
-def search(problem: Problem, known: Parameters, progress: Progress) -> Findings:
+def search(problem: Problem, known: Parameters, progress: Progress) -> SearchResult:
     """Return the rough minima. Each stage chooses its passes from what the stages before it have found."""
-    found = Findings()
+    found = SearchResult()
     for stage in (_first_look, _past_misleading_shots, _with_fitted_parameters, _with_trial_clouds):
         for each in stage(problem, known, found):
             progress(0.8 * problem.budget.fraction_spent, "searching")
             if each.even_if_matched or not matches(problem, found.cost):
                 found = _explore(problem, known, found, each)
         if not found.minima:
-            return found + last_resort(problem, known)
+            return found + fallback_minimum(problem, known)
     return with_other_signs(problem, found)
 
 
-def with_other_signs(problem: Problem, found: Findings) -> Findings:
+def with_other_signs(problem: Problem, found: SearchResult) -> SearchResult:
     """A train's resonance is nearly even in the momentum and the fall, so a descent may take the wrong side."""
     for name in ("beta", "acceleration"):
         if _wholly_free(problem, name):
@@ -116,38 +119,38 @@ def with_other_signs(problem: Problem, found: Findings) -> Findings:
     return found
 
 
-def _first_look(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+def _first_look(problem: Problem, known: Parameters, found: SearchResult) -> Iterator[SearchPass]:
     """Screen the whole range with plane waves, since clouds cost too much for that."""
     cold, high = known.plane_wave(), problem.depth_range[1]
     if _only_depth_matters(problem, known):  # descents are then cheap
-        yield Pass(WHOLE_RANGE, cold, high, best=8, shallowest=2, even_if_matched=True)
+        yield SearchPass(WHOLE_RANGE, cold, high, best=8, shallowest=2, even_if_matched=True)
         return
     if known.width > OFF_RESONANCE * problem.axes["width"].scale:
-        yield Pass("depths with the known width", known, high, best=2)
+        yield SearchPass("depths with the known width", known, high, best=2)
     if known != known.as_in_the_paper():  # a mean field or a fall can detune a train until no plane wave is like it
-        yield Pass("weak lattices with the known cloud", known, deepest(problem.shots, DETUNED_RIPPLES))
+        yield SearchPass("weak lattices with the known cloud", known, deepest(problem.shots, DETUNED_RIPPLES))
     # To plane waves, a warm cloud in a weak lattice can look like a deep lattice, so weak ones get their own turn.
-    yield Pass("weak lattices", cold, deepest(problem.shots, WEAK_RIPPLES))
-    yield Pass(WHOLE_RANGE, cold, high, best=3, even_if_matched=True)
+    yield SearchPass("weak lattices", cold, deepest(problem.shots, WEAK_RIPPLES))
+    yield SearchPass(WHOLE_RANGE, cold, high, best=3, even_if_matched=True)
 
 
-def _past_misleading_shots(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+def _past_misleading_shots(problem: Problem, known: Parameters, found: SearchResult) -> Iterator[SearchPass]:
     """Noise or a failed shot may have led the shortest shots to rule out the truth. Weak lattices go first."""
     for high in (deepest(problem.shots, WEAK_RIPPLES), problem.depth_range[1]):
-        yield Pass("depths that noise may have hidden", known.plane_wave(), high, best=3, to_beat=found.cost)
+        yield SearchPass("depths that noise may have hidden", known.plane_wave(), high, best=3, to_beat=found.cost)
 
 
-def _with_fitted_parameters(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+def _with_fitted_parameters(problem: Problem, known: Parameters, found: SearchResult) -> Iterator[SearchPass]:
     """The first look left out the cloud and the imperfections, which may have favoured a neighbouring fringe."""
     if not _only_depth_matters(problem, known):
         high = NEARBY_FACTOR * found.leader.depth + NEARBY_SCALES * problem.axes["depth"].scale
-        yield Pass("rivals with the fitted parameters", found.leader, high, best=3, even_if_matched=True)
+        yield SearchPass("rivals with the fitted parameters", found.leader, high, best=3, even_if_matched=True)
 
 
-def _with_trial_clouds(problem: Problem, known: Parameters, found: Findings) -> Iterator[Pass]:
+def _with_trial_clouds(problem: Problem, known: Parameters, found: SearchResult) -> Iterator[SearchPass]:
     high = max(NEARBY_FACTOR * found.leader.depth, deepest(problem.shots, TRIAL_RIPPLES))
     for what, cloud in trial_clouds(problem, known):
-        yield Pass(what, cloud, high)
+        yield SearchPass(what, cloud, high)
 
 
 def trial_clouds(problem: Problem, known: Parameters) -> Iterator[tuple[str, Parameters]]:
@@ -172,7 +175,7 @@ def _only_depth_matters(problem: Problem, known: Parameters) -> bool:
     return problem.free == ("depth",) and known == known.plane_wave()
 
 
-def rank(problem: Problem, found: Findings) -> list[Parameters]:
+def rank(problem: Problem, found: SearchResult) -> list[Parameters]:
     """Return the separate minima that the verified model might prefer, the most promising first."""
     contenders: list[Parameters] = []
     for minimum in found.minima:
@@ -183,22 +186,22 @@ def rank(problem: Problem, found: Findings) -> list[Parameters]:
 
 def is_apart(problem: Problem, at: Parameters, others: Iterable[Parameters]) -> bool:
     """Whether `at` lies in another fringe than all the `others`."""
-    margins = {name: SAME_MINIMUM * problem.axes[name].scale for name in (problem.answer, problem.strength)}
+    margins = {name: SAME_MINIMUM * problem.axes[name].scale for name in (problem.measurand, problem.strength)}
     return all(any(abs(getattr(at, x) - getattr(other, x)) > margins[x] for x in margins) for other in others)
 
 
-def weak_branch(problem: Problem, at: Parameters) -> Findings:
+def weak_branch(problem: Problem, at: Parameters) -> SearchResult:
     """Search only the lattices that are too weak to alias."""
-    return _explore(problem, at, Findings(), Pass("weak lattices", at, deepest(problem.shots, WEAK_RIPPLES)))
+    return _explore(problem, at, SearchResult(), SearchPass("weak lattices", at, deepest(problem.shots, WEAK_RIPPLES)))
 
 
-def last_resort(problem: Problem, known: Parameters) -> Findings:
+def fallback_minimum(problem: Problem, known: Parameters) -> SearchResult:
     """The work paid for no descent, but there must be an answer to warn about. A weak lattice costs least."""
     start = next(problem.starts(known.updated({problem.strength: problem.axes[problem.strength].scale})))
-    return Findings(minima=(problem.within(WorkBudget()).refine(start, rough=True, steps=1),))
+    return SearchResult(minima=(problem.within(WorkBudget()).refine(start, rough=True, steps=1),))
 
 
-def _explore(problem: Problem, known: Parameters, found: Findings, each: Pass) -> Findings:
+def _explore(problem: Problem, known: Parameters, found: SearchResult, each: SearchPass) -> SearchResult:
     """Make one pass, and add what it finds."""
     low, high = problem.depth_range
     if each.high <= low:
@@ -206,19 +209,19 @@ def _explore(problem: Problem, known: Parameters, found: Findings, each: Pass) -
     screening = problem.within(problem.budget.share(SCREEN_SHARE))
     depths, reached = screen(screening, each.assumed, min(each.high, high), each.to_beat)
     if reached < np.inf:
-        found += Findings(gaps=(Gap(each.what, reached),))
+        found += SearchResult(gaps=(SkippedRange(each.what, reached),))
     # What the screen left out comes back for the descent.
     cloud = known.updated({name: value for name, value in each.assumed._asdict().items() if value})
     for depth in [*depths[: each.best], *sorted(depths)[: each.shallowest]]:
         candidate = each.assumed._replace(depth=depth)
         if _worth_a_descent(problem, candidate, found):
-            found += Findings(tried=(candidate,))
+            found += SearchResult(tried=(candidate,))
             for start in problem.starts(cloud._replace(depth=depth)):
                 found += descend(problem, start)
     return found
 
 
-def _worth_a_descent(problem: Problem, candidate: Parameters, found: Findings) -> bool:
+def _worth_a_descent(problem: Problem, candidate: Parameters, found: SearchResult) -> bool:
     """Until something matches, any new candidate is. After that, only one that might be a rival."""
     same_cloud = [other for other in found.tried if other._replace(depth=0) == candidate._replace(depth=0)]
     if not is_apart(problem, candidate, same_cloud):
@@ -231,13 +234,13 @@ def _worth_a_descent(problem: Problem, candidate: Parameters, found: Findings) -
     return BEFORE_DESCENT.admits(float(np.sum(residuals**2)), found.cost)
 
 
-def descend(problem: Problem, start: Parameters) -> Findings:
-    gap = Gap(DESCENTS, problem.shots.greatest_depth(start))
+def descend(problem: Problem, start: Parameters) -> SearchResult:
+    gap = SkippedRange(DESCENTS, problem.shots.greatest_depth(start))
     try:
         minimum = problem.within(problem.budget.share(DESCENT_SHARE)).refine(start, rough=True)
     except OutOfWork:
-        return Findings(gaps=(gap,))
-    return Findings(minima=(minimum,), gaps=(gap,) if minimum.out_of_work else ())
+        return SearchResult(gaps=(gap,))
+    return SearchResult(minima=(minimum,), gaps=(gap,) if minimum.out_of_work else ())
 
 
-FOR_A_DEPTH = Method(search, weak_branch, deepest, tied_sigmas=2)
+FOR_A_DEPTH = SearchMethod(search, weak_branch, deepest, tied_sigmas=2)

@@ -1,4 +1,4 @@
-"""How much mean field, tilt and width an answer that was fitted without them can bear."""
+"""The largest mean field, tilt and width that shift a result by under one sigma, if it was fitted without them."""
 
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...engine.convergence import Spend, unmetered
+from ...engine.convergence import Spend, no_work_limit
 from ...engine.periods import Waves
 from ...messages import Message
 from ..experiment.mean_field.gas import PEAK_OVER_MEAN
@@ -27,7 +27,10 @@ WORTH_A_REFIT = 0.2  # sigmas, by first order
 WIDEST = 0.5  # hbar K
 UNKNOWN = "of 0 (how much more is not known)"
 Sigmas = Callable[[Floats, Floats], float]  # how far the fit moves when its data go from one model to another
-FIRST_PHASE, RUNG = 0.02, 1.6  # radians over the longest shot, where each ladder starts; and the ratio of its rungs
+FIRST_PHASE, TRIAL_RATIO = (
+    0.02,
+    1.6,
+)  # radians over the longest shot, at the first trial value; and the ratio to the next
 
 
 class Tolerance(NamedTuple):
@@ -73,14 +76,14 @@ def tolerance(problem: Problem, best: Parameters, error: float, work: float) -> 
 
     def sigmas(without: Floats, changed: Floats) -> float:
         step = minimum.response(signals.residuals(without) - signals.residuals(changed))
-        shift = step[0] * problem.axes[problem.answer].scale
+        shift = step[0] * problem.axes[problem.measurand].scale
         if len(problem.free) > 1 and abs(shift) > WORTH_A_REFIT * error:  # free parameters can bend the answer
             values = np.nan_to_num(signals.fractions(model + changed - without)) * signals.totals(signals.values)
             moved = zip(problem.free, -step, strict=True)
             start = best.updated({name: problem.axes[name].moved(getattr(best, name), x) for name, x in moved})
             with suppress(OutOfWork):
                 refit = replace(problem, signals=replace(signals, values=values), budget=refits).refine(start, steps=8)
-                shift = max(abs(shift), abs(getattr(refit.at, problem.answer) - getattr(best, problem.answer)))
+                shift = max(abs(shift), abs(getattr(refit.at, problem.measurand) - getattr(best, problem.measurand)))
         return abs(float(shift)) / error
 
     def within_the_work(find: Callable[[Problem, Parameters, Sigmas], float], *clouds: Parameters) -> float | None:
@@ -96,33 +99,33 @@ def tolerance(problem: Problem, best: Parameters, error: float, work: float) -> 
 
 
 def _mean_field(problem: Problem, at: Parameters, sigmas: Sigmas) -> float:
-    ladder = _ladder(FIRST_PHASE / (2 * np.pi * problem.shots.duration), DENSEST)
-    solver = partial(_uniform_gases, np.r_[0, ladder] / PEAK_OVER_MEAN)
+    trials = _trial_values(FIRST_PHASE / (2 * np.pi * problem.shots.duration), DENSEST)
+    solver = partial(_uniform_gases, np.r_[0, trials] / PEAK_OVER_MEAN)
     shots, at = problem.shots.at_one_depth(at)
-    ideal, *dense = shots.fractions(at, np.full(ladder.size + 1, at.depth), solver, problem.budget.spend)
-    return _first_crossing(ladder, lambda rung: sigmas(ideal, dense[rung])) / problem.shots.half_talbot_time
+    ideal, *dense = shots.fractions(at, np.full(trials.size + 1, at.depth), solver, problem.budget.spend)
+    return _first_crossing(trials, lambda step: sigmas(ideal, dense[step])) / problem.shots.half_talbot_time
 
 
-def _uniform_gases(fields: Floats, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+def _uniform_gases(fields: Floats, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
     """Give each copy of the scan its own mean field, so that one run serves them all."""
     return uniform_gas(Runs(waves, pulses, leak=cloud.leak), np.repeat(fields, waves.beta.size // fields.size), spend)
 
 
 def _tilt(problem: Problem, at: Parameters, sigmas: Sigmas) -> float:
-    ladder, level = _ladder(4 * FIRST_PHASE * problem.axes["acceleration"].scale, GRAVITY), problem.model(at)
+    trials, level = _trial_values(4 * FIRST_PHASE * problem.axes["acceleration"].scale, GRAVITY), problem.model(at)
     symmetric = not (at.beta or at.acceleration) and _is_its_own_mirror(problem)
 
-    def shift(rung: int) -> float:
-        falls = at.acceleration + ladder[rung] * np.array([1] if symmetric else [1, -1])
+    def shift(step: int) -> float:
+        falls = at.acceleration + trials[step] * np.array([1] if symmetric else [1, -1])
         return max(sigmas(level, problem.model(at._replace(acceleration=fall))) for fall in falls)
 
-    return float(np.degrees(np.arcsin(_first_crossing(ladder, shift) / GRAVITY)))
+    return float(np.degrees(np.arcsin(_first_crossing(trials, shift) / GRAVITY)))
 
 
 def _width(problem: Problem, at: Parameters, sigmas: Sigmas) -> float:
-    ladder, narrow = _ladder(4 * FIRST_PHASE * problem.axes["width"].scale, WIDEST), problem.model(at)
+    trials, narrow = _trial_values(4 * FIRST_PHASE * problem.axes["width"].scale, WIDEST), problem.model(at)
     return _first_crossing(
-        ladder, lambda rung: sigmas(narrow, problem.model(at._replace(width=np.hypot(at.width, ladder[rung]))))
+        trials, lambda step: sigmas(narrow, problem.model(at._replace(width=np.hypot(at.width, trials[step]))))
     )
 
 
@@ -131,17 +134,17 @@ def _is_its_own_mirror(problem: Problem) -> bool:
     return columns == {frozenset(-k for k in column) for column in columns}
 
 
-def _ladder(first: float, last: float) -> Floats:
-    first = min(first, last / RUNG)
-    return np.geomspace(first, last, 2 + int(np.log(last / first) / np.log(RUNG)))
+def _trial_values(first: float, last: float) -> Floats:
+    first = min(first, last / TRIAL_RATIO)
+    return np.geomspace(first, last, 2 + int(np.log(last / first) / np.log(TRIAL_RATIO)))
 
 
-def _first_crossing(ladder: Floats, sigmas: Callable[[int], float]) -> float:
-    """Return where the shift first reaches one sigma, taking it as a power law between rungs."""
+def _first_crossing(trials: Floats, sigmas: Callable[[int], float]) -> float:
+    """Return where the shift first reaches one sigma, taking it as a power law between the trials."""
     before = 0.0
-    for rung, value in enumerate(ladder):
-        if (shift := sigmas(rung)) > 1:
-            power = np.log(shift / max(before, 1e-9)) / np.log(ladder[1] / ladder[0]) if rung else 1
+    for step, value in enumerate(trials):
+        if (shift := sigmas(step)) > 1:
+            power = np.log(shift / max(before, 1e-9)) / np.log(trials[1] / trials[0]) if step else 1
             return float(value * shift ** (-1 / power))
         before = shift
-    return float(ladder[-1])
+    return float(trials[-1])

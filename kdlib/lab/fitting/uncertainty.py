@@ -47,8 +47,10 @@ class Uncertainty:
         sigmas |= dict(zip(self.free, self.sigmas, strict=True))
         errors = {name: self._error(name, sigma) for name, sigma in sigmas.items()}
         if not self.has_signal:  # the cost is far from a parabola here
-            answer, strength = self.problem.answer, self.problem.strength
-            errors[answer] = self.problem.axes[answer].high - self.problem.axes[answer].low  # a zero may be anywhere
+            measurand, strength = self.problem.measurand, self.problem.strength
+            errors[measurand] = (
+                self.problem.axes[measurand].high - self.problem.axes[measurand].low
+            )  # a zero may be anywhere
             errors[strength] = self._strength_at(1) - getattr(self.best.at, strength)
         return errors
 
@@ -63,15 +65,15 @@ class Uncertainty:
     @property
     def value(self) -> float:
         """Of the answer."""
-        return getattr(self.best.at, self.problem.answer)
+        return getattr(self.best.at, self.problem.measurand)
 
     @property
     def _scale(self) -> float:
-        return self.problem.axes[self.problem.answer].scale
+        return self.problem.axes[self.problem.measurand].scale
 
     @property
     def total_error(self) -> float:
-        return float(np.linalg.norm([self.errors[self.problem.answer], *self.systematics.values()]))
+        return float(np.linalg.norm([self.errors[self.problem.measurand], *self.systematics.values()]))
 
     @cached_property
     def upper_limit(self) -> float | None:
@@ -103,21 +105,23 @@ class Uncertainty:
         bounds = np.diag([1 / (axis.inward(axis.high) - axis.inward(axis.low)) for axis in axes])
         root = np.linalg.pinv(np.vstack([data, stated, bounds]))
         covariance = root @ root.T
-        slopes = data.reshape(*self.residuals.shape, -1)
+        slopes, widening = data.reshape(*self.residuals.shape, -1), np.ones(len(names))
         if common := self.problem.signals.common:
             # Noise that every shot shares does not average away, as far as the shots all pull one way.
             together, apart = (((each @ covariance) ** 2).sum(axis=0) for each in (slopes.sum(axis=0), data))
             widening = np.sqrt(1 + common * np.maximum(together - apart, 0) / np.diag(covariance))
         if self.unstated or self.poor:
-            # The noise may differ from shot to shot in ways that the weights miss. A jackknife over shots
-            # allows for that, but is itself noisy, so it may only widen the errors.
-            leverage = np.einsum("sci,ij,scj->s", slopes, covariance, slopes)
-            pulls = np.einsum("sci,sc->si", slopes, self.residuals) @ covariance / np.sqrt(self.variance)
-            jackknife = ((pulls / (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None]) ** 2).sum(axis=0)
-            from_elsewhere = ((stated @ covariance) ** 2).sum(axis=0)
-            factor = np.sqrt(np.maximum((jackknife + from_elsewhere) / np.diag(covariance), 1))
+            factor = self._jackknife_factor(slopes, stated, covariance)
             covariance = covariance * np.outer(factor, factor)
-        return covariance * np.outer(widening, widening) if common else covariance
+        return covariance * np.outer(widening, widening)
+
+    def _jackknife_factor(self, slopes: Floats, stated: Floats, covariance: Floats) -> Floats:
+        """Allow for noise that differs from shot to shot. A jackknife is itself noisy, so it only widens the errors."""
+        leverage = np.einsum("sci,ij,scj->s", slopes, covariance, slopes)
+        pulls = np.einsum("sci,sc->si", slopes, self.residuals) @ covariance / np.sqrt(self.variance)
+        jackknife = ((pulls / (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None]) ** 2).sum(axis=0)
+        from_elsewhere = ((stated @ covariance) ** 2).sum(axis=0)
+        return np.sqrt(np.maximum((jackknife + from_elsewhere) / np.diag(covariance), 1))
 
     def _error(self, name: str, sigma: float) -> float:
         axis, value = self.problem.axes[name], getattr(self.best.at, name)
@@ -130,18 +134,18 @@ class Uncertainty:
         if (strength, free) not in self._rises:  # the error and the upper limit climb by the same steps
             problem, at = self.problem, self.best.at.updated({self.problem.strength: strength})
             mimics = tuple(name for name in free if name in problem.free)
-            trials = self._vees(at, mimics) if problem.shots.is_tuned else [(at, mimics)]
+            trials = self._tune_out_starts(at, mimics) if problem.shots.is_tuned else [(at, mimics)]
             least = min(np.sum(replace(problem, free=names).refine(start).residuals ** 2) for start, names in trials)
             self._rises[strength, free] = least - np.sum(self.best.residuals**2)
         return self._rises[strength, free]
 
-    def _vees(self, at: Parameters, mimics: tuple[str, ...]) -> Iterator[tuple[Parameters, tuple[str, ...]]]:
+    def _tune_out_starts(self, at: Parameters, mimics: tuple[str, ...]) -> Iterator[tuple[Parameters, tuple[str, ...]]]:
         """Yield starts from which the slope of `at` might fit as well as the best one, and what to free from each."""
         wavelengths = self.problem.shots.wavelength
 
-        def levelled(vee: Parameters) -> Parameters:
-            before, after = (np.mean(each.depth_at(wavelengths) ** 2) for each in (self.best.at, vee))
-            return vee._replace(floor=np.sqrt(max(vee.floor**2 + before - after, 0)))
+        def levelled(candidate: Parameters) -> Parameters:
+            before, after = (np.mean(each.depth_at(wavelengths) ** 2) for each in (self.best.at, candidate))
+            return candidate._replace(floor=np.sqrt(max(candidate.floor**2 + before - after, 0)))
 
         # A depth that never changes has no zero, whether or not a floor was asked for.
         yield levelled(at), (*mimics, "floor")
@@ -173,10 +177,10 @@ class Uncertainty:
 
     def rivals(self, others: list[Minimum]) -> list[float]:
         """Return the answers of separate minima that the data do not rule out."""
-        answers = [self.value]
+        values = [self.value]
         for other in sorted(others, key=lambda minimum: minimum.cost):
-            rival = getattr(other.at, self.problem.answer)
-            apart = all(abs(rival - answer) > 2 * self.total_error for answer in answers)
+            rival = getattr(other.at, self.problem.measurand)
+            apart = all(abs(rival - measurand) > 2 * self.total_error for measurand in values)
             if apart and other.cost - self.best.cost < self.threshold(RIVAL_SIGMAS):
-                answers.append(rival)
-        return sorted(answers[1:])
+                values.append(rival)
+        return sorted(values[1:])

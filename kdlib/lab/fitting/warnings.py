@@ -7,12 +7,12 @@ import numpy as np
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import Message
 from ..experiment.parameter_table import OF_A_DEPTH, OF_A_TUNE_OUT
-from .advice import Advice, advise
-from .answers import Answer
-from .data_warnings import outlying_shot, thin_evidence
+from .data_warnings import outlying_shot, weak_data_warnings
 from .least_squares import Minimum, Problem
+from .measurand import Measurand
+from .missing_parameters import Advice, advise
 from .report import quantity
-from .search import Gap, Method
+from .search import SearchMethod, SkippedRange
 from .uncertainty import DETECTION, RIVAL_SIGMAS, Uncertainty
 from .work import OutOfWork, WorkBudget
 
@@ -22,8 +22,8 @@ EXACT_RMS = 1e-5  # less is the model's own error, which has a pattern too
 LARGEST_LIKELY_RMS = 0.08  # more than a usable camera's noise
 PATTERN_SIGMAS = 4  # of the correlation between neighbouring residuals
 # A deep lattice can pass for a weak one only over several pulses, and far past the first fringe of one pulse.
-DISGUISE_PULSES, DISGUISE_V_EFF = 4, 1 / 4
-DISGUISE_RMS = 2  # times the best; the weak lattice may be moving or mistimed, which a width only imitates
+MIMIC_PULSES, MIMIC_V_EFF = 4, 1 / 4
+MIMIC_RMS = 2  # times the best; the weak lattice may be moving or mistimed, which a width only imitates
 STRONG_CORRELATION = 0.95
 
 
@@ -31,23 +31,25 @@ def fit_warnings(
     uncertainty: Uncertainty,
     others: list[Minimum],
     rivals: list[float],
-    answer: Answer,
-    method: Method,
+    measurand: Measurand,
+    method: SearchMethod,
     budget: WorkBudget,
 ) -> list[Message]:
     """Return the warnings, the gravest first. `others` are the runners-up."""
-    problem, best, unit = uncertainty.problem, uncertainty.best, answer.depth_unit
-    said = outlying_shot(uncertainty, others, answer)
+    problem, best, unit = uncertainty.problem, uncertainty.best, measurand.depth_unit
+    said = outlying_shot(uncertainty, others, measurand)
     misfit, explanations, advice = _misfit(uncertainty), list[Message](), Advice(None, [])
     if uncertainty.has_signal:
-        explanations, advice = _other_explanations(uncertainty, problem.within(budget), answer, method, bool(misfit))
+        explanations, advice = _other_explanations(uncertainty, problem.within(budget), measurand, method, bool(misfit))
     if misfit:
-        said.append(_poor_fit(uncertainty, misfit, advice, answer))
+        said.append(_poor_fit(uncertainty, misfit, advice, measurand))
     if not uncertainty.has_signal:
         said.append(_no_signal(uncertainty, unit))
     if rivals:
         more = Message("or_other_wavelengths") if problem.shots.is_tuned else ""
-        said.append(Message("other_minima", noun=answer.noun, places=answer.at(*rivals), more=more, minima=rivals))
+        said.append(
+            Message("other_minima", noun=measurand.noun, places=measurand.at(*rivals), more=more, minima=rivals)
+        )
     if problem.shots.t_on.max() > LONGEST_LIKELY_PULSE and not best.at.beta:
         said.append(Message("long_pulse", length=problem.shots.t_on.max()))
     if best.out_of_work:
@@ -55,28 +57,28 @@ def fit_warnings(
     elif not best.settled:
         said.append(Message("not_converged"))
     if uncertainty.has_signal:
-        said += thin_evidence(uncertainty, answer) + explanations
-        said += _parameter_doubts(uncertainty) + _disputed(uncertainty)
+        said += weak_data_warnings(uncertainty, measurand) + explanations
+        said += _parameter_doubts(uncertainty) + _far_from_stated(uncertainty)
     return said
 
 
-def _poor_fit(uncertainty: Uncertainty, misfit: str, advice: Advice, answer: Answer) -> Message:
+def _poor_fit(uncertainty: Uncertainty, misfit: str, advice: Advice, measurand: Measurand) -> Message:
     (low, high), columns = uncertainty.problem.depth_range, uncertainty.problem.shots.columns
     only_even = len(columns) > 1 and not any(k % 2 for column in columns for k in column)
     labels = Message("no_odd_order") if only_even else ""
-    noise, noun, unit = _camera_noise(uncertainty, advice), answer.noun, answer.depth_unit
+    noise, noun, unit = _camera_noise(uncertainty, advice), measurand.noun, measurand.depth_unit
     return Message("poor_fit", misfit=misfit, noise=noise, noun=noun, low=low, high=high, unit=unit, labels=labels)
 
 
 def _no_signal(uncertainty: Uncertainty, unit: str) -> Message:
     problem, limit = uncertainty.problem, uncertainty.upper_limit or 0
-    held = " if the other parameters are as fitted" if set(problem.free) - {problem.answer, "slope", "floor"} else ""
+    held = " if the other parameters are as fitted" if set(problem.free) - {problem.measurand, "slope", "floor"} else ""
     if problem.shots.is_tuned:
         return Message("no_slope", limit=limit / 1e9, unit=unit.replace("E_R", "E_R per nm"), held=held)
     return Message("no_signal", limit=limit, unit=unit, held=held)
 
 
-def not_searched(gaps: list[Gap], unit: str) -> Message:
+def not_searched(gaps: list[SkippedRange], unit: str) -> Message:
     """Say where the search ran out of work."""
     shallowest: dict[str, float] = {}
     for what, depth in gaps:
@@ -98,7 +100,8 @@ def _misfit(uncertainty: Uncertainty) -> str:
 
 def _has_pattern(uncertainty: Uncertainty) -> bool:
     shots = uncertainty.problem.shots
-    ordered = uncertainty.residuals[np.lexsort([shots.wavelength] * shots.is_tuned + [shots.exposure])]
+    keys = [shots.wavelength, shots.exposure] if shots.is_tuned else [shots.exposure]
+    ordered = uncertainty.residuals[np.lexsort(keys)]
     return bool(np.sum(ordered[1:] * ordered[:-1]) / np.sum(ordered**2) > PATTERN_SIGMAS / np.sqrt(uncertainty.dof))
 
 
@@ -111,36 +114,36 @@ def _camera_noise(uncertainty: Uncertainty, advice: Advice) -> str:
 
 
 def _other_explanations(
-    uncertainty: Uncertainty, problem: Problem, answer: Answer, method: Method, misfit: bool
+    uncertainty: Uncertainty, problem: Problem, measurand: Measurand, method: SearchMethod, misfit: bool
 ) -> tuple[list[Message], Advice]:
     """Run the checks that need the model at other parameters, as far as the budget of `problem` allows."""
     said, skipped = [], list[str]()
     try:
-        said += _weak_lattice_in_disguise(uncertainty, problem.within(problem.budget.share(1 / 2)), answer, method)
+        said += _weak_lattice_fits_too(uncertainty, problem.within(problem.budget.share(1 / 2)), measurand, method)
     except OutOfWork:
         skipped.append("a weak lattice with a warm cloud")
     advice = advise(uncertainty, problem, misfit)
-    said += advice.said(answer.noun)
+    said += advice.said(measurand.noun)
     if skipped := [*skipped, *advice.unchecked]:
         said.append(Message("checks_incomplete", skipped=skipped))
     return said, advice
 
 
-def _weak_lattice_in_disguise(
-    uncertainty: Uncertainty, problem: Problem, answer: Answer, method: Method
+def _weak_lattice_fits_too(
+    uncertainty: Uncertainty, problem: Problem, measurand: Measurand, method: SearchMethod
 ) -> list[Message]:
     """Some deep lattices answer a train slowly, and then mimic a weak one that is warm, moving or mistimed."""
     at, shots = uncertainty.best.at, problem.shots
     depth = shots.greatest_depth(at)
-    if shots.pulses.max() < DISGUISE_PULSES or depth * shots.power.max() / RECOILS_PER_V_EFF < DISGUISE_V_EFF:
+    if shots.pulses.max() < MIMIC_PULSES or depth * shots.power.max() / RECOILS_PER_V_EFF < MIMIC_V_EFF:
         return []
     free = *(name for name in problem.free if name in (*OF_A_DEPTH, *OF_A_TUNE_OUT)), "width"
     found = method.weak_branch(replace(problem, free=free, priors={}), at.plane_wave())
-    weak, allowed = found.leader if found.minima else at, DISGUISE_RMS * problem.signals.rms(uncertainty.model)
+    weak, allowed = found.leader if found.minima else at, MIMIC_RMS * problem.signals.rms(uncertainty.model)
     if shots.greatest_depth(weak) <= depth / 2 and problem.signals.rms(problem.model(weak)) <= allowed:
-        zero = f", and a zero at {answer.at(weak.wavelength)}," if shots.is_tuned else ""
+        zero = f", and a zero at {measurand.at(weak.wavelength)}," if shots.is_tuned else ""
         rival = shots.greatest_depth(weak)
-        return [Message("weak_lattice_fits", noun=answer.noun, depth=rival, unit=answer.depth_unit, zero=zero)]
+        return [Message("weak_lattice_fits", noun=measurand.noun, depth=rival, unit=measurand.depth_unit, zero=zero)]
     if found.gaps:
         raise OutOfWork
     return []
@@ -173,7 +176,7 @@ def _matters(problem: Problem, first: str, second: str) -> bool:
     return not problem.shots.is_tuned or (first == "wavelength" and second != "slope")
 
 
-def _disputed(uncertainty: Uncertainty) -> list[Message]:
+def _far_from_stated(uncertainty: Uncertainty) -> list[Message]:
     """Name each uncertain parameter that the data have dragged from its stated value."""
     problem, at = uncertainty.problem, uncertainty.best.at
     return [

@@ -69,14 +69,16 @@ class CloudInputs:
         tilt, less = np.degrees(np.arcsin(np.clip(sines, -1, 1)))
         fields = {"tilt": math.copysign(tilt, acceleration), "tilt_error": tilt - less}
         fields |= {"leak": 100 * leak, "leak_error": 100 * errors["leak"], "spacing_error": 1e9 * errors["spacing"]}
+        kind = KINDS[0]
         if condensate:
+            kind = KINDS[2] if condensate.released else KINDS[1]
             fields |= {"bohr": condensate.scattering_length / BOHR, "atoms": condensate.atoms}
             fields |= {"axial": condensate.axial, "radial": condensate.radial}
             fields |= {"thermal": 100 * condensate.thermal_fraction, "nanokelvin": 1e9 * condensate.temperature}
             fields |= {"atoms_error": 100 * errors["atoms"] / condensate.atoms}
             fields |= {"thermal_error": 100 * errors["thermal_fraction"]}
         rounded: dict[str, Any] = {name: float(f"{value:.9g}") for name, value in fields.items()}
-        return cls(KINDS[1 + condensate.released] if condensate else KINDS[0], **rounded)
+        return cls(kind, **rounded)
 
     @property
     def condensate(self) -> dict[str, Any]:

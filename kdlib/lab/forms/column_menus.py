@@ -171,9 +171,8 @@ class ColumnMenus(widgets.VBox):
                 self._fill(_entries(proposals))
                 if "order" in guesses["settings"] and "order" not in self.settings.value:
                     self._orders = {"order": guesses["settings"]["order"]}
-                    reasons.append(
-                        f"The guess is {' '.join(map(str, self._orders['order']))}. To change it, use {READING}."
-                    )
+                    guess = " ".join(map(str, self._orders["order"]))
+                    reasons.append(f"The guess is {guess}. To change it, use {READING}.")
             else:
                 self._fill([])
                 news = "There is no table to show."
@@ -182,8 +181,10 @@ class ColumnMenus(widgets.VBox):
             if not self._entries:
                 self._fill([])
         open_ = bool(self._orders) or any(each.doubtful and not each.column.declared for each in self._entries)
-        said = escape(" ".join([news, *map(in_form_words, reasons), "Check the marked menus." * open_]).strip())
-        self.words.value = f'<div class="kd-notice tex2jax_ignore mathjax_ignore">{said}</div>' * bool(said)
+        said = escape(
+            " ".join([news, *map(in_form_words, reasons), "Check the marked menus." if open_ else ""]).strip()
+        )
+        self.words.value = f'<div class="kd-notice tex2jax_ignore mathjax_ignore">{said}</div>' if said else ""
         self.accept.layout.display = None if open_ else "none"
         return bool(reasons)
 

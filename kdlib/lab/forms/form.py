@@ -129,9 +129,8 @@ class Form(LiveFigure):
     def _compute(self, job: Job) -> dict[str, Any]:
         results: dict[str, Any] = {}
         for part, keys in self._slow.items():
-            results[part.__name__] = self._parts.as_made[part](
-                job, **{key: (results | job.inputs)[key] for key in keys}
-            )
+            arguments = {key: (results | job.inputs)[key] for key in keys}
+            results[part.__name__] = self._parts.as_made[part](job, **arguments)
         return results
 
     def _work(self, job: Job) -> None:
@@ -152,7 +151,7 @@ class Form(LiveFigure):
                 self._problems[self._slow_parts[0]] = self._in_words(outcome)
                 self._show_problems()
         finally:
-            self._end(job, "Stopped." * isinstance(outcome, KeyboardInterrupt))
+            self._end(job, "Stopped." if isinstance(outcome, KeyboardInterrupt) else "")
         if isinstance(outcome, Exception | KeyboardInterrupt) and not isinstance(outcome, ValueError | OSError):
             raise outcome
 
@@ -200,7 +199,7 @@ class Form(LiveFigure):
         self.go.disabled, self.halt.disabled = running, not running
         (self.widget.add_class if self.stale else self.widget.remove_class)("kd-stale")
         if self.stale:
-            news += " The result below does not match the form." + f" Press {self._action}." * (not running)
+            news += " The result below does not match the form." + ("" if running else f" Press {self._action}.")
         self.status.value = f'<div class="kd-notice">{escape(news.strip())}</div>' if news.strip() else ""
 
 

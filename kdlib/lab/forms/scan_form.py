@@ -11,7 +11,7 @@ from ...display.controls import atom_or_mass, choice, number, text, tick
 from ...display.tables import Table
 from ...messages import InputError, as_message
 from ..experiment.parameter_table import PARAMETERS
-from ..fitting.shared_result import Result
+from ..fitting.base_result import Result
 from .column_menus import ColumnMenus
 from .form import Job
 from .wording import in_form_words
@@ -98,6 +98,5 @@ def result_files(fit: Result, budget: pd.DataFrame | None, python: str) -> dict[
 
 
 def warning_boxes(warnings: Iterable[str]) -> str:
-    return "".join(
-        f'<div class="kd-warning"><b>Warning.</b> {escape(words)}</div>' for words in map(in_form_words, warnings)
-    )
+    worded = (escape(in_form_words(warning)) for warning in warnings)
+    return "".join(f'<div class="kd-warning"><b>Warning.</b> {words}</div>' for words in worded)

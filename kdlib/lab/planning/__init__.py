@@ -1,5 +1,5 @@
-"""How well a scan will measure a depth, before it is taken.
+"""How well a scan will measure a depth, before it is taken. Start at `plan`.
 
-Start at `plan`. `ladders` lists the settings that a scheme offers, `forecast` gives the error of each scan made from
-them, and `aliases` rules out the scans that two depths would both fit. `report` puts the result into words.
+`schemes` lists the settings on offer, `forecast` gives the error of each scan made from them, `aliases` rules out those
+that two depths would both fit, and `design` picks the best. `report` words it, and `planned_scan` hands it to a fit.
 """

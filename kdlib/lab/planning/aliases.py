@@ -7,8 +7,8 @@ from ...checks import Floats, Ints
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..experiment.solvers import quick
+from ..fitting.grid_search import CELLS_PER_EXPOSURE
 from ..fitting.noise import LEAST_VARIANCE
-from ..fitting.screen import CELLS_PER_EXPOSURE
 
 
 def signal_curve(shots: Shots, at: Parameters, depth_range: tuple[float, float], atoms: Floats, noise: float) -> Floats:

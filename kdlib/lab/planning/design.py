@@ -15,12 +15,12 @@ from ..experiment.condensate import Condensate
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..experiment.solvers import Solver, quick, verified
-from ..fitting.knowledge import Prior
 from ..fitting.least_squares import Problem
+from ..fitting.priors import Prior
 from ..fitting.uncertainty import DETECTION
 from .aliases import closest_alias, signal_curve
 from .forecast import Camera, Forecast, forecast
-from .ladders import ladder, retunings, rungs
+from .schemes import retunings, scheme_shots, shot_indices
 
 WORTH_RETUNING = 1.03  # the factor by which another period must lower the error
 DISTINCT = 5  # sigma by which every alias must be ruled out
@@ -44,11 +44,11 @@ class ScanDesign:
     priors: Mapping[str, Prior] = field(default_factory=dict)
     _timing_biases: dict[float, float] = field(default_factory=dict, init=False)
 
-    def _ladder(self, v_eff: float, stretch: float = 1) -> Shots:
-        return ladder(self.lattice, self.truth, self.scheme, v_eff, self.max_pulses, self.orders, stretch)
+    def _scheme_shots(self, v_eff: float, stretch: float = 1) -> Shots:
+        return scheme_shots(self.lattice, self.truth, self.scheme, v_eff, self.max_pulses, self.orders, stretch)
 
-    def _rungs(self, last: int | Ints) -> Ints:
-        return rungs(last, self.shots)
+    def _shot_indices(self, last: int | Ints) -> Ints:
+        return shot_indices(last, self.shots)
 
     @property
     def _camera(self) -> Camera:
@@ -59,15 +59,15 @@ class ScanDesign:
         """The recommended pulse and gap, over the half Talbot time. It is 1 unless a mean field moves the resonance."""
         v_eff = self.truth.depth / RECOILS_PER_V_EFF
         errors = {
-            stretch: self._forecast_of(self._ladder(v_eff, stretch)).known.min()
+            stretch: self._forecast_of(self._scheme_shots(v_eff, stretch)).known.min()
             * (1 if stretch == 1 else WORTH_RETUNING)
-            for stretch in retunings(self._ladder(v_eff), self.truth)
+            for stretch in retunings(self._scheme_shots(v_eff), self.truth)
         }
         return min(errors, key=errors.__getitem__, default=1.0)
 
     @cached_property
     def _options(self) -> Shots:
-        return self._ladder(self.truth.depth / RECOILS_PER_V_EFF, self.stretch)
+        return self._scheme_shots(self.truth.depth / RECOILS_PER_V_EFF, self.stretch)
 
     @property
     def lengths(self) -> Floats:
@@ -100,11 +100,11 @@ class ScanDesign:
 
     @cached_property
     def _choice(self) -> tuple[int, bool]:
-        """The last rung of the most precise scan that has no alias, and whether there is such a scan."""
+        """The last setting of the most precise scan that has no alias, and whether there is such a scan."""
         counted = self.atoms * self._forecast.model.sum(axis=-1, keepdims=True)
         curve = signal_curve(self._options, self.truth, self.depth_range, counted, self.detection_noise)
         ranking = np.argsort(self._errors)
-        clear = next((last for last in ranking if closest_alias(curve, self._rungs(last)) > DISTINCT), None)
+        clear = next((last for last in ranking if closest_alias(curve, self._shot_indices(last)) > DISTINCT), None)
         return int(ranking[0] if clear is None else clear), clear is not None
 
     @property
@@ -134,7 +134,7 @@ class ScanDesign:
 
     @cached_property
     def _scan(self) -> Shots:
-        return self._options.take(self._rungs(self._choice[0]))
+        return self._options.take(self._shot_indices(self._choice[0]))
 
     @property
     def settings(self) -> pd.DataFrame:
@@ -145,7 +145,7 @@ class ScanDesign:
     @property
     def expected(self) -> pd.DataFrame:
         """The fraction of all atoms in each observed order, at each shot of the recommended scan."""
-        forecast = self._forecast.model[self._rungs(self._choice[0])]
+        forecast = self._forecast.model[self._shot_indices(self._choice[0])]
         return pd.DataFrame(
             self._scan.fractions(self.truth) if self.condensate else forecast, columns=list(self.orders)
         )
@@ -155,7 +155,7 @@ class ScanDesign:
         signals = self._camera.signals(actual.fractions(self.truth, solver=self._solver))
         signals = replace(signals, weighting="errors" if self.detection_noise else "counting")
         problem = Problem(self._scan, signals, free, (0, 100 * self.truth.depth), self._solver)
-        return problem.knowing(assumed, priors).polish(assumed)[1].at.depth / self.truth.depth - 1
+        return problem.with_priors(assumed, priors).polish(assumed)[1].at.depth / self.truth.depth - 1
 
     @property
     def _solver(self) -> Solver:
@@ -186,8 +186,8 @@ class ScanDesign:
     @cached_property
     def smallest_depth(self) -> float:
         """The depth in E_R that the scheme's longest scan tells from no lattice at three sigma."""
-        weakest = self._ladder(1e-9, self.stretch)
-        scan = weakest.take(self._rungs(weakest.pulses.size - 1))
+        weakest = self._scheme_shots(1e-9, self.stretch)
+        scan = weakest.take(self._shot_indices(weakest.pulses.size - 1))
         dark = scan.fractions(self.truth._replace(depth=0), solver=self._solver)
 
         def excess(log_depth: float) -> float:

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Floats, Ints
-from ...engine.convergence import Spend, unmetered
+from ...engine.convergence import Spend, no_work_limit
 from ...engine.periods import Waves
 from ..experiment.parameters import Cloud, Parameters
 from ..experiment.shots import Shots
 from ..experiment.solvers import OneGrid, Solver, verified
 from ..fitting.axes import axes
-from ..fitting.knowledge import Prior
 from ..fitting.noise import LEAST_VARIANCE, Signals
-from .ladders import SCHEMES, rungs
+from ..fitting.priors import Prior
+from .schemes import SCHEMES, shot_indices
 
 NUDGE = 0.05  # along a parameter's axis, for its slope
 DEPTH_NUDGE, CONDENSATE_DEPTH_NUDGE = 1e-4, 3e-3  # as fractions of it
@@ -32,7 +32,7 @@ class Camera(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """The fractions at each rung of a ladder, and the relative errors of the scan that ends there."""
+    """The fractions at each setting of a scheme, and the relative errors of the scan that ends there."""
 
     model: Floats
     known: Floats
@@ -41,17 +41,19 @@ class Forecast(NamedTuple):
     fitted_alone: Floats
 
 
-def forecast(ladder: Shots, truth: Parameters, priors: Mapping[str, Prior], camera: Camera, shots: int) -> Forecast:
+def forecast(
+    scheme_shots: Shots, truth: Parameters, priors: Mapping[str, Prior], camera: Camera, shots: int
+) -> Forecast:
     """A condensate's grid is not verified here, since an error is wanted to only two figures."""
     solver: Solver = OneGrid(check=False) if truth.atoms else _remembered
-    axis, extra = axes(ladder, (0, np.inf), truth), "atoms" if truth.atoms else "width"
+    axis, extra = axes(scheme_shots, (0, np.inf), truth), "atoms" if truth.atoms else "width"
     depth_nudge = CONDENSATE_DEPTH_NUDGE if truth.atoms else DEPTH_NUDGE
     nudged = {"depth": truth.depth * (1 + depth_nudge)}
     nudged |= {name: axis[name].moved(getattr(truth, name), NUDGE) for name in (*priors, extra)}
-    model = ladder.fractions(truth, solver=solver)
-    moved = [ladder.fractions(truth.updated({name: value}), solver=solver) for name, value in nudged.items()]
+    model = scheme_shots.fractions(truth, solver=solver)
+    moved = [scheme_shots.fractions(truth.updated({name: value}), solver=solver) for name, value in nudged.items()]
     slopes = camera.signals(model).residuals(np.array(moved))  # each for one nudge
-    information = np.einsum("irc,jrc->rij", slopes, slopes)[rungs(np.arange(len(model)), shots)].sum(axis=1)
+    information = np.einsum("irc,jrc->rij", slopes, slopes)[shot_indices(np.arange(len(model)), shots)].sum(axis=1)
     stated = {name: ((nudged[name] - value) / sigma) ** 2 for name, (value, sigma) in priors.items()}
 
     def errors(others: Mapping[str, float]) -> Floats:
@@ -67,7 +69,7 @@ def forecast(ladder: Shots, truth: Parameters, priors: Mapping[str, Prior], came
     return Forecast(model, errors(stated), errors(stated | {extra: 0}), errors({}), errors({extra: 0}))
 
 
-def _remembered(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = unmetered) -> Floats:
+def _remembered(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
     """Propagate once for plans that differ only in their atoms, noise, orders or shots."""
     return _propagated(tuple(map(tuple, waves)), tuple(pulses), cloud)
 

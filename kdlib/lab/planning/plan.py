@@ -11,15 +11,15 @@ from ...display.text import rounded
 from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
 from ...messages import InputError
 from ..experiment.condensate import Condensate
-from ..experiment.simulate import beyond_the_paper
+from ..experiment.simulate import checked_cloud
 from ..fitting.axes import axes
-from ..fitting.knowledge import check_combination, check_priors, priors
+from ..fitting.priors import check_combination, check_priors, priors
 from ..scans.headers import order_label
 from ..scans.scan import Scan
 from .design import ScanDesign
-from .handover import simulated_scan
-from .ladders import SCHEMES
+from .planned_scan import simulated_scan
 from .report import table_rows
+from .schemes import SCHEMES
 
 
 def plan_scan(
@@ -70,9 +70,7 @@ def plan_scan(
     hot = f"That is a width of 1 hbar K, or {rounded(hottest * 1e9, 3)} nK, and temperature is in kelvin"
     scalar("temperature", temperature, high=hottest, hint=hot)
     beta = 0.5 if one_of("scheme", scheme, SCHEMES) == "continuous" else 0.0
-    truth = beyond_the_paper(lattice, condensate, acceleration, leak)._replace(
-        depth=depth, width=float(width), beta=beta
-    )
+    truth = checked_cloud(lattice, condensate, acceleration, leak)._replace(depth=depth, width=float(width), beta=beta)
     if condensate and (temperature or fit_temperature):
         raise InputError("temperature_with_condensate")
     measured = priors(uncertain, truth, lattice.spacing)
@@ -91,7 +89,7 @@ def plan_scan(
         condensate,
         measured,
     )
-    check_priors(measured, axes(plan._ladder(depth / RECOILS_PER_V_EFF), (low, high), plan.truth))
+    check_priors(measured, axes(plan._scheme_shots(depth / RECOILS_PER_V_EFF), (low, high), plan.truth))
     return plan
 
 

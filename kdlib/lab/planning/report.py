@@ -16,7 +16,8 @@ def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str
     if plan.priors:
         systematic = f"{100 * plan.systematic_error:.3g}% from {', '.join(plan.priors)}"
         yield "parts of the error", f"{100 * plan.statistical_error:.3g}% statistical and {systematic}"
-    yield f"bias if all times are off by {100 * timing_error:+.2g}%", percent(plan.timing_bias(timing_error))
+    bias = plan.timing_bias(timing_error)  # which checks it
+    yield f"bias if all times are off by {100 * timing_error:+.2g}%", percent(bias)
     yield "bias if temperature is ignored", percent(plan.temperature_bias)
     if plan.truth != plan.truth.as_in_the_paper():
         yield "bias if fitted as an ideal gas at rest", percent(plan.ideal_gas_bias)

@@ -13,12 +13,15 @@ from ...checks import Floats
 from ...display.plot import COLOURS, GREY, MARKERS, Plot, our_style
 from ...display.saving import save_figure
 from ...display.tables import with_error
+from ..fitting.base_result import Result
+from ..fitting.report import depth_unit
 from ..fitting.result import Fit
-from ..fitting.shared_result import Result
 
 AXIS_LABELS = {"pulses": "pulses N", "pulse_us": "pulse (µs)", "gap_us": "gap (µs)", "power": "power"}
 CURVE_POINTS = 200
 MOST_CURVES = 4  # for each order; a scan that varies its other settings more is drawn shot by shot
+Points = tuple[ArrayLike, pd.Series, pd.Series]
+Settings = Mapping[Any, Any]
 
 
 class Abscissa(NamedTuple):
@@ -37,7 +40,7 @@ def fit_figure(fit: Fit, path: str | Path | None = None) -> Figure:
 def finished(plot: Plot, fit: Result, path: str | Path | None, corner: str) -> Figure:
     """Count the warnings over the panel `corner`, since the picture may travel without them, and save it."""
     if fit.warnings:
-        plot[corner].set_title(f"the fit has {len(fit.warnings)} warning{'s' * (len(fit.warnings) > 1)}", loc="right")
+        plot[corner].set_title(f"the fit has {len(fit.warnings)} warning{'s' if fit.warnings[1:] else ''}", loc="right")
     if path is not None:
         save_figure(plot.figure, path)
     return plot.figure
@@ -53,16 +56,7 @@ def draw_fit(plot: Plot, fit: Fit, more_keys: dict[str, dict[str, Any]] | None =
         about = series_about("model", order, smooth)
         plot.line(top, f"model {name}", dense, curves[name], color=style["color"], lw=0.9, about=about)
         for panel, what, y in ((top, "data", observed[name]), (bottom, "residual", residuals[name])):
-            if errors[name].notna().any():
-                plot.line(
-                    panel,
-                    f"error {name}",
-                    *error_bars(x, y - errors[name], y + errors[name]),
-                    color=style["color"],
-                    lw=0.5,
-                    about=series_about("ends of the error bars", order, shots, repeats=3),
-                )
-            plot.line(panel, f"{what} {name}", x, y, **style, about=series_about(what, order, shots))
+            draw_points(plot, panel, what, name, (x, y, errors[name]), style, order, shots)
     plot.line(bottom, "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6, guide=True)
     plot.name_columns(top, x=label, y="fraction of the atoms")
     plot.name_columns(bottom, y="fraction in the data − in the model")
@@ -75,7 +69,19 @@ def draw_fit(plot: Plot, fit: Fit, more_keys: dict[str, dict[str, Any]] | None =
     return along
 
 
-def series_about(series: str, order: str, settings: Mapping[Any, Any], repeats: int = 1) -> dict[str, Any]:
+def draw_points(
+    plot: Plot, panel: str, what: str, name: str, points: Points, style: dict[str, Any], order: str, settings: Settings
+) -> None:
+    """Draw the data or the residuals, as `what` says, of the series `name`. `points` are x, y and one sigma."""
+    x, y, error = points
+    if error.notna().any():
+        about = series_about("ends of the error bars", order, settings, repeats=3)
+        bars = error_bars(x, y - error, y + error)
+        plot.line(panel, f"error {name}", *bars, color=style["color"], lw=0.5, about=about)
+    plot.line(panel, f"{what} {name}", x, y, **style, about=series_about(what, order, settings))
+
+
+def series_about(series: str, order: str, settings: Settings, repeats: int = 1) -> dict[str, Any]:
     """Return the columns that describe a series in the CSV.
 
     Parameters
@@ -102,10 +108,9 @@ def _joined(pieces: list[pd.DataFrame]) -> pd.DataFrame:
 
 def depth_in_words(fit: Fit, recoil: str) -> str:
     """`recoil` is how E_R is written."""
-    unit = recoil + " per unit of power" * ("power" in fit.scan.table)
-    return (
-        f"under {fit.upper_limit:.3g} {unit}" if fit.upper_limit else f"{with_error(fit.depth, fit.total_error)} {unit}"
-    )
+    unit = depth_unit(fit.scan).replace("E_R", recoil)
+    depth = f"under {fit.upper_limit:.3g}" if fit.upper_limit else with_error(fit.depth, fit.total_error)
+    return f"{depth} {unit}"
 
 
 def abscissa(fit: Fit) -> Abscissa:

@@ -89,5 +89,5 @@ def _caption(series: Series, shot: int) -> str:
         words.format(row[name]) for name, words in UNITS.items() if name in row and (name, row[name]) != ("pulses", 1)
     ]
     name = row["file"] if len(row["file"]) < 30 else f"…{row['file'][-28:]}"
-    named = [name.replace("$", r"\$")] * bool(series.source)
+    named = [name.replace("$", r"\$")] if series.source else []
     return ", ".join([f"shot {shot} of {len(series)}", *named, *said])

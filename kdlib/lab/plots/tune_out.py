@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from ...checks import Floats
 from ...display.plot import COLOURS, GREY, MARKERS, Plot, our_style
+from ..fitting.report import depth_unit
 from ..fitting.tune_out.result import TuneOut
-from .fit import AXIS_LABELS, CURVE_POINTS, error_bars, finished, order_name, series_about
+from .fit import AXIS_LABELS, CURVE_POINTS, draw_points, error_bars, finished, order_name, series_about
 
 MOSAIC, GRID = "ac;bc", {"width_ratios": [5, 4], "height_ratios": [5, 2]}
 MOST_CURVES = len(COLOURS)  # a scan with more choices of pulses and power has its model drawn shot by shot
@@ -38,11 +39,10 @@ def model_curves(result: TuneOut) -> Curves:
     for _, group in groups:
         first, reach = group.iloc[0], nanometres[group.index]
         dense = np.linspace(reach.min(), reach.max(), CONDENSATE_POINTS if result.condensate else CURVE_POINTS)
-        label = ", ".join(WORDS[column].format(first[column]) for column in varied or ["pulses"])
+        words = WORDS | {"pulses": "1 pulse"} if first["pulses"] == 1 else WORDS
+        label = ", ".join(words[column].format(first[column]) for column in varied or ["pulses"])
         model = result.predict(dict(first) | {"wavelength_nm": dense})[name].to_numpy()
-        curves.append(
-            (label.replace("1 pulses", "1 pulse") if first["pulses"] == 1 else label, group.index, dense, model)
-        )
+        curves.append((label, group.index, dense, model))
     return curves
 
 
@@ -55,31 +55,22 @@ def draw_tune_out(plot: Plot, result: TuneOut, curves: Curves) -> None:
     residuals, key = observed - result.predict()[name], dict[str, Any]()
     for (label, shots, dense, model), colour, marker in zip(curves, COLOURS, MARKERS, strict=False):
         style: dict[str, Any] = {"color": colour, "marker": marker, "ls": ""}
-        stroke: dict[str, Any] = (
-            {"color": "k", "marker": "_", "ls": "", "ms": 7} if label == "shots" else {"color": colour, "lw": 0.9}
-        )
+        dashes = {"color": "k", "marker": "_", "ls": "", "ms": 7}
+        stroke: dict[str, Any] = dashes if label == "shots" else {"color": colour, "lw": 0.9}
         key |= {label: style} | ({"model": stroke} if label == "shots" else {})
         settings = result.scan.table.filter(list(AXIS_LABELS)).loc[shots]
         about = series_about("model", order, dict(settings if label == "shots" else settings.iloc[0]))
         plot.line("a", f"model {label}", 1e3 * (dense - origin), model, **stroke, about=about)
         for panel, what, y in (("a", "data", observed[shots]), ("b", "residual", residuals[shots])):
-            plot.line(
-                panel,
-                f"error {label}",
-                *error_bars(x[shots], y - errors[shots], y + errors[shots]),
-                color=colour,
-                lw=0.5,
-                about=series_about("ends of the error bars", order, dict(settings), repeats=3),
-            )
-            plot.line(panel, f"{what} {label}", x[shots], y, **style, about=series_about(what, order, dict(settings)))
+            draw_points(plot, panel, what, label, (x[shots], y, errors[shots]), style, order, dict(settings))
     plot.line("b", "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6, guide=True)
-    _draw_the_vee(plot, result, origin)
+    _draw_depth_against_wavelength(plot, result, origin)
     across = f"wavelength − {origin:.10g} nm (pm)"
     plot["a"].set(ylabel=f"fraction in {order}")
     plot.name_columns("a", x=across)
     plot.name_columns("b", y="fraction in the data − in the model")
     plot["b"].set(xlabel=across, ylabel="residual")
-    plot["c"].set(xlabel=across, ylabel="depth / $E_R$" + " per unit of power" * ("power" in result.scan.table))
+    plot["c"].set(xlabel=across, ylabel=f"depth / {depth_unit(result.scan).replace('E_R', '$E_R$')}")
     plot["a"].tick_params(labelbottom=False)
     plot["b"].locator_params(axis="y", nbins=3)
     plot.title("a", "data and model")
@@ -88,31 +79,18 @@ def draw_tune_out(plot: Plot, result: TuneOut, curves: Curves) -> None:
     plot.key(key | {"each wavelength alone": {"marker": "o", "mfc": "w", "ls": ""}}, columns=4)
 
 
-def _draw_the_vee(plot: Plot, result: TuneOut, origin: float) -> None:
+def _draw_depth_against_wavelength(plot: Plot, result: TuneOut, origin: float) -> None:
     alone, zero = result.depths(), 1e9 * result.wavelength
-    marked = [*result.scan.table["wavelength_nm"], *[zero] * (result.upper_limit is None)]
+    marked = [*result.scan.table["wavelength_nm"], *([zero] if result.upper_limit is None else [])]
     dense = np.union1d(np.linspace(min(marked), max(marked), CURVE_POINTS), marked[-1:])
     depths, x = result.depth_at(dense / 1e9), 1e3 * (alone["wavelength_nm"] - origin)
     plot.line("c", "fitted depth", 1e3 * (dense - origin), depths, color="k", lw=0.9)
-    plot.line(
-        "c",
-        "error alone",
-        *error_bars(x, alone["low"], alone["high"]),
-        color="k",
-        lw=0.5,
-        about={"series": "ends of the error bars"},
-    )
+    bars = error_bars(x, alone["low"], alone["high"])
+    plot.line("c", "error alone", *bars, color="k", lw=0.5, about={"series": "ends of the error bars"})
     plot.line("c", "depth alone", x, alone["depth"], "o", color="k", mfc="w", about={"series": "each wavelength alone"})
     if result.upper_limit is None:
-        plot.line(
-            "c",
-            "zero",
-            1e3 * (zero - origin),
-            [0, depths.max()],
-            ":",
-            color=GREY,
-            about={"series": "tune-out wavelength"},
-        )
+        about = {"series": "tune-out wavelength"}
+        plot.line("c", "zero", 1e3 * (zero - origin), [0, depths.max()], ":", color=GREY, about=about)
 
 
 def _shown_order(result: TuneOut) -> str:

@@ -23,6 +23,7 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 _SIMPLE = re.compile(r"-?\d+\.?\d*", re.ASCII)  # nearly every cell, which is quicker to test for
+_ANY_NUMBER = re.compile("|".join(each.pattern for each in (_SIMPLE, *_NUMBERS.values())), re.IGNORECASE)
 _PLAIN = {ord("−"): "-"} | {c: chr(c - 0xFEE0) for c in range(0xFF01, 0xFF5F)}  # full-width forms
 # Mathematica's 5.*^-6 and 5.`16*^-6, a typed 5×10^-6, and Fortran's 5.0D-06.
 _OTHER_EXPONENTS = re.compile(
@@ -45,9 +46,7 @@ def as_cell(value: object) -> Cell:
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number with either decimal mark."""
-    return isinstance(cell, float) or bool(
-        _SIMPLE.fullmatch(cell) or _NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell)
-    )
+    return not isinstance(cell, str) or bool(_ANY_NUMBER.fullmatch(cell))
 
 
 def as_label(cell: Cell) -> str:
@@ -55,7 +54,7 @@ def as_label(cell: Cell) -> str:
     text = str(cell)
     if re.fullmatch(r"[-+]?\d+[.,]\d*(e[-+]?\d{1,2})?", text, re.IGNORECASE):
         number = float(text.replace(",", "."))
-        return f"{'+' * text.startswith('+')}{int(number)}" if number.is_integer() else text
+        return f"{'+' if text.startswith('+') else ''}{int(number)}" if number.is_integer() else text
     return "" if re.fullmatch(r"Unnamed: \d+_level_\d+", text) else text
 
 

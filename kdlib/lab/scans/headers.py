@@ -208,7 +208,7 @@ def _measured_name(parts: dict[str, str | None]) -> str:
         return ""  # M1 is as likely a mirror
     noisy = "noise" in said or "d" in said
     kind = _noise(parts.get("noise") or "") if noisy else "p" if "p" in said else "n" if "n" in said else "signal"
-    return f"{kind}_{sign}{k}{'hk' * ('recoils' in said)}"
+    return f"{kind}_{sign}{k}{'hk' if 'recoils' in said else ''}"
 
 
 @lru_cache(maxsize=4096)

@@ -66,9 +66,8 @@ def fields_in(notes: Iterable[str]) -> dict[str, Any]:
         words = next((note.removeprefix(OLD_PLAN).split() for note in old if note.startswith(OLD_PLAN)), [])
         stated = zip(("atom", "spacing_nm", "width", "beta"), origin.groups(), strict=True)
         fields["plan"] = _plan([*stated, *zip_longest(words[::2], words[1::2], fillvalue="")])
-    return fields | {
-        name: note.fields[name] for note in messages if (name := TELLS_OF.get(note.code, "")) in note.fields
-    }
+    told = ((TELLS_OF[note.code], note.fields) for note in messages if note.code in TELLS_OF)
+    return fields | {name: its_fields[name] for name, its_fields in told if name in its_fields}
 
 
 def _coded(texts: list[str], listed: str, fields: Mapping[str, Any]) -> list[str]:

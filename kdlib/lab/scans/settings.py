@@ -72,8 +72,5 @@ def stated_in_remarks(remarks: Iterable[str]) -> Iterator[tuple[str, str, float]
             spelt_out = re.sub(r"(?i)^ *n_?p *$", "pulses", key)
             known = meaning(f"{spelt_out} {unit}") if re.search("(?i)puls|kick|gap", spelt_out) else None
             if known and known.name in SETTINGS:
-                yield (
-                    f"{key.strip()} {number} {unit}".strip(),
-                    known.spelt,
-                    (int if number.isdigit() else float)(number),
-                )
+                value = int(number) if number.isdigit() else float(number)
+                yield f"{key.strip()} {number} {unit}".strip(), known.spelt, value

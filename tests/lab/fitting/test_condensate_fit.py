@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import kdlib as kd
-from kdlib.lab.fitting.shared_result import OUTPUTS
+from kdlib.lab.fitting.base_result import OUTPUTS
 
 from ...condensates import CASES, EIGHT, FIFTEEN, SMALL, noiseless, reference
 from ...notebooks.runner import FOLDER
@@ -100,7 +100,7 @@ def test_a_trap_has_its_line_and_no_fall():
 def test_a_result_with_a_condensate_reopens_whole(real, tmp_path, monkeypatch):
     text = real.to_json(tmp_path / "fit.json")
     again = kd.read_fit(tmp_path / "fit.json")
-    monkeypatch.delattr("kdlib.lab.fitting.shared_result.shifts")
+    monkeypatch.delattr("kdlib.lab.fitting.base_result.shifts")
     assert json.loads(text)["format_version"] == 2 and again.to_json() == text and str(again) == str(real)
     assert (again.condensate, again.priors, again.systematic_error) == (WARM, real.priors, real.systematic_error)
     assert all(getattr(again, name) == getattr(real, name) for name in OUTPUTS)

@@ -164,7 +164,7 @@ def test_progress(monkeypatch, capsys):
     kd.fit_depth(scan, RB, progress=lambda fraction, stage: done.append(fraction))
     assert len(done) > 1 and all(0 <= fraction <= 1 for fraction in done)
     for patience, shown in ((1e6, False), (0, True)):
-        monkeypatch.setattr(progress, "PATIENCE", patience)
+        monkeypatch.setattr(progress, "BAR_DELAY", patience)
         kd.fit_depth(scan, RB)
         assert ("%|" in capsys.readouterr().err) == shown
 

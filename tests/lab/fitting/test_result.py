@@ -82,6 +82,14 @@ def test_a_result_of_format_1_opens_whole(data):
     assert fit.models()["thermal"].depth == stored["result"]["models"]["thermal"]["depth"]
 
 
+def test_a_reopened_fit_has_its_messages_codes_and_its_laser(tmp_path):
+    fit = kd.fit_depth({"pulses": [4, 8, 12], "p_0": [0.98, 0.93, 0.86]}, kd.Lattice("Rb87", 1064e-9))
+    fit.to_json(tmp_path / "fit.json")
+    again = kd.read_fit(tmp_path / "fit.json")
+    assert [(each.code, each.fields) for each in again.warnings] == [(each.code, each.fields) for each in fit.warnings]
+    assert "few_shots" in [each.code for each in again.warnings] and again.lattice.wavelength == 1064e-9
+
+
 @pytest.mark.parametrize("text", ["", "[]", '{"format": "kdlib fit", "format_version": 99}'])
 def test_other_json_is_refused(tmp_path, text):
     (tmp_path / "other.json").write_text(text)

@@ -56,7 +56,7 @@ def test_ranking_drops_repeated_and_hopeless_minima():
     problem = kd.fit_depth(simulated(0.3, TRAIN), RB)._problem
     costs = {0.3: 30, 0.301: 31, 9: 70, 12: 90}
     minima = [Minimum(Parameters(depth), np.sqrt([cost]), np.empty(0), True) for depth, cost in costs.items()]
-    assert [at.depth for at in search.rank(problem, search.Findings(tuple(minima)))] == [0.3, 9]
+    assert [at.depth for at in search.rank(problem, search.SearchResult(tuple(minima)))] == [0.3, 9]
 
 
 def test_a_runner_up_that_fits_better_takes_the_lead():
@@ -84,6 +84,6 @@ def test_a_margin_saves_work_and_changes_no_answer(module, margin, kind, seed, w
     arguments, _ = kind(seed)
     work.clear()
     thrifty, spent = kd.fit_depth(**arguments), sum(work)
-    monkeypatch.setattr(module, margin, search.Margin(1, np.inf))
+    monkeypatch.setattr(module, margin, search.CostMargin(1, np.inf))
     assert kd.fit_depth(**arguments).depth == pytest.approx(thrifty.depth, rel=1e-4)
     assert sum(work) - spent > 1.5 * spent

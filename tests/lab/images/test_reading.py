@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 import kdlib as kd
 from kdlib.lab.files import sources as file_sources
-from kdlib.lab.images.reading import series, shelf, sources
+from kdlib.lab.images.reading import frame_reader, series, sources
 
 from ...measures import peak_memory
 from .writing import (
@@ -193,7 +193,7 @@ def test_the_limits_of_a_zip_and_of_a_folder(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="unusual compression"):
         kd.read_images(zipped(tmp_path, zipfile.ZIP_BZIP2))
     for module, limit, value, message in (
-        (shelf, "MAX_WHOLE", 30_000, "unpacked at once"),
+        (frame_reader, "MAX_WHOLE", 30_000, "unpacked at once"),
         (file_sources, "MAX_UNPACKED", 100_000, "once unpacked"),
         (sources, "MAX_FRAMES", 4, "frames or files"),
         (series, "MAX_FRAMES", 14, "frames or files"),

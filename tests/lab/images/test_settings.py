@@ -188,3 +188,17 @@ def test_a_wavelength_is_found_in_the_names_or_in_a_table_beside_them(tmp_path):
     measured = np.add(NANOMETRES, 0.00123).tolist()
     pd.DataFrame({"wavemeter (nm)": measured}).to_csv(tmp_path / "log.csv", index=False)
     assert kd.read_images(tmp_path).settings["wavelength_nm"].tolist() == measured
+
+
+def test_a_last_shot_at_the_mean_of_the_others_is_no_row_of_totals():
+    settings = {"pulse_us": [2, 4, 8, 10, 6], "power": [1, 2, 4, 5, 3]}
+    series = kd.read_images(np.zeros((5, 20, 30)), settings)
+    assert series.settings.to_dict("list") == {"pulses": [1] * 5} | settings
+
+
+def test_wavelengths_in_air_stay_so_through_the_counting():
+    rows, columns = np.indices((30, 80))
+    clouds = [np.exp(-((rows - 15) ** 2 + (columns - 40 - 20 * k) ** 2) / 8) for k in (-1, 0, 1)]
+    images = np.tensordot([[0.05, 0.9, 0.05], [0.3, 0.4, 0.3]], clouds, 1)
+    for header in ("wavelength air (nm)", "wavelength (nm)"):
+        assert kd.count_orders(images, {header: [790, 790.1]}).scan.in_air == ("air" in header)

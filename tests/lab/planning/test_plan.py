@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import kdlib as kd
-from kdlib.lab.planning.handover import planned_fit
+from kdlib.lab.planning.planned_scan import planned_fit
 
 from ...simulation import RB, TALBOT_US, columns, fractions
 

@@ -100,12 +100,12 @@ def verified_grid(gas: Gas, runs: Runs, spend: Spend) -> Grid:
 
     def change(coarse: Grid, fine: Grid) -> float:
         fine = stable(fine, gas, runs)
-        pay(runs, fine, spend, already=sum(map(runs.work, tried)))
+        charge_work(runs, fine, spend, already=sum(map(runs.work, tried)))
         tried.append(fine)
         return difference(runs.populations(gas, coarse), runs.populations(gas, fine))
 
     grid = first_grid(gas, runs)
-    pay(runs, grid, spend)
+    charge_work(runs, grid, spend)
     while change(grid, finer(grid)) > AGREEMENT:
         # Refining all five again would triple the work, so find which of them matter.
         changes = {refine: change(grid, refine(grid)) for refine in REFINEMENTS if refine(grid) != grid}
@@ -114,7 +114,7 @@ def verified_grid(gas: Gas, runs: Runs, spend: Spend) -> Grid:
     return stable(finer(grid), gas, runs)
 
 
-def pay(runs: Runs, grid: Grid, spend: Spend, already: float = 0) -> None:
+def charge_work(runs: Runs, grid: Grid, spend: Spend, already: float = 0) -> None:
     """Account for the work of `runs` before they start, or refuse them."""
     spend(runs.work(grid))
     work = already + runs.work(grid)

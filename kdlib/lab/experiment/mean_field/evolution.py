@@ -41,7 +41,7 @@ class Evolution:
         self.axis = WholeAxis(grid) if whole or beta or fall else HalfAxis(grid)
         self.orders = self.axis.orders
         self.momenta: Floats = self.axis.quasimomenta + self.orders[:, None]
-        trap = np.outer((gas.axial * self.axis.places) ** 2 / 2 * (not gas.released), np.ones(grid.rings))
+        trap = np.outer(((0 if gas.released else gas.axial) * self.axis.places) ** 2 / 2, np.ones(grid.rings))
         coupling = gas.coupling * gas.interacting / (self.axis.length * self.ring.areas) * np.ones_like(trap)
         self._trap, self._coupling = trap.astype(np.float32), coupling.astype(np.float32)
         self._steps: dict[bool, tuple[tuple[float, ...], Wave]] = {}

@@ -16,9 +16,9 @@ from ....messages import Message
 from ...experiment.parameter_table import OF_A_TUNE_OUT
 from ...experiment.shots import SETTINGS, Shots
 from ...scans.laser import WAVELENGTH
-from ..answers import Answer, a_tune_out
+from ..base_result import SHARED_CONVENTIONS, Result
+from ..measurand import Measurand, tune_out_measurand
 from ..report import Rows, assumption_rows, data_rows, depth_unit, quality_row
-from ..shared_result import SHARED_CONVENTIONS, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,8 +73,8 @@ class TuneOut(Result):
         return self.frequency * self.wavelength_error / self.wavelength
 
     @property
-    def _answer(self) -> Answer:
-        return a_tune_out(depth_unit(self.scan))
+    def _measurand(self) -> Measurand:
+        return tune_out_measurand(depth_unit(self.scan))
 
     def _shots(self, table: Any) -> Shots:
         return Shots.tuned(table, list(self.scan.signals.values()), self.lattice, self.nominal_wavelength)
@@ -131,7 +131,11 @@ class TuneOut(Result):
 
     def table(self) -> Table:
         """Return the result as rows of text."""
-        rows = [*self._answer_rows(), *assumption_rows(self, self._printed_tolerance, self._answer), quality_row(self)]
+        rows = [
+            *self._answer_rows(),
+            *assumption_rows(self, self._printed_tolerance, self._measurand),
+            quality_row(self),
+        ]
         return Table(["tune-out fit of", self.scan.source or "the scan"], [*rows, *data_rows(self)])
 
     def _answer_rows(self) -> Rows:
@@ -142,7 +146,7 @@ class TuneOut(Result):
             yield "frequency", terahertz or "not known, since the wavelengths are in air"
             error = f"{self.wavelength_error * 1e12:.2g} pm ({self.frequency_error / 1e6:,.1f} MHz) statistical"
             others = f" and {self.systematic_error * 1e12:.2g} pm from {', '.join(self.priors)}, in quadrature"
-            yield "error", error + others * bool(self.priors)
+            yield "error", error + others if self.priors else error
         yield "scale", AS_MEASURED
         scanned = self.scan.table[WAVELENGTH]
         yield "scanned", f"{scanned.min():.10g} to {scanned.max():.10g} nm, at {scanned.nunique()} wavelengths"

@@ -16,17 +16,17 @@ from ....checks import Floats
 from ....display.progress import Progress
 from ...experiment.parameters import Parameters
 from ...experiment.shots import Shots
+from ..grid_search import CELLS_PER_EXPOSURE
+from ..grid_search import deepest as deepest_resolved
 from ..least_squares import Problem
-from ..screen import CELLS_PER_EXPOSURE
-from ..screen import deepest as deepest_resolved
 from ..search import (
     BEFORE_DESCENT,
-    Findings,
-    Gap,
-    Method,
+    SearchMethod,
+    SearchResult,
+    SkippedRange,
     descend,
+    fallback_minimum,
     is_apart,
-    last_resort,
     matches,
     trial_clouds,
     with_other_signs,
@@ -51,7 +51,7 @@ DIPS_EACH = 3  # at each greatest depth
 SAME_V = 1.5  # steps at either end
 
 
-class Vee(NamedTuple):
+class Candidate(NamedTuple):
     cost: float
     short: float  # the signed depth at the shortest wavelength, without the floor
     long: float  # and at the longest
@@ -69,22 +69,22 @@ def deepest(shots: Shots) -> float:
     return min(deepest_resolved(shots), DEEPEST_AREA / shots.exposure.max())
 
 
-def search(problem: Problem, known: Parameters, progress: Progress) -> Findings:
+def search(problem: Problem, known: Parameters, progress: Progress) -> SearchResult:
     """Return the rough minima. Weak lattices go first, and the costly guesses are left until nothing else matches."""
     found = _explore(problem, known, _guesses(problem, known), progress)
     if found.minima:
         return with_other_signs(problem, found)
-    return found + last_resort(problem, known._replace(wavelength=float(np.median(problem.shots.wavelength))))
+    return found + fallback_minimum(problem, known._replace(wavelength=float(np.median(problem.shots.wavelength))))
 
 
-def weak_branch(problem: Problem, at: Parameters) -> Findings:
+def weak_branch(problem: Problem, at: Parameters) -> SearchResult:
     low, high = problem.depth_range[0], min(problem.depth_range[1], WEAK_AREA / problem.shots.exposure.max())
-    guesses = [Guess(at.plane_wave(), (0,))] * int(low < high)
+    guesses = [Guess(at.plane_wave(), (0,))] if low < high else []
     return _explore(replace(problem, depth_range=(low, high)), at, guesses, lambda *_: None)
 
 
-def _explore(problem: Problem, known: Parameters, guesses: Iterable[Guess], progress: Progress) -> Findings:
-    found = Findings()
+def _explore(problem: Problem, known: Parameters, guesses: Iterable[Guess], progress: Progress) -> SearchResult:
+    found = SearchResult()
     for cloud, floors, even_if_matched in guesses:
         stated = known.updated({name: value for name, value in cloud._asdict().items() if value})
         for low, high in pairwise(_ranges(problem)):
@@ -92,27 +92,27 @@ def _explore(problem: Problem, known: Parameters, guesses: Iterable[Guess], prog
                 return found
             progress(0.8 * problem.budget.fraction_spent, "searching")
             try:
-                vees = _screen(problem.within(problem.budget.share(PASS_SHARE)), cloud, floors, low, high)
+                candidates = _screen(problem.within(problem.budget.share(PASS_SHARE)), cloud, floors, low, high)
             except OutOfWork:
                 is_plain = cloud == known.plane_wave() and not any(floors)
-                found += Findings(gaps=(Gap("lattices" if is_plain else "other floors and clouds", low),))
+                found += SearchResult(gaps=(SkippedRange("lattices" if is_plain else "other floors and clouds", low),))
                 break
             # The first revival of a deeper lattice looks much like a zero, and may win until the rest is fitted too.
             is_weak = low * problem.shots.exposure.max() < 0.99 * WEAK_AREA
-            for vee in vees:
-                start = _as_parameters(problem, vee, stated)
-                if (is_weak and vee is vees[0]) or _may_be_better(problem, start, found):
+            for candidate in candidates:
+                start = _as_parameters(problem, candidate, stated)
+                if (is_weak and candidate is candidates[0]) or _may_be_better(problem, start, found):
                     found = sum((descend(problem, each) for each in problem.starts(start)), found)
     return found
 
 
 def _guesses(problem: Problem, known: Parameters) -> Iterator[Guess]:
-    cold, floors = known.plane_wave(), TRIAL_FLOORS * ("floor" in problem.free)
+    cold, floors = known.plane_wave(), TRIAL_FLOORS if "floor" in problem.free else ()
     yield Guess(cold, (0,), even_if_matched=True)
     if floors:
         yield Guess(cold, floors, even_if_matched=problem.shots.distinct < SPARSE)
     if not known.atoms:  # a condensate costs too much to screen, and looks like a weaker lattice
-        clouds = [known] * (known != cold) + [cloud for _, cloud in trial_clouds(problem, known)]
+        clouds = ([] if known == cold else [known]) + [cloud for _, cloud in trial_clouds(problem, known)]
         yield from (Guess(cloud, (0, *floors)) for cloud in clouds)
 
 
@@ -122,7 +122,7 @@ def _ranges(problem: Problem) -> list[float]:
     return [low, *edges[(low < edges) & (edges < 0.99 * high)], high]
 
 
-def _screen(problem: Problem, cloud: Parameters, floors: tuple[float, ...], low: float, high: float) -> list[Vee]:
+def _screen(problem: Problem, cloud: Parameters, floors: tuple[float, ...], low: float, high: float) -> list[Candidate]:
     """Return the best separate Vs whose greatest depth is from `low` to `high`."""
     by_wavelength = np.argsort(problem.shots.wavelength, kind="stable")
     spread = np.unique(np.linspace(0, by_wavelength.size - 1, MOST_SHOTS).round().astype(int))
@@ -130,9 +130,9 @@ def _screen(problem: Problem, cloud: Parameters, floors: tuple[float, ...], low:
     shots = problem.shots
     step = 1 / (CELLS_PER_EXPOSURE * max(shots.exposure.max(), 1 / high))
     problem.budget.spend(LOOK_UP_WORK * 2 * (high**2 - low**2) / step**2 * len(floors) * spread.size)
-    table = _Table(problem, cloud, high + step, step)
+    table = _CostTable(problem, cloud, high + step, step)
 
-    vees, depth = [], max(low, min(FAINTEST_AREA * CELLS_PER_EXPOSURE * step, high / 2))
+    candidates, depth = [], max(low, min(FAINTEST_AREA * CELLS_PER_EXPOSURE * step, high / 2))
     while depth <= high:
         for floor in depth * np.array(floors):
             far = np.sqrt(depth**2 - floor**2)
@@ -141,22 +141,22 @@ def _screen(problem: Problem, cloud: Parameters, floors: tuple[float, ...], low:
                 costs = table.rough_costs(short, long, floor)
                 dips = np.flatnonzero((costs <= np.r_[np.inf, costs[:-1]]) & (costs < np.r_[costs[1:], np.inf]))
                 best = dips[np.argsort(costs[dips])[:DIPS_EACH]]
-                vees += [Vee(costs[i], short[i], long[i], floor, min(step, depth / 4)) for i in best]
+                candidates += [Candidate(costs[i], short[i], long[i], floor, min(step, depth / 4)) for i in best]
         depth = min(FAINT_STEP * depth, depth + step)
-    zoomed = [_zoomed(vee, table) for vee in _best_apart(vees, ZOOMED_EACH)]
+    zoomed = [_zoomed(candidate, table) for candidate in _best_apart(candidates, ZOOMED_EACH)]
     return _best_apart(zoomed, DESCENTS_EACH)
 
 
-def _zoomed(vee: Vee, table: "_Table") -> Vee:
+def _zoomed(candidate: Candidate, table: "_CostTable") -> Candidate:
     for zoom in range(ZOOMS):
-        offsets = np.linspace(-vee.step, vee.step, ZOOM_POINTS) / (ZOOM_POINTS // 2) ** zoom
-        short, long = (ends.ravel() for ends in np.meshgrid(vee.short + offsets, vee.long + offsets))
-        costs = np.where(long > short, table.costs(short, long, vee.floor), np.inf)
-        vee = vee._replace(cost=costs.min(), short=short[costs.argmin()], long=long[costs.argmin()])
-    return vee
+        offsets = np.linspace(-candidate.step, candidate.step, ZOOM_POINTS) / (ZOOM_POINTS // 2) ** zoom
+        short, long = (ends.ravel() for ends in np.meshgrid(candidate.short + offsets, candidate.long + offsets))
+        costs = np.where(long > short, table.costs(short, long, candidate.floor), np.inf)
+        candidate = candidate._replace(cost=costs.min(), short=short[costs.argmin()], long=long[costs.argmin()])
+    return candidate
 
 
-class _Table:
+class _CostTable:
     """Each shot's rough residuals against its depth, at nodes that crowd towards weak lattices."""
 
     def __init__(self, problem: Problem, cloud: Parameters, high: float, step: float) -> None:
@@ -194,24 +194,27 @@ def _rounded(times: Floats, grain: float) -> Floats:
     return np.round(times / grains) * grains
 
 
-def _best_apart(vees: list[Vee], most: int) -> list[Vee]:
-    kept: list[Vee] = []
-    for vee in sorted(vees):
-        if all(max(abs(vee.short - each.short), abs(vee.long - each.long)) > SAME_V * each.step for each in kept):
-            kept.append(vee)
+def _best_apart(candidates: list[Candidate], most: int) -> list[Candidate]:
+    kept: list[Candidate] = []
+    for candidate in sorted(candidates):
+        if all(
+            max(abs(candidate.short - each.short), abs(candidate.long - each.long)) > SAME_V * each.step
+            for each in kept
+        ):
+            kept.append(candidate)
         if len(kept) == most:
             break
     return kept
 
 
-def _as_parameters(problem: Problem, vee: Vee, cloud: Parameters) -> Parameters:
+def _as_parameters(problem: Problem, candidate: Candidate, cloud: Parameters) -> Parameters:
     wavelengths, axis = problem.shots.wavelength, problem.axes["wavelength"]
-    slope = (vee.long - vee.short) / np.ptp(wavelengths)
-    zero = np.clip(wavelengths.min() - vee.short / slope, axis.low, axis.high)
-    return cloud._replace(wavelength=float(zero), slope=float(slope), floor=float(vee.floor))
+    slope = (candidate.long - candidate.short) / np.ptp(wavelengths)
+    zero = np.clip(wavelengths.min() - candidate.short / slope, axis.low, axis.high)
+    return cloud._replace(wavelength=float(zero), slope=float(slope), floor=float(candidate.floor))
 
 
-def _may_be_better(problem: Problem, start: Parameters, found: Findings) -> bool:
+def _may_be_better(problem: Problem, start: Parameters, found: SearchResult) -> bool:
     """Until something matches, any new V may be. After that, only one that comes near the best."""
     if not is_apart(problem, start, [minimum.at for minimum in found.minima]):
         return False
@@ -224,4 +227,4 @@ def _may_be_better(problem: Problem, start: Parameters, found: Findings) -> bool
 
 
 # Deep Vs are so many that one of them often beats the truth by two sigma.
-FOR_A_TUNE_OUT = Method(search, weak_branch, deepest, tied_sigmas=RIVAL_SIGMAS)
+FOR_A_TUNE_OUT = SearchMethod(search, weak_branch, deepest, tied_sigmas=RIVAL_SIGMAS)

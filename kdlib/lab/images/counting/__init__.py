@@ -1,12 +1,12 @@
 """From a `Series` to the amount in each order. Start at `count`, which takes these steps.
 
-    survey      a few `thumbnails`        -> the clouds in them
-    row         those clouds              -> the line of orders, its spacing and the size of a cloud
-    boxes       each shot, on a `grid`    -> a sum for each order, less the `background`
-    errors      all the sums              -> their errors
-    order_zero  all the sums              -> which of them is order 0
-    warnings    all of that               -> what may be wrong, which the `result` carries
+    cloud_search  a few `thumbnails`        -> the clouds in them
+    row           those clouds              -> the line of orders, its spacing and the size of a cloud
+    regions       each shot, on a `grid`    -> a sum over each order's region of interest (box), less the `background`
+    errors        all the sums              -> their errors
+    order_zero    all the sums              -> which of them is order 0
+    warnings      all of that               -> what may be wrong, which the `result` carries
 
 Positions are (row, column) in pixels. Sizes are (along, across) the line of orders.
-`pixels` has the arithmetic on one picture, `placing` the size of the boxes, and `tabulate` the scan.
+`pixels` has the arithmetic on one image, `region_size` the size of the boxes, and `tabulate` the scan.
 """

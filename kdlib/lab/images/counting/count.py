@@ -9,19 +9,19 @@ from ....checks import Floats, flag
 from ....display.progress import Progress, progress_bar
 from ....messages import InputError, Message
 from ...scans.meanings.doubts import FULL
+from ..reading.frame_reader import FrameReader
 from ..reading.series import Series, read_images
-from ..reading.shelf import Shelf
-from .boxes import Boxes, Sums
+from .cloud_search import SIGNIFICANT, search_for_clouds
 from .errors import MOST_CUT_OFF, common_share, errors_of
 from .grid import Grid
 from .order_zero import find_order_zero
 from .pixels import without_spikes
-from .placing import box_size, checked_place
+from .region_size import box_size, checked_place
+from .regions import RegionCounter, Sums
 from .result import Counted
 from .row import find_row
-from .survey import SIGNIFICANT, take_survey
 from .tabulate import scan_of_fractions, table_of_sums
-from .warnings import Evidence, counting_warnings
+from .warnings import CountingData, counting_warnings
 
 SURVEYED = 20  # shots, spread from the least exposed to the most
 PROBES = 20  # from which those of each shot are rebuilt
@@ -67,18 +67,18 @@ def count_orders(
     spread = np.linspace(0, len(series) - 1, SURVEYED).round().astype(int)
     surveyed = np.unique(np.argsort(exposure, kind="stable")[spread]).tolist()
 
-    with Shelf() as shelf, progress_bar(progress) as report:
+    with FrameReader() as reader, progress_bar(progress) as report:
 
         def look(shot: int, window: Any) -> np.ndarray:
             report(0.2 * surveyed.index(shot) / len(surveyed), "finding the orders")
-            return without_spikes(series.picture(shot, shelf, window).density)
+            return without_spikes(series.picture(shot, reader, window).density)
 
-        survey = take_survey(look, surveyed, shape)
+        survey = search_for_clouds(look, surveyed, shape)
         row = find_row(survey, shape, centre, step)
         grid = Grid(row, box_size(box, row, survey.noise, shape), shape)
         references = range(min(len(series), PROBES) if remove_fringes and series.has_probes else 0)
-        boxes = Boxes(grid, follow, (series.picture(shot, shelf, grid.window).light for shot in references))
-        sums = Sums(*map(np.array, zip(*_each_shot(series, shelf, boxes, report), strict=True)))
+        boxes = RegionCounter(grid, follow, (series.picture(shot, reader, grid.window).light for shot in references))
+        sums = Sums(*map(np.array, zip(*_each_shot(series, reader, boxes, report), strict=True)))
 
     errors, whole = errors_of(sums), sums.cut_off < MOST_CUT_OFF
     has_atoms = _has_atoms(sums.amount * whole, errors * whole)
@@ -88,17 +88,17 @@ def count_orders(
     visible = _visible(amounts[has_atoms], errors[has_atoms])
     kept = _kept(orders, visible, whole[has_atoms].any(axis=0), located=centre is not None and step is not None)
     has_atoms &= _has_fractions(amounts[:, kept], has_atoms)
-    warnings = counting_warnings(Evidence(series, grid, survey.clouds, sums, errors, orders, whole, visible, has_atoms))
+    warnings = counting_warnings(
+        CountingData(series, grid, survey.clouds, sums, errors, orders, whole, visible, has_atoms)
+    )
     if zero.doubt:
         warnings.insert(0, Message("order_0_in_doubt", doubt=zero.doubt))
     amounts[~has_atoms] = np.nan
-    table = table_of_sums(
-        series, grid, sums.shift * has_atoms[:, None], orders[kept], amounts[:, kept], errors[:, kept]
-    )
+    shifts = np.where(has_atoms[:, None], sums.shift, 0)
+    table = table_of_sums(series, grid, shifts, orders[kept], amounts[:, kept], errors[:, kept])
+    common = common_share(sums, errors, np.isfinite(amounts) & kept)
     return Counted(
-        scan=scan_of_fractions(
-            series, table, bool(references), common_share(sums, errors, np.isfinite(amounts) & kept), warnings
-        ),
+        scan=scan_of_fractions(series, table, bool(references), common, warnings),
         table=table,
         centre=_pair(row.centre + row.orders[zero.place] * row.step),
         step=_pair(row.step),
@@ -108,10 +108,10 @@ def count_orders(
     )
 
 
-def _each_shot(series: Series, shelf: Shelf, boxes: Boxes, report: Progress) -> Iterator[Sums]:
+def _each_shot(series: Series, reader: FrameReader, boxes: RegionCounter, report: Progress) -> Iterator[Sums]:
     for shot in range(len(series)):
         report(0.2 + 0.8 * shot / len(series), "counting")
-        yield boxes.count(series.picture(shot, shelf, boxes.grid.window))
+        yield boxes.count(series.picture(shot, reader, boxes.grid.window))
 
 
 def _exposure(settings: Any) -> Floats:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ....checks import Floats
-from .boxes import Sums
-from .survey import SIGNIFICANT
+from .cloud_search import SIGNIFICANT
+from .regions import Sums
 
 BORROWED_ROOM = 10  # boxes: how much the noise of the whole series counts beside a shot's own
 MOST_CUT_OFF = 0.02  # of a cloud; an order that loses more to the edge is left out

@@ -1,4 +1,4 @@
-"""Which place in the row is order 0. Two witnesses are heard, since each alone can be wrong."""
+"""Which place in the row is order 0. It is judged by the weakest shots and by symmetry, as either can mislead."""
 
 from typing import NamedTuple
 

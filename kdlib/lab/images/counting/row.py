@@ -9,7 +9,7 @@ from scipy import ndimage
 from ....checks import Floats
 from ....messages import InputError
 from ...scans.headers import MOST_ORDER
-from .survey import MEAN, Clouds, Survey
+from .cloud_search import MEAN, Clouds, CloudSearch
 
 BRIGHTEST = 12  # clouds of each shot that are paired
 NEAR = 0.15  # of a step: how closely the distance between two orders must match it
@@ -47,7 +47,7 @@ class Pairs(NamedTuple):
     weight: Floats
 
 
-def find_row(survey: Survey, shape: tuple[int, ...], centre: Floats | None, step: Floats | None) -> Row:
+def find_row(survey: CloudSearch, shape: tuple[int, ...], centre: Floats | None, step: Floats | None) -> Row:
     """Find whichever of `centre` and `step` is None."""
     clouds = survey.clouds
     if not clouds.shot.size and (centre is None or step is None):
@@ -106,7 +106,7 @@ def _centre(clouds: Clouds, step: Floats) -> Floats:
     return np.array([(order + phase) * spacing, np.average(across, weights=weight)]) @ axes
 
 
-def _size(survey: Survey, clouds: Clouds, step: Floats) -> Floats:
+def _size(survey: CloudSearch, clouds: Clouds, step: Floats) -> Floats:
     """Measure the brightest cloud of each shot along two lines through it. A size is at most a step along the row."""
     small, spacing = survey.thumbnails, np.hypot(*step)
     reach = np.arange(0, max(small.pictures.shape[1:]) / 2, 0.25)

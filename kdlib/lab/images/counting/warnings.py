@@ -8,10 +8,10 @@ import numpy as np
 from ....checks import Floats
 from ....messages import Message, listing
 from ..reading.series import Series
-from .boxes import LEAST_ROOM, Sums
+from .cloud_search import MEAN, Clouds
 from .errors import common_background
 from .grid import Grid
-from .survey import MEAN, Clouds
+from .regions import LEAST_ROOM, Sums
 
 OPAQUE = 2.5  # an optical density: 8% of the light is left, of which stray or detuned light can be a fair part
 DEEPEST_SHADOW = 12  # more than any camera measures, so the map is of something else
@@ -25,7 +25,7 @@ WORTH_COUNTING = 0.01  # of a shot's atoms
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class CountingData:
     series: Series
     grid: Grid
     clouds: Clouds
@@ -40,10 +40,10 @@ class Evidence:
         numbers = np.flatnonzero(chosen)
         with_names = len(numbers) < 3 and self.series.source
         named = [f"{n + 1} ({self.series.names[n]})" if with_names else n + 1 for n in numbers]
-        return f"shot{'s' * (len(numbers) > 1)} {listing(named, 6)}"
+        return f"{'shots' if len(numbers) > 1 else 'shot'} {listing(named, 6)}"
 
 
-def counting_warnings(evidence: Evidence) -> list[str]:
+def counting_warnings(evidence: CountingData) -> list[str]:
     rules = (
         _no_atoms,
         _opaque,
@@ -60,12 +60,12 @@ def counting_warnings(evidence: Evidence) -> list[str]:
     return [words for rule in rules for words in rule(evidence)]
 
 
-def _no_atoms(e: Evidence) -> Iterator[str]:
+def _no_atoms(e: CountingData) -> Iterator[str]:
     if not e.has_atoms.all():
         yield Message("no_atoms", shots=e.shots(~e.has_atoms))
 
 
-def _opaque(e: Evidence) -> Iterator[str]:
+def _opaque(e: CountingData) -> Iterator[str]:
     blind = e.has_atoms & ((e.sums.missing > FEW_PIXELS) & e.whole & e.visible).any(axis=1)
     if blind.any():
         yield Message("blind_pixels", shots=e.shots(blind))
@@ -75,21 +75,21 @@ def _opaque(e: Evidence) -> Iterator[str]:
         yield Message("opaque", density=e.sums.peak[dense].max(), shots=e.shots(dense), limit=OPAQUE)
 
 
-def _clipped(e: Evidence) -> Iterator[str]:
+def _clipped(e: CountingData) -> Iterator[str]:
     if (flat := e.has_atoms & e.sums.flat_top).any():
         yield Message("saturated", shots=e.shots(flat))
     if e.sums.clipped_at_zero.mean() > 0.5:
         yield Message("clipped_at_zero")
 
 
-def _overlap(e: Evidence) -> Iterator[str]:
+def _overlap(e: CountingData) -> Iterator[str]:
     ridge, valley = e.sums.ridge[e.has_atoms], e.sums.valley[e.has_atoms]
     totals = np.linalg.norm(e.errors[e.has_atoms]) / e.sums.amount[e.has_atoms].sum()
     if ridge.sum() > 0 and (share := valley.sum() / ridge.sum()) > OVERLAP + 2 * totals:
         yield Message("orders_overlap", share=share)
 
 
-def _cut_off(e: Evidence) -> Iterator[str]:
+def _cut_off(e: CountingData) -> Iterator[str]:
     amount, totals = e.sums.amount, e.sums.amount.sum(axis=1, keepdims=True)
     cut = ~e.whole & e.has_atoms[:, None] & (amount > np.maximum(4 * e.errors, WORTH_COUNTING * totals))
     if cut.any():
@@ -97,7 +97,7 @@ def _cut_off(e: Evidence) -> Iterator[str]:
         yield Message("cut_off", word="orders" if len(orders) > 1 else "order", orders=orders, shots=shots)
 
 
-def _missed(e: Evidence) -> Iterator[str]:
+def _missed(e: CountingData) -> Iterator[str]:
     """A wrong step leaves clouds between the boxes, and a second lattice or spin state leaves them beside the row."""
     grid, clouds = e.grid, e.clouds.where((e.clouds.shot != MEAN) & ~e.clouds.at_edge)
     along, across = grid.row.axes @ (clouds.position - grid.in_picture(e.sums.shift[clouds.shot])).T
@@ -107,30 +107,30 @@ def _missed(e: Evidence) -> Iterator[str]:
         yield Message("atoms_outside_boxes", share=clouds.amount[off].sum() / clouds.amount.sum())
 
 
-def _small_boxes(e: Evidence) -> Iterator[str]:
+def _small_boxes(e: CountingData) -> Iterator[str]:
     size = e.grid.row.size
     if (e.grid.cell * e.grid.box[::-1] < SMALL_BOX * size).any():
         yield Message("small_boxes", length=size[0], height=size[1])
 
 
-def _jumps(e: Evidence) -> Iterator[str]:
+def _jumps(e: CountingData) -> Iterator[str]:
     far = e.has_atoms & (np.abs(e.sums.shift) > 2 * FAR * e.grid.reach).any(axis=1)
     if far.any():
         yield Message("cloud_jumped", shots=e.shots(far))
 
 
-def _no_room(e: Evidence) -> Iterator[str]:
+def _no_room(e: CountingData) -> Iterator[str]:
     if np.median(e.sums.room) < LEAST_ROOM:
         yield Message("no_background")
 
 
-def _pattern(e: Evidence) -> Iterator[str]:
+def _pattern(e: CountingData) -> Iterator[str]:
     share = np.linalg.norm(e.sums.leftovers.mean(axis=0)) / np.median(e.sums.amount[e.has_atoms].sum(axis=1))
     if common_background(e.sums) > COMMON and share > WORTH_COUNTING:
         yield Message("fixed_pattern", share=share)
 
 
-def _repeated(e: Evidence) -> Iterator[str]:
+def _repeated(e: CountingData) -> Iterator[str]:
     """A camera that misses its trigger may hand over its last frame again."""
     noisy = e.errors.min(axis=1) > 1e-3 * e.sums.amount.sum(axis=1)
     again = e.has_atoms[1:] & noisy[1:] & (e.sums.amount[1:] == e.sums.amount[:-1]).all(axis=1)

@@ -5,5 +5,5 @@
     frames     all their frames           -> shots, each with its atoms, probe and dark
     settings   the shots                  -> what was scanned, from a `table`, their globals or their `names`
 
-A `shelf` reads the frames when they are needed.
+A `frame_reader` reads the frames when they are needed.
 """

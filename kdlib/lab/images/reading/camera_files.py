@@ -3,7 +3,7 @@
 import math
 from contextlib import ExitStack
 from functools import partial
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -20,23 +20,27 @@ def _grey(frame: np.ndarray) -> np.ndarray:
     return frame[..., 0] if frame.ndim == 3 else frame
 
 
-def tiff_pages(file: IO[bytes], content: Content, until: ExitStack) -> None:
-    tifffile = library("tifffile", "TIFF")
-    tiff = until.enter_context(tifffile.TiffFile(file, name="frames.tif", is_ome=False))
+def _checked_pages(tiff: Any, file: IO[bytes]) -> list[Any]:
     pages = [page for _, page in zip(range(MAX_FRAMES + 1), tiff.pages, strict=False) if not page.is_reduced]
-    first = pages[0]
     # tifffile only logs a page that it cannot find, and a shot would then lose a frame.
     file.seek(tiff.pages.next_page_offset)
     if len(pages) <= MAX_FRAMES and any(file.read(tiff.tiff.offsetsize)):
         raise EOFError("a page is missing")
-    if len(pages) < (imagej := tiff.imagej_metadata or {}).get("images", 0):
+    if len(pages) < (tiff.imagej_metadata or {}).get("images", 0):
         raise InputError("imagej_without_pages")
-    if any(page.shape != first.shape for page in pages):
+    if any(page.shape != pages[0].shape for page in pages):
         raise InputError("pages_differ")
-    check_pixels(first.imagelength, first.imagewidth)
-    check_whole(
-        max(max(page.nbytes, math.prod(page.chunks) * 8 * page.is_tiled, *page.databytecounts) for page in pages)
-    )
+    check_pixels(pages[0].imagelength, pages[0].imagewidth)
+    for page in pages:
+        check_whole(max(page.nbytes, 8 * math.prod(page.chunks) if page.is_tiled else 0, *page.databytecounts))
+    return pages
+
+
+def tiff_pages(file: IO[bytes], content: Content, until: ExitStack) -> None:
+    tifffile = library("tifffile", "TIFF")
+    tiff = until.enter_context(tifffile.TiffFile(file, name="frames.tif", is_ome=False))
+    pages = _checked_pages(tiff, file)
+    first, imagej = pages[0], tiff.imagej_metadata or {}
     planes = first.shape[:1] if first.axes in ("SYX", "ZYX") else ()  # tifffile saves three frames as red, green, blue
     # Only a description can say that the pages are shots of several frames each.
     stated = (tiff.shaped_metadata or [{}])[0].get("shape", ()) if len(pages) > 1 else ()

@@ -11,8 +11,8 @@ import numpy as np
 from ....checks import one_of
 from ....messages import InputError, listing
 from ...files.log import Log
+from .frame_reader import Frame
 from .names import NUMBER
-from .shelf import Frame
 
 Shot = dict[str, Frame]  # by role
 Read = Callable[[Frame], np.ndarray]

@@ -91,11 +91,11 @@ def _stated(name: str) -> Iterator[tuple[Meaning, Decimal, bool]]:
     parts, claimed = re.split(NUMBER, name), ""
     for before, number, after in zip(parts[:-1:2], parts[1::2], parts[2::2], strict=True):
         words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", before).lower())
-        words = words[words[:1] == [claimed] :]  # in 4pulses_01, the word belongs to the number before it
+        words = words[1:] if words[:1] == [claimed] else words  # in 4pulses_01, the word belongs to the 4
         following = re.match(r"[_ ]?([^\W\d_]*)", after)[1]  # type: ignore[index]
         unit = split_unit(following)[1] if len(following) < 5 else ""
         claimed = following.lower() if re.match("(?i)pulses|kicks", after) else ""
-        headers = [claimed] * bool(claimed)
+        headers = [claimed] if claimed else []
         headers += [f"{' '.join(words[-count:])} {unit}" for count in (3, 2, 1) if words[-count:] != ["n"]]
         if re.search(OTHER_TIMES, " ".join(words[-2:])):
             continue

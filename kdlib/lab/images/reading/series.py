@@ -17,9 +17,9 @@ from ...files.sources import Source, is_file
 from ...scans.limits import MAX_SHOTS
 from ..density import absorption, checked_saturation
 from ..limits import MAX_FRAMES, SHORTEST_SIDE, TOO_MANY_FRAMES
+from .frame_reader import Frame, FrameReader
 from .frames import Shot, group_frames, main_frame
 from .settings import Columns, is_listed, shot_settings, split_given, stored_by_shot
-from .shelf import Frame, Shelf
 from .sources import find_sources, image_search, kind_of
 from .table import read_settings, settings_beside
 
@@ -55,14 +55,14 @@ class Series(Sequence[np.ndarray]):
 
     def __getitem__(self, number: Any) -> Any:
         numbers = range(len(self))[number]
-        with Shelf() as shelf:
+        with FrameReader() as reader:
             if isinstance(numbers, range):
-                return [self.picture(each, shelf).density for each in numbers]
-            return self.picture(numbers, shelf).density
+                return [self.picture(each, reader).density for each in numbers]
+            return self.picture(numbers, reader).density
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        with Shelf() as shelf:
-            yield from (self.picture(number, shelf).density for number in range(len(self)))
+        with FrameReader() as reader:
+            yield from (self.picture(number, reader).density for number in range(len(self)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,8 +93,8 @@ class Series(Sequence[np.ndarray]):
         table = pd.concat([pd.DataFrame({"file": self.names}), self.settings], axis=1)
         return table.set_axis(pd.RangeIndex(1, len(self) + 1, name="shot"))
 
-    def picture(self, number: int, shelf: Shelf, window: Window = WHOLE) -> Picture:
-        frames = {role: shelf.read(frame)[window] for role, frame in self.shots[number].items()}
+    def picture(self, number: int, reader: FrameReader, window: Window = WHOLE) -> Picture:
+        frames = {role: reader.read(frame)[window] for role, frame in self.shots[number].items()}
         if "probe" in frames:
             return Picture(*absorption(**frames, saturation=self.saturation))
         # With no probe, it is a density already, or fluorescence.
@@ -150,9 +150,9 @@ def read_images(
     """
     log, saturation = Log(), checked_saturation(saturation)
     sources, tables = find_sources(path, log)
-    with Shelf() as shelf, progress_bar(progress) as report:
-        found, numbers = _catalogue(sources, shelf, report, log)
-        shots = group_frames(found, frames, shelf.read, log)
+    with FrameReader() as reader, progress_bar(progress) as report:
+        found, numbers = _catalogue(sources, reader, report, log)
+        shots = group_frames(found, frames, reader.read, log)
     _check(shots, saturation)
     source = os.path.basename(os.path.normpath(path)) if isinstance(path, str | os.PathLike) else ""
     source = source or listing([each.name for each in sources if not isinstance(each.origin, Mapping)], 2)
@@ -175,22 +175,22 @@ def holds_pictures(path: Any) -> bool:
     if named and not tables and kind_of(named[0]) not in ("NumPy", "MATLAB", "HDF5"):
         return True
     try:
-        with Shelf() as shelf:
-            frames = [frame for source in named[: len(tables) + 2] for frame in shelf.frames(source)]
-            return len(frames) > max(len(tables), 1) and shelf.read(frames[0]).size > 0
+        with FrameReader() as reader:
+            frames = [frame for source in named[: len(tables) + 2] for frame in reader.frames(source)]
+            return len(frames) > max(len(tables), 1) and reader.read(frames[0]).size > 0
     except (ValueError, OSError):
         return len(named) > max(len(tables), 1) and kind_of(named[0]) != "PNG"
 
 
 def _catalogue(
-    sources: Sequence[Source], shelf: Shelf, report: Progress, log: Log
+    sources: Sequence[Source], reader: FrameReader, report: Progress, log: Log
 ) -> tuple[list[Frame], dict[Source, dict[str, np.ndarray]]]:
     """Return every frame, and each file's globals."""
     frames, numbers, empty = [], {}, []
     for done, source in enumerate(sources):
         report(done / len(sources), "opening")
-        frames += (found := shelf.frames(source))
-        numbers[source] = shelf.content(source).numbers
+        frames += (found := reader.frames(source))
+        numbers[source] = reader.content(source).numbers
         if not found:
             empty.append(source.name or "the array")
         if len(frames) > MAX_FRAMES:

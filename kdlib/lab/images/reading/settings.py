@@ -18,9 +18,9 @@ from ...scans.build import settings_table
 from ...scans.headers import SETTINGS, TIME_UNITS, laser_meaning, meaning, split_unit
 from ...scans.laser import LASER_UNITS, WAVELENGTH
 from ...scans.limits import MAX_SHOTS
+from .frame_reader import Frame
 from .frames import Shot, main_frame
 from .names import by_number, likely_pattern, numbers_at, settings_in
-from .shelf import Frame
 from .table import by_shot
 
 Columns = dict[str, Floats]  # by header, with one value a shot

@@ -40,11 +40,12 @@ def settings_beside(
         with suppress(ValueError):  # it may be any text
             table = _read_table(file)
             kinds = {known.kind for known in map(meaning, table) if known}
-            if kinds.isdisjoint(["p", "n"]):  # and so no scan that was saved earlier
-                with_settings += [file] * bool(
-                    asked & set(table) or kinds & set(SETTINGS) or any(map(laser_meaning, table))
-                )
-                of_that_length += [file] * any(len(column) == len(shots) for column in table.values())
+            if not kinds.isdisjoint(["p", "n"]):  # a scan that was saved earlier
+                continue
+            if asked & set(table) or kinds & set(SETTINGS) or any(map(laser_meaning, table)):
+                with_settings.append(file)
+            if any(len(column) == len(shots) for column in table.values()):
+                of_that_length.append(file)
     try:
         if len(with_settings) > 1:
             names = listing([file.name for file in with_settings])

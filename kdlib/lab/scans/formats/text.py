@@ -53,7 +53,7 @@ def text_page(text: str) -> Page:
     headed = {len(row.cells) for row in rows if row.comment} & {len(row.cells) for row in plain}
     width = max(width, *headed, 0)  # a header that is a comment may name an empty column
     for row in plain:
-        del row.cells[min(width, len(row.cells) - ends_in_separator) :]
+        del row.cells[min(width, len(row.cells) - (1 if ends_in_separator else 0)) :]
     return Page(rows, notes, warnings, point_is_decimal=separator == ",", fields=fields)
 
 

@@ -15,7 +15,7 @@ from ..cells import UNSAVED_FORMULA, Cell, as_cell
 from ..limits import MAX_BYTES, MAX_CELLS, MAX_ROWS, TOO_LARGE, TOO_MANY_BYTES
 from .rows import Page, Row, without_empty_ends
 
-GLANCE = 250  # rows of each sheet, to see whether it holds a scan
+PREVIEW_ROWS = 250  # rows of each sheet, to see whether it holds a scan
 SHEETS_BYTES = 4 * MAX_BYTES  # sheets are streamed, and only one is read to its end
 
 
@@ -24,7 +24,7 @@ def workbook_page(data: bytes, sheet: str | None, holds_scan: Callable[[list[Row
     names = [page.title for page in books[0].worksheets]
     if sheet is not None and sheet not in names:
         raise InputError("unknown_sheet", sheet=sheet, sheets=names)
-    tops = {name: _rows(books, name, GLANCE) for name in names} if sheet is None and len(names) > 1 else {}
+    tops = {name: _rows(books, name, PREVIEW_ROWS) for name in names} if sheet is None and len(names) > 1 else {}
     if sheet is None:
         sheet = _sheet_with_a_scan(tops, holds_scan) if tops else next(iter(names), None)
     if sheet is None:

@@ -18,7 +18,7 @@ from ..laser import is_optical
 LEFT_OUT = Meaning("")
 YES, NO = {"true", "yes", "y", "t", "x", "1", "wahr", "vrai"}, {"false", "no", "n", "f", "0", "falsch", "faux"}
 BAD = r"bad|drop(ped)?|discard(ed)?|reject(ed)?|exclude(d)?|fail(ed)?|invalid|outlier|skip"
-WARY = rf"\b({BAD}|ignored?|unlocked|(not|don.t) use)\b"  # within a remark
+DISCARD_WORDS = rf"\b({BAD}|ignored?|unlocked|(not|don.t) use)\b"  # within a remark
 GOOD = r"good|ok|keep|valid|pass(ed)?|accept(ed)?"
 
 

@@ -27,7 +27,7 @@ from ..headers import (
     summed,
 )
 from ..laser import TUNINGS
-from .columns import LEFT_OUT, WARY, Column, of_kind
+from .columns import DISCARD_WORDS, LEFT_OUT, Column, of_kind
 
 FULL = 1.5  # noise may lift a fraction above 1, but not this far; and every real count of atoms is larger
 FULL_SHARE = 0.75  # so many of the shots must stay under FULL, which lets a few failed ones through
@@ -194,7 +194,9 @@ def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
         elif flag and (set(marks) <= {"yes", "no", ""} or "bad" in set(marks)):
             guess = Meaning("discard" if (marks == "yes").mean() <= 1 / 2 else "keep")
             yield Doubt(column, Message("may_mark_discards"), guess, stops=False)
-        elif wary := [row for row, cell in column.cells[column.values.isna()].items() if re.search(WARY, cell.lower())]:
+        elif wary := [
+            row for row, cell in column.cells[column.values.isna()].items() if re.search(DISCARD_WORDS, cell.lower())
+        ]:
             place = f"{column.cells[wary[0]]!r:.40} in {column.row_word} {wary[0]}"
             yield Doubt(column, Message("remark_may_discard", place=place), Meaning("discard"), stops=False)
 

@@ -22,9 +22,8 @@ def by_order(frame: pd.DataFrame, proposal: Proposal, log: Log) -> list[pd.DataF
     if signals[0].label:
         if "order" in proposal.settings or of_kind(proposal.columns, ["order"]):
             raise InputError("column_names_its_order", column=signals[0].title)
-        labels = {signal: signal.label for signal in signals} | {
-            each: signal_of(each, signals).label for each in noises
-        }
+        labels = {column: signal_of(column, signals).label for column in noises}
+        labels = {signal: signal.label for signal in signals} | labels
         return [shots.assign(**_named(frame, labels, log))]
     orders = _order_of_each_row(proposal, frame[signals[0].name].notna(), log)
     return [

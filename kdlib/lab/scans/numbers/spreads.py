@@ -56,8 +56,6 @@ def _trend(means: Floats, variances: Floats, dof: Floats) -> Floats:
     terms, trend = np.c_[np.ones_like(size), size * (1 - size), size**2], np.full_like(size, typical)
     for _ in range(REWEIGHTINGS):
         weights = np.sqrt(dof) / trend
-        trend = (
-            np.maximum(terms @ nnls(terms * (weights * typical)[:, None], variances * weights)[0], LEAST_TREND)
-            * typical
-        )
+        coefficients = nnls(terms * (weights * typical)[:, None], variances * weights)[0]
+        trend = np.maximum(terms @ coefficients, LEAST_TREND) * typical
     return trend

@@ -13,14 +13,7 @@ from ....messages import InputError, Message
 from ...files.log import Log
 from ..cells import MISSING, Cell, decimal_mark, is_quantity
 from ..headers import ELSEWHERE, Meaning, laser_meaning
-from ..laser import (
-    FREQUENCY_UNITS,
-    TUNINGS,
-    WAVELENGTH,
-    in_nanometres,
-    is_optical,
-    reference_in,
-)
+from ..laser import FREQUENCY_UNITS, TUNINGS, WAVELENGTH, in_nanometres, is_optical, reference_in
 from ..meanings.columns import Column, of_kind, optical_values, rough_values
 from ..meanings.proposal import Proposal
 

@@ -14,7 +14,7 @@ from ..cells import MISSING, Cell, as_cell, as_label, is_number
 from ..formats.rows import Page, Row
 from ..headers import SETTINGS, meaning, possible_meaning
 from ..limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
-from .header_rows import MOST_BELOW, knowledge
+from .header_rows import MOST_BELOW, header_score
 from .layout import find_table, rows_across
 from .stacking import stack
 from .table import Table
@@ -42,20 +42,20 @@ def frame_table(data: pd.DataFrame | Mapping[str, Any]) -> Table:
         if any(map(is_number, rows[number])) or all(str(cell).lower() in MISSING for cell in rows[number]):
             break
         levels.append(list(map(as_label, rows.pop(number))))
-    return Table(stack(levels, max(range(len(levels)), key=lambda i: knowledge(levels[i]))), rows)
+    return Table(stack(levels, max(range(len(levels)), key=lambda i: header_score(levels[i]))), rows)
 
 
 def _names_orders(frame: pd.DataFrame) -> bool:
-    return knowledge([str(name) for name in frame.columns]).known > 1
+    return header_score([str(name) for name in frame.columns]).known > 1
 
 
 def _shots_across(frame: pd.DataFrame) -> Table | None:
     """The names may be in the index, or in the first column."""
     for index in (True, False):
-        heading = [frame.index.name or frame.columns.name] * index + list(frame.columns)
+        heading = ([frame.index.name or frame.columns.name] if index else []) + list(frame.columns)
         lines = [heading, *frame.itertuples(index=index, name=None)]
         rows = [Row(number, list(map(as_cell, line))) for number, line in enumerate(lines) if line]
-        if rows and knowledge([as_label(row.cells[0]) for row in rows]).known > 1 and rows_across(rows):
+        if rows and header_score([as_label(row.cells[0]) for row in rows]).known > 1 and rows_across(rows):
             return find_table(Page(rows))
     return None
 
@@ -94,9 +94,8 @@ def _plain_arrays(entries: Mapping[str, np.ndarray | str]) -> Iterator[tuple[str
     for path, array in entries.items():
         if isinstance(array, np.ndarray):
             fields = {f"{path}/{field}".lstrip("/"): array[field] for field in array.dtype.names or ()} or {path: array}
-            yield from (
-                (name, each.squeeze()) for name, each in fields.items() if each.size and each.squeeze().ndim < 3
-            )
+            squeezed = ((name, each.squeeze()) for name, each in fields.items() if each.size)
+            yield from ((name, each) for name, each in squeezed if each.ndim < 3)
 
 
 def _one_group(arrays: Arrays, group: str | None, log: Log) -> Arrays:

@@ -29,7 +29,7 @@ class Header(NamedTuple):
     end: int  # the position of the first row below it
 
 
-class Knowledge(NamedTuple):
+class HeaderScore(NamedTuple):
     """How many labels in a row have a meaning, and how many more may have one."""
 
     known: int = 0
@@ -68,12 +68,12 @@ def usual_width(rows: list[Row]) -> int:
 
 def best_known_row(rows: list[Row]) -> Names | None:
     """Of the rows above the numbers, the one with the most known headers. One possible header is too little."""
-    width, found, best = usual_width(rows), None, (Knowledge(possible=1), True, True)
+    width, found, best = usual_width(rows), None, (HeaderScore(possible=1), True, True)
     for position, row in _searched(rows):
-        if found and knowledge(found.labels).known > 1 and row.numbers > max(1, width / 2):
+        if found and header_score(found.labels).known > 1 and row.numbers > max(1, width / 2):
             break
         for labels in readings(row, width):
-            rank = knowledge(labels), not row.comment, len(labels) == width
+            rank = header_score(labels), not row.comment, len(labels) == width
             if rank > best and len(labels) > width / 2:
                 found, best = Names(position, labels), rank
     return found
@@ -92,15 +92,15 @@ def readings(row: Row, width: int) -> list[Labels]:
     return fitting if row.comment and len(cells) != width else [cells, *fitting]
 
 
-def knowledge(labels: Labels) -> Knowledge:
+def header_score(labels: Labels) -> HeaderScore:
     """A row with numbers has none unless they are orders or side notes: it is a shot, or a line like "pulses, 10"."""
     words = [label for label in labels if not is_number(label)]
     known, orders = {found for word in words if (found := meaning(word))}, orders_among(labels)
     numbers = len(labels) - len(words)
     may_be_orders = orders or (numbers > 1 and any(found.name in SETTINGS for found in known))
     if numbers and len(known) < 2 and not may_be_orders:
-        return Knowledge()
-    return Knowledge(len(known) + len(orders), sum(possible_meaning(word) is not None for word in words))
+        return HeaderScore()
+    return HeaderScore(len(known) + len(orders), sum(possible_meaning(word) is not None for word in words))
 
 
 def orders_among(labels: Labels) -> set[int]:

@@ -8,7 +8,7 @@ from ..cells import Cell, as_label, is_number
 from ..formats.rows import Page, Row
 from ..headers import SIGNALS, meaning, possible_meaning
 from ..limits import MAX_COLUMNS
-from .header_rows import Header, best_known_row, find_header, knowledge, orders_among, readings, usual_width
+from .header_rows import Header, best_known_row, find_header, header_score, orders_among, readings, usual_width
 from .table import Table
 
 SUMMARY = re.compile(r"(totals?|sum|mean|average|avg|median|std|stdev|min|max)\W*", re.IGNORECASE)
@@ -43,7 +43,7 @@ def find_table(page: Page, listed: int = 0) -> Table:
 
 def holds_scan(rows: list[Row]) -> bool:
     names = best_known_row(rows)
-    return bool(names and knowledge(names.labels).known) or bool(rows_across(rows))
+    return bool(names and header_score(names.labels).known) or bool(rows_across(rows))
 
 
 def rows_across(rows: list[Row], listed: int = 0) -> list[Row]:
@@ -116,7 +116,7 @@ def _has_a_shots_numbers(row: Row) -> bool:
 
 def _refuse_a_second_header(row: Row, names: list[str]) -> None:
     for labels in readings(row, len(names)):
-        is_header = all(map(meaning, labels)) and knowledge(labels).known > (not row.comment)
+        is_header = all(map(meaning, labels)) and header_score(labels).known > (not row.comment)
         if is_header and list(map(meaning, labels)) != list(map(meaning, names)):
             raise InputError("second_header", row=row.number)
 

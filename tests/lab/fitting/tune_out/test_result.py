@@ -42,7 +42,7 @@ def test_it_reopens_whole(result, tmp_path):
     assert again.predict().equals(result.predict()) and again.budget().equals(result.budget())
     assert "in vacuum or not" in json.loads(text)["conventions"]["wavelength"]
     (tmp_path / "later.json").write_text(text.replace('"format_version": 2', '"format_version": 3'))
-    with pytest.raises(ValueError, match="'kdlib tune-out', version 2"):
+    with pytest.raises(ValueError, match="'kdlib tune-out', version 3"):
         kd.read_fit(tmp_path / "later.json")
 
 
@@ -97,3 +97,16 @@ def test_a_scan_with_no_zero_and_many_powers_still_plots_and_saves():
     top, vee, _ = result.plot().axes
     assert "not found" in vee.get_title("left") and "1 warning" in top.get_title("right")
     assert json.loads(result.to_json())["result"]["upper_limit"] == result.upper_limit > 0
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_refitting_a_reopened_result_gives_the_same_slope(result, version, tmp_path):
+    lattice = kd.Lattice("Rb87", 784e-9, angle=3)  # so the spacing is not that in the middle of the scan
+    first = kd.fit_tune_out(result.scan, lattice, ["floor"])
+    record = json.loads(first.to_json()) | {"format_version": version}
+    if version == 1:
+        del record["inputs"]["laser_wavelength"], record["inputs"]["scan_fields"], record["messages"]
+    (tmp_path / "fit.json").write_text(json.dumps(record))
+    saved = kd.read_fit(tmp_path / "fit.json")
+    assert saved.lattice == lattice and saved.lattice.wavelength == 784e-9
+    assert kd.fit_tune_out(saved.scan, saved.lattice, ["floor"]).values == first.values

@@ -1,4 +1,4 @@
-"""The settings that each scheme offers. A scan spreads its shots over the rungs of such a ladder, up to a last one."""
+"""The settings that each scheme offers. A scan spreads its shots over them, from the shortest up to a last one."""
 
 from collections.abc import Sequence
 
@@ -13,14 +13,14 @@ from ..experiment.solvers import THERMAL_TURN
 
 SCHEMES = "train", "continuous", "single"
 LONGEST = 4  # N v_eff, about four oscillations; the search for aliases slows quickly beyond it
-SINGLE_RUNGS = 50
+SINGLE_PULSE_LENGTHS = 50
 CROSSINGS = 2  # of a condensate by order 1. Atoms that have left it add nothing more in step with the rest
 LONGEST_TURN = 1  # radian of the trap's oscillation, which slows order 1 to the border with order 0
 SHORTEST_RESONANCE = 3  # pulses
 RETUNINGS = 0, 0.5, 1, 1.5  # times the mean field's shift of order 1 in a uniform gas
 
 
-def ladder(
+def scheme_shots(
     lattice: Lattice, at: Parameters, scheme: str, v_eff: float, max_pulses: int, orders: Sequence[int], stretch: float
 ) -> Shots:
     """Return every setting for a lattice of this depth, the shortest first. `stretch` scales a train's period."""
@@ -28,21 +28,21 @@ def ladder(
     count = int(np.clip(min(LONGEST / v_eff, longest / (2 if scheme == "train" else 1)), 1, max_pulses))
     pulses, t_on = np.arange(1, count + 1), np.full(count, float(stretch))
     if scheme == "single":
-        pulses = np.ones(SINGLE_RUNGS, np.int64)
-        t_on = np.arange(1, SINGLE_RUNGS + 1) / SINGLE_RUNGS * min(2, 2 / np.sqrt(v_eff), longest)
-    t_off = np.full(pulses.size, stretch * (scheme != "continuous"), float)
+        pulses = np.ones(SINGLE_PULSE_LENGTHS, np.int64)
+        t_on = np.arange(1, SINGLE_PULSE_LENGTHS + 1) / SINGLE_PULSE_LENGTHS * min(2, 2 / np.sqrt(v_eff), longest)
+    t_off = np.full(pulses.size, 0 if scheme == "continuous" else stretch, float)
     return Shots(pulses, t_on, t_off, np.ones(pulses.size), [(k,) for k in orders], lattice)
 
 
-def rungs(last: int | Ints, shots: int) -> Ints:
-    """Spread the shots evenly over the ladder up to rung `last`, counted from 0."""
+def shot_indices(last: int | Ints, shots: int) -> Ints:
+    """Spread the shots evenly over the settings up to number `last`, counted from 0."""
     return -(-np.multiply.outer(last + 1, np.arange(1, shots + 1)) // shots) - 1
 
 
-def retunings(ladder: Shots, at: Parameters) -> list[float]:
+def retunings(scheme_shots: Shots, at: Parameters) -> list[float]:
     """Return the stretches worth a try. A mean field raises the energy of order 1, which is 1/2, by about itself."""
-    gas = Cloud.of(at, ladder.lattice).gas
-    if not (gas and gas.coupling and ladder.t_off.any() and ladder.pulses.max() >= SHORTEST_RESONANCE):
+    gas = Cloud.of(at, scheme_shots.lattice).gas
+    if not (gas and gas.coupling and scheme_shots.t_off.any() and scheme_shots.pulses.max() >= SHORTEST_RESONANCE):
         return []
     return [1 / (1 + 2 * share * shape(gas).mean_field) for share in RETUNINGS]
 

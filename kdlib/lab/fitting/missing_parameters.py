@@ -14,7 +14,7 @@ from .least_squares import Problem
 from .uncertainty import Uncertainty
 from .work import OutOfWork, fit_work
 
-USUAL_SUSPECTS = "width", "atoms", "acceleration", "floor"  # which are seldom quite as they are stated
+LIKELY_MISSING = "width", "atoms", "acceleration", "floor"  # which are seldom quite as they are stated
 LIKELY_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for the width or the atoms, and for any other parameter
 TRIAL_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
 FEWEST_DOF = 4  # to tell a missing parameter from noise
@@ -26,13 +26,13 @@ class Advice(NamedTuple):
     name: str | None
     unchecked: list[Message]  # for lack of work
 
-    def said(self, answer: str) -> list[Message]:
+    def said(self, noun: str) -> list[Message]:
         if self.name is None:
             return []
         if self.name == "atoms":
-            return [Message("wrong_atom_number", noun=answer)]
+            return [Message("wrong_atom_number", noun=noun)]
         code = {"width": "missing_width", "beta": "missing_beta"}.get(self.name, "missing_parameter")
-        return [Message(code, name=self.name, noun=answer)]
+        return [Message(code, name=self.name, noun=noun)]
 
 
 def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
@@ -45,7 +45,7 @@ def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
             if name != "acceleration":  # the result's table bounds the tilt in any case
                 unchecked.append(Message("another_atom_number" if name == "atoms" else "non_zero", name=name))
     called = sorted((name for name in scores if scores[name] >= 1), key=scores.__getitem__, reverse=True)
-    suspects = [name for name in USUAL_SUSPECTS if name in scores and name not in called and (called or misfit)]
+    suspects = [name for name in LIKELY_MISSING if name in scores and name not in called and (called or misfit)]
     best = called[0] if called else None
     if suspects or len(called) > 1:
         costs, trial_work = {}, fit_work(problem.shots, TRIAL_EFFORT, uncertainty.best.at)

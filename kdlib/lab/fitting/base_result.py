@@ -23,12 +23,12 @@ from ..experiment.parameter_table import IMPERFECTIONS, OF_THE_APPARATUS, PARAME
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..scans.scan import Scan
-from .answers import Answer
 from .budget import budget_table, shifts
 from .estimates import Estimates
-from .knowledge import Prior
 from .least_squares import Problem
+from .measurand import Measurand
 from .noise import Signals
+from .priors import Prior
 from .report import WEIGHTINGS, bases
 from .tolerance import Tolerance, tolerance
 from .work import PRINT_WORK, fit_work
@@ -60,7 +60,7 @@ class Result(Estimates):
     SETTINGS: ClassVar[tuple[str, ...]]  # the columns that the model depends on
 
     @property
-    def _answer(self) -> Answer:
+    def _measurand(self) -> Measurand:
         raise NotImplementedError
 
     def _shots(self, table: Any) -> Shots:
@@ -86,7 +86,7 @@ class Result(Estimates):
     def _problem(self) -> Problem:
         problem = Problem(*self._all, self.free, self.depth_range)
         stated = self._at._replace(atoms=self.condensate.atoms) if self.condensate else self._at
-        return problem.only(problem.signals.usable).knowing(stated, self.priors).weighted_at(self._at)
+        return problem.only(problem.signals.usable).with_priors(stated, self.priors).weighted_at(self._at)
 
     @property
     def observed(self) -> pd.DataFrame:
@@ -131,14 +131,14 @@ class Result(Estimates):
         `shift` is how far modelling the effect moved the answer, and `error` is what its uncertainty adds.
         Shifts add up, and errors add in quadrature. `basis` says what was assumed. The refits are done on first use.
         """
-        answer = self._answer
+        measurand = self._measurand
         if self.upper_limit is not None:
-            raise InputError("budget_needs_signal", noun=answer.noun)
+            raise InputError("budget_needs_signal", noun=measurand.noun)
         if not self._shifts:
             with progress_bar(progress) as bar:
                 self._shifts.update(shifts(self._problem, self._at, bar))
         said = {name: printable(basis) for name, basis in bases(self).items()}
-        return budget_table(self._shifts, self.systematics, self.errors[self.free[0]], said, answer)
+        return budget_table(self._shifts, self.systematics, self.errors[self.free[0]], said, measurand)
 
     @cached_property
     def _shifts(self) -> dict[str, float]:
@@ -150,7 +150,7 @@ class Result(Estimates):
         It is for a fit with no condensate. One is None if it was fitted, or needs more work than `effort` allows.
         """
         if self.condensate or self.upper_limit is not None:
-            raise InputError("tolerance_needs_ideal_gas", noun=self._answer.noun)
+            raise InputError("tolerance_needs_ideal_gas", noun=self._measurand.noun)
         return tolerance(self._problem, self._at, self.total_error, fit_work(self._problem.shots, effort, self._at))
 
     @cached_property
@@ -214,7 +214,7 @@ class Result(Estimates):
 
     def _check_numbers(self) -> None:
         """A file that was edited must fail as it opens, and not when it is used."""
-        one_of("the first of free", self.free[0], ["depth" if self._answer.is_a_depth else "wavelength"])
+        one_of("the first of free", self.free[0], ["depth" if self._measurand.is_a_depth else "wavelength"])
         one_of("weighting", self.weighting, WEIGHTINGS)
         for name in {*self.free, *self.priors, *self.values}:
             scalar(one_of("a parameter", name, PARAMETERS), self.values.get(name), -np.inf)

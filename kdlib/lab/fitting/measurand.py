@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Answer(NamedTuple):
+class Measurand(NamedTuple):
     noun: str
     unit: str  # in which it is shown
     depth_unit: str
@@ -25,9 +25,9 @@ class Answer(NamedTuple):
         return f"{shift:{spec}}" if self.is_a_depth else f"{shift * 1e12:{spec}} pm"
 
 
-def a_depth(unit: str) -> Answer:
-    return Answer("depth", unit, unit)
+def depth_measurand(unit: str) -> Measurand:
+    return Measurand("depth", unit, unit)
 
 
-def a_tune_out(depth_unit: str) -> Answer:
-    return Answer("zero", "nm", depth_unit, factor=1e9, figures=8)
+def tune_out_measurand(depth_unit: str) -> Measurand:
+    return Measurand("zero", "nm", depth_unit, factor=1e9, figures=8)

@@ -31,7 +31,7 @@ class Frame(NamedTuple):
         return " ".join(filter(None, [self.source.name, self.stack, str(list(self.at)) if self.at else ""]))
 
 
-class Shelf(FileOpener):
+class FrameReader(FileOpener):
     """Use it in a `with` block, after which no file is left open."""
 
     def __init__(self) -> None:

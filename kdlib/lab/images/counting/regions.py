@@ -40,7 +40,7 @@ class Sums(NamedTuple):
     whole_counts: Any
 
 
-class Boxes:
+class RegionCounter:
     """Counts shot after shot. `lights` are the probe frames of the first few, if fringes are to be removed.
 
     Later shots use the probes just before their own. A fixed set would lend its noise to the whole series.

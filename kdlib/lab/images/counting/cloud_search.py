@@ -36,14 +36,14 @@ class Clouds(NamedTuple):
         return Clouds(*(each[chosen] for each in self))
 
 
-class Survey(NamedTuple):
+class CloudSearch(NamedTuple):
     thumbnails: Thumbnails
     clouds: Clouds
     radius: float  # rms, roughly, of a cloud along its shorter axis
     noise: float  # in the amount of a cloud, over that of the brightest
 
 
-def take_survey(read: Read, shots: list[int], shape: tuple[int, ...]) -> Survey:
+def search_for_clouds(read: Read, shots: list[int], shape: tuple[int, ...]) -> CloudSearch:
     survey = _survey(make_thumbnails(read, shots, np.zeros(2, int), np.array(shape)))
     if survey.clouds.shot.size and survey.thumbnails.factor > 1 and survey.radius < RESOLVED * survey.thumbnails.factor:
         bright = survey.clouds.position[survey.clouds.amount > 0.01 * survey.clouds.amount.max()]
@@ -54,7 +54,7 @@ def take_survey(read: Read, shots: list[int], shape: tuple[int, ...]) -> Survey:
     return survey
 
 
-def _survey(small: Thumbnails) -> Survey:
+def _survey(small: Thumbnails) -> CloudSearch:
     pictures = np.concatenate([small.pictures, small.pictures.mean(axis=0, keepdims=True)])
     # A hot pixel is in every shot, and so does not average away.
     expected, rough = small.variances.mean(axis=0) / len(small.shots), noise_variance(pictures[-1])
@@ -75,7 +75,7 @@ def _survey(small: Thumbnails) -> Survey:
     ]
     clouds = Clouds(*map(np.concatenate, zip(*found, strict=True)))
     clouds = clouds._replace(position=small.corner + small.factor * clouds.position)
-    return Survey(small, clouds, radius * small.factor, float(noise / brightest))
+    return CloudSearch(small, clouds, radius * small.factor, float(noise / brightest))
 
 
 def _filtered(

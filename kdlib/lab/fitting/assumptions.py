@@ -7,24 +7,24 @@ import numpy as np
 from ...messages import Message
 from ..experiment.parameter_table import PARAMETERS
 from ..experiment.solvers import THERMAL_TURN, quick
-from .answers import Answer
 from .axes import scales
+from .measurand import Measurand
 from .uncertainty import Uncertainty
 
 WELL_FILLED = 0.1  # of the atoms; in an emptier order, the solver's error is smaller in proportion
 USUAL_ATOM_ERROR = 0.2  # of a number from absorption imaging
 
 
-def model_notes(uncertainty: Uncertainty, answer: Answer) -> list[Message]:
+def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
     problem, at, notes = uncertainty.problem, uncertainty.best.at, []
     signals, rough = problem.signals, replace(problem, solver=quick)
 
     def moves(shift: float, decimals: int = 2) -> str:
-        return f"the {answer.noun} by {answer.moved(shift, uncertainty.value, decimals)}"
+        return f"the {measurand.noun} by {measurand.moved(shift, uncertainty.value, decimals)}"
 
     if at.trapped and at.acceleration:
         notes.append(Message("trapped_cloud"))
-    if at.spacing and answer.is_a_depth:
+    if at.spacing and measurand.is_a_depth:
         notes.append(Message("depth_in_stated_recoils"))
     if not uncertainty.has_signal:
         return notes
@@ -39,15 +39,15 @@ def model_notes(uncertainty: Uncertainty, answer: Answer) -> list[Message]:
             notes.append(Message(code, shift=moves(shift, decimals=1)))
     if at.atoms * at.scattering_length and "atoms" not in problem.free:
         fewer = rough.refine(at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms), steps=6).at
-        shift = getattr(fewer, problem.answer) - getattr(rough.refine(at, steps=3).at, problem.answer)
+        shift = getattr(fewer, problem.measurand) - getattr(rough.refine(at, steps=3).at, problem.measurand)
         notes.append(Message("exact_atoms_assumed", share=USUAL_ATOM_ERROR, shift=moves(shift)))
     if at.atoms:
         worst_way = np.sign(uncertainty.best.jacobian[:, 0]).reshape(signals.values.shape)
         error = at.model_error * np.clip(uncertainty.model / WELL_FILLED, 0, 1)
         shift = abs(uncertainty.shift(error * worst_way * signals.totals(signals.values)))
         if shift > uncertainty.total_error / 2:
-            amount = answer.amount(shift, ".1g")
-            notes.append(Message("solver_error", noun=answer.noun, shift=amount))
+            amount = measurand.amount(shift, ".1g")
+            notes.append(Message("solver_error", noun=measurand.noun, shift=amount))
     return notes
 
 

@@ -27,6 +27,12 @@ def listing(items: Sequence[object], most: int = 8) -> str:
     return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
+def _in_python(value: object) -> str:
+    if type(value) is dict:
+        return "{" + ", ".join(f"{key!r}: {_in_python(each)}" for key, each in value.items()) + "}"
+    return "..." if value is ... else repr(value)
+
+
 class Message(str):
     """A sentence that is also data.
 
@@ -132,8 +138,7 @@ class Wording(Formatter):
 
     def arguments(self, given: Mapping[str, Any]) -> str:
         """Write keyword arguments as the reader would give them."""
-        written = (f"{name}={value!r}".replace(": Ellipsis", ": ...") for name, value in given.items())
-        return ", ".join(written)
+        return ", ".join(f"{name}={_in_python(value)}" for name, value in given.items())
 
     def _filled(self, code: str, fields: Mapping[str, Any]) -> str:
         return self.vformat(self.texts[code] if code in self.texts else _catalogue()[code], (), fields)

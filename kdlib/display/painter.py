@@ -24,7 +24,7 @@ class CachedLayer(NamedTuple):
 
 
 class Painter:
-    """Paints in three coats, and keeps the first two for as long as it can.
+    """Paints in three layers, and keeps the first two for as long as it can.
 
     The frames (axes and keys) seldom change. The backdrop adds whatever the control in use leaves alone.
     """

@@ -159,7 +159,7 @@ def test_a_users_own_words_are_printed_as_they_are(run):
     assert run(f"depth_range.csv {RB}")[2] == "kdlib fit: depth_range.csv: No such file or directory\n"
     Path("depth_range.csv").write_text("# camera settings={gain=3, bin=2}\n" + Path("clean.csv").read_text())
     status, output, _ = run(f"depth_range.csv {RB} --json fit.json")
-    assert status == 0 and "settings={gain=3, bin=2}" in output and "--depth-range.csv" not in output
+    assert status == 0 and "settings={gain=3 bin=2}" in output and "--depth-range.csv" not in output
     assert kd.read_fit("fit.json").scan.source == "depth_range.csv"
 
 

@@ -19,8 +19,9 @@ def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]
     problem, at, notes = uncertainty.problem, uncertainty.best.at, []
     signals, rough = problem.signals, replace(problem, solver=quick)
 
-    def moves(shift: float, decimals: int = 2) -> str:
-        return f"the {measurand.noun} by {measurand.moved(shift, uncertainty.value, decimals)}"
+    def moves(code: str, shift: float, decimals: int = 2, **fields: float) -> Message:
+        size = measurand.moved(shift, uncertainty.value, decimals)
+        return Message(code, noun=measurand.noun, size=size, shift=shift, **fields)
 
     if at.trapped and at.acceleration:
         notes.append(Message("trapped_cloud"))
@@ -29,18 +30,17 @@ def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]
     if not uncertainty.has_signal:
         return notes
     if not signals.normalised:
-        shift = uncertainty.shift(0.01 * signals.values)
-        notes.append(Message("atom_number_assumed", shift=moves(shift)))
+        notes.append(moves("atom_number_assumed", uncertainty.shift(0.01 * signals.values)))
     sizes = scales(problem.shots, problem.depth_range, at)
     for name, row in PARAMETERS.items():
         if row.usual and row.suspect(sizes) and name not in problem.free and not getattr(at, name):
             size, code = row.usual
             shift = uncertainty.shift_by(rough, at.updated({name: size(sizes)}))
-            notes.append(Message(code, shift=moves(shift, decimals=1)))
+            notes.append(moves(code, shift, decimals=1))
     if at.atoms * at.scattering_length and "atoms" not in problem.free:
         fewer = rough.refine(at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms), steps=6).at
         shift = getattr(fewer, problem.measurand) - getattr(rough.refine(at, steps=3).at, problem.measurand)
-        notes.append(Message("exact_atoms_assumed", share=USUAL_ATOM_ERROR, shift=moves(shift)))
+        notes.append(moves("exact_atoms_assumed", shift, share=USUAL_ATOM_ERROR))
     if at.atoms:
         worst_way = np.sign(uncertainty.best.jacobian[:, 0]).reshape(signals.values.shape)
         error = at.model_error * np.clip(uncertainty.model / WELL_FILLED, 0, 1)

@@ -29,8 +29,9 @@ def unstated_times(scan: Scan, shots: Shots, measurand: Measurand) -> tuple[list
     notes = [Message("talbot_time_taken", name=name, microseconds=shots.half_talbot_time * 1e6) for name in missing]
     if train and np.allclose([shots.t_on, shots.t_off], 1, rtol=0, atol=RESONANT):
         return notes, []
-    wrong, values = "depth" if measurand.is_a_depth else "whole fit", ({"settings": {f"{x}_us": ...}} for x in missing)
-    return [], [Message("time_not_stated", assumed=note, wrong=wrong, answer=next(values)) for note in notes]
+    wrong = "depth" if measurand.is_a_depth else "whole fit"
+    asked = [{"settings": {f"{name}_us": ...}} for name in missing]
+    return [], [Message("time_not_stated", assumed=note, wrong=wrong, answer=asked[i]) for i, note in enumerate(notes)]
 
 
 def pooled_wavelengths(scan: Scan, is_sound: bool) -> tuple[list[Message], list[Message]]:

@@ -16,20 +16,17 @@ Rows = Iterator[tuple[str, str]]
 WEIGHTINGS = {"errors": "the given errors", "counting": "counting statistics", "scatter": "the scatter"}
 
 
-def depth_unit(scan: Scan) -> str:
-    return "E_R per unit of power" if "power" in scan.table else "E_R"
+def depth_unit(scan: Scan, unit: str = "E_R") -> str:
+    return f"{unit} per unit of power".strip() if "power" in scan.table else unit
 
 
 def depth_rows(fit: Estimates) -> Rows:
-    unit, kilohertz = depth_unit(fit.scan), fit.lattice.recoil_frequency / 1e3
     yield from (("WARNING", warning) for warning in fit.warnings)
-    for name, factor, suffix in (
-        ("depth U0", 1, unit),
-        ("U0 / h", kilohertz, unit.replace("E_R", "kHz")),
-        ("v_eff", 1 / RECOILS_PER_V_EFF, unit.replace("E_R", "").strip()),
-    ):
+    kilohertz, v_eff = fit.lattice.recoil_frequency / 1e3, 1 / RECOILS_PER_V_EFF
+    for name, factor, unit in (("depth U0", 1, "E_R"), ("U0 / h", kilohertz, "kHz"), ("v_eff", v_eff, "")):
         number = with_error(fit.values["depth"] * factor, fit.total_error * factor)
-        yield name, f"{f'under {fit.upper_limit * factor:.3g}' if fit.upper_limit else number} {suffix}"
+        shown = f"under {fit.upper_limit * factor:.3g}" if fit.upper_limit else number
+        yield name, f"{shown} {depth_unit(fit.scan, unit)}"
     if fit.priors:
         parts = f"{fit.errors['depth']:.2g} statistical and {fit.systematic_error:.2g} from {', '.join(fit.priors)}"
         yield "error", f"{parts}, in quadrature"

@@ -108,9 +108,8 @@ def _joined(pieces: list[pd.DataFrame]) -> pd.DataFrame:
 
 def depth_in_words(fit: Fit, recoil: str) -> str:
     """`recoil` is how E_R is written."""
-    unit = depth_unit(fit.scan).replace("E_R", recoil)
     depth = f"under {fit.upper_limit:.3g}" if fit.upper_limit else with_error(fit.depth, fit.total_error)
-    return f"{depth} {unit}"
+    return f"{depth} {depth_unit(fit.scan, recoil)}"
 
 
 def abscissa(fit: Fit) -> Abscissa:

@@ -70,7 +70,7 @@ def draw_tune_out(plot: Plot, result: TuneOut, curves: Curves) -> None:
     plot.name_columns("a", x=across)
     plot.name_columns("b", y="fraction in the data − in the model")
     plot["b"].set(xlabel=across, ylabel="residual")
-    plot["c"].set(xlabel=across, ylabel=f"depth / {depth_unit(result.scan).replace('E_R', '$E_R$')}")
+    plot["c"].set(xlabel=across, ylabel=f"depth / {depth_unit(result.scan, '$E_R$')}")
     plot["a"].tick_params(labelbottom=False)
     plot["b"].locator_params(axis="y", nbins=3)
     plot.title("a", "data and model")

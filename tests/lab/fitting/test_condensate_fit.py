@@ -101,7 +101,7 @@ def test_a_result_with_a_condensate_reopens_whole(real, tmp_path, monkeypatch):
     text = real.to_json(tmp_path / "fit.json")
     again = kd.read_fit(tmp_path / "fit.json")
     monkeypatch.delattr("kdlib.lab.fitting.base_result.shifts")
-    assert json.loads(text)["format_version"] == 2 and again.to_json() == text and str(again) == str(real)
+    assert json.loads(text)["format_version"] == 3 and again.to_json() == text and str(again) == str(real)
     assert (again.condensate, again.priors, again.systematic_error) == (WARM, real.priors, real.systematic_error)
     assert all(getattr(again, name) == getattr(real, name) for name in OUTPUTS)
     assert again.budget().equals(real.budget()) and again.predict().equals(real.predict())

@@ -1,4 +1,4 @@
-"""Small copies of some of the shots, with their noise, for the survey."""
+"""Small copies of some of the shots, with their noise, for the search."""
 
 import math
 from collections.abc import Callable

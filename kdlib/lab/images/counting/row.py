@@ -1,4 +1,4 @@
-"""The row of orders, from the clouds that were found. Only distances within a shot are used, so jitter does not matter."""
+"""The row of orders, from the clouds found. Only distances within a shot are used, so jitter does not matter."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

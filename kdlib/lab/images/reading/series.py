@@ -93,8 +93,8 @@ class Series(Sequence[np.ndarray]):
         table = pd.concat([pd.DataFrame({"file": self.names}), self.settings], axis=1)
         return table.set_axis(pd.RangeIndex(1, len(self) + 1, name="shot"))
 
-    def picture(self, number: int, reader: FrameReader, window: Window = WHOLE) -> Picture:
-        frames = {role: reader.read(frame)[window] for role, frame in self.shots[number].items()}
+    def picture(self, number: int, shelf: FrameReader, window: Window = WHOLE) -> Picture:
+        frames = {role: shelf.read(frame)[window] for role, frame in self.shots[number].items()}
         if "probe" in frames:
             return Picture(*absorption(**frames, saturation=self.saturation))
         # With no probe, it is a density already, or fluorescence.

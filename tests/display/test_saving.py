@@ -42,13 +42,14 @@ WRITERS = {
 }
 
 
+@pytest.mark.parametrize("share", [0.1, 0.9])
 @pytest.mark.parametrize("name", WRITERS)
-def test_a_full_disk_costs_no_earlier_file(name, fit, tmp_path):
+def test_a_full_disk_costs_no_earlier_file(name, share, fit, tmp_path):
     WRITERS[name](fit, tmp_path / name)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    with pytest.raises(OSError) as failure, room_for(100):
+    with pytest.raises(OSError) as failure, room_for(int(share * len(before[tmp_path / name]))):
         WRITERS[name](fit, tmp_path / name)
-    assert failure.value.filename == str(tmp_path / name) and len(before[tmp_path / name]) > 100
+    assert failure.value.filename == str(tmp_path / name)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 

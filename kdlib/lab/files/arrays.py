@@ -32,7 +32,6 @@ class Array(NamedTuple):
     from_matlab: bool = False  # which puts the shots last
     problem: str = ""  # why it cannot be read as it is
     cells: Iterable["Array"] = ()  # the arrays within it, if it has MATLAB's cells
-    describes_a_dataset: bool = False  # as an attribute of it
 
     @classmethod
     def of(cls, path: str, values: np.ndarray, **about: Any) -> "Array":
@@ -57,7 +56,7 @@ def walk(kind: str, file: IO[bytes], until: ExitStack, most_bytes: int, as_shot:
     most_bytes : int
         No more is unpacked at once.
     as_shot : bool
-        Of a shot from labscript, take only the globals, the images and the data.
+        Also take the attributes of datasets. Of a shot from labscript, take only the globals, images and data.
     """
     if kind == "npy":
         yield _npy(file, "", most_bytes)
@@ -130,12 +129,14 @@ def _hdf5(root: Any, as_shot: bool) -> Iterator[Array]:
         if "pandas_type" in node.attrs:
             yield Array(path, problem=PANDAS)
         # A setting that is the same in every shot is often an attribute.
-        for name in node.attrs if path == "globals" or not is_labscript else ():
+        is_dataset = hasattr(node, "shape")
+        has_settings = path == "globals" if is_labscript else as_shot or not is_dataset
+        for name in node.attrs if has_settings else ():
             about = node.attrs.get_id(name)
             if about.shape in ((), (1,)) and about.dtype.kind in "iuf":
                 named = f"{path}/{name}".lstrip("/") + (f" ({units[name]})" if units.get(name) else "")
-                yield Array.of(named, np.asarray(node.attrs[name]), describes_a_dataset=hasattr(node, "shape"))
-        if hasattr(node, "shape"):
+                yield Array.of(named, np.asarray(node.attrs[name]))
+        if is_dataset:
             yield _dataset(_with_unit(path, node.attrs), node)
 
 

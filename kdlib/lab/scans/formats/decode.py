@@ -89,7 +89,7 @@ def _arrays(kind: str, data: bytes) -> dict[str, np.ndarray | str]:
                 raise InputError.of(arrays.PANDAS)
             if array.problem or not _fits_a_table(array):
                 found[array.path] = array.problem or arrays.TOO_LARGE
-            elif not array.describes_a_dataset:
+            else:
                 found[array.path] = values = np.asarray(array.read(()))
                 if (size := size + values.nbytes) > MAX_BYTES:
                     raise InputError.of(TOO_MANY_BYTES)

@@ -13,7 +13,7 @@ COMMAND_WORDS = {
     "in_radians": "That is in radians, and the option is in degrees",
     "in_seconds": "That is in seconds, and the option is in microseconds",
     "in_hbar_k": "It is in hbar K: see --temperature-nk",
-    "table_in_doubt": "{reasons:join } {CHECK}, then add: {answer:arguments}",
+    "table_in_doubt": "{reasons:join } {CHECK_GUESSES}, then add: {answer:arguments}",
     **dict.fromkeys(["CALL_MODELS", "CALL_TOLERANCE", "FREE_WIDTH_OR_CALL_MODELS"], "Raise --effort"),
     **dict.fromkeys(["PASS_SETTINGS", "PASS_SCANNED"], "pass --settings"),
     **{f"PASS_{name.upper()}": f"pass --{name}" for name in ("centre", "columns", "frames", "sheet")},

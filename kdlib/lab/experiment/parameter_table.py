@@ -34,12 +34,12 @@ class Scales(NamedTuple):
     power: float  # the largest
     power_varies: bool
     spacing: float
-    shortest: float  # wavelength, or 0 if the shots have none
-    longest: float
+    min_wavelength: float  # or 0 if the shots have none
+    max_wavelength: float
 
     @property
     def span(self) -> float:
-        return self.longest - self.shortest
+        return self.max_wavelength - self.min_wavelength
 
 
 class Parameter(NamedTuple):
@@ -52,15 +52,16 @@ class Parameter(NamedTuple):
     unit: str = ""  # in which it is shown
     factor: float = 1  # from SI to that
     label: str = ""  # in a form, if not its name
+    is_fraction: bool = False  # a form takes it in percent
     may_be_free: bool = True
     even: bool = False  # the model depends on its square, so it has no slope at zero
-    suspect: Callable[[Scales], object] = lambda s: True  # whether to check if the data call for it
-    usual: tuple[Callable[[Scales], float], str] | None = None  # a size, and the note on what that would do
+    test_if: Callable[[Scales], object] = lambda s: True  # when to test whether the data call for it
+    typical: tuple[Callable[[Scales], float], str] | None = None  # a size, and the note on what that would do
 
 
 def _zero_bounds(s: Scales) -> tuple[float, float, float]:
-    beyond = min(FARTHEST_ZERO * s.span, s.shortest / 2)
-    return s.shortest - beyond, s.longest + beyond, s.span / 10
+    beyond = min(FARTHEST_ZERO * s.span, s.min_wavelength / 2)
+    return s.min_wavelength - beyond, s.max_wavelength + beyond, s.span / 10
 
 
 def _fall_bounds(s: Scales) -> tuple[float, float, float]:
@@ -84,17 +85,17 @@ OF_A_TUNE_OUT = {  # which set each shot's depth from its wavelength
         lambda s: (0, 2 * s.depths[1] / s.span, 2 * s.depths[2] / s.span), unit="E_R per nm", factor=1e-9),
     "floor": Parameter(
         "a second lattice a quarter of a period away, in E_R per unit of power",
-        lambda s: (0, *s.depths[1:]), unit="E_R", even=True, suspect=lambda s: s.span),
+        lambda s: (0, *s.depths[1:]), unit="E_R", even=True, test_if=lambda s: s.span),
     "curvature": Parameter(
         "of the depth against the wavelength, per metre",
         lambda s: (-2 * MOST_BEND / s.span, 2 * MOST_BEND / s.span, 0.2 / s.span),
-        unit="per nm", factor=1e-9, suspect=lambda s: s.span),
+        unit="per nm", factor=1e-9, test_if=lambda s: s.span),
 }
 IMPERFECTIONS = {  # each is zero unless it is stated or free
     "width": Parameter(
         "the cloud's rms momentum, in hbar K",
         lambda s: (0, 1, s.momentum), (0, MAX_WIDTH), IN_HBAR_K, "ħK", label="temperature", even=True,
-        suspect=lambda s: not s.at.atoms),
+        test_if=lambda s: not s.at.atoms),
     "beta": Parameter(
         "the cloud's mean momentum, in hbar K",
         lambda s: (-1, 1, s.momentum), (-MAX_BETA, MAX_BETA), unit="ħK", label="momentum β"),
@@ -103,24 +104,24 @@ IMPERFECTIONS = {  # each is zero unless it is stated or free
         lambda s: (-s.pulse / 2, s.pulse / 2, s.pulse / 10), (-1e-3, 1e-3), Message("in_seconds"), "µs", 1e6),
     "background": Parameter(
         "the fraction of the atoms that the camera adds to every order",
-        lambda s: (-0.1, 0.3, 0.1), (-0.1, 0.3), OF_THE_ATOMS),
+        lambda s: (-0.1, 0.3, 0.1), (-0.1, 0.3), OF_THE_ATOMS, is_fraction=True),
     "depth_spread": Parameter(
         "the rms of a Gaussian distribution of depths across the cloud, as a fraction of the depth",
-        lambda s: (0, 0.5, 0.05), (0, 0.5), OF_THE_DEPTH, even=True,
-        suspect=lambda s: not (s.at.width or s.at.atoms)),  # an average over both would cost more than the fit
+        lambda s: (0, 0.5, 0.05), (0, 0.5), OF_THE_DEPTH, is_fraction=True, even=True,
+        test_if=lambda s: not (s.at.width or s.at.atoms)),  # an average over both would cost more than the fit
     "power_offset": Parameter(
         "what the power column reads with no light, which is taken from each power",
         lambda s: (-s.power / 2, s.power / 2, s.power / 10), (-math.inf, math.inf),
-        suspect=lambda s: s.power_varies, usual=(lambda s: 0.01 * s.power, "no_power_offset_assumed")),
+        test_if=lambda s: s.power_varies, typical=(lambda s: 0.01 * s.power, "no_power_offset_assumed")),
 }
 OF_THE_APPARATUS = {
     "acceleration": Parameter(
         "along the lattice, towards positive orders, in m/s^2",
         _fall_bounds, (-100, 100), "It is in m/s^2: 9.81 times the sine of the tilt", "m/s^2",
-        suspect=lambda s: not s.at.trapped and s.duration > SHORTEST_FALL),
+        test_if=lambda s: not s.at.trapped and s.duration > SHORTEST_FALL),
     "leak": Parameter(
         "the fraction of the depth that stays on in the gaps",
-        lambda s: (0, 0.5, 0.1), (0, 0.5), OF_THE_DEPTH, may_be_free=False),
+        lambda s: (0, 0.5, 0.1), (0, 0.5), OF_THE_DEPTH, is_fraction=True, may_be_free=False),
     "spacing": Parameter(
         "of the lattice, in metres, if it is uncertain; depths stay in the E_R of the stated one",
         lambda s: (0.9 * s.spacing, 1.1 * s.spacing, s.momentum * s.spacing / 2),
@@ -130,7 +131,7 @@ OF_A_CONDENSATE = {
     "atoms": Parameter(
         "all of those in a condensate, including the thermal ones",
         lambda s: (s.at.atoms / 30, 30 * s.at.atoms, s.at.atoms / 2), (1, 1e9),
-        "It is the number of atoms in the cloud", suspect=lambda s: s.at.scattering_length > 0),
+        "It is the number of atoms in the cloud", test_if=lambda s: s.at.scattering_length > 0),
     "scattering_length": Parameter(
         "in metres", _length_bounds, (-1e-6, 1e-6), Message("length_in_metres"), "nm", 1e9, may_be_free=False),
     "axial": Parameter(
@@ -141,7 +142,7 @@ OF_A_CONDENSATE = {
         lambda s: (s.at.radial / 3, 3 * s.at.radial, s.at.radial / 3), (0.5, 1e5), HERTZ, "Hz", may_be_free=False),
     "thermal_fraction": Parameter(
         "the share of a condensate's atoms that are an ideal gas",
-        lambda s: (0, 0.95, 0.2), (0, 1), OF_THE_ATOMS, suspect=lambda s: s.at.temperature),
+        lambda s: (0, 0.95, 0.2), (0, 1), OF_THE_ATOMS, is_fraction=True, test_if=lambda s: s.at.temperature),
     "temperature": Parameter(
         "of those thermal atoms, in kelvin",
         lambda s: (s.at.temperature / 10, 5 * s.at.temperature, s.at.temperature / 2), (0, 1e-4),

@@ -9,10 +9,8 @@ from ...checks import Floats
 from ...propagators import chebyshev_series
 
 FEWEST_NODES = 48
-SERIES_TOLERANCE, ROUGH_TOLERANCE = (
-    1e-9,
-    2e-5,
-)  # well inside the accuracy of an ideal gas's model, and of a condensate's
+SERIES_TOLERANCE = 1e-9  # well inside the accuracy of an ideal gas's model
+ROUGH_TOLERANCE = 2e-5  # and of a condensate's
 Model = Callable[[Floats], Floats]  # from settings, one a row, to values with the same first axis
 
 

@@ -42,9 +42,8 @@ def _element_types(data: memoryview, order: str) -> list[int]:
             raise ValueError("an element of unknown type or size")
         if kind == MATRIX and size:
             parts, flags = _element_types(content, order), struct.unpack_from(f"{order}I", content, TAG)[0]
-            expected = (6 if flags & 0xFF == SPARSE else 4) + (
-                1 if flags & COMPLEX else 0
-            )  # flags, shape, name, values
+            # The parts are the flags, the shape, the name and the values.
+            expected = (6 if flags & 0xFF == SPARSE else 4) + (1 if flags & COMPLEX else 0)
             if flags & 0xFF in PLAIN_CLASSES and (len(parts) != expected or MATRIX in parts):
                 raise ValueError("an array with the wrong parts")
         types.append(kind)

@@ -33,8 +33,8 @@ def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]
         notes.append(moves("atom_number_assumed", uncertainty.shift(0.01 * signals.values)))
     sizes = scales(problem.shots, problem.depth_range, at)
     for name, row in PARAMETERS.items():
-        if row.usual and row.suspect(sizes) and name not in problem.free and not getattr(at, name):
-            size, code = row.usual
+        if row.typical and row.test_if(sizes) and name not in problem.free and not getattr(at, name):
+            size, code = row.typical
             shift = uncertainty.shift_by(rough, at.updated({name: size(sizes)}))
             notes.append(moves(code, shift, decimals=1))
     if at.atoms * at.scattering_length and "atoms" not in problem.free:
@@ -46,8 +46,7 @@ def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]
         error = at.model_error * np.clip(uncertainty.model / WELL_FILLED, 0, 1)
         shift = abs(uncertainty.shift(error * worst_way * signals.totals(signals.values)))
         if shift > uncertainty.total_error / 2:
-            amount = measurand.amount(shift, ".1g")
-            notes.append(Message("solver_error", noun=measurand.noun, shift=amount))
+            notes.append(Message("solver_error", noun=measurand.noun, size=measurand.amount(shift, ".1g"), shift=shift))
     return notes
 
 

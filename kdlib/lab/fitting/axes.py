@@ -40,8 +40,8 @@ def scales(shots: Shots, depth_range: tuple[float, float], at: Parameters) -> Sc
         power=float(shots.power.max()),
         power_varies=bool(np.ptp(shots.power)),
         spacing=spacing,
-        shortest=float(shots.wavelength.min()) if shots.is_tuned else 0,
-        longest=float(shots.wavelength.max(initial=0)),
+        min_wavelength=float(shots.wavelength.min()) if shots.is_tuned else 0,
+        max_wavelength=float(shots.wavelength.max(initial=0)),
     )
 
 

@@ -11,7 +11,6 @@ from ..experiment.shots import Shots
 from .data_warnings import another_laser, pooled_wavelengths
 from .measurand import depth_measurand
 from .procedure import Request, run_fit
-from .report import depth_unit
 from .result import Fit
 from .search import FOR_A_DEPTH
 
@@ -64,7 +63,7 @@ def fit_depth(
     request = Request.of(locals(), OF_A_DEPTH)
     scan = request.scan
     shots = Shots.from_table(scan.table, list(scan.signals.values()), lattice)
-    outcome = run_fit(request, shots, FOR_A_DEPTH, depth_measurand(depth_unit(scan)), progress)
+    outcome = run_fit(request, shots, FOR_A_DEPTH, depth_measurand(scan), progress)
     notes, pooled = pooled_wavelengths(scan, is_sound=not outcome.warnings)
     outcome.notes.extend(notes)
     outcome.warnings[:0] = pooled + another_laser(scan, lattice)

@@ -34,10 +34,8 @@ class Tolerances(NamedTuple):
 
 
 ROUGH, FULL = Tolerances(1e-3, 1e-3, 12), Tolerances(1e-6, 1e-5, 100)
-ROUGH_CONDENSATE, FULL_CONDENSATE = (
-    Tolerances(1e-2, 1e-2, 12, 1e-2),
-    Tolerances(1e-4, 1e-3, 40, 1e-2),
-)  # single precision
+ROUGH_CONDENSATE = Tolerances(1e-2, 1e-2, 12, 1e-2)  # its model is in single precision
+FULL_CONDENSATE = Tolerances(1e-4, 1e-3, 40, 1e-2)
 
 
 class Minimum(NamedTuple):

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from ..experiment.parameter_table import PARAMETERS
+from ..scans.scan import Scan
+
 
 class Measurand(NamedTuple):
     noun: str
@@ -9,6 +12,7 @@ class Measurand(NamedTuple):
     depth_unit: str
     factor: float = 1  # from the fit's unit to that
     figures: int = 4
+    slope_unit: str = ""  # of a tune-out
 
     @property
     def is_a_depth(self) -> bool:
@@ -25,9 +29,14 @@ class Measurand(NamedTuple):
         return f"{shift:{spec}}" if self.is_a_depth else f"{shift * 1e12:{spec}} pm"
 
 
-def depth_measurand(unit: str) -> Measurand:
-    return Measurand("depth", unit, unit)
+def depth_unit(scan: Scan, unit: str = "E_R") -> str:
+    return f"{unit} per unit of power".strip() if "power" in scan.table else unit
 
 
-def tune_out_measurand(depth_unit: str) -> Measurand:
-    return Measurand("zero", "nm", depth_unit, factor=1e9, figures=8)
+def depth_measurand(scan: Scan) -> Measurand:
+    return Measurand("depth", depth_unit(scan), depth_unit(scan))
+
+
+def tune_out_measurand(scan: Scan) -> Measurand:
+    slope_unit = depth_unit(scan, PARAMETERS["slope"].unit)
+    return Measurand("zero", "nm", depth_unit(scan), factor=1e9, figures=8, slope_unit=slope_unit)

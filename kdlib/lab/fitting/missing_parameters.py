@@ -62,7 +62,7 @@ def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
 def _held(uncertainty: Uncertainty) -> list[str]:
     problem, at = uncertainty.problem, uncertainty.best.at
     sizes = scales(problem.shots, problem.depth_range, at)
-    names = [name for name in ("floor", "curvature", *MAY_BE_FREE) if PARAMETERS[name].suspect(sizes)]
+    names = [name for name in ("floor", "curvature", *MAY_BE_FREE) if PARAMETERS[name].test_if(sizes)]
     names = [name for name in names if name == "atoms" or not getattr(at, name)]  # the others, if left at zero
     names.sort(key=lambda name: name in ("acceleration", "atoms"))  # the costly ones last
     return [name for name in names if name not in problem.free and problem.dof >= FEWEST_DOF]

@@ -68,11 +68,8 @@ def _mirrored(problem: Problem, at: Parameters) -> list[Parameters]:
     if "spacing" not in problem.priors:
         return []
     off = at.spacing - problem.priors["spacing"].value
-    return (
-        [at._replace(spacing=at.spacing - 2 * off)]
-        if abs(off) > NOTICEABLE_SHIFT * problem.axes["spacing"].scale
-        else []
-    )
+    is_noticeable = abs(off) > NOTICEABLE_SHIFT * problem.axes["spacing"].scale
+    return [at._replace(spacing=at.spacing - 2 * off)] if is_noticeable else []
 
 
 def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:

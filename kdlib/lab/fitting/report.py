@@ -6,18 +6,13 @@ from ...display.tables import percent, with_error
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import Message
 from ..experiment.parameter_table import MAY_BE_UNCERTAIN, PARAMETERS
-from ..scans.scan import Scan
 from .comparison import ModelFit
 from .estimates import Estimates
-from .measurand import Measurand
+from .measurand import Measurand, depth_unit
 from .tolerance import Tolerance
 
 Rows = Iterator[tuple[str, str]]
 WEIGHTINGS = {"errors": "the given errors", "counting": "counting statistics", "scatter": "the scatter"}
-
-
-def depth_unit(scan: Scan, unit: str = "E_R") -> str:
-    return f"{unit} per unit of power".strip() if "power" in scan.table else unit
 
 
 def depth_rows(fit: Estimates) -> Rows:

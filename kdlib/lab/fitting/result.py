@@ -23,7 +23,7 @@ from .base_result import SHARED_CONVENTIONS, Result
 from .comparison import Comparison, ModelFit
 from .cost_curve import cost_curve
 from .measurand import Measurand, depth_measurand
-from .report import assumption_rows, data_rows, depth_rows, depth_unit, model_rows, quality_row
+from .report import assumption_rows, data_rows, depth_rows, model_rows, quality_row
 from .tune_out.result import TuneOut
 from .work import PRINT_WORK, SOUND_MULTIPLE, fit_work
 
@@ -56,7 +56,7 @@ class Fit(Result):
 
     @property
     def _measurand(self) -> Measurand:
-        return depth_measurand(depth_unit(self.scan))
+        return depth_measurand(self.scan)
 
     def _shots(self, table: Any) -> Shots:
         return Shots.from_table(table, list(self.scan.signals.values()), self.lattice)
@@ -113,7 +113,7 @@ class Fit(Result):
         return Table(["fit of", self.scan.source or "the scan"], rows)
 
     def __repr__(self) -> str:
-        depth = f"{with_error(self.depth, self.total_error)} {depth_unit(self.scan)}"
+        depth = f"{with_error(self.depth, self.total_error)} {self._measurand.unit}"
         return printable(" ".join([f"<Fit: depth {depth}>", *self.warnings]))
 
     def _outputs(self) -> dict[str, Any]:
@@ -136,7 +136,7 @@ def read_fit(path: str | Path) -> Any:
     path = file_path("path", path)
     try:
         with path.open("rb") as file:
-            data = read_at_most(file, LARGEST_FILE, Message("result_too_large", megabytes=LARGEST_FILE / 1000000.0))
+            data = read_at_most(file, LARGEST_FILE, Message("result_too_large", megabytes=LARGEST_FILE / 1e6))
         record: Any = json.loads(data) if b'"kdlib ' in data else {"format": None}  # a wrong file may be large
         kind, version = kinds.get(record["format"]), record.get("format_version")
         if not kind:

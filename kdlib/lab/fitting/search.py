@@ -42,10 +42,8 @@ class CostMargin(NamedTuple):
         return cost <= self.ratio * best + self.excess
 
 
-BEFORE_DESCENT, AFTER_DESCENT = (
-    CostMargin(3, 20),
-    CostMargin(2, 20),
-)  # a descent has yet to lower the first kind of cost
+BEFORE_DESCENT = CostMargin(3, 20)  # wider, as a descent has yet to lower the cost
+AFTER_DESCENT = CostMargin(2, 20)
 
 
 class SearchPass(NamedTuple):

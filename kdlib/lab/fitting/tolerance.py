@@ -27,10 +27,8 @@ WORTH_A_REFIT = 0.2  # sigmas, by first order
 WIDEST = 0.5  # hbar K
 UNKNOWN = "of 0 (how much more is not known)"
 Sigmas = Callable[[Floats, Floats], float]  # how far the fit moves when its data go from one model to another
-FIRST_PHASE, TRIAL_RATIO = (
-    0.02,
-    1.6,
-)  # radians over the longest shot, at the first trial value; and the ratio to the next
+FIRST_PHASE = 0.02  # radians over the longest shot, at the first trial value
+TRIAL_RATIO = 1.6  # from one trial value to the next
 
 
 class Tolerance(NamedTuple):

@@ -48,9 +48,8 @@ class Uncertainty:
         errors = {name: self._error(name, sigma) for name, sigma in sigmas.items()}
         if not self.has_signal:  # the cost is far from a parabola here
             measurand, strength = self.problem.measurand, self.problem.strength
-            errors[measurand] = (
-                self.problem.axes[measurand].high - self.problem.axes[measurand].low
-            )  # a zero may be anywhere
+            axis = self.problem.axes[measurand]
+            errors[measurand] = axis.high - axis.low  # a zero may be anywhere
             errors[strength] = self._strength_at(1) - getattr(self.best.at, strength)
         return errors
 
@@ -180,7 +179,7 @@ class Uncertainty:
         values = [self.value]
         for other in sorted(others, key=lambda minimum: minimum.cost):
             rival = getattr(other.at, self.problem.measurand)
-            apart = all(abs(rival - measurand) > 2 * self.total_error for measurand in values)
+            apart = all(abs(rival - value) > 2 * self.total_error for value in values)
             if apart and other.cost - self.best.cost < self.threshold(RIVAL_SIGMAS):
                 values.append(rival)
         return sorted(values[1:])

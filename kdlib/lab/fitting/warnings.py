@@ -36,7 +36,7 @@ def fit_warnings(
     budget: WorkBudget,
 ) -> list[Message]:
     """Return the warnings, the gravest first. `others` are the runners-up."""
-    problem, best, unit = uncertainty.problem, uncertainty.best, measurand.depth_unit
+    problem, best = uncertainty.problem, uncertainty.best
     said = outlying_shot(uncertainty, others, measurand)
     misfit, explanations, advice = _misfit(uncertainty), list[Message](), Advice(None, [])
     if uncertainty.has_signal:
@@ -44,7 +44,7 @@ def fit_warnings(
     if misfit:
         said.append(_poor_fit(uncertainty, misfit, advice, measurand))
     if not uncertainty.has_signal:
-        said.append(_no_signal(uncertainty, unit))
+        said.append(_no_signal(uncertainty, measurand))
     if rivals:
         more = Message("or_other_wavelengths") if problem.shots.is_tuned else ""
         said.append(
@@ -53,7 +53,7 @@ def fit_warnings(
     if problem.shots.t_on.max() > LONGEST_LIKELY_PULSE and not best.at.beta:
         said.append(Message("long_pulse", length=problem.shots.t_on.max()))
     if best.out_of_work:
-        said.append(Message("not_converged_in_time"))
+        said.append(Message("work_limit_reached"))
     elif not best.settled:
         said.append(Message("not_converged"))
     if uncertainty.has_signal:
@@ -70,12 +70,12 @@ def _poor_fit(uncertainty: Uncertainty, misfit: str, advice: Advice, measurand: 
     return Message("poor_fit", misfit=misfit, noise=noise, noun=noun, low=low, high=high, unit=unit, labels=labels)
 
 
-def _no_signal(uncertainty: Uncertainty, unit: str) -> Message:
+def _no_signal(uncertainty: Uncertainty, measurand: Measurand) -> Message:
     problem, limit = uncertainty.problem, uncertainty.upper_limit or 0
     held = " if the other parameters are as fitted" if set(problem.free) - {problem.measurand, "slope", "floor"} else ""
     if problem.shots.is_tuned:
-        return Message("no_slope", limit=limit / 1e9, unit=unit.replace("E_R", "E_R per nm"), held=held)
-    return Message("no_signal", limit=limit, unit=unit, held=held)
+        return Message("no_slope", limit=limit / 1e9, unit=measurand.slope_unit, held=held)
+    return Message("no_signal", limit=limit, unit=measurand.depth_unit, held=held)
 
 
 def not_searched(gaps: list[SkippedRange], unit: str) -> Message:

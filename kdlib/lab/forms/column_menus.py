@@ -10,6 +10,7 @@ import traitlets
 
 from ...display import kernel, lifetime
 from ...display.live import button, row
+from ...messages import as_message
 from ..scans.build import Reading
 from ..scans.meanings.columns import Column
 from ..scans.meanings.proposal import Proposal
@@ -177,7 +178,7 @@ class ColumnMenus(widgets.VBox):
                 self._fill([])
                 news = "There is no table to show."
         except ValueError as error:
-            reasons = [in_form_words(error)]
+            reasons = [as_message(error)]
             if not self._entries:
                 self._fill([])
         open_ = bool(self._orders) or any(each.doubtful and not each.column.declared for each in self._entries)

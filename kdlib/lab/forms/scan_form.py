@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...display.controls import atom_or_mass, choice, number, text, tick
 from ...display.tables import Table
-from ...messages import InputError, as_message
+from ...messages import InputError
 from ..experiment.parameter_table import PARAMETERS
 from ..fitting.base_result import Result
 from .column_menus import ColumnMenus
@@ -24,7 +24,7 @@ Controls = dict[str, widgets.Widget]
 def form_unit(name: str) -> tuple[str, float]:
     """Return the unit in which a form takes the parameter `name`, and that unit in SI."""
     row = PARAMETERS[name]
-    return ("%", 0.01) if as_message(row.hint).code == "a_fraction" else (row.unit or "its unit", 1 / row.factor)
+    return ("%", 0.01) if row.is_fraction else (row.unit or "its unit", 1 / row.factor)
 
 
 def atom_box() -> widgets.Widget:

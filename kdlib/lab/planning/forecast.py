@@ -41,17 +41,15 @@ class Forecast(NamedTuple):
     fitted_alone: Floats
 
 
-def forecast(
-    scheme_shots: Shots, truth: Parameters, priors: Mapping[str, Prior], camera: Camera, shots: int
-) -> Forecast:
+def forecast(offered: Shots, truth: Parameters, priors: Mapping[str, Prior], camera: Camera, shots: int) -> Forecast:
     """A condensate's grid is not verified here, since an error is wanted to only two figures."""
     solver: Solver = OneGrid(check=False) if truth.atoms else _remembered
-    axis, extra = axes(scheme_shots, (0, np.inf), truth), "atoms" if truth.atoms else "width"
+    axis, extra = axes(offered, (0, np.inf), truth), "atoms" if truth.atoms else "width"
     depth_nudge = CONDENSATE_DEPTH_NUDGE if truth.atoms else DEPTH_NUDGE
     nudged = {"depth": truth.depth * (1 + depth_nudge)}
     nudged |= {name: axis[name].moved(getattr(truth, name), NUDGE) for name in (*priors, extra)}
-    model = scheme_shots.fractions(truth, solver=solver)
-    moved = [scheme_shots.fractions(truth.updated({name: value}), solver=solver) for name, value in nudged.items()]
+    model = offered.fractions(truth, solver=solver)
+    moved = [offered.fractions(truth.updated({name: value}), solver=solver) for name, value in nudged.items()]
     slopes = camera.signals(model).residuals(np.array(moved))  # each for one nudge
     information = np.einsum("irc,jrc->rij", slopes, slopes)[shot_indices(np.arange(len(model)), shots)].sum(axis=1)
     stated = {name: ((nudged[name] - value) / sigma) ** 2 for name, (value, sigma) in priors.items()}

@@ -39,10 +39,10 @@ def shot_indices(last: int | Ints, shots: int) -> Ints:
     return -(-np.multiply.outer(last + 1, np.arange(1, shots + 1)) // shots) - 1
 
 
-def retunings(scheme_shots: Shots, at: Parameters) -> list[float]:
+def retunings(shots: Shots, at: Parameters) -> list[float]:
     """Return the stretches worth a try. A mean field raises the energy of order 1, which is 1/2, by about itself."""
-    gas = Cloud.of(at, scheme_shots.lattice).gas
-    if not (gas and gas.coupling and scheme_shots.t_off.any() and scheme_shots.pulses.max() >= SHORTEST_RESONANCE):
+    gas = Cloud.of(at, shots.lattice).gas
+    if not (gas and gas.coupling and shots.t_off.any() and shots.pulses.max() >= SHORTEST_RESONANCE):
         return []
     return [1 / (1 + 2 * share * shape(gas).mean_field) for share in RETUNINGS]
 

@@ -14,7 +14,7 @@ from ...display.plot import COLOURS, GREY, MARKERS, Plot, our_style
 from ...display.saving import save_figure
 from ...display.tables import with_error
 from ..fitting.base_result import Result
-from ..fitting.report import depth_unit
+from ..fitting.measurand import depth_unit
 from ..fitting.result import Fit
 
 AXIS_LABELS = {"pulses": "pulses N", "pulse_us": "pulse (µs)", "gap_us": "gap (µs)", "power": "power"}

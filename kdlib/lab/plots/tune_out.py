@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...checks import Floats
 from ...display.plot import COLOURS, GREY, MARKERS, Plot, our_style
-from ..fitting.report import depth_unit
+from ..fitting.measurand import depth_unit
 from ..fitting.tune_out.result import TuneOut
 from .fit import AXIS_LABELS, CURVE_POINTS, draw_points, error_bars, finished, order_name, series_about
 

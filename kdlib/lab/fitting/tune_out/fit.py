@@ -16,7 +16,6 @@ from ..data_warnings import another_laser
 from ..measurand import tune_out_measurand
 from ..noise import Signals
 from ..procedure import Request, run_fit
-from ..report import depth_unit
 from .result import TuneOut
 from .search import FOR_A_TUNE_OUT
 from .warnings import bend_note, one_sided, separate_wavelengths, too_coarse
@@ -73,9 +72,7 @@ def fit_tune_out(
     shots = Shots.tuned(scan.table, list(scan.signals.values()), lattice, nominal)
     _check_enough_wavelengths(shots.take(Signals.from_scan(scan, of_all_atoms or len(scan.signals) == 1).usable), free)
 
-    outcome = run_fit(
-        replace(request, scan=scan), shots, FOR_A_TUNE_OUT, tune_out_measurand(depth_unit(scan)), progress
-    )
+    outcome = run_fit(replace(request, scan=scan), shots, FOR_A_TUNE_OUT, tune_out_measurand(scan), progress)
     outcome.warnings.extend(another_laser(scan, lattice))
     if not lattice.wavelength:
         outcome.notes.append(Message("spacing_follows_light", nanometres=nominal * 1e9))

@@ -18,7 +18,7 @@ from ...experiment.shots import SETTINGS, Shots
 from ...scans.laser import WAVELENGTH
 from ..base_result import SHARED_CONVENTIONS, Result
 from ..measurand import Measurand, tune_out_measurand
-from ..report import Rows, assumption_rows, data_rows, depth_unit, quality_row
+from ..report import Rows, assumption_rows, data_rows, quality_row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,7 +74,7 @@ class TuneOut(Result):
 
     @property
     def _measurand(self) -> Measurand:
-        return tune_out_measurand(depth_unit(self.scan))
+        return tune_out_measurand(self.scan)
 
     def _shots(self, table: Any) -> Shots:
         return Shots.tuned(table, list(self.scan.signals.values()), self.lattice, self.nominal_wavelength)

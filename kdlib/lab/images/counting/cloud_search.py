@@ -44,17 +44,17 @@ class CloudSearch(NamedTuple):
 
 
 def search_for_clouds(read: Read, shots: list[int], shape: tuple[int, ...]) -> CloudSearch:
-    survey = _survey(make_thumbnails(read, shots, np.zeros(2, int), np.array(shape)))
-    if survey.clouds.shot.size and survey.thumbnails.factor > 1 and survey.radius < RESOLVED * survey.thumbnails.factor:
-        bright = survey.clouds.position[survey.clouds.amount > 0.01 * survey.clouds.amount.max()]
-        margin = np.ptp(bright, axis=0).max() / 2 + 30 * survey.radius
+    search = _search_thumbnails(make_thumbnails(read, shots, np.zeros(2, int), np.array(shape)))
+    if search.clouds.shot.size and search.thumbnails.factor > 1 and search.radius < RESOLVED * search.thumbnails.factor:
+        bright = search.clouds.position[search.clouds.amount > 0.01 * search.clouds.amount.max()]
+        margin = np.ptp(bright, axis=0).max() / 2 + 30 * search.radius
         low, high = np.maximum(bright.min(axis=0) - margin, 0), np.minimum(bright.max(axis=0) + margin, shape)
-        if shrinking(high - low) < survey.thumbnails.factor:
-            return _survey(make_thumbnails(read, shots, low.astype(int), high.astype(int)))
-    return survey
+        if shrinking(high - low) < search.thumbnails.factor:
+            return _search_thumbnails(make_thumbnails(read, shots, low.astype(int), high.astype(int)))
+    return search
 
 
-def _survey(small: Thumbnails) -> CloudSearch:
+def _search_thumbnails(small: Thumbnails) -> CloudSearch:
     pictures = np.concatenate([small.pictures, small.pictures.mean(axis=0, keepdims=True)])
     # A hot pixel is in every shot, and so does not average away.
     expected, rough = small.variances.mean(axis=0) / len(small.shots), noise_variance(pictures[-1])

@@ -65,17 +65,17 @@ def count_orders(
     shape, exposure = series.shape[1:], _exposure(series.settings)
     centre, step = checked_place(centre, step, shape)
     spread = np.linspace(0, len(series) - 1, SURVEYED).round().astype(int)
-    surveyed = np.unique(np.argsort(exposure, kind="stable")[spread]).tolist()
+    sampled = np.unique(np.argsort(exposure, kind="stable")[spread]).tolist()
 
     with FrameReader() as reader, progress_bar(progress) as report:
 
         def look(shot: int, window: Any) -> np.ndarray:
-            report(0.2 * surveyed.index(shot) / len(surveyed), "finding the orders")
+            report(0.2 * sampled.index(shot) / len(sampled), "finding the orders")
             return without_spikes(series.picture(shot, reader, window).density)
 
-        survey = search_for_clouds(look, surveyed, shape)
-        row = find_row(survey, shape, centre, step)
-        grid = Grid(row, box_size(box, row, survey.noise, shape), shape)
+        search = search_for_clouds(look, sampled, shape)
+        row = find_row(search, shape, centre, step)
+        grid = Grid(row, box_size(box, row, search.noise, shape), shape)
         references = range(min(len(series), PROBES) if remove_fringes and series.has_probes else 0)
         boxes = RegionCounter(grid, follow, (series.picture(shot, reader, grid.window).light for shot in references))
         sums = Sums(*map(np.array, zip(*_each_shot(series, reader, boxes, report), strict=True)))
@@ -89,7 +89,7 @@ def count_orders(
     kept = _kept(orders, visible, whole[has_atoms].any(axis=0), located=centre is not None and step is not None)
     has_atoms &= _has_fractions(amounts[:, kept], has_atoms)
     warnings = counting_warnings(
-        CountingData(series, grid, survey.clouds, sums, errors, orders, whole, visible, has_atoms)
+        CountingData(series, grid, search.clouds, sums, errors, orders, whole, visible, has_atoms)
     )
     if zero.doubt:
         warnings.insert(0, Message("order_0_in_doubt", doubt=zero.doubt))

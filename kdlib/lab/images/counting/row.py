@@ -47,17 +47,17 @@ class Pairs(NamedTuple):
     weight: Floats
 
 
-def find_row(survey: CloudSearch, shape: tuple[int, ...], centre: Floats | None, step: Floats | None) -> Row:
+def find_row(search: CloudSearch, shape: tuple[int, ...], centre: Floats | None, step: Floats | None) -> Row:
     """Find whichever of `centre` and `step` is None."""
-    clouds = survey.clouds
+    clouds = search.clouds
     if not clouds.shot.size and (centre is None or step is None):
         raise InputError("no_clouds")
     step = _step(_pairs(clouds)) if step is None else step
     centre = _centre(clouds, step) if centre is None else centre
     spacing = float(np.hypot(*step))
     along, across = axes_of(step) @ (clouds.position - centre).T
-    near = np.abs(across) < max(spacing, 4 * survey.radius)
-    size = _size(survey, clouds.where(near), step) if near.any() else np.full(2, spacing / 1.5)
+    near = np.abs(across) < max(spacing, 4 * search.radius)
+    size = _size(search, clouds.where(near), step) if near.any() else np.full(2, spacing / 1.5)
     return Row(centre, step, size, _orders(np.rint(along[near] / spacing), centre, step, shape))
 
 
@@ -106,9 +106,9 @@ def _centre(clouds: Clouds, step: Floats) -> Floats:
     return np.array([(order + phase) * spacing, np.average(across, weights=weight)]) @ axes
 
 
-def _size(survey: CloudSearch, clouds: Clouds, step: Floats) -> Floats:
+def _size(search: CloudSearch, clouds: Clouds, step: Floats) -> Floats:
     """Measure the brightest cloud of each shot along two lines through it. A size is at most a step along the row."""
-    small, spacing = survey.thumbnails, np.hypot(*step)
+    small, spacing = search.thumbnails, np.hypot(*step)
     reach = np.arange(0, max(small.pictures.shape[1:]) / 2, 0.25)
     cuts = np.zeros((2, reach.size))
     for shot in np.unique(clouds.shot):
@@ -116,10 +116,10 @@ def _size(survey: CloudSearch, clouds: Clouds, step: Floats) -> Floats:
         picture = small.pictures.mean(axis=0) if shot == MEAN else small.pictures[small.shots.index(shot)]
         middle = (own.position[own.amount.argmax()] - small.corner) / small.factor
         for cut, (forward, sideways) in zip(cuts, (axes_of(step), axes_of(step)[::-1]), strict=True):
-            beside = np.multiply.outer(sideways, np.linspace(-0.7, 0.7, 5) * survey.radius / small.factor)
+            beside = np.multiply.outer(sideways, np.linspace(-0.7, 0.7, 5) * search.radius / small.factor)
             places = np.multiply.outer(forward, [reach, -reach])[:, None] + (middle + beside.T).T[..., None, None]
             cut += ndimage.map_coordinates(picture, places, order=1).sum(axis=(0, 1))
-    cuts = ndimage.gaussian_filter1d(cuts, survey.radius / small.factor, mode="mirror")  # by a quarter of the radius
+    cuts = ndimage.gaussian_filter1d(cuts, search.radius / small.factor, mode="mirror")  # by a quarter of the radius
     outside = cuts < EDGE * cuts[:, :1]
     size = 2 * small.factor * np.where(outside.any(axis=1), reach[outside.argmax(axis=1)], reach[-1])
     return np.minimum(np.maximum(size, 3), [spacing, np.inf])

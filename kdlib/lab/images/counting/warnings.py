@@ -68,7 +68,7 @@ def _no_atoms(e: CountingData) -> Iterator[str]:
 def _opaque(e: CountingData) -> Iterator[str]:
     blind = e.has_atoms & ((e.sums.missing > FEW_PIXELS) & e.whole & e.visible).any(axis=1)
     if blind.any():
-        yield Message("blind_pixels", shots=e.shots(blind))
+        yield Message("invalid_pixels", shots=e.shots(blind))
     dense = e.has_atoms & ~blind & (e.sums.peak > OPAQUE)
     might_be_density = e.series.has_probes or (e.sums.peak.max() < DEEPEST_SHADOW and not e.sums.whole_counts.all())
     if dense.any() and might_be_density and not e.series.saturation:

@@ -26,15 +26,16 @@ def real(name: str, value: Any, low: float = 0, high: float = np.inf, *, whole: 
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError("not_a_number", name=name, value=value) from None
-    for rule, broken in (
-        ("finite", ~np.isfinite(array)),
-        (f"at least {low:,g}", array < low),
-        (f"at most {high:,g}", array > high),
-        ("a whole number", whole and array != np.round(array)),
+    for rule, limit, broken in (
+        ("finite", np.inf, ~np.isfinite(array)),
+        ("at_least", low, array < low),
+        ("at_most", high, array > high),
+        ("whole_number", 1, whole and array != np.round(array)),
     ):
         if np.any(broken):
             advice = hint and Message("hint", text=hint)
-            raise InputError("out_of_range", name=name, rule=rule, value=array[broken].flat[0], hint=advice)
+            value = array[broken].flat[0]
+            raise InputError("out_of_range", name=name, rule=Message(rule, limit=limit), value=value, hint=advice)
     return array
 
 

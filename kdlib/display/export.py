@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 PAPER = 1, 2, 3, 4, 5, 6
 FORMATS = "pdf", "svg", "eps", "png"
-MAKES_A_FIGURE = re.compile(r"""\bLiveFigure\(\s*["'](\w+)["']""")
+MAKES_A_FIGURE = re.compile(r"""\b(?:LiveFigure|Form)\(\s*["'](\w+)["']""")
 
 
 def save_figures(

@@ -23,7 +23,7 @@ from .picture import Picture
 from .plot import WIDTH, Plot, our_style
 from .printing import Layout, journal_figure
 from .snapshot import snapshot
-from .start import ScrollIntoView, caption
+from .start import LinksInNewTabs, ScrollIntoView, caption
 from .styles import CSS
 
 BUSY_DELAY = 0.3  # seconds, after which an update dims the picture
@@ -54,6 +54,8 @@ class LiveFigure:
     or an OSError and either `takes_input` is set or a slider has a value beyond its range.
     `wording` is given each refusal, as a `Message`, and each returned string, so that they can speak of the controls.
     """
+
+    _footnote = ""  # HTML under the headline
 
     def __init__(
         self,
@@ -115,9 +117,9 @@ class LiveFigure:
         rows += [content for title, content in below if not title]
         rows += [widgets.Accordion(list(folds.values()), titles=list(folds))] if folds else []
         self._sheet = widgets.HTML(CSS, layout={"display": "none"})
-        self.widget = widgets.VBox(
-            [self._sheet, *rows, ScrollIntoView()], layout={"max_width": f"{WIDTH}px"}
-        ).add_class("kd-live")
+        scripts = [ScrollIntoView(), LinksInNewTabs()] if self._takes_input else [ScrollIntoView()]
+        self.widget = widgets.VBox([self._sheet, *rows, *scripts], layout={"max_width": f"{WIDTH}px"})
+        self.widget.add_class("kd-live")
 
     def _arrange(self, tabs: list[Any], others: Any, reset: Any, hint: Any) -> list[widgets.Widget]:
         buttons = row(reset, self.download, self.bar, self.links, hint)
@@ -126,6 +128,10 @@ class LiveFigure:
     @property
     def values(self) -> dict[str, Any]:
         return {key: tidy(control.value) for key, control in self.controls.items()}
+
+    @property
+    def _to_draw(self) -> dict[str, Any]:
+        return self._last
 
     def set(self, **values: Any) -> None:
         """Move several controls and redraw once."""
@@ -204,8 +210,7 @@ class LiveFigure:
     @property
     def _settings(self) -> dict[str, Any]:
         """The values that the picture was drawn with, less those that had no effect."""
-        active = (key for key, control in self.controls.items() if not getattr(control, "disabled", False))
-        return {key: self._shown[key] for key in active if key in self._shown}
+        return {key: self._shown[key] for key in self.controls if key in self._shown and self.panel.is_active(key)}
 
     @property
     def _files(self) -> dict[str, Callable[[], str | bytes]]:
@@ -232,6 +237,7 @@ class LiveFigure:
 
     @contextmanager
     def _busy(self) -> Iterator[None]:
+        bar_shown = self.bar.layout.display  # for work in the background
         try:
             with (
                 kernel.if_slower_than(BUSY_DELAY, partial(self._frame.add_class, "kd-busy")),
@@ -245,7 +251,7 @@ class LiveFigure:
             raise
         finally:
             self._frame.remove_class("kd-busy")
-            self.bar.layout.display = "none"
+            self.bar.layout.display = bar_shown
 
     def _progress(self, fraction: float, stage: str) -> None:
         self.bar.value, self.bar.description, self.bar.layout.display = fraction, stage, "flex"
@@ -259,7 +265,7 @@ class LiveFigure:
             self._problems.pop(REFUSAL, None)
             self.refusal = None
             try:
-                self._shown |= self._parts.run_due(self.plot, self._last)
+                self._shown |= self._parts.run_due(self.plot, self._to_draw)
             except (ValueError, OSError) as error:
                 typed = any(row.beyond_range for row in self.panel.rows.values())
                 if first or not (self._takes_input or typed):
@@ -279,7 +285,8 @@ class LiveFigure:
         words = [each for each in self.results.values() if isinstance(each, str) and not isinstance(each, Code)]
         code = (each for each in self.results.values() if isinstance(each, Code))
         self.code.value = "".join(f'<pre class="kd-code">{escape(each)}</pre>' for each in code)
-        self.headline.value = self._wording("".join(each for each in words if isinstance(each, Headline)))
+        headline = "".join(each for each in words if isinstance(each, Headline))
+        self.headline.value = self._wording(headline) + self._footnote
         self.notes.value = self._wording("".join(each for each in words if not isinstance(each, Headline)))
         if self.links.names:
             self._offer()

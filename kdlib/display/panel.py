@@ -11,6 +11,7 @@ import traitlets
 
 from ..checks import Floats
 from .controls import UnclippedSlider, menu_of, side_by_side
+from .tabs import Tabs
 
 SLIDERS = widgets.IntSlider, widgets.FloatSlider, widgets.FloatLogSlider
 MOST_STOPS = 2000  # a slider has fewer pixels than this
@@ -117,6 +118,7 @@ class Panel:
         self._controls, self._defaults, self._refuse = controls, defaults, refuse
         self._listeners: list[tuple[Any, Callable[[Any], None], Sequence[str]]] = []
         self.rows: dict[str, SliderRow] = {}
+        self._pages: list[list[str]] = []  # the names of the controls on each tab
 
     def listen(self, name: str, call: Callable[[Any], None], traits: Sequence[str] = ("value",)) -> None:
         self._controls[name].observe(call, list(traits))
@@ -128,11 +130,25 @@ class Panel:
                 control.unobserve(call, list(traits))
         self._listeners = [listener for listener in self._listeners if listener[0] not in to]
 
+    def is_active(self, name: str) -> bool:
+        """Return whether the control of this `name` has an effect. One that has none is greyed out."""
+        return not getattr(self._controls[name], "disabled", False)
+
     def setting(self, name: str, value: Any) -> tuple[str, str]:
-        """Return the label of a control, and `value` as it would show it."""
+        """Return the label of a control, and `value` as it would show it.
+
+        A label that needs its neighbour to make sense has a tooltip in full. A control of several fields has a method
+        `in_words`.
+        """
         control = self._controls[name]
         value = next((words for words, option in menu_of(control).items() if option == value), value)
-        return getattr(control, "description", "") or name, f"{value:.12g}" if isinstance(value, float) else str(value)
+        value = control.in_words(value) if hasattr(control, "in_words") else value
+        label = control.tooltip or getattr(control, "description", "") or name
+        return label, f"{value:.12g}" if isinstance(value, float) else str(value)
+
+    def in_words(self, name: str, value: Any) -> str:
+        """Return the control of this `name` at some `value`, as a phrase."""
+        return " = ".join(self.setting(name, value))
 
     def grid(self, places: Iterable[Place]) -> widgets.Widget:
         views = [self._view(each) if isinstance(each, str) else side_by_side(*map(self._view, each)) for each in places]
@@ -151,16 +167,21 @@ class Panel:
 
         A control with a question sets its trait `asking`, which brings its tab to the front.
         """
-        tabs = widgets.Tab([self._page(places) for places in pages.values()], titles=list(pages))
+        tabs = Tabs([self._page(places) for places in pages.values()], list(pages))
         named = {title: names_in(places) for title, places in pages.items()}
-        for page, names in enumerate(named.values()):
+        self._tabs, self._pages = tabs, list(named.values())
+        for page, names in enumerate(self._pages):
             for name in names:
                 self.listen(name, partial(self._mark, tabs, named))
                 if self._controls[name].has_trait("asking"):
                     self.listen(name, partial(self._open, tabs, page), ["asking"])
         return tabs
 
-    def _open(self, tabs: widgets.Tab, page: int, change: Any) -> None:
+    def names_in_front(self) -> list[str]:
+        """Return the names of the controls on the tab that is open."""
+        return self._pages[self._tabs.selected_index] if self._pages else []
+
+    def _open(self, tabs: Tabs, page: int, change: Any) -> None:
         if change.new:
             tabs.selected_index = page
 
@@ -169,6 +190,6 @@ class Panel:
         already_folded = isinstance(first, widgets.Accordion) and not others
         return first.children[0] if already_folded else self.grid(places)
 
-    def _mark(self, tabs: widgets.Tab, pages: Mapping[str, Sequence[str]], change: Any) -> None:
+    def _mark(self, tabs: Tabs, pages: Mapping[str, Sequence[str]], change: Any) -> None:
         changed = {name for name, control in self._controls.items() if tidy(control.value) != self._defaults[name]}
-        tabs.titles = [f"{title} •" if changed.intersection(names) else title for title, names in pages.items()]
+        tabs.titles = tuple(f"{title} •" if changed.intersection(names) else title for title, names in pages.items())

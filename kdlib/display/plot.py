@@ -268,6 +268,24 @@ class Plot:
         self.painter.forget()
         self.figure.set_layout_engine("constrained")
 
+    def rearrange(self, mosaic: str, **grid: Any) -> None:
+        """Give the same panels other places, for data of another shape.
+
+        Parameters
+        ----------
+        mosaic : str
+            Rows of letters between semicolons, as for a new plot.
+        **grid
+            Its `width_ratios` and `height_ratios`.
+        """
+        letters = np.array([list(line) for line in mosaic.split(";")])
+        cells = self.figure.add_gridspec(*letters.shape, **grid)
+        for letter, axes in self.panels.items():
+            rows, columns = np.nonzero(letters == letter)
+            axes.set_subplotspec(cells[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1])
+        self.painter.forget()
+        self.figure.set_layout_engine("constrained")
+
     def render(self, cause: str | None = None) -> Image.Image:
         """Return the picture. While `cause` stays the same, whatever it leaves alone is not drawn again."""
         return self.painter.paint(cause, SHARP_DPI)

@@ -1,4 +1,4 @@
-"""From a saved picture to a live figure in one click: the button in its caption, and scrolling to the result."""
+"""From a saved picture to a live figure in one click: the button in its caption, and how the page then behaves."""
 
 import json
 from collections.abc import Iterable
@@ -56,4 +56,20 @@ class ScrollIntoView(anywidget.AnyWidget):
       else if (figure.closest(".jp-Cell.jp-mod-selected")) figure.scrollIntoView({ block: "nearest" });
     }
     export default { render: ({ el }) => void scroll(el) };
+    """
+
+
+class LinksInNewTabs(anywidget.AnyWidget):
+    """Under Voila, leaving a page ends its kernel. So once the figure that holds this is used, links open a new tab."""
+
+    _esm = """
+    function render({ el }) {
+      if (!document.body.matches(".jp-Notebook")) return;
+      function keepThePage({ target }) {
+        if (!el.closest(".kd-live")?.contains(target)) return;
+        for (const link of document.querySelectorAll('a[href]:not([href^="#"])')) link.target = "_blank";
+      }
+      for (const kind of ["pointerdown", "keydown", "input"]) document.addEventListener(kind, keepThePage, true);
+    }
+    export default { render };
     """

@@ -15,8 +15,15 @@ CSS = (
 .kd-live .widget-hbox, .kd-live .widget-gridbox { overflow: visible; }
 .kd-live .widget-slider .slider-container { margin-right: 12px; }
 .kd-live .kd-value input { padding: 0 4px; text-align: right; }
-.kd-live .widget-tab > .widget-tab-contents { padding: 2px; }
-.kd-live .widget-tab > .lm-TabBar .lm-TabBar-tab { flex: 0 1 auto; }
+.kd-tabs { display: flex; flex-wrap: wrap; margin: 2px 2px -1px; z-index: 1; }
+.kd-tabs > button { font: var(--jp-widgets-font-size) / 22px var(--jp-ui-font-family); padding: 0 9px; cursor: pointer;
+  color: var(--jp-ui-font-color1); background: var(--jp-layout-color2); border: 1px solid var(--jp-border-color1);
+  margin-right: -1px; }
+.kd-tabs > [aria-selected=true] { color: var(--jp-ui-font-color0); background: var(--jp-layout-color1);
+  border-bottom-color: transparent; box-shadow: inset 0 2px var(--jp-brand-color1); }
+.kd-live .kd-pages { margin: 0 2px 2px; padding: 2px; background: var(--jp-layout-color1);
+  border: 1px solid var(--jp-border-color1); }
+.kd-live .kd-pages > * { display: none; }
 .kd-live .jupyter-widget-Collapse-header { font-weight: normal; padding: 2px 8px; }
 .kd-live .widget-html { margin: 0 2px; }
 .kd-live .widget-html-content { line-height: 1.5; overflow-wrap: anywhere; }
@@ -42,6 +49,8 @@ CSS = (
 .kd-answer small { font-size: var(--jp-ui-font-size1); font-weight: normal; }
 .kd-problem, .kd-warning, .kd-notice { border-left: 4px solid var(--jp-error-color1); padding: 2px 8px; }
 .kd-warning, .kd-notice { border-color: var(--jp-warn-color1); }
+.kd-stale .kd-headline .kd-problem { border-color: var(--jp-border-color1); }
+.kd-pairs { max-height: 4.6em; overflow: auto; scrollbar-width: thin; white-space: nowrap; }
 .kd-stale .kd-headline, .kd-stale .kd-picture, .kd-stale .kd-notes { opacity: 0.35; }
 
 .kd-picture { position: relative; }

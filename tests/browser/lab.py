@@ -135,7 +135,7 @@ def live_figure(page, number=0):
     """Scroll to a figure and return it. JupyterLab 4.4 hides the cells that are off the screen."""
     page.evaluate(
         f"""async number => {{
-            const makesOne = cell => /= (LiveFigure|Form)\\(/.test(cell.model.sharedModel.source);
+            const makesOne = cell => /= (LiveFigure|Form|\\w+_form)\\(/.test(cell.model.sharedModel.source);
             await {NOTEBOOK}.scrollToCell({NOTEBOOK}.widgets.filter(makesOne)[number], "center");
         }}""",
         number,

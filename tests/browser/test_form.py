@@ -67,7 +67,7 @@ def opened(notebook):
 
 @pytest.fixture
 def form(opened):
-    select_cell(opened, "= Form(")
+    select_cell(opened, "depth_form()")
     execute(opened, "notebook:run-cell")
     live_figure(opened)
     return Form(opened)

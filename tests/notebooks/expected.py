@@ -125,8 +125,8 @@ def plan(numbers, depth, nanokelvin, atoms, shots, max_pulses, wavelength, timin
     assert error == numbers["a", "train, known"][1][int(pulses) - 1]
 
 
-def real_cloud(atoms, axial, radial, released, tilt):
-    cloud = kd.Condensate(atoms, 5.31e-9, axial, radial, released)
+def real_cloud(atoms, axial, radial, released, tilt, bohr=None, **rest):
+    cloud = kd.Condensate(atoms, bohr * 5.29177210544e-11 if bohr else 5.31e-9, axial, radial, released)
     return {"condensate": cloud, "acceleration": 9.81 * np.sin(np.radians(tilt))}
 
 

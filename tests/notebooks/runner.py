@@ -20,7 +20,7 @@ def cells(path):
 def variables_of(path, to_the_end):
     """Run the notebook to its end, or only as far as its last figure."""
     sources = ["".join(cell["source"]) for cell in cells(path) if cell["cell_type"] == "code"]
-    while not to_the_end and not re.search(r"= (LiveFigure|Form)\(", sources[-1]):
+    while not to_the_end and not re.search(r"= (LiveFigure|Form|\w+_form)\(", sources[-1]):
         sources.pop()
     return run(sources, {}, path.parent)
 

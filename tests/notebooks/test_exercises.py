@@ -5,6 +5,9 @@ import re
 import numpy as np
 import pytest
 
+import kdlib as kd
+
+from ..lab.forms.using import words
 from ..simulation import RB
 from .runner import figures
 
@@ -152,9 +155,50 @@ def test_08(open_figure):
     assert figure.y("a", "real -1")[-1] > 1.5 * figure.y("a", "real 1")[-1]
     assert figure.pixels("a", figure.y("a", "real -1")[-1], figure.y("a", "real 1")[-1]) > PLAIN
     resonance = open_figure("08", "shifted_resonance")
+    assert resonance.figure.values["tilt"] == 1 and resonance.figure.stale  # the cloud is entered once
+    figure.figure.reset()
 
     def shift(**values):
         stretch, diffracted = resonance.do(**values).figure.plot.numbers["a", "curve"]
         return 1 - stretch[diffracted.argmax()]
 
     assert shift() == pytest.approx(812 / (7 * RB.recoil_frequency), rel=0.25) and abs(shift(atoms=1000)) < 0.01
+
+
+@pytest.mark.slow
+def test_08_says_which_trains_are_good_and_counts_no_cancellation(open_figure):
+    figure = open_figure("08", "condensate")
+    said = words(figure.figure.headline)
+    assert said.count("no train") == 2 and "small bias at N = 12 is a cancellation" in said
+    assert abs(figure.y("c", "width", at=12)) < 5
+    figure.do(atoms=1000, allowed=7)
+    errors = np.abs(figure.y("c", "depth"))
+    assert errors[:4].max() < 7 < errors[4]
+    assert re.search("trains up to N = 4 do.*every train up to N = 15 does", words(figure.figure.headline))
+
+
+@pytest.mark.slow
+def test_07_and_08_take_another_laboratorys_numbers(open_figure):
+    plan = open_figure("07", "plan").do(nanokelvin=11, depth=31, wavelength=1064.5).figure
+    expected = kd.plan_scan(kd.Lattice("Rb87", 1064.5e-9), 31, temperature=11e-9, detection_noise=20, max_pulses=60)
+    assert plan.up_to_date and plan.results["forecast"].error == pytest.approx(expected.error)
+    plan.set(timing=30)
+    assert "the timing error must be at most 20 %; got 30 %" in words(plan.problem)
+    assert plan._download("simulated_scan.csv") is None
+
+    figure = open_figure("08", "condensate").do(atom="Na23", wavelength=589, atoms=3e5, axial=70, radial=150, depth=2)
+    assert "still that of Rb-87" in words(figure.figure.headline)
+    figure.do(bohr=54.5, pulses=30)
+    cloud = kd.Condensate(3e5, 2.884e-9, 70, 150)
+    p0 = kd.simulate({"pulses": 30}, kd.Lattice("Na23", 589e-9), 2, condensate=cloud).order(0)
+    assert figure.y("a", "real 0", at=30) == pytest.approx(p0[0], abs=2e-3)
+    assert "Warning" not in figure.figure.headline.value
+
+
+@pytest.mark.slow
+def test_08_shows_as_much_of_a_train_as_the_solver_takes(open_figure, monkeypatch):
+    monkeypatch.setattr("kdlib.lab.experiment.mean_field.convergence.MAX_WORK", 2e7)
+    figure = open_figure("08", "condensate").do(pulses=30, depth=0.6)
+    shown = len(figure.y("a", "real 0")) - 1
+    assert 2 <= shown < 30 and f"Only {shown} of the 30 pulses" in words(figure.figure.headline)
+    monkeypatch.undo()

@@ -1,6 +1,5 @@
 """Notebook 09's form, from each field to the counts and the depth."""
 
-import contextlib
 import io
 
 import numpy as np
@@ -9,7 +8,9 @@ from numpy.testing import assert_allclose
 
 import kdlib as kd
 
+from ..lab.forms.using import assert_same_fit, open_tab, press, run_shown_python, upload, words
 from ..lab.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, zipped
+from ..lab.scans.writing import archive, saved
 from .runner import figures
 
 pytestmark = pytest.mark.slow
@@ -19,12 +20,6 @@ pytestmark = pytest.mark.slow
 def form():
     yield figures("09")["pictures"]
     figures("09")["pictures"].reset()
-    figures("09")["pictures"].set(shot=1)  # which counts the example again
-    figures("09")["pictures"].reset()  # only now does the slider reach as far as its default
-
-
-def upload(form, files):
-    form.controls["file"].upload.value = [{"name": name, "content": memoryview(data)} for name, data in files.items()]
 
 
 def test_what_the_form_says_to_try(form):
@@ -47,7 +42,14 @@ def test_what_the_form_says_to_try(form):
 
 def test_every_field_reaches_the_count_and_the_python_repeats_it(form, tmp_path):
     each_frame("kd_{tag}{role}.png", png, "ABC")(tmp_path)
-    reading = {"values": "kd_{}", "frames": "atoms probe dark", "saturation": 1e5, "pulses": 1, "gap_us": 5}
+    reading = {
+        "scanned": "pulse_us",
+        "values": "kd_{}",
+        "frames": "atoms probe dark",
+        "saturation": 1e5,
+        "pulses": 1,
+        "gap_us": 5,
+    }
     boxes = {"centre": "23, 61", "step": "(-2 -22)", "follow": False, "box_height": 1.5, "turn": 1, "across": 0.04}
     form.set(file=str(tmp_path), atom="Rb85", geometry="spacing", length=532, fit_width=True, **reading, **boxes)
     counted, fit = form.results["counted"], form.results["fit"]
@@ -56,9 +58,7 @@ def test_every_field_reaches_the_count_and_the_python_repeats_it(form, tmp_path)
     assert counted.box[1] > 1.3 * form.results["found"].box[1] and not counted.table["moved_rows"].any()
     assert fit.lattice.atom == "Rb85" and "width" in fit.free and "kd_22p5A.png" in form.notes.value
     assert form.controls["shot"].max == 5
-    with contextlib.redirect_stdout(io.StringIO()) as printed:
-        exec(form.results["python"], {})
-    assert printed.getvalue().strip() == str(fit)
+    assert_same_fit(run_shown_python(form, tmp_path), fit)
 
 
 def test_uploads_and_a_refusal_that_still_shows_the_pictures(form, tmp_path):
@@ -77,3 +77,80 @@ def test_uploads_and_a_refusal_that_still_shows_the_pictures(form, tmp_path):
     assert "also held" in form.problem.value
     form.set(pulse_us=0, centre="middle")
     assert "“order 0” takes two numbers" in form.problem.value
+
+
+NUMBERED = {f"shot{4 * n}.npy": saved(np.save, image) for n, image in enumerate(DENSITY)}
+TABLE = {"times.csv": "\n".join(map(str, ["pulse_us", *TIMES])).encode()}
+
+
+@pytest.mark.parametrize("values", [{}, {"file": "simulated opaque"}, {"gap_us": 5, "saturation": 1e5}])
+def test_the_python_repeats_the_example(form, tmp_path, values):
+    form.set(**values)
+    assert_same_fit(run_shown_python(form, tmp_path), form.results["fit"])
+
+
+def test_moved_boxes_are_said_and_go_back_for_the_next_series_or_with_their_own_reset(form):
+    upload(form, NUMBERED)
+    form.set(scanned="pulse_us", values=" ".join(map(str, TIMES)))
+    sound = form.results["fit"].depth
+    form.controls["along"].value = 1
+    assert form.results["fit"].depth != sound and "move along (steps) = 1" in words(form.headline)
+    open_tab(form, "Boxes")
+    press(form, "Reset this tab")
+    assert form.results["fit"].depth == sound and form.up_to_date
+    form.controls["along"].value = 1
+    upload(form, {"next.zip": archive(NUMBERED)})
+    assert "Put back for the new file: move along (steps) = 0" in words(form.status)
+    press(form, "Count")
+    assert form.results["fit"].depth == sound
+
+
+@pytest.mark.parametrize(
+    "uploads",
+    [
+        [NUMBERED | TABLE],
+        [{"scan.zip": archive({f"run/{name}": content for name, content in (NUMBERED | TABLE).items()})}],
+        [{"scan.zip": archive(NUMBERED)}, TABLE],
+        [TABLE, NUMBERED],
+    ],
+    ids=["with the images", "in the zip", "after them", "before them"],
+)
+def test_an_uploaded_table_is_found(form, tmp_path, uploads):
+    for files in uploads:
+        upload(form, files)
+        for name, content in files.items():
+            (tmp_path / name).write_bytes(content)
+    form.set(scanned="table")
+    assert form.results["fit"].scan.table["pulse_us"].tolist() == TIMES and form.controls["values"].disabled
+    assert_same_fit(run_shown_python(form, tmp_path), form.results["fit"])
+
+
+@pytest.mark.parametrize(
+    ("values", "refusal"),
+    [
+        ({"scanned": "pulse_us", "values": "4:4:64"}, "Unlike in MATLAB"),
+        ({"scanned": "pulses"}, "Give the “values”"),
+        ({"values": "3:60:3"}, "choose what these “values” are"),
+        ({"scanned": "table"}, "There is no table"),
+    ],
+)
+def test_settings_that_could_be_misread_are_refused(form, values, refusal):
+    form.set(**values)
+    assert refusal in words(form.problem) and form._download("scan.csv") is None
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_the_orders_have_room_in_a_row_or_a_column_and_the_zoom_closes_in_on_one(form, turned):
+    upload(form, {"all.npy": saved(np.save, DENSITY.transpose(0, 2, 1) if turned else DENSITY)})
+    form.set(scanned="pulse_us", values=" ".join(map(str, TIMES)), shot=3)
+    axes, counted = form.plot["a"], form.results["counted"]
+
+    def on_screen(order):
+        row, column = counted.centre + order * np.array(counted.step)
+        return axes.transData.transform([column, row]) * 100 / axes.figure.dpi
+
+    step = np.linalg.norm(on_screen(1) - on_screen(0))
+    assert 4 * step > 270  # pixels for these five orders
+    form.set(zoom=3, zoom_order=1)
+    assert np.linalg.norm(on_screen(1) - on_screen(0)) == pytest.approx(3 * step, rel=0.02)
+    assert_allclose(on_screen(1), axes.transAxes.transform([0.5, 0.5]) * 100 / axes.figure.dpi, atol=2)

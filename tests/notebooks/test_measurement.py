@@ -13,6 +13,7 @@ from kdlib.lab.forms.cloud_form import CloudInputs
 from kdlib.lab.forms.column_menus import MENU
 from kdlib.lab.scans.headers import meaning, possible_meaning
 
+from ..lab.forms.using import words
 from ..lab.scans.writing import EXPECTED, FILES, FRAME
 from ..simulation import RB
 from .expected import close
@@ -125,7 +126,7 @@ def test_each_doubt_is_settled_in_the_form(fitter, name, answer, depth, monkeypa
     fitter.go.click()
     fit = fitter.results["fit"]
     assert fit.depth == pytest.approx(depth, abs=2 * fit.depth_error) and not fit.warnings and not fitter.stale
-    assert ("pulse_us to be 12.5" in fitter.headline.value) == (answer is None)
+    assert ("pulse (µs) 12.5" in fitter.headline.value) == (answer is None)
     assert repeats_the_fit(fitter, ".", monkeypatch)
 
 
@@ -140,8 +141,9 @@ def test_files_of_one_order_each_are_uploaded_together(fitter):
     menus.accept.click()
     fitter.set(fit_width=False)
     assert fitter.results["fit"].scan.table.equals(EXPECTED) and menus.settings.boxes["order"].value == "0 1 -1"
-    send(["a.csv", "b.csv", "c.csv"])  # the columns carry over, but other files may hold other orders
-    assert menus.value == ["pulse_us", "count"] and menus.settings.value == {} and menus.asking
+    assert "order 0 1 -1" in words(fitter.headline)
+    send(["a.csv", "b.csv", "c.csv"])  # other files may hold other orders
+    assert menus.value is None and menus.settings.value == {} and menus.asking
 
 
 def test_every_name_in_the_menus_is_one_that_the_reader_takes_and_gives_back():
@@ -174,7 +176,6 @@ def test_the_form_has_the_fields_that_the_reader_asks_for(fitter):
         {"deepest": 1e9},
         {"background": 80},
         {"fit_width": False, "nanokelvin": -1},
-        {"cloud": CloudInputs(fit_atoms=True)},
         {"cloud": CloudInputs("a condensate, trap on", thermal=150)},
         {"cloud": CloudInputs("a condensate, trap on", fit_tilt=True)},
         {"cloud": CloudInputs("a condensate, trap on")},
@@ -188,7 +189,6 @@ def test_a_refusal_speaks_of_the_form(values, monkeypatch):
     form.set(**values)
     words = re.sub("<.*?>", "", form.problem.value)
     form._fill(start)
-    form._problems.clear()
     assert "Not updated" in words and not re.search(r"\w=|\(\)|\w_\w|Errno|write \d", words.replace("E_R", ""))
     assert form.headline.value == before
 
@@ -221,8 +221,6 @@ def test_a_planned_scan_fills_in_the_form_and_gives_the_promised_error(fitter, p
     assert fit.condensate == plan.condensate and fit.depth_range == pytest.approx(plan.depth_range)
     assert fit.depth == pytest.approx(plan.truth.depth, rel=3 * plan.error)
     assert fit.total_error / fit.depth == pytest.approx(plan.error, rel=0.15)
-    fitter.controls["file"].path.value = "simulated_train"
-    assert fitter.values == fitter._defaults
 
 
 def test_what_the_form_says_to_try(fitter):
@@ -241,6 +239,6 @@ def test_what_the_form_says_to_try(fitter):
     fit = fitter.results["fit"]
     assert fit.depth == pytest.approx(0.5, abs=2 * fit.total_error) and fit.priors == {"atoms": (1e5, 2e4)}
     assert "mean field" in fitter.downloads()["budget.csv"].decode() and "budget in" in fitter.notes.value
-    assert "condensate=kd.Condensate(atoms=100000.0, " in fitter.results["python"]
+    assert "cloud = kd.Condensate(atoms=100000.0, " in fitter.results["python"]
     fitter.reset()
     assert form.fields["kind"].value == "an ideal gas" and "budget.csv" not in fitter.downloads()

@@ -269,7 +269,7 @@ def test_a_changed_copy_of_a_cell_leaves_the_original_alone(number, old, new):
 def test_a_lower_figure_needs_only_the_first_one_and_the_cell_above_it(number):
     """That is what its Start button runs."""
     sources = ["".join(cell["source"]) * (cell["cell_type"] == "code") for cell in cells(NOTEBOOKS[int(number)])]
-    first, *lower = (i for i, source in enumerate(sources) if re.search(r"= (LiveFigure|Form)\(", source))
+    first, *lower = (i for i, source in enumerate(sources) if re.search(r"= (LiveFigure|Form|\w+_form)\(", source))
     started = run(sources[: first + 1], {})
     for i, check in zip(lower, CHECKS[number][1:], strict=True):
         names = run(sources[i - 1 : i + 1], dict(started))

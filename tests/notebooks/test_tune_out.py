@@ -73,6 +73,14 @@ def test_what_the_forecast_says_to_try(live):
     assert at(reach=10)[0] > 3 * error and at(reach=10, noise=0)[0] == pytest.approx(at(noise=0)[0], rel=0.05)
 
 
+def test_the_forecast_cautions_where_a_fit_cannot_deliver(live):
+    figure = live["precision"]
+    assert "Warning" not in figure.headline.value
+    figure.set(reach=500, power=10, pulses=40)
+    assert "0.011 pm, in principle" in figure.headline.value and "a wrong zero can fit" in figure.headline.value
+    assert np.isnan(figure.plot.numbers["a", "attainable"][1][-1])
+
+
 def test_what_the_two_ways_say_to_try(live):
     figure = live["two_ways"]
 

@@ -15,6 +15,7 @@ from .mean_field.convergence import charge_work, first_grid, verified_grid
 from .mean_field.gas import Gas
 from .mean_field.mesh import Grid
 from .mean_field.runs import Runs
+from .monitor import checkpoint
 from .parameters import Cloud
 
 THERMAL_TURN = 0.5  # radians of the axial oscillation, in which the trap moves about 1% of the thermal atoms
@@ -52,6 +53,7 @@ class OneGrid:
         self._grids: dict[tuple[int, bytes], Grid] = {}  # the groups of a scan differ in their pulse counts
 
     def __call__(self, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
+        checkpoint()
         if not (cloud.gas and cloud.condensed):
             return self._ideal(waves, pulses, cloud, spend)
         runs = Runs(waves, pulses, cloud.fall, cloud.leak)

@@ -109,6 +109,11 @@ def is_file(item: Any) -> bool:
     return isinstance(item, str | os.PathLike) or hasattr(item, "read")
 
 
+def in_natural_order(name: str) -> list[int | str]:
+    """Return a key for the `name` of a table's file, which sorts day2 before day10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
+
+
 def only_these(sources: list[Source]) -> str:
     """Say what kinds of file the `sources` are, for the refusal of a folder or a zip that holds nothing to read."""
     kinds = sorted({source.suffix for source in sources} - {""})

@@ -55,7 +55,7 @@ def priors(uncertain: Any, stated: Parameters, spacing: float) -> dict[str, Prio
     if uncertain is not None and not isinstance(uncertain, Mapping):
         raise InputError("uncertain_not_a_dict", value=uncertain)
     sigmas = {
-        one_of("a name in uncertain", name, MAY_BE_UNCERTAIN): scalar(f"uncertain[{name!r}]", sigma)
+        one_of("a name in uncertain", name, MAY_BE_UNCERTAIN): scalar(Message("uncertainty_of", name=name), sigma)
         for name, sigma in (uncertain or {}).items()
     }
     values = stated._replace(spacing=spacing)
@@ -101,7 +101,7 @@ def check_priors(known: Mapping[str, Prior], axes: Mapping[str, Axis]) -> None:
         axis, absolute = axes[name], f"It is one sigma in the unit of {name} itself, not a fraction"
         is_positive = name in OF_A_CONDENSATE and value > 0 and name != "thermal_fraction"
         widest = value if is_positive else (axis.high - axis.low) / 2
-        scalar(f"uncertain[{name!r}]", sigma, 1 if name == "atoms" else 0, widest, hint=absolute)
-        scalar(f"an uncertain {name}", value, axis.low, axis.high)
+        scalar(Message("uncertainty_of", name=name), sigma, 1 if name == "atoms" else 0, widest, hint=absolute)
+        scalar(Message("uncertain_value", name=name), value, axis.low, axis.high)
         if axis.even and not value:
             raise InputError("uncertain_about_zero", name=name)

@@ -90,4 +90,5 @@ def bases(fit: Estimates) -> dict[str, str]:
 
 def quantity(name: str, value: float, error: float) -> str:
     factor, unit = PARAMETERS[name].factor, PARAMETERS[name].unit
-    return f"{with_error(value * factor, error * factor)} {unit}".strip()
+    number = with_error(value * factor, error * factor)
+    return Message("quantity", number=number, unit=unit, name=name, value=value, error=error)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import Message
-from ..experiment.parameter_table import OF_A_DEPTH, OF_A_TUNE_OUT
+from ..experiment.parameter_table import ALWAYS_FREE, OF_A_DEPTH, OF_A_TUNE_OUT
 from .data_warnings import outlying_shot, weak_data_warnings
 from .least_squares import Minimum, Problem
 from .measurand import Measurand
@@ -160,7 +160,8 @@ def _parameter_doubts(uncertainty: Uncertainty) -> list[Message]:
         if error > value / DETECTION if name == problem.strength else uncertainty.sigmas[i] > span / 4:
             said.append(Message("unconstrained", name=name, value=quantity(name, value, error)))
         touching = min(0.02 * uncertainty.sigmas[i] + 1e-6, 0.01)  # the optimiser stays just inside its bounds
-        for bound in (axis.high,) if name == "floor" else (axis.low, axis.high):  # no floor is what one hopes for
+        none_is_sound = axis.low == 0 and name not in ALWAYS_FREE  # a cold cloud, or no floor, is what one hopes for
+        for bound in (axis.high,) if none_is_sound else (axis.low, axis.high):
             if abs(axis.inward(value) - axis.inward(bound)) < touching:
                 said.append(Message("at_bound", name=name, bound=quantity(name, bound, 0)))
         said += [
@@ -180,7 +181,13 @@ def _far_from_stated(uncertainty: Uncertainty) -> list[Message]:
     """Name each uncertain parameter that the data have dragged from its stated value."""
     problem, at = uncertainty.problem, uncertainty.best.at
     return [
-        Message("far_from_stated", name=name, fitted=getattr(at, name), sigmas=abs(pull), stated=value)
+        Message(
+            "far_from_stated",
+            name=name,
+            fitted=quantity(name, getattr(at, name), 0),
+            sigmas=abs(pull),
+            stated=quantity(name, value, 0),
+        )
         for (name, (value, _)), pull in zip(problem.uncertain.items(), problem.pulls(at), strict=True)
         if abs(pull) > RIVAL_SIGMAS
     ]

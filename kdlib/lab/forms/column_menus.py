@@ -1,6 +1,7 @@
-"""The first rows of a table, with menus over each column to say what it means. The choices outlast the file."""
+"""The first rows of a table, with menus over each column to say what it means."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from html import escape
 from typing import Any, NamedTuple
@@ -10,16 +11,19 @@ import traitlets
 
 from ...display import kernel, lifetime
 from ...display.live import button, row
-from ...messages import as_message
+from ...messages import InputError, Message, as_message
 from ..scans.build import Reading
+from ..scans.laser import WAVELENGTH
 from ..scans.meanings.columns import Column
 from ..scans.meanings.proposal import Proposal
 from ..scans.read import start_reading
-from .settings_boxes import SettingsBoxes
+from .settings_boxes import SettingsBoxes, pairs_table
 from .wording import READING, in_form_words
 
 ROWS_SHOWN, MOST_SHOWN = 3, 30
 ORDERS_OFFERED, PAIRS_OFFERED = 6, 4
+# A header that a program makes up says only where its column stands.
+PLACEHOLDER = re.compile(r"((col(umn)?|var|field|unnamed|untitled)[\W_]*\d*)?", re.IGNORECASE)
 Menu = dict[str, dict[str, str]]  # by meaning and then by unit, the name that `read_scan` takes
 
 
@@ -54,6 +58,7 @@ def _menu() -> Menu:
 
 
 MENU = _menu()
+IN_WORDS = {name: f"{what} ({unit})" if unit else what for what, units in MENU.items() for unit, name in units.items()}
 
 
 class Entry(NamedTuple):
@@ -110,70 +115,104 @@ class ColumnMenus(widgets.VBox):
 
     The values of `file` and of the controls in `options` go to `start_reading`.
     Guesses count only once the button is pressed or a menu is changed. From then on, what is shown is what is used.
+
+    A choice is remembered by its column's header, for any later file that has that header. One for a column with no
+    name holds only for the table that it was made for.
     """
 
     value = traitlets.Any(None)
     asking = traitlets.Bool(False)  # whether a file has just come with a doubt
+    description = "columns"
 
     def __init__(self, file: widgets.Widget, *, tuned: bool = False, **options: widgets.Widget) -> None:
-        self._file, self._options = file, options
+        self._file, self._options, self._tuned = file, options, tuned
         self._reading: Reading | None = None
-        self._remembered: dict[frozenset[tuple[str, ...]], Reading] = {}  # the last reading with each set of headers
+        self._remembered: dict[str, tuple[str | None, str]] = {}  # by header, the choice and the file it was made for
         self._entries: list[Entry] = []
         self._orders: dict[str, Any] = {}  # guessed from the names of the files
+        self._accepted_orders: Any = None
         self._loading = False
         self.settings = SettingsBoxes(tuned)
         self.views, self.words = widgets.HBox().add_class("kd-columns"), widgets.HTML(layout={"flex": "1"})
         self.accept = button("The menus are right", self._declare, button_style="warning")
-        super().__init__([self.views, row(self.words, self.accept)])
+        super().__init__([self.views, row(self.words, self.accept), *self.settings.of_the_laser, self.settings.pairs])
         self.add_class("kd-wide")
         for control in (file, *options.values()):
-            control.observe(self._load, "value")
+            control.observe(lambda change: self.refresh(), "value")
+        self.observe(self._remember, "value")
         for control in (self, self.settings):
             control.observe(self._answered, "value")
-        self._load()
+        self.refresh()
 
-    def _load(self, change: Any = None) -> None:
+    def refresh(self) -> None:
+        """Read the file again. If it is another table, only the choices that go by a header carry over."""
+        before = self._reading
         try:
             options = {name: control.value or None for name, control in self._options.items()}
             self._reading = start_reading(self._file.value, **options)
         except (ValueError, OSError):  # which the form reports
             self._reading = None
-        last = self._remembered.get(_headers(self._reading)) if self._reading else None
-        self.asking, self._loading, self._entries = False, True, []
+        is_new = not (before and self._reading and _continues(before, self._reading))
+        if is_new:
+            self._carry_over()
+        in_doubt, is_stuck = self._show()
+        self.asking = False
+        self.asking = is_stuck or (in_doubt and is_new)
+
+    def forget(self) -> None:
+        """Drop the choices that were made for earlier files."""
+        self._remembered.clear()
+
+    def in_words(self, columns: Any) -> str:
+        """Return the choices in `columns` as a phrase, which names the earlier file that any came from."""
+        if not isinstance(columns, Mapping):
+            return ", ".join(IN_WORDS.get(name or "ignore", name) for name in columns or ())
+        said = ", ".join(f"“{header}”: {IN_WORDS.get(name or 'ignore', name)}" for header, name in columns.items())
+        earlier = self._earlier_files(columns)
+        return f"{said}, as you chose for {earlier}" if earlier else said
+
+    def _earlier_files(self, columns: Any) -> str:
+        present = self._reading.sources if self._reading else []
+        headers = columns if isinstance(columns, Mapping) else ()
+        files = (self._remembered[header][1] for header in headers if header in self._remembered)
+        return ", ".join(dict.fromkeys(file for file in files if file not in present))
+
+    def _carry_over(self) -> None:
+        self._loading, self._entries = True, []
         try:
-            self.value, self.settings.value = (last.columns, self._shared_with(last)) if last else (None, {})
+            named = _named(self._reading) if self._reading else []
+            self.value = {header: self._remembered[header][0] for header in named if header in self._remembered} or None
+            if self._accepted_orders and self.settings.value.get("order") == self._accepted_orders:
+                # They were guessed from the names of other files, and not typed.
+                self.settings.value = {name: each for name, each in self.settings.value.items() if name != "order"}
         finally:
-            self._loading = False
-        carried = last and (self.value or self.settings.value) and f"Read as you chose for {last.tables[0].source}."
-        self.asking = self._show(carried or "")
+            self._loading, self._accepted_orders = False, None
 
-    def _as_chosen(self, reading: Reading) -> Reading:
-        return replace(reading, columns=self.value, settings=self.settings.value)
-
-    def _shared_with(self, last: Reading) -> dict[str, Any]:
-        """A value for each file holds only for the same files."""
-        same = self._reading and self._reading.sources == last.sources
-        return {name: value for name, value in (last.settings or {}).items() if same or not isinstance(value, list)}
+    def _remember(self, change: Any) -> None:
+        if not self._reading or self._loading:
+            return
+        headers = self._reading.tables[0].headers
+        chosen = self.value if isinstance(self.value, Mapping) else dict(zip(headers, self.value or (), strict=False))
+        for header in _named(self._reading):
+            if header not in chosen:
+                self._remembered.pop(header, None)
+            elif header not in self._remembered or self._remembered[header][0] != chosen[header]:
+                self._remembered[header] = chosen[header], self._reading.sources[0]
 
     def _answered(self, change: Any) -> None:
-        if self._reading and not self._loading:
-            self._remembered[_headers(self._reading)] = self._as_chosen(self._reading)
+        if not self._loading:
             self._show()
 
-    def _show(self, news: str = "") -> bool:
-        """Return whether anything is in doubt."""
-        reasons, self._orders = list[str](), {}
+    def _show(self) -> tuple[bool, bool]:
+        """Return whether anything is in doubt, and whether that leaves nothing to fit."""
+        reasons, is_stuck, self._orders, self.settings.pairs.value = list[str](), False, {}, ""
+        earlier = self._earlier_files(self.value)
+        news = f"Read as you chose for {earlier}." if earlier else ""
         try:
             if self._reading:
-                reading = self._as_chosen(self._reading)
-                proposals = reading.proposals()
-                reasons, guesses = reading.doubts(proposals)
-                self._fill(_entries(proposals))
-                if "order" in guesses["settings"] and "order" not in self.settings.value:
-                    self._orders = {"order": guesses["settings"]["order"]}
-                    guess = " ".join(map(str, self._orders["order"]))
-                    reasons.append(f"The guess is {guess}. To change it, use {READING}.")
+                reading = replace(self._reading, columns=self.value, settings=self.settings.value)
+                self.settings.pairs.value = pairs_table(reading)
+                reasons, is_stuck = self._doubts(reading)
             else:
                 self._fill([])
                 news = "There is no table to show."
@@ -182,12 +221,23 @@ class ColumnMenus(widgets.VBox):
             if not self._entries:
                 self._fill([])
         open_ = bool(self._orders) or any(each.doubtful and not each.column.declared for each in self._entries)
-        said = escape(
-            " ".join([news, *map(in_form_words, reasons), "Check the marked menus." if open_ else ""]).strip()
-        )
-        self.words.value = f'<div class="kd-notice tex2jax_ignore mathjax_ignore">{said}</div>' if said else ""
+        said = " ".join([news, *map(in_form_words, reasons), "Check the marked menus." if open_ else ""]).strip()
+        self.words.value = f'<div class="kd-notice tex2jax_ignore mathjax_ignore">{escape(said)}</div>' if said else ""
         self.accept.layout.display = None if open_ else "none"
-        return bool(reasons)
+        return bool(reasons), is_stuck
+
+    def _doubts(self, reading: Reading) -> tuple[list[str], bool]:
+        """Fill the menus. Return what is in doubt, and whether that leaves nothing to fit."""
+        proposals = reading.proposals()
+        reasons, guesses = reading.doubts(proposals)
+        self._fill(_entries(proposals))
+        if "order" in guesses["settings"] and "order" not in self.settings.value:
+            self._orders = {"order": guesses["settings"]["order"]}
+            reasons.append(f"The guess is {' '.join(map(str, self._orders['order']))}. To change it, use {READING}.")
+        if not all(proposal.is_usable for proposal in proposals):
+            return reasons, True
+        lacking = _lacking_tuning(reading) if self._tuned else []
+        return reasons + lacking, bool(lacking)
 
     def _fill(self, entries: list[Entry]) -> None:
         """Of very many columns, show those that matter."""
@@ -213,11 +263,34 @@ class ColumnMenus(widgets.VBox):
             self.value = {entry.column.header: plain[entry] for entry in said} or None
         else:
             self.value = list(plain.values())[: len(headers)]
+        self._accepted_orders = orders.get("order", self._accepted_orders)
         self.settings.value = self.settings.value | orders
 
 
-def _headers(reading: Reading) -> frozenset[tuple[str, ...]]:
-    return frozenset(tuple(table.headers) for table in reading.tables)
+def _named(reading: Reading) -> list[str]:
+    """Return the headers that tell a column from every other, wherever it stands."""
+    once = (name for table in reading.tables for name in table.headers if table.headers.count(name) == 1)
+    return [name for name in dict.fromkeys(once) if not PLACEHOLDER.fullmatch(name)]
+
+
+def _continues(before: Reading, now: Reading) -> bool:
+    """Whether they are the same tables, perhaps with more shots at their ends."""
+    return before.sources == now.sources and all(
+        old.headers == new.headers and str([*old.rows.values()]) == str([*new.rows.values()][: len(old.rows)])
+        for old, new in zip(before.tables, now.tables, strict=True)
+    )
+
+
+def _lacking_tuning(reading: Reading) -> list[str]:
+    """Say why the shots have no wavelengths, if they have none."""
+    try:
+        scan = reading.scan()
+    except InputError as error:  # the form reports any other
+        return [as_message(error)] if error.code in ("no_reference", "two_tunings", "two_references") else []
+    if WAVELENGTH in scan.table:
+        return []
+    unused = [warning for warning in scan.warnings if as_message(warning).code == "unused_tuning"]
+    return unused or [Message("no_tuning_column")]
 
 
 def _entries(proposals: list[Proposal]) -> list[Entry]:

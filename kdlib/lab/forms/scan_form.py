@@ -8,23 +8,19 @@ import ipywidgets as widgets
 import pandas as pd
 
 from ...display.controls import atom_or_mass, choice, number, text, tick
-from ...display.tables import Table
+from ...display.csv_text import csv_text, spelt_out
+from ...display.tables import Table, with_error
+from ...lattice import Lattice
 from ...messages import InputError
-from ..experiment.parameter_table import PARAMETERS
+from ...version import __version__
 from ..fitting.base_result import Result
 from .column_menus import ColumnMenus
-from .form import Job
+from .job import Job
 from .wording import in_form_words
 
 GEOMETRIES = {"wavelength, with opposed beams": "wavelength", "spacing of the sites": "spacing"}
 EFFORTS = {"usual": 1, "10 times": 10, "100 times": 100, "1000 times": 1000}
 Controls = dict[str, widgets.Widget]
-
-
-def form_unit(name: str) -> tuple[str, float]:
-    """Return the unit in which a form takes the parameter `name`, and that unit in SI."""
-    row = PARAMETERS[name]
-    return ("%", 0.01) if row.is_fraction else (row.unit or "its unit", 1 / row.factor)
 
 
 def atom_box() -> widgets.Widget:
@@ -42,6 +38,11 @@ def lattice_arguments(job: Job, atom: str, geometry: str, length: float) -> dict
     if not 10 <= length <= 1e6:
         raise InputError("not_in_nanometres", geometry=geometry, length=length)
     return atom_or_mass(atom) | {geometry: length / 1e9}
+
+
+def lattice(job: Job, lattice_arguments: dict[str, Any]) -> Lattice:
+    """A part of a `Form`, which makes the `Lattice`."""
+    return Lattice(**lattice_arguments)
 
 
 def table_controls(file: widgets.Widget, tuned: bool = False) -> tuple[ColumnMenus, Controls]:
@@ -84,7 +85,12 @@ def budget(job: Job, fit: Result) -> pd.DataFrame | None:
 
 def details(job: Job, fit: Result, budget: pd.DataFrame | None) -> str:
     """A part of a `Form`: the whole result, and its budget if it has one."""
-    whole = fit._repr_html_(in_form_words)
+    return result_html(fit, budget, in_form_words)
+
+
+def result_html(fit: Result, budget: pd.DataFrame | None, wording: Callable[[str], str]) -> str:
+    """Return the whole of a `fit`, and its `budget` if it has one, in a form's `wording`."""
+    whole = fit._repr_html_(wording)
     if budget is None:
         return whole
     rows = [(name, f"{row['shift']:.3g}", f"{row.error:.2g}", row.basis) for name, row in budget.iterrows()]
@@ -94,7 +100,23 @@ def details(job: Job, fit: Result, budget: pd.DataFrame | None) -> str:
 
 def result_files(fit: Result, budget: pd.DataFrame | None, python: str) -> dict[str, Callable[[], str]]:
     files = {"result.json": fit.to_json, "repeat_fit.py": lambda: python}
-    return files if budget is None else files | {"budget.csv": budget.to_csv}
+    return files if budget is None else files | {"budget.csv": lambda: _budget_csv(fit, budget)}
+
+
+def _budget_csv(fit: Result, budget: pd.DataFrame) -> str:
+    """The file must make sense on its own, long after."""
+    measurand, unit = fit._measurand, budget.columns.name
+    value = with_error(measurand.factor * fit.values[fit.free[0]], measurand.factor * fit.total_error)
+    comments = [
+        f"Error budget from kdlib {__version__}",
+        f"source = {fit.scan.source or 'simulated'}",
+        f"atom = {fit.lattice.atom or f'{fit.lattice.mass:.6g} kg'}",
+        f"lattice spacing = {1e9 * fit.lattice.spacing:.6g} nm",
+        f"{'depth' if measurand.is_a_depth else 'tune-out wavelength'} = {spelt_out(value)} {measurand.unit}",
+        "A shift is how far modelling the effect moved that. An error is the one sigma that it adds in quadrature.",
+    ]
+    numbers = {f"{name} ({unit})": budget[name] for name in ("shift", "error")}
+    return csv_text(comments, [{"effect": budget.index, **numbers, "basis": list(map(spelt_out, budget["basis"]))}])
 
 
 def warning_boxes(warnings: Iterable[str]) -> str:

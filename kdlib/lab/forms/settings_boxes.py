@@ -1,9 +1,15 @@
 """Boxes for what is the same in every shot, and so may be missing from a file."""
 
+from contextlib import suppress
+from html import escape
 from typing import Any
 
 import ipywidgets as widgets
 import traitlets
+
+from ..plots.fit import order_name
+from ..scans.build import Reading
+from ..scans.headers import orders_of
 
 LABELS = {
     "pulses": "if not in the file: pulses",
@@ -17,22 +23,40 @@ LASER_LABELS = {
     "reference_nm": "a detuning is from (nm)",
     "reference_THz": "or (THz)",
 }
+IN_FULL = LABELS | {
+    "pulses": "pulses",
+    "order": "order",
+    "wavelength_nm": "wavelength (nm)",
+    "reference_nm": "reference (nm)",
+    "reference_THz": "reference (THz)",
+}
 
 
 class SettingsBoxes(widgets.VBox):
     """One control, whose `value` is the `settings` of `read_scan`. Values with spaces between go one to a file."""
 
     value = traitlets.Dict()
+    description = "not in the file"
 
     def __init__(self, tuned: bool = False) -> None:
         look = {"style": {"description_width": "initial"}, "layout": {"width": "auto"}, "continuous_update": False}
         rows = [LABELS, LASER_LABELS] if tuned else [LABELS]
         self.boxes = {name: widgets.Text(description=row[name], **look) for row in rows for name in row}
         self._showing = False
-        super().__init__([widgets.HBox([self.boxes[name] for name in row]).add_class("kd-together") for row in rows])
+        lines = [widgets.HBox([self.boxes[name] for name in row]).add_class("kd-together") for row in rows]
+        self.of_the_laser, self.pairs = lines[1:], widgets.HTML()  # which the tab Columns shows too
+        super().__init__([*lines, self.pairs])
         self.add_class("kd-wide")
         for box in self.boxes.values():
             box.observe(self._typed, "value")
+
+    def in_words(self, settings: dict[str, Any]) -> str:
+        """Return some `settings` as a phrase. The values for each file are left to `pairs_table`."""
+        said = (
+            f"{IN_FULL.get(name, name)} {'as paired with the files' if isinstance(value, list) else value}"
+            for name, value in settings.items()
+        )
+        return ", ".join(said)
 
     @traitlets.observe("value")
     def _show(self, change: Any) -> None:
@@ -48,6 +72,29 @@ class SettingsBoxes(widgets.VBox):
                 name: [_number(word.rstrip(",;")) for word in box.value.split()] for name, box in self.boxes.items()
             }
             self.value = {name: values if len(values) > 1 else values[0] for name, values in typed.items() if values}
+
+
+def pairs_table(reading: Reading) -> str:
+    """Return HTML that shows which file goes with which value.
+
+    Parameters
+    ----------
+    reading : Reading
+        Tables and their settings. Where no setting is given file by file, the result is empty.
+    """
+    settings = dict(reading.settings or {})
+    with suppress(ValueError):  # the names of the files may have given their orders
+        orders = [proposal.settings.get("order") for proposal in reading.proposals()]
+        if "order" not in settings and all(orders):
+            settings["order"] = [order_name(orders_of(f"n_{label}")).removeprefix("order ") for label in orders]
+    rows = {IN_FULL.get(name, name): values for name, values in settings.items() if isinstance(values, list)}
+    if not rows:
+        return ""
+    lines = (
+        f"<tr><th>{escape(title)}</th>{''.join(f'<td>{escape(str(value))}</td>' for value in values)}</tr>"
+        for title, values in ({"file": reading.sources} | rows).items()
+    )
+    return f'<div class="kd-pairs tex2jax_ignore mathjax_ignore"><table>{"".join(lines)}</table></div>'
 
 
 def _number(word: str) -> float | str:

@@ -5,6 +5,7 @@ ipywidgets then waits for an answer, and sends nothing more. This one sends its 
 """
 
 import os
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ import ipywidgets as widgets
 import traitlets
 
 from ...display.controls import text
-from ...messages import InputError
+from ...messages import InputError, listing
+from ..files.sources import in_natural_order
 
 MOST_BYTES = 50_000_000
 PATH_HINT = "a path, or upload files"
@@ -41,14 +43,25 @@ class Uploads(tuple[Upload, ...]):
     """Files that were chosen together."""
 
     def __str__(self) -> str:
-        return ", ".join(map(str, self))
+        return listing(self, 4)
+
+
+def uploads_in(value: Any) -> tuple[Upload, ...]:
+    """Return the uploaded files in the `value` of a `FilePicker`. A path has none."""
+    if isinstance(value, Uploads):
+        return value
+    return (value,) if isinstance(value, Upload) else ()
 
 
 class UploadButton(anywidget.AnyWidget):
-    """`value` lists the name and the content of the files last chosen, as that of `ipywidgets.FileUpload` does."""
+    """`value` lists the name and the content of the files last chosen, as that of `ipywidgets.FileUpload` does.
+
+    `arriving` is the fraction of an upload that has come, or None. Setting it to None gives the upload up.
+    """
 
     most_bytes = traitlets.Int(MOST_BYTES).tag(sync=True)
     value = traitlets.Any(())
+    arriving = traitlets.Float(None, allow_none=True)
     _esm = """
     const PIECE = 4e6;
     function render({ model, el }) {
@@ -59,14 +72,16 @@ class UploadButton(anywidget.AnyWidget):
       chooser.onchange = async () => {
         const files = [...chooser.files];
         if (!files.length) return;
-        const fits = files.reduce((total, file) => total + file.size, 0) <= model.get("most_bytes");
+        const bytes = files.reduce((total, file) => total + file.size, 0), fits = bytes <= model.get("most_bytes");
         button.disabled = true;
         try {
-          model.send({ step: "start", names: files.map((file) => file.name), fits });
+          model.send({ step: "start", names: files.map((file) => file.name), fits, bytes });
           for (const [number, file] of files.entries())
             for (let at = 0; fits && at < file.size; at += PIECE)
               model.send({ step: "piece", number }, undefined, [await file.slice(at, at + PIECE).arrayBuffer()]);
           model.send({ step: "end" });
+        } catch {
+          model.send({ step: "failed" });
         } finally {
           button.disabled = false;
           chooser.value = "";  // so that the same file can be chosen again, once it is mended
@@ -78,19 +93,24 @@ class UploadButton(anywidget.AnyWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._arriving: list[dict[str, Any]] = []
+        self._files: list[dict[str, Any]] = []
+        self._received = self._bytes = 0
         self.on_msg(self._receive)
 
     def _receive(self, _: Any, message: dict[str, Any], buffers: list[memoryview]) -> None:
         if message["step"] == "start":
-            self._arriving = [
-                {"name": n, "content": bytearray() if message["fits"] else None} for n in message["names"]
-            ]
+            self._files = [{"name": n, "content": bytearray() if message["fits"] else None} for n in message["names"]]
+            self._received, self._bytes, self.arriving = 0, message["bytes"], 0
+        elif self.arriving is None or message["step"] == "failed":
+            self._files, self.arriving = [], None
         elif message["step"] == "piece":
-            self._arriving[message["number"]]["content"] += buffers[0]
+            self._files[message["number"]]["content"] += buffers[0]
+            self._received += len(buffers[0])
+            self.arriving = round(self._received / self._bytes, 2)
         else:
             self.value = ()  # the same file again counts as a change
-            self.value, self._arriving = tuple(self._arriving), []
+            self.value, self._files = tuple(self._files), []
+            self.arriving = None
 
 
 class FilePicker(widgets.HBox):
@@ -100,6 +120,9 @@ class FilePicker(widgets.HBox):
     """
 
     value = traitlets.Any()
+    arriving = traitlets.Float(None, allow_none=True)  # as that of the button
+    hint = traitlets.Unicode(PATH_HINT)
+    disabled = False  # for a form to read; whoever sets it also hides the picker
 
     def __init__(self, label: str, path: str, most_bytes: int = MOST_BYTES) -> None:
         self._examples = Path(path).parent
@@ -107,10 +130,17 @@ class FilePicker(widgets.HBox):
         self.path.layout.flex = "1"
         self.upload = UploadButton()
         self.upload.most_bytes = most_bytes
+        self.description = label
+        self._passed_on: tuple[Collection[str], Callable[[Any], None]] | None = None
         super().__init__([self.path, self.upload], value=path)
+        traitlets.link((self.upload, "arriving"), (self, "arriving"))
         self.add_class("kd-wide")
         self.path.observe(self._typed, "value")
         self.upload.observe(self._uploaded, "value")
+
+    def pass_on(self, suffixes: Collection[str], take: Callable[[Any], None]) -> None:
+        """Keep the present value when all the files of an upload have one of these `suffixes`, and call `take`."""
+        self._passed_on = suffixes, take
 
     @traitlets.validate("value")
     def _locate(self, proposal: Any) -> Any:
@@ -120,20 +150,26 @@ class FilePicker(widgets.HBox):
         places = (typed, str(self._examples / typed), str(self._examples / f"{typed}.csv"))
         return next(filter(os.path.isfile, places), typed)
 
-    @traitlets.observe("value")
+    @traitlets.observe("value", "hint")
     def _show(self, change: Any) -> None:
-        uploaded = isinstance(change.new, Upload | Uploads)
-        self.path.placeholder = f"uploaded: {change.new}" if uploaded else PATH_HINT
-        self.path.value = "" if uploaded else str(change.new)
+        self.path.placeholder = f"uploaded: {self.value}" if uploads_in(self.value) else self.hint
+        self.path.value = "" if uploads_in(self.value) else str(self.value)
 
     def _typed(self, change: Any) -> None:
-        if change.new or not isinstance(self.value, Upload | Uploads):
+        if change.new or not uploads_in(self.value):
             self.value = change.new
+            self.arriving = None
 
     def _uploaded(self, change: Any) -> None:
         files = [
             Upload(each["name"], None if each["content"] is None else bytes(each["content"]), self.upload.most_bytes)
             for each in change.new
         ]
-        if files:
-            self.value = Uploads(sorted(files, key=str)) if len(files) > 1 else files[0]
+        if not files:
+            return
+        files.sort(key=lambda file: in_natural_order(file.name))
+        chosen = Uploads(files) if len(files) > 1 else files[0]
+        if self._passed_on and all(Path(file.name).suffix.lower() in self._passed_on[0] for file in files):
+            self._passed_on[1](chosen)
+        else:
+            self.value = chosen

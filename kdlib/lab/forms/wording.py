@@ -1,8 +1,9 @@
 """kdlib's messages in the words of a form, whose reader has fields in place of Python's arguments."""
 
 from ...display.controls import CONTROL_WORDS
-from ...messages import Wording
+from ...messages import Wording, as_message
 from ..experiment.parameter_table import PARAMETERS
+from .units import in_form_units
 
 CONDENSATE, FRAMES = "the tab “Condensate and tilt”", "the tab “Frames and place”"
 COLUMNS, READING = "the tab “Columns”", "the tab “Reading the file”"
@@ -14,7 +15,10 @@ FORM_WORDS = {
     "gap_us=": "“gap (µs)”",
     "length_in_metres": "That is in metres",
     "in_seconds": "That is in seconds",
-    "a_fraction": "There 1 is 100%",
+    "timing_error=": "the timing error",
+    "a_fraction": "It is a fraction of {whole}",
+    "uncertainty_of": "the ± of the {name:name}",
+    "thermal_atoms_at_zero": "Thermal atoms need a temperature above 0 nK.",
     "table_in_doubt": f"The meaning of this table is in doubt. {{reasons:join }} Answer on {COLUMNS}.",
     **dict.fromkeys(["choose_a_meaning", "leave_one_out", "name_the_tuning"], f" Settle it on {COLUMNS}."),
     **dict.fromkeys(["GIVE_CONDENSATE", "GIVE_CONDENSATE_OR_FALL"], f"fill in {CONDENSATE}"),
@@ -41,6 +45,22 @@ FORM_WORDS = {
     "PASS_SHEET": "fill in “sheet”",
     "WITH_A_SETTING": "",
 }
+# Notebook 09 has no tabs for reading a table.
+IMAGE_FORM_WORDS = FORM_WORDS | {
+    **dict.fromkeys(["choose_a_meaning", "leave_one_out", "name_the_tuning"], " Settle it in the table of settings."),
+    **dict.fromkeys(["PASS_SETTINGS", "PASS_ANSWER"], "fill it in on the tab “Held settings”"),
+    "state_a_reference": " Give the table of settings a column reference_nm or reference_THz.",
+    "table_in_doubt": "The meaning of this table is in doubt. {reasons:join }",
+    "several_settings_tables": "Each of {names} may hold the settings. Choose “as in a table”, and name one.",
+    "PASS_DECIMAL": "save the table with decimal points and no thousands marks",
+    "PASS_SHEET": "save it alone",
+    "USE_FIT_TUNE_OUT": "download scan.csv for notebook 10",
+}
+
+
+class _FormWording(Wording):
+    def __call__(self, text: object) -> str:
+        return super().__call__(in_form_units(as_message(text)))
 
 
 def in_form_words(text: object) -> str:
@@ -50,4 +70,15 @@ def in_form_words(text: object) -> str:
     >>> in_form_words(Message("several_sheets", sheets=["Monday", "sheet=2"]))
     'Sheets Monday, sheet=2 may each hold a scan. To choose one, fill in “sheet”.'
     """
-    return Wording(FORM_WORDS)(text)
+    return _FormWording(FORM_WORDS)(text)
+
+
+def in_image_form_words(text: object) -> str:
+    """Word a message or a refusal for the form of notebook 09.
+
+    Parameters
+    ----------
+    text : Message or ValueError
+        Any other text comes back as it is.
+    """
+    return _FormWording(IMAGE_FORM_WORDS)(text)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
+from scipy.ndimage import uniform_filter
 
 from ...checks import Floats
 from ...display.plot import BLUE, GREY, RED, Plot, our_style
@@ -15,7 +16,7 @@ from ..images.counting.result import Counted
 from ..images.reading.series import Series
 
 SHAPE = 0.6  # of the panel: its height over its width
-MOST_PIXELS = 320  # across the panel; a larger picture is averaged down
+MOST_PIXELS = 150_000  # in the panel; a larger picture is averaged down
 UNITS = {"pulses": "{:g} pulses", "pulse_us": "{:.4g} µs", "gap_us": "gap {:.4g} µs", "power": "power {:.4g}"}
 
 
@@ -34,17 +35,54 @@ def view_of(counted: Counted) -> Floats:
     """Return the first and the last (row, column) worth showing: the boxes, and some room around them."""
     places = counted.centre + np.outer([counted.orders[0] - 1, counted.orders[-1] + 1], counted.step)
     ends = np.array([places.min(axis=0) - counted.box[1], places.max(axis=0) + counted.box[1]])
-    return np.clip(ends, -0.5, np.subtract(counted.series.shape[1:], 0.5))
+    return np.clip(ends, *whole_frame(counted.series))
 
 
-def draw_shot(plot: Plot, series: Series, shot: int, view: Floats | None = None) -> None:
-    """Put a shot, counted from 1, in panel "a". The shading is stretched, so that faint orders show."""
+def whole_frame(series: Series) -> Floats:
+    """Return the first and the last (row, column) of the images in a `series`."""
+    return np.array([(0, 0), series.shape[1:]]) - 0.5
+
+
+def zoomed(series: Series, shot: int, counted: Counted | None, zoom: float, order: int) -> Floats:
+    """Return the first and the last (row, column) of a closer or a wider view.
+
+    Parameters
+    ----------
+    series : Series
+        The images.
+    shot : int
+        Counted from 1.
+    counted : Counted or None
+        With None, the view closes in on the densest part of the whole frame.
+    zoom : float
+        1 shows all the orders.
+    order : int
+        On which to close in.
+    """
+    frame = whole_frame(series)
+    view = frame if counted is None else view_of(counted)
+    middle, half = view.mean(axis=0), np.maximum(np.ptp(view, axis=0) / 2 / zoom, 2)
+    if zoom > 1:
+        if counted is None:
+            smooth = uniform_filter(np.nan_to_num(series[shot - 1], posinf=0, neginf=0), 9)
+            target = np.array(np.unravel_index(smooth.argmax(), smooth.shape))
+        else:
+            target = np.clip(counted.centre + order * np.array(counted.step), *frame)
+        middle += (target - middle) * min(zoom - 1, 1)
+    return np.clip([middle - half, middle + half], *frame)
+
+
+def draw_shot(plot: Plot, series: Series, shot: int, view: Floats | None = None, *, shape: float = SHAPE) -> None:
+    """Put a shot, counted from 1, in panel "a", whose height over its width is `shape`.
+
+    The shading is stretched, so that faint orders show.
+    """
     picture = series[shot - 1]
-    view = np.array([(0, 0), picture.shape]) - 0.5 if view is None else view
-    half = max(np.ptp(view, axis=0) / [SHAPE, 1]) / 2 * np.array([SHAPE, 1])  # so that pixels are square
+    view = whole_frame(series) if view is None else view
+    half = max(np.ptp(view, axis=0) / [shape, 1]) / 2 * np.array([shape, 1])  # so that pixels are square
     low, high = view.mean(axis=0) - half, view.mean(axis=0) + half
     first, last = (np.clip(end, 0, picture.shape).astype(int) for end in (low, high + 2))
-    factor = max(1, min(int(np.ceil(2 * half[1] / MOST_PIXELS)), *(last - first) // 2))
+    factor = max(1, min(int(np.ceil(np.sqrt(4 * half.prod() / MOST_PIXELS))), *(last - first) // 2))
     size = (last - first) // factor
     shown = picture[first[0] :, first[1] :][: size[0] * factor, : size[1] * factor]
     shown = np.where(np.isfinite(shown), shown, np.nan).reshape(size[0], factor, size[1], factor).mean(axis=(1, 3))
@@ -54,7 +92,7 @@ def draw_shot(plot: Plot, series: Series, shot: int, view: Floats | None = None)
     scale.cmap = scale.cmap.with_extremes(bad="gold")  # no value
     rows, columns = (first[axis] + factor * (np.arange(size[axis]) + 0.5) - 0.5 for axis in (0, 1))
     plot.image("a", "density less its median", columns, rows, (shown - level).T, scale, about={"series": "image"})
-    plot["a"].set(xlim=(low[1], high[1]), ylim=(high[0], low[0]), xlabel="column", ylabel="row", box_aspect=SHAPE)
+    plot["a"].set(xlim=(low[1], high[1]), ylim=(high[0], low[0]), xlabel="column", ylabel="row", box_aspect=shape)
     plot.name_columns("a", x="column (pixels)", y="row (pixels)", z="optical density or signal, less its median")
     plot.title("a", _caption(series, shot))
 

@@ -1,7 +1,6 @@
 """`read_scan`: from files as people save them to a `Scan`."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 
 from ...messages import InputError
 from ..files.log import naming_file
-from ..files.sources import FileOpener, FileSearch, Source, is_file, only_these
+from ..files.sources import FileOpener, FileSearch, Source, in_natural_order, is_file, only_these
 from .build import Reading
 from .formats.decode import decode, unpacked
 from .formats.rows import Page
@@ -90,7 +89,7 @@ def _distinct_files(given: list[Any]) -> dict[bytes, str]:
     """Return the name of each, by its content."""
     if wrong := [item for item in given if not is_file(item)]:
         raise InputError("not_a_path", value=wrong[0])
-    search, files = FileSearch(_tables_among, _in_natural_order, MAX_BYTES, TOO_MANY_BYTES), dict[bytes, str]()
+    search, files = FileSearch(_tables_among, in_natural_order, MAX_BYTES, TOO_MANY_BYTES), dict[bytes, str]()
     with FileOpener(any_compression=True) as opener:
         for source in (source for item in given for source in search.find(item)):
             if (data := unpacked(source, opener)) in files:
@@ -109,11 +108,6 @@ def _tables_among(sources: list[Source], place: str) -> list[Source]:
     if tables := [source for source in sources if source.suffix in TABLE_SUFFIXES]:
         return tables
     raise InputError("no_table_among", place=place, only=only_these(sources), suffixes=TABLE_SUFFIXES)
-
-
-def _in_natural_order(name: str) -> list[int | str]:
-    """A key that sorts day2 before day10."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
 
 
 def _table(name: str, data: bytes, sheet: str | None, listed: int, of_several: bool) -> Table:

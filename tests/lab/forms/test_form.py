@@ -4,12 +4,17 @@ import threading
 
 import pytest
 
+import kdlib as kd
 from kdlib.display import kernel
 from kdlib.display.controls import number, slider, text
 from kdlib.lab.forms.form import Form
+from kdlib.lab.forms.upload import FilePicker
+
+from ...simulation import RB
+from .using import press, upload, words
 
 
-def make(calls, during=lambda: None):
+def make(calls, during=lambda: None, **options):
     def square(job, name, x):
         calls.append(x)
         during()
@@ -31,7 +36,7 @@ def make(calls, during=lambda: None):
 
     controls = {"name": text("name"), "x": number("x", 2), "scale": slider("scale", 1, 1, 9)}
     tabs = {"inputs": ["name", "x"]}
-    return Form("form", "a", [square, root], [show], controls, tabs=tabs, suggest={"name": known})
+    return Form("form", "a", [square, root], [show], controls, tabs=tabs, suggest={"name": known}, **options)
 
 
 def test_only_the_button_starts_the_slow_parts():
@@ -130,18 +135,116 @@ def test_an_edit_during_a_run_makes_its_result_stale():
     assert form.notes.value == "9 3" and "does not match" in form.status.value
 
 
-def test_what_one_file_filled_in_does_not_linger_for_the_next():
+def test_what_a_file_filled_in_stays_and_is_said_until_it_is_changed_or_reset():
     form = make([])
     name, x = form.controls["name"], form.controls["x"]
-    x.value = 5
     name.value = "seven"
     assert x.value == 7 and "Filled in from seven" in form.status.value
-    name.value = "other"
-    assert x.value == 5
-    name.value, x.value, name.value = "seven", 6, "other"
-    assert x.value == 6
-    name.value = "missing"
-    assert "There is no file 'missing'" in form.problem.value
-    name.value = "seven"
+    form.set(name="other")
+    assert words(form.headline) == "As you set: name = other. Filled in from seven, until Reset: x = 7."
+    form.set(x=6)
+    assert words(form.headline) == "As you set: name = other; x = 6."
+    form.set(name="seven")
+    assert x.value == 6 and "Stated in seven, and not used: x = 7." in words(form.headline)
     form.reset()
-    assert x.value == 2 and form.problem.value == ""
+    assert x.value == 2 and form.headline.value == ""
+
+
+def test_an_error_goes_when_it_is_answered():
+    form = make([])
+    form.controls["name"].value = "missing"
+    form.controls["x"].value = -1
+    assert "There is no file 'missing'" in form.problem.value
+    form.controls["name"].value = "other"
+    assert form.problem.value == ""
+    form.go.click()
+    assert "negative" in form.problem.value and form._download("form.csv") is None
+    form.controls["x"].value = 1
+    assert form.problem.value == "" and "Press Fit" in form.status.value
+
+
+def test_reset_ends_a_run():
+    calls = []
+    form = make(calls, lambda: calls == [2, 3] and (press(form, "Reset"), calls.append(form.go.disabled)))
+    form.set(x=3)
+    assert calls == [2, 3, False] and form.notes.value == "4 2" and form.values["x"] == 2
+
+
+def test_one_tab_can_be_reset_alone():
+    form = make([])
+    form.set(x=3, scale=2)
+    press(form, "Reset this tab")
+    assert (form.values["x"], form.values["scale"]) == (2, 2)
+
+
+def test_an_automatic_input_reruns_only_what_depends_on_it_and_never_with_another_change():
+    calls = []
+
+    def read(job, name):
+        calls.append(name)
+
+    controls = {"name": text("name"), "x": number("x", 2)}
+    form = Form("form", "a", [read, lambda job, read, x: f"{x:g}"], [], controls, automatic=["x"])
+    controls["x"].value = 3
+    assert calls == [""] and form.results["<lambda>"] == "3" and not form.stale
+    controls["name"].value, controls["x"].value = "new", 4
+    assert calls == [""] and form.stale
+    form.go.click()
+    form.go.click()  # the file may have changed
+    assert calls == ["", "new", "new"] and not form.stale
+
+
+def test_a_quick_automatic_run_is_drawn_at_once_and_a_slow_one_in_the_background(in_a_kernel):
+    may_end = threading.Event()
+    form = make([], lambda: threading.current_thread() is threading.main_thread() or may_end.wait(), automatic=["x"])
+    form.controls["x"].value = 3
+    assert form.notes.value == "4 2" and form.bar.layout.display == "flex" and not form.halt.disabled
+    form.controls["x"].value = 4
+    may_end.set()
+    in_a_kernel()
+    assert form.notes.value == "16 4" and form.bar.layout.display == "none" and form.up_to_date
+
+
+def test_stop_reaches_into_a_solver():
+    reports = []
+
+    def solve(job, pulses):
+        job.show = lambda fraction, stage: reports.append(fraction) or (pulses > 2 and form.stop())
+        kd.simulate({"pulses": pulses}, RB, 0.51, condensate=kd.Condensate(1e4, 5e-9, 41, 60))
+        reports.append("finished")
+
+    form = Form("form", "a", [solve], [], {"pulses": slider("pulses", 2, 1, 9)})
+    assert reports.pop() == "finished"
+    form.set(pulses=5)
+    assert "finished" not in reports and "Stopped" in form.status.value
+
+
+@pytest.fixture
+def uploading():
+    def name(job, file):
+        return str(file)
+
+    form = Form("form", "a", [name], [lambda plot, name: 0], {"file": FilePicker("file", "old")})
+    send = form.controls["file"].upload._receive
+    send(None, {"step": "start", "names": ["new"], "fits": True, "bytes": 4}, [])
+    send(None, {"step": "piece", "number": 0}, [b"1"])
+    form.go.click()
+    return form, send
+
+
+def test_the_button_waits_for_an_upload(uploading):
+    form, send = uploading
+    assert (form.bar.description, form.bar.value, form.bar.layout.display) == ("uploading", 0.25, "flex")
+    assert "starts when the upload has arrived" in form.status.value and form._download("form.csv") is None
+    send(None, {"step": "piece", "number": 0}, [b"234"])
+    send(None, {"step": "end"}, [])
+    assert form.notes.value == "new" and form.values["file"].content == b"1234" and form.up_to_date
+
+
+def test_an_upload_that_never_ends_is_no_dead_end(uploading):
+    form, send = uploading
+    form.halt.click()
+    send(None, {"step": "end"}, [])
+    assert form.values["file"] == "old" and not form.go.disabled and form.bar.layout.display == "none"
+    upload(form, {"again": b"1"})
+    assert form.stale and form.notes.value == "old"

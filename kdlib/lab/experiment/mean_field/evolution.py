@@ -8,7 +8,7 @@ would, by a factor b = sqrt(1 + (omega t)^2). In that frame the radial trap seem
 field are weaker by b^2.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ....checks import Floats
 from ....propagators import diagonalized_pulse
+from ..monitor import checkpoint
 from .axis import HalfAxis, Wave, WholeAxis
 from .gas import Gas
 from .ground_state import ground_state
@@ -46,11 +47,12 @@ class Evolution:
         self._trap, self._coupling = trap.astype(np.float32), coupling.astype(np.float32)
         self._steps: dict[bool, tuple[tuple[float, ...], Wave]] = {}
 
-    def through(self, stretches: Iterable[Stretch]) -> Iterator[Wave]:
+    def through(self, stretches: Sequence[Stretch]) -> Iterator[Wave]:
         """Yield the wave at the start, and after each stretch."""
         wave, now = self.start.at_momenta(self.momenta).astype(np.complex64), 0.0
         yield wave
-        for stretch in stretches:
+        for number, stretch in enumerate(stretches):
+            checkpoint(number / len(stretches))
             if stretch.time:
                 wave, now = self._stretch(wave, stretch, now), now + stretch.time
             yield wave

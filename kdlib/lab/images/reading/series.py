@@ -107,10 +107,22 @@ class Series(Sequence[np.ndarray]):
         as_file = is_file(settings)
         given, table = split_given(None if as_file else settings, self.shots, log)
         if as_file:
-            table = read_settings(image_search(log).one_file(settings), self.shots, log)
+            table = read_settings(self._table_named(settings) or image_search(log).one_file(settings), self.shots, log)
         elif not table:
             table = settings_beside(self._tables, self.shots, given, any(map(is_listed, given.values())), log)
         return replace(self, settings=shot_settings(given, self.shots, table, self._stored, log), _setting=log)
+
+    @property
+    def settings_files(self) -> list[str]:
+        """The names of the tables that came with the images, any of which may be given as `settings`."""
+        return [table.name for table in self._tables]
+
+    def _table_named(self, name: Any) -> Source | None:
+        """A file of that path comes first."""
+        if not isinstance(name, str) or os.path.exists(name):
+            return None
+        matches = [table for table in self._tables if f"/{table.name}".endswith(f"/{name}")]
+        return matches[0] if len(matches) == 1 else None
 
     @property
     def _summary(self) -> str:
@@ -137,10 +149,10 @@ def read_images(
 
     path: a folder, a pattern or a zip, whose names sort as numbers; a list of files, which keeps its order; one file
         with a stack; an array of densities; or arrays by name, such as {"atoms": ..., "probe": ..., "dark": ...}.
-    settings: a table with one row a shot, as a DataFrame or a file; or a dict by pulses, pulse_us (or _ns, _ms, _s),
-        gap_us and power. Each of those takes one number, one for each shot, the name of a global or of a table's
-        column, or the place of a number in the files' names, such as "kd_{}us". What is not given is looked for in
-        a table beside the pictures, in their globals and in their names.
+    settings: a table with one row a shot, as a DataFrame, a file, or the name of one among the pictures; or a dict
+        by pulses, pulse_us (or _ns, _ms, _s), gap_us and power. Each of those takes one number, one for each shot,
+        the name of a global or of a table's column, or the place of a number in the files' names, such as "kd_{}us".
+        What is not given is looked for in a table beside the pictures, in their globals and in their names.
     frames: which frame is which, if neither their names nor their light tell. Give the roles in turn, such as
         ["atoms", "probe", "dark"] or ["density", "ignore"], or a piece of each one's name, as in {"density": "OD"}.
     saturation: as for `optical_density`.

@@ -160,7 +160,8 @@ def _typed_numbers(key: str, text: str) -> float | list[float]:
             first, *rest = map(Decimal, piece.split(":"))
             last, step = [*rest, Decimal(1)] if len(rest) == 1 else rest or [first, Decimal(1)]
             steps = (last - first) / step
-            if steps % 1 or not 0 <= steps <= MAX_SHOTS:
+            fewest = 1 if len(rest) == 2 else 0  # MATLAB's 4:4:64 would pass for one number
+            if steps % 1 or not fewest <= steps <= MAX_SHOTS:
                 raise ValueError
         except (ValueError, ArithmeticError):
             raise InputError("not_a_range", key=key, piece=piece) from None

@@ -1,0 +1,76 @@
+"""The answer of a form in large type, with what it was computed from and its warnings."""
+
+from collections.abc import Sequence
+from html import escape
+
+from scipy import constants
+
+from ...display.live import Headline
+from ...display.text import rounded
+from ...lattice import Lattice
+from ...messages import as_message
+from ..fitting.base_result import Result
+from ..fitting.result import Fit
+from ..fitting.tune_out.result import TuneOut
+from ..plots.fit import depth_in_words
+from .wording import in_form_words
+
+COLD_SIGMAS = 2  # within which a fitted temperature is given as an upper limit
+ASSUMPTIONS = "reference_used", "setting_found", "trapped_cloud"  # the notes that belong beside the answer
+
+
+def depth_headline(fit: Fit, warnings: str, *more: str) -> Headline:
+    """Return the depth, over a line that says what was fitted.
+
+    Parameters
+    ----------
+    fit : Fit
+        The result.
+    warnings : str
+        HTML, from `warning_boxes`.
+    *more : str
+        Further HTML to put before them.
+    """
+    depth, nanometres = depth_in_words(fit, "E<sub>R</sub>"), 1e9 * fit.lattice.spacing
+    if not fit.condensate:
+        depth += " <small>if the gas is ideal. A condensate is not: use its tab.</small>"
+    geometry = f"lattice spacing {nanometres:.6g} nm (opposed beams of {2 * nanometres:.6g} nm)"
+    return _headline(f"Depth {depth}", _what_was_fitted(fit, geometry), [*more, warnings])
+
+
+def tune_out_headline(fit: TuneOut, warnings: str, *more: str) -> Headline:
+    """Return the zero, over a line that says what was fitted. The parameters are those of `depth_headline`."""
+    nanometres, terahertz = fit.in_words()
+    zero = f"{nanometres} <small>or {terahertz}</small>" if terahertz else nanometres
+    scale = "Wavelengths are as your meter gave them; the THz hold if that is in vacuum."
+    return _headline(f"Tune-out {zero}", f"{_what_was_fitted(fit)} {scale}", [*more, warnings])
+
+
+def _headline(answer: str, used: str, below: Sequence[str]) -> Headline:
+    words = f'<div class="tex2jax_ignore mathjax_ignore">{escape(used)}</div>'
+    return Headline(f'<div class="kd-answer">{answer}</div>{words}{"".join(below)}')
+
+
+def _what_was_fitted(fit: Result, *geometry: str) -> str:
+    notes = list(map(as_message, (*fit.scan.notes, *fit.notes)))
+    said = [", ".join([_atom(fit.lattice), *geometry, _cloud(fit)]) + "."]
+    said += [in_form_words(note) for note in notes if note.code in ASSUMPTIONS]
+    if times := [note.fields["name"] for note in notes if note.code == "talbot_time_taken"]:
+        said.append(f"Each {' and '.join(times)} is taken to last the half Talbot time.")
+    return f"{fit.scan.source or 'The simulated example'}: {' '.join(said)}"
+
+
+def _atom(lattice: Lattice) -> str:
+    return lattice.atom or f"{lattice.mass / constants.atomic_mass:.6g} u"
+
+
+def _cloud(fit: Result) -> str:
+    if fit.condensate:
+        return "a condensate"
+    width = fit.values.get("width", 0)
+    centre, above = 1e9 * fit.lattice.temperature([width, width + fit.errors.get("width", 0)])
+    if "width" not in fit.free:
+        return f"an ideal gas at {rounded(centre, 4)} nK (as stated)"
+    margin = COLD_SIGMAS * (above - centre)
+    temperature = f"at {rounded(centre, 2)}" if centre > margin else f"colder than {rounded(centre + margin, 2)}"
+    return f"an ideal gas {temperature} nK (fitted)"

@@ -1,0 +1,55 @@
+"""The forecast of a tune-out, against fits of scans that are simulated with the tests' own propagator."""
+
+import numpy as np
+import pytest
+
+import kdlib as kd
+from kdlib.lab.planning.tune_out import OFFSETS, forecast_tune_out
+
+from ... import oracle
+
+SLOPE, ZERO = 6e9, 790e-9
+
+
+def fitted(reach, pulses, power, atoms, noise, rng):
+    x = reach * np.r_[-OFFSETS, OFFSETS]
+    counts = atoms * np.array([oracle.plane_wave(v, pulses, 0, 1, 1)[38:43] for v in power * SLOPE * abs(x) / 16])
+    scan = {"wavelength_nm": 1e9 * (ZERO + x), "pulses": pulses}
+    for label, expected in zip(["m2", "m1", "0", "p1", "p2"], counts.T, strict=True):
+        scan |= {f"n_{label}": rng.normal(rng.poisson(expected), noise), f"err_{label}": np.sqrt(expected + noise**2)}
+    return kd.fit_tune_out(scan, kd.Lattice("Rb87", ZERO), progress=False)
+
+
+@pytest.mark.slow
+def test_a_fit_reaches_a_forecast_that_has_no_warning():
+    rng, pulls, ratios = np.random.default_rng(0), [], []
+    while len(pulls) < 30:
+        reach, pulses, power, atoms = np.exp(rng.uniform(*np.log([[2e-12, 1, 0.1, 300], [5e-10, 41, 10, 1e6]])))
+        plan = forecast_tune_out(reach, SLOPE, int(pulses), power=power, atoms=atoms, detection_noise=30)
+        if not plan.warnings:
+            fit = fitted(reach, int(pulses), power, atoms, 30, rng)
+            pulls.append((fit.wavelength - ZERO) / plan.error)
+            ratios.append(fit.wavelength_error / plan.error)
+    assert 0.7 < np.std(pulls) < 1.3 and np.median(ratios) == pytest.approx(1, abs=0.1) and max(ratios) < 2
+
+
+@pytest.mark.parametrize(
+    ("reach", "pulses", "power", "code"), [(500e-12, 40, 10, "plan_too_coarse"), (5e-12, 5, 1, "plan_too_faint")]
+)
+@pytest.mark.slow
+def test_a_fit_does_not_reach_one_that_has(reach, pulses, power, code):
+    plan = forecast_tune_out(reach, SLOPE, pulses, power=power, detection_noise=30)
+    assert [warning.code for warning in plan.warnings] == [code] and not plan.attainable
+    assert fitted(reach, pulses, power, 10_000, 30, np.random.default_rng(0)).wavelength_error > 10 * plan.error
+
+
+def test_arguments_broadcast():
+    reaches, pulses = np.array([[30e-12], [60e-12]]), [4, 10, 7]
+    each = [[forecast_tune_out(reach, SLOPE, count).error for count in pulses] for reach in reaches[:, 0]]
+    assert forecast_tune_out(reaches, SLOPE, pulses).error == pytest.approx(np.array(each), rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("wrong", [{"reach": 60}, {"reach": 0}, {"pulses": 2.5}, {"power": 0}, {"slope": -1}])
+def test_a_bad_argument_is_named(wrong):
+    with pytest.raises(ValueError, match=next(iter(wrong))):
+        forecast_tune_out(**{"reach": 60e-12, "slope": SLOPE, "pulses": 10} | wrong)

@@ -23,6 +23,7 @@ from .lab import (
 )
 from .reader import (
     add_cell,
+    ask_kernel,
     download,
     drag,
     in_full_view,
@@ -39,11 +40,18 @@ from .reader import (
 
 pytestmark = pytest.mark.slow
 TALLEST = 560  # pixels, for the controls and the picture together
+CAMERA_SHARE = (
+    0.62  # of notebook 09's picture: the image, which must be in view with its controls. The fit is below it.
+)
 SIDEWAYS = """[...document.querySelectorAll('html, .jp-Notebook, .jp-Notebook *')].filter(e =>
     e.scrollWidth > e.clientWidth + 1 && (e.tagName == 'HTML' || /auto|scroll/.test(getComputedStyle(e).overflowX))
 ).map(e => e.className + ': ' + e.innerText.slice(0, 60))"""
-CUT_LABELS = """[...document.querySelectorAll('.widget-label, .widget-label-basic, .kd-live .lm-TabBar-tabLabel')]
+CUT_LABELS = """[...document.querySelectorAll('.widget-label, .widget-label-basic, .kd-live [role=tab]')]
     .filter(e => e.scrollWidth > e.clientWidth).map(e => e.innerText)"""
+
+
+def share_needed(page):
+    return CAMERA_SHARE if page.get_by_role("heading", name="Your pictures").count() else 1
 
 
 def fits_a_screen(figure, name):
@@ -54,7 +62,8 @@ def fits_a_screen(figure, name):
             tab.click()
         figure.evaluate("figure => figure.scrollIntoView({block: 'center'})")
         screenshot(figure.page, f"{name}_{number}")
-        boxes = [part.bounding_box() for part in figure.locator("img, input:visible").all()]
+        boxes = [part.bounding_box() for part in (figure.locator("img"), *figure.locator("input:visible").all())]
+        boxes[0]["height"] *= share_needed(figure.page)
         assert max(box["y"] + box["height"] for box in boxes) - figure.bounding_box()["y"] <= TALLEST
         assert figure.page.evaluate(CUT_LABELS) == []
     after = figure.locator("xpath=ancestor::*[contains(@class, 'jp-Cell ')]/following-sibling::*[1]")
@@ -66,7 +75,8 @@ def is_ready_to_use(figure):
     figure.locator("img").wait_for()
     picture(figure)
     settle(figure.page)
-    return in_full_view(figure.locator("img")) and in_full_view(figure.locator("input").first)
+    needed = share_needed(figure.page) * figure.locator("img").bounding_box()["height"] - 1
+    return pixels_in_view(figure.locator("img")) >= needed and in_full_view(figure.locator("input").first)
 
 
 def follows_its_slider(figure):
@@ -78,7 +88,7 @@ def follows_its_slider(figure):
     settle(figure.page)
     (ended,) = [value for name, value in settings(figure).items() if value != start[name]]
     assert float(ended) == float(readouts(figure)[0]) != float(before[0])
-    figure.get_by_role("button", name="Reset").click()
+    figure.get_by_role("button", name="Reset", exact=True).click()
     settle(figure.page)
     assert readouts(figure) == before and settings(figure) == start
 
@@ -88,7 +98,7 @@ def test_notebook(notebook, path):
     expected = len(CHECKS[path.name[:2]])
     with notebook(path.name, run=False) as page:
         saved = page.locator(".jp-RenderedImage img").first
-        assert pixels_in_view(saved) >= 0.8 * saved.bounding_box()["height"]
+        assert pixels_in_view(saved) >= 0.8 * share_needed(page) * saved.bounding_box()["height"]
         assert (
             in_full_view(start_button(page)) and page.get_by_role("button", name="Start this figure too").count() == 0
         )
@@ -191,17 +201,40 @@ def test_the_command_opens_the_first_notebook_for_one_click_and_a_typed_value_is
 
 
 def test_a_slow_update_shows_that_it_is_busy_and_an_interrupted_one_says_so(notebook):
-    with notebook(NOTEBOOKS[8].name) as page:
-        figure = page.locator(".kd-live").first
-        box = figure.locator(".kd-value input").nth(4)
-        box.fill("30")
+    with notebook(NOTEBOOKS[10].name) as page:
+        figure = live_figure(page, 1)
+        box = figure.locator(".kd-value input").nth(1)
+        type_value(figure, 2, "20")
+        ask_kernel(
+            page, "import time; precision._parts.as_made[errors].__globals__['positive'] = lambda *_: time.sleep(60)"
+        )
+        box.fill("3")
         box.press("Enter")
-        page.wait_for_function("getComputedStyle(document.querySelector('.kd-picture img')).opacity < 1")
+        figure.locator(".kd-busy").wait_for()
         execute(page, "notebook:interrupt-kernel")
         assert "does not match the controls" in figure.locator(".kd-problem").inner_text()
         assert page.locator(".kd-busy").count() == 0
-        type_value(figure, 0, "5000")
-        assert figure.locator(".kd-problem").count() == 0 and settings(figure)["pulses"] == "30"
+        ask_kernel(page, "precision._parts.as_made[errors].__globals__['positive'] = positive")
+        type_value(figure, 0, "50")
+        assert figure.locator(".kd-problem").count() == 0 and settings(figure)["power"] == "3"
+
+
+def test_a_dense_cloud_shows_its_progress_and_can_be_stopped(notebook):
+    with notebook(NOTEBOOKS[8].name) as page:
+        figure = page.locator(".kd-live").first
+        for number, value in {5: "30", 0: "300000", 2: "70", 3: "150", 1: "2"}.items():
+            type_value(figure, number, value)
+        figure.get_by_text("solving and verifying 30 pulses").wait_for()
+        screenshot(page, "08_running")
+        figure.get_by_role("button", name="Stop").click()
+        figure.get_by_text("Stopped").wait_for()
+        workers = "(each for each in threading.enumerate() if 'worker' in each.name)"
+        at_work = f"import threading; print(any(each.join(10) or each.is_alive() for each in {workers}))"
+        assert ask_kernel(page, at_work) == "False"
+        type_value(figure, 5, "6")
+        figure.get_by_text("does not match the form").wait_for(state="detached")
+        assert settings(figure).items() >= {"pulses": "6", "atoms": "300000.0"}.items()
+        assert readouts(live_figure(page, 1))[:4] == ["300000", "2", "70", "150"]
 
 
 def test_voila_shows_no_code_and_its_form_answers(tmp_path, browser):
@@ -227,6 +260,12 @@ def test_voila_shows_no_code_and_its_form_answers(tmp_path, browser):
         page.get_by_role("button", name="Fit", exact=True).click()
         page.locator(".kd-answer", has_text="per unit of power").wait_for()
         screenshot(page, "voila_form")
+        with page.expect_popup() as popup:
+            page.get_by_role("link", name="07 Plan").click()
+        popup.value.get_by_role("heading", name="7. Plan a measurement").wait_for()
+        popup.value.close()
+        page.get_by_role("link", name="Back to the form").click()
+        assert page.locator(".kd-answer", has_text="per unit of power").is_visible()
 
 
 def test_the_binder_address_of_voila_works_in_a_plain_jupyterlab(notebook, browser):

@@ -2,12 +2,13 @@
 
 import json
 import re
+import shutil
 
 import pytest
 
 from ..lab.scans.writing import FRAME
 from ..notebooks.runner import FOLDER, NOTEBOOKS
-from .lab import execute, live_figure, settle
+from .lab import IDLE, execute, live_figure, settle
 from .reader import ask_kernel, download, in_full_view, no_errors, picture, screenshot, select_cell, type_value
 
 pytestmark = pytest.mark.slow
@@ -21,7 +22,7 @@ class Form:
         self.go, self.stop = (self.root.get_by_role("button", name=name, exact=True) for name in (action, "Stop"))
 
     def enter(self, label, value):
-        box = self.root.get_by_label(label, exact=True)
+        box = self.root.get_by_label(label, exact=True).filter(visible=True)
         box.fill(value)
         box.press("Tab")
         settle(self.page)
@@ -162,12 +163,28 @@ def test_a_doubt_is_settled_with_the_menus(form, tmp_path):
     no_errors(form.page)
 
 
+def test_the_tabs_and_the_button_answer_after_every_reload(notebook):
+    shutil.copy(NOTEBOOKS[6], notebook.folder / "reloaded.ipynb")
+    with notebook("reloaded.ipynb") as page:
+        execute(page, "docmanager:save")
+        for title, label in [("Depths searched", "effort"), ("Scan", "atom")] * 3:
+            page.reload()
+            page.wait_for_function(f"window.jupyterapp && {IDLE}")
+            form = Form(page)
+            form.tab(title)
+            form.root.get_by_label(label, exact=True).wait_for(timeout=5000)
+        form.enter("scan file", "simulated_power")
+        form.fit()
+        assert form.depth[0] == pytest.approx(30, abs=0.3)
+
+
 def test_a_scan_from_the_planner_fills_in_the_form_and_gives_the_promised_error(notebook, form):
     with notebook(NOTEBOOKS[7].name) as page:
         planner = page.locator(".kd-live")
         planner.get_by_label("atom", exact=True).fill("Cs133")
         type_value(planner, 2, "880")
         type_value(planner, 3, "0.05")
+        Form(page, "Update").wait()
         scan = download(planner, "simulated_scan.csv")
         promised = float(ask_kernel(page, "print(planner.results['forecast'].error)"))
     form.upload("simulated_scan.csv", scan)

@@ -1,6 +1,8 @@
 """Notebook 09 in a plain `jupyter lab`, from an uploaded zip to a scan."""
 
 import io
+import os
+import zipfile
 
 import pytest
 
@@ -24,6 +26,7 @@ def test_a_zip_gives_a_depth_and_a_scan_and_the_boxes_can_be_moved(notebook, tmp
         assert "Nothing says what was scanned" in form.words
         screenshot(page, "09_no_settings")
 
+        form.root.get_by_label("scanned").select_option(label="pulse length in µs")
         form.enter("values", "kd_{}")
         form.fit()
         depth, error = form.depth
@@ -32,6 +35,21 @@ def test_a_zip_gives_a_depth_and_a_scan_and_the_boxes_can_be_moved(notebook, tmp
 
         form.tab("Boxes")
         type_value(form.root, 0, "1")
+        form.wait()
         assert "Order 0 is in doubt" in form.words
         screenshot(page, "09_moved")
+        form.root.get_by_role("button", name="Reset this tab").click()
+        form.root.get_by_text("Order 0 is in doubt").first.wait_for(state="detached")
+        assert form.depth == (depth, error)
+
+        # Count is pressed while the next series is still on its way.
+        with zipfile.ZipFile(archive := zipped(tmp_path), "a") as more:
+            more.writestr("log.bin", os.urandom(120_000_000))
+        (tmp_path / "large.zip").write_bytes(archive.getvalue())
+        form.tab("Images")
+        form.choose(tmp_path / "large.zip")
+        form.root.get_by_text("uploading").wait_for()
+        form.go.click()
+        screenshot(page, "09_uploading")
+        form.used.get_by_text("large.zip").wait_for()
         no_errors(page)

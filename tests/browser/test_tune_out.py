@@ -24,8 +24,7 @@ def test_an_upload_gives_a_zero_once_its_reference_is_stated(notebook):
         assert "fill it in on the tab “Reading the file”" in form.words
         screenshot(page, "10_no_reference")
 
-        form.tab("Reading the file")
-        form.enter("a detuning is from (nm)", "790")
+        form.enter("a detuning is from (nm)", "790")  # on Columns, which has come to the front
         form.fit()
         zero, error = map(float, re.search(r"Tune-out (\S+) ± (\S+) nm", form.answer.inner_text()).groups())
         assert abs(zero - ZERO) < 3 * error < 1e-3

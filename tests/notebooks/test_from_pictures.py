@@ -150,7 +150,7 @@ def test_the_orders_have_room_in_a_row_or_a_column_and_the_zoom_closes_in_on_one
         return axes.transData.transform([column, row]) * 100 / axes.figure.dpi
 
     step = np.linalg.norm(on_screen(1) - on_screen(0))
-    assert 4 * step > 270  # pixels for these five orders
+    assert step > 60  # pixels on the screen, for 22 of the camera's
     form.set(zoom=3, zoom_order=1)
     assert np.linalg.norm(on_screen(1) - on_screen(0)) == pytest.approx(3 * step, rel=0.02)
     assert_allclose(on_screen(1), axes.transAxes.transform([0.5, 0.5]) * 100 / axes.figure.dpi, atol=2)

@@ -116,7 +116,7 @@ def test_each_doubt_is_settled_in_the_form(fitter, name, answer, depth, monkeypa
     menus = fitter.controls["columns"]
     fitter.set(file=str(FILES / "ask" / f"{name}.csv"), fit_width=False, deepest=20)
     words = re.sub("<.*?>", "", fitter.problem.value or fitter.headline.value)
-    assert f"the tab “{'Reading the file' if answer is None else 'Columns'}”" in words and "=" not in words
+    assert f"the tab “{'Reading the file' if answer is None else 'Columns'}”" in words and not re.search(r"\w=", words)
     if answer is None:
         menus.settings.boxes["pulse_us"].value = "12.5"
     for position, choice in (answer or {}).items():

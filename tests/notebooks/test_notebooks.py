@@ -86,7 +86,7 @@ def test_drawing_is_folded_physics_is_not_and_each_figure_has_something_to_try(p
     assert len(drawings) == len(CHECKS[path.name[:2]])
     assert all(folded[i] != (i in forms) and texts[i + 1].startswith("**Try this") for i in drawings)
     assert all(sum(len(texts[i].splitlines()) for i in code if i <= form) < 20 for form in forms)
-    assert all(folded[i] for i in code if i < drawings[0])
+    assert all(folded[i] or "\n" not in texts[i] for i in code if i < drawings[0])
     assert sum("kd." in texts[i] and not folded[i] for i in code) >= 2
 
 

@@ -80,6 +80,7 @@ class Form(LiveFigure):
         self._answered: dict[str, Any] = {}  # the inputs that the result holds for; none once a file may have changed
         self._accepted: dict[str, Any] = {}  # the inputs that it was computed from
         self._uploads = {key: control for key, control in controls.items() if control.has_trait("arriving")}
+        self._news = ""  # what the form last did of its own accord
         self._start_on_arrival = self._caller_waits = self._filling_in = False
         super().__init__(name, mosaic, [*slow, *parts], controls, takes_input=True, **options)
         for key in self._uploads:
@@ -128,6 +129,7 @@ class Form(LiveFigure):
         if self._start_on_arrival:
             self._report()
         else:
+            self.go.disabled = True  # since a large file takes a moment
             self._read_afresh()
             self._run_in_background(wait=0)
 
@@ -155,6 +157,7 @@ class Form(LiveFigure):
         with self._holding():
             self._forget()
             super()._reset_clicked()
+            self._news = ""
         self._report()
 
     def _forget(self) -> None:
@@ -211,10 +214,12 @@ class Form(LiveFigure):
         super()._update(moved - inputs, first)
         if self._filling_in:
             return
+        if moved & inputs:
+            self._news = " ".join(filter(None, news))
         if moved & self._automatic and self._only_automatic_changes and not self._caller_waits:
             self._run_in_background(wait=QUICK)
         else:
-            self._report(" ".join(filter(None, news)))
+            self._report()
 
     def _fill_in(self, values: Mapping[str, Any]) -> None:
         """Change controls on the form's own behalf."""
@@ -288,6 +293,7 @@ class Form(LiveFigure):
         self._problems.pop(FAILED, None)
         self._show_problems()
         self._move_bar(0, "starting")
+        self._news = ""
         return job
 
     def _move_bar(self, fraction: float, stage: str) -> None:
@@ -369,10 +375,11 @@ class Form(LiveFigure):
             del _running[self]
         if self._arriving is None:
             self.bar.layout.display = "none"
-        self._report(news)
+        self._news = news
+        self._report()
 
-    def _report(self, news: str = "") -> None:
-        running, uploading = self in _running, self._arriving is not None
+    def _report(self) -> None:
+        running, uploading, news = self in _running, self._arriving is not None, self._news
         self.go.disabled, self.halt.disabled = running or self._start_on_arrival, not (running or uploading)
         (self.widget.add_class if self.stale or self._parts.due else self.widget.remove_class)("kd-stale")
         if self._start_on_arrival:

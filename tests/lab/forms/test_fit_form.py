@@ -43,7 +43,7 @@ def form():
 def test_choices_for_columns_with_no_names_do_not_pass_to_another_file(form, header):
     menus = form.controls["columns"]
     upload(form, {"monday.txt": text(FRAME, header=header)})
-    menus.views.children[0].meaning.value = "pulse length"
+    menus.accept.click()
     form.set(fit_width=False)
     assert form.results["fit"].scan.table.equals(EXPECTED)
     open_tab(form, "Scan")
@@ -102,7 +102,9 @@ def test_the_real_scan_keeps_the_cloud_of_its_rehearsal_and_says_so(form):
     upload(form, {"real.csv": (FOLDER / "examples" / "simulated_condensate.csv").read_bytes()})
     press(form, "Fit")
     fit = form.results["fit"]
-    assert fit.condensate == cloud and fit.depth == pytest.approx(0.5, abs=3 * fit.total_error)
+    assert vars(fit.condensate) == pytest.approx(vars(cloud), abs=0) and fit.depth == pytest.approx(
+        0.5, abs=3 * fit.total_error
+    )
     assert re.search("Filled in from simulated_scan.csv, until Reset.*a condensate, released", words(form.headline))
 
     saved = form.downloads()["budget.csv"].decode()
@@ -146,10 +148,12 @@ def test_rubidiums_scattering_length_is_pointed_out_for_sodium(form):
     assert "Rb-87" not in words(form.headline) and "scattering length (a₀) 54.5" in words(form.headline)
 
 
-def test_a_cold_cloud_gets_an_upper_limit_and_no_warning(form):
-    form.set(file="simulated_power.csv")
-    assert form.results["fit"].values["width"] < 1e-4 and form.results["fit"].warnings == []
-    assert 0.01 < float(re.search(r"colder than (\S+) nK \(fitted\)", words(form.headline))[1]) < 100
+@pytest.mark.parametrize(("scan", "most"), [(FRAME, 1), (POWER_SCAN.assign(pulse_us=12.5), 2000)])
+def test_a_cold_cloud_gets_an_upper_limit_and_no_warning(form, scan, most):
+    upload(form, {"cold.csv": text(scan)})
+    press(form, "Fit")
+    assert "width" in form.results["fit"].free and form.results["fit"].warnings == []
+    assert most / 100 < float(re.search(r"colder than (\S+) nK \(fitted\)", words(form.headline))[1]) < most
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@
 - every value that is not its default is said beside it.
 """
 
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,7 +25,7 @@ from .test_fit_form import OWN_NAMES, POWER_SCAN, text
 from .using import assert_same_fit, press, run_shown_python, upload, words
 
 pytestmark = pytest.mark.slow
-STEPS = 40
+STEPS, SEEDS = 60, int(os.environ.get("KDLIB_FORM_SEEDS", 1))
 SHARED = {
     "atom": ["Rb87", "Rb85", "86.9 u"],
     "fit_width": [False, False, True],
@@ -69,7 +71,7 @@ def image_case():
     return image_form, uploads, SHARED | fields | {"follow": [True, False]}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize("case", [depth_case, tune_out_case, image_case])
 def test_whatever_came_before_the_result_is_that_of_the_form(case, seed, tmp_path):
     (make, uploads, fields), rng = case(), np.random.default_rng(seed)

@@ -150,6 +150,7 @@ def test_a_group_a_shot(tmp_path):
         ({"pulse_us": TIMES, "pulse_ms": TIMES}, "pulse_us"),
         ({"pulse_us": "t{}"}, "'kd_1p25.npy' has no number at 't{}'"),
         ({"pulse_us": "1:10:2"}, "in whole steps"),
+        ({"pulse_us": "4:4:64"}, "Unlike in MATLAB"),
     ],
 )
 def test_refusals(folder, settings, message):

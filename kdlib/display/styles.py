@@ -14,9 +14,10 @@ CSS = (
 .kd-alone + * { grid-column-start: 1; }
 .kd-live .widget-hbox, .kd-live .widget-gridbox { overflow: visible; }
 .kd-live .widget-slider .slider-container { margin-right: 12px; }
+.kd-bar .kd-grid .widget-slider { min-width: 0; padding-left: 8px; }
 .kd-live .kd-value input { padding: 0 4px; text-align: right; }
 .kd-tabs { display: flex; flex-wrap: wrap; margin: 2px 2px -1px; z-index: 1; }
-.kd-tabs > button { font: var(--jp-widgets-font-size) / 22px var(--jp-ui-font-family); padding: 0 9px; cursor: pointer;
+.kd-tabs > button { font: var(--jp-widgets-font-size) / 22px var(--jp-ui-font-family); padding: 0 6px; cursor: pointer;
   color: var(--jp-ui-font-color1); background: var(--jp-layout-color2); border: 1px solid var(--jp-border-color1);
   margin-right: -1px; }
 .kd-tabs > [aria-selected=true] { color: var(--jp-ui-font-color0); background: var(--jp-layout-color1);
@@ -35,6 +36,7 @@ CSS = (
 .kd-live .kd-column > * { margin: 0 2px; }
 .kd-live .kd-column .widget-html-content { line-height: 1.1; font-size: 12px; padding-left: 4px; white-space: nowrap;
   overflow: hidden; }
+.kd-first { order: -1; }
 .kd-doubtful { border-color: var(--jp-warn-color1); }
 .kd-live .kd-code { user-select: all; white-space: pre-wrap; margin: 0; font-family: var(--jp-code-font-family); }
 /* ipywidgets draws a black arrow in every theme. The browser's own has the colour of the text. */
@@ -45,6 +47,7 @@ CSS = (
 .kd-bar { flex-flow: row wrap; align-items: center; }
 .kd-bar > .kd-hint { margin-left: auto; padding-left: 2em; }
 .kd-hint .widget-html-content { color: var(--jp-ui-font-color2); }
+.kd-live .kd-headline .widget-html-content { line-height: 1.35; }
 .kd-answer { font-size: 24px; font-weight: bold; line-height: 1.3; }
 .kd-answer small { font-size: var(--jp-ui-font-size1); font-weight: normal; }
 .kd-problem, .kd-warning, .kd-notice { border-left: 4px solid var(--jp-error-color1); padding: 2px 8px; }

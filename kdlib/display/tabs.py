@@ -41,7 +41,8 @@ class _TabBar(anywidget.AnyWidget):
           tab.textContent = model.get("titles")[index];
           tab.setAttribute("aria-selected", index === selected);
         });
-        rule.textContent = `.kd-live .${own} + .kd-pages > :nth-child(${selected + 1}) { display: grid; }`;
+        const shown = `.kd-live .${own} + .kd-pages > :nth-child(${selected + 1}) { display: grid; }`;
+        if (rule.textContent !== shown) rule.textContent = shown;  // a new rule restyles the whole page
       }
       model.on("change:titles", show);
       model.on("change:selected_index", show);

@@ -216,7 +216,7 @@ def test_a_slow_update_shows_that_it_is_busy_and_an_interrupted_one_says_so(note
         assert page.locator(".kd-busy").count() == 0
         ask_kernel(page, "precision._parts.as_made[errors].__globals__['positive'] = positive")
         type_value(figure, 0, "50")
-        assert figure.locator(".kd-problem").count() == 0 and settings(figure)["power"] == "3"
+        assert figure.locator(".kd-problem").count() == 0 and settings(figure)["power"] == "3.0"
 
 
 def test_a_dense_cloud_shows_its_progress_and_can_be_stopped(notebook):
@@ -232,7 +232,7 @@ def test_a_dense_cloud_shows_its_progress_and_can_be_stopped(notebook):
         at_work = f"import threading; print(any(each.join(10) or each.is_alive() for each in {workers}))"
         assert ask_kernel(page, at_work) == "False"
         type_value(figure, 5, "6")
-        figure.get_by_text("does not match the form").wait_for(state="detached")
+        page.wait_for_function("figure => !figure.matches('.kd-stale')", arg=figure.element_handle())
         assert settings(figure).items() >= {"pulses": "6", "atoms": "300000.0"}.items()
         assert readouts(live_figure(page, 1))[:4] == ["300000", "2", "70", "150"]
 

@@ -50,6 +50,7 @@ def test_a_zip_gives_a_depth_and_a_scan_and_the_boxes_can_be_moved(notebook, tmp
         form.choose(tmp_path / "large.zip")
         form.root.get_by_text("uploading").wait_for()
         form.go.click()
+        form.root.get_by_text("starts when the upload has arrived").wait_for()
         screenshot(page, "09_uploading")
         form.used.get_by_text("large.zip").wait_for()
         no_errors(page)

@@ -21,7 +21,7 @@ def test_an_upload_gives_a_zero_once_its_reference_is_stated(notebook):
         form.upload("mine.csv", scan.to_csv(index=False).encode())
         form.root.get_by_text("does not match the form").wait_for()
         form.fit()
-        assert "fill it in on the tab “Reading the file”" in form.words
+        assert "fill in “a detuning is from”" in form.words
         screenshot(page, "10_no_reference")
 
         form.enter("a detuning is from (nm)", "790")  # on Columns, which has come to the front

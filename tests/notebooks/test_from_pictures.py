@@ -67,7 +67,7 @@ def test_uploads_and_a_refusal_that_still_shows_the_pictures(form, tmp_path):
     form.set(shot=2)
     assert "fill in “scanned” and its “values”" in form.headline.value and "kd_{}" in form.headline.value
     assert "kd_1p5.tif" in form.plot["a"].get_title("left") and ("b", "data p_0") not in form.plot.numbers
-    assert "scan.csv" not in form.downloads()
+    assert "scan.csv" not in form.downloads() and form.plot["b"].get_title("left") == "(b) no fit"
 
     each("{}.npy", np.save, DENSITY)(tmp_path)
     upload(form, {path.name: path.read_bytes() for path in tmp_path.glob("*.npy")})

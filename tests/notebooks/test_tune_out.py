@@ -41,7 +41,7 @@ def test_an_uploaded_detuning_asks_for_its_reference_and_the_python_repeats_the_
     scan.to_csv(tmp_path / "mine.csv", index=False)
     upload(form, "mine.csv", (tmp_path / "mine.csv").read_bytes())
     form.set(angle=115, fit_floor=False)
-    assert "detuned, in nm or THz, fill it in on the tab “Reading the file”" in form.problem.value
+    assert "fill in “a detuning is from” on the tab “Columns”" in form.problem.value
     form.controls["settings"].boxes["reference_THz"].value = "379.475"
     form.go.click()
     assert form.problem.value == "" and abs(missed(form.results["fit"])) < 1e-3 and f"{ZERO}" in form.headline.value

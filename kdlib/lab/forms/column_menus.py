@@ -13,7 +13,7 @@ from ...display import kernel, lifetime
 from ...display.live import button, row
 from ...messages import InputError, Message, as_message
 from ..scans.build import Reading
-from ..scans.laser import WAVELENGTH
+from ..scans.laser import LASER, WAVELENGTH
 from ..scans.meanings.columns import Column
 from ..scans.meanings.proposal import Proposal
 from ..scans.read import start_reading
@@ -247,6 +247,8 @@ class ColumnMenus(widgets.VBox):
         views = [*self.views.children, *(ColumnView(self._declare) for _ in shown[len(self.views.children) :])]
         for view, entry in zip(views, shown, strict=False):
             view.show(entry)
+            may_tune = self._tuned and (entry.column.kind in LASER or not entry.column.name)
+            (view.add_class if may_tune else view.remove_class)("kd-first")  # or it might be scrolled out of sight
         self.views.children = views[: len(shown)]
         for view in views[len(shown) :]:
             lifetime.close(view)

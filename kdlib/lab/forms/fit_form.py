@@ -152,7 +152,7 @@ def _form(name: str, kind: _Kind, mosaic: str, **options: Any) -> Form:
         described=["file", "atom", "geometry", "length"],
         code="The Python that repeats this fit",
         wording=in_form_words,
-        height=2.9,
+        height=2.8,
         **options,
     )
 

@@ -94,7 +94,7 @@ class Form(LiveFigure):
         resets = [reset, button("Reset this tab", self.reset_tab)] if tabs else [reset]
         top = [*tabs, row(self.go, self.halt, *resets, self.bar, self.status), self.problem, self.headline]
         if self._controls_above:
-            others.layout.grid_template_columns = f"repeat({len(others.children)}, 1fr)"
+            others.layout.grid_template_columns = f"repeat({len(others.children)}, minmax(0, 1fr))"
             return [*top, row(others), self._frame, row(self.download, hint), self.links]
         return [*top, self._frame, row(self.download, others, hint), self.links]
 
@@ -365,9 +365,8 @@ class Form(LiveFigure):
         super()._update({*results, *changed}, first)
         self._answered = job.inputs
         self._show_problems()
-        if job.kept:  # a slider is moving, and the picture is saved when it rests
-            return
-        self._picture.save()
+        if not (changed and changed <= self._automatic):  # after a slider's move, it is saved when that rests
+            self._picture.save()
 
     def _end(self, job: Job, news: str = "") -> None:
         job.stopped = True
@@ -384,8 +383,8 @@ class Form(LiveFigure):
         (self.widget.add_class if self.stale or self._parts.due else self.widget.remove_class)("kd-stale")
         if self._start_on_arrival:
             news += f" {self._action} starts when the upload has arrived."
-        elif self.stale:
-            news += " The result below does not match the form." + ("" if running else f" Press {self._action}.")
+        elif self.stale and not (running or uploading):  # which the progress bar says
+            news += f" The result below does not match the form. Press {self._action}."
         self.status.value = f'<div class="kd-notice">{escape(news.strip())}</div>' if news.strip() else ""
 
 

@@ -70,7 +70,7 @@ def _cloud(fit: Result) -> str:
     width = fit.values.get("width", 0)
     centre, above = 1e9 * fit.lattice.temperature([width, width + fit.errors.get("width", 0)])
     if "width" not in fit.free:
-        return f"an ideal gas at {rounded(centre, 4)} nK (as stated)"
+        return f"an ideal gas at {rounded(centre, 4)} nK (as stated)" if width else "a cold ideal gas"
     margin = COLD_SIGMAS * (above - centre)
     temperature = f"at {rounded(centre, 2)}" if centre > margin else f"colder than {rounded(centre + margin, 2)}"
     return f"an ideal gas {temperature} nK (fitted)"

@@ -141,9 +141,10 @@ def panel_shape(plot: Plot, series: Series, found: Counted | ValueError) -> floa
 def draw(plot: Plot, panel_shape: float, fit: Fit | ValueError) -> Abscissa | None:
     """Draw the counts, the model and the residuals."""
     plot.clear()
-    for panel in "bc":
-        plot[panel].set_visible(not isinstance(fit, ValueError))
     if isinstance(fit, ValueError):
+        for panel in "bc":
+            plot[panel].set(xlim=(0, 1), ylim=(0, 1), xlabel="", ylabel="")
+            plot.title(panel, "no fit")
         return None
     along = draw_fit(plot, fit, panels="bc")
     plot["b"].set(xlabel=along.label if panel_shape == WIDE else "")

@@ -68,6 +68,8 @@ class UploadButton(anywidget.AnyWidget):
       el.innerHTML =
         '<button class="jupyter-button widget-button">Upload…</button><input type="file" multiple hidden>';
       const [button, chooser] = el.children;
+      let answer = () => {};
+      model.on("msg:custom", (message) => answer(message.wanted));
       button.onclick = () => chooser.click();
       chooser.onchange = async () => {
         const files = [...chooser.files];
@@ -76,9 +78,19 @@ class UploadButton(anywidget.AnyWidget):
         button.disabled = true;
         try {
           model.send({ step: "start", names: files.map((file) => file.name), fits, bytes });
+          let unanswered = 0;
           for (const [number, file] of files.entries())
-            for (let at = 0; fits && at < file.size; at += PIECE)
-              model.send({ step: "piece", number }, undefined, [await file.slice(at, at + PIECE).arrayBuffer()]);
+            for (let at = 0; fits && at < file.size; at += PIECE) {
+              const piece = await file.slice(at, at + PIECE).arrayBuffer();
+              unanswered += piece.byteLength;
+              model.send({ step: "piece", number }, undefined, [piece]);
+              if (unanswered < PIECE) continue;
+              // Wait for the kernel, or a click on Stop would queue behind the whole upload.
+              unanswered = 0;
+              const wanted = new Promise((resolve) => (answer = resolve));
+              model.send({ step: "wanted?" });
+              if (!(await wanted)) return;
+            }
           model.send({ step: "end" });
         } catch {
           model.send({ step: "failed" });
@@ -101,6 +113,8 @@ class UploadButton(anywidget.AnyWidget):
         if message["step"] == "start":
             self._files = [{"name": n, "content": bytearray() if message["fits"] else None} for n in message["names"]]
             self._received, self._bytes, self.arriving = 0, message["bytes"], 0
+        elif message["step"] == "wanted?":
+            self.send({"wanted": self.arriving is not None})
         elif self.arriving is None or message["step"] == "failed":
             self._files, self.arriving = [], None
         elif message["step"] == "piece":

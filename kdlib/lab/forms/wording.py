@@ -24,6 +24,7 @@ FORM_WORDS = {
     **dict.fromkeys(["GIVE_CONDENSATE", "GIVE_CONDENSATE_OR_FALL"], f"fill in {CONDENSATE}"),
     **dict.fromkeys(["PASS_SETTINGS", "PASS_ANSWER"], f"fill it in on {READING}"),
     **dict.fromkeys(["CALL_MODELS", "CALL_TOLERANCE", "FREE_WIDTH_OR_CALL_MODELS"], "Raise the effort"),
+    "state_a_reference": f" To say from what, fill in “a detuning is from” on {COLUMNS} of notebook 10.",
     "EFFORT": "an effort of ",
     "FOR_A_TEMPERATURE": "The temperature sets the width",
     "FREE_THE_WIDTH": "fit the temperature",

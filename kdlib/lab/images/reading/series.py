@@ -166,7 +166,8 @@ def read_images(
         found, numbers = _catalogue(sources, reader, report, log)
         shots = group_frames(found, frames, reader.read, log)
     _check(shots, saturation)
-    source = os.path.basename(os.path.normpath(path)) if isinstance(path, str | os.PathLike) else ""
+    name = path if isinstance(path, str | os.PathLike) else getattr(path, "name", None)  # such as an open zip's
+    source = os.path.basename(os.path.normpath(name)) if name and isinstance(name, str | os.PathLike) else ""
     source = source or listing([each.name for each in sources if not isinstance(each.origin, Mapping)], 2)
     series = Series(shots, saturation, source, stored_by_shot(shots, numbers), tables, log)
     try:

@@ -8,8 +8,19 @@ import pytest
 
 from ..lab.scans.writing import FRAME
 from ..notebooks.runner import FOLDER, NOTEBOOKS
-from .lab import IDLE, execute, live_figure, settle
-from .reader import ask_kernel, download, in_full_view, no_errors, picture, screenshot, select_cell, type_value
+from .lab import IDLE, execute, live_figure, press_start, settle
+from .reader import (
+    add_cell,
+    ask_kernel,
+    download,
+    in_full_view,
+    no_errors,
+    picture,
+    screenshot,
+    select_cell,
+    start_button,
+    type_value,
+)
 
 pytestmark = pytest.mark.slow
 STALE = "does not match the form"
@@ -176,6 +187,22 @@ def test_the_tabs_and_the_button_answer_after_every_reload(notebook):
         form.enter("scan file", "simulated_power")
         form.fit()
         assert form.depth[0] == pytest.approx(30, abs=0.3)
+
+
+def test_after_a_reload_of_an_untrusted_notebook_its_name_brings_the_form_back(notebook):
+    source = NOTEBOOKS[6].read_text(encoding="utf-8")
+    (notebook.folder / "started.ipynb").write_text(source.replace("Your scan", "My scan"), encoding="utf-8")
+    with notebook("started.ipynb", run=False) as page:
+        press_start(page, start_button(page))
+        Form(page).enter("scan file", "simulated_power")
+        Form(page).fit()
+        execute(page, "docmanager:save")
+        page.reload()
+        page.wait_for_function(f"window.jupyterapp && {IDLE}")
+        select_cell(page, "depth_form()")
+        cell = add_cell(page, "measurement")
+        execute(page, "notebook:run-cell")
+        cell.locator(".kd-live .kd-answer", has_text="per unit of power").wait_for()
 
 
 def test_a_scan_from_the_planner_fills_in_the_form_and_gives_the_promised_error(notebook, form):

@@ -100,9 +100,29 @@ def test_moved_boxes_are_said_and_go_back_for_the_next_series_or_with_their_own_
     assert form.results["fit"].depth == sound and form.up_to_date
     form.controls["along"].value = 1
     upload(form, {"next.zip": archive(NUMBERED)})
-    assert "Put back for the new file: move along (steps) = 0" in words(form.status)
+    assert "Put back for the new data: move along (steps) = 0" in words(form.status)
     press(form, "Count")
     assert form.results["fit"].depth == sound
+
+
+def test_moved_boxes_go_back_when_the_same_folder_holds_another_series(form, tmp_path):
+    each("kd_{}us.npy", np.save, DENSITY)(tmp_path)
+    form.set(file=str(tmp_path), along=1)
+    press(form, "Count")
+    assert form.values["along"] == 1
+    each("kd_{}us.npy", np.save, DENSITY[:, 2:])(tmp_path)
+    press(form, "Count")
+    assert form.values["along"] == 0 and form.results["fit"].depth == pytest.approx(40, abs=3)
+    assert "Put back for the new data" in words(form.headline)
+
+
+def test_an_earlier_table_does_not_silently_replace_that_of_a_new_series(form):
+    upload(form, {"earlier.csv": TABLE["times.csv"]})
+    upload(form, {"next.zip": archive(NUMBERED | TABLE)})
+    press(form, "Count")
+    assert "those of earlier.csv, though the images came with times.csv" in words(form.headline)
+    form.set(table="")
+    assert "though" not in words(form.headline) and "next.zip" in words(form.headline)
 
 
 @pytest.mark.parametrize(

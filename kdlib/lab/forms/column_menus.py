@@ -17,7 +17,7 @@ from ..scans.laser import LASER, WAVELENGTH
 from ..scans.meanings.columns import Column
 from ..scans.meanings.proposal import Proposal
 from ..scans.read import start_reading
-from .settings_boxes import SettingsBoxes, pairs_table
+from .settings_boxes import LASER_LABELS, SettingsBoxes, pairs_table
 from .wording import READING, in_form_words
 
 ROWS_SHOWN, MOST_SHOWN = 3, 30
@@ -128,6 +128,8 @@ class ColumnMenus(widgets.VBox):
         self._file, self._options, self._tuned = file, options, tuned
         self._reading: Reading | None = None
         self._remembered: dict[str, tuple[str | None, str]] = {}  # by header, the choice and the file it was made for
+        self._carried: set[str] = set()  # the headers whose choices were made for an earlier table
+        self._lost_choices = False
         self._entries: list[Entry] = []
         self._orders: dict[str, Any] = {}  # guessed from the names of the files
         self._accepted_orders: Any = None
@@ -160,8 +162,9 @@ class ColumnMenus(widgets.VBox):
         self.asking = is_stuck or (in_doubt and is_new)
 
     def forget(self) -> None:
-        """Drop the choices that were made for earlier files."""
+        """Drop the choices that were made for earlier files, and the laser's settings, which this tab also shows."""
         self._remembered.clear()
+        self.settings.value = {name: each for name, each in self.settings.value.items() if name not in LASER_LABELS}
 
     def in_words(self, columns: Any) -> str:
         """Return the choices in `columns` as a phrase, which names the earlier file that any came from."""
@@ -172,16 +175,17 @@ class ColumnMenus(widgets.VBox):
         return f"{said}, as you chose for {earlier}" if earlier else said
 
     def _earlier_files(self, columns: Any) -> str:
-        present = self._reading.sources if self._reading else []
         headers = columns if isinstance(columns, Mapping) else ()
-        files = (self._remembered[header][1] for header in headers if header in self._remembered)
-        return ", ".join(dict.fromkeys(file for file in files if file not in present))
+        files = (self._remembered[header][1] for header in headers if header in self._carried & self._remembered.keys())
+        return ", ".join(dict.fromkeys(files))
 
     def _carry_over(self) -> None:
         self._loading, self._entries = True, []
         try:
             named = _named(self._reading) if self._reading else []
-            self.value = {header: self._remembered[header][0] for header in named if header in self._remembered} or None
+            chosen = {header: self._remembered[header][0] for header in named if header in self._remembered}
+            self._lost_choices = bool(self.value) and not named
+            self._carried, self.value = set(chosen), chosen or None
             if self._accepted_orders and self.settings.value.get("order") == self._accepted_orders:
                 # They were guessed from the names of other files, and not typed.
                 self.settings.value = {name: each for name, each in self.settings.value.items() if name != "order"}
@@ -198,6 +202,7 @@ class ColumnMenus(widgets.VBox):
                 self._remembered.pop(header, None)
             elif header not in self._remembered or self._remembered[header][0] != chosen[header]:
                 self._remembered[header] = chosen[header], self._reading.sources[0]
+                self._carried.discard(header)
 
     def _answered(self, change: Any) -> None:
         if not self._loading:
@@ -208,6 +213,8 @@ class ColumnMenus(widgets.VBox):
         reasons, is_stuck, self._orders, self.settings.pairs.value = list[str](), False, {}, ""
         earlier = self._earlier_files(self.value)
         news = f"Read as you chose for {earlier}." if earlier else ""
+        if self._lost_choices and not self.value:
+            news = "These are other data, so your earlier choices were not applied."
         try:
             if self._reading:
                 reading = replace(self._reading, columns=self.value, settings=self.settings.value)
@@ -276,11 +283,14 @@ def _named(reading: Reading) -> list[str]:
 
 
 def _continues(before: Reading, now: Reading) -> bool:
-    """Whether they are the same tables, perhaps with more shots at their ends."""
-    return before.sources == now.sources and all(
-        old.headers == new.headers and str([*old.rows.values()]) == str([*new.rows.values()][: len(old.rows)])
-        for old, new in zip(before.tables, now.tables, strict=True)
-    )
+    """Whether they are the same tables, perhaps with shots added, or a few mended or deleted."""
+    if before.sources != now.sources:
+        return False
+    for old, new in zip(before.tables, now.tables, strict=True):
+        rows = set(map(str, old.rows.values()))
+        if old.headers != new.headers or 2 * len(rows.intersection(map(str, new.rows.values()))) <= len(rows):
+            return False
+    return True
 
 
 def _lacking_tuning(reading: Reading) -> list[str]:

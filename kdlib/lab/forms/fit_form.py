@@ -188,7 +188,7 @@ def _readable_scan(*of_the_file: Any) -> Scan | None:
 # Only for a depth
 
 
-def _as_planned(file: Any, columns: Any, settings: Arguments, sheet: str, decimal: str) -> Arguments:
+def _as_planned(file: Any, columns: Any, settings: Arguments, sheet: str, decimal: str, geometry: str) -> Arguments:
     """Return the form for a scan from notebook 07, which says what it was planned for."""
     scan = _readable_scan(file, columns, settings, sheet, decimal)
     plan = {} if scan is None else planned_fit(scan)
@@ -197,7 +197,7 @@ def _as_planned(file: Any, columns: Any, settings: Arguments, sheet: str, decima
     lattice, (shallowest, deepest) = plan["lattice"], plan.get("depth_range", (0, 0))
     molecule = f"{lattice.mass / constants.atomic_mass:.9g} u"
     form = {"atom": molecule if lattice.atom == "a molecule" else lattice.atom, "of_all_atoms": False}
-    form |= {"geometry": "wavelength", "length": round(2e9 * lattice.spacing, 6)}
+    form["length"] = round((1e9 if geometry == "spacing" else 2e9) * lattice.spacing, 6)
     form |= {"shallowest": shallowest, "deepest": deepest, "cloud": CloudInputs.stating(**plan)}
     form |= {f"fit_{name}": name in plan.get("free", ()) for name in HELD}
     form |= {field: plan.get(name, 0) for name, field in HELD.items()}

@@ -62,8 +62,8 @@ def image_form() -> Form:
     def count_the_shots(plot: Plot, series: Series) -> None:
         view["shot"].max = max(len(series), 2)
 
-    to_counts: list[Part] = [steps.reading, steps.opened, steps.settings, steps.series, steps.finding]
-    to_counts += [steps.found, steps.counting, steps.counted]
+    to_counts: list[Part] = [steps.reading, steps.opened, steps.settings, steps.series, steps.passed_over]
+    to_counts += [steps.finding, steps.found, steps.counting, steps.counted]
     return Form(
         "pictures",
         slow=[lattice_arguments, lattice, model, *to_counts, steps.fit, steps.budget, steps.details, steps.python],
@@ -154,6 +154,7 @@ def draw(plot: Plot, panel_shape: float, fit: Fit | ValueError) -> Abscissa | No
 
 def answer(
     plot: Plot,
+    passed_over: list[str],
     counting: steps.Arguments,
     counted: Counted | ValueError,
     fit: Fit | ValueError,
@@ -169,7 +170,7 @@ def answer(
     # Only the fit's first, or the image would leave the screen while its boxes are moved.
     more = f" The fold under the figure has all {len(fit.warnings)}." if fit.warnings[1:] else ""
     first = [in_image_form_words(warning) + more for warning in fit.warnings[:1]]
-    warnings = warning_boxes([*scattering_length_warnings(fit.lattice, fit.condensate), *first])
+    warnings = warning_boxes([*scattering_length_warnings(fit.lattice, fit.condensate), *passed_over, *first])
     if "box" not in counting:
         return depth_headline(fit, warnings)
     still = "" if counting.get("follow", True) else ", and do not follow the cloud"

@@ -13,7 +13,7 @@ import pandas as pd
 from ...display.live import Code
 from ...display.text import python_call
 from ...lattice import Lattice
-from ...messages import InputError
+from ...messages import InputError, Message, as_message
 from ..experiment.camera import absorption_frames
 from ..experiment.simulate import simulate
 from ..fitting.fit import fit_depth
@@ -84,6 +84,14 @@ def settings(
 def series(job: Job, opened: Series, settings: Any) -> Series:
     """Give the images their settings."""
     return opened.with_settings(settings) if settings else opened
+
+
+def passed_over(job: Job, opened: Series, settings: Any) -> list[str]:
+    """Return a warning if the images came with a table of settings, and another was used in its place."""
+    own = [note.fields["name"] for note in map(as_message, opened.notes) if note.code == "settings_table"]
+    if not own or isinstance(settings, dict) or settings in opened.settings_files:
+        return []
+    return [Message("own_table_not_used", own=own[0], used=str(settings))]
 
 
 def finding(job: Job, centre: str, step: str, remove_fringes: bool) -> Arguments:

@@ -4,9 +4,11 @@ Jupyter's server drops the connection at a message of over 10 MiB, and the kerne
 ipywidgets then waits for an answer, and sends nothing more. This one sends its files in pieces.
 """
 
+import glob
 import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from ...messages import InputError, listing
 from ..files.sources import in_natural_order
 
 MOST_BYTES = 50_000_000
+MOST_WATCHED = 5000  # files in a folder, for signs that it holds other data
 PATH_HINT = "a path, or upload files"
 
 
@@ -144,7 +147,7 @@ class FilePicker(widgets.HBox):
         self.path.layout.flex = "1"
         self.upload = UploadButton()
         self.upload.most_bytes = most_bytes
-        self.description = label
+        self.description, self._on_disk = label, _files_at(path)
         self._passed_on: tuple[Collection[str], Callable[[Any], None]] | None = None
         super().__init__([self.path, self.upload], value=path)
         traitlets.link((self.upload, "arriving"), (self, "arriving"))
@@ -156,6 +159,11 @@ class FilePicker(widgets.HBox):
         """Keep the present value when all the files of an upload have one of these `suffixes`, and call `take`."""
         self._passed_on = suffixes, take
 
+    def refresh(self) -> bool:
+        """Return whether any file at the path has gone or changed since it was last looked at. More may have come."""
+        before, self._on_disk = self._on_disk, _files_at(self.value)
+        return not before <= self._on_disk
+
     @traitlets.validate("value")
     def _locate(self, proposal: Any) -> Any:
         if not isinstance(proposal.value, str):
@@ -166,6 +174,7 @@ class FilePicker(widgets.HBox):
 
     @traitlets.observe("value", "hint")
     def _show(self, change: Any) -> None:
+        self._on_disk = _files_at(self.value)
         self.path.placeholder = f"uploaded: {self.value}" if uploads_in(self.value) else self.hint
         self.path.value = "" if uploads_in(self.value) else str(self.value)
 
@@ -187,3 +196,16 @@ class FilePicker(widgets.HBox):
             self._passed_on[1](chosen)
         else:
             self.value = chosen
+
+
+def _files_at(path: Any) -> set[tuple[str, int, int]]:
+    """Return the name, the size and the time of each file that a path, a folder or a pattern stands for."""
+    if not isinstance(path, str):
+        return set()
+    pattern = glob.escape(path) if os.path.exists(path) else path
+    names = glob.iglob(os.path.join(pattern, "**") if os.path.isdir(path) else pattern, recursive=True)
+    try:
+        found = {name: os.stat(name) for name in islice(names, MOST_WATCHED) if os.path.isfile(name)}
+    except (OSError, ValueError):  # which the reader reports
+        return set()
+    return {(name, about.st_size, about.st_mtime_ns) for name, about in found.items()}

@@ -62,6 +62,8 @@ def test_choices_follow_named_columns_to_any_place_are_said_and_end_with_reset(f
     upload(form, {"monday.csv": text(OWN_NAMES)})
     menus.accept.click()
     other_order = OWN_NAMES[["up", "gate", "down", "still"]].assign(operator="me")
+    upload(form, {"monday.csv": text(OWN_NAMES[::-1][:5])})  # another file, by the same name
+    assert "as you chose for monday.csv" in menus.words.value
     upload(form, {"tuesday.csv": text(other_order)})
     form.set(fit_width=False)
     assert form.results["fit"].scan.table[list(EXPECTED)].equals(EXPECTED)
@@ -75,14 +77,14 @@ def test_a_file_that_changes_on_the_disk_is_shown_as_it_is_now(form, tmp_path):
     menus, path = form.controls["columns"], tmp_path / "latest.txt"
     path.write_bytes(text(FRAME[:12], header=False))
     form.set(file=str(path), columns=list(FRAME), fit_width=False)
-    path.write_bytes(text(FRAME, header=False))  # the scan goes on
+    path.write_bytes(text(FRAME.drop(index=3), header=False))  # the scan goes on, and a shot is deleted
     press(form, "Fit")
-    assert form.results["fit"].scan.table.equals(EXPECTED)
+    assert form.results["fit"].scan.table.equals(EXPECTED.drop(index=3).reset_index(drop=True))
     path.write_bytes(text(POWER_SCAN, header=False))  # and another takes its place
     open_tab(form, "Scan")
     press(form, "Fit")
     assert tab_in_front(form) == "Columns" and "0.05" in menus.views.children[0].cells.value
-    assert form.stale and form._download("result.json") is None
+    assert form.stale and form._download("result.json") is None and "were not applied" in menus.words.value
 
 
 def test_a_setting_typed_before_the_upload_is_kept_and_said(form):
@@ -98,11 +100,13 @@ def test_a_setting_typed_before_the_upload_is_kept_and_said(form):
 def test_the_real_scan_keeps_the_cloud_of_its_rehearsal_and_says_so(form):
     cloud = kd.Condensate(1e5, 5.313e-9, 40, 60, released=True)
     rehearsal = kd.plan_scan(RB, 0.5, max_pulses=6, condensate=cloud).simulate().to_csv().encode()
+    form.controls["cloud"].fields["spacing_error"].value = 0.1  # which leaves the rest of the cloud to the plan
     upload(form, {"simulated_scan.csv": rehearsal})
+    assert form.values["cloud"].spacing_error == 0.1
     upload(form, {"real.csv": (FOLDER / "examples" / "simulated_condensate.csv").read_bytes()})
     press(form, "Fit")
     fit = form.results["fit"]
-    assert vars(fit.condensate) == pytest.approx(vars(cloud), abs=0) and fit.depth == pytest.approx(
+    assert vars(fit.condensate) == pytest.approx(vars(cloud), rel=1e-8, abs=0) and fit.depth == pytest.approx(
         0.5, abs=3 * fit.total_error
     )
     assert re.search("Filled in from simulated_scan.csv, until Reset.*a condensate, released", words(form.headline))
@@ -121,6 +125,19 @@ def test_a_plan_never_replaces_what_was_typed(form):
     press(form, "Fit")
     assert (form.values["atom"], form.values["length"]) == ("Rb85", 880)
     assert "Stated in plan.csv, and not used: atom = Cs133" in words(form.headline)
+
+
+def test_a_plan_gives_its_lattice_as_the_form_asks_for_it_and_a_typed_default_stays(form):
+    plan = {"plan.csv": kd.plan_scan(kd.Lattice("Na23", 589e-9), 0.2, max_pulses=9).simulate().to_csv().encode()}
+    form.controls["geometry"].value = "spacing"
+    upload(form, plan)
+    assert (form.values["atom"], form.values["length"]) == ("Na23", 294.5)
+    form.controls["atom"].value = "Rb87"
+    upload(form, plan)
+    assert form.values["atom"] == "Rb87"
+    press(form, "Reset")
+    upload(form, plan)
+    assert (form.values["atom"], form.values["length"]) == ("Na23", 589)
 
 
 def test_a_field_with_no_effect_is_grey_and_is_said_to_be_unused(form):
@@ -191,6 +208,9 @@ def test_uploads_are_paired_with_wavelengths_as_a_folder_is_and_the_pairs_are_sh
         (tmp_path / name).write_bytes(content)
     assert_same_fit(run_shown_python(form, tmp_path), form.results["fit"])
     assert kd.read_scan(tmp_path, settings=form.values["settings"]).table.equals(form.results["fit"].scan.table)
+    open_tab(form, "Columns")
+    press(form, "Reset this tab")
+    assert form.values["settings"] == {}
 
 
 @pytest.mark.parametrize(

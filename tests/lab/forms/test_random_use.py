@@ -25,7 +25,7 @@ from .test_fit_form import OWN_NAMES, POWER_SCAN, text
 from .using import assert_same_fit, press, run_shown_python, upload, words
 
 pytestmark = pytest.mark.slow
-STEPS, SEEDS = 60, int(os.environ.get("KDLIB_FORM_SEEDS", 1))
+STEPS, RESULTS, SEEDS = 50, 5, int(os.environ.get("KDLIB_FORM_SEEDS", 1))
 SHARED = {
     "atom": ["Rb87", "Rb85", "86.9 u"],
     "fit_width": [False, False, True],
@@ -84,7 +84,9 @@ def test_whatever_came_before_the_result_is_that_of_the_form(case, seed, tmp_pat
     def type_in():
         name = pick(list(fields))
         if not getattr(form.controls[name], "disabled", False):
-            form.controls[name].value = typed[name] = pick(fields[name])
+            value = pick(fields[name])
+            if value != form.values[name]:
+                form.controls[name].value = typed[name] = value
 
     def choose_files():
         files, before = pick(uploads), form.values["file"]
@@ -111,10 +113,12 @@ def test_whatever_came_before_the_result_is_that_of_the_form(case, seed, tmp_pat
     def go():
         press(form, form.go.description)
 
-    for _ in range(STEPS):
+    for step in range(5 * STEPS):
+        if step >= STEPS and len(compared) >= RESULTS:
+            break
         pick([*[type_in] * 5, *[choose_files] * 4, *[go] * 6, answer, answer, reset])()
         values = form.values
-        assert {name: values[name] for name in typed if typed[name] != form._defaults[name]}.items() <= typed.items()
+        assert all(values[name] == value for name, value in typed.items())
         assert not form.go.disabled and ("kd-stale" in form.widget._dom_classes) == form.stale
         if form.stale:
             assert form._download("repeat_fit.py") is None
@@ -129,4 +133,4 @@ def test_whatever_came_before_the_result_is_that_of_the_form(case, seed, tmp_pat
                 assert values[name] == form._defaults[name] or form.panel.in_words(name, values[name]) in words(
                     form.headline
                 )
-    assert len(compared) >= 3
+    assert len(compared) >= RESULTS

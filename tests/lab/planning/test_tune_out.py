@@ -1,4 +1,7 @@
-"""The forecast of a tune-out, against fits of scans that are simulated with the tests' own propagator."""
+"""The forecast of a tune-out, against fits of scans that are simulated with the tests' own propagator.
+
+Run this module for the figures in docs/tune-out.md.
+"""
 
 import numpy as np
 import pytest
@@ -11,25 +14,35 @@ from ... import oracle
 SLOPE, ZERO = 6e9, 790e-9
 
 
-def fitted(reach, pulses, power, atoms, noise, rng):
+def fitted(reach, pulses, power, atoms, noise, rng, floor=0):
     x = reach * np.r_[-OFFSETS, OFFSETS]
-    counts = atoms * np.array([oracle.plane_wave(v, pulses, 0, 1, 1)[38:43] for v in power * SLOPE * abs(x) / 16])
+    depths = power * np.hypot(SLOPE * x, floor)
+    counts = atoms * np.array([oracle.plane_wave(depth / 16, pulses, 0, 1, 1)[38:43] for depth in depths])
     scan = {"wavelength_nm": 1e9 * (ZERO + x), "pulses": pulses}
     for label, expected in zip(["m2", "m1", "0", "p1", "p2"], counts.T, strict=True):
         scan |= {f"n_{label}": rng.normal(rng.poisson(expected), noise), f"err_{label}": np.sqrt(expected + noise**2)}
-    return kd.fit_tune_out(scan, kd.Lattice("Rb87", ZERO), progress=False)
+    return kd.fit_tune_out(scan, kd.Lattice("Rb87", ZERO), ["floor"] if floor else [], progress=False)
+
+
+def trials(count, attainable):
+    """Return the miss and the fit's own error, each over the forecast, for settings from all over 10's sliders."""
+    rng, outcomes = np.random.default_rng(0), []
+    ends = np.log([[2e-12, 1, 0.1, 300, 10, 0.02], [5e-10, 41, 10, 1e6, 500, 0.5]])
+    while len(outcomes) < count:
+        reach, pulses, power, atoms, noise, floor = np.exp(rng.uniform(*ends))
+        floor *= rng.random() < 1 / 3
+        plan = forecast_tune_out(
+            reach, SLOPE, int(pulses), power=power, floor=floor, atoms=atoms, detection_noise=noise
+        )
+        if plan.attainable == attainable:
+            fit = fitted(reach, int(pulses), power, atoms, noise, rng, floor)
+            outcomes.append(np.array([fit.wavelength - ZERO, fit.wavelength_error]) / plan.error)
+    return np.transpose(outcomes)
 
 
 @pytest.mark.slow
 def test_a_fit_reaches_a_forecast_that_has_no_warning():
-    rng, pulls, ratios = np.random.default_rng(0), [], []
-    while len(pulls) < 30:
-        reach, pulses, power, atoms = np.exp(rng.uniform(*np.log([[2e-12, 1, 0.1, 300], [5e-10, 41, 10, 1e6]])))
-        plan = forecast_tune_out(reach, SLOPE, int(pulses), power=power, atoms=atoms, detection_noise=30)
-        if not plan.warnings:
-            fit = fitted(reach, int(pulses), power, atoms, 30, rng)
-            pulls.append((fit.wavelength - ZERO) / plan.error)
-            ratios.append(fit.wavelength_error / plan.error)
+    pulls, ratios = trials(30, attainable=True)
     assert 0.7 < np.std(pulls) < 1.3 and np.median(ratios) == pytest.approx(1, abs=0.1) and max(ratios) < 2
 
 
@@ -53,3 +66,12 @@ def test_arguments_broadcast():
 def test_a_bad_argument_is_named(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         forecast_tune_out(**{"reach": 60e-12, "slope": SLOPE, "pulses": 10} | wrong)
+
+
+if __name__ == "__main__":
+    for attainable, count in ((True, 200), (False, 100)):
+        pulls, ratios = trials(count, attainable)
+        reached = np.sum((abs(pulls) < 4) & (ratios < 2))
+        print(
+            f"attainable={attainable}: {reached} of {count} reached it; {np.mean(abs(pulls) < 1):.0%} within one sigma"
+        )

@@ -400,7 +400,9 @@ def browser():
             interact = plain_page.locator(".widget-interact")
             for path in NOTEBOOKS:
                 with notebook(path.name) as page:
-                    for number, figure in enumerate(page.locator(".kd-live", has=page.get_by_role("slider")).all(), 1):
+                    figures = page.locator(".kd-live", has=page.get_by_role("slider")).all()
+                    # The second figure of 08 waits for its button.
+                    for number, figure in enumerate(figures[:1] if path.name[:2] == "08" else figures, 1):
                         plain = np.median(presses(interact, interact.get_by_role("slider"), paces[0]))
                         used = paces if path.name < "08" else paces[:1]  # it would remember the same steps
                         handle = figure.get_by_role("slider").first

@@ -117,7 +117,8 @@ def test_notebook(notebook, path):
             figure = live_figure(page, number)
             assert figure.locator("xpath=ancestor::*[contains(@class, 'jp-Cell ')]").locator("img:visible").count() == 1
             fits_a_screen(figure, f"{path.stem}_{number}")
-            if figure.get_by_role("slider").count():
+            waits_for_its_button = (path.name[:2], number) == ("08", 1)
+            if figure.get_by_role("slider").count() and not waits_for_its_button:
                 follows_its_slider(figure)
             assert page.evaluate(SIDEWAYS) == []
         assert figures.count() == expected
@@ -234,7 +235,12 @@ def test_a_dense_cloud_shows_its_progress_and_can_be_stopped(notebook):
         type_value(figure, 5, "6")
         page.wait_for_function("figure => !figure.matches('.kd-stale')", arg=figure.element_handle())
         assert settings(figure).items() >= {"pulses": "6", "atoms": "300000.0"}.items()
-        assert readouts(live_figure(page, 1))[:4] == ["300000", "2", "70", "150"]
+        second = live_figure(page, 1)
+        assert readouts(second)[:4] == ["300000", "2", "70", "150"] and "Press Update" in second.inner_text()
+        type_value(second, 5, "3")
+        second.get_by_role("button", name="Update").click()
+        page.wait_for_function("figure => !figure.matches('.kd-stale')", arg=second.element_handle())
+        assert settings(second).items() >= {"pulses": "3", "atoms": "300000.0"}.items()
 
 
 def test_voila_shows_no_code_and_its_form_answers(tmp_path, browser):

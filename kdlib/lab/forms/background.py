@@ -1,7 +1,7 @@
 """A figure whose slow parts run in the background, with a progress bar and a Stop button. `Form` builds on it."""
 
 from collections.abc import Collection, Sequence, Set
-from contextlib import nullcontext
+from contextlib import ExitStack
 from functools import partial
 from html import escape
 from typing import Any
@@ -20,6 +20,7 @@ BAD_INPUT, FAILED = (
     "failed",
 )  # among the problems: one that was seen before a run, and that of the last run
 _running: dict["BackgroundFigure", Job] = {}
+_one_blas_thread = ExitStack()  # as for any figure. It holds for the whole process, until the last run ends.
 
 
 class BackgroundFigure(LiveFigure):
@@ -135,8 +136,10 @@ class BackgroundFigure(LiveFigure):
     # Running the slow parts
 
     def _new_job(self) -> Job:
+        if not _running:
+            _one_blas_thread.enter_context(self._threads.limit(limits=1, user_api="blas"))
         if self in _running:
-            _running.pop(self).stopped = True
+            _running[self].stopped = True
         changed, kept = set(self._changed), {}
         for part, keys in self._slow.items():
             if self._answered and changed.isdisjoint(keys):
@@ -161,18 +164,16 @@ class BackgroundFigure(LiveFigure):
         job = self._new_job()
         if not wait:
             self._show_running()
-        # As in `_busy`. It holds for the whole process, so it cannot outlast the wait.
-        with self._threads.limit(limits=1, user_api="blas") if wait else nullcontext():
-            worker = kernel.in_background(partial(self._work, job), "kdlib worker") if kernel.is_running() else None
-            if worker:
-                kernel.on_idle_interrupt(_stop_all)
-                try:
-                    worker.join(wait)
-                except KeyboardInterrupt:
-                    self.stop()
+        worker = kernel.in_background(partial(self._work, job), "kdlib worker") if kernel.is_running() else None
         if not worker:
             self._work(job)
-        elif job.outcome is not None:
+            return
+        kernel.on_idle_interrupt(_stop_all)
+        try:
+            worker.join(wait)
+        except KeyboardInterrupt:
+            self.stop()
+        if job.outcome is not None:
             self._finish(job)
         elif not job.stopped:
             self._show_running()
@@ -226,6 +227,8 @@ class BackgroundFigure(LiveFigure):
         job.stopped = True
         if _running.get(self) is job:
             del _running[self]
+        if not _running:
+            _one_blas_thread.close()
         self.bar.layout.display = "none"
         self._news = news
         self._report()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-PROGRESS_INTERVAL = 0.1  # seconds between a solver's reports to the browser
+PROGRESS_INTERVAL = 0.1  # seconds between reports to the browser within one stage
 
 
 @dataclass(eq=False)
@@ -37,16 +37,16 @@ class Job:
 
     def progress(self, fraction: float, stage: str) -> None:
         """Report how far the run is. A run that has been stopped ends here."""
-        self._stage = fraction, stage
-        self._report(fraction, stage)
+        is_new, self._stage = stage != self._stage[1], (fraction, stage)
+        self._report(fraction, is_new)
 
     def solver_progress(self, fraction: float) -> None:
         """Report from within a solver. Its progress is shown only in a stage that gives none of its own."""
-        if self.stopped or time.monotonic() - self._shown_at > PROGRESS_INTERVAL:
-            self._report(self._stage[0] or fraction, self._stage[1])
+        self._report(self._stage[0] or fraction, is_new=False)
 
-    def _report(self, fraction: float, stage: str) -> None:
+    def _report(self, fraction: float, is_new: bool) -> None:
         if self.stopped:
             raise KeyboardInterrupt
-        self._shown_at = time.monotonic()
-        self.show(fraction, stage)
+        if is_new or time.monotonic() - self._shown_at > PROGRESS_INTERVAL:
+            self._shown_at = time.monotonic()
+            self.show(fraction, self._stage[1])

@@ -3,6 +3,7 @@ import contextvars
 import threading
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import kdlib as kd
 from kdlib.display import kernel
@@ -203,6 +204,17 @@ def test_a_quick_automatic_run_is_drawn_at_once_and_a_slow_one_in_the_background
     may_end.set()
     in_a_kernel()
     assert form.notes.value == "16 4" and form.bar.layout.display == "none" and form.up_to_date
+
+
+def test_a_run_uses_one_blas_thread_and_gives_the_others_back():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    during = []
+    with threadpool_limits(2, "blas"):
+        before, form = threads(), make([], lambda: during.append(threads()))
+        form.set(x=-1)
+        assert during == [{1}, {1}] and threads() == before
 
 
 def test_stop_reaches_into_a_solver():

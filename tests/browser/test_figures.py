@@ -88,7 +88,7 @@ def follows_its_slider(figure):
     settle(figure.page)
     (ended,) = [value for name, value in settings(figure).items() if value != start[name]]
     assert float(ended) == float(readouts(figure)[0]) != float(before[0])
-    figure.get_by_role("button", name="Reset", exact=True).click()
+    figure.get_by_role("button", name="Reset").first.click()
     settle(figure.page)
     assert readouts(figure) == before and settings(figure) == start
 

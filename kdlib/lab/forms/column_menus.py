@@ -36,7 +36,8 @@ def _menu() -> Menu:
         return {unit: name.format(label) for unit, name in (units | {"spread of repeats": "spread_{}"}).items()}
 
     menu = {"leave out": {"": "ignore"}, "pulses": {"": "pulses"}}
-    menu |= {"pulse length": timed("pulse"), "gap": timed("gap"), "power": {"any unit": "power"}}
+    menu |= {"pulse length": timed("pulse"), "gap": timed("gap"), "period": timed("period")}
+    menu["power"] = {"any unit": "power"}
     for name, units in (
         ("wavelength", ("nm", "µm", "m")),
         ("frequency", ("THz", "GHz", "MHz", "Hz")),

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 from .laser import LASER, laser_words
 
-SETTINGS = ("pulses", "pulse_us", "gap_us", "power")
+TIMES = ("pulse_us", "gap_us", "period_us")  # a scan holds only the first two
+SETTINGS = ("pulses", *TIMES, "power")
 SIGNALS = ("p", "n", "signal")  # fractions, counts, and what only its size can tell
 NOISES = ("err", "spread", "std")  # of a value, of the repeats in a mean, and either
 TIME_UNITS = {"ns": -3, "us": 0, "ms": 3, "s": 6}  # powers of ten to microseconds
@@ -39,6 +41,7 @@ _STEMS = {
     "pulse_us": r"(lattice|kd)?(pulse|on)?(t|tau|time|duration)?|(t|tau|time)(p|on|pulse)"
     r"|pulse(length|len|width)",
     "gap_us": r"(t|pulse)?(gap|off)(time|duration|length)?",
+    "period_us": r"(kd|t|train|(pulse|kick)(train|rep|repetition)?)?period(t|time)?",
     "power": r"(lattice|laser|beam|relative)?(power|intensity)",
 }
 _FRACTION, _COUNT = "p|pop|populations?|prob|probability|f|frac|fractions?", "n|counts?|atoms"
@@ -107,6 +110,12 @@ class Meaning(NamedTuple):
         if self.unit in TIME_UNITS:
             return self.name.replace("_us", f"_{self.unit}")
         return f"{self.name} (%)" if self.unit == "%" and self.kind == "p" else self.name
+
+
+def with_implied_times(names: Iterable[str]) -> set[str]:
+    """Any two of the pulse, the gap and the period give the third."""
+    given = set(names)
+    return given.union(TIMES) if len(given.intersection(TIMES)) > 1 else given
 
 
 def order_label(k: int) -> str:

@@ -35,8 +35,9 @@ def read_scan(
 
     path: a file, open or by its path; a folder, a pattern or a list of files to join; or a DataFrame or a dict.
     columns: what the columns mean, as a dict by header or as a list of them all. The names are pulses, pulse_us
-        (or _ns, _ms, _s), gap_us, power, wavelength_nm (or frequency_THz, detuning_GHz), counts like n_0, n_p1 and
-        n_m1, fractions like p_0, and errors like err_0. None leaves a column out. docs/scan-files.md has the rest.
+        (or _ns, _ms, _s), gap_us, period_us, power, wavelength_nm (or frequency_THz, detuning_GHz), counts like n_0,
+        n_p1 and n_m1, fractions like p_0, and errors like err_0. None leaves a column out. docs/scan-files.md has the
+        rest.
     settings: what is the same in every shot and not in the file, such as {"pulse_us": 12.5}. It may also give the
         "repeats" in each mean, the "order" that a file holds, and a detuning's "reference_nm" or "reference_THz".
         A list has one value for each file.

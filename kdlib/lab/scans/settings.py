@@ -52,7 +52,7 @@ def _checked(key: str, value: Any) -> tuple[str, float | str]:
         raise InputError("unknown_setting", key=key)
     name, unit = known or (key, "")
     whole = name in ("pulses", "repeats")
-    least, most = 1 if name == "repeats" else 0, MOST_PULSES if whole else np.inf
+    least, most = {"repeats": 1, "power": -np.inf}.get(name, 0), MOST_PULSES if whole else np.inf
     number = scalar(Message("setting", key=key), value, least, most, whole=whole)
     return name, float(Decimal(str(number)).scaleb(TIME_UNITS.get(unit, 0)))
 

@@ -12,7 +12,7 @@ from ...scans.laser import WAVELENGTH
 
 # 12, 12.5, 12p5 or 1.25e-05. In a date such as 2024.1.10, the points are not decimal.
 NUMBER = r"(?<!\d)((?<!\d[.,p])\d+(?:[.,p]\d+)?(?:e[-+]\d\d?)?(?![.,p]?\d)|\d+(?!\d))"
-OTHER_TIMES = rf"{ELSEWHERE}|\b(hold|wait|delay|ramp|load|exp)\b"
+OTHER_TIMES = rf"{ELSEWHERE}|\b(hold|wait|delay|ramp|load|exp|(trap|rep|cycle) period)\b"
 
 
 def _value(text: str) -> Decimal:

@@ -140,7 +140,7 @@ def _values(key: str, given: Any, names: Sequence[str], named: Columns, log: Log
             raise InputError("setting_unit_differs", header=header, stated=stated, key=key)
         log.note("setting_from_header", key=key, header=header)
         return named[header]
-    values = real(Message("setting", key=key), given, -np.inf if laser_meaning(key) else 0)
+    values = real(Message("setting", key=key), given, -np.inf if laser_meaning(key) or _setting(key) == "power" else 0)
     if values.ndim and values.shape != (len(names),):
         hints = [Message("frames_in_turn")] if len(names) / max(values.size, 1) in (2, 3) else []
         if names[0].endswith("[0]"):
@@ -170,8 +170,9 @@ def _typed_numbers(key: str, text: str) -> float | list[float]:
 
 
 def _warn_of_settings(settings: pd.DataFrame, in_names: Columns, unused: list[str], log: Log) -> None:
+    used = settings.assign(period_us=settings.filter(["pulse_us", "gap_us"]).sum(axis=1))
     for name, values in in_names.items():
-        if name not in ("power", WAVELENGTH) and not np.allclose(settings[name], values, rtol=0.05):
+        if name not in ("power", WAVELENGTH) and not np.allclose(used[name], values, rtol=0.05):
             log.warn("names_disagree", name=name)
     if "pulse_us" in settings and 0 < settings["pulse_us"].max() < SHORTEST_LIKELY_US:
         log.warn("pulses_too_short", longest=settings["pulse_us"].max())

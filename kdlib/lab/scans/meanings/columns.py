@@ -72,6 +72,10 @@ class Column:
     def in_percent(self) -> bool:
         return self.meaning.unit == "%" or any(str(cell).endswith("%") for cell in self.cells)
 
+    @property
+    def in_decibels(self) -> bool:
+        return bool(re.search(r"\bdb[mvw]?\b", self.words))
+
     @cached_property
     def orders(self) -> pd.Series:
         """The label of the order in each cell, or "" where there is none."""

@@ -25,6 +25,7 @@ from ..headers import (
     split_label,
     split_unit,
     summed,
+    with_implied_times,
 )
 from ..laser import TUNINGS
 from .columns import DISCARD_WORDS, LEFT_OUT, Column, of_kind
@@ -161,7 +162,7 @@ def _bare_n(columns: list[Column], settings: Collection[str]) -> Iterator[Doubt]
             continue
         lacks_a_signal = not of_kind(columns, SIGNALS)
         scanned = column.values.nunique() > max((other.values.nunique() for other in others), default=1)
-        has_gaps = "gap_us" in settings or of_kind(columns, ["gap_us"])
+        has_gaps = {"gap_us", "period_us"} & {*settings, *(each.name for each in columns)}
         if lacks_a_signal and of_kind(columns, ["order"]) and (others or not scanned):
             yield Doubt(column, Message("may_count_atoms"), Meaning("count"))
         elif column.values.min() > MOST_FIRST_PULSES:
@@ -203,7 +204,7 @@ def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
 
 def _unknown_numbers(columns: list[Column], settings: Collection[str], lacks_signal: bool) -> Iterator[Doubt]:
     """A column of numbers with no meaning may be a setting or an order, and the fit would be wrong without it."""
-    present = {column.name for column in columns} | set(settings)
+    present = with_implied_times([*settings, *(column.name for column in columns)])
     scanned = any(column.cells.nunique() > 1 for column in of_kind(columns, (*SETTINGS, *TUNINGS)))
     for column in columns:
         if not column.is_open or not column.quantities:
@@ -232,7 +233,10 @@ def _resemblance(column: Column, present: set[str]) -> tuple[str, Meaning] | Non
     words, unit = split_unit(column.header)
     if re.search(ELSEWHERE, words) or (words.isdigit() and present.isdisjoint((*SETTINGS, *TUNINGS))):
         return None
-    if not unit and (timed := meaning(f"{column.header} us")):
+    timed = None if unit else meaning(f"{column.header} us")
+    # A bare "period" may be the lattice's or a trap's, and matters only to a train that lacks a time.
+    needs_period = "period_us" not in present and ("pulses" in present or "pulse_us" not in present)
+    if timed and (timed.name != "period_us" or needs_period):
         return Message("time_without_unit"), timed._replace(unit="")
     order = rf"^(d|{ERROR}\D*)?{KIND}(order )?([^a-z]*|p|m|abs ?)\d|^\d+$|[-+]\d$|order"
     if re.search(order, words) and unit not in TIME_UNITS:
@@ -241,12 +245,13 @@ def _resemblance(column: Column, present: set[str]) -> tuple[str, Meaning] | Non
     timing = "pulse" in near or re.search(r"puls|kick|\bgap|duration|^(t|tau|np)\b|^n counts$", words)
     if timing or (unit in TIME_UNITS and not {"pulse_us", "gap_us"} <= present):
         stated = "" if re.search(r"\d", words) else unit  # "t (1e-6 s)" is not in seconds
-        lacking = [name for name in ("pulse_us", "gap_us") if name not in present and unit in TIME_UNITS]
+        likely = ["period_us"] if "period" in words else ["pulse_us", "gap_us"]
+        lacking = [name for name in likely if name not in present and unit in TIME_UNITS]
         return Message("like_a_time"), Meaning(lacking[0], stated) if lacking else UNKNOWN
     strength = near or unit.endswith(("w", "v")) or re.search(r"^p$|power|intens|amplitude|depth|volt", words)
     if strength and column.quantities > 1 and "power" not in present:
         reason = Message("may_be_power")
-        return reason, LEFT_OUT if re.search(r"\bdbm?\b", words) else Meaning("power")
+        return reason, LEFT_OUT if column.in_decibels else Meaning("power")
     return None
 
 

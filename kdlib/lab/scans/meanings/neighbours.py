@@ -8,6 +8,7 @@ from ..headers import (
     NOISES,
     SETTINGS,
     SIGNALS,
+    TIME_UNITS,
     Meaning,
     halved,
     laser_meaning,
@@ -18,12 +19,12 @@ from ..headers import (
 )
 from ..laser import LASER, TUNINGS, WAVELENGTH, is_optical, reference_in
 from .columns import LEFT_OUT, Column, of_kind, optical_values
-from .doubts import FULL
+from .doubts import FULL, LONGEST_PULSE_US
 from .guesses import kind_by_size
 
 
 def settle(columns: list[Column], settings: Collection[str], of_several: bool) -> list[Column]:
-    for step in (_numbered_columns, _lettered_signs, _counts_beside_means, _marks):
+    for step in (_numbered_columns, _lettered_signs, _counts_beside_means, _marks, _cycle_times):
         columns = step(columns)
     columns = _orders_in_rows(columns, has_order=of_several or "order" in settings)
     for step in (_recoils, _signs, _kinds_by_size, _fractions_after_all, _a_lone_error):
@@ -79,6 +80,13 @@ def _marks(columns: list[Column]) -> list[Column]:
         elif "bad" in marks and marks <= {"good", "bad"}:
             found[column] = Meaning("discard")
     return _with(columns, found)
+
+
+def _cycle_times(columns: list[Column]) -> list[Column]:
+    """A period of seconds is that of the experiment's cycle, and not of the pulses."""
+    periods = of_kind(_undeclared(columns), ["period_us"])
+    slow = [each for each in periods if each.values.min() * 10.0 ** TIME_UNITS[each.meaning.unit] > LONGEST_PULSE_US]
+    return _with(columns, dict.fromkeys(slow, LEFT_OUT))
 
 
 def _orders_in_rows(columns: list[Column], has_order: bool) -> list[Column]:

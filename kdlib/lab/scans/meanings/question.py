@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ....messages import InputError, Message
-from ..headers import meaning
+from ..headers import meaning, with_implied_times
 from ..settings import stated_in_remarks
 from .doubts import Doubt
 from .guesses import orders_in_names
@@ -73,7 +73,7 @@ def warnings(proposal: Proposal) -> Iterator[str]:
 
 
 def _unused_remarks(proposal: Proposal) -> Iterator[str]:
-    known = {column.name for column in proposal.columns} | set(proposal.settings)
+    known = with_implied_times([*proposal.settings, *(column.name for column in proposal.columns)])
     unused = [column.cells[:MOST_SIDE_NOTES].astype(str) for column in proposal.columns if column.is_open]
     beside = [" ".join(cells) for cells in zip(*unused, strict=True)]
     for words, name, value in stated_in_remarks([*proposal.table.remarks, *beside]):

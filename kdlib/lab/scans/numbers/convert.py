@@ -17,6 +17,7 @@ from ..meanings.columns import Column, of_kind, signal_of
 from ..meanings.proposal import Proposal
 from ..settings import MOST_PULSES
 from .orders import by_order
+from .periods import without_period
 from .selection import filled_down, left_out, placed_rows
 from .spreads import spreads_to_errors
 from .wavelengths import with_wavelengths
@@ -37,6 +38,9 @@ def convert(proposal: Proposal, log: Log) -> list[pd.DataFrame]:
     _note_the_units(columns, percent, log)
     kept = [_blanked(column, dropped) if column.kind in LASER else column for column in proposal.columns]
     frame = with_wavelengths(_with_settings(frame, proposal, log), replace(proposal, columns=kept), log)
+    if "period_us" in frame and not {"pulses", "gap_us"} & set(frame):
+        log.warn("period_without_pulses", answer={"settings": {"pulses": ...}})
+    frame = without_period(frame, columns, ~dropped, log)
     frame = spreads_to_errors(frame, columns, log)
     frame = frame[placed_rows(frame, columns, dropped, log)]
     for noise in of_kind(columns, NOISES):
@@ -51,12 +55,13 @@ def convert_settings(proposal: Proposal, log: Log) -> pd.DataFrame:
     percent, rows = _in_percent(columns), list(proposal.table.rows)
     frame = pd.DataFrame({column.name: _numbers(column, ".", column in percent) for column in columns}, rows)
     _note_the_units(columns, percent, log)
-    return with_wavelengths(frame, proposal, log)
+    return with_wavelengths(without_period(frame, columns, pd.Series(True, rows), log), proposal, log)
 
 
 def _blanked(column: Column, dropped: pd.Series) -> Column:
     """A discarded shot may hold anything. Its row stays for now, to keep its place among repeats in other files."""
-    unusable = dropped & ~(column.values >= 0) if column.kind in SETTINGS else dropped
+    readable = column.values.notna() if column.kind == "power" else column.values >= 0
+    unusable = dropped & ~readable if column.kind in SETTINGS else dropped
     unusable &= column.values.isna() if column.kind in LASER else True
     return replace(column, cells=column.cells.mask(unusable, "")) if unusable.any() else column
 
@@ -104,7 +109,9 @@ def _numbers(column: Column, mark: str, percent: bool) -> pd.Series:
         column.refuse(~signs & (values.abs() > 0), "percent_sign_missing")
     if percent and column.kind not in ("p", "power", *NOISES):
         column.refuse(values.notna(), "not_a_percentage")
-    if column.kind not in SIGNALS:  # a signal less its background may be negative
+    if column.kind == "power" and column.in_decibels:
+        column.refuse(values < 0, "power_in_decibels")
+    if column.kind not in (*SIGNALS, "power"):  # a signal less its background may be negative, as may a control voltage
         column.refuse(values < 0, "negative_cell")
     if column.kind in ("pulses", "repeats"):
         column.refuse((values % 1 > 0) | (values > MOST_PULSES), "cell_not_whole", kind=column.kind)

@@ -63,7 +63,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--settings",
         **pairs,
-        help="what is the same in every shot (pulse_us=12.5), or in each file (order=0,1,-1). For pictures, also "
+        help="what is the same in every shot (pulse_us=12.5), or in each file (order=0,1,-1); or which group of "
+        "rows to read (axis=x). For pictures, also "
         "first:last:step (pulse_us=2:40:2), a global (pulse_s=t_kd), a place in the names (power=kd_{}V), or a table",
     )
     add("--sheet", metavar="NAME", help="the sheet, group or struct, if several hold a scan")
@@ -215,5 +216,9 @@ def _columns(words: list[str]) -> Any:
 
 
 def _each_file(name: str, text: str) -> Any:
+    from ..lab.scans.settings import is_setting
+
+    if not is_setting(name):  # the label of a group, which may hold a comma
+        return text
     values = [(each if name == "order" else _number(name, each)) if each else None for each in text.split(",")]
     return values if len(values) > 1 else values[0]

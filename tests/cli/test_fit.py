@@ -15,6 +15,7 @@ from kdlib.cli.command import main
 from kdlib.lab.experiment.parameter_table import IMPERFECTIONS
 from kdlib.lab.fitting import fit as fitting
 
+from ..lab.scans.test_groups import two_groups
 from ..lab.scans.writing import FILES, FRAME, workbook
 
 ROOT = Path(__file__).parents[2]
@@ -169,3 +170,13 @@ def test_the_name_of_a_file_may_start_with_a_minus(run):
     status, output, _ = run(f"-1.csv 0.csv 1.csv --settings order=-1,0,1 --beta -2e-9 {RB}")
     assert status == 0 and "-1.csv, 0.csv, 1.csv" in output
     assert depth(output) == pytest.approx(depth(run(f"clean.csv {RB}")[1]), rel=0.01)
+
+
+def test_groups_of_shots_are_a_warning_until_one_is_chosen(run):
+    two_groups("state", ("F=1,m=0", "F=2,m=0")).to_csv("groups.csv", index=False)
+    status, output, _ = run(f"groups.csv {RB} --depth-range 0 20")
+    assert status == 3 and "--settings state=F=1,m=0" in " ".join(output.split())
+    status, output, _ = run(f"groups.csv {RB} --settings state=F=2,m=0")
+    assert status == 0 and depth(output) == pytest.approx(8, abs=0.05)
+    status, _, errors = run(f"groups.csv {RB} --settings state=3")
+    assert status == 2 and "No row has '3' in column 'state'" in errors

@@ -68,6 +68,7 @@ class Entry(NamedTuple):
     column: Column
     name: str
     doubtful: bool
+    splits_shots: bool = False
 
 
 class ColumnView(widgets.VBox):
@@ -86,7 +87,7 @@ class ColumnView(widgets.VBox):
         return self._menu[self.meaning.value][self.unit.value]
 
     def show(self, entry: Entry) -> None:
-        column, name, doubtful = self.entry = entry
+        column, name, doubtful, _ = self.entry = entry
         offered = any(name in units.values() for units in MENU.values())
         self._menu = MENU if offered else MENU | {name: {"": name}}
         self._select(*next((m, u) for m, units in self._menu.items() for u in units if units[u] == name))
@@ -267,6 +268,9 @@ class ColumnMenus(widgets.VBox):
         shown = {view.entry: view.name for view in self.views.children}
         names = {entry: shown.get(entry, entry.name) for entry in self._entries}
         said = [entry for entry in names if entry.doubtful or entry.column.declared or names[entry] != entry.name]
+        news = [entry for entry in said if not entry.column.declared or names[entry] != entry.name]
+        if self._orders or not all(entry.splits_shots for entry in news):  # pooling takes an answer of its own
+            said = [entry for entry in said if not entry.splits_shots or names[entry] != entry.name]
         headers, orders = self._reading.tables[0].headers, self._orders
         plain = {entry: None if name == "ignore" else name for entry, name in names.items()}
         if all(entry.column.header and headers.count(entry.column.header) < 2 for entry in said):
@@ -314,5 +318,6 @@ def _entries(proposals: list[Proposal]) -> list[Entry]:
         for column in proposal.columns:
             guessed = column in doubts and doubts[column].stops and not column.declared
             name = (doubts[column].guess if guessed else column.meaning).spelt or "ignore"
-            entries.setdefault((column.header, column.position), Entry(column, name, column in doubts))
+            splits_shots = column in doubts and doubts[column].splits_shots
+            entries.setdefault((column.header, column.position), Entry(column, name, column in doubts, splits_shots))
     return list(entries.values())

@@ -10,6 +10,7 @@ import traitlets
 from ..plots.fit import order_name
 from ..scans.build import Reading
 from ..scans.headers import orders_of
+from ..scans.settings import is_setting
 
 LABELS = {
     "pulses": "if not in the file: pulses",
@@ -42,18 +43,22 @@ class SettingsBoxes(widgets.VBox):
         look = {"style": {"description_width": "initial"}, "layout": {"width": "auto"}, "continuous_update": False}
         rows = [LABELS, LASER_LABELS] if tuned else [LABELS]
         self.boxes = {name: widgets.Text(description=row[name], **look) for row in rows for name in row}
+        self.group = widgets.Text(description="only rows", placeholder="axis=x", **look)
         self._showing = False
         lines = [widgets.HBox([self.boxes[name] for name in row]).add_class("kd-together") for row in rows]
+        lines[0].children += (self.group,)
         self.of_the_laser, self.pairs = lines[1:], widgets.HTML()  # which the tab Columns shows too
         super().__init__([*lines, self.pairs])
         self.add_class("kd-wide")
-        for box in self.boxes.values():
+        for box in (*self.boxes.values(), self.group):
             box.observe(self._typed, "value")
 
     def in_words(self, settings: dict[str, Any]) -> str:
         """Return some `settings` as a phrase. The values for each file are left to `pairs_table`."""
         said = (
             f"{IN_FULL.get(name, name)} {'as paired with the files' if isinstance(value, list) else value}"
+            if is_setting(name)
+            else f"only the rows with {name} {value}"
             for name, value in settings.items()
         )
         return ", ".join(said)
@@ -64,6 +69,7 @@ class SettingsBoxes(widgets.VBox):
         for name, box in self.boxes.items():
             value = change.new.get(name, [])
             box.value = " ".join(map(str, value if isinstance(value, list) else [value]))
+        self.group.value = "; ".join(f"{name}={value}" for name, value in change.new.items() if name not in self.boxes)
         self._showing = False
 
     def _typed(self, change: Any) -> None:
@@ -71,7 +77,10 @@ class SettingsBoxes(widgets.VBox):
             typed = {
                 name: [_number(word.rstrip(",;")) for word in box.value.split()] for name, box in self.boxes.items()
             }
-            self.value = {name: values if len(values) > 1 else values[0] for name, values in typed.items() if values}
+            given = {name: values if len(values) > 1 else values[0] for name, values in typed.items() if values}
+            pairs = (pair.partition("=") for pair in self.group.value.split(";") if pair.strip())
+            labels = {name.strip(): label.strip() for name, _, label in pairs}
+            self.value = {name: _number(each) if is_setting(name) else each for name, each in labels.items()} | given
 
 
 def pairs_table(reading: Reading) -> str:

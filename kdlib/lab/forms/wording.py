@@ -25,6 +25,8 @@ FORM_WORDS = {
     **dict.fromkeys(["PASS_SETTINGS", "PASS_ANSWER"], f"fill it in on {READING}"),
     **dict.fromkeys(["CALL_MODELS", "CALL_TOLERANCE", "FREE_WIDTH_OR_CALL_MODELS"], "Raise the effort"),
     "state_a_reference": f" To say from what, fill in “a detuning is from” on {COLUMNS} of notebook 10.",
+    "CHOOSE_A_GROUP": f"To read one group, type {{column}}={{first}} in “only rows” on {READING}. "
+    f"To pool them on purpose, press “The menus are right” on {COLUMNS}",
     "EFFORT": "an effort of ",
     "FOR_A_TEMPERATURE": "The temperature sets the width",
     "FREE_THE_WIDTH": "fit the temperature",

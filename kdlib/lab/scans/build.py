@@ -15,6 +15,7 @@ from .cells import Cell, as_cell
 from .headers import POWER_UNITS, SIGNALS, meaning
 from .meanings import question
 from .meanings.columns import of_kind
+from .meanings.groups import chosen_groups, with_group_doubts
 from .meanings.guesses import orders_in_names
 from .meanings.proposal import Columns, Proposal, propose
 from .numbers.convert import convert, convert_settings
@@ -51,27 +52,30 @@ class Reading:
             with naming_file(table.source, self._several):
                 _refuse_without_signal(proposal)
                 parts += [Part(table.source, frame) for frame in convert(proposal, logs[-1])]
-        sources = self.sources
+        tables = [proposal.table for proposal in proposals]
+        sources = [table.source for table in tables]
         notes, warnings = [log.notes for log in logs], [log.warnings for log in logs]
         log = Log(list(_by_source(notes, sources)), list(_by_source(warnings, sources)))
+        log.note_each("files_of_other_groups", [source for source in self.sources if source not in sources])
         shots = join(parts, log)
         log.warnings += [*misplaced_files(proposals), *unused_tunings(proposals, shots)]
         said = tuple(dict.fromkeys(log.notes)), listing(sources, 3), tuple(dict.fromkeys(log.warnings))
-        return Scan(shots, *said, **_joined_fields(self.tables, log))
+        return Scan(shots, *said, **_joined_fields(tables, log))
 
     def proposals(self) -> list[Proposal]:
         headers = list(dict.fromkeys(header for table in self.tables for header in table.headers))
         if isinstance(self.columns, Mapping) and (unknown := [key for key in self.columns if str(key) not in headers]):
             raise InputError("unknown_column", name=unknown[0], headers=list(map(repr, headers)))
         proposals = []
-        for table, settings in zip(self.tables, for_each_file(self.settings, len(self.tables)), strict=True):
+        settings, choices = for_each_file(self.settings, len(self.tables))
+        for i, table in chosen_groups(self.tables, choices).items():
             with naming_file(table.source, self._several):
-                proposals.append(propose(table, self.columns, settings, self.decimal, self._several))
+                proposals.append(propose(table, self.columns, settings[i], self.decimal, self._several))
         if all(proposal.lacks_an_order for proposal in proposals):
             orders, sure = orders_in_names(self.sources)
             if sure:
                 return replace(self, settings={**(self.settings or {}), "order": orders}).proposals()
-        return proposals
+        return with_group_doubts(proposals)
 
     def doubts(self, proposals: Sequence[Proposal]) -> tuple[list[str], dict[str, Any]]:
         """Return every doubt in words, and guesses at the `columns` and `settings` that would settle them."""

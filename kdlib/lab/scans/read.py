@@ -40,7 +40,8 @@ def read_scan(
         rest.
     settings: what is the same in every shot and not in the file, such as {"pulse_us": 12.5}. It may also give the
         "repeats" in each mean, the "order" that a file holds, and a detuning's "reference_nm" or "reference_THz".
-        A list has one value for each file.
+        A list has one value for each file. A column of labels and one of them, such as {"axis": "x"}, keeps only
+        the rows that have it.
     sheet: the sheet, group or struct that holds the scan, if several might.
     decimal: "." or ",", if the numbers leave it in doubt.
 

@@ -17,21 +17,33 @@ Settings = Mapping[str, float | str]  # by plain name, with times in µs, an ord
 MOST_PULSES = 1e9  # far past any train, and still exact as a whole number
 
 
-def for_each_file(settings: Any, files: int) -> list[dict[str, float | str]]:
-    """Check the `settings` argument. A list has one value a file, with None where the file has its own."""
+def is_setting(key: str) -> bool:
+    """Whether a `key` of the `settings` argument gives a value. Any other names a column by which to choose rows."""
+    known = meaning(key)
+    return key in ("order", "repeats") or bool(laser_meaning(key) or (known and known.name in SETTINGS))
+
+
+def for_each_file(settings: Any, files: int) -> tuple[list[dict[str, float | str]], list[dict[str, object]]]:
+    """Check the `settings` argument, and return each file's settings and its choices of rows.
+
+    A list has one value a file, with None where the file has its own.
+    """
     if settings is not None and not isinstance(settings, Mapping):
         raise InputError("settings_not_a_dict", value=settings)
     each: list[dict[str, float | str]] = [{} for _ in range(files)]
+    choices: list[dict[str, object]] = [{} for _ in range(files)]
     for key, given in (settings or {}).items():
         values = list(given) if np.iterable(given) and not isinstance(given, str) else [given] * files
         if len(values) != files:
             raise InputError("setting_miscounted", key=key, count=len(values), files=files)
-        for checked, value in zip(each, values, strict=True):
-            if value is not None:
+        for checked, chosen, value in zip(each, choices, values, strict=True):
+            if value is not None and not is_setting(str(key)):
+                chosen[str(key)] = value
+            elif value is not None:
                 name, number = _checked(str(key), value)
                 if checked.setdefault(name, number) != number:
                     raise InputError("setting_given_twice", name=name)
-    return each
+    return each, choices
 
 
 def _checked(key: str, value: Any) -> tuple[str, float | str]:
@@ -47,10 +59,7 @@ def _checked(key: str, value: Any) -> tuple[str, float | str]:
         if laser.kind != "detuning" and not is_optical([number], laser.unit):
             raise InputError("setting_not_optical", key=key, value=number)
         return laser.spelt, number
-    known = meaning(key)
-    if key != "repeats" and not (known and known.name in SETTINGS):
-        raise InputError("unknown_setting", key=key)
-    name, unit = known or (key, "")
+    name, unit = meaning(key) or (key, "")
     whole = name in ("pulses", "repeats")
     least, most = {"repeats": 1, "power": -np.inf}.get(name, 0), MOST_PULSES if whole else np.inf
     number = scalar(Message("setting", key=key), value, least, most, whole=whole)

@@ -17,6 +17,7 @@ from kdlib.lab.forms.wording import FORM_WORDS, IMAGE_FORM_WORDS
 from ...notebooks.runner import FOLDER
 from ...simulation import RB
 from ..fitting.tune_out.scans import missed, simulated
+from ..scans.test_groups import two_groups
 from ..scans.writing import EXPECTED, FRAME
 from .using import assert_same_fit, open_tab, press, run_shown_python, tab_in_front, upload, words
 
@@ -245,3 +246,30 @@ def test_a_form_has_every_tab_that_its_advice_names_and_a_field_for_every_imperf
     named = set(re.findall("the tab “(.*?)”", " ".join(wording.values()))) - of_images
     assert len(named) >= 3 and named <= set(form.widget.children[1].titles)
     assert {f"fit_{name}" for name in IMPERFECTIONS} <= set(form.controls)
+
+
+def test_one_group_of_shots_is_chosen_in_a_box(form, tmp_path):
+    menus, box = form.controls["columns"], form.controls["settings"].group
+    upload(form, {"axes.csv": text(two_groups())})
+    assert tab_in_front(form) == "Columns" and "type axis=x in “only rows”" in menus.words.value
+    box.value = "axis=z"
+    assert "Choose from x, y" in menus.words.value
+    box.value = "axis = y"
+    form.set(fit_width=False)
+    assert form.results["fit"].scan.table.equals(EXPECTED) and menus.words.value == ""
+    assert "only the rows with axis y" in words(form.headline)
+    two_groups().to_csv(tmp_path / "axes.csv", index=False)
+    assert_same_fit(run_shown_python(form, tmp_path), form.results["fit"])
+    form.reset()
+    assert box.value == ""
+
+
+@pytest.mark.parametrize("make", [depth_form, tune_out_form])
+def test_groups_are_pooled_only_by_an_answer_of_their_own(make):
+    form = make()
+    menus = form.controls["columns"]
+    upload(form, {"axes.csv": text(two_groups().rename(columns={"pulse_us": "time"}))})
+    menus.accept.click()
+    assert menus.value == {"time": "pulse_us"} and "splits the shots" in menus.words.value
+    menus.accept.click()
+    assert menus.value == {"time": "pulse_us", "axis": None} and "splits the shots" not in menus.words.value

@@ -203,3 +203,16 @@ def test_wavelengths_in_air_stay_so_through_the_counting():
     images = np.tensordot([[0.05, 0.9, 0.05], [0.3, 0.4, 0.3]], clouds, 1)
     for header in ("wavelength air (nm)", "wavelength (nm)"):
         assert kd.count_orders(images, {header: [790, 790.1]}).scan.in_air == ("air" in header)
+
+
+def test_a_period_gives_the_gap_and_a_power_may_be_negative(folder):
+    series = kd.read_images(folder, settings={"pulses": 4, "pulse_us": TIMES, "period_ms": 0.1, "power": -2})
+    has_the_times(series, pulses=4, gap_us=[100 - time for time in TIMES], power=-2)
+
+
+def test_a_period_may_be_in_the_names(tmp_path):
+    for period, density in zip((120, 124, 128), DENSITY, strict=False):
+        np.save(tmp_path / f"12pulses_period{period}us.npy", density)
+    series = kd.read_images(tmp_path)
+    assert series.settings.to_dict("list") == {"pulses": [12] * 3, "pulse_us": [60, 62, 64], "gap_us": [60, 62, 64]}
+    assert series.warnings == []

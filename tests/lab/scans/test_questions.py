@@ -223,7 +223,7 @@ def test_spreads_lose_their_chance_scatter_and_keep_their_real_differences():
     ("settings", "message"),
     [
         ({"pulse": 3}, "A setting must be pulses, pulse_us"),
-        ({"power": -1}, "the setting power must be"),
+        ({"gap_us": -1}, "the setting gap_us must be"),
         ({"power": "high"}, "the setting power must be"),
         ({"pulses": 2.5}, "the setting pulses must be"),
         ({"gap_us": [1, 2]}, "one for each file; got 2 for 1"),

@@ -104,6 +104,12 @@ def signal_of(noise: Column, columns: Iterable[Column]) -> Column:
     return next(signal for signal in of_kind(columns, SIGNALS) if summed(signal.label) == summed(noise.label))
 
 
+def is_merged(cells: pd.Series) -> bool:
+    """Whether each filled cell has blanks below it. A few blanks are only missing values."""
+    filled = (cells != "").to_numpy()
+    return bool(filled[0] and not filled[-1] and not (filled[:-1] & filled[1:]).any())
+
+
 def rough_values(cells: pd.Series, mark: str) -> pd.Series:
     """Read cells with the decimal `mark`, or with the other if more of them are then numbers."""
     written = cells.tolist()

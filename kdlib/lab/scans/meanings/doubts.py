@@ -45,6 +45,7 @@ class Doubt(NamedTuple):
     reason: str  # follows the column's name
     guess: Meaning = UNKNOWN
     stops: bool = True  # if not, the proposed meaning is the likelier or the documented one, and is used with a warning
+    splits_shots: bool = False  # into groups, which no answer to another doubt may pool
 
 
 def find_doubts(columns: list[Column], settings: Collection[str], of_several: bool, needs_signal: bool) -> list[Doubt]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ....messages import InputError, Message
+from ....messages import InputError, Message, as_message
 from ..headers import meaning, with_implied_times
 from ..settings import stated_in_remarks
 from .doubts import Doubt
@@ -53,7 +53,7 @@ def guessed_columns(proposals: Sequence[Proposal], given: Columns) -> Columns:
     by_header = dict(given) if isinstance(given, Mapping) else {}
     for proposal in proposals:
         headers, names = proposal.table.headers, [known.spelt or None for known in proposal.guessed]
-        for doubt in proposal.doubts:
+        for doubt in (doubt for doubt in proposal.doubts if not doubt.splits_shots):
             listed = given is not None and not isinstance(given, Mapping)
             if listed or not doubt.column.header or headers.count(doubt.column.header) > 1:
                 return names
@@ -65,6 +65,9 @@ def warnings(proposal: Proposal) -> Iterator[str]:
     """Say what was assumed of the columns that are in doubt and yet were read, and what was not used."""
     for reason in dict.fromkeys(doubt.reason for doubt in proposal.doubts):
         doubts = [doubt for doubt in proposal.doubts if doubt.reason == reason]
+        if doubts[0].splits_shots:
+            yield Message("pooled_groups", **as_message(reason).fields)
+            continue
         taken = {doubt.column.header: doubt.column.meaning.spelt or None for doubt in doubts}
         guessed = {doubt.column.header: doubt.guess.spelt or None for doubt in doubts}
         remedy = Message("choose_a_meaning", if_so={"columns": guessed}, if_not={"columns": taken})

@@ -10,7 +10,7 @@ from ....messages import InputError
 from ...files.log import Log
 from ..headers import SETTINGS, SIGNALS
 from ..laser import LASER
-from ..meanings.columns import Column, of_kind
+from ..meanings.columns import Column, is_merged, of_kind
 
 MOST_SUMMARIES, FEWEST_SUMMED = 2, 3  # rows
 ROUNDED = 1e-3  # of the range of a column: how nearly a summary must match
@@ -23,16 +23,10 @@ def filled_down(columns: list[Column], log: Log) -> list[Column]:
     filled = {
         column: replace(column, cells=column.cells.mask(column.cells == "").ffill(), values=column.values.ffill())
         for column in of_kind(columns, shared)
-        if _is_merged(column)
+        if is_merged(column.cells)
     }
     log.note_each("filled_down", [column.title for column in filled])
     return [filled.get(column, column) for column in columns]
-
-
-def _is_merged(column: Column) -> bool:
-    """Whether each filled cell has blanks below it. A few blanks are only missing values."""
-    filled = (column.cells != "").to_numpy()
-    return bool(filled[0] and not filled[-1] and not (filled[:-1] & filled[1:]).any())
 
 
 def left_out(columns: list[Column], log: Log) -> pd.Series:

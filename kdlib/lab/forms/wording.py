@@ -55,6 +55,7 @@ IMAGE_FORM_WORDS = FORM_WORDS | {
     "state_a_reference": " Give the table of settings a column reference_nm or reference_THz.",
     "table_in_doubt": "The meaning of this table is in doubt. {reasons:join }",
     "several_settings_tables": "Each of {names} may hold the settings. Choose “as in a table”, and name one.",
+    "CHOOSE_A_GROUP": "Count each group by itself",
     "PASS_DECIMAL": "save the table with decimal points and no thousands marks",
     "PASS_SHEET": "save it alone",
     "USE_FIT_TUNE_OUT": "download scan.csv for notebook 10",

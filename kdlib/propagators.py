@@ -24,8 +24,8 @@ def free_flight(beta: Floats, time: Floats, orders: Ints) -> Complexes:
     return np.exp(-2j * np.pi * turns)
 
 
-def diagonalized_pulse(v_eff: Floats, beta: Floats, t_on: Floats, orders: Ints) -> Complexes:
-    """Return the pulse from the eigenstates of H. Waves that differ only in `t_on` share them."""
+def eigenstates(v_eff: Floats, beta: Floats, orders: Ints) -> tuple[Floats, Floats, Ints]:
+    """Return the energies and the eigenstates of each distinct H, and which of those each wave has."""
     lattices, which = np.unique(v_eff + 1j * beta, return_inverse=True)
     site = np.arange(orders.size)
     kinetic = orders**2 / 2 + np.outer(lattices.imag, orders)
@@ -35,7 +35,12 @@ def diagonalized_pulse(v_eff: Floats, beta: Floats, t_on: Floats, orders: Ints) 
     hamiltonian = np.zeros((lattices.size, orders.size, orders.size))
     hamiltonian[:, site, site] = kinetic
     hamiltonian[:, site[1:], site[:-1]] = hop
-    energies, states = np.linalg.eigh(hamiltonian)
+    return *np.linalg.eigh(hamiltonian), which
+
+
+def diagonalized_pulse(v_eff: Floats, beta: Floats, t_on: Floats, orders: Ints) -> Complexes:
+    """Return the pulse from the eigenstates of H. Waves that differ only in `t_on` share them."""
+    energies, states, which = eigenstates(v_eff, beta, orders)
     states = states[which]
     phases = np.exp(-2j * np.pi * (energies[which] * t_on[:, None] % 1))
     weighted = np.multiply(phases[:, :, None], states.mT, order="C")

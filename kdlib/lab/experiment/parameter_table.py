@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # the command's help must not wait for the solvers
 GRAVITY = 9.81  # m/s^2
 FARTHEST_ZERO = 10  # spans of the scan, beyond its ends
 MOST_BEND = 0.4  # of the depth at the ends of a scan; by 1/2, a parabola would turn back there
+THERMAL_WIDTH = 0.35  # hbar K, of the usual thermal atoms
 SHORTEST_FALL = 4  # half Talbot times; in less, a fall passes for a beta
 HERTZ = "It is a trap frequency in Hz, not in rad/s or kHz"
 OF_THE_ATOMS, OF_THE_DEPTH = Message("a_fraction", whole="the atoms"), Message("a_fraction", whole="the depth")
@@ -32,7 +33,8 @@ class Scales(NamedTuple):
     fall: float  # the acceleration that does so
     pulse: float  # the usual one, in seconds
     power: float  # the largest
-    power_varies: bool
+    powers: int  # how many different ones there are
+    power_origin: float  # the reading from which they are counted
     spacing: float
     min_wavelength: float  # or 0 if the shots have none
     max_wavelength: float
@@ -57,6 +59,9 @@ class Parameter(NamedTuple):
     even: bool = False  # the model depends on its square, so it has no slope at zero
     test_if: Callable[[Scales], object] = lambda s: True  # when to test whether the data call for it
     typical: tuple[Callable[[Scales], float], str] | None = None  # a size, and the note on what that would do
+    usual: tuple[float, float] | None = (
+        None  # the mean and sigma of its prior in "auto"; if even, that is of its square
+    )
 
 
 def _zero_bounds(s: Scales) -> tuple[float, float, float]:
@@ -91,28 +96,40 @@ OF_A_TUNE_OUT = {  # which set each shot's depth from its wavelength
         lambda s: (-2 * MOST_BEND / s.span, 2 * MOST_BEND / s.span, 0.2 / s.span),
         unit="per nm", factor=1e-9, test_if=lambda s: s.span),
 }
-IMPERFECTIONS = {  # each is zero unless it is stated or free
+IMPERFECTIONS = {  # each has no effect unless it is stated or free
     "width": Parameter(
         "the cloud's rms momentum, in hbar K",
         lambda s: (0, 1, s.momentum), (0, MAX_WIDTH), IN_HBAR_K, "ħK", label="temperature", even=True,
-        test_if=lambda s: not s.at.atoms),
+        test_if=lambda s: not s.at.atoms, usual=(0, 0.1)),
     "beta": Parameter(
         "the cloud's mean momentum, in hbar K",
-        lambda s: (-1, 1, s.momentum), (-MAX_BETA, MAX_BETA), unit="ħK", label="momentum β"),
+        lambda s: (-1, 1, s.momentum), (-MAX_BETA, MAX_BETA), unit="ħK", label="momentum β", usual=(0, 0.05)),
     "time_offset": Parameter(
         "the time that is added to each pulse and taken from each gap",
-        lambda s: (-s.pulse / 2, s.pulse / 2, s.pulse / 10), (-1e-3, 1e-3), Message("in_seconds"), "µs", 1e6),
+        lambda s: (-s.pulse / 2, s.pulse / 2, s.pulse / 10), (-1e-3, 1e-3), Message("in_seconds"), "µs", 1e6,
+        usual=(0, 0.3e-6)),
     "background": Parameter(
         "the fraction of the atoms that the camera adds to every order",
         lambda s: (-0.1, 0.3, 0.1), (-0.1, 0.3), OF_THE_ATOMS, is_fraction=True),
     "depth_spread": Parameter(
         "the rms of a Gaussian distribution of depths across the cloud, as a fraction of the depth",
-        lambda s: (0, 0.5, 0.05), (0, 0.5), OF_THE_DEPTH, is_fraction=True, even=True,
+        lambda s: (0, 0.5, 0.05), (0, 0.5), OF_THE_DEPTH, is_fraction=True, even=True, usual=(0, 0.055),
         test_if=lambda s: not (s.at.width or s.at.atoms)),  # an average over both would cost more than the fit
     "power_offset": Parameter(
         "what the power column reads with no light, which is taken from each power",
-        lambda s: (-s.power / 2, s.power / 2, s.power / 10), (-math.inf, math.inf),
-        test_if=lambda s: s.power_varies, typical=(lambda s: 0.01 * s.power, "no_power_offset_assumed")),
+        lambda s: (s.power_origin - s.power / 2, s.power_origin + s.power / 2, s.power / 10), (-math.inf, math.inf),
+        test_if=lambda s: s.powers > 1, typical=(lambda s: 0.01 * s.power, "no_power_offset_assumed")),
+    "nonlinearity": Parameter(
+        "the depth is the fitted one times power times (1 + nonlinearity * power / largest power)",
+        lambda s: (-0.5, 1, 0.1), (-0.5, 1), OF_THE_DEPTH, is_fraction=True, test_if=lambda s: s.powers > 1),
+    "drift": Parameter(
+        "the change of the depth from the first shot to the last, as a fraction of that at the middle",
+        lambda s: (-0.5, 0.5, 0.1), (-0.5, 0.5), OF_THE_DEPTH, is_fraction=True, usual=(0, 0.03),
+        typical=(lambda s: 0.02, "no_drift_assumed")),
+    "efficiency": Parameter(
+        "how well diffracted atoms are counted, relative to order 0",
+        lambda s: (0.5, 1.5, 0.1), (0.2, 5), "It is 1 if all orders are counted alike", is_fraction=True,
+        usual=(1, 0.05), typical=(lambda s: 0.03, "equal_efficiency_assumed")),
 }
 OF_THE_APPARATUS = {
     "acceleration": Parameter(
@@ -125,7 +142,7 @@ OF_THE_APPARATUS = {
     "spacing": Parameter(
         "of the lattice, in metres, if it is uncertain; depths stay in the E_R of the stated one",
         lambda s: (0.9 * s.spacing, 1.1 * s.spacing, s.momentum * s.spacing / 2),
-        unit="nm", factor=1e9, may_be_free=False),
+        unit="nm", factor=1e9, test_if=lambda s: False),
 }
 OF_A_CONDENSATE = {
     "atoms": Parameter(
@@ -141,15 +158,28 @@ OF_A_CONDENSATE = {
         "the trap's frequency across the lattice, in Hz",
         lambda s: (s.at.radial / 3, 3 * s.at.radial, s.at.radial / 3), (0.5, 1e5), HERTZ, "Hz", may_be_free=False),
     "thermal_fraction": Parameter(
-        "the share of a condensate's atoms that are an ideal gas",
-        lambda s: (0, 0.95, 0.2), (0, 1), OF_THE_ATOMS, is_fraction=True, test_if=lambda s: s.at.temperature),
+        "the share of the atoms that are a thermal pedestal",
+        lambda s: (0, 0.95, 0.2), (0, 1), OF_THE_ATOMS, is_fraction=True, usual=(0.1, 0.2),
+        test_if=lambda s: s.at.temperature or not s.at.atoms),
     "temperature": Parameter(
         "of those thermal atoms, in kelvin",
         lambda s: (s.at.temperature / 10, 5 * s.at.temperature, s.at.temperature / 2), (0, 1e-4),
-        Message("in_kelvin"), "nK", 1e9, may_be_free=False),
+        Message("in_kelvin"), "nK", 1e9, label="thermal temperature", test_if=lambda s: False),
+}
+NOISES = {  # each is estimated from the scan, unless it is stated
+    "detection_noise": Parameter(
+        "the rms noise of each order, in the unit of its column, beyond counting noise or stated errors",
+        lambda s: (0, math.inf, 1), (0, 1e100)),
+    "jitter": Parameter(
+        "the rms change of the depth from shot to shot, as a fraction",
+        lambda s: (0, 0.1, 0.02), (0, 0.2), OF_THE_DEPTH, is_fraction=True),
 }
 # fmt: on
 PARAMETERS = OF_A_DEPTH | OF_A_TUNE_OUT | IMPERFECTIONS | OF_THE_APPARATUS | OF_A_CONDENSATE
+PEDESTAL = {name: PARAMETERS[name] for name in ("thermal_fraction", "temperature")}  # which an ideal gas may have too
+MAY_BE_HELD = IMPERFECTIONS | PEDESTAL | NOISES  # each is a keyword of the fits
+ROWS = PARAMETERS | NOISES
+AUTO = "auto"  # in `free`: allow for every parameter that has a usual size
 ALWAYS_FREE = "depth", "wavelength", "slope"
 MAY_BE_FREE = [name for name in IMPERFECTIONS | OF_THE_APPARATUS | OF_A_CONDENSATE if PARAMETERS[name].may_be_free]
 MAY_BE_UNCERTAIN = [*OF_A_CONDENSATE, *OF_THE_APPARATUS, *IMPERFECTIONS]  # in the order in which their errors are added
@@ -158,9 +188,9 @@ KNOWN_RANGES = {name: (*row.limits, row.hint) for name, row in IMPERFECTIONS.ite
 
 def checked_value(name: str, value: Any) -> float:
     """Return a stated `value` of the parameter `name`, or refuse one beyond its limits."""
-    return scalar(name, value, *PARAMETERS[name].limits, hint=PARAMETERS[name].hint)
+    return scalar(name, value, *ROWS[name].limits, hint=ROWS[name].hint)
 
 
 def label_of(name: str) -> str:
     """Return what a form calls the parameter `name`."""
-    return PARAMETERS[name].label or name.replace("_", " ")
+    return ROWS[name].label or name.replace("_", " ")

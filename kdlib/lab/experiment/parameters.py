@@ -10,6 +10,8 @@ from ...lattice import Lattice
 from ...messages import InputError
 from .mean_field.gas import Gas, collapse_coupling
 
+SERIES_ERROR = 1e-5  # of the series in the depth, which a drift or a jitter needs
+
 
 class Parameters(NamedTuple):
     """`parameter_table` says what each means. With no `atoms` the gas is ideal, and a `wavelength` replaces `depth`."""
@@ -36,6 +38,9 @@ class Parameters(NamedTuple):
     slope: float = 0.0
     floor: float = 0.0
     curvature: float = 0.0
+    drift: float = 0.0
+    nonlinearity: float = 0.0
+    efficiency: float = 1.0
 
     def depth_at(self, wavelength: Floats) -> Floats:
         """Diffraction cannot see the sign of the polarisability, so the depth forms a V."""
@@ -50,17 +55,25 @@ class Parameters(NamedTuple):
         return self._replace(atoms=0.0, thermal_fraction=0.0, acceleration=0.0, leak=0.0)
 
     def plane_wave(self) -> "Parameters":
-        """Return the cheapest model: as in the paper, with one momentum and one depth."""
-        return self.as_in_the_paper()._replace(width=0.0, depth_spread=0.0)
+        """Return the cheapest model: as in the paper, with one momentum and one steady depth."""
+        return self.as_in_the_paper()._replace(width=0.0, depth_spread=0.0, drift=0.0)
+
+    @property
+    def has_pedestal(self) -> bool:
+        """Whether there are thermal atoms beside an ideal gas. Those of a condensate are its solver's."""
+        return bool(self.thermal_fraction) and not self.atoms
 
     @property
     def model_error(self) -> float:
         """How far a verified fraction typically is from the exact one."""
-        return 2e-4 if self.atoms else 1e-7
+        return 2e-4 if self.atoms else SERIES_ERROR if self.drift else 1e-7
 
     @property
     def trapped(self) -> bool:
         return bool(self.atoms) and not self.released
+
+
+NEUTRAL = Parameters._field_defaults  # the value at which each has no effect
 
 
 class Cloud(NamedTuple):

@@ -1,6 +1,7 @@
 """Which propagator a cloud needs: the paper's, the falling gas's, the condensate's, or a mixture."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...engine import convergence as paper
 from ...engine.convergence import NARROWEST, Spend, no_work_limit, padded
 from ...engine.periods import Waves
 from ...messages import InputError
-from . import falling
+from . import falling, single_pulse
 from .mean_field.convergence import charge_work, first_grid, verified_grid
 from .mean_field.gas import Gas
 from .mean_field.mesh import Grid
@@ -20,6 +21,7 @@ from .parameters import Cloud
 
 THERMAL_TURN = 0.5  # radians of the axial oscillation, in which the trap moves about 1% of the thermal atoms
 LONGEST_THERMAL_SHOT = 1 / 4  # of an axial period, when the trap has brought the diffracted atoms to rest
+REMEMBERED_RUNS = 32
 
 
 class Solver(Protocol):
@@ -65,10 +67,12 @@ class OneGrid:
         return cloud.condensed * condensed + (1 - cloud.condensed) * thermal
 
     def _ideal(self, waves: Waves, pulses: Ints, cloud: Cloud, spend: Spend) -> Floats:
+        width = cloud.width if cloud.width > NARROWEST else 0.0
         if cloud.fall or cloud.leak:
             stepwise = falling.converged if self.check else falling.estimate
-            width = cloud.width if cloud.width > NARROWEST else 0.0
             return stepwise(waves, pulses, width, cloud.fall, cloud.leak, spend)
+        if (values := single_pulse.populations(waves, pulses, width, self.check, spend)) is not None:
+            return values
         periodic: Callable[..., Floats] = paper.converged if self.check else paper.estimate
         return periodic(waves, pulses, cloud.width, spend=spend)
 
@@ -86,6 +90,21 @@ class OneGrid:
 def for_slopes(solver: Solver, condensate: bool) -> Solver:
     """Return a solver for many calls about one point. Verifying a condensate's grid once is also much quicker."""
     return OneGrid(check=solver is verified) if condensate else solver
+
+
+def remembering(solver: Solver) -> Solver:
+    """Return a `solver` that does not repeat its latest runs. Many slopes need no new propagation."""
+
+    @lru_cache(maxsize=REMEMBERED_RUNS)
+    def run(waves: bytes, pulses: tuple[int, ...], cloud: Cloud, spend: Spend) -> Floats:
+        return solver(
+            Waves(*np.frombuffer(waves).reshape(len(Waves._fields), -1)), np.array(pulses), cloud, spend=spend
+        )
+
+    def remembered(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
+        return run(np.array(waves, float).tobytes(), tuple(pulses.tolist()), cloud, spend)
+
+    return remembered
 
 
 def _check_thermal_atoms(gas: Gas, runs: Runs) -> None:

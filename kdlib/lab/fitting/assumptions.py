@@ -1,17 +1,28 @@
 """What a fit's error bar leaves out, because the model takes it for granted."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from ...lattice import RECOILS_PER_V_EFF
 from ...messages import Message
 from ..experiment.parameter_table import PARAMETERS
+from ..experiment.parameters import NEUTRAL
 from ..experiment.solvers import THERMAL_TURN, quick
 from .axes import scales
 from .measurand import Measurand
-from .uncertainty import Uncertainty
+from .tolerance import mean_field_tolerance
+from .uncertainty import RIVAL_SIGMAS, Uncertainty
+from .work import PRINT_WORK, OutOfWork, WorkBudget, fit_work
 
 WELL_FILLED = 0.1  # of the atoms; in an emptier order, the solver's error is smaller in proportion
+TRAIN_DURATION = 3  # half Talbot times; a longer shot resolves a condensate's width, and feels its mean field
+USUAL_MEAN_FIELD = 800  # mu / h in Hz, of 100,000 rubidium atoms in a trap of 50 Hz
+CENTRAL_ORDERS = -1, 0, 1
+SCAN_LIMITED, PRECISE = 2.5, 0.01  # times the error with no flaws, and a relative error that needs no advice
+FIRST_REVIVAL = 0.8  # periods of the oscillation in a well
+WEAK_REVIVAL = 1.1  # N v_eff
 USUAL_ATOM_ERROR = 0.2  # of a number from absorption imaging
 
 
@@ -29,14 +40,16 @@ def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]
         notes.append(Message("depth_in_stated_recoils"))
     if not uncertainty.has_signal:
         return notes
-    if not signals.normalised:
+    if not (signals.normalised or problem.shots.normalised_over):
         notes.append(moves("atom_number_assumed", uncertainty.shift(0.01 * signals.values)))
     sizes = scales(problem.shots, problem.depth_range, at)
     for name, row in PARAMETERS.items():
-        if row.typical and row.test_if(sizes) and name not in problem.free and not getattr(at, name):
+        if row.typical and row.test_if(sizes) and name not in problem.free and getattr(at, name) == NEUTRAL[name]:
             size, code = row.typical
-            shift = uncertainty.shift_by(rough, at.updated({name: size(sizes)}))
-            notes.append(moves(code, shift, decimals=1))
+            shift = uncertainty.shift_by(rough, at.updated({name: NEUTRAL[name] + size(sizes)}))
+            if not row.usual or abs(shift) > uncertainty.total_error:
+                notes.append(moves(code, shift, decimals=1, typical=size(sizes)))
+    notes += _limited_by_the_scan(uncertainty) if measurand.is_a_depth else []
     if at.atoms * at.scattering_length and "atoms" not in problem.free:
         fewer = rough.refine(at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms), steps=6).at
         shift = getattr(fewer, problem.measurand) - getattr(rough.refine(at, steps=3).at, problem.measurand)
@@ -50,9 +63,56 @@ def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]
     return notes
 
 
-def model_warnings(uncertainty: Uncertainty) -> list[Message]:
-    shots, at = uncertainty.problem.shots, uncertainty.best.at
-    turn = 2 * np.pi * at.axial * shots.duration * shots.half_talbot_time
-    if not (at.trapped and at.thermal_fraction > 1e-3 and turn > THERMAL_TURN):
+def _limited_by_the_scan(uncertainty: Uncertainty) -> list[Message]:
+    """If the usual flaws make most of a large error, say what scan would tell them from the depth."""
+    shots, at, shares = uncertainty.problem.shots, uncertainty.best.at, uncertainty.allowances
+    error = uncertainty.errors["depth"]
+    if error < PRECISE * at.depth or error**2 < SCAN_LIMITED**2 * (error**2 - sum(x**2 for x in shares.values())):
         return []
-    return [Message("thermal_atoms_trapped", turn=turn)]
+    lit, _ = shots.at_one_depth(at)
+    v_eff, microseconds = at.depth * lit.power / RECOILS_PER_V_EFF, 1e6 * shots.half_talbot_time
+    names = [name for name in sorted(shares, key=shares.__getitem__, reverse=True) if shares[name] > error / 3]
+    # Order 0 first revives after half a period in the wells, or in a weak train when N v_eff reaches about 1.1.
+    if shots.pulses.max() > 1:
+        further = WEAK_REVIVAL / float(np.max(v_eff * lit.pulses * lit.t_on))
+        remedy = Message("longer_trains", pulses=int(np.ceil(further * shots.pulses.max())))
+    else:
+        further = FIRST_REVIVAL / float(np.max(lit.t_on * np.sqrt(v_eff + 1 / 4)))
+        remedy = Message("longer_pulses", microseconds=2 * further * shots.t_on.max() * microseconds)
+    if further <= 1:
+        remedy = Message("scan_the_length" if np.unique(shots.t_on).size == 1 == shots.pulses.max() else "state_them")
+    return [Message("limited_by_scan", names=[Message("parameter", name=name) for name in names], remedy=remedy)]
+
+
+def model_warnings(uncertainty: Uncertainty, of_all_atoms: bool, measurand: Measurand) -> list[Message]:
+    """`of_all_atoms` is whether the user said so."""
+    shots, at, said = uncertainty.problem.shots, uncertainty.best.at, []
+    turn = 2 * np.pi * at.axial * shots.duration * shots.half_talbot_time
+    if at.trapped and at.thermal_fraction > 1e-3 and turn > THERMAL_TURN:
+        said.append(Message("thermal_atoms_trapped", turn=turn))
+    if not uncertainty.has_signal:
+        return said
+    if len(shots.columns) == 1 and not (of_all_atoms or shots.normalised_over):
+        said += _lone_fraction(uncertainty, measurand)
+    if "width" in uncertainty.problem.usual and shots.duration > TRAIN_DURATION:
+        bearable = mean_field_tolerance(uncertainty.problem, at, uncertainty.total_error, PRINT_WORK)
+        if bearable is None or bearable < USUAL_MEAN_FIELD:
+            limit = Message("mean_field_limit", hertz=bearable) if bearable else ""
+            said.append(Message("may_be_a_condensate", noun=measurand.noun, limit=limit))
+    return said
+
+
+def _lone_fraction(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
+    """One column was taken as a fraction of all atoms. Warn if the central three would fit too, with another answer."""
+    problem, best = uncertainty.problem, uncertainty.best
+    if not set(problem.shots.columns[0]) <= set(CENTRAL_ORDERS):
+        return []
+    other = replace(problem, shots=replace(problem.shots, normalised_over=CENTRAL_ORDERS), solver=quick)
+    with suppress(OutOfWork):
+        rival = other.within(WorkBudget(fit_work(problem.shots, 1 / 2, best.at))).refine(best.at, steps=12)
+        value = getattr(rival.at, problem.measurand)
+        if abs(value - uncertainty.value) > uncertainty.total_error and rival.cost < best.cost + uncertainty.threshold(
+            RIVAL_SIGMAS
+        ):
+            return [Message("lone_fraction", noun=measurand.noun, place=measurand.at(value), value=value)]
+    return []

@@ -38,7 +38,8 @@ def scales(shots: Shots, depth_range: tuple[float, float], at: Parameters) -> Sc
         fall=2 * momentum / shots.duration * spacing / time**2,  # on average over a shot
         pulse=float(np.median(shots.t_on[shots.t_on > 0])) * time,
         power=float(shots.power.max()),
-        power_varies=bool(np.ptp(shots.power)),
+        powers=np.unique(shots.power).size,
+        power_origin=shots.scale.origin,
         spacing=spacing,
         min_wavelength=float(shots.wavelength.min()) if shots.is_tuned else 0,
         max_wavelength=float(shots.wavelength.max(initial=0)),

@@ -8,7 +8,7 @@ from ...messages import Message
 from ..experiment.shots import Shots
 from ..scans.laser import METER_JITTER, WAVELENGTH
 from ..scans.scan import Scan
-from .least_squares import FALSE_ALARM, Minimum
+from .least_squares import FALSE_ALARM, Minimum, Problem
 from .measurand import Measurand
 from .uncertainty import Uncertainty
 
@@ -19,6 +19,7 @@ LEAST_OBSERVED = 0.01  # of the atoms in a shot
 UNUSUALLY_SMALL = 1 / 3  # of the median error in a column
 FAINT = 0.1  # of the atoms; in fuller orders, one atom does not matter
 RESONANT = 0.05  # how near to the half Talbot time a train's pulses or gaps must be, for the others to be so too
+NEARLY_DARK = 0.02  # of the largest power; a reading so far past 0 is noise
 SAME_LASER = 0.01  # of the wavelength
 
 
@@ -32,6 +33,16 @@ def unstated_times(scan: Scan, shots: Shots, measurand: Measurand) -> tuple[list
     wrong = "depth" if measurand.is_a_depth else "whole fit"
     asked = [{"settings": {f"{name}_us": ...}} for name in missing]
     return [], [Message("time_not_stated", assumed=note, wrong=wrong, answer=asked[i]) for i, note in enumerate(notes)]
+
+
+def dark_readings(problem: Problem) -> tuple[list[Message], list[Message]]:
+    """Return notes and warnings on how negative readings of the power were taken."""
+    scale, is_settled = problem.shots.scale, problem.stated.power_offset or "power_offset" in problem.free
+    notes = [Message("negative_power")] if scale.sign < 0 else []
+    if not scale.origin or is_settled:
+        return notes, []
+    dark = Message("taken_as_dark", reading=scale.origin)
+    return ([*notes, dark], []) if abs(scale.origin) < NEARLY_DARK * scale.largest else (notes, [dark])
 
 
 def pooled_wavelengths(scan: Scan, is_sound: bool) -> tuple[list[Message], list[Message]]:
@@ -60,8 +71,9 @@ def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], measurand: Me
     misfits = [(np.sum(each.residuals.reshape(shape) ** 2, axis=1), each) for each in (uncertainty.best, *others)]
     by_shot, minimum = min(misfits, key=lambda pair: pair[0].sum() - pair[0].max())
     worst, rest = by_shot.max(), by_shot.sum() - by_shot.max()
-    exact = max(EXACT_COST, OUTLIER_COST * minimum.at.model_error**2)
-    if shape[0] < FEW_SHOTS or worst < max(rest, exact if uncertainty.unstated else OUTLIER_COST):
+    signals, exact = problem.signals, max(EXACT_COST, OUTLIER_COST * minimum.at.model_error**2)
+    is_estimated = uncertainty.unstated or signals.noise != problem.stated_noise  # and so raised by the outlier
+    if shape[0] < FEW_SHOTS or worst < max(rest, exact if is_estimated else OUTLIER_COST):
         return []
     if worst < rest / problem.scatter_dof * stats.f.isf(FALSE_ALARM / shape[0], 1, problem.scatter_dof):
         return []
@@ -77,7 +89,7 @@ def weak_data_warnings(uncertainty: Uncertainty, measurand: Measurand) -> list[M
     share = (uncertainty.model * signals.seen).sum(axis=1)
     if signals.normalised and share.min() < LEAST_OBSERVED:
         said.append(Message("faint_orders", share=LEAST_OBSERVED, shot=shots.describe(int(share.argmin()))))
-    if signals.weighting == "errors":
+    if signals.weighting == "errors" and signals.noise.scale is None:
         said += _overweight_shot(uncertainty, measurand) + _errors_from_few_atoms(uncertainty, measurand)
     return said
 

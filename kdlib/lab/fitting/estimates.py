@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from ...lattice import Lattice
 from ...messages import Message
 from ..experiment.condensate import Condensate
+from ..experiment.parameter_table import NOISES
 from ..scans.scan import Scan
 from .priors import Prior
 
@@ -32,6 +33,13 @@ class Estimates:
     condensate: Condensate | None = None  # as it was stated
     priors: dict[str, Prior] = field(default_factory=dict)  # the uncertain parameters, as they were stated
     systematics: dict[str, float] = field(default_factory=dict)  # what each of them adds to the answer's error
+    usual_priors: dict[str, Prior] = field(default_factory=dict)  # those that "auto" supplied
+    allowances: dict[str, float] = field(default_factory=dict)  # what each of them adds to the statistical error
+    noise: dict[str, float] = field(default_factory=lambda: dict.fromkeys(NOISES, 0.0))  # as stated or as estimated
+    stated_noise: tuple[str, ...] = ()  # which of those were stated
+    error_scale: float | None = None  # the factor on the stated errors or the counting noise, if one was fitted
+    normalised_over: tuple[int, ...] = ()  # the orders that the fractions are of, if they were given
+    _covariance: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def systematic_error(self) -> float:

@@ -26,11 +26,19 @@ def fit_depth(
     background: float | None = None,
     depth_spread: float | None = None,
     power_offset: float | None = None,
+    nonlinearity: float | None = None,
+    drift: float | None = None,
+    efficiency: float | None = None,
+    thermal_fraction: float | None = None,
+    temperature: float | None = None,
+    detection_noise: float | None = None,
+    jitter: float | None = None,
     condensate: Condensate | None = None,
     acceleration: float = 0.0,
     leak: float = 0.0,
     uncertain: Mapping[str, float] | None = None,
     of_all_atoms: bool = False,
+    normalised_over: Sequence[int] | None = None,
     depth_range: tuple[float, float] | None = None,
     effort: float = 1,
     progress: Progress | bool = True,
@@ -38,18 +46,28 @@ def fit_depth(
     """Fit the depth U0 / E_R to a scan of pulse number, pulse length, power, or any mix.
 
     scan: a `Scan`, a DataFrame or a dict of columns.
-    free: which of the next six to fit as well. Each is otherwise zero, or held at the value given.
-        It may also name "atoms", "thermal_fraction" and "acceleration", which start from the values given.
+    free: ["auto"] allows for the usual flaws under broad priors, and `depth_error` then includes them. Whatever is
+        stated, freed or uncertain overrides it. `free` may also name any of the parameters below, from width to
+        temperature, to fit it with no prior; one that is neither free nor given has no effect. It may also name
+        "spacing", "atoms" and "acceleration", which start from the values given.
     width, beta: the cloud's rms and mean momentum, in hbar K.
     time_offset: seconds added to every pulse and taken from every gap, as by a slow switch.
     background: the fraction of the atoms that the camera adds to every order.
     depth_spread: the rms variation of the depth across the cloud, as a fraction of it.
     power_offset: what the power column reads with no light, as a photodiode's does. It is taken from every power.
+    nonlinearity: the depth is the fitted one times power times (1 + nonlinearity * power / largest power).
+    drift: the change of the depth from the first shot to the last, as a fraction. The depth is that at the middle.
+    efficiency: how well diffracted atoms are counted, relative to order 0.
+    thermal_fraction, temperature: a pedestal of thermal atoms beside an ideal gas, and its temperature in kelvin.
+    detection_noise: the rms noise of each order, in the unit of its column, beyond counting noise or stated errors.
+    jitter: the rms change of the depth from shot to shot, as a fraction. If either noise is not given, it is
+        estimated where the data call for it.
     condensate, acceleration, leak: as for `simulate`. With none, the model is the paper's ideal gas.
     uncertain: one sigma of values that were measured elsewhere, such as {"atoms": 2e4}, each in its own unit. It may
-        name the six above, a number of the condensate, "acceleration", "leak" or "spacing". The fit may move each
+        name the parameters above, a number of the condensate, "acceleration", "leak" or "spacing". The fit may move each
         within its error, and what that adds to the depth's is `systematic_error`.
     of_all_atoms: the fractions are of all atoms, so do not normalise over the observed orders.
+    normalised_over: or the orders that they are of, such as (-1, 0, 1) for p_0 = N0 / (N-1 + N0 + N+1).
     depth_range: where to search. The default is from 0 to as deep as the shortest shots can tell.
     effort: multiplies the work that the search may do, which is some seconds' worth. The fit says if it ran out.
     progress: True shows a bar once a fit has run for 3 s. A function gets (fraction done, stage).
@@ -62,7 +80,7 @@ def fit_depth(
     """
     request = Request.of(locals(), OF_A_DEPTH)
     scan = request.scan
-    shots = Shots.from_table(scan.table, list(scan.signals.values()), lattice)
+    shots = Shots.from_table(scan.table, list(scan.signals.values()), lattice, request.power_scale)
     outcome = run_fit(request, shots, FOR_A_DEPTH, depth_measurand(scan), progress)
     notes, pooled = pooled_wavelengths(scan, is_sound=not outcome.warnings)
     outcome.notes.extend(notes)

@@ -10,16 +10,18 @@ from scipy import stats
 from scipy.optimize import approx_fprime, least_squares
 
 from ...checks import Floats
+from ..experiment.parameter_table import NOISES
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
-from ..experiment.solvers import Solver, for_slopes, quick, verified
+from ..experiment.solvers import Solver, for_slopes, quick, remembering, verified
 from .axes import Axis, axes
-from .noise import Signals
+from .noise import Noise, Signals
 from .priors import Prior, check_priors
 from .work import OutOfWork, WorkBudget
 
 FALSE_ALARM = 2e-4  # the chance that noise alone is called a misfit
 HARMLESS_EXCESS = 1.3  # chi-squared per degree of freedom; stated errors are seldom right to better than 15%
+DEPTH_STEP, LARGEST_DEPTH_STEP = 0.02, 0.01  # for derivatives: in depth times exposure, and as a fraction
 STARTING_WIDTHS = 1, 6  # in widths of the resonance; a descent may not find its way from one to the other
 HOTTEST_START = 0.15  # hbar K; hotter clouds spill into the next zone, and their signal hardly depends on the width
 
@@ -34,6 +36,7 @@ class Tolerances(NamedTuple):
 
 
 ROUGH, FULL = Tolerances(1e-3, 1e-3, 12), Tolerances(1e-6, 1e-5, 100)
+FULL_AVERAGED = Tolerances(5e-5, 1e-3, 30, 1e-3)  # over each shot's depth, or with a pedestal
 ROUGH_CONDENSATE = Tolerances(1e-2, 1e-2, 12, 1e-2)  # its model is in single precision
 FULL_CONDENSATE = Tolerances(1e-4, 1e-3, 40, 1e-2)
 
@@ -70,6 +73,8 @@ class Problem:
     stated: Parameters = field(default_factory=Parameters)
     priors: Mapping[str, Prior] = field(default_factory=dict)
     noise: float = 1  # the rms of a residual of the data, against which the priors are weighed
+    usual: tuple[str, ...] = ()  # the parameters whose priors are kdlib's own, and not the user's
+    known_noise: Mapping[str, float] = field(default_factory=dict)  # the `NOISES` that were stated
 
     @cached_property
     def axes(self) -> dict[str, Axis]:
@@ -90,6 +95,19 @@ class Problem:
         return {name: self.priors[name] for name in self.free if name in self.priors}
 
     @property
+    def is_auto(self) -> bool:
+        """Whether the usual flaws are allowed for, and not only the temperature of thermal atoms."""
+        return bool(set(self.usual) - {"temperature"})
+
+    @property
+    def stated_noise(self) -> Noise:
+        return Noise(**self.known_noise)
+
+    @property
+    def unknown_noise(self) -> list[str]:
+        return [name for name in NOISES if name not in self.known_noise]
+
+    @property
     def dof(self) -> float:
         return self.signals.independent - len(self.free) + len(self.uncertain)
 
@@ -105,12 +123,19 @@ class Problem:
     def within(self, budget: WorkBudget) -> "Problem":
         return replace(self, budget=budget)
 
-    def with_priors(self, stated: Parameters, priors: Mapping[str, Prior]) -> "Problem":
-        """Return the problem with values from elsewhere. Those with `priors` are fitted too, within their errors."""
-        stated = stated.updated({name: prior.value for name, prior in priors.items()})
-        problem = replace(self, free=(*self.free, *priors), stated=stated, priors=priors)
+    def with_priors(
+        self, stated: Parameters, priors: Mapping[str, Prior], usual: Mapping[str, Prior] | None = None
+    ) -> "Problem":
+        """Return the problem with values from elsewhere. Those with a prior are fitted too, within their errors."""
+        both = {**priors, **(usual or {})}
+        stated = stated.updated({name: prior.value for name, prior in both.items()})
+        problem = replace(self, free=(*self.free, *both), stated=stated, priors=both, usual=tuple(usual or ()))
         check_priors(priors, problem.axes)
         return problem
+
+    def with_noise(self, noise: Noise) -> "Problem":
+        """Return the problem with another `noise`, which `weighted_at` then puts in the weights."""
+        return replace(self, shots=replace(self.shots, jitter=noise.jitter), signals=replace(self.signals, noise=noise))
 
     def only(self, used: Any) -> "Problem":
         """Return the problem of the shots `used` alone."""
@@ -119,9 +144,24 @@ class Problem:
     def model(self, at: Parameters, depths: Floats | None = None) -> Floats:
         return self.shots.fractions(at, depths, self.solver, self.budget.spend)
 
+    def area(self, at: Parameters) -> float:
+        """Return the greatest depth times exposure of any shot, which is about its number of fringes."""
+        shots, at = self.shots.at_one_depth(at)
+        return at.depth * float(shots.exposure.max())
+
+    def depth_derivatives(self, at: Parameters) -> Floats:
+        """Return the model's first three derivatives against a fractional change of every shot's depth."""
+        step = DEPTH_STEP / max(self.area(at), DEPTH_STEP / LARGEST_DEPTH_STEP)
+        depths = (1 if at.wavelength else at.depth) * (1 + step * np.arange(-2, 3))
+        stencils = np.array([[1, -8, 0, 8, -1], [-1, 16, -30, 16, -1], [-6, 12, 0, -12, 6]]) / 12
+        model = self.shots.fractions(at, depths, quick if self.solver is verified else self.solver, self.budget.spend)
+        return np.tensordot(stencils / step ** np.arange(1, 4)[:, None], model, 1)
+
     def pulls(self, at: Parameters) -> Floats:
         """Return how many sigmas each uncertain parameter lies from its stated value."""
-        return np.array([(getattr(at, name) - value) / sigma for name, (value, sigma) in self.uncertain.items()])
+        pulls = {name: (getattr(at, name) - value) / sigma for name, (value, sigma) in self.uncertain.items()}
+        # About zero, only the square of an even parameter has an effect, so the prior is on that.
+        return np.array([x**2 if name in self.usual and self.axes[name].even else x for name, x in pulls.items()])
 
     def cost(self, at: Parameters, depths: Floats | None = None) -> Floats:
         """Return the sum of squared weighted residuals, with the shape of `depths` if given."""
@@ -133,10 +173,20 @@ class Problem:
 
     def refine(self, start: Parameters, rough: bool = False, steps: int | None = None) -> Minimum:
         """Descend from `start`. If the work runs out on the way, return the point reached, as not settled."""
-        tolerances = ROUGH if rough else FULL
+        if "drift" in self.free:  # so that the start has the same series in the depth as its slopes
+            start = start._replace(drift=start.drift or 1e-9)
+        is_averaged = bool(self.shots.jitter or start.drift or start.has_pedestal)
+        tolerances = ROUGH if rough else FULL_AVERAGED if is_averaged else FULL
         if start.atoms:
             tolerances = ROUGH_CONDENSATE if rough else FULL_CONDENSATE
-        axes, steady = [self.axes[name] for name in self.free], for_slopes(self.solver, bool(start.atoms))
+        axes = [self.axes[name] for name in self.free]
+        steady, correction = for_slopes(self.solver, bool(start.atoms)), np.zeros(1)
+        if is_averaged and not start.atoms and self.solver is verified and not rough:
+            # Verifying every step would cost five times more, and the quick model's error hardly changes on the way.
+            steady = remembering(quick)
+            correction = self.model(start) - self.shots.fractions(start, None, steady, self.budget.spend)
+        elif is_averaged:
+            steady = remembering(steady)
         low, high = np.array([[axis.inward(axis.low), axis.inward(axis.high)] for axis in axes]).reshape(-1, 2).T
         first = np.clip([self.axes[name].inward(getattr(start, name)) for name in self.free], low, high)
         origin = first - 0.5  # the optimiser's first step is as long as its starting vector: make that about one unit
@@ -151,7 +201,7 @@ class Problem:
             at = point(variables)
             if rough:
                 return np.append(self.rough_residuals(at), self.pulls(at))
-            model = self.shots.fractions(at, None, steady, self.budget.spend)
+            model = self.shots.fractions(at, None, steady, self.budget.spend) + correction
             return np.append(self.signals.residuals(model), self.noise * self.pulls(at))
 
         def minimum(variables: Sequence[float], values: Floats, slopes: Floats, settled: bool) -> Minimum:
@@ -190,7 +240,7 @@ class Problem:
         }
         at = at.updated({name: nudge[name] for name in nudge if not (getattr(at, name) or name in self.priors)})
         at = at.updated({self.strength: max(getattr(at, self.strength), self.axes[self.strength].scale / 100)})
-        if "width" in self.free and not at.width:
+        if "width" in self.free and "width" not in self.priors and not at.width:
             for factor in STARTING_WIDTHS:
                 yield at._replace(width=min(HOTTEST_START, factor * self.axes["width"].scale))
         else:
@@ -206,18 +256,17 @@ class Problem:
         """Return the problem with the weights that depend on the model taken at `at`."""
         if not self._weights_follow_the_model:
             return self
-        model = self.model(at)
-        problem = replace(self, signals=self.signals.counted_from(model))
-        if self.signals.weighting == "counting" and problem.exceeds_noise(
-            np.sum(problem.signals.residuals(model) ** 2)
-        ):
-            problem = replace(self, signals=problem.signals.with_camera_noise(model))
+        model, jitter = self.model(at), self.signals.noise.jitter
+        problem = replace(self, signals=self.signals.weighted(model, self.depth_derivatives(at) if jitter else None))
+        signals, is_open = problem.signals, "detection_noise" in self.unknown_noise and self.signals.noise == Noise()
+        if signals.weighting == "counting" and is_open and problem.exceeds_noise(np.sum(signals.residuals(model) ** 2)):
+            problem = replace(self, signals=signals.with_camera_noise(model))
         variance = np.sum(problem.signals.residuals(model) ** 2) / max(problem.dof, 1)
         return replace(problem, noise=float(np.sqrt(max(variance, self.least_variance(at)))))
 
     @property
     def _weights_follow_the_model(self) -> bool:
-        return self.signals.weighting == "counting" or bool(self.uncertain)
+        return self.signals.weighting == "counting" or bool(self.uncertain) or self.signals.noise != Noise()
 
     def polish(self, start: Parameters) -> tuple["Problem", Minimum]:
         """Refine in full. Then renew whatever was chosen at the start: the weights, and a condensate's grid."""

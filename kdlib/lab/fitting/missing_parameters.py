@@ -1,4 +1,4 @@
-"""Which one further parameter, if any, the data call for."""
+"""Which further parameters, if any, the data call for."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -6,91 +6,131 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...checks import Floats
 from ...messages import Message
-from ..experiment.parameter_table import MAY_BE_FREE, PARAMETERS
-from ..experiment.solvers import quick
+from ..experiment.parameter_table import MAY_BE_FREE, PARAMETERS, THERMAL_WIDTH
+from ..experiment.parameters import NEUTRAL, Parameters
+from ..experiment.solvers import quick, remembering
 from .axes import scales
 from .least_squares import Problem
 from .uncertainty import Uncertainty
-from .work import OutOfWork, fit_work
+from .work import OutOfWork, WorkBudget, fit_work
 
 LIKELY_MISSING = "width", "atoms", "acceleration", "floor"  # which are seldom quite as they are stated
-LIKELY_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for the width or the atoms, and for any other parameter
+OF_THE_POWER = "power_offset", "nonlinearity", "drift"  # which act on each shot's depth, and on nothing else
+COSTLY = "thermal_fraction", "acceleration"  # whose models cost far more than the fit's own
+LIKELY_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for the width, the atoms or a nonlinearity, and for any other parameter
+DISTINCT_SIGMAS = 3  # by which one of the power's must beat another, to be named alone
 TRIAL_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
+IN_ORDER = 0.7  # the correlation of the power with the time, beyond which a drift can pass for its effects
 FEWEST_DOF = 4  # to tell a missing parameter from noise
 TRIAL_STEPS, TRIAL_EFFORT = 8, 1 / 8  # for each trial fit
 MISFIT_REMOVED = 1 / 2  # by a parameter whose slope at zero gave no sign of it
 
 
 class Advice(NamedTuple):
-    name: str | None
+    names: list[list[str]]  # each holds the best of a kind, and then those that the data cannot tell from it
     unchecked: list[Message]  # for lack of work
 
     def said(self, noun: str) -> list[Message]:
-        if self.name is None:
-            return []
-        if self.name == "atoms":
-            return [Message("wrong_atom_number", noun=noun)]
-        code = {"width": "missing_width", "beta": "missing_beta"}.get(self.name, "missing_parameter")
-        return [Message(code, name=self.name, noun=noun)]
+        codes = {"atoms": "wrong_atom_number", "width": "missing_width", "beta": "missing_beta"}
+        codes |= {"nonlinearity": "missing_nonlinearity", "efficiency": "missing_efficiency"}
+        return [
+            Message(codes.get(name, "missing_parameter"), name=name, noun=noun, alike=_or_instead(alike))
+            for name, *alike in self.names
+        ]
+
+
+def _or_instead(alike: list[str]) -> str:
+    return Message("or_instead", names=alike, remedy=Message("shuffle") if "drift" in alike else "") if alike else ""
 
 
 def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
     """Score every held parameter by its slope. Slopes mislead far from the truth, so fit those that stand out."""
-    scores, unchecked = {}, []
+    scores, unchecked, at = {}, [], uncertainty.best.at
+    rough = replace(problem, solver=remembering(quick))  # two figures are enough
+    here = rough.within(WorkBudget()).model(at)
     for name in _held(uncertainty):
         try:
-            scores[name] = _score(name, uncertainty, problem)
+            scores[name] = _score(name, uncertainty, rough, here)
         except OutOfWork:
-            if name != "acceleration":  # the result's table bounds the tilt in any case
+            if name not in (*COSTLY, "drift"):  # the result's table and its notes bound these in any case
                 unchecked.append(Message("another_atom_number" if name == "atoms" else "non_zero", name=name))
     called = sorted((name for name in scores if scores[name] >= 1), key=scores.__getitem__, reverse=True)
     suspects = [name for name in LIKELY_MISSING if name in scores and name not in called and (called or misfit)]
+    if set(called) & set(OF_THE_POWER):
+        suspects += [name for name in OF_THE_POWER if name in scores and name not in called]
+    costs, trial_work = {}, fit_work(problem.shots, TRIAL_EFFORT, uncertainty.best.at)
+    for name in called + suspects if suspects or len(called) > 1 else []:
+        with suppress(OutOfWork):
+            costs[name] = _cost_when_free(
+                name, uncertainty, problem.within(problem.budget.share(1 / 2, most=trial_work))
+            )
     best = called[0] if called else None
-    if suspects or len(called) > 1:
-        costs, trial_work = {}, fit_work(problem.shots, TRIAL_EFFORT, uncertainty.best.at)
-        for name in called + suspects:
-            with suppress(OutOfWork):
-                trial = problem.within(problem.budget.share(1 / 2, most=trial_work))
-                costs[name] = _cost_when_free(name, uncertainty, trial)
-        least = min(costs, key=costs.__getitem__, default=None)
-        if least and costs[least] < costs.get(best or "", MISFIT_REMOVED * uncertainty.best.cost):
-            best = least
-    return Advice(best, unchecked)
+    least = min(costs, key=costs.__getitem__, default=None)
+    if least and costs[least] < costs.get(best or "", MISFIT_REMOVED * uncertainty.best.cost):
+        best = least
+    names = [[best]] if best and best not in OF_THE_POWER else []
+    # A flaw of the power shows from shot to shot, so one of the cloud, which shows among the orders, cannot hide it.
+    if best in OF_THE_POWER or (set(called) & set(OF_THE_POWER) and best in ("thermal_fraction", "efficiency")):
+        names.append(_of_the_power(uncertainty, {name: costs.get(name, np.inf) for name in called + suspects}))
+    return Advice(names, unchecked)
+
+
+def _of_the_power(uncertainty: Uncertainty, costs: dict[str, float]) -> list[str]:
+    """Return the best of them, and then any that would do about as well."""
+    first, *others = sorted((name for name in costs if name in OF_THE_POWER), key=costs.__getitem__)
+    alike = [name for name in others if costs[name] < costs[first] + uncertainty.threshold(DISTINCT_SIGMAS)]
+    shots = uncertainty.problem.shots
+    if first == "nonlinearity" and "drift" in uncertainty.problem.usual:
+        alike += ["drift"] * bool(abs(np.corrcoef(shots.power, shots.elapsed)[0, 1]) > IN_ORDER)
+    return [first, *alike]
 
 
 def _held(uncertainty: Uncertainty) -> list[str]:
     problem, at = uncertainty.problem, uncertainty.best.at
     sizes = scales(problem.shots, problem.depth_range, at)
     names = [name for name in ("floor", "curvature", *MAY_BE_FREE) if PARAMETERS[name].test_if(sizes)]
-    names = [name for name in names if name == "atoms" or not getattr(at, name)]  # the others, if left at zero
-    names.sort(key=lambda name: name in ("acceleration", "atoms"))  # the costly ones last
+    names = [name for name in names if name == "atoms" or getattr(at, name) == NEUTRAL[name]]
+    names.sort(key=lambda name: name in (*COSTLY, "atoms", "drift"))  # the costly ones last
     return [name for name in names if name not in problem.free and problem.dof >= FEWEST_DOF]
 
 
-def _score(name: str, uncertainty: Uncertainty, problem: Problem) -> float:
+def _ready_for(name: str, uncertainty: Uncertainty) -> Parameters:
+    """Return the best fit. Thermal atoms are tried at their usual temperature, if they have none."""
+    at, lattice = uncertainty.best.at, uncertainty.problem.shots.lattice
+    if name != "thermal_fraction" or at.temperature:
+        return at
+    return at._replace(temperature=float(lattice.temperature(THERMAL_WIDTH)))
+
+
+def _score(name: str, uncertainty: Uncertainty, problem: Problem, here: Floats) -> float:
     """How clearly the residuals point to a parameter, with 1 for enough to say so (a score test)."""
     axis, residuals, best = problem.axes[name], uncertainty.residuals, uncertainty.best
     nudge = 0.5 if axis.even else 0.3 if best.at.atoms else 0.03  # clear of the model's own error
-    nudged = best.at.updated({name: axis.moved(getattr(best.at, name), nudge)})
-    if name == "acceleration":  # the one model that costs far more than the fit's own
+    nudged = _ready_for(name, uncertainty).updated({name: axis.moved(getattr(best.at, name), nudge)})
+    if name in COSTLY:
         problem = problem.within(problem.budget.share(1 / 2, most=fit_work(problem.shots, TRIAL_EFFORT, best.at)))
-    change = residuals - problem.signals.residuals(problem.model(nudged))
+    change = problem.signals.residuals(here) - problem.signals.residuals(problem.model(nudged))
     absorbed = best.jacobian @ best.response(change)  # by the free parameters
     slope = change - absorbed.reshape(change.shape)
-    overlap, size = np.sum(slope * residuals), np.sum(slope**2)
-    if size <= best.at.model_error**2 or (axis.even and overlap <= 0):
+    resisted = best.pull_jacobian.reshape(-1, best.jacobian.shape[1]) @ best.response(change)  # by their priors
+    overlap, size = np.sum(slope * residuals) - resisted @ best.pulls, np.sum(slope**2) + resisted @ resisted
+    if size <= best.at.model_error**2 or (axis.low == 0 and overlap <= 0):
         return 0
     left = residuals - overlap / size * slope
     noise = max(np.sum(left**2) / max(problem.dof - 1, 1), problem.least_variance(best.at))
     shot_by_shot = np.sum(np.sum(slope * left, axis=1) ** 2)  # in case the noise differs between shots
-    needed = uncertainty.threshold(LIKELY_SIGMAS if name in ("width", "atoms") else OTHER_SIGMAS) / uncertainty.variance
+    needed = (
+        uncertainty.threshold(LIKELY_SIGMAS if name in ("width", "atoms", "nonlinearity") else OTHER_SIGMAS)
+        / uncertainty.variance
+    )
     return float(overlap**2 / max(noise * size, shot_by_shot) / needed)
 
 
 def _cost_when_free(name: str, uncertainty: Uncertainty, problem: Problem) -> float:
     trial = replace(problem, free=(*problem.free, name), solver=quick)
-    at = uncertainty.best.at
+    at = _ready_for(name, uncertainty)
     if name == "acceleration" and "width" in uncertainty.free:  # which will have taken the fall's place
         trial = replace(trial, free=tuple(each for each in trial.free if each != "width"))
         starts = [at._replace(width=0, acceleration=fall * problem.axes[name].scale) for fall in TRIAL_FALLS]

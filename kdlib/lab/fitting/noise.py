@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import factorial
 
 from ...checks import Floats
 from ...messages import InputError
@@ -12,6 +13,40 @@ from ..scans.scan import Scan
 
 LEAST_VARIANCE = 0.25  # atoms squared: an order that the model leaves empty must not get infinite weight
 MODEL_SLACK = 0.02  # how far, as a fraction, the rough model of a search may lie from sound data
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The noise of a scan, beyond what its counts or its errors say.
+
+    Attributes
+    ----------
+    detection_noise, jitter : float
+        As in `parameter_table`.
+    scale : float or None
+        A factor on the stated errors, or on the counting noise. None leaves them as they are.
+    """
+
+    detection_noise: float = 0.0
+    jitter: float = 0.0
+    scale: float | None = None
+
+
+def jitter_modes(derivatives: Floats, jitter: float) -> Floats:
+    """Return the independent ways in which a jitter moves a shot, each at one sigma.
+
+    They are the terms of the model's Hermite series in the shot's own depth. At a turning point of the populations,
+    or after a few fringes, the first alone would not do.
+
+    Parameters
+    ----------
+    derivatives : ndarray of shape (terms, shots, columns)
+        The first few of the mean model, against a fractional change of the depth.
+    jitter : float
+        The rms of that change.
+    """
+    terms = np.arange(1, len(derivatives) + 1)
+    return derivatives * (jitter**terms / np.sqrt(factorial(terms)))[:, None, None]
 
 
 def _are_roots(errors: Floats, counts: Floats) -> bool:
@@ -27,7 +62,7 @@ class Signals:
     """`values` and `sigma` have the shape (shots, columns). A missing value has infinite sigma.
 
     `weighting` says where sigma comes from: "errors" in the file, "counting" statistics, or nowhere,
-    when it is 1 and the "scatter" about the fit sets the scale.
+    when it is 1 and the "scatter" about the fit sets the scale. `weighted` adds the rest of the `noise`.
     """
 
     values: Floats
@@ -35,11 +70,13 @@ class Signals:
     weighting: str
     normalised: bool  # whether each shot's total is unknown, which takes a degree of freedom
     empty: float = 0  # degrees of freedom that are lost to orders with next to no atoms
-    camera_noise: float = 0  # atoms in each order, if it had to be added to the counting noise
     common: float = 0  # the share of each column's variance that is the same in every shot, as fringes can be
+    noise: Noise = Noise()
+    stated: Floats | None = None  # sigma, before the noise was added to it
+    modes: Floats | None = None  # orthogonal directions in which the jitter moves each shot's values over sigma
 
     @classmethod
-    def from_scan(cls, scan: Scan, of_all_atoms: bool) -> "Signals":
+    def from_scan(cls, scan: Scan, of_all_atoms: bool, noise: Noise = Noise()) -> "Signals":
         names = list(scan.signals)
         values = scan.table[names].to_numpy(float, copy=True)
         sigma = scan.table.filter(["err" + name[1:] for name in names]).to_numpy(float)
@@ -50,16 +87,21 @@ class Signals:
             sigma = np.where(sigma > 0, sigma, sigma[sigma > 0].min())  # sqrt(0) atoms is not a certainty
         elif scan.counted:
             weighting, sigma = "counting", np.sqrt(np.fmax(values, 1))
+        elif noise.detection_noise and noise.scale is None:
+            weighting, sigma = "errors", np.zeros_like(values)
         else:
             weighting, sigma = "scatter", np.ones_like(values)
         missing = np.isnan(values)
         if not of_all_atoms:  # a shot with one order, or with no atoms, cannot be normalised
             missing |= (((~missing).sum(axis=1) < 2) | (np.nansum(values, axis=1) <= 0))[:, None]
         values, sigma = np.where(missing, 0, values), np.where(missing, np.inf, sigma)
-        return cls(values, sigma, weighting, not of_all_atoms, common=scan.common_share if weighting == "errors" else 0)
+        common = scan.common_share if weighting == "errors" else 0
+        with_noise = sigma if weighting == "scatter" else np.hypot(sigma, noise.detection_noise)
+        return cls(values, with_noise, weighting, not of_all_atoms, common=common, noise=noise, stated=sigma)
 
     def take(self, index: Any) -> "Signals":
-        return replace(self, values=self.values[index], sigma=self.sigma[index], empty=0)
+        arrays = {name: getattr(self, name) for name in ("values", "sigma", "stated", "modes")}
+        return replace(self, **{name: each[index] for name, each in arrays.items() if each is not None}, empty=0)
 
     @property
     def seen(self) -> Any:
@@ -86,7 +128,7 @@ class Signals:
         return np.where(self.seen, values / self.totals(values), np.nan)
 
     def fraction_errors(self) -> Floats:
-        """Return one sigma of `fractions()`, which is NaN if the noise is not stated."""
+        """Return one sigma of `fractions()`, which is NaN if the noise is not stated. It leaves out the jitter."""
         variance = np.where(self.seen, self.sigma, 0) ** 2
         if self.normalised:  # each value is also part of its shot's total
             share, others = self.fractions(), variance.sum(axis=1, keepdims=True) - variance
@@ -97,13 +139,26 @@ class Signals:
         return float(np.sqrt(np.nanmean((self.fractions() - self.fractions(model)) ** 2)))
 
     def residuals(self, model: Floats) -> Floats:
-        """Return (data - model) / sigma, for a model with any leading axes."""
-        data, model = (self.values / self.sigma, model / self.totals(model) * self.totals(self.values) / self.sigma)
-        if self.normalised and self.weighting != "scatter":
+        """Return (data - model) / sigma, less what the jitter explains, for a model with any leading axes."""
+        data, model = self.values / self.sigma, model / self.totals(model) * self.totals(self.values) / self.sigma
+        data, model = self._along_modes(data, -1), self._along_modes(model, -1)
+        if self.normalised and (self.weighting != "scatter" or self.noise.scale is not None):
             # Each shot's total is fitted, or the noise of its full orders would leak into the empty ones.
             overlap, size = ((model * other).sum(axis=-1, keepdims=True) for other in (data, model))
             model = model * overlap / np.maximum(size, 1e-300)
         return data - model
+
+    def unweighted(self, residuals: Floats, correlated: bool = True) -> Floats:
+        """Return `residuals` in the unit of the values. Unless `correlated`, the jitter's part stays out of them."""
+        return np.where(self.seen, self.sigma, 0) * (self._along_modes(residuals, 1) if correlated else residuals)
+
+    def _along_modes(self, vectors: Floats, power: int) -> Floats:
+        """Multiply each shot's vector by a `power` of the root of its correlation, 1 + modes modes^T."""
+        if self.modes is None:
+            return vectors
+        sizes = np.maximum(np.sum(self.modes**2, axis=1), 1e-300)
+        overlaps = (vectors[..., None, :] @ self.modes)[..., 0, :] * np.expm1(power / 2 * np.log1p(sizes)) / sizes
+        return vectors + (self.modes @ overlaps[..., None])[..., 0]
 
     def rough_residuals(self, model: Floats) -> Floats:
         """Return residuals that allow for a small error in the model, with an rms near 1 for a fair match."""
@@ -111,21 +166,43 @@ class Signals:
         stated = self.sigma / totals if self.weighting != "scatter" else np.where(self.seen, 0, np.inf)
         return (self.values / totals - model / self.totals(model)) / np.hypot(stated, MODEL_SLACK)
 
-    def counted_from(self, model: Floats) -> "Signals":
-        """Take the counting noise from a model. Taken from the data, it would favour low counts."""
-        if self.weighting != "counting":
-            return self
-        expected = np.maximum(np.nan_to_num(self.fractions(model)), 0) * self.totals(self.values)
-        sigma = np.where(self.seen, np.sqrt(np.maximum(expected, LEAST_VARIANCE)), np.inf)
-        return replace(self, sigma=sigma, empty=float((1 - expected / sigma**2)[self.seen].sum()))
+    def variance(self, noise: Noise, model: Floats) -> Floats:
+        """Return that of each value by itself. Counting noise comes from a model: from the data, it favours low counts."""
+        scale, added = 1 if noise.scale is None else noise.scale, noise.detection_noise**2
+        if self.weighting == "errors":
+            return np.where(self.seen, scale * (self.sigma if self.stated is None else self.stated), 1) ** 2 + added
+        expected = self._expected(model)
+        if self.weighting == "counting":
+            return np.maximum(scale**2 * expected + added, min(scale, 1) ** 2 * LEAST_VARIANCE)
+        if noise.scale is None:
+            return np.ones_like(expected)
+        # Fractions are of an unknown number of atoms, which `scale` stands for.
+        return scale**2 * (expected if self.normalised else expected * np.maximum(1 - expected, 0)) + added
+
+    def _expected(self, model: Floats) -> Floats:
+        return np.maximum(np.nan_to_num(self.fractions(model)), 0) * self.totals(self.values)
+
+    def weighted(self, model: Floats, derivatives: Floats | None = None) -> "Signals":
+        """Return the signals with their noise at a `model`. A jitter needs its `derivatives`, as in `jitter_modes`."""
+        variance, modes = self.variance(self.noise, model), None
+        sigma, empty = np.where(self.seen, np.sqrt(variance), np.inf), 0.0
+        if self.weighting == "counting":
+            unfloored = (self.noise.scale or 1) ** 2 * self._expected(model) + self.noise.detection_noise**2
+            empty = float((1 - unfloored / variance)[self.seen].sum())
+        if derivatives is not None:
+            moves = jitter_modes(derivatives, self.noise.jitter) * self.totals(self.values) / self.totals(model) / sigma
+            directions, sizes, _ = np.linalg.svd(moves.transpose(1, 2, 0), full_matrices=False)
+            modes = directions * sizes[:, None]
+        stated = self.sigma if self.stated is None else self.stated
+        return replace(self, sigma=sigma, empty=empty, stated=stated, modes=modes)
 
     def with_camera_noise(self, model: Floats) -> "Signals":
         """Add to every count the one variance that explains the scatter, so that empty orders do not rule."""
 
         def widened(noise: float) -> Signals:
-            return replace(self, sigma=np.hypot(self.sigma, noise), empty=0, camera_noise=noise)
+            return replace(self, noise=replace(self.noise, detection_noise=noise)).weighted(model)
 
         def excess(noise: float) -> float:
-            return float(np.sum(widened(noise).residuals(model) ** 2) - widened(0).independent)
+            return float(np.sum(widened(noise).residuals(model) ** 2) - replace(self, empty=0).independent)
 
-        return widened(brentq(excess, 0, 10 * np.abs(self.values).max())) if excess(0) > 0 else self
+        return widened(brentq(excess, 0, 10 * np.abs(self.values).max(), rtol=1e-3)) if excess(0) > 0 else self

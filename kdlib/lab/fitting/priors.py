@@ -4,13 +4,19 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ...checks import one_of, scalar
+from ...lattice import Lattice
 from ...messages import InputError, Message
 from ..experiment.parameter_table import (
     ALWAYS_FREE,
+    AUTO,
     MAY_BE_FREE,
     MAY_BE_UNCERTAIN,
+    NOISES,
     OF_A_CONDENSATE,
     OF_A_TUNE_OUT,
+    PARAMETERS,
+    PEDESTAL,
+    THERMAL_WIDTH,
     checked_value,
 )
 from ..experiment.parameters import Parameters
@@ -18,6 +24,8 @@ from ..experiment.shots import Shots
 from .axes import Axis
 
 NARROWEST_WIDTH = 3e-6  # hbar K, far below any real cloud's: less is probably a temperature in kelvin
+
+TEMPERATURE_ERROR = 0.8  # of the usual one, which makes one sigma the widths from 0.16 to 0.47 hbar K
 
 
 class Prior(NamedTuple):
@@ -30,11 +38,12 @@ class Prior(NamedTuple):
 def free_names(free: Any, own: Collection[str]) -> tuple[str, ...]:
     """Return them in their usual order, which starts with the fit's `own`."""
     asked = list(free) if isinstance(free, Iterable) and not isinstance(free, str) else [free] if free else []
-    allowed = *own, *MAY_BE_FREE
+    allowed = *own, *MAY_BE_FREE, AUTO
     for name in asked:
         if name in MAY_BE_UNCERTAIN and name not in allowed:
-            advice = Message("or_free_the_width") if name == "temperature" else ""
-            raise InputError("cannot_be_free", allowed=list(map(repr, allowed)), name=name, advice=advice)
+            raise InputError("cannot_be_free", allowed=list(map(repr, allowed)), name=name)
+        if name in list(NOISES):
+            raise InputError("noise_is_estimated", name=name)
         if name in list(OF_A_TUNE_OUT) and name not in allowed:
             raise InputError("only_for_a_tune_out", name=name)
         one_of("free", name, allowed)
@@ -62,19 +71,46 @@ def priors(uncertain: Any, stated: Parameters, spacing: float) -> dict[str, Prio
     return {name: Prior(getattr(values, name), sigmas[name]) for name in MAY_BE_UNCERTAIN if sigmas.get(name)}
 
 
+def usual_priors(
+    stated: Parameters, lattice: Lattice, auto: bool, free: Collection[str], given: Collection[str]
+) -> dict[str, Prior]:
+    """Return kdlib's own priors, for what the user has left open.
+
+    Parameters
+    ----------
+    stated : Parameters
+        The values that were given.
+    lattice : Lattice
+        Which turns the usual width of thermal atoms into a temperature.
+    auto : bool
+        Whether to allow for all the usual flaws. If not, only thermal atoms with no temperature get a prior.
+    free, given : collection of str
+        The parameters that are free, and those that are stated or uncertain.
+    """
+    taken = {*free, *given, *(("width", "depth_spread", *PEDESTAL) if stated.atoms else ())}
+    usual = {name: Prior(*row.usual) for name, row in PARAMETERS.items() if auto and row.usual and name not in taken}
+    if "temperature" not in taken and (stated.thermal_fraction or "thermal_fraction" in (*free, *usual)):
+        temperature = float(lattice.temperature(THERMAL_WIDTH))
+        usual["temperature"] = Prior(temperature, TEMPERATURE_ERROR * temperature)
+    return usual
+
+
 def check_combination(stated: Parameters, free: Collection[str], uncertain: Collection[str]) -> None:
     for name in MAY_BE_UNCERTAIN:
         varies = name in free or name in uncertain
         role = "free" if name in free else "uncertain"
         if name in free and name in uncertain:
             raise InputError("free_and_uncertain", name=name)
-        if varies and name in OF_A_CONDENSATE and not stated.atoms:
+        if varies and name in OF_A_CONDENSATE and name not in PEDESTAL and not stated.atoms:
             raise InputError("needs_a_condensate", name=name, role=role)
         if varies and name in ("thermal_fraction", "temperature") and not stated.temperature:
             raise InputError("needs_a_temperature", name=name, role=role)
         if stated.atoms and name in ("width", "depth_spread") and (varies or getattr(stated, name)):
             advice = Message("own_width") if name == "width" else ""
             raise InputError("not_with_a_condensate", name=name, advice=advice)
+    has_thermal_atoms = stated.thermal_fraction or "thermal_fraction" in (*free, *uncertain)
+    if "temperature" in free and not has_thermal_atoms:
+        raise InputError("needs_thermal_atoms")
     if "acceleration" in free and stated.trapped:
         raise InputError("fall_in_a_trap")
     if "atoms" in free and stated.scattering_length <= 0:
@@ -87,12 +123,14 @@ def check_offsets(
     """Refuse an offset that the shots cannot have."""
     longest, strongest = shots.t_on.max() * shots.half_talbot_time, shots.power.max()
     scalar("time_offset", stated.time_offset, -longest / 2, hint="That is half of the longest pulse, in seconds")
-    if not has_power and (stated.power_offset or "power_offset" in (*free, *uncertain)):
-        raise InputError("no_power_column")
-    if "power_offset" in free and shots.power.min() == strongest:
-        raise InputError("power_constant", power=strongest)
+    for name in ("power_offset", "nonlinearity"):
+        if not has_power and (getattr(stated, name) or name in (*free, *uncertain)):
+            raise InputError("no_power_column", name=name)
+        if name in free and shots.power.min() == strongest:
+            raise InputError("power_constant", name=name, power=shots.scale.reading(strongest))
     reading = "It is what the power column reads with no light, in the same unit"
-    scalar("power_offset", stated.power_offset, -strongest / 2, 0.99 * strongest, hint=reading)
+    low, high = sorted(shots.scale.reading(strongest * share) for share in (-1 / 2, 0.99))
+    scalar("power_offset", stated.power_offset, low, high, hint=reading)
 
 
 def check_priors(known: Mapping[str, Prior], axes: Mapping[str, Axis]) -> None:

@@ -10,6 +10,7 @@ from ...engine.convergence import ESTIMATE_ERROR
 from ..experiment.parameters import Parameters
 from ..experiment.solvers import quick
 from .least_squares import Minimum, Problem
+from .noise_fit import with_fitted_noise
 from .search import DESCENTS, CostMargin, SearchResult, SkippedRange, is_apart, matches
 from .work import OutOfWork, WorkBudget
 
@@ -34,7 +35,7 @@ def explains(problem: Problem, found: SearchResult) -> bool:
         return False
     model = problem.shots.fractions(found.leader, solver=quick)
     dark = problem.shots.fractions(found.leader.updated({problem.strength: 0}), solver=quick)
-    signals = problem.signals.counted_from(model)
+    signals = problem.signals.weighted(model)
     cost, cost_in_the_dark = (np.sum(signals.residuals(each) ** 2) for each in (model, dark))
     return bool(cost_in_the_dark > CLEAR_SIGNAL * cost) and not problem.exceeds_noise(cost / ROUGH_EXCESS)
 
@@ -65,20 +66,29 @@ def refine_minima(
 
 def _mirrored(problem: Problem, at: Parameters) -> list[Parameters]:
     """A train is detuned almost alike by a spacing that is too long and by one that is too short."""
-    if "spacing" not in problem.priors:
+    if "spacing" not in problem.free:
         return []
-    off = at.spacing - problem.priors["spacing"].value
+    off = at.spacing - problem.stated.spacing
     is_noticeable = abs(off) > NOTICEABLE_SHIFT * problem.axes["spacing"].scale
     return [at._replace(spacing=at.spacing - 2 * off)] if is_noticeable else []
 
 
 def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
     try:
-        weighted, minimum = problem.polish(start)
+        weighted, minimum = with_fitted_noise(*_first_fit(problem, start))
     except OutOfWork:  # there must be an answer, so take the start as it is, with the quick model
         weighted = replace(problem, solver=quick, budget=WorkBudget()).weighted_at(start)
         minimum = weighted.refine(start, steps=1)._replace(settled=False, out_of_work=True)
     return weighted.within(WorkBudget()), minimum
+
+
+def _first_fit(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
+    if not problem.is_auto:
+        return problem.polish(start)
+    # With "auto" the weights are sure to change, so a few cheap steps will do.
+    weighted = replace(problem, solver=quick).weighted_at(start)
+    minimum = weighted.refine(start, steps=TRIAL_STEPS + 1)
+    return replace(weighted, solver=problem.solver), minimum._replace(settled=False)
 
 
 def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tuple[list[Minimum], list[SkippedRange]]:

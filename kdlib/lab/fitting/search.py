@@ -5,13 +5,13 @@ The minima of all the passes are then ranked, for `refinement` to settle with th
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...display.progress import Progress
-from ..experiment.parameter_table import GRAVITY
+from ..experiment.parameter_table import ALWAYS_FREE, GRAVITY
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from .grid_search import deepest, screen
@@ -29,6 +29,8 @@ TRIAL_BETAS = -0.02, 0.02, -0.06, 0.06, -0.2, 0.2, -0.5, 0.5  # by factors of th
 TRIAL_FALLS = -3, 3, -10, 10, -30, 30  # in the accelerations that dephase a shot by a radian
 SAME_MINIMUM = 0.3  # scales of depth; neighbouring fringes are three or more apart
 SCREEN_SHARE, DESCENT_SHARE = 1 / 2, 1 / 3  # of the work that is left
+SIMPLER_SHARE = 1 / 4  # of the whole, in addition to it
+TRIAL_PERIODS = 12
 WHOLE_RANGE, DESCENTS = "all depths", "the descent to some minima"
 
 
@@ -109,6 +111,21 @@ def search(problem: Problem, known: Parameters, progress: Progress) -> SearchRes
     return with_other_signs(problem, found)
 
 
+def with_simpler_fit(problem: Problem, known: Parameters, method: SearchMethod, found: SearchResult) -> SearchResult:
+    """More free parameters cost more work, and can lead a descent astray. So start from the fit without them too."""
+    free = tuple(name for name in problem.free if name in ALWAYS_FREE)
+    if free == problem.free or known.atoms:
+        return found
+    simpler = replace(problem, free=free, priors={}, budget=WorkBudget(SIMPLER_SHARE * problem.budget.total))
+    leader = method.search(simpler, known.plane_wave(), lambda *_: None).leader
+    if is_apart(problem, leader, [found.leader]):
+        start = known.updated({name: getattr(leader, name) for name in free})
+        again = problem.within(WorkBudget(SIMPLER_SHARE * problem.budget.total))
+        for each in dict.fromkeys([start, *problem.starts(start)]):
+            found += replace(descend(again, each), gaps=())
+    return found
+
+
 def with_other_signs(problem: Problem, found: SearchResult) -> SearchResult:
     """A train's resonance is nearly even in the momentum and the fall, so a descent may take the wrong side."""
     for name in ("beta", "acceleration"):
@@ -120,6 +137,8 @@ def with_other_signs(problem: Problem, found: SearchResult) -> SearchResult:
 def _first_look(problem: Problem, known: Parameters, found: SearchResult) -> Iterator[SearchPass]:
     """Screen the whole range with plane waves, since clouds cost too much for that."""
     cold, high = known.plane_wave(), problem.depth_range[1]
+    for spacing in _resonant_spacings(problem):  # off resonance, a weak lattice would pass for a deep one
+        yield SearchPass("other spacings", cold._replace(spacing=spacing), deepest(problem.shots, WEAK_RIPPLES))
     if _only_depth_matters(problem, known):  # descents are then cheap
         yield SearchPass(WHOLE_RANGE, cold, high, best=8, shallowest=2, even_if_matched=True)
         return
@@ -163,6 +182,18 @@ def trial_clouds(problem: Problem, known: Parameters) -> Iterator[tuple[str, Par
         falls = np.clip(problem.axes["acceleration"].scale * np.array(TRIAL_FALLS), -GRAVITY, GRAVITY)
         for fall in dict.fromkeys([*falls.tolist(), -GRAVITY, GRAVITY]):
             yield "falling clouds", known._replace(acceleration=fall)
+
+
+def _resonant_spacings(problem: Problem) -> list[float]:
+    """Return the spacings at which some of the scanned periods would be resonant, the nearest to the stated first."""
+    shots, axis = problem.shots, problem.axes["spacing"]
+    periods = np.unique((shots.t_on + shots.t_off)[shots.pulses > 1]) / 2
+    if not (_wholly_free(problem, "spacing") and periods.size):
+        return []
+    periods = np.unique(np.quantile(periods, np.linspace(0, 1, TRIAL_PERIODS), method="nearest"))
+    ratios = np.sqrt(periods / np.maximum(np.rint(periods), 1))  # the Talbot time goes as the spacing squared
+    spacings = shots.lattice.spacing * ratios[np.argsort(abs(ratios - 1))]
+    return spacings[(axis.low < spacings) & (spacings < axis.high)].tolist()
 
 
 def _wholly_free(problem: Problem, name: str) -> bool:

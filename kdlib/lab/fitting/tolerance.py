@@ -67,15 +67,29 @@ def _rounded(value: float) -> str:
 
 def tolerance(problem: Problem, best: Parameters, error: float, work: float) -> Tolerance:
     """Add each effect to noiseless data, more and more of it, until their fit has moved by `error`."""
+    return _tolerance(problem, best, error, work, only_mean_field=False)
+
+
+def mean_field_tolerance(problem: Problem, best: Parameters, error: float, work: float) -> float | None:
+    """Return the first field of `tolerance` alone. The parameters are the same."""
+    return _tolerance(problem, best, error, work, only_mean_field=True).mean_field
+
+
+def _tolerance(problem: Problem, best: Parameters, error: float, work: float, only_mean_field: bool) -> Tolerance:
     centred = {name: prior._replace(value=getattr(best, name)) for name, prior in problem.priors.items()}
-    problem, cold = replace(problem, solver=quick, priors=centred), best._replace(width=0, depth_spread=0)
+    centred |= {name: problem.priors[name] for name in problem.usual if problem.axes[name].even}
+    problem = replace(problem, solver=quick, priors=centred, shots=replace(problem.shots, jitter=0.0))
+    best = best._replace(drift=0.0)
+    cold = best._replace(width=0, depth_spread=0, thermal_fraction=0)
     signals, model, minimum = problem.signals, problem.model(best), problem.refine(best, steps=1)
     refits = WorkBudget(work / 2)
 
     def sigmas(without: Floats, changed: Floats) -> float:
         step = minimum.response(signals.residuals(without) - signals.residuals(changed))
         shift = step[0] * problem.axes[problem.measurand].scale
-        if len(problem.free) > 1 and abs(shift) > WORTH_A_REFIT * error:  # free parameters can bend the answer
+        if (
+            len(problem.free) > 1 and not problem.is_auto and abs(shift) > WORTH_A_REFIT * error
+        ):  # free parameters can bend the answer
             values = np.nan_to_num(signals.fractions(model + changed - without)) * signals.totals(signals.values)
             moved = zip(problem.free, -step, strict=True)
             start = best.updated({name: problem.axes[name].moved(getattr(best, name), x) for name, x in moved})
@@ -90,6 +104,8 @@ def tolerance(problem: Problem, best: Parameters, error: float, work: float) -> 
                 return find(problem.within(WorkBudget(work / 2)), cloud, sigmas)
         return None
 
+    if only_mean_field:
+        return Tolerance(within_the_work(_mean_field, cold), None, None)
     # A cold cloud is the cheaper, and the more easily disturbed.
     tilt = None if "acceleration" in problem.free else within_the_work(_tilt, best, cold)
     width = None if "width" in problem.free else within_the_work(_width, best, cold)

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from ...checks import Floats
 from ..experiment.parameters import Parameters
 from .least_squares import Minimum, Problem
+from .misfit import misfit
 
 DETECTION = 3  # sigma that a signal must reach
 RIVAL_SIGMAS = 3.5  # within which another minimum is not ruled out; about the chance of a false alarm elsewhere
@@ -25,16 +26,16 @@ class Uncertainty:
     def __init__(self, problem: Problem, best: Minimum) -> None:
         self.problem, self.best, self.model = problem, best, problem.model(best.at)
         self.residuals: Floats = best.residuals.reshape(self.model.shape)
-        stated = replace(problem, signals=problem.signals.counted_from(self.model))
         self.chi_squared = float(
-            np.sum(stated.signals.residuals(self.model) ** 2) + np.sum(problem.pulls(best.at) ** 2)
+            np.sum(problem.signals.residuals(self.model) ** 2) + np.sum(problem.pulls(best.at) ** 2)
         )
-        self.dof = stated.dof
-        self.poor = stated.exceeds_noise(self.chi_squared)
+        self.dof = problem.dof
+        self.misfit = misfit(problem, best, self.model, self.chi_squared)
         self.unstated = problem.signals.weighting == "scatter"
         self.variance = max(best.cost / max(problem.dof, 1), problem.least_variance(best.at))  # of a residual
         self.free = [name for name in problem.free if name not in problem.uncertain]
-        covariance = self._covariance(self.free)  # statistical: the uncertain parameters are held
+        self.fitted = [*self.free, *problem.usual]  # whose errors count as statistical; the uncertain ones are held
+        covariance = self._covariance(self.fitted)
         self.sigmas = np.sqrt(np.diag(covariance))
         self.correlation = covariance / np.outer(self.sigmas, self.sigmas)
         self._rises: dict[tuple[float, tuple[str, ...]], float] = {}
@@ -44,7 +45,7 @@ class Uncertainty:
     def errors(self) -> dict[str, float]:
         """Statistical for a free parameter. For an uncertain one, what is left of its error after the fit."""
         sigmas = dict(zip(self.problem.free, np.sqrt(np.diag(self._covariance(self.problem.free))), strict=True))
-        sigmas |= dict(zip(self.free, self.sigmas, strict=True))
+        sigmas |= dict(zip(self.fitted, self.sigmas, strict=True))
         errors = {name: self._error(name, sigma) for name, sigma in sigmas.items()}
         if not self.has_signal:  # the cost is far from a parabola here
             measurand, strength = self.problem.measurand, self.problem.strength
@@ -56,10 +57,35 @@ class Uncertainty:
     @cached_property
     def systematics(self) -> dict[str, float]:
         """What each uncertain parameter adds to the answer's error, in quadrature, as they are let go in turn."""
-        names = list(self.problem.uncertain)
-        variances = [self._covariance(self.free + names[:count])[0, 0] for count in range(len(names) + 1)]
+        return self._shares(self.fitted, [name for name in self.problem.uncertain if name not in self.fitted])
+
+    @cached_property
+    def allowances(self) -> dict[str, float]:
+        """The same for each of the usual flaws. These are part of the answer's statistical error."""
+        return self._shares(self.free, list(self.problem.usual))
+
+    def _shares(self, free: list[str], names: list[str]) -> dict[str, float]:
+        variances = [self._covariance(free + names[:count])[0, 0] for count in range(len(names) + 1)]
         shares = np.sqrt(np.diff(np.maximum.accumulate(variances))) * self._scale
         return dict(zip(names, shares.tolist(), strict=True))
+
+    @cached_property
+    def covariance(self) -> dict[str, dict[str, float]]:
+        """Of every parameter that was fitted, in SI, with the answer's total error on its diagonal."""
+        names, covariance = self.problem.free, self._covariance(self.problem.free)
+        sigmas = np.sqrt(np.diag(covariance))
+        errors = [self.total_error, *map(self._error, names[1:], sigmas[1:])]
+        scaled = covariance * np.outer(errors / sigmas, errors / sigmas)
+        return {name: dict(zip(names, row.tolist(), strict=True)) for name, row in zip(names, scaled, strict=True)}
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """The detection noise and the jitter. Where the fractions have equal weights, the first is their scatter."""
+        noise, equal = self.problem.signals.noise, self.unstated and self.problem.signals.noise.scale is None
+        return {
+            "detection_noise": float(np.sqrt(self.variance)) if equal else noise.detection_noise,
+            "jitter": noise.jitter,
+        }
 
     @property
     def value(self) -> float:
@@ -80,7 +106,8 @@ class Uncertainty:
 
     def threshold(self, sigmas: float) -> float:
         """Return the rise in cost at so many `sigmas`, allowing for noise estimated from few points."""
-        widened = stats.t.isf(stats.norm.sf(sigmas), self.problem.scatter_dof) if self.unstated else sigmas
+        is_estimated = self.unstated or self.problem.signals.noise != self.problem.stated_noise
+        widened = stats.t.isf(stats.norm.sf(sigmas), self.problem.scatter_dof) if is_estimated else sigmas
         return self.variance * widened**2
 
     def shift(self, change: Floats) -> float:
@@ -109,7 +136,7 @@ class Uncertainty:
             # Noise that every shot shares does not average away, as far as the shots all pull one way.
             together, apart = (((each @ covariance) ** 2).sum(axis=0) for each in (slopes.sum(axis=0), data))
             widening = np.sqrt(1 + common * np.maximum(together - apart, 0) / np.diag(covariance))
-        if self.unstated or self.poor:
+        if (self.unstated and self.problem.signals.noise.scale is None) or self.misfit:
             factor = self._jackknife_factor(slopes, stated, covariance)
             covariance = covariance * np.outer(factor, factor)
         return covariance * np.outer(widening, widening)
@@ -152,8 +179,9 @@ class Uncertainty:
             yield levelled(at._replace(wavelength=float(np.mean(wavelengths)))), ("wavelength", *mimics, "floor")
 
     def _has_signal(self) -> bool:
-        # A background, or a cloud hot enough to fill several zones, can mimic diffracted atoms.
+        # A background, thermal atoms, or a cloud hot enough to fill several zones, can mimic diffracted atoms.
         mimics = ("background", "width") if self.best.at.width > HOT_WIDTH else ("background",)
+        mimics += ("thermal_fraction",)
         # Data that no depth explains have a poor fit, not a weak signal.
         return (
             self._rise(0, mimics) > self.threshold(DETECTION) or self.problem.signals.rms(self.model) > UNEXPLAINED_RMS
@@ -164,7 +192,7 @@ class Uncertainty:
         axis, low = self.problem.axes[self.problem.strength], getattr(self.best.at, self.problem.strength)
 
         def excess(strength: float) -> float:
-            return self._rise(strength, ("background",)) - self.threshold(sigmas)
+            return self._rise(strength, ("background", "thermal_fraction")) - self.threshold(sigmas)
 
         step = axis.scale / 64
         while low < axis.high:

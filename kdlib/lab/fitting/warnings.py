@@ -17,10 +17,6 @@ from .uncertainty import DETECTION, RIVAL_SIGMAS, Uncertainty
 from .work import OutOfWork, WorkBudget
 
 LONGEST_LIKELY_PULSE = 100  # half Talbot times; so coarse a scan fits some alias of almost any data
-# With no stated noise, only the residuals can show a misfit.
-EXACT_RMS = 1e-5  # less is the model's own error, which has a pattern too
-LARGEST_LIKELY_RMS = 0.08  # more than a usable camera's noise
-PATTERN_SIGMAS = 4  # of the correlation between neighbouring residuals
 # A deep lattice can pass for a weak one only over several pulses, and far past the first fringe of one pulse.
 MIMIC_PULSES, MIMIC_V_EFF = 4, 1 / 4
 MIMIC_RMS = 2  # times the best; the weak lattice may be moving or mistimed, which a width only imitates
@@ -38,11 +34,11 @@ def fit_warnings(
     """Return the warnings, the gravest first. `others` are the runners-up."""
     problem, best = uncertainty.problem, uncertainty.best
     said = outlying_shot(uncertainty, others, measurand)
-    misfit, explanations, advice = _misfit(uncertainty), list[Message](), Advice(None, [])
+    misfit, explanations, advice = uncertainty.misfit, list[Message](), Advice([], [])
     if uncertainty.has_signal:
         explanations, advice = _other_explanations(uncertainty, problem.within(budget), measurand, method, bool(misfit))
     if misfit:
-        said.append(_poor_fit(uncertainty, misfit, advice, measurand))
+        said.append(_poor_fit(uncertainty, measurand))
     if not uncertainty.has_signal:
         said.append(_no_signal(uncertainty, measurand))
     if rivals:
@@ -62,12 +58,14 @@ def fit_warnings(
     return said
 
 
-def _poor_fit(uncertainty: Uncertainty, misfit: str, advice: Advice, measurand: Measurand) -> Message:
+def _poor_fit(uncertainty: Uncertainty, measurand: Measurand) -> Message:
     (low, high), columns = uncertainty.problem.depth_range, uncertainty.problem.shots.columns
     only_even = len(columns) > 1 and not any(k % 2 for column in columns for k in column)
     labels = Message("no_odd_order") if only_even else ""
-    noise, noun, unit = _camera_noise(uncertainty, advice), measurand.noun, measurand.depth_unit
-    return Message("poor_fit", misfit=misfit, noise=noise, noun=noun, low=low, high=high, unit=unit, labels=labels)
+    auto, noun, unit = "" if uncertainty.problem.is_auto else Message("try_auto"), measurand.noun, measurand.depth_unit
+    return Message(
+        "poor_fit", misfit=uncertainty.misfit, auto=auto, noun=noun, low=low, high=high, unit=unit, labels=labels
+    )
 
 
 def _no_signal(uncertainty: Uncertainty, measurand: Measurand) -> Message:
@@ -85,32 +83,6 @@ def not_searched(gaps: list[SkippedRange], unit: str) -> Message:
         shallowest[what] = min(depth, shallowest.get(what, np.inf))
     parts = [f"{what} from {depth:.3g} {unit} up" if depth else what for what, depth in shallowest.items()]
     return Message("search_incomplete", parts=parts)
-
-
-def _misfit(uncertainty: Uncertainty) -> str:
-    rms = uncertainty.problem.signals.rms(uncertainty.model)
-    if uncertainty.poor:
-        return Message("high_chi_squared", reduced=uncertainty.chi_squared / uncertainty.dof)
-    if not uncertainty.unstated or rms < max(EXACT_RMS, 2 * uncertainty.best.at.model_error):
-        return ""
-    if _has_pattern(uncertainty):
-        return Message("patterned_residuals", rms=rms)
-    return Message("large_residuals", rms=rms) if rms > LARGEST_LIKELY_RMS else ""
-
-
-def _has_pattern(uncertainty: Uncertainty) -> bool:
-    shots = uncertainty.problem.shots
-    keys = [shots.wavelength, shots.exposure] if shots.is_tuned else [shots.exposure]
-    ordered = uncertainty.residuals[np.lexsort(keys)]
-    return bool(np.sum(ordered[1:] * ordered[:-1]) / np.sum(ordered**2) > PATTERN_SIGMAS / np.sqrt(uncertainty.dof))
-
-
-def _camera_noise(uncertainty: Uncertainty, advice: Advice) -> str:
-    """Enough noise explains anything, so it is offered only for residuals that look like noise."""
-    noise = uncertainty.problem.signals.camera_noise
-    if not noise or advice.name or _has_pattern(uncertainty):
-        return ""
-    return Message("camera_noise", noise=noise)
 
 
 def _other_explanations(
@@ -133,14 +105,17 @@ def _weak_lattice_fits_too(
     uncertainty: Uncertainty, problem: Problem, measurand: Measurand, method: SearchMethod
 ) -> list[Message]:
     """Some deep lattices answer a train slowly, and then mimic a weak one that is warm, moving or mistimed."""
-    at, shots = uncertainty.best.at, problem.shots
+    at, shots = uncertainty.best.at, replace(problem.shots, jitter=0.0)
     depth = shots.greatest_depth(at)
     if shots.pulses.max() < MIMIC_PULSES or depth * shots.power.max() / RECOILS_PER_V_EFF < MIMIC_V_EFF:
         return []
     free = *(name for name in problem.free if name in (*OF_A_DEPTH, *OF_A_TUNE_OUT)), "width"
-    found = method.weak_branch(replace(problem, free=free, priors={}), at.plane_wave())
+    found = method.weak_branch(replace(problem, free=free, priors={}, usual=(), shots=shots), at.plane_wave())
     weak, allowed = found.leader if found.minima else at, MIMIC_RMS * problem.signals.rms(uncertainty.model)
-    if shots.greatest_depth(weak) <= depth / 2 and problem.signals.rms(problem.model(weak)) <= allowed:
+    if (
+        shots.greatest_depth(weak) <= depth / 2
+        and problem.signals.rms(shots.fractions(weak, None, problem.solver, problem.budget.spend)) <= allowed
+    ):
         zero = f", and a zero at {measurand.at(weak.wavelength)}," if shots.is_tuned else ""
         rival = shots.greatest_depth(weak)
         return [Message("weak_lattice_fits", noun=measurand.noun, depth=rival, unit=measurand.depth_unit, zero=zero)]
@@ -184,7 +159,7 @@ def _far_from_stated(uncertainty: Uncertainty) -> list[Message]:
     problem, at = uncertainty.problem, uncertainty.best.at
     return [
         Message(
-            "far_from_stated",
+            "far_from_usual" if name in problem.usual else "far_from_stated",
             name=name,
             fitted=quantity(name, getattr(at, name), 0),
             sigmas=abs(pull),

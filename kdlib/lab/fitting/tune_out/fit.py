@@ -14,7 +14,6 @@ from ...scans.laser import OPTICAL_NM, WAVELENGTH
 from ...scans.scan import Scan
 from ..data_warnings import another_laser
 from ..measurand import tune_out_measurand
-from ..noise import Signals
 from ..procedure import Request, run_fit
 from .result import TuneOut
 from .search import FOR_A_TUNE_OUT
@@ -35,11 +34,19 @@ def fit_tune_out(
     background: float | None = None,
     depth_spread: float | None = None,
     power_offset: float | None = None,
+    nonlinearity: float | None = None,
+    drift: float | None = None,
+    efficiency: float | None = None,
+    thermal_fraction: float | None = None,
+    temperature: float | None = None,
+    detection_noise: float | None = None,
+    jitter: float | None = None,
     condensate: Condensate | None = None,
     acceleration: float = 0.0,
     leak: float = 0.0,
     uncertain: Mapping[str, float] | None = None,
     of_all_atoms: bool = False,
+    normalised_over: Sequence[int] | None = None,
     depth_range: tuple[float, float] | None = None,
     effort: float = 1,
     progress: Progress | bool = True,
@@ -53,7 +60,7 @@ def fit_tune_out(
         detuning_GHz beside a reference_nm or reference_THz.
     lattice: the atom and the geometry, at a nominal wavelength. Each shot has the spacing, the Talbot time and the E_R
         of its own. A lattice that was given by its spacing is taken to have it in the middle of the scan.
-    free: "floor" and "curvature", which are otherwise zero, and whatever `fit_depth` can free, such as "width".
+    free: "floor" and "curvature", which are otherwise zero, and whatever `fit_depth` can free, such as "auto".
     depth_range: where to search for the depth of the shot that is farthest from the zero, per unit of power.
     The other arguments are those of `fit_depth`.
 
@@ -66,13 +73,14 @@ def fit_tune_out(
     790.02
     """
     request = Request.of(locals(), OF_A_TUNE_OUT)
-    scan, free = _with_wavelengths(request.scan), request.free
+    request = replace(request, scan=_with_wavelengths(request.scan))
+    scan, free = request.scan, request.free
     nanometres = scan.table[WAVELENGTH]
     nominal = lattice.wavelength or (nanometres.min() + nanometres.max()) / 2e9
-    shots = Shots.tuned(scan.table, list(scan.signals.values()), lattice, nominal)
-    _check_enough_wavelengths(shots.take(Signals.from_scan(scan, of_all_atoms or len(scan.signals) == 1).usable), free)
+    shots = Shots.tuned(scan.table, list(scan.signals.values()), lattice, nominal, request.power_scale)
+    _check_enough_wavelengths(shots.take(request.signals.usable), free)
 
-    outcome = run_fit(replace(request, scan=scan), shots, FOR_A_TUNE_OUT, tune_out_measurand(scan), progress)
+    outcome = run_fit(request, shots, FOR_A_TUNE_OUT, tune_out_measurand(scan), progress)
     outcome.warnings.extend(another_laser(scan, lattice))
     if not lattice.wavelength:
         outcome.notes.append(Message("spacing_follows_light", nanometres=nominal * 1e9))

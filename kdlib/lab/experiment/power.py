@@ -1,0 +1,48 @@
+"""How a scan's power column stands for light. It may be a control voltage, of either sign."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ...checks import Floats, real
+
+
+class PowerScale(NamedTuple):
+    """From the readings of a power column to powers that rise with the light, and are not negative.
+
+    Attributes
+    ----------
+    sign : float
+        -1 if more light gives a more negative reading.
+    origin : float
+        The reading from which powers are counted. It is 0 unless the scan has readings on the dark side of 0.
+    largest : float
+        The largest power of the scan.
+    """
+
+    sign: float = 1.0
+    origin: float = 0.0
+    largest: float = 1.0
+
+    @classmethod
+    def of(cls, table: Any, offset: float = 0.0) -> Self:
+        """Return that of a scan's `table`. The light grows away from `offset`, the reading in the dark."""
+        readings = np.atleast_1d(real("power", table.get("power", 1), -np.inf))
+        if readings.min() >= 0:
+            return cls(largest=float(readings.max()))
+        sign = 1.0 if readings.max() + readings.min() >= 2 * offset else -1.0
+        lowest = min(float((sign * readings).min()), sign * offset, 0)
+        return cls(sign, sign * lowest + 0.0, float((sign * readings).max()) - lowest)
+
+    def power(self, reading: Any) -> Floats:
+        """Return the power of a `reading`."""
+        return self.sign * (reading - self.origin)
+
+    def reading(self, power: Any) -> Floats:
+        """Return the reading of a `power`."""
+        return self.origin + self.sign * power
+
+    def light(self, power: Floats, offset: float, nonlinearity: float) -> Floats:
+        """Return what multiplies the fitted depth at each `power`."""
+        above, largest = np.maximum(power - self.power(offset), 0), self.largest - self.power(offset)
+        return above * np.maximum(1 + nonlinearity * above / largest, 0) if nonlinearity else above

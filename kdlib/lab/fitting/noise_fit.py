@@ -1,0 +1,165 @@
+"""Estimate the detection noise and the jitter of the depth from a fit's residuals, by restricted maximum likelihood.
+
+A shot's covariance is `Signals.variance` on its diagonal, plus what the jitter does to all of its orders together.
+The fitted parameters and each shot's number of atoms are integrated out, so that what they absorb is not missed.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+from scipy.optimize import minimize
+
+from ...checks import Floats
+from ..experiment.parameter_table import NOISES
+from ..experiment.parameters import SERIES_ERROR
+from .least_squares import FALSE_ALARM, Minimum, Problem
+from .noise import Noise, jitter_modes
+from .work import OutOfWork
+
+CALLED_FOR = stats.chi2.isf(2 * FALSE_ALARM, 1)  # the fall in -2 ln L; a variance cannot be negative, hence the 2
+NOTICEABLE = 1  # the same, for "auto", which expects some of each
+SUSPICIOUS = 2  # sigmas of the quick tests, below which nothing is estimated
+FEWEST_SHOTS, MOST_SHOTS = 6, 400  # to show the noise, and to be used for it
+LARGEST_JITTER, FIRST_JITTER = 0.12, 0.015
+SCRAMBLING = 0.5  # jitter times depth times exposure, at which the longest shot has no fringes left
+ROUNDS, SETTLED = 4, 0.15  # of estimating and refitting, until no weight changes by more than this
+
+
+def with_fitted_noise(problem: Problem, minimum: Minimum) -> tuple[Problem, Minimum]:
+    """Estimate what noise was not stated, and refit. A scan that calls for none comes back as it is.
+
+    Parameters
+    ----------
+    problem, minimum
+        A weighted problem, and its minimum.
+    """
+    if minimum.out_of_work or problem.shots.pulses.size < FEWEST_SHOTS or problem.dof < FEWEST_SHOTS:
+        return problem, minimum
+    if not (problem.is_auto or _is_suspicious(problem, minimum)):
+        return problem, minimum
+    for _ in range(ROUNDS):
+        try:
+            noise, before = _Likelihood(problem, minimum).best(), problem.signals
+            if noise == before.noise:
+                break
+            renewed = problem.with_noise(noise).weighted_at(minimum.at)
+            problem, minimum = renewed, renewed.refine(minimum.at)
+        except OutOfWork:
+            break
+        ratios = problem.signals.sigma[before.seen] / before.sigma[before.seen]
+        if np.allclose(ratios, 1, atol=SETTLED) and np.isclose(noise.jitter, before.noise.jitter, rtol=SETTLED):
+            break
+    return problem, minimum
+
+
+def largest_jitter(problem: Problem, minimum: Minimum) -> float:
+    """Return the most that is estimated. The parameters are those of `with_fitted_noise`."""
+    return min(LARGEST_JITTER, SCRAMBLING / max(problem.area(minimum.at), 1e-300))
+
+
+def _is_suspicious(problem: Problem, minimum: Minimum) -> bool:
+    """Quick tests that need no propagation: is chi-squared high, or are the residuals those of another depth?"""
+    signals, dof = problem.signals, problem.dof
+    if signals.noise != problem.stated_noise:
+        return True
+    if signals.weighting != "scatter" and minimum.cost > dof + SUSPICIOUS * np.sqrt(2 * dof):
+        return True
+    slopes = minimum.jacobian[:, problem.free.index(problem.strength)].reshape(signals.values.shape)
+    along, sizes = np.sum(slopes * minimum.residuals.reshape(slopes.shape), axis=1), np.sum(slopes**2, axis=1)
+    variance = max(minimum.cost / dof, (minimum.at.model_error * (signals.weighting == "scatter")) ** 2, 1e-300)
+    return bool(np.sum(along**2 / variance - sizes) > SUSPICIOUS * np.sqrt(2 * np.sum(sizes**2)))
+
+
+class _Likelihood:
+    """-2 ln L of the residuals about a minimum, where the model is taken as linear in its parameters."""
+
+    def __init__(self, problem: Problem, minimum: Minimum) -> None:
+        self.problem, signals, at = problem, problem.signals, minimum.at
+        used = np.unique(np.linspace(0, len(signals.values) - 1, MOST_SHOTS).round().astype(int))
+        self.signals, model = signals.take(used), problem.model(at)
+        in_data_units = signals.totals(signals.values) / signals.totals(model)
+        self.model, self.expected = model[used], (model * in_data_units)[used]
+        self.derivatives = (problem.depth_derivatives(at) * in_data_units)[:, used]
+        slopes = minimum.jacobian.T.reshape(-1, *model.shape)
+        residuals = minimum.residuals.reshape(1, *model.shape)
+        self.vectors = signals.unweighted(np.concatenate([residuals, slopes]))[:, used]
+        ranges = [
+            axis.inward(axis.high) - axis.inward(axis.low) for axis in map(problem.axes.get, problem.free) if axis
+        ]
+        priors = np.c_[minimum.pulls, minimum.pull_jacobian] / problem.noise
+        self.prior = priors.T @ priors + np.diag([0, *np.power(ranges, -2.0)])
+        self.rms = float(np.sqrt(np.mean(self.vectors[0][self.signals.seen] ** 2)))
+        self.least = max(SERIES_ERROR, at.model_error) * float(np.median(in_data_units))
+        self.most_jitter = largest_jitter(problem, minimum)
+
+    def __call__(self, noise: Noise) -> float:
+        seen, before = self.signals.seen, self.signals.noise.jitter
+        variance = self.signals.variance(noise, self.model)
+        weights = np.where(seen, 1 / np.sqrt(variance), 0)
+        together = jitter_modes(self.derivatives, noise.jitter)
+        if self.signals.normalised:
+            together = np.concatenate([together, self.expected[None]])
+        together, vectors = (together * weights).swapaxes(0, 1), self.vectors * weights
+        vectors[0] -= (noise.jitter**2 - before**2) / 2 * self.derivatives[1] * weights  # the mean moves too
+        # Woodbury's identity, since those directions are few.
+        root = np.linalg.cholesky(np.eye(together.shape[1]) + together @ together.mT)
+        overlaps = np.linalg.solve(root, together @ vectors.transpose(1, 2, 0)).reshape(-1, len(vectors))
+        flat = vectors.reshape(len(vectors), -1)
+        squares = flat @ flat.T - overlaps.T @ overlaps + self.prior
+        determinants = np.log(variance[seen]).sum() + 2 * np.log(np.einsum("sii->si", root)).sum()
+        fitted = squares[0, 1:] @ np.linalg.lstsq(squares[1:, 1:], squares[0, 1:])[0]
+        return float(determinants + np.linalg.slogdet(squares[1:, 1:])[1] + squares[0, 0] - fitted)
+
+    def best(self) -> Noise:
+        """Return the simplest noise that the data do not rule out."""
+        problem, stated = self.problem, self.problem.stated_noise
+        unstated = self.signals.weighting == "scatter"
+        if unstated and self.rms < self.least:
+            return stated
+        alike = 1 + (len(self.model) - 1) * self.signals.common**2
+        needed = alike * (NOTICEABLE if problem.is_auto else CALLED_FOR)
+        names = [name for name in NOISES if name in problem.unknown_noise]
+        noise, cost = self._fitted([*names, "scale"])
+        # The jitter is tested against any noise that treats the orders separately, so that it is not mistaken for one.
+        for name in ("jitter", "scale", "detection_noise"):
+            kept = [
+                each for each in (*names, "scale") if each != name and getattr(noise, each) != getattr(stated, each)
+            ]
+            if getattr(noise, name) == getattr(stated, name) or (unstated and name != "jitter"):
+                continue
+            simpler, its_cost = self._fitted(kept, noise)
+            if its_cost - cost < (alike * CALLED_FOR if name == "scale" else needed):
+                noise, cost = simpler, its_cost
+        if not (noise.jitter or problem.is_auto) and (unstated or not noise.detection_noise):
+            return stated  # errors that are all too large or too small still give the right weights
+        return noise
+
+    def _fitted(self, names: Collection[str], start: Noise | None = None) -> tuple[Noise, float]:
+        stated, unstated = self.problem.stated_noise, self.signals.weighting == "scatter"
+        counting = self.rms / np.sqrt(np.mean(self.signals.variance(Noise(scale=1.0), self.model)[self.signals.seen]))
+        ranges = {
+            "detection_noise": (max(self.rms / 3e3, self.least * unstated), self.rms / 3, 3 * self.rms + self.least),
+            "jitter": (self.most_jitter / 3e3, min(FIRST_JITTER, self.most_jitter / 2), self.most_jitter),
+            "scale": (counting / 3e3, counting / 3, 3 * counting) if unstated else (1e-2, 1, 1e2 + 3 * counting),
+        }
+        if not names:
+            return stated, self(stated)
+        low, first, high = np.log([ranges[name] for name in names]).T
+        if start:  # a variance that is near zero there may be needed here, and has no slope
+            first = np.maximum(np.log([getattr(start, name) for name in names]), first - 1)
+
+        def noise_at(logarithms: Floats) -> Noise:
+            return replace(stated, **dict(zip(names, np.exp(logarithms).tolist(), strict=True)))
+
+        simplex = np.clip(first, low, high) - 0.7 * np.vstack([np.zeros(len(names)), np.eye(len(names))])
+        options = {"initial_simplex": np.maximum(simplex, low), "xatol": np.inf, "fatol": 0.02}
+        found = minimize(
+            lambda x: self(noise_at(x)),
+            simplex[0].clip(low),
+            method="Nelder-Mead",
+            bounds=list(zip(low, high, strict=True)),
+            options=options,
+        )
+        return noise_at(found.x), float(found.fun)

@@ -227,8 +227,10 @@ def try_depth(plot: Plot, fit: Fit, draw_depth: depth_plot.Abscissa, trial: floa
     """Add the model at another depth, and its place on the cost curve."""
     depth = trial * (fit.upper_limit or fit.depth)
     dense, curves = depth_plot.model_curves(fit, draw_depth, depth)
+    settings = depth_plot.settings_of_curves(fit, draw_depth)
     for name in map(str, curves):
-        about = depth_plot.series_about("model at the trial depth", depth_plot.order_name(fit.scan.signals[name]), {})
+        order = depth_plot.order_name(fit.scan.signals[name])
+        about = depth_plot.series_about("model at the trial depth", order, settings)
         plot.line("a", f"trial {name}", dense, curves[name], "--", color=GREY, lw=0.7, zorder=1, about=about)
     plot.line(
         "c", "trial", depth, np.maximum(fit.cost(depth), 1e-12), "o", color=GREY, ms=6, about={"series": "trial depth"}

@@ -1,1 +1,4 @@
-"""The figures of a depth `fit`, a `tune_out` fit and one `shot`, for `plot()` and for the notebooks alike."""
+"""The figures of a depth `fit`, a `tune_out` fit and one `shot`, for `plot()` and for the notebooks alike.
+
+`abscissa` chooses what a scan is drawn against, and `finishing` hands a figure over, on the user's own axes if asked.
+"""

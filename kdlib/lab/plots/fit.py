@@ -2,71 +2,132 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from string import ascii_lowercase
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ...checks import Floats
 from ...display.plot import COLOURS, GREY, MARKERS, Plot, our_style
-from ...display.saving import save_figure
 from ...display.tables import with_error
-from ..fitting.base_result import Result
 from ..fitting.measurand import depth_unit
 from ..fitting.result import Fit
+from .abscissa import AXIS_LABELS, Abscissa, abscissa
+from .finishing import copied, finished
 
-AXIS_LABELS = {"pulses": "pulses N", "pulse_us": "pulse (µs)", "gap_us": "gap (µs)", "power": "power"}
-CURVE_POINTS = 200
-MOST_CURVES = 4  # for each order; a scan that varies its other settings more is drawn shot by shot
 Points = tuple[ArrayLike, pd.Series, pd.Series]
 Settings = Mapping[Any, Any]
+Style = dict[str, Any]
+KEY_WIDTH = 100  # characters that fit under a figure; a marker takes about four
+STYLES: list[Style] = [  # enough for `MOST_CURVES`, and for orders -7 to 7
+    {"color": colour, "marker": marker, "ls": ""}
+    for colour, marker in zip((*COLOURS, "#000000", "#882255"), MARKERS + ">p", strict=True)
+]
 
 
-class Abscissa(NamedTuple):
-    label: str
-    x: Floats  # of each shot
-    curves: list[tuple[Floats, dict[str, Any] | None]]  # the x and the settings of each smooth curve
+def fit_figure(fit: Fit, path: str | Path | None = None, ax: Axes | None = None) -> Figure:
+    """Return a figure of the data, the model and the residuals, with a pair of panels for each power.
 
-
-def fit_figure(fit: Fit, path: str | Path | None = None) -> Figure:
+    Parameters
+    ----------
+    fit : Fit
+        Other settings that it was repeated at, such as the number of pulses, get their own panels too.
+    path : str or Path, optional
+        Where to save the figure.
+    ax : matplotlib.axes.Axes, optional
+        Draw only the data and the model, on these axes. Several powers are then colours, and one order is shown.
+    """
     with our_style():
+        along = abscissa(fit)
+        if ax is None and len(along.curves) > 1:
+            return _figure_with_panels(fit, along, path)
         plot = Plot("a;b", 4.6, height_ratios=[5, 2], sharex=True)
         draw_fit(plot, fit)
-        return finished(plot, fit, path, corner="a")
+        if ax is None:
+            return finished(plot, fit, path)
+    return copied(plot, fit, path, ax, depth_in_words(fit, "$E_R$"))
 
 
-def finished(plot: Plot, fit: Result, path: str | Path | None, corner: str) -> Figure:
-    """Count the warnings over the panel `corner`, since the picture may travel without them, and save it."""
-    if fit.warnings:
-        plot[corner].set_title(f"the fit has {len(fit.warnings)} warning{'s' if fit.warnings[1:] else ''}", loc="right")
-    if path is not None:
-        save_figure(plot.figure, path)
-    return plot.figure
+def _figure_with_panels(fit: Fit, along: Abscissa, path: str | Path | None) -> Figure:
+    count = len(along.curves)
+    columns = 2 if count in (2, 4) else 3
+    rows = -(-count // columns)
+    tops, bottoms = (ascii_lowercase[start : start + count].ljust(rows * columns, ".") for start in (0, count))
+    mosaic = ";".join(each[i : i + columns] for i in range(0, count, columns) for each in (tops, bottoms))
+    plot = Plot(mosaic, 1.2 + 2.7 * rows, height_ratios=[5, 2] * rows)
+    residuals, styles = fit.observed - fit.predict(), _styles(fit)
+    for i, curve in enumerate(along.curves):
+        top, bottom = tops[i], bottoms[i]
+        _draw_series(plot, fit, along._replace(curves=[curve]), residuals, top + bottom, styles)
+        plot.title(top, curve.label)
+        plot[top].sharex(plot[bottom])
+        plot[top].tick_params(labelbottom=False)
+        if i:
+            plot[top].sharey(plot[tops[0]])
+            plot[bottom].sharey(plot[bottoms[0]])
+        if i % columns:
+            plot[top].set(ylabel="")
+            plot[bottom].set(ylabel="")
+    for axes in plot.panels.values():
+        axes.autoscale()
+    plot.key(dict(styles.values()), columns=7)
+    return finished(plot, fit, path, f"data and model: {depth_in_words(fit, '$E_R$')}")
 
 
 def draw_fit(plot: Plot, fit: Fit, more_keys: dict[str, dict[str, Any]] | None = None, panels: str = "ab") -> Abscissa:
-    """Put the data and the model in one panel, and the residuals in another. Return what they are drawn against."""
-    label, x, _ = along = abscissa(fit)
-    observed, errors, (dense, curves) = fit.observed, fit.observed_errors, model_curves(fit, along)
-    residuals, styles, top, bottom = observed - fit.predict(), _styles(fit), panels[0], panels[1]
-    shots, smooth = dict(fit.scan.table.filter(list(AXIS_LABELS))), _settings_of_curves(fit, along)
-    for name, (order, style) in styles.items():
-        about = series_about("model", order, smooth)
-        plot.line(top, f"model {name}", dense, curves[name], color=style["color"], lw=0.9, about=about)
-        for panel, what, y in ((top, "data", observed[name]), (bottom, "residual", residuals[name])):
-            draw_points(plot, panel, what, name, (x, y, errors[name]), style, order, shots)
-    plot.line(bottom, "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6, guide=True)
-    plot.name_columns(top, x=label, y="fraction of the atoms")
-    plot.name_columns(bottom, y="fraction in the data − in the model")
-    plot[top].set(ylabel="fraction")
-    plot[bottom].set(xlabel=label, ylabel="residual")
-    plot[bottom].locator_params(axis="y", nbins=3)
+    """Put the data and the model in one panel, and the residuals in another. Return what they are drawn against.
+
+    Colours tell the orders apart. With several powers they tell those apart instead, and the first panel shows only
+    the order that changes most. The second always has the residuals of every order.
+    """
+    along, styles, top, bottom = abscissa(fit), _styles(fit), panels[0], panels[1]
+    residuals = fit.observed - fit.predict()
+    if len(along.curves) == 1:
+        _draw_series(plot, fit, along, residuals, panels, styles)
+        key, remark = dict(styles.values()), ""
+    else:
+        shown = most_varying_order(fit.observed)
+        along, remark = along._replace(shown=[shown]), " (dots: other orders)" if len(styles) > 1 else ""
+        key = {curve.label: style for curve, style in zip(along.curves, STYLES, strict=False)}
+        for curve in along.curves:
+            style = key[curve.label]
+            dots = style | {"marker": ".", "ms": 2, "zorder": 1.9}
+            alike = {column: (curve.label, style if column == shown else dots) for column in styles}
+            _draw_series(plot, fit, along._replace(curves=[curve]), residuals, panels, alike)
+        plot[top].set(ylabel=f"fraction in {styles[shown][0]}")
     plot.title(top, f"data and model: {depth_in_words(fit, '$E_R$')}")
-    plot.title(bottom, "data − model")
-    plot.key(dict(styles.values()) | (more_keys or {}), columns=7)
+    plot.title(bottom, f"data − model{remark}")
+    plot.key(key | (more_keys or {}), columns=KEY_WIDTH // (4 + max(map(len, key))))
     return along
+
+
+def _draw_series(
+    plot: Plot, fit: Fit, along: Abscissa, residuals: pd.DataFrame, panels: str, styles: dict[str, tuple[str, Style]]
+) -> None:
+    """Draw the one curve of `along` and its shots, with a label and a style for each observed column."""
+    (curve,), top, bottom, table = along.curves, panels[0], panels[1], fit.scan.table
+    x, settings = along.x[curve.shots], table.filter(list(AXIS_LABELS)).loc[curve.shots]
+    observed, errors = fit.observed.loc[curve.shots], fit.observed_errors.loc[curve.shots]
+    (dense, model), smooth = model_curves(fit, along), settings_of_curves(fit, along)
+    for column, (label, style) in styles.items():
+        name, order = f"{column} {curve.label}".rstrip(), order_name(fit.scan.signals[column])
+        if column in along.shown:
+            about = series_about("model", order, smooth)
+            plot.line(top, f"model {name}", dense, model[column], color=style["color"], lw=0.9, about=about)
+            points = x, observed[column], errors[column]
+            draw_points(plot, top, "data", name, points, style | {"label": label}, order, dict(settings))
+        points = x, residuals.loc[curve.shots, column], errors[column]
+        draw_points(plot, bottom, "residual", name, points, style, order, dict(settings))
+    plot.line(bottom, "zero", [along.x.min(), along.x.max()], 0, color=GREY, lw=0.6, guide=True)
+    plot.name_columns(top, x=along.label, y="fraction of the atoms")
+    plot.name_columns(bottom, x=along.label, y="fraction in the data − in the model")
+    plot[top].set(ylabel="fraction")
+    plot[bottom].set(xlabel=along.label, ylabel="residual")
+    plot[bottom].locator_params(axis="y", nbins=3)
 
 
 def draw_points(
@@ -97,9 +158,16 @@ def series_about(series: str, order: str, settings: Settings, repeats: int = 1) 
     return {"series": series, "order": order.removeprefix("order ")} | columns
 
 
-def _settings_of_curves(fit: Fit, along: Abscissa) -> dict[Any, Any]:
+def settings_of_curves(fit: Fit, along: Abscissa) -> dict[Any, Any]:
+    """Return the settings at each point of `model_curves`, for the CSV.
+
+    Parameters
+    ----------
+    fit, along
+        As for `model_curves`.
+    """
     shots = fit.scan.table.filter(list(AXIS_LABELS))
-    return dict(_joined([shots if settings is None else pd.DataFrame(settings) for _, settings in along.curves]))
+    return dict(_joined([shots if curve.settings is None else pd.DataFrame(curve.settings) for curve in along.curves]))
 
 
 def _joined(pieces: list[pd.DataFrame]) -> pd.DataFrame:
@@ -112,25 +180,9 @@ def depth_in_words(fit: Fit, recoil: str) -> str:
     return f"{depth} {depth_unit(fit.scan, recoil)}"
 
 
-def abscissa(fit: Fit) -> Abscissa:
-    """Draw against the setting that takes the most values, with a curve for each choice of the others."""
-    settings = fit.scan.table.filter(list(AXIS_LABELS))
-    scanned = settings.nunique().idxmax()
-    groups = settings.groupby([0] * len(settings) if settings.shape[1] == 1 else list(settings.columns.drop(scanned)))
-    if settings[scanned].nunique() == 1 or groups.ngroups > MOST_CURVES:
-        shots = np.arange(1.0, len(settings) + 1)
-        return Abscissa("shot", shots, [(shots, None)])
-    curves: list[tuple[Floats, dict[str, Any] | None]] = []
-    for _, group in groups:
-        dense = np.linspace(group[scanned].min(), group[scanned].max(), CURVE_POINTS)
-        dense = np.unique(dense.round() if scanned == "pulses" else dense)
-        curves.append((dense, dict(group.iloc[0]) | {scanned: dense}))
-    return Abscissa(AXIS_LABELS[scanned], settings[scanned].to_numpy(float), curves)
-
-
 def model_curves(fit: Fit, along: Abscissa, depth: float | None = None) -> tuple[Floats, pd.DataFrame]:
-    """Return x and the model's fractions. A row of NaN lifts the pen between one curve and the next."""
-    joined = _joined([fit.predict(settings, depth).assign(x=x) for x, settings in along.curves])
+    """Return x and the model in the orders on show. A row of NaN lifts the pen between one curve and the next."""
+    joined = _joined([fit.predict(curve.settings, depth)[along.shown].assign(x=curve.x) for curve in along.curves])
     return joined.pop("x").to_numpy(), joined
 
 
@@ -144,11 +196,22 @@ def order_name(orders: tuple[int, ...]) -> str:
     return f"order ±{k}" if len(orders) > 1 else f"order {k:+}".replace("+0", "0").replace("-", "−")
 
 
+def most_varying_order(observed: pd.DataFrame) -> str:
+    """Return the name of the column that changes most, for a panel that has room for one order.
+
+    Parameters
+    ----------
+    observed : DataFrame
+        The measured fractions, one row a shot.
+    """
+    return str(observed.std().fillna(0).idxmax())
+
+
 def _styles(fit: Fit) -> dict[str, tuple[str, dict[str, Any]]]:
     """Return a label and a style for each observed column."""
     styles = {}
     for name, orders in fit.scan.signals.items():
         k = orders[-1]
-        style = {"color": COLOURS[abs(k) % len(COLOURS)], "marker": MARKERS[abs(k) % len(MARKERS)], "ls": ""}
+        style = STYLES[abs(k) % len(STYLES)]
         styles[name] = order_name(orders), style | ({"mfc": "none", "ms": 5} if k < 0 else {})
     return styles

@@ -5,64 +5,79 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...checks import Floats
-from ...display.plot import COLOURS, GREY, MARKERS, Plot, our_style
+from ...display.plot import GREY, Plot, our_style
 from ..fitting.measurand import depth_unit
 from ..fitting.tune_out.result import TuneOut
-from .fit import AXIS_LABELS, CURVE_POINTS, draw_points, error_bars, finished, order_name, series_about
+from .abscissa import AXIS_LABELS, CURVE_POINTS, MOST_CURVES, labelled_groups
+from .finishing import copied, finished
+from .fit import STYLES, draw_points, error_bars, most_varying_order, order_name, series_about
 
 MOSAIC, GRID = "ac;bc", {"width_ratios": [5, 4], "height_ratios": [5, 2]}
-MOST_CURVES = len(COLOURS)  # a scan with more choices of pulses and power has its model drawn shot by shot
 CONDENSATE_POINTS = 25  # each is a run of the solver
-WORDS = {"pulses": "{:g} pulses", "pulse_us": "{:.4g} µs", "gap_us": "gap {:.4g} µs", "power": "power {:.3g}"}
 Curves = list[tuple[str, pd.Index, Floats, Floats]]  # a label, its shots, and the model against the wavelength in nm
 
 
-def tune_out_figure(result: TuneOut, path: str | Path | None = None) -> Figure:
+def tune_out_figure(result: TuneOut, path: str | Path | None = None, ax: Axes | None = None) -> Figure:
+    """Return a figure of the data, the model, the residuals and the V.
+
+    Parameters
+    ----------
+    result : TuneOut
+        Each choice of pulses and power has its own colour.
+    path : str or Path, optional
+        Where to save the figure.
+    ax : matplotlib.axes.Axes, optional
+        Draw only the data and the model, on these axes.
+    """
     with our_style():
         plot = Plot(MOSAIC, 4.2, **GRID)
         draw_tune_out(plot, result, model_curves(result))
-        return finished(plot, result, path, corner="a")
+        if ax is None:
+            return finished(plot, result, path)
+    return copied(plot, result, path, ax, f"zero: {result.in_words()[0]}")
 
 
 def model_curves(result: TuneOut) -> Curves:
     """Return one for each choice of pulses and power, for the order that is shown."""
-    table, name = result.scan.table, _shown_order(result)
+    table, name = result.scan.table, most_varying_order(result.observed)
     settings, nanometres = table.filter(list(AXIS_LABELS)), table["wavelength_nm"]
-    varied = [column for column in settings if settings[column].nunique() > 1]
-    groups = settings.groupby(varied or ["pulses"])
-    if groups.ngroups > MOST_CURVES:
+    groups = labelled_groups(settings)
+    if len(groups) > MOST_CURVES:
         return [("shots", table.index, nanometres.to_numpy(), result.predict()[name].to_numpy())]
     curves = []
-    for _, group in groups:
-        first, reach = group.iloc[0], nanometres[group.index]
+    for label, shots in groups.items():
+        held, reach = settings.loc[shots].median(), nanometres[shots]
         dense = np.linspace(reach.min(), reach.max(), CONDENSATE_POINTS if result.condensate else CURVE_POINTS)
-        words = WORDS | {"pulses": "1 pulse"} if first["pulses"] == 1 else WORDS
-        label = ", ".join(words[column].format(first[column]) for column in varied or ["pulses"])
-        model = result.predict(dict(first) | {"wavelength_nm": dense})[name].to_numpy()
-        curves.append((label, group.index, dense, model))
+        model = result.predict(dict(held) | {"wavelength_nm": dense})[name].to_numpy()
+        pulses = "1 pulse" if held["pulses"] == 1 else f"{held['pulses']:g} pulses"
+        curves.append((label or pulses, shots, dense, model))
     return curves
 
 
 def draw_tune_out(plot: Plot, result: TuneOut, curves: Curves) -> None:
     """Wavelengths are drawn in pm from a round one, so that no digit is lost on the axis or in the numbers."""
-    nanometres, name = result.scan.table["wavelength_nm"], _shown_order(result)
+    nanometres, name = result.scan.table["wavelength_nm"], most_varying_order(result.observed)
     origin = round(nanometres.median(), max(0, -int(np.floor(np.log10(np.ptp(nanometres) / 2)))))
     x, observed, errors = 1e3 * (nanometres - origin), result.observed[name], result.observed_errors[name]
     order = order_name(result.scan.signals[name])
     residuals, key = observed - result.predict()[name], dict[str, Any]()
-    for (label, shots, dense, model), colour, marker in zip(curves, COLOURS, MARKERS, strict=False):
-        style: dict[str, Any] = {"color": colour, "marker": marker, "ls": ""}
+    for (label, shots, dense, model), style in zip(curves, STYLES, strict=False):
         dashes = {"color": "k", "marker": "_", "ls": "", "ms": 7}
-        stroke: dict[str, Any] = dashes if label == "shots" else {"color": colour, "lw": 0.9}
-        key |= {label: style} | ({"model": stroke} if label == "shots" else {})
+        stroke: dict[str, Any] = (
+            dashes | {"label": "model"} if label == "shots" else {"color": style["color"], "lw": 0.9}
+        )
+        key |= {label: style} | ({"model": dashes} if label == "shots" else {})
         settings = result.scan.table.filter(list(AXIS_LABELS)).loc[shots]
-        about = series_about("model", order, dict(settings if label == "shots" else settings.iloc[0]))
+        about = series_about("model", order, dict(settings if label == "shots" else settings.median()))
         plot.line("a", f"model {label}", 1e3 * (dense - origin), model, **stroke, about=about)
         for panel, what, y in (("a", "data", observed[shots]), ("b", "residual", residuals[shots])):
-            draw_points(plot, panel, what, label, (x[shots], y, errors[shots]), style, order, dict(settings))
+            draw_points(
+                plot, panel, what, label, (x[shots], y, errors[shots]), style | {"label": label}, order, dict(settings)
+            )
     plot.line("b", "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6, guide=True)
     _draw_depth_against_wavelength(plot, result, origin)
     across = f"wavelength − {origin:.10g} nm (pm)"
@@ -91,8 +106,3 @@ def _draw_depth_against_wavelength(plot: Plot, result: TuneOut, origin: float) -
     if result.upper_limit is None:
         about = {"series": "tune-out wavelength"}
         plot.line("c", "zero", 1e3 * (zero - origin), [0, depths.max()], ":", color=GREY, about=about)
-
-
-def _shown_order(result: TuneOut) -> str:
-    """The one that changes most."""
-    return str(result.observed.std().fillna(0).idxmax())

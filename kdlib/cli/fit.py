@@ -12,7 +12,7 @@ from scipy import constants
 
 from ..checks import one_of, scalar
 from ..display.text import printable
-from ..lab.experiment.parameter_table import IMPERFECTIONS, MAY_BE_FREE, PARAMETERS
+from ..lab.experiment.parameter_table import MAY_BE_FREE, MAY_BE_HELD, PARAMETERS
 from ..lattice import Lattice
 from ..messages import InputError, Message
 from . import pictures
@@ -32,14 +32,14 @@ DESCRIPTION = """Fit a lattice depth or a tune-out wavelength to a table or to p
 Print it with its error and any warnings.
 
 examples:
-  kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --free width --json result.json --plot result.pdf
+  kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --free auto --json result.json --plot result.pdf
   kdlib fit powers.csv --atom Rb87 --wavelength-nm 1064 --settings pulse_us=12.5 --free power_offset
   kdlib fit pictures/ --atom Rb87 --wavelength-nm 1064 --settings pulse_us=2:40:2 --plot-boxes boxes.png
   kdlib fit tuning.csv --atom Rb87 --wavelength-nm 790 --tune-out --free floor
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --uncertain atoms=2e4 \\
       --condensate atoms=1e5 scattering_length=5.31e-9 axial=40 radial=60 released=yes
 """
-HELD = IMPERFECTIONS | {name: PARAMETERS[name] for name in ("acceleration", "leak")}  # each has an option
+HELD = MAY_BE_HELD | {name: PARAMETERS[name] for name in ("acceleration", "leak")}  # each has an option
 YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
@@ -70,6 +70,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the sheet, group or struct, if several hold a scan")
     add("--decimal", choices=".,", metavar="MARK", help="the decimal mark, '.' or ',', if it is in doubt")
     add("--of-all-atoms", action="store_true", help="the fractions are of all atoms, and not of the observed orders")
+    add("--normalised-over", nargs="+", type=int, metavar="ORDER", help="or of these orders, such as -1 0 1")
 
     pictures.add_options(parser)
 
@@ -85,10 +86,16 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model, which is otherwise a cold ideal gas").add_argument
     add("--tune-out", action="store_true", help="fit the wavelength at which the depth vanishes, in place of one depth")
     may_be_free = f"{', '.join(MAY_BE_FREE)}; with --tune-out, also floor and curvature"
-    add("--free", **several, metavar="NAME", help=f"what to fit besides the depth: {may_be_free}")
-    add("--temperature-nk", type=float, metavar="X", help="in place of --width")
+    add(
+        "--free",
+        **several,
+        metavar="NAME",
+        help=f"auto, to allow for the usual flaws; or what to fit besides the depth: {may_be_free}",
+    )
+    add("--temperature-nk", type=float, metavar="X", help="of the whole cloud, in place of --width")
     for name, row in HELD.items():
         option = name if row.factor == 1 else f"{name}_{row.unit.replace('µ', 'u')}"
+        option = "thermal_temperature_nk" if name == "temperature" else option
         add(f"--{option.replace('_', '-')}", dest=name, type=float, metavar="X", help=row.meaning)
     add(
         "--condensate",
@@ -186,6 +193,7 @@ def _model(options: argparse.Namespace, lattice: Lattice) -> dict[str, Any]:
         "condensate": _condensate(name_value_pairs("--condensate", options.condensate)) if options.condensate else None,
         "uncertain": {name: _number(name, value) for name, value in uncertain.items()},
         "of_all_atoms": options.of_all_atoms,
+        "normalised_over": options.normalised_over,
         "depth_range": options.depth_range,
         "effort": options.effort,
     }

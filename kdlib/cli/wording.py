@@ -30,6 +30,9 @@ COMMAND_WORDS = {
     "OR_UNVERIFIED": "",
     "PASS_CENTRE_AND_STEP": "pass --centre and --step, as (row, column)",
     "PASS_DECIMAL": "pass --decimal '.' or --decimal ','",
+    "SAY_THE_NORMALISATION": "add --of-all-atoms or --normalised-over -1 0 1",
+    "normalised_over=": "--normalised-over",
+    "USE_AUTO": "add --free auto",
     "SET_RELEASED": "Add released=yes to --condensate",
     "USE_FIT_TUNE_OUT": "add --tune-out",
 }

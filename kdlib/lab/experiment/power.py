@@ -3,8 +3,11 @@
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from ...checks import Floats, real
+
+POWER_STEP, POWER_SPREAD = 0.04, 0.12  # logged powers of one setting: the largest gap between them, and their range
 
 
 class PowerScale(NamedTuple):
@@ -34,11 +37,11 @@ class PowerScale(NamedTuple):
         lowest = min(float((sign * readings).min()), sign * offset, 0)
         return cls(sign, sign * lowest + 0.0, float((sign * readings).max()) - lowest)
 
-    def power(self, reading: Any) -> Floats:
+    def power(self, reading: Any) -> Any:
         """Return the power of a `reading`."""
         return self.sign * (reading - self.origin)
 
-    def reading(self, power: Any) -> Floats:
+    def reading(self, power: Any) -> Any:
         """Return the reading of a `power`."""
         return self.origin + self.sign * power
 
@@ -46,3 +49,22 @@ class PowerScale(NamedTuple):
         """Return what multiplies the fitted depth at each `power`."""
         above, largest = np.maximum(power - self.power(offset), 0), self.largest - self.power(offset)
         return above * np.maximum(1 + nonlinearity * above / largest, 0) if nonlinearity else above
+
+
+def nominal_powers(readings: Floats) -> Floats:
+    """Replace powers that were logged, and so scatter about a few settings, by the median of each cluster.
+
+    Parameters
+    ----------
+    readings : ndarray
+        One for each shot.
+    """
+    power = pd.Series(readings).sort_values()
+    repeats = power.value_counts()
+    if repeats.min() == repeats.max() > 1:  # a planned grid, however fine
+        return readings
+    size = power.abs().clip(lower=0.1 * power.abs().max())  # a control voltage may be near 0
+    clusters = power.groupby((power.diff() > POWER_STEP * size).cumsum())
+    if (clusters.transform("max") - clusters.transform("min") > POWER_SPREAD * size).any():
+        return readings
+    return clusters.transform("median").sort_index().to_numpy()

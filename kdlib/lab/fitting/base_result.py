@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -19,34 +19,43 @@ from ...lattice import Lattice
 from ...messages import InputError, Message, as_message
 from ...version import __version__
 from ..experiment.condensate import Condensate
-from ..experiment.parameter_table import IMPERFECTIONS, OF_THE_APPARATUS, PARAMETERS
+from ..experiment.parameter_table import AUTO, MAY_BE_HELD, NOISES, OF_THE_APPARATUS, PARAMETERS
 from ..experiment.parameters import Parameters
+from ..experiment.power import PowerScale
 from ..experiment.shots import Shots
 from ..scans.scan import Scan
 from .budget import budget_table, shifts
 from .estimates import Estimates
 from .least_squares import Problem
 from .measurand import Measurand
-from .noise import Signals
+from .noise import Noise, Signals
 from .priors import Prior
 from .report import WEIGHTINGS, bases
 from .tolerance import Tolerance, tolerance
+from .uncertainty import Uncertainty
 from .work import PRINT_WORK, fit_work
 
 SHARED_CONVENTIONS = {
     "E_R": "hbar^2 K^2 / 8M with K = 2 pi / spacing",
     "units": "SI, unless said otherwise",
-    **{name: row.meaning for name, row in (IMPERFECTIONS | OF_THE_APPARATUS).items()},
+    **{name: row.meaning for name, row in (MAY_BE_HELD | OF_THE_APPARATUS).items()},
     "condensate": "as stated; scattering length in metres, trap in Hz, temperature in kelvin; null for an ideal gas",
     "priors": "the stated value and one sigma of each uncertain parameter",
     "errors": "one sigma, statistical, widened to the scatter; 0 for a known value; after the fit for an uncertain one",
     "systematics": "what each uncertain parameter adds to the error of the first value, in quadrature",
+    "usual_priors": "the same as priors, for those that kdlib supplied; a width's or a depth spread's is on its square",
+    "allowances": "what each of the usual_priors adds to the error of the first value, which already includes them",
+    "noise": "as stated, if named in stated_noise, and otherwise as estimated",
+    "error_scale": "the fitted factor on the stated errors or the counting noise; null if there was none",
+    "covariance": "of the fitted parameters, with the uncertain ones fitted too",
     "shifts": "how far modelling each effect moved the first value; empty if that was not worked out",
     "lattice": "mass in kg, spacing in metres; laser_wavelength is null if only the spacing was given",
     "messages": "the code and the fields of each warning and note, by its text",
 }
 ESTIMATES = "values", "errors", "systematics", "upper_limit", "rivals"
-OUTPUTS = *ESTIMATES, "rms", "weighting", "chi_squared", "dof", "warnings", "notes"
+OUTPUTS: tuple[str, ...] = *ESTIMATES, "rms", "weighting", "chi_squared", "dof", "warnings", "notes"
+OUTPUTS += "allowances", "noise", "error_scale"
+LATER_INPUTS = "priors", "usual_priors", "stated_noise", "normalised_over"  # which early formats lack
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +65,7 @@ class Result(Estimates):
     FORMAT: ClassVar[str]
     FORMAT_VERSION: ClassVar[int]  # a new one may only add entries, so that those of an older file take their defaults
     CONVENTIONS: ClassVar[dict[str, str]]
-    INPUTS: ClassVar[tuple[str, ...]] = "free", "of_all_atoms", "depth_range", "priors"
+    INPUTS: ClassVar[tuple[str, ...]] = "free", "of_all_atoms", "depth_range", *LATER_INPUTS
     SETTINGS: ClassVar[tuple[str, ...]]  # the columns that the model depends on
 
     @property
@@ -71,22 +80,53 @@ class Result(Estimates):
 
     @property
     def has_budget(self) -> bool:
-        """Whether there is an answer, and a condensate, a fall, a leak or anything uncertain to account for."""
-        return self.upper_limit is None and bool(self.priors or self._at != self._at.as_in_the_paper())
+        """Whether there is an answer, and a condensate, a fall, a leak, thermal atoms or a prior to account for."""
+        return self.upper_limit is None and bool(
+            self.priors or self.usual_priors or self._at != self._at.as_in_the_paper()
+        )
 
     @property
     def _at(self) -> Parameters:
         return Parameters().updated(asdict(self.condensate) if self.condensate else {}).updated(self.values)
 
     @cached_property
+    def _power_scale(self) -> PowerScale:
+        return PowerScale.of(self.scan.table, self._at.power_offset)
+
+    def _model_of(self, table: Any) -> Shots:
+        return replace(self._shots(table), jitter=self.noise["jitter"], normalised_over=self.normalised_over)
+
+    @property
+    def _known_noise(self) -> dict[str, float]:
+        return {name: self.noise[name] for name in self.stated_noise}
+
+    @cached_property
     def _all(self) -> tuple[Shots, Signals]:
-        return self._shots(self.scan.table), Signals.from_scan(self.scan, self.of_all_atoms)
+        signals = Signals.from_scan(
+            self.scan, self.of_all_atoms or bool(self.normalised_over), Noise(**self._known_noise)
+        )
+        noise = Noise(**self.noise, scale=self.error_scale)
+        if self.weighting == "scatter" and self.error_scale is None:  # the weights are equal
+            noise = replace(noise, detection_noise=0.0)
+        return self._model_of(self.scan.table), replace(signals, noise=noise)
 
     @cached_property
     def _problem(self) -> Problem:
-        problem = Problem(*self._all, self.free, self.depth_range)
+        free = tuple(name for name in self.free if name != AUTO)
+        problem = Problem(*self._all, free, self.depth_range, known_noise=self._known_noise)
         stated = self._at._replace(atoms=self.condensate.atoms) if self.condensate else self._at
-        return problem.only(problem.signals.usable).with_priors(stated, self.priors).weighted_at(self._at)
+        return (
+            problem.only(problem.signals.usable)
+            .with_priors(stated, self.priors, self.usual_priors)
+            .weighted_at(self._at)
+        )
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of the fitted parameters, in SI. Its first element is the square of `total_error`."""
+        if not self._covariance:  # an earlier format did not save it
+            self._covariance.update(Uncertainty(self._problem, self._problem.refine(self._at, steps=1)).covariance)
+        return pd.DataFrame(self._covariance)
 
     @property
     def observed(self) -> pd.DataFrame:
@@ -95,9 +135,9 @@ class Result(Estimates):
 
     @property
     def observed_errors(self) -> pd.DataFrame:
-        """One sigma of `observed`, from the scan's errors or its counts. NaN if it has neither."""
+        """One sigma of `observed`, from the scan's errors or counts and the detection noise. NaN if it has neither."""
         shots, signals = self._all
-        errors = signals.counted_from(shots.fractions(self._at)).fraction_errors()
+        errors = signals.weighted(shots.fractions(self._at)).fraction_errors()
         return pd.DataFrame(errors, columns=list(self.scan.signals))
 
     def _predicted(self, settings: Any, depth: float | None = None) -> pd.DataFrame:
@@ -105,8 +145,8 @@ class Result(Estimates):
         if settings is None:
             model = signals.fractions(shots.fractions(self._at, depth))
         else:
-            model = self._shots(self._completed(settings)).fractions(self._at, depth)
-            model = model if self.of_all_atoms else model / np.maximum(model.sum(axis=1, keepdims=True), 1e-300)
+            model = self._model_of(self._completed(settings)).fractions(self._at._replace(drift=0.0), depth)
+            model = model / np.maximum(model.sum(axis=1, keepdims=True), 1e-300) if signals.normalised else model
         return pd.DataFrame(model, columns=list(self.scan.signals))
 
     def _completed(self, settings: Any) -> dict[str, Any]:
@@ -138,7 +178,8 @@ class Result(Estimates):
             with progress_bar(progress) as bar:
                 self._shifts.update(shifts(self._problem, self._at, bar))
         said = {name: printable(basis) for name, basis in bases(self).items()}
-        return budget_table(self._shifts, self.systematics, self.errors[self.free[0]], said, measurand)
+        statistical = np.sqrt(max(self.errors[self.free[0]] ** 2 - sum(x**2 for x in self.allowances.values()), 0))
+        return budget_table(self._shifts, self.systematics | self.allowances, statistical, said, measurand)
 
     @cached_property
     def _shifts(self) -> dict[str, float]:
@@ -185,7 +226,10 @@ class Result(Estimates):
     def _outputs(self) -> dict[str, Any]:
         if self.has_budget:
             self.budget()
-        return {name: getattr(self, name) for name in OUTPUTS} | {"shifts": self._shifts}
+        return {name: getattr(self, name) for name in OUTPUTS} | {
+            "shifts": self._shifts,
+            "covariance": self._covariance,
+        }
 
     @classmethod
     def _from_json(cls, inputs: dict[str, Any], outputs: dict[str, Any], records: dict[str, Any]) -> Self:
@@ -196,16 +240,19 @@ class Result(Estimates):
         table = pd.DataFrame(scan["columns"], dtype=float).astype({"pulses": "int64"})
         said = messages(scan["notes"]), scan["source"], messages(scan.get("warnings", ()))
         wavelength = inputs.get("laser_wavelength", inputs.get("nominal_wavelength"))
-        arguments: dict[str, Any] = {name: inputs[name] for name in cls.INPUTS if name != "priors"} | {
+        arguments: dict[str, Any] = {name: inputs[name] for name in cls.INPUTS if name not in LATER_INPUTS} | {
             "scan": Scan(table, *said, **inputs.get("scan_fields", {})),
             "lattice": Lattice(**inputs["lattice"]).with_wavelength(wavelength),
             "free": tuple(inputs["free"]),
             "depth_range": interval("depth_range", inputs["depth_range"], np.inf, ""),
             "condensate": condensate and Condensate(**condensate),
-            "priors": {
-                name: Prior(*real(name, prior, -np.inf).tolist()) for name, prior in inputs.get("priors", {}).items()
-            },
+            "stated_noise": tuple(one_of("a noise", name, NOISES) for name in inputs.get("stated_noise", ())),
+            "normalised_over": tuple(int(scalar("an order", k, -np.inf)) for k in inputs.get("normalised_over", ())),
+            "_covariance": outputs.pop("covariance", {}),
         }
+        for kind in ("priors", "usual_priors"):
+            saved = inputs.get(kind, {}).items()
+            arguments[kind] = {name: Prior(*real(name, prior, -np.inf).tolist()) for name, prior in saved}
         outputs |= {name: list(messages(outputs[name])) for name in ("warnings", "notes")}
         result = cls(**arguments, **outputs)
         result._shifts.update(worked_out)
@@ -216,9 +263,15 @@ class Result(Estimates):
         """A file that was edited must fail as it opens, and not when it is used."""
         one_of("the first of free", self.free[0], ["depth" if self._measurand.is_a_depth else "wavelength"])
         one_of("weighting", self.weighting, WEIGHTINGS)
-        for name in {*self.free, *self.priors, *self.values}:
+        for name in {*self.free, *self.priors, *self.usual_priors, *self.values} - {AUTO}:
             scalar(one_of("a parameter", name, PARAMETERS), self.values.get(name), -np.inf)
             scalar(f"the error of {name}", self.errors.get(name))
         others = [self.rms, self.dof, self.chi_squared or 0, self.upper_limit or 0, *self.rivals]
+        others += [
+            *(scalar(one_of("a noise", name, NOISES), self.noise[name]) for name in {*NOISES, *self.noise}),
+            self.error_scale or 0,
+            *self.allowances.values(),
+        ]
+        others += [self._covariance[first][second] for first in self._covariance for second in self._covariance]
         for number in (*others, *self.systematics.values(), *self._shifts.values()):
             scalar("each figure of the result", number, -np.inf)

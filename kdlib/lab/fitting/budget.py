@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...display.progress import Progress
-from ..experiment.parameter_table import IMPERFECTIONS, OF_A_DEPTH, OF_A_TUNE_OUT
-from ..experiment.parameters import Parameters
+from ..experiment.parameter_table import IMPERFECTIONS, OF_A_DEPTH, OF_A_TUNE_OUT, PEDESTAL
+from ..experiment.parameters import NEUTRAL, Parameters
 from ..experiment.solvers import quick
 from .least_squares import Problem
 from .measurand import Measurand
@@ -29,13 +29,16 @@ EFFECTS = {
     "trap": Effect(("axial", "radial"), {"released": True}),
     "mean field": Effect(("atoms", "scattering_length"), {"interacting": False}),
     "cloud size": Effect((), {"atoms": 0.0}),
-} | {name.replace("_", " "): Effect((name,), {name: 0.0}) for name in (*reversed(IMPERFECTIONS), "curvature", "floor")}
+} | {
+    name.replace("_", " "): Effect((name,), {name: NEUTRAL[name]})
+    for name in (*reversed(IMPERFECTIONS), "curvature", "floor")
+}
 ALWAYS_LISTED = "mean field", "trap", "fall", "thermal atoms", "leaked light", "spacing"
 
 
 def shifts(problem: Problem, best: Parameters, progress: Progress) -> dict[str, float]:
     """Take the effects out one after another, and refit. A shift is the answer with an effect less that without."""
-    refitted = *OF_A_DEPTH, *OF_A_TUNE_OUT, *IMPERFECTIONS
+    refitted = *OF_A_DEPTH, *OF_A_TUNE_OUT, *IMPERFECTIONS, *(() if best.atoms else PEDESTAL)
     problem = replace(problem, free=tuple(name for name in problem.free if name in refitted))
     moved, at = dict.fromkeys(ALWAYS_LISTED, 0.0), best
     for number, (name, effect) in enumerate(EFFECTS.items()):
@@ -43,7 +46,8 @@ def shifts(problem: Problem, best: Parameters, progress: Progress) -> dict[str, 
         problem = replace(problem, free=tuple(each for each in problem.free if each not in effect.parameters))
         without = at.updated(effect.off)
         if _acts(name, at) and without != at:
-            without = problem.refine(replace(problem, solver=quick).refine(without).at).at
+            without = replace(problem, solver=quick).refine(without).at
+            without = without if problem.is_auto else problem.refine(without).at  # its errors dwarf the quick model's
             moved[name] = getattr(at, problem.measurand) - getattr(without, problem.measurand)
         at = without
     return moved

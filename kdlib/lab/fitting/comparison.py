@@ -44,7 +44,7 @@ class Comparison:
         They are the paper's models, so they have no condensate, fall or leak.
         """
         ideal, is_the_fit = best.as_in_the_paper(), best == best.as_in_the_paper()
-        problem = replace(problem, priors={})
+        problem = replace(problem, priors={}, usual=())
         if not self.fits:
             progress(0, "fitting the simpler models")
             self.fits = _cold_models(problem, ideal, is_the_fit)

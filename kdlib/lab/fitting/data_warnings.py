@@ -45,6 +45,14 @@ def dark_readings(problem: Problem) -> tuple[list[Message], list[Message]]:
     return ([*notes, dark], []) if abs(scale.origin) < NEARLY_DARK * scale.largest else (notes, [dark])
 
 
+def noise_notes(uncertainty: Uncertainty) -> list[Message]:
+    """Say if the scatter of the orders overruled the errors of the scan."""
+    signals = uncertainty.problem.signals
+    if not (signals.has_errors and signals.noise.scale):
+        return []
+    return [Message("errors_scaled" if signals.weighting == "errors" else "counts_scaled", factor=signals.noise.scale)]
+
+
 def pooled_wavelengths(scan: Scan, is_sound: bool) -> tuple[list[Message], list[Message]]:
     """Return notes and warnings for one depth that is fitted to shots at several wavelengths."""
     if WAVELENGTH not in scan.table or scan.table[WAVELENGTH].nunique() < 2:

@@ -64,7 +64,7 @@ def fit_depth(
         estimated where the data call for it.
     condensate, acceleration, leak: as for `simulate`. With none, the model is the paper's ideal gas.
     uncertain: one sigma of values that were measured elsewhere, such as {"atoms": 2e4}, each in its own unit. It may
-        name the parameters above, a number of the condensate, "acceleration", "leak" or "spacing". The fit may move each
+        name those above, a number of the condensate, "acceleration", "leak" or "spacing". The fit may move each
         within its error, and what that adds to the depth's is `systematic_error`.
     of_all_atoms: the fractions are of all atoms, so do not normalise over the observed orders.
     normalised_over: or the orders that they are of, such as (-1, 0, 1) for p_0 = N0 / (N-1 + N0 + N+1).

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...checks import Floats
 from ...messages import Message
+from ..experiment.power import nominal_powers
 from .least_squares import HARMLESS_EXCESS, Minimum, Problem
 from .noise_fit import largest_jitter
 
@@ -14,7 +15,6 @@ LARGEST_LIKELY_RMS, LARGEST_LIKELY_EXCESS = (
 )  # of the fractions: a usable camera's noise, and its unstated part
 PATTERN_SIGMAS, FITTED_PATTERN_SIGMAS = 4, 3.3  # of a correlation between residuals
 HARMLESS_CORRELATION = 1 - 1 / HARMLESS_EXCESS  # which is the share of their variance that is not noise
-SAME_POWER = 0.05  # powers that differ by less are one setting
 
 
 def misfit(problem: Problem, best: Minimum, model: Floats, chi_squared: float) -> str:
@@ -54,7 +54,7 @@ def _has_pattern(problem: Problem, best: Minimum, residuals: Floats) -> bool:
     ordered = residuals[np.lexsort([*tuning, shots.exposure])]
     if signals.noise == problem.stated_noise:
         return bool(np.sum(ordered[1:] * ordered[:-1]) / np.sum(ordered**2) > PATTERN_SIGMAS / np.sqrt(problem.dof))
-    powers = np.rint(np.log(np.maximum(shots.power, 1e-300)) / SAME_POWER)
+    powers = nominal_powers(shots.power)
     is_stepped = np.unique(powers).size < powers.size / 3
     order = np.lexsort([shots.t_off, *tuning, shots.exposure, *([powers] if is_stepped else [])])
     series = [residuals[order]]

@@ -9,6 +9,7 @@ from scipy.special import factorial
 
 from ...checks import Floats
 from ...messages import InputError
+from ..experiment.parameters import SERIES_ERROR
 from ..scans.scan import Scan
 
 LEAST_VARIANCE = 0.25  # atoms squared: an order that the model leaves empty must not get infinite weight
@@ -87,7 +88,7 @@ class Signals:
             sigma = np.where(sigma > 0, sigma, sigma[sigma > 0].min())  # sqrt(0) atoms is not a certainty
         elif scan.counted:
             weighting, sigma = "counting", np.sqrt(np.fmax(values, 1))
-        elif noise.detection_noise and noise.scale is None:
+        elif noise.detection_noise:
             weighting, sigma = "errors", np.zeros_like(values)
         else:
             weighting, sigma = "scatter", np.ones_like(values)
@@ -106,6 +107,11 @@ class Signals:
     @property
     def seen(self) -> Any:
         return np.isfinite(self.sigma)
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the scan says what its counting noise is. Fractions alone do not."""
+        return self.weighting != "scatter" and (self.stated is None or bool(self.stated[self.seen].any()))
 
     @property
     def usable(self) -> Any:
@@ -167,17 +173,19 @@ class Signals:
         return (self.values / totals - model / self.totals(model)) / np.hypot(stated, MODEL_SLACK)
 
     def variance(self, noise: Noise, model: Floats) -> Floats:
-        """Return that of each value by itself. Counting noise comes from a model: from the data, it favours low counts."""
+        """Return that of each value by itself. Counting noise is the model's, since the data's favours low counts."""
         scale, added = 1 if noise.scale is None else noise.scale, noise.detection_noise**2
-        if self.weighting == "errors":
+        if self.weighting == "errors" and self.has_errors:
             return np.where(self.seen, scale * (self.sigma if self.stated is None else self.stated), 1) ** 2 + added
         expected = self._expected(model)
         if self.weighting == "counting":
             return np.maximum(scale**2 * expected + added, min(scale, 1) ** 2 * LEAST_VARIANCE)
         if noise.scale is None:
-            return np.ones_like(expected)
+            return np.full_like(expected, added if self.weighting == "errors" else 1)
         # Fractions are of an unknown number of atoms, which `scale` stands for.
-        return scale**2 * (expected if self.normalised else expected * np.maximum(1 - expected, 0)) + added
+        return scale**2 * (expected if self.normalised else expected * np.maximum(1 - expected, 0)) + max(
+            added, SERIES_ERROR**2
+        )
 
     def _expected(self, model: Floats) -> Floats:
         return np.maximum(np.nan_to_num(self.fractions(model)), 0) * self.totals(self.values)

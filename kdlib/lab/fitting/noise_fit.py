@@ -35,9 +35,9 @@ def with_fitted_noise(problem: Problem, minimum: Minimum) -> tuple[Problem, Mini
     problem, minimum
         A weighted problem, and its minimum.
     """
-    if minimum.out_of_work or problem.shots.pulses.size < FEWEST_SHOTS or problem.dof < FEWEST_SHOTS:
-        return problem, minimum
-    if not (problem.is_auto or _is_suspicious(problem, minimum)):
+    is_open = problem.unknown_noise or not problem.signals.has_errors
+    is_shown = min(problem.shots.pulses.size, problem.dof) >= FEWEST_SHOTS and not minimum.out_of_work
+    if not (is_open and is_shown and (problem.is_auto or _is_suspicious(problem, minimum))):
         return problem, minimum
     for _ in range(ROUNDS):
         try:
@@ -62,7 +62,7 @@ def largest_jitter(problem: Problem, minimum: Minimum) -> float:
 def _is_suspicious(problem: Problem, minimum: Minimum) -> bool:
     """Quick tests that need no propagation: is chi-squared high, or are the residuals those of another depth?"""
     signals, dof = problem.signals, problem.dof
-    if signals.noise != problem.stated_noise:
+    if signals.noise != problem.stated_noise or (signals.noise.jitter and not signals.has_errors):
         return True
     if signals.weighting != "scatter" and minimum.cost > dof + SUSPICIOUS * np.sqrt(2 * dof):
         return True
@@ -137,7 +137,7 @@ class _Likelihood:
         return noise
 
     def _fitted(self, names: Collection[str], start: Noise | None = None) -> tuple[Noise, float]:
-        stated, unstated = self.problem.stated_noise, self.signals.weighting == "scatter"
+        stated, unstated = self.problem.stated_noise, not self.signals.has_errors
         counting = self.rms / np.sqrt(np.mean(self.signals.variance(Noise(scale=1.0), self.model)[self.signals.seen]))
         ranges = {
             "detection_noise": (max(self.rms / 3e3, self.least * unstated), self.rms / 3, 3 * self.rms + self.least),

@@ -21,7 +21,7 @@ from ..experiment.simulate import checked_cloud
 from ..scans.build import as_scan
 from ..scans.scan import Scan
 from .assumptions import TRAIN_DURATION, model_notes, model_warnings
-from .data_warnings import dark_readings, unstated_times
+from .data_warnings import dark_readings, noise_notes, unstated_times
 from .least_squares import Minimum, Problem
 from .measurand import Measurand
 from .noise import Noise, Signals
@@ -63,7 +63,8 @@ class Request:
         free = free_names(arguments["free"], own)
         held = {name: known_value(name, arguments[name], free) for name in MAY_BE_HELD if arguments[name] is not None}
         checked: dict[str, Any] = given | {"free": free, "held": held}
-        return cls(**checked | {"normalised_over": _checked_orders(given["scan"], arguments)})
+        checked["normalised_over"] = _checked_orders(checked["scan"], arguments)
+        return cls(**checked)
 
     @property
     def power_scale(self) -> PowerScale:
@@ -183,6 +184,7 @@ def run_fit(
         *warnings,
         *model_warnings(uncertainty, request.of_all_atoms, measurand),
     ]
+    notes += noise_notes(uncertainty)
     return Outcome(request, uncertainty, known, rivals, warnings, notes)
 
 

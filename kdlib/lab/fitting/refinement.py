@@ -75,7 +75,10 @@ def _mirrored(problem: Problem, at: Parameters) -> list[Parameters]:
 
 def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
     try:
-        weighted, minimum = with_fitted_noise(*_first_fit(problem, start))
+        first = _first_fit(problem, start)
+        weighted, minimum = with_fitted_noise(*first)
+        if problem.is_auto and minimum is first[1]:
+            weighted, minimum = weighted.polish(minimum.at)
     except OutOfWork:  # there must be an answer, so take the start as it is, with the quick model
         weighted = replace(problem, solver=quick, budget=WorkBudget()).weighted_at(start)
         minimum = weighted.refine(start, steps=1)._replace(settled=False, out_of_work=True)
@@ -85,10 +88,10 @@ def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
 def _first_fit(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
     if not problem.is_auto:
         return problem.polish(start)
-    # With "auto" the weights are sure to change, so a few cheap steps will do.
+    # With "auto" the weights are likely to change, so a few cheap steps will do.
     weighted = replace(problem, solver=quick).weighted_at(start)
     minimum = weighted.refine(start, steps=TRIAL_STEPS + 1)
-    return replace(weighted, solver=problem.solver), minimum._replace(settled=False)
+    return replace(weighted, solver=problem.solver), minimum
 
 
 def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tuple[list[Minimum], list[SkippedRange]]:

@@ -1,6 +1,7 @@
 """The result of a depth fit, and `read_fit`, which opens any saved result."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,9 +18,12 @@ from ...display.text import printable
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import InputError, Message, as_message
 from ..experiment.parameter_table import PARAMETERS
+from ..experiment.parameters import Parameters
 from ..experiment.shots import SETTINGS, Shots
 from ..files.sources import read_at_most
+from . import calibration
 from .base_result import SHARED_CONVENTIONS, Result
+from .calibration import Measurement
 from .comparison import Comparison, ModelFit
 from .cost_curve import cost_curve
 from .measurand import Measurand, depth_measurand
@@ -28,6 +32,7 @@ from .tune_out.result import TuneOut
 from .work import PRINT_WORK, SOUND_MULTIPLE, fit_work
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMAT, FORMAT_VERSION, INPUTS = "kdlib fit", 3, Result.INPUTS
@@ -47,7 +52,7 @@ class Fit(Result):
 
     @property
     def depth_error(self) -> float:
-        """One sigma, statistical."""
+        """One sigma. It is statistical, and with "auto" includes the usual flaws."""
         return self.errors["depth"]
 
     @property
@@ -59,7 +64,60 @@ class Fit(Result):
         return depth_measurand(self.scan)
 
     def _shots(self, table: Any) -> Shots:
-        return Shots.from_table(table, list(self.scan.signals.values()), self.lattice)
+        return Shots.from_table(table, list(self.scan.signals.values()), self.lattice, self._power_scale)
+
+    def depth_at(self, power: ArrayLike) -> Measurement:
+        """Return the depth at a reading of the power, at the middle of the scan's time.
+
+        Parameters
+        ----------
+        power : array_like
+            In the unit of the scan's power column, or relative to the scan's power if it has none.
+
+        Returns
+        -------
+        (value, error)
+            U0 / E_R and its total error, which includes those of a fitted offset or nonlinearity.
+        """
+        readings = real("power", power, -np.inf)
+        return self._calibrated(lambda at: calibration.depth_at(readings, at, self._power_scale))
+
+    def power_for(self, depth: ArrayLike) -> Measurement:
+        """Return the reading of the power that gives a depth.
+
+        Parameters
+        ----------
+        depth : array_like
+            The U0 / E_R that is wanted.
+
+        Returns
+        -------
+        (value, error)
+            The power, in the unit of `depth_at`, and its total error.
+        """
+        depths = real("depth", depth)
+        return self._calibrated(lambda at: calibration.power_for(depths, at, self._power_scale))
+
+    def _calibrated(self, function: Callable[[Parameters], Floats]) -> Measurement:
+        self._require_a_signal()
+        return calibration.propagated(function, self._at, self.covariance)
+
+    def depths(self) -> pd.DataFrame:
+        """Return each power's own depth, to see whether they lie on a line.
+
+        Returns
+        -------
+        DataFrame
+            A row for each power: the `depth` in E_R that its shots alone give, with the other parameters held; its
+            `error` from their noise; the `calibration`, which is `depth_at` that power; and the number of `shots`.
+            Powers that were logged, or are more than 30, are gathered into groups.
+        """
+        self._require_a_signal()
+        return calibration.own_depths(self._problem, self._at)
+
+    def _require_a_signal(self) -> None:
+        if self.upper_limit is not None:
+            raise InputError("calibration_needs_signal")
 
     def models(self, progress: Progress | bool = True, *, effort: float = 1) -> dict[str, ModelFit]:
         """Return the depth under the quadratic, two-state, full and thermal models, where each applies.
@@ -80,17 +138,21 @@ class Fit(Result):
     def _comparison(self) -> Comparison:
         return Comparison()
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
-        """Return a Matplotlib figure of the data, the model and the residuals, also saved to `path` if given."""
+    def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Return a Matplotlib figure of the data, the model and the residuals, also saved to `path` if given.
+
+        With `ax`, the data and the model are drawn on those axes of your own.
+        """
         from ..plots.fit import fit_figure  # a fit alone must not load Matplotlib
 
-        return fit_figure(self, path)
+        return fit_figure(self, path, ax)
 
     def predict(self, settings: Any = None, depth: float | None = None) -> pd.DataFrame:
         """Return the model's fractions at the scan's shots, or at other `settings` or another `depth`.
 
         `settings` is a DataFrame or dict with any of the columns pulses, pulse_us, gap_us and power.
         One that is left out keeps its value in the scan, which must then be the same in every shot.
+        They are taken at the middle of the scan's time, so with no drift.
         """
         return self._predicted(settings, None if depth is None else scalar("depth", depth))
 

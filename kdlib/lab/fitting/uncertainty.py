@@ -180,8 +180,7 @@ class Uncertainty:
 
     def _has_signal(self) -> bool:
         # A background, thermal atoms, or a cloud hot enough to fill several zones, can mimic diffracted atoms.
-        mimics = ("background", "width") if self.best.at.width > HOT_WIDTH else ("background",)
-        mimics += ("thermal_fraction",)
+        mimics = ("background", "thermal_fraction", *(["width"] if self.best.at.width > HOT_WIDTH else []))
         # Data that no depth explains have a poor fit, not a weak signal.
         return (
             self._rise(0, mimics) > self.threshold(DETECTION) or self.problem.signals.rms(self.model) > UNEXPLAINED_RMS

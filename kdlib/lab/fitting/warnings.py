@@ -10,7 +10,7 @@ from ..experiment.parameter_table import ALWAYS_FREE, OF_A_DEPTH, OF_A_TUNE_OUT
 from .data_warnings import outlying_shot, weak_data_warnings
 from .least_squares import Minimum, Problem
 from .measurand import Measurand
-from .missing_parameters import Advice, advise
+from .missing_parameters import advise
 from .report import quantity
 from .search import SearchMethod, SkippedRange
 from .uncertainty import DETECTION, RIVAL_SIGMAS, Uncertainty
@@ -34,9 +34,9 @@ def fit_warnings(
     """Return the warnings, the gravest first. `others` are the runners-up."""
     problem, best = uncertainty.problem, uncertainty.best
     said = outlying_shot(uncertainty, others, measurand)
-    misfit, explanations, advice = uncertainty.misfit, list[Message](), Advice([], [])
+    misfit, explanations = uncertainty.misfit, list[Message]()
     if uncertainty.has_signal:
-        explanations, advice = _other_explanations(uncertainty, problem.within(budget), measurand, method, bool(misfit))
+        explanations = _other_explanations(uncertainty, problem.within(budget), measurand, method, bool(misfit))
     if misfit:
         said.append(_poor_fit(uncertainty, measurand))
     if not uncertainty.has_signal:
@@ -54,7 +54,7 @@ def fit_warnings(
         said.append(Message("not_converged"))
     if uncertainty.has_signal:
         said += weak_data_warnings(uncertainty, measurand) + explanations
-        said += _parameter_doubts(uncertainty) + _far_from_stated(uncertainty)
+        said += _parameter_doubts(uncertainty) + _far_from_stated(uncertainty, bool(explanations))
     return said
 
 
@@ -87,7 +87,7 @@ def not_searched(gaps: list[SkippedRange], unit: str) -> Message:
 
 def _other_explanations(
     uncertainty: Uncertainty, problem: Problem, measurand: Measurand, method: SearchMethod, misfit: bool
-) -> tuple[list[Message], Advice]:
+) -> list[Message]:
     """Run the checks that need the model at other parameters, as far as the budget of `problem` allows."""
     said, skipped = [], list[str]()
     try:
@@ -98,7 +98,7 @@ def _other_explanations(
     said += advice.said(measurand.noun)
     if skipped := [*skipped, *advice.unchecked]:
         said.append(Message("checks_incomplete", skipped=skipped))
-    return said, advice
+    return said
 
 
 def _weak_lattice_fits_too(
@@ -154,8 +154,8 @@ def _matters(problem: Problem, first: str, second: str) -> bool:
     return not problem.shots.is_tuned or (first == "wavelength" and second != "slope")
 
 
-def _far_from_stated(uncertainty: Uncertainty) -> list[Message]:
-    """Name each uncertain parameter that the data have dragged from its stated value."""
+def _far_from_stated(uncertainty: Uncertainty, explained: bool) -> list[Message]:
+    """Name each uncertain parameter that the data have dragged from its stated value, unless that is `explained`."""
     problem, at = uncertainty.problem, uncertainty.best.at
     return [
         Message(
@@ -166,5 +166,5 @@ def _far_from_stated(uncertainty: Uncertainty) -> list[Message]:
             stated=quantity(name, value, 0),
         )
         for (name, (value, _)), pull in zip(problem.uncertain.items(), problem.pulls(at), strict=True)
-        if abs(pull) > RIVAL_SIGMAS
+        if abs(pull) > RIVAL_SIGMAS and not (name in problem.usual and explained)
     ]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...checks import Floats
+from ..experiment.power import nominal_powers
 from ..fitting.result import Fit
 
 AXIS_LABELS = {"pulses": "pulses N", "pulse_us": "pulse (µs)", "gap_us": "gap (µs)", "power": "power"}
@@ -13,7 +14,6 @@ WORDS = {"pulses": "{:.0f} pulses", "pulse_us": "{:.5g} µs", "gap_us": "gap {:.
 CURVE_POINTS = 200  # shared among the curves, since the model is slow; but none has under `POINTS_PER_STEP` a step
 POINTS_PER_STEP = 5
 MOST_CURVES = 8  # for each order; a scan that varies its other settings more is drawn shot by shot
-POWER_STEP, POWER_SPREAD = 0.04, 0.12  # logged powers of one setting: the largest gap between them, and their range
 WEAK = 0.25  # if fewer atoms than this are ever diffracted, an axis that reached order 0 would flatten the signal
 
 
@@ -88,18 +88,7 @@ def labelled_groups(settings: pd.DataFrame) -> dict[str, pd.Index]:
 
 
 def _nominal(settings: pd.DataFrame) -> pd.DataFrame:
-    """Replace powers that were logged, and so scatter about a few settings, by the median of each cluster."""
-    if "power" not in settings:
-        return settings
-    power = settings["power"].sort_values()
-    repeats = power.value_counts()
-    if repeats.min() == repeats.max() > 1:  # a planned grid, however fine
-        return settings
-    size = power.abs().clip(lower=0.1 * power.abs().max())  # a control voltage may be near 0
-    clusters = power.groupby((power.diff() > POWER_STEP * size).cumsum())
-    if (clusters.transform("max") - clusters.transform("min") > POWER_SPREAD * size).any():
-        return settings
-    return settings.assign(power=clusters.transform("median"))
+    return settings.assign(power=nominal_powers(settings["power"].to_numpy())) if "power" in settings else settings
 
 
 def _visible_orders(fit: Fit) -> list[str]:

@@ -18,9 +18,10 @@ from ...experiment.shots import SETTINGS, Shots
 from ...scans.laser import WAVELENGTH
 from ..base_result import SHARED_CONVENTIONS, Result
 from ..measurand import Measurand, tune_out_measurand
-from ..report import Rows, assumption_rows, data_rows, quality_row
+from ..report import Rows, assumption_rows, data_rows, quality_row, verdict_rows
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 AS_MEASURED = (
@@ -60,7 +61,7 @@ class TuneOut(Result):
 
     @property
     def wavelength_error(self) -> float:
-        """One sigma, statistical."""
+        """One sigma. It is statistical, and with "auto" includes the usual flaws."""
         return self.errors["wavelength"]
 
     @property
@@ -77,7 +78,9 @@ class TuneOut(Result):
         return tune_out_measurand(self.scan)
 
     def _shots(self, table: Any) -> Shots:
-        return Shots.tuned(table, list(self.scan.signals.values()), self.lattice, self.nominal_wavelength)
+        return Shots.tuned(
+            table, list(self.scan.signals.values()), self.lattice, self.nominal_wavelength, self._power_scale
+        )
 
     def depth_at(self, wavelength: ArrayLike) -> Floats:
         """Return the fitted U0 / E_R per unit of power, at wavelengths in metres."""
@@ -113,11 +116,14 @@ class TuneOut(Result):
         """Return the model's fractions at the scan's shots, or at other `settings`, which may have wavelength_nm."""
         return self._predicted(settings)
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
-        """Return a Matplotlib figure of the data, the model, the residuals and the V, also saved to `path` if given."""
+    def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Return a Matplotlib figure of the data, the model, the residuals and the V, also saved to `path` if given.
+
+        With `ax`, the data and the model are drawn on those axes of your own.
+        """
         from ...plots.tune_out import tune_out_figure  # a fit alone must not load Matplotlib
 
-        return tune_out_figure(self, path)
+        return tune_out_figure(self, path, ax)
 
     def in_words(self) -> tuple[str, str]:
         """Return the zero with its total error, in nm and in THz. The second is empty if it is not known."""
@@ -139,9 +145,9 @@ class TuneOut(Result):
         return Table(["tune-out fit of", self.scan.source or "the scan"], [*rows, *data_rows(self)])
 
     def _answer_rows(self) -> Rows:
-        yield from (("WARNING", warning) for warning in self.warnings)
         nanometres, terahertz = self.in_words()
         yield "tune-out wavelength", nanometres
+        yield from verdict_rows(self)
         if self.upper_limit is None:
             yield "frequency", terahertz or "not known, since the wavelengths are in air"
             error = f"{self.wavelength_error * 1e12:.2g} pm ({self.frequency_error / 1e6:,.1f} MHz) statistical"

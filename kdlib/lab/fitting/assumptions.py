@@ -22,6 +22,7 @@ USUAL_MEAN_FIELD = 800  # mu / h in Hz, of 100,000 rubidium atoms in a trap of 5
 CENTRAL_ORDERS = -1, 0, 1
 SCAN_LIMITED, PRECISE = 2.5, 0.01  # times the error with no flaws, and a relative error that needs no advice
 FIRST_REVIVAL = 0.8  # periods of the oscillation in a well
+NEGLIGIBLE = 1e-3  # of a depth
 WEAK_REVIVAL = 1.1  # N v_eff
 USUAL_ATOM_ERROR = 0.2  # of a number from absorption imaging
 
@@ -47,8 +48,8 @@ def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]
         if row.typical and row.test_if(sizes) and name not in problem.free and getattr(at, name) == NEUTRAL[name]:
             size, code = row.typical
             shift = uncertainty.shift_by(rough, at.updated({name: NEUTRAL[name] + size(sizes)}))
-            if not row.usual or abs(shift) > uncertainty.total_error:
-                notes.append(moves(code, shift, decimals=1, typical=size(sizes)))
+            if not row.usual or abs(shift) > max(uncertainty.total_error, NEGLIGIBLE * at.depth):
+                notes.append(moves(code, shift, decimals=2 if row.usual else 1, typical=size(sizes)))
     notes += _limited_by_the_scan(uncertainty) if measurand.is_a_depth else []
     if at.atoms * at.scattering_length and "atoms" not in problem.free:
         fewer = rough.refine(at._replace(atoms=(1 - USUAL_ATOM_ERROR) * at.atoms), steps=6).at
@@ -81,6 +82,8 @@ def _limited_by_the_scan(uncertainty: Uncertainty) -> list[Message]:
         remedy = Message("longer_pulses", microseconds=2 * further * shots.t_on.max() * microseconds)
     if further <= 1:
         remedy = Message("scan_the_length" if np.unique(shots.t_on).size == 1 == shots.pulses.max() else "state_them")
+    if names[:1] == ["drift"]:
+        remedy = Message("shuffle")
     return [Message("limited_by_scan", names=[Message("parameter", name=name) for name in names], remedy=remedy)]
 
 

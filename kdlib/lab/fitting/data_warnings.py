@@ -97,7 +97,7 @@ def weak_data_warnings(uncertainty: Uncertainty, measurand: Measurand) -> list[M
     share = (uncertainty.model * signals.seen).sum(axis=1)
     if signals.normalised and share.min() < LEAST_OBSERVED:
         said.append(Message("faint_orders", share=LEAST_OBSERVED, shot=shots.describe(int(share.argmin()))))
-    if signals.weighting == "errors" and signals.noise.scale is None:
+    if signals.weighting == "errors" and signals.has_errors:
         said += _overweight_shot(uncertainty, measurand) + _errors_from_few_atoms(uncertainty, measurand)
     return said
 

@@ -1,7 +1,7 @@
 """The numbers that a fit found, with the inputs that they came from."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from ...lattice import Lattice
 from ...messages import Message
@@ -33,6 +33,7 @@ class Estimates:
     condensate: Condensate | None = None  # as it was stated
     priors: dict[str, Prior] = field(default_factory=dict)  # the uncertain parameters, as they were stated
     systematics: dict[str, float] = field(default_factory=dict)  # what each of them adds to the answer's error
+    _: KW_ONLY
     usual_priors: dict[str, Prior] = field(default_factory=dict)  # those that "auto" supplied
     allowances: dict[str, float] = field(default_factory=dict)  # what each of them adds to the statistical error
     noise: dict[str, float] = field(default_factory=lambda: dict.fromkeys(NOISES, 0.0))  # as stated or as estimated

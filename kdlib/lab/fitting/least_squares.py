@@ -259,8 +259,11 @@ class Problem:
         model, jitter = self.model(at), self.signals.noise.jitter
         problem = replace(self, signals=self.signals.weighted(model, self.depth_derivatives(at) if jitter else None))
         signals, is_open = problem.signals, "detection_noise" in self.unknown_noise and self.signals.noise == Noise()
-        if signals.weighting == "counting" and is_open and problem.exceeds_noise(np.sum(signals.residuals(model) ** 2)):
-            problem = replace(self, signals=signals.with_camera_noise(model))
+        if signals.weighting == "counting" and is_open:
+            # Orders that the model leaves empty take no degree of freedom, but they show a camera's noise best of all.
+            judge = problem if problem.dof >= 1 else replace(problem, signals=replace(signals, empty=0))
+            if judge.exceeds_noise(np.sum(signals.residuals(model) ** 2)):
+                problem = replace(self, signals=signals.with_camera_noise(model))
         variance = np.sum(problem.signals.residuals(model) ** 2) / max(problem.dof, 1)
         return replace(problem, noise=float(np.sqrt(max(variance, self.least_variance(at)))))
 

@@ -6,7 +6,7 @@ from ...checks import Floats
 from ...messages import Message
 from ..experiment.power import nominal_powers
 from .least_squares import HARMLESS_EXCESS, Minimum, Problem
-from .noise_fit import largest_jitter
+from .noise_fit import NEAR_THE_LIMIT, largest_jitter
 
 EXACT_RMS = 1e-5  # less is the model's own error, which has a pattern too
 LARGEST_LIKELY_RMS, LARGEST_LIKELY_EXCESS = (
@@ -37,7 +37,7 @@ def misfit(problem: Problem, best: Minimum, model: Floats, chi_squared: float) -
         return ""
     if _has_pattern(problem, best, residuals):
         return Message("patterned_residuals", rms=rms)
-    if noise.jitter != stated.jitter and noise.jitter > 0.8 * largest_jitter(problem, best):
+    if noise.jitter != stated.jitter and noise.jitter > NEAR_THE_LIMIT * largest_jitter(problem, best):
         return Message("large_jitter", jitter=noise.jitter)
     unexplained = signals.unweighted(residuals, correlated=False) / signals.totals(signals.values)
     is_large = np.sqrt(np.mean(unexplained[signals.seen] ** 2)) > LARGEST_LIKELY_RMS

@@ -14,7 +14,7 @@ from ..experiment.solvers import quick, remembering
 from .axes import scales
 from .least_squares import Problem
 from .uncertainty import Uncertainty
-from .work import OutOfWork, WorkBudget, fit_work
+from .work import AUTO_WORK, OutOfWork, WorkBudget, fit_work
 
 LIKELY_MISSING = "width", "atoms", "acceleration", "floor"  # which are seldom quite as they are stated
 OF_THE_POWER = "power_offset", "nonlinearity", "drift"  # which act on each shot's depth, and on nothing else
@@ -36,13 +36,13 @@ class Advice(NamedTuple):
         codes = {"atoms": "wrong_atom_number", "width": "missing_width", "beta": "missing_beta"}
         codes |= {"nonlinearity": "missing_nonlinearity", "efficiency": "missing_efficiency"}
         return [
-            Message(codes.get(name, "missing_parameter"), name=name, noun=noun, alike=_or_instead(alike))
+            Message(codes.get(name, "missing_parameter"), name=name, noun=noun, alike=_or_instead(name, alike))
             for name, *alike in self.names
         ]
 
 
-def _or_instead(alike: list[str]) -> str:
-    return Message("or_instead", names=alike, remedy=Message("shuffle") if "drift" in alike else "") if alike else ""
+def _or_instead(name: str, alike: list[str]) -> str:
+    return Message("or_instead", names=alike, remedy=Message("shuffle") if "drift" in (name, *alike) else "") if alike else ""
 
 
 def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
@@ -60,30 +60,41 @@ def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
     suspects = [name for name in LIKELY_MISSING if name in scores and name not in called and (called or misfit)]
     if set(called) & set(OF_THE_POWER):
         suspects += [name for name in OF_THE_POWER if name in scores and name not in called]
-    costs, trial_work = {}, fit_work(problem.shots, TRIAL_EFFORT, uncertainty.best.at)
-    for name in called + suspects if suspects or len(called) > 1 else []:
-        with suppress(OutOfWork):
-            costs[name] = _cost_when_free(
-                name, uncertainty, problem.within(problem.budget.share(1 / 2, most=trial_work))
-            )
-    best = called[0] if called else None
-    least = min(costs, key=costs.__getitem__, default=None)
-    if least and costs[least] < costs.get(best or "", MISFIT_REMOVED * uncertainty.best.cost):
+    trial_work = fit_work(problem.shots, TRIAL_EFFORT * (AUTO_WORK if problem.is_auto else 1), at)
+
+    def trial_costs(names: list[str], *also: str) -> dict[str, float]:
+        costs = {}
+        for name in names:
+            with suppress(OutOfWork):
+                trial = problem.within(problem.budget.share(1 / 2, most=trial_work))
+                costs[name] = _cost_when_free(name, uncertainty, replace(trial, free=(*trial.free, *also)))
+        return costs
+
+    costs = trial_costs(called + suspects) if suspects or len(called) > 1 else {}
+    best, least = called[0] if called else "", min(costs, key=costs.__getitem__, default=None)
+    if least and costs[least] < costs.get(best, MISFIT_REMOVED * uncertainty.best.cost):
         best = least
-    names = [[best]] if best and best not in OF_THE_POWER else []
-    # A flaw of the power shows from shot to shot, so one of the cloud, which shows among the orders, cannot hide it.
-    if best in OF_THE_POWER or (set(called) & set(OF_THE_POWER) and best in ("thermal_fraction", "efficiency")):
-        names.append(_of_the_power(uncertainty, {name: costs.get(name, np.inf) for name in called + suspects}))
+    if best in OF_THE_POWER:
+        return Advice([_of_the_power(uncertainty, {best: np.inf} | costs)], unchecked)
+    names = [[best]] if best else []
+    # A calibration that is not a line must be named even beside a larger flaw, which may be harmless to it.
+    if best in costs and best != "acceleration" and {"power_offset", "nonlinearity"} & set(called):
+        with_both = trial_costs([name for name in OF_THE_POWER if name in scores], best)
+        if min(with_both.values(), default=np.inf) < costs[best] - uncertainty.threshold(OTHER_SIGMAS):
+            names.append(_of_the_power(uncertainty, with_both))
     return Advice(names, unchecked)
 
 
 def _of_the_power(uncertainty: Uncertainty, costs: dict[str, float]) -> list[str]:
     """Return the best of them, and then any that would do about as well."""
-    first, *others = sorted((name for name in costs if name in OF_THE_POWER), key=costs.__getitem__)
-    alike = [name for name in others if costs[name] < costs[first] + uncertainty.threshold(DISTINCT_SIGMAS)]
+    ranked = sorted((name for name in costs if name in OF_THE_POWER), key=costs.__getitem__)
+    first, *alike = [name for name in ranked if costs[name] <= costs[ranked[0]] + uncertainty.threshold(DISTINCT_SIGMAS)]
+    if first == "drift" and "nonlinearity" in alike:  # which is the commoner at such a size
+        first, alike = "nonlinearity", ["drift" if name == "nonlinearity" else name for name in alike]
     shots = uncertainty.problem.shots
-    if first == "nonlinearity" and "drift" in uncertainty.problem.usual:
-        alike += ["drift"] * bool(abs(np.corrcoef(shots.power, shots.elapsed)[0, 1]) > IN_ORDER)
+    is_in_order = first != "drift" and abs(np.corrcoef(shots.power, shots.elapsed)[0, 1]) > IN_ORDER
+    if is_in_order and "drift" in uncertainty.problem.usual:
+        alike.append("drift")
     return [first, *alike]
 
 
@@ -96,19 +107,17 @@ def _held(uncertainty: Uncertainty) -> list[str]:
     return [name for name in names if name not in problem.free and problem.dof >= FEWEST_DOF]
 
 
-def _ready_for(name: str, uncertainty: Uncertainty) -> Parameters:
+def _ready_for_trials(uncertainty: Uncertainty) -> Parameters:
     """Return the best fit. Thermal atoms are tried at their usual temperature, if they have none."""
     at, lattice = uncertainty.best.at, uncertainty.problem.shots.lattice
-    if name != "thermal_fraction" or at.temperature:
-        return at
-    return at._replace(temperature=float(lattice.temperature(THERMAL_WIDTH)))
+    return at if at.temperature or at.atoms else at._replace(temperature=float(lattice.temperature(THERMAL_WIDTH)))
 
 
 def _score(name: str, uncertainty: Uncertainty, problem: Problem, here: Floats) -> float:
     """How clearly the residuals point to a parameter, with 1 for enough to say so (a score test)."""
     axis, residuals, best = problem.axes[name], uncertainty.residuals, uncertainty.best
     nudge = 0.5 if axis.even else 0.3 if best.at.atoms else 0.03  # clear of the model's own error
-    nudged = _ready_for(name, uncertainty).updated({name: axis.moved(getattr(best.at, name), nudge)})
+    nudged = _ready_for_trials(uncertainty).updated({name: axis.moved(getattr(best.at, name), nudge)})
     if name in COSTLY:
         problem = problem.within(problem.budget.share(1 / 2, most=fit_work(problem.shots, TRIAL_EFFORT, best.at)))
     change = problem.signals.residuals(here) - problem.signals.residuals(problem.model(nudged))
@@ -130,7 +139,7 @@ def _score(name: str, uncertainty: Uncertainty, problem: Problem, here: Floats) 
 
 def _cost_when_free(name: str, uncertainty: Uncertainty, problem: Problem) -> float:
     trial = replace(problem, free=(*problem.free, name), solver=quick)
-    at = _ready_for(name, uncertainty)
+    at = _ready_for_trials(uncertainty)
     if name == "acceleration" and "width" in uncertainty.free:  # which will have taken the fall's place
         trial = replace(trial, free=tuple(each for each in trial.free if each != "width"))
         starts = [at._replace(width=0, acceleration=fall * problem.axes[name].scale) for fall in TRIAL_FALLS]

@@ -179,7 +179,7 @@ class Signals:
             return np.where(self.seen, scale * (self.sigma if self.stated is None else self.stated), 1) ** 2 + added
         expected = self._expected(model)
         if self.weighting == "counting":
-            return np.maximum(scale**2 * expected + added, min(scale, 1) ** 2 * LEAST_VARIANCE)
+            return np.maximum(scale**2 * expected + added, LEAST_VARIANCE)
         if noise.scale is None:
             return np.full_like(expected, added if self.weighting == "errors" else 1)
         # Fractions are of an unknown number of atoms, which `scale` stands for.

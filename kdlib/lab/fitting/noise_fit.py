@@ -24,6 +24,7 @@ SUSPICIOUS = 2  # sigmas of the quick tests, below which nothing is estimated
 FEWEST_SHOTS, MOST_SHOTS = 6, 400  # to show the noise, and to be used for it
 LARGEST_JITTER, FIRST_JITTER = 0.12, 0.015
 SCRAMBLING = 0.5  # jitter times depth times exposure, at which the longest shot has no fringes left
+NEAR_THE_LIMIT = 0.8
 ROUNDS, SETTLED = 4, 0.15  # of estimating and refitting, until no weight changes by more than this
 
 
@@ -78,7 +79,10 @@ class _Likelihood:
     def __init__(self, problem: Problem, minimum: Minimum) -> None:
         self.problem, signals, at = problem, problem.signals, minimum.at
         used = np.unique(np.linspace(0, len(signals.values) - 1, MOST_SHOTS).round().astype(int))
-        self.signals, model = signals.take(used), problem.model(at)
+        model = problem.model(at)
+        by_shot = np.sum(minimum.residuals.reshape(model.shape) ** 2, axis=1)
+        used = used[by_shot[used] <= by_shot.sum() / 2]  # a shot that failed must stand out, and not pass for noise
+        self.signals = signals.take(used)
         in_data_units = signals.totals(signals.values) / signals.totals(model)
         self.model, self.expected = model[used], (model * in_data_units)[used]
         self.derivatives = (problem.depth_derivatives(at) * in_data_units)[:, used]
@@ -92,10 +96,12 @@ class _Likelihood:
         self.prior = priors.T @ priors + np.diag([0, *np.power(ranges, -2.0)])
         self.rms = float(np.sqrt(np.mean(self.vectors[0][self.signals.seen] ** 2)))
         self.least = max(SERIES_ERROR, at.model_error) * float(np.median(in_data_units))
+        # An order that is empty, and reads exactly 0, would favour ever less noise.
+        self.informative = self.signals.seen & ((self.signals.values != 0) | (self.signals.weighting == "counting"))
         self.most_jitter = largest_jitter(problem, minimum)
 
     def __call__(self, noise: Noise) -> float:
-        seen, before = self.signals.seen, self.signals.noise.jitter
+        seen, before = self.informative, self.signals.noise.jitter
         variance = self.signals.variance(noise, self.model)
         weights = np.where(seen, 1 / np.sqrt(variance), 0)
         together = jitter_modes(self.derivatives, noise.jitter)
@@ -122,6 +128,8 @@ class _Likelihood:
         needed = alike * (NOTICEABLE if problem.is_auto else CALLED_FOR)
         names = [name for name in NOISES if name in problem.unknown_noise]
         noise, cost = self._fitted([*names, "scale"])
+        if not unstated and (noise.scale or 1) < 1 and noise.jitter > NEAR_THE_LIMIT * self.most_jitter:
+            noise, cost = self._fitted(names)  # so much jitter is no reason to doubt the errors
         # The jitter is tested against any noise that treats the orders separately, so that it is not mistaken for one.
         for name in ("jitter", "scale", "detection_noise"):
             kept = [

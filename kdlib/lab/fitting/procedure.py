@@ -30,10 +30,9 @@ from .refinement import Refined, explains, refine_minima
 from .search import WHOLE_RANGE, SearchMethod, SearchResult, matches, rank, with_simpler_fit
 from .uncertainty import Uncertainty
 from .warnings import fit_warnings, not_searched
-from .work import SOUND_MULTIPLE, WorkBudget, fit_work, refuse_if_too_slow
+from .work import AUTO_WORK, SOUND_MULTIPLE, WorkBudget, fit_work, refuse_if_too_slow
 
 LARGEST_AREA = 1e4  # of depth times exposure, so twice as many fringes to search
-AUTO_WORK = 3  # times the budget, for a model with all the usual flaws
 NARROWEST_PEDESTAL = 1e-3  # hbar K
 SEARCH_SHARE = 0.6  # of the budget; the rest is kept for refining and checking
 

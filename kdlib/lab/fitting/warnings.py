@@ -21,6 +21,7 @@ LONGEST_LIKELY_PULSE = 100  # half Talbot times; so coarse a scan fits some alia
 MIMIC_PULSES, MIMIC_V_EFF = 4, 1 / 4
 MIMIC_RMS = 2  # times the best; the weak lattice may be moving or mistimed, which a width only imitates
 STRONG_CORRELATION = 0.95
+NEARLY_LINEAR = 0.05  # a depth with a smaller relative error has an honest one, whatever it is correlated with
 
 
 def fit_warnings(
@@ -144,14 +145,16 @@ def _parameter_doubts(uncertainty: Uncertainty) -> list[Message]:
         said += [
             Message("correlated", first=name, second=free[j], correlation=uncertainty.correlation[i, j])
             for j in range(i + 1, len(free))
-            if abs(uncertainty.correlation[i, j]) > STRONG_CORRELATION and _matters(problem, name, free[j])
+            if abs(uncertainty.correlation[i, j]) > STRONG_CORRELATION and _matters(uncertainty, name, free[j])
         ]
     return said
 
 
-def _matters(problem: Problem, first: str, second: str) -> bool:
+def _matters(uncertainty: Uncertainty, first: str, second: str) -> bool:
     """A tune-out needs only its zero. That is tied to the slope in any one-sided scan, which has its own warning."""
-    return not problem.shots.is_tuned or (first == "wavelength" and second != "slope")
+    if uncertainty.problem.shots.is_tuned:
+        return first == "wavelength" and second != "slope"
+    return uncertainty.errors["depth"] > NEARLY_LINEAR * uncertainty.value
 
 
 def _far_from_stated(uncertainty: Uncertainty, explained: bool) -> list[Message]:

@@ -15,6 +15,7 @@ SHOTS_PER_BUDGET = 500  # a scan gets its budget again for every so many shots, 
 CONDENSATE_RUNS, CONDENSATE_WORK = 300, 2e9
 SLOWEST_RUN = 4e7  # a fit then takes a minute or two
 FIRST_DIP = 0.5  # N v_eff
+AUTO_WORK = 3  # times the budget, for a model with all the usual flaws
 SOUND_MULTIPLE = 15  # a model that explains the data is the answer, and worth a minute's wait
 
 

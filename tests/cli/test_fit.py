@@ -92,7 +92,9 @@ def test_every_argument_of_a_fit_has_an_option_that_reaches_it(run, monkeypatch)
         "a.xlsx --sheet b --decimal , --columns -1=n_m1 x=n_0 N=pulses --settings gap_ms=0.5 --of-all-atoms "
         "--mass-u 127 --wavelength-nm 1000 --angle-deg 60 --free time-offset,beta atoms --width 0.1 --beta -2e-3 "
         "--time-offset-us -0.2 --background 0.01 --depth-spread 0.03 --power-offset 0.04 --acceleration -9.8 "
-        "--leak 0.05 --uncertain atoms=2e4 --depth-range 1 2 --effort 3 "
+        "--leak 0.05 --uncertain atoms=2e4 --depth-range 1 2 --effort 3 --normalised-over -1 0 1 "
+        "--nonlinearity -0.1 --drift 0.02 --efficiency 0.9 --thermal-fraction 0.2 --thermal-temperature-nk 50 "
+        "--detection-noise 150 --jitter 0.01 "
         "--condensate atoms=1e5 scattering_length=5e-9 axial=40 radial=60 released=Yes"
     )
     assert status == 130 and set(seen) == names
@@ -100,7 +102,10 @@ def test_every_argument_of_a_fit_has_an_option_that_reaches_it(run, monkeypatch)
     lattice = seen.pop("lattice")
     assert (lattice.spacing * 1e9, lattice.mass / 1.66054e-27) == pytest.approx((1000, 127), rel=1e-5)
     assert seen.pop("time_offset") == pytest.approx(-2e-7)
+    assert seen.pop("temperature") == pytest.approx(5e-8)
     assert seen == {
+        **{"nonlinearity": -0.1, "drift": 0.02, "efficiency": 0.9, "thermal_fraction": 0.2},
+        **{"detection_noise": 150, "jitter": 0.01, "normalised_over": [-1, 0, 1]},
         **{"width": 0.1, "beta": -0.002, "background": 0.01, "depth_spread": 0.03, "power_offset": 0.04},
         **{"acceleration": -9.8, "leak": 0.05, "uncertain": {"atoms": 2e4}, "depth_range": [1, 2], "effort": 3},
         **{"free": ["time_offset", "beta", "atoms"], "of_all_atoms": True, "progress": False},

@@ -79,8 +79,8 @@ def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], measurand: Me
     misfits = [(np.sum(each.residuals.reshape(shape) ** 2, axis=1), each) for each in (uncertainty.best, *others)]
     by_shot, minimum = min(misfits, key=lambda pair: pair[0].sum() - pair[0].max())
     worst, rest = by_shot.max(), by_shot.sum() - by_shot.max()
-    signals, exact = problem.signals, max(EXACT_COST, OUTLIER_COST * minimum.at.model_error**2)
-    is_estimated = uncertainty.unstated or signals.noise != problem.stated_noise  # and so raised by the outlier
+    exact = max(EXACT_COST, OUTLIER_COST * minimum.at.model_error**2)
+    is_estimated = uncertainty.unstated or uncertainty.has_fitted_noise  # and so raised by the outlier
     if shape[0] < FEW_SHOTS or worst < max(rest, exact if is_estimated else OUTLIER_COST):
         return []
     if worst < rest / problem.scatter_dof * stats.f.isf(FALSE_ALARM / shape[0], 1, problem.scatter_dof):

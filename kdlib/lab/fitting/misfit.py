@@ -29,10 +29,15 @@ def misfit(problem: Problem, best: Minimum, model: Floats, chi_squared: float) -
     chi_squared : float
         Against the noise, as stated or as estimated.
     """
-    signals, rms = problem.signals, problem.signals.rms(model)
-    residuals, noise, stated = best.residuals.reshape(model.shape), signals.noise, problem.stated_noise
     if problem.exceeds_noise(chi_squared):
         return Message("high_chi_squared", reduced=chi_squared / problem.dof)
+    return unlike_noise(problem, best, model)
+
+
+def unlike_noise(problem: Problem, best: Minimum, model: Floats) -> str:
+    """Return the same as `misfit`, from the residuals' shape alone. That is not asked of a noise that was stated."""
+    signals, rms = problem.signals, problem.signals.rms(model)
+    residuals, noise, stated = best.residuals.reshape(model.shape), signals.noise, problem.stated_noise
     if rms < max(EXACT_RMS, 2 * best.at.model_error) or (noise == stated and signals.weighting != "scatter"):
         return ""
     if _has_pattern(problem, best, residuals):

@@ -42,7 +42,11 @@ class Advice(NamedTuple):
 
 
 def _or_instead(name: str, alike: list[str]) -> str:
-    return Message("or_instead", names=alike, remedy=Message("shuffle") if "drift" in (name, *alike) else "") if alike else ""
+    return (
+        Message("or_instead", names=alike, remedy=Message("shuffle") if "drift" in (name, *alike) else "")
+        if alike
+        else ""
+    )
 
 
 def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
@@ -88,7 +92,9 @@ def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
 def _of_the_power(uncertainty: Uncertainty, costs: dict[str, float]) -> list[str]:
     """Return the best of them, and then any that would do about as well."""
     ranked = sorted((name for name in costs if name in OF_THE_POWER), key=costs.__getitem__)
-    first, *alike = [name for name in ranked if costs[name] <= costs[ranked[0]] + uncertainty.threshold(DISTINCT_SIGMAS)]
+    first, *alike = [
+        name for name in ranked if costs[name] <= costs[ranked[0]] + uncertainty.threshold(DISTINCT_SIGMAS)
+    ]
     if first == "drift" and "nonlinearity" in alike:  # which is the commoner at such a size
         first, alike = "nonlinearity", ["drift" if name == "nonlinearity" else name for name in alike]
     shots = uncertainty.problem.shots

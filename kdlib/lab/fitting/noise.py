@@ -73,6 +73,7 @@ class Signals:
     empty: float = 0  # degrees of freedom that are lost to orders with next to no atoms
     common: float = 0  # the share of each column's variance that is the same in every shot, as fringes can be
     noise: Noise = Noise()
+    is_provisional: bool = False  # whether that is only `with_camera_noise`, and has not been shown to be noise
     stated: Floats | None = None  # sigma, before the noise was added to it
     modes: Floats | None = None  # orthogonal directions in which the jitter moves each shot's values over sigma
 
@@ -208,7 +209,7 @@ class Signals:
         """Add to every count the one variance that explains the scatter, so that empty orders do not rule."""
 
         def widened(noise: float) -> Signals:
-            return replace(self, noise=replace(self.noise, detection_noise=noise)).weighted(model)
+            return replace(self, noise=replace(self.noise, detection_noise=noise), is_provisional=True).weighted(model)
 
         def excess(noise: float) -> float:
             return float(np.sum(widened(noise).residuals(model) ** 2) - replace(self, empty=0).independent)

@@ -25,6 +25,7 @@ FEWEST_SHOTS, MOST_SHOTS = 6, 400  # to show the noise, and to be used for it
 LARGEST_JITTER, FIRST_JITTER = 0.12, 0.015
 SCRAMBLING = 0.5  # jitter times depth times exposure, at which the longest shot has no fringes left
 NEAR_THE_LIMIT = 0.8
+STANDS_OUT = 5  # times the misfit of the next worst shot
 ROUNDS, SETTLED = 4, 0.15  # of estimating and refitting, until no weight changes by more than this
 
 
@@ -81,7 +82,8 @@ class _Likelihood:
         used = np.unique(np.linspace(0, len(signals.values) - 1, MOST_SHOTS).round().astype(int))
         model = problem.model(at)
         by_shot = np.sum(minimum.residuals.reshape(model.shape) ** 2, axis=1)
-        used = used[by_shot[used] <= by_shot.sum() / 2]  # a shot that failed must stand out, and not pass for noise
+        # A shot that failed must stand out, and not pass for noise.
+        used = used[by_shot[used] <= STANDS_OUT * np.sort(by_shot)[-2]]
         self.signals = signals.take(used)
         in_data_units = signals.totals(signals.values) / signals.totals(model)
         self.model, self.expected = model[used], (model * in_data_units)[used]
@@ -128,8 +130,6 @@ class _Likelihood:
         needed = alike * (NOTICEABLE if problem.is_auto else CALLED_FOR)
         names = [name for name in NOISES if name in problem.unknown_noise]
         noise, cost = self._fitted([*names, "scale"])
-        if not unstated and (noise.scale or 1) < 1 and noise.jitter > NEAR_THE_LIMIT * self.most_jitter:
-            noise, cost = self._fitted(names)  # so much jitter is no reason to doubt the errors
         # The jitter is tested against any noise that treats the orders separately, so that it is not mistaken for one.
         for name in ("jitter", "scale", "detection_noise"):
             kept = [

@@ -88,7 +88,11 @@ def usual_priors(
         The parameters that are free, and those that are stated or uncertain.
     """
     taken = {*free, *given, *(("width", "depth_spread", *PEDESTAL) if stated.atoms else ())}
-    usual = {name: Prior(*map(float, row.usual)) for name, row in PARAMETERS.items() if auto and row.usual and name not in taken}
+    usual = {
+        name: Prior(*map(float, row.usual))
+        for name, row in PARAMETERS.items()
+        if auto and row.usual and name not in taken
+    }
     if "temperature" not in taken and (stated.thermal_fraction or "thermal_fraction" in (*free, *usual)):
         temperature = float(lattice.temperature(THERMAL_WIDTH))
         usual["temperature"] = Prior(temperature, TEMPERATURE_ERROR * temperature)

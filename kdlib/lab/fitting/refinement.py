@@ -10,6 +10,7 @@ from ...engine.convergence import ESTIMATE_ERROR
 from ..experiment.parameters import Parameters
 from ..experiment.solvers import quick
 from .least_squares import Minimum, Problem
+from .misfit import unlike_noise
 from .noise_fit import with_fitted_noise
 from .search import DESCENTS, CostMargin, SearchResult, SkippedRange, is_apart, matches
 from .work import OutOfWork, WorkBudget
@@ -75,23 +76,27 @@ def _mirrored(problem: Problem, at: Parameters) -> list[Parameters]:
 
 def _polished(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
     try:
-        first = _first_fit(problem, start)
-        weighted, minimum = with_fitted_noise(*first)
-        if problem.is_auto and minimum is first[1]:
-            weighted, minimum = weighted.polish(minimum.at)
+        weighted, minimum = _with_usual_flaws(problem, start) if problem.is_auto else _as_stated(problem, start)
     except OutOfWork:  # there must be an answer, so take the start as it is, with the quick model
         weighted = replace(problem, solver=quick, budget=WorkBudget()).weighted_at(start)
         minimum = weighted.refine(start, steps=1)._replace(settled=False, out_of_work=True)
     return weighted.within(WorkBudget()), minimum
 
 
-def _first_fit(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
-    if not problem.is_auto:
-        return problem.polish(start)
-    # With "auto" the weights are likely to change, so a few cheap steps will do.
+def _as_stated(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
+    """Add noise only if that is what the residuals then look like. Enough of it would explain anything."""
+    first = problem.polish(start)
+    noisy, minimum = with_fitted_noise(*first)
+    if minimum is first[1] or unlike_noise(noisy, minimum, noisy.within(WorkBudget()).model(minimum.at)):
+        return first
+    return noisy, minimum
+
+
+def _with_usual_flaws(problem: Problem, start: Parameters) -> tuple[Problem, Minimum]:
     weighted = replace(problem, solver=quick).weighted_at(start)
-    minimum = weighted.refine(start, steps=TRIAL_STEPS + 1)
-    return replace(weighted, solver=problem.solver), minimum
+    first = weighted.refine(start, steps=TRIAL_STEPS + 1)  # the weights are likely to change
+    weighted, minimum = with_fitted_noise(replace(weighted, solver=problem.solver), first)
+    return weighted.polish(first.at) if minimum is first else (weighted, minimum)
 
 
 def _followed(problem: Problem, starts: list[Parameters], best: Minimum) -> tuple[list[Minimum], list[SkippedRange]]:

@@ -26,11 +26,17 @@ class Uncertainty:
     def __init__(self, problem: Problem, best: Minimum) -> None:
         self.problem, self.best, self.model = problem, best, problem.model(best.at)
         self.residuals: Floats = best.residuals.reshape(self.model.shape)
+        if problem.signals.is_provisional:
+            judged = problem.with_noise(problem.stated_noise)
+            judged = replace(judged, signals=judged.signals.weighted(self.model))
+        else:
+            judged = problem
         self.chi_squared = float(
-            np.sum(problem.signals.residuals(self.model) ** 2) + np.sum(problem.pulls(best.at) ** 2)
+            np.sum(judged.signals.residuals(self.model) ** 2) + np.sum(problem.pulls(best.at) ** 2)
         )
-        self.dof = problem.dof
-        self.misfit = misfit(problem, best, self.model, self.chi_squared)
+        self.dof, self._noise = judged.dof, judged.signals.noise
+        self.misfit = misfit(judged, best, self.model, self.chi_squared)
+        self.has_fitted_noise = self._noise != problem.stated_noise
         self.unstated = problem.signals.weighting == "scatter"
         self.variance = max(best.cost / max(problem.dof, 1), problem.least_variance(best.at))  # of a residual
         self.free = [name for name in problem.free if name not in problem.uncertain]
@@ -81,7 +87,7 @@ class Uncertainty:
     @property
     def noise(self) -> dict[str, float]:
         """The detection noise and the jitter. Where the fractions have equal weights, the first is their scatter."""
-        noise, equal = self.problem.signals.noise, self.unstated and self.problem.signals.noise.scale is None
+        noise, equal = self._noise, self.unstated and self._noise.scale is None
         return {
             "detection_noise": float(np.sqrt(self.variance)) if equal else noise.detection_noise,
             "jitter": noise.jitter,
@@ -106,7 +112,7 @@ class Uncertainty:
 
     def threshold(self, sigmas: float) -> float:
         """Return the rise in cost at so many `sigmas`, allowing for noise estimated from few points."""
-        is_estimated = self.unstated or self.problem.signals.noise != self.problem.stated_noise
+        is_estimated = self.unstated or self.has_fitted_noise
         widened = stats.t.isf(stats.norm.sf(sigmas), self.problem.scatter_dof) if is_estimated else sigmas
         return self.variance * widened**2
 

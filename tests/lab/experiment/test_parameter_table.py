@@ -6,7 +6,7 @@ import pytest
 import kdlib as kd
 from kdlib.cli.command import main
 from kdlib.lab.experiment.parameter_table import IMPERFECTIONS, OF_A_CONDENSATE, PARAMETERS
-from kdlib.lab.experiment.parameters import Parameters
+from kdlib.lab.experiment.parameters import NEUTRAL, Parameters
 from kdlib.lab.experiment.shots import Shots
 from kdlib.lab.fitting.axes import axes
 
@@ -28,5 +28,8 @@ def test_an_imperfection_reaches_the_fits_the_command_and_the_model(name, capsys
 
     shots = Shots.from_table({"pulses": [3, 6], "pulse_us": 40, "power": [1, 2]}, [(0,), (1,)], RB)
     axis, at = axes(shots, (0, 10), Parameters())[name], Parameters(1)
-    assert axis.low <= 0 < axis.scale < axis.high
-    assert np.abs(shots.fractions(at.updated({name: axis.scale})) - shots.fractions(at)).max() > 100 * at.model_error
+    assert axis.low <= NEUTRAL[name] < NEUTRAL[name] + axis.scale < axis.high
+    assert (
+        np.abs(shots.fractions(at.updated({name: NEUTRAL[name] + axis.scale})) - shots.fractions(at)).max()
+        > 100 * at.model_error
+    )

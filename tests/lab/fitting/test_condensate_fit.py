@@ -180,7 +180,7 @@ def test_thermal_atoms_long_in_a_trap_are_warned_of():
         ({"uncertain": {"atoms": 1e3}, "condensate": None}, "atoms can be uncertain only with a condensate"),
         ({"free": ["atoms"], "uncertain": {"atoms": 1e3}}, "either free or uncertain"),
         ({"free": ["atoms"], "condensate": replace(SMALL, scattering_length=0)}, "only if they repel"),
-        ({"free": ["thermal_fraction"]}, "only if the condensate has a temperature"),
+        ({"free": ["thermal_fraction"]}, "only if the thermal atoms have a temperature"),
         ({"free": ["acceleration"], "condensate": replace(SMALL, released=False)}, "cannot be free in a trap"),
         ({"free": ["axial"]}, "got 'axial', which a scan cannot fix"),
         ({"uncertain": {"atom": 1e3}}, "a name in uncertain must be one of"),

@@ -1,5 +1,4 @@
 import os
-import re
 from pathlib import Path
 
 import numpy as np
@@ -114,7 +113,7 @@ def test_normalising_summed_orders_and_missing_values():
     table[["p_0", "p_abs1"]] = table[["p_0", "p_abs1"]].div(table.p_0 + table.p_abs1, axis=0)
     table.loc[3, "p_0"] = np.nan
     fit = kd.fit_depth(table, RB)
-    assert fit.depth == pytest.approx(30, rel=1e-6) and fit.dof == 28 and "Left out 1" in fit.notes[-1]
+    assert fit.depth == pytest.approx(30, rel=1e-6) and fit.dof == 28 and "Left out 1" in str(fit)
     assert says(kd.fit_depth(table, RB, of_all_atoms=True), "fit is poor")
 
 
@@ -122,7 +121,8 @@ def test_understated_errors_are_widened():
     scan = simulated(0.3, TRAIN, "errors")
     honest = kd.fit_depth(scan, RB)
     boastful = kd.fit_depth({k: v / 5 if k.startswith("err") else v for k, v in scan.items()}, RB)
-    assert says(boastful, "fit is poor") and boastful.depth_error == pytest.approx(honest.depth_error, rel=0.25)
+    assert boastful.depth_error == pytest.approx(honest.depth_error, rel=0.25) and not boastful.warnings
+    assert boastful.noise["detection_noise"] == pytest.approx(np.sqrt(0.01**2 - 0.002**2), rel=0.15)
 
 
 def test_noise_in_the_shortest_shots_does_not_hide_the_best_minimum():
@@ -149,7 +149,7 @@ def test_camera_noise_in_counts_does_not_let_empty_orders_rule():
     fit = kd.fit_depth(TRAIN | columns("n", counts), RB)
     recovers(fit, depth=0.3)
     assert fit.depth_error < 0.001
-    assert float(re.search(r"camera noise of (\S+) atoms", fit.warnings[0])[1]) == pytest.approx(1000, rel=0.15)
+    assert fit.noise == {"detection_noise": pytest.approx(1000, rel=0.15), "jitter": 0} and not fit.warnings
 
 
 def test_of_many_tied_depths_the_shallowest_is_the_answer():
@@ -172,7 +172,8 @@ def test_progress(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"free": ["temperature"]}, "free must be one of .* got 'temperature'"),
+        ({"free": ["temperature"]}, "temperature is that of a thermal pedestal.* give or free the width"),
+        ({"free": ["leak"]}, "free must be one of .* got 'leak'"),
         ({"free": ["width"], "width": 0.1}, "width must be either free or known"),
         ({"width": -1}, "width must be at least 0; got -1"),
         ({"time_offset": 0.2}, "time_offset .* got 0.2. It is in seconds"),

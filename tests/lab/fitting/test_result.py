@@ -13,7 +13,7 @@ from ...simulation import DURATIONS, RB, TALBOT_US, TRAIN, fractions, simulated
 def test_the_weight_of_the_atom_number_is_stated():
     p0 = fractions(0.1, TRAIN)[:, 2]
     fit, off = (kd.fit_depth(TRAIN | {"p_0": scale * p0}, RB) for scale in (1, 0.99))
-    stated = float(re.search(r"moves the depth by (\S+)%", fit.notes[-1])[1])
+    stated = float(re.search(r"moves the depth by (\S+)%", str(fit))[1])
     assert stated == pytest.approx(100 * (off.depth / fit.depth - 1), rel=0.05)
 
 
@@ -21,7 +21,7 @@ def test_assumed_times_are_stated():
     assert "pulse is taken to last the half Talbot time, 61.64 µs" in str(
         kd.fit_depth(simulated(3, {"power": [1, 2]}), RB)
     )
-    assert kd.fit_depth(simulated(9, DURATIONS), RB, None, progress=None).notes == []
+    assert "Talbot" not in str(kd.fit_depth(simulated(9, DURATIONS), RB, None, progress=None))
 
 
 def test_simple_models_show_their_bias():

@@ -66,3 +66,7 @@ def random_scan(seed, warm):
     }[kind]
     exact = fractions(depth, settings, width=width * warm)
     return settings | measured(exact, ("counting", "errors", "scatter")[seed % 3], rng), depth, width * warm
+
+
+def codes(fit):
+    return [warning.code for warning in fit.warnings]

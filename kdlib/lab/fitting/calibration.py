@@ -64,6 +64,8 @@ def own_depths(problem: Problem, at: Parameters) -> pd.DataFrame:
             continue
         part = alone.only(used)
         minimum = part.refine(at)
+        if shots.jitter:  # whose direction among the orders depends on the depth
+            part, minimum = part.polish(minimum.at)
         per_depth = calibrated / at.depth * (1 + at.drift * shots.elapsed[used].mean())  # as it was for those shots
         error = part.axes["depth"].scale * np.sqrt(variance / max(np.sum(minimum.jacobian**2), 1e-300))
         rows.append((power, per_depth * minimum.at.depth, per_depth * min(error, at.depth), calibrated, used.sum()))

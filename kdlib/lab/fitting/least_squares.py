@@ -135,7 +135,8 @@ class Problem:
 
     def with_noise(self, noise: Noise) -> "Problem":
         """Return the problem with another `noise`, which `weighted_at` then puts in the weights."""
-        signals = replace(self.signals, noise=noise, is_provisional=False)
+        sigma = self.signals.sigma if self.signals.stated is None else self.signals.stated
+        signals = replace(self.signals, sigma=sigma, modes=None, noise=noise, is_provisional=False)
         return replace(self, shots=replace(self.shots, jitter=noise.jitter), signals=signals)
 
     def only(self, used: Any) -> "Problem":

@@ -92,16 +92,14 @@ def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
 def _of_the_power(uncertainty: Uncertainty, costs: dict[str, float]) -> list[str]:
     """Return the best of them, and then any that would do about as well."""
     ranked = sorted((name for name in costs if name in OF_THE_POWER), key=costs.__getitem__)
-    first, *alike = [
-        name for name in ranked if costs[name] <= costs[ranked[0]] + uncertainty.threshold(DISTINCT_SIGMAS)
-    ]
-    if first == "drift" and "nonlinearity" in alike:  # which is the commoner at such a size
-        first, alike = "nonlinearity", ["drift" if name == "nonlinearity" else name for name in alike]
-    shots = uncertainty.problem.shots
-    is_in_order = first != "drift" and abs(np.corrcoef(shots.power, shots.elapsed)[0, 1]) > IN_ORDER
-    if is_in_order and "drift" in uncertainty.problem.usual:
-        alike.append("drift")
-    return [first, *alike]
+    alike = [name for name in ranked if costs[name] <= costs[ranked[0]] + uncertainty.threshold(DISTINCT_SIGMAS)]
+    problem, pair = uncertainty.problem, ["nonlinearity", "drift"]
+    is_in_order = (
+        np.ptp(problem.shots.power) and abs(np.corrcoef(problem.shots.power, problem.shots.elapsed)[0, 1]) > IN_ORDER
+    )
+    if alike[0] in pair and is_in_order and "nonlinearity" in costs and "drift" not in uncertainty.free:
+        return list(dict.fromkeys(pair + alike))
+    return alike
 
 
 def _held(uncertainty: Uncertainty) -> list[str]:

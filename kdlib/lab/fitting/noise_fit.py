@@ -11,18 +11,18 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import minimize
 
-from ...checks import Floats
+from ...checks import Floats, Ints
 from ..experiment.parameter_table import NOISES
 from ..experiment.parameters import SERIES_ERROR
 from .least_squares import FALSE_ALARM, Minimum, Problem
-from .noise import Noise, jitter_modes
+from .noise import Noise, Signals, jitter_modes
 from .work import OutOfWork
 
 CALLED_FOR = stats.chi2.isf(2 * FALSE_ALARM, 1)  # the fall in -2 ln L; a variance cannot be negative, hence the 2
 NOTICEABLE = 1  # the same, for "auto", which expects some of each
 SUSPICIOUS = 2  # sigmas of the quick tests, below which nothing is estimated
 FEWEST_SHOTS, MOST_SHOTS = 6, 400  # to show the noise, and to be used for it
-LARGEST_JITTER, FIRST_JITTER = 0.12, 0.015
+LARGEST_JITTER, USUAL_JITTER = 0.12, 0.02
 SCRAMBLING = 0.5  # jitter times depth times exposure, at which the longest shot has no fringes left
 NEAR_THE_LIMIT = 0.8
 STANDS_OUT = 5  # times the misfit of the next worst shot
@@ -74,20 +74,27 @@ def _is_suspicious(problem: Problem, minimum: Minimum) -> bool:
     return bool(np.sum(along**2 / variance - sizes) > SUSPICIOUS * np.sqrt(2 * np.sum(sizes**2)))
 
 
+def _typical_shots(signals: Signals, model: Floats, derivatives: Floats, jitter: float) -> Ints:
+    """Leave out a shot that a `jitter` cannot explain: if it failed, it must stand out, and not pass for noise."""
+    noise = replace(signals.noise, jitter=max(jitter, signals.noise.jitter))
+    if signals.weighting == "scatter" and noise.scale is None:
+        noise = replace(noise, detection_noise=signals.rms(model), scale=0.0)
+    by_shot = np.sum(replace(signals, noise=noise).weighted(model, derivatives).residuals(model) ** 2, axis=1)
+    used = np.unique(np.linspace(0, by_shot.size - 1, MOST_SHOTS).round().astype(int))
+    return used[by_shot[used] <= STANDS_OUT * np.sort(by_shot)[-2]]
+
+
 class _Likelihood:
     """-2 ln L of the residuals about a minimum, where the model is taken as linear in its parameters."""
 
     def __init__(self, problem: Problem, minimum: Minimum) -> None:
         self.problem, signals, at = problem, problem.signals, minimum.at
-        used = np.unique(np.linspace(0, len(signals.values) - 1, MOST_SHOTS).round().astype(int))
-        model = problem.model(at)
-        by_shot = np.sum(minimum.residuals.reshape(model.shape) ** 2, axis=1)
-        # A shot that failed must stand out, and not pass for noise.
-        used = used[by_shot[used] <= STANDS_OUT * np.sort(by_shot)[-2]]
-        self.signals = signals.take(used)
-        in_data_units = signals.totals(signals.values) / signals.totals(model)
+        model, derivatives = problem.model(at), problem.depth_derivatives(at)
+        self.most_jitter = largest_jitter(problem, minimum)
+        used = _typical_shots(signals, model, derivatives, min(USUAL_JITTER, self.most_jitter))
+        self.signals, in_data_units = signals.take(used), signals.totals(signals.values) / signals.totals(model)
         self.model, self.expected = model[used], (model * in_data_units)[used]
-        self.derivatives = (problem.depth_derivatives(at) * in_data_units)[:, used]
+        self.derivatives = (derivatives * in_data_units)[:, used]
         slopes = minimum.jacobian.T.reshape(-1, *model.shape)
         residuals = minimum.residuals.reshape(1, *model.shape)
         self.vectors = signals.unweighted(np.concatenate([residuals, slopes]))[:, used]
@@ -100,7 +107,6 @@ class _Likelihood:
         self.least = max(SERIES_ERROR, at.model_error) * float(np.median(in_data_units))
         # An order that is empty, and reads exactly 0, would favour ever less noise.
         self.informative = self.signals.seen & ((self.signals.values != 0) | (self.signals.weighting == "counting"))
-        self.most_jitter = largest_jitter(problem, minimum)
 
     def __call__(self, noise: Noise) -> float:
         seen, before = self.informative, self.signals.noise.jitter
@@ -130,8 +136,8 @@ class _Likelihood:
         needed = alike * (NOTICEABLE if problem.is_auto else CALLED_FOR)
         names = [name for name in NOISES if name in problem.unknown_noise]
         noise, cost = self._fitted([*names, "scale"])
-        # The jitter is tested against any noise that treats the orders separately, so that it is not mistaken for one.
-        for name in ("jitter", "scale", "detection_noise"):
+        # Each is tested against all that are left, so that errors which are merely too small do not pass for a jitter.
+        for name in ("scale", "jitter", "detection_noise"):
             kept = [
                 each for each in (*names, "scale") if each != name and getattr(noise, each) != getattr(stated, each)
             ]
@@ -149,7 +155,7 @@ class _Likelihood:
         counting = self.rms / np.sqrt(np.mean(self.signals.variance(Noise(scale=1.0), self.model)[self.signals.seen]))
         ranges = {
             "detection_noise": (max(self.rms / 3e3, self.least * unstated), self.rms / 3, 3 * self.rms + self.least),
-            "jitter": (self.most_jitter / 3e3, min(FIRST_JITTER, self.most_jitter / 2), self.most_jitter),
+            "jitter": (self.most_jitter / 3e3, min(USUAL_JITTER, self.most_jitter / 2), self.most_jitter),
             "scale": (counting / 3e3, counting / 3, 3 * counting) if unstated else (1e-2, 1, 1e2 + 3 * counting),
         }
         if not names:

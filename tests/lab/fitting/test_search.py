@@ -60,7 +60,7 @@ def test_ranking_drops_repeated_and_hopeless_minima():
 
 
 def test_a_runner_up_that_fits_better_takes_the_lead():
-    fit = kd.fit_depth(simulated(0.3, TRAIN, "errors"), RB)
+    fit = kd.fit_depth(simulated(0.3, TRAIN, "errors"), RB, detection_noise=0, jitter=0)
     refined = refinement.refine_minima(fit._problem, [Parameters(1), Parameters(0.29)], lambda fraction, stage: None)
     assert refined.best.at.depth == pytest.approx(fit.depth, rel=1e-5)
     assert [round(other.at.depth) for other in refined.others] == [1]

@@ -1,0 +1,137 @@
+"""Camera noise and jitter are part of the model. `python -m tests.lab.fitting.test_noise` runs the full study."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kdlib as kd
+
+from ...simulation import DURATIONS, RB, TRAIN, codes, simulated
+from .ordinary_scans import ordinary_scan, ordinary_train
+from .tune_out import scans as tuned
+
+ONLY_NOISE = {"atom": "Rb87", "wavelength_nm": 1064, "powers": 1, "efficiency": 1, "rise_us": 0}
+ONLY_NOISE |= dict.fromkeys(["time_offset_us", "drift", "thermal_fraction", "cloud_over_beam", "beta"], 0)
+KINDS = "counts", "fractions", "stated errors", "means with spreads", "order 0 alone", "a train"
+
+
+def noisy(seed, kind, jitter=0.02):
+    """Return the arguments of a fit to a scan with no flaw but its noise, and the true depth."""
+    if kind == "a train":
+        table, truth = ordinary_train(seed, 0.6, 0, jitter=jitter, pulses=np.arange(1, 31))
+        return {"scan": table}, truth["depth"]
+    table, truth = ordinary_scan(seed, **ONLY_NOISE, jitter=jitter, repeats=3 if "means" in kind else 1)
+    settings, counts = table[["pulse_us", "power"]], table.filter(like="n_")
+    shares = counts.div(counts.sum(axis=1), axis=0).rename(columns=lambda name: "p" + name[1:])
+    if kind == "fractions":
+        table = settings.join(shares)
+    elif kind == "order 0 alone":
+        return {"scan": settings.join(shares["p_0"]), "of_all_atoms": True}, truth["depth"]
+    elif kind == "stated errors":  # which know of the counting and the camera, but not of the jitter
+        errors = np.sqrt(counts.clip(lower=0) + truth["detection_noise"] ** 2).div(counts.sum(axis=1), axis=0)
+        table = settings.join(shares).join(errors.rename(columns=lambda name: "err" + name[1:]))
+    elif kind == "means with spreads":
+        repeats = settings.join(shares).groupby(["pulse_us", "power"])
+        spreads = repeats.std().rename(columns=lambda name: "spread" + name[1:])
+        table = repeats.mean().join(spreads).assign(repeats=3).reset_index()
+    return {"scan": table}, truth["depth"]
+
+
+def noisy_tune_out(seed):
+    rng, table = np.random.default_rng(seed), pd.DataFrame(tuned.shots())
+    exact = tuned.fractions(table.assign(power=rng.normal(1, 0.02, len(table))))
+    counts = rng.normal(rng.poisson(1e5 * exact), 150)
+    return table.join(pd.DataFrame(counts, columns=["n_m2", "n_m1", "n_0", "n_p1", "n_p2"]))
+
+
+def study(kind, count):
+    """Return each fit's miss in sigmas, and the share with a warning."""
+    if kind == "a tune-out":
+        fits = [kd.fit_tune_out(noisy_tune_out(seed), tuned.RB, progress=False) for seed in range(count)]
+        return np.array([tuned.sigmas(fit) for fit in fits]), np.mean([bool(fit.warnings) for fit in fits])
+    scans = [noisy(seed, kind) for seed in range(count)]
+    fits = [(kd.fit_depth(**scan, lattice=RB, progress=False), depth) for scan, depth in scans]
+    pulls = np.array([(fit.depth - depth) / fit.depth_error for fit, depth in fits])
+    return pulls, np.mean([bool(fit.warnings) for fit, _ in fits])
+
+
+@pytest.mark.parametrize("kind", ["counts", "fractions", "stated errors", "a train"])
+def test_a_jitter_is_measured_and_is_no_poor_fit(kind):
+    arguments, depth = noisy(1, kind)
+    fit = kd.fit_depth(**arguments, lattice=RB)
+    assert fit.warnings == [] and abs(fit.depth - depth) < 3 * fit.depth_error
+    assert fit.noise["jitter"] == pytest.approx(0.02, rel=0.3) and "(estimated)" in str(fit)
+    assert fit.depth_error == pytest.approx(0.02 * depth / np.sqrt(30), rel=0.35)
+
+
+def test_camera_noise_alone_is_measured_and_is_no_poor_fit(data):
+    fit = kd.fit_depth(kd.read_scan(data / "ordinary/camera_noise_only.csv"), RB)
+    assert fit.warnings == [] and fit.noise == {"detection_noise": pytest.approx(117.6, rel=0.1), "jitter": 0}
+    assert abs(fit.depth - 10.09077) < 3 * fit.depth_error and fit.chi_squared == pytest.approx(fit.dof, rel=0.15)
+
+
+def test_a_signal_below_the_cameras_noise_has_a_useful_limit(data):
+    fit = kd.fit_depth(kd.read_scan(data / "ordinary/train_below_the_noise.csv"), RB)
+    assert fit.upper_limit == pytest.approx(0.015, rel=0.2) and fit.dof == 59 and "poor_fit" not in codes(fit)
+
+
+def test_a_tune_out_has_both_noises():
+    result = kd.fit_tune_out(noisy_tune_out(0), tuned.RB)
+    assert result.warnings == [] and abs(tuned.sigmas(result)) < 3
+    assert result.noise == pytest.approx({"detection_noise": 150, "jitter": 0.02}, rel=0.3)
+
+
+@pytest.mark.parametrize("noise", ["counting", "errors", "scatter"])
+@pytest.mark.parametrize(("depth", "settings"), [(0.3, TRAIN), (9, DURATIONS)])
+def test_noise_that_is_as_stated_is_left_alone(noise, depth, settings):
+    for seed in range(3):
+        fit = kd.fit_depth(simulated(depth, settings, noise, seed), RB)
+        assert fit.noise["jitter"] == 0 and fit.error_scale is None
+        assert fit.noise["detection_noise"] == (pytest.approx(fit.rms, rel=0.2) if noise == "scatter" else 0)
+
+
+@pytest.mark.parametrize(("kind", "camera"), [("counts", 150), ("fractions", 0.0015)])
+def test_stated_noise_is_used_as_it_is(kind, camera):
+    if kind == "counts":
+        scan, _ = ordinary_scan(2, **ONLY_NOISE, jitter=0.02, detection_noise=camera)
+    else:
+        scan = noisy(2, kind)[0]["scan"]
+    fits = [kd.fit_depth(scan, RB, detection_noise=camera, jitter=jitter) for jitter in (0.02, 0.04)]
+    assert fits[0].noise == {"detection_noise": camera, "jitter": 0.02} and "(known)" in str(fits[0])
+    assert fits[0].warnings == [] and fits[1].depth_error == pytest.approx(2 * fits[0].depth_error, rel=0.15)
+
+
+def test_noise_that_is_stated_too_small_is_a_poor_fit():
+    assert "poor_fit" in codes(kd.fit_depth(**noisy(1, "counts")[0], lattice=RB, detection_noise=10, jitter=0))
+
+
+def test_a_wrong_model_is_not_passed_off_as_noise():
+    fit = kd.fit_depth(simulated(0.3, TRAIN, width=0.008), RB)
+    assert "poor_fit" in codes(fit) and fit.noise == {"detection_noise": 0, "jitter": 0}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"jitter": 2}, "jitter must be at most 0.2; got 2. It is a fraction"),
+        ({"detection_noise": -1}, "detection_noise must be at least 0"),
+        ({"free": ["jitter"]}, "jitter cannot be freed, since it is estimated"),
+    ],
+)
+def test_bad_noise(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        kd.fit_depth(simulated(0.3, TRAIN), RB, **arguments)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["means with spreads", "a tune-out"])
+def test_one_sigma_holds_the_truth(kind):
+    pulls, warned = study(kind, 30)
+    assert np.sqrt(np.mean(pulls**2)) == pytest.approx(1, abs=0.33) and warned <= 0.1
+
+
+if __name__ == "__main__":
+    for kind in (*KINDS, "a tune-out"):
+        pulls, warned = study(kind, 100)
+        inside, rms = np.mean(abs(pulls) < 1), np.sqrt(np.mean(pulls**2))
+        print(f"{kind}: {inside:.0%} within one sigma, {rms:.2f} sigma rms, {warned:.0%} warned", flush=True)

@@ -38,7 +38,7 @@ def depth_rows(fit: Estimates) -> Rows:
 def verdict_rows(fit: Estimates) -> Rows:
     """Say in a line whether the answer can be used, and then why not."""
     if fit.warnings:
-        yield "verdict", Message("in_doubt", count=len(fit.warnings), s="s" if fit.warnings[1:] else "")
+        yield "verdict", Message("in_doubt", s="s" if fit.warnings[1:] else "")
     else:
         limits = [note for note in map(as_message, fit.notes) if note.code in IN_THE_VERDICT]
         yield "verdict", Message("sound_with_flaws" if AUTO in fit.free else "sound_as_stated", limits=limits)
@@ -109,7 +109,8 @@ def data_rows(fit: Estimates) -> Rows:
         basis = f"fractions of orders {', '.join(map(str, fit.normalised_over))}"
     yield "data", f"{len(fit.scan)} shots, {basis}, weighted by {WEIGHTINGS[fit.weighting]}"
     yield "searched", f"{fit.depth_range[0]:.3g} to {fit.depth_range[1]:.4g} {depth_unit(fit.scan)}"
-    yield from (("note", note) for note in (*fit.scan.notes, *fit.notes))
+    notes = (note for note in fit.notes if fit.warnings or as_message(note).code not in IN_THE_VERDICT)
+    yield from (("note", note) for note in (*fit.scan.notes, *notes))
 
 
 def bases(fit: Estimates) -> dict[str, str]:

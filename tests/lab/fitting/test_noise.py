@@ -38,7 +38,7 @@ def noisy(seed, kind, jitter=0.02):
 
 
 def noisy_tune_out(seed):
-    rng, table = np.random.default_rng(seed), pd.DataFrame(tuned.shots())
+    rng, table = np.random.default_rng(seed), tuned.shots(pulses=(4, 8, 12, 14, 16, 18))
     exact = tuned.fractions(table.assign(power=rng.normal(1, 0.02, len(table))))
     counts = rng.normal(rng.poisson(1e5 * exact), 150)
     return table.join(pd.DataFrame(counts, columns=["n_m2", "n_m1", "n_0", "n_p1", "n_p2"]))

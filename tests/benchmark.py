@@ -23,6 +23,7 @@ from kdlib.lab.experiment.mean_field import gas, ground_state, mesh, runs
 from . import oracle
 from .browser import lab
 from .condensates import reference
+from .lab.fitting.ordinary_scans import ordinary_scan
 from .lab.images.painting import paint, photographed, populations
 from .lab.images.writing import tiff
 from .measures import orders, peak_memory
@@ -212,6 +213,21 @@ def fits():
     print(f"  grid search of the same range by batched eigh: {theirs:.1f} s, {theirs / cold:.0f}x, depth {depth:.4f}")
     warm, fit = timed(partial(kd.fit_depth, train_scan(width=0.005), RB, ["width"]))
     print(f"30-shot thermal fit (target about 3 s): {warm:.2f} s, {warm / cold:.1f} cold fits, {fit!r}")
+
+
+def ordinary():
+    """Allowing for every usual flaw, against fitting the same scan with none."""
+
+    def fit(free, **more):
+        scan, _ = ordinary_scan(0, atom="Rb87", wavelength_nm=1064, powers=4, deepest=50, **more)
+        return partial(kd.fit_depth, scan, RB, free, progress=False)
+
+    ours, plain, result, _ = race(fit(["auto"]), fit([]), 3)
+    print(f"{len(result.scan)}-shot auto fit (target about 3 s): {ours:.2f} s, {ours / plain:.1f} plain fits, {result!r}")
+    lengths = np.linspace(1, result.scan.table["pulse_us"].max(), 150)
+    for name, more in (("repeats", {"repeats": 10}), ("pulse lengths", {"pulse_us": lengths})):
+        many, few, _, _ = race(fit(["auto"], **more), fit(["auto"]), 2)
+        print(f"  ten times the {name}: {many:.1f} s, {many / few:.1f} times as long (target under 10)")
 
 
 def depths_then_a_line(scan, lattice):
@@ -444,6 +460,7 @@ if __name__ == "__main__":
         thermal,
         condensate,
         fits,
+        ordinary,
         tune_out,
         limits,
         pictures,

@@ -87,3 +87,9 @@ def test_a_margin_saves_work_and_changes_no_answer(module, margin, kind, seed, w
     monkeypatch.setattr(module, margin, search.CostMargin(1, np.inf))
     assert kd.fit_depth(**arguments).depth == pytest.approx(thrifty.depth, rel=1e-4)
     assert sum(work) - spent > 1.5 * spent
+
+
+@pytest.mark.slow
+def test_freeing_more_does_not_lose_the_minimum_that_fewer_found():
+    scan = simulated(13.7, TRAIN, "scatter")  # from its own starts, the larger fit ends under 1 E_R
+    assert kd.fit_depth(scan, RB, ["width", "beta", "depth_spread"]).depth == pytest.approx(13.7, rel=0.01)

@@ -7,12 +7,13 @@ import pytest
 import kdlib as kd
 
 from ...simulation import DURATIONS, RB, TRAIN, codes, simulated
+from ..images.painting import TIMES, paint, photographed, populations
 from .ordinary_scans import ordinary_scan, ordinary_train
 from .tune_out import scans as tuned
 
 ONLY_NOISE = {"atom": "Rb87", "wavelength_nm": 1064, "powers": 1, "efficiency": 1, "rise_us": 0}
 ONLY_NOISE |= dict.fromkeys(["time_offset_us", "drift", "thermal_fraction", "cloud_over_beam", "beta"], 0)
-KINDS = "counts", "fractions", "stated errors", "means with spreads", "order 0 alone", "a train"
+KINDS = "counts", "fractions", "stated errors", "means with spreads", "order 0 alone", "a train", "images"
 
 
 def noisy(seed, kind, jitter=0.02):
@@ -20,6 +21,10 @@ def noisy(seed, kind, jitter=0.02):
     if kind == "a train":
         table, truth = ordinary_train(seed, 0.6, 0, jitter=jitter, pulses=np.arange(1, 31))
         return {"scan": table}, truth["depth"]
+    if kind == "images":
+        rng = np.random.default_rng(seed)
+        densities = paint(populations(rng.normal(20, 20 * jitter, TIMES.size)), jitter=2, rng=rng)
+        return {"scan": kd.count_orders(photographed(densities, rng), {"pulse_us": TIMES}, progress=False).scan}, 20
     table, truth = ordinary_scan(seed, **ONLY_NOISE, jitter=jitter, repeats=3 if "means" in kind else 1)
     settings, counts = table[["pulse_us", "power"]], table.filter(like="n_")
     shares = counts.div(counts.sum(axis=1), axis=0).rename(columns=lambda name: "p" + name[1:])
@@ -55,13 +60,13 @@ def study(kind, count):
     return pulls, np.mean([bool(fit.warnings) for fit, _ in fits])
 
 
-@pytest.mark.parametrize("kind", ["counts", "fractions", "stated errors", "a train"])
+@pytest.mark.parametrize("kind", ["counts", "fractions", "stated errors", "a train", "images"])
 def test_a_jitter_is_measured_and_is_no_poor_fit(kind):
     arguments, depth = noisy(1, kind)
     fit = kd.fit_depth(**arguments, lattice=RB)
     assert fit.warnings == [] and abs(fit.depth - depth) < 3 * fit.depth_error
     assert fit.noise["jitter"] == pytest.approx(0.02, rel=0.3) and "(estimated)" in str(fit)
-    assert fit.depth_error == pytest.approx(0.02 * depth / np.sqrt(30), rel=0.35)
+    assert fit.depth_error == pytest.approx(0.02 * depth / np.sqrt(len(fit.scan)), rel=0.35)
 
 
 def test_camera_noise_alone_is_measured_and_is_no_poor_fit(data):

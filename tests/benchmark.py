@@ -223,7 +223,9 @@ def ordinary():
         return partial(kd.fit_depth, scan, RB, free, progress=False)
 
     ours, plain, result, _ = race(fit(["auto"]), fit([]), 3)
-    print(f"{len(result.scan)}-shot auto fit (target about 3 s): {ours:.2f} s, {ours / plain:.1f} plain fits, {result!r}")
+    print(
+        f"{len(result.scan)}-shot auto fit (target about 3 s): {ours:.2f} s, {ours / plain:.1f} plain fits, {result!r}"
+    )
     lengths = np.linspace(1, result.scan.table["pulse_us"].max(), 150)
     for name, more in (("repeats", {"repeats": 10}), ("pulse lengths", {"pulse_us": lengths})):
         many, few, _, _ = race(fit(["auto"], **more), fit(["auto"]), 2)

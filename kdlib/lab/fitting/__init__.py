@@ -1,6 +1,6 @@
 """From a scan to a depth with its error, or in `tune_out` to the wavelength at which the depth vanishes.
 
-fit, procedure                     `fit_depth`, and the steps of every fit: start here
+fit, request, procedure            `fit_depth`, its arguments, and the steps of every fit: start here
 priors, axes                       what is known of the parameters, the priors of "auto", and the bounds
 noise, noise_fit, misfit           the noise of the data, its estimate, and whether the residuals are noise
 least_squares                      the problem, and the descent to a nearby minimum

@@ -114,8 +114,8 @@ def _lone_fraction(uncertainty: Uncertainty, measurand: Measurand) -> list[Messa
     with suppress(OutOfWork):
         rival = other.within(WorkBudget(fit_work(problem.shots, 1 / 2, best.at))).refine(best.at, steps=12)
         value = getattr(rival.at, problem.measurand)
-        if abs(value - uncertainty.value) > 2 * uncertainty.total_error and rival.cost < best.cost + uncertainty.threshold(
-            RIVAL_SIGMAS
-        ):
+        if abs(
+            value - uncertainty.value
+        ) > 2 * uncertainty.total_error and rival.cost < best.cost + uncertainty.threshold(RIVAL_SIGMAS):
             return [Message("lone_fraction", noun=measurand.noun, place=measurand.at(value), value=value)]
     return []

@@ -23,6 +23,11 @@ class Axis(NamedTuple):
     def outward(self, variable: float) -> float:
         return float(self.scale * (np.sqrt(np.expm1(np.clip(variable, 0, 200))) if self.even else variable))
 
+    @property
+    def span(self) -> float:
+        """The range of the optimiser's variable."""
+        return self.inward(self.high) - self.inward(self.low)
+
     def moved(self, value: float, step: float) -> float:
         return self.outward(self.inward(value) + step)
 

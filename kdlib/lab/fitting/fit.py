@@ -10,7 +10,8 @@ from ..experiment.parameter_table import OF_A_DEPTH
 from ..experiment.shots import Shots
 from .data_warnings import another_laser, pooled_wavelengths
 from .measurand import depth_measurand
-from .procedure import Request, run_fit
+from .procedure import run_fit
+from .request import Request
 from .result import Fit
 from .search import FOR_A_DEPTH
 

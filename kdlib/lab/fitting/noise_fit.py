@@ -98,11 +98,8 @@ class _Likelihood:
         slopes = minimum.jacobian.T.reshape(-1, *model.shape)
         residuals = minimum.residuals.reshape(1, *model.shape)
         self.vectors = signals.unweighted(np.concatenate([residuals, slopes]))[:, used]
-        ranges = [
-            axis.inward(axis.high) - axis.inward(axis.low) for axis in map(problem.axes.get, problem.free) if axis
-        ]
         priors = np.c_[minimum.pulls, minimum.pull_jacobian] / problem.noise
-        self.prior = priors.T @ priors + np.diag([0, *np.power(ranges, -2.0)])
+        self.prior = priors.T @ priors + np.diag([0, *(problem.axes[name].span ** -2 for name in problem.free)])
         self.rms = float(np.sqrt(np.mean(self.vectors[0][self.signals.seen] ** 2)))
         self.least = max(SERIES_ERROR, at.model_error) * float(np.median(in_data_units))
         # An order that is empty, and reads exactly 0, would favour ever less noise.

@@ -1,102 +1,34 @@
 """The steps that every fit takes, whatever it is for: pose the problem, search, refine, and judge the outcome."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...checks import flag, interval, real, scalar
-from ...diffraction import MAX_V_EFF, MAX_WIDTH
+from ...checks import interval
+from ...diffraction import MAX_V_EFF
 from ...display.progress import Progress, progress_bar
 from ...display.text import printable
-from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
+from ...lattice import RECOILS_PER_V_EFF
 from ...messages import InputError, Message, as_message
-from ..experiment.condensate import Condensate
-from ..experiment.parameter_table import AUTO, MAY_BE_HELD, NOISES, PEDESTAL, THERMAL_WIDTH
+from ..experiment.parameter_table import AUTO
 from ..experiment.parameters import NEUTRAL, Parameters
-from ..experiment.power import PowerScale
 from ..experiment.shots import Shots
-from ..experiment.simulate import checked_cloud
-from ..scans.build import as_scan
-from ..scans.scan import Scan
 from .assumptions import TRAIN_DURATION, model_notes, model_warnings
 from .data_warnings import dark_readings, noise_notes, unstated_times
 from .least_squares import Minimum, Problem
 from .measurand import Measurand
-from .noise import Noise, Signals
-from .priors import Prior, check_combination, check_offsets, free_names, known_value, priors, usual_priors
+from .priors import check_offsets
 from .refinement import Refined, explains, refine_minima
+from .request import Request, stated_values
 from .search import WHOLE_RANGE, SearchMethod, SearchResult, matches, rank, with_simpler_fit
 from .uncertainty import Uncertainty
 from .warnings import fit_warnings, not_searched
 from .work import AUTO_WORK, SOUND_MULTIPLE, WorkBudget, fit_work, refuse_if_too_slow
 
 LARGEST_AREA = 1e4  # of depth times exposure, so twice as many fringes to search
-NARROWEST_PEDESTAL = 1e-3  # hbar K
 SEARCH_SHARE = 0.6  # of the budget; the rest is kept for refining and checking
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments that `fit_depth` and `fit_tune_out` share, with `scan`, `lattice` and `free` already checked."""
-
-    scan: Scan
-    lattice: Lattice
-    free: tuple[str, ...]
-    held: Mapping[str, float]  # the parameters and the noises that were given a value
-    condensate: Condensate | None
-    acceleration: float
-    leak: float
-    uncertain: Mapping[str, float] | None
-    of_all_atoms: bool
-    normalised_over: tuple[int, ...]
-    depth_range: Any
-    effort: float
-
-    @classmethod
-    def of(cls, arguments: Mapping[str, Any], own: Collection[str]) -> "Request":
-        """Take the `arguments` of a fit by their names. `own` are the parameters that only that kind of fit has."""
-        given = {each.name: arguments.get(each.name) for each in fields(cls)} | {"scan": as_scan(arguments["scan"])}
-        check_lattice(arguments["lattice"])
-        free = free_names(arguments["free"], own)
-        held = {name: known_value(name, arguments[name], free) for name in MAY_BE_HELD if arguments[name] is not None}
-        checked: dict[str, Any] = given | {"free": free, "held": held}
-        checked["normalised_over"] = _checked_orders(checked["scan"], arguments)
-        return cls(**checked)
-
-    @property
-    def power_scale(self) -> PowerScale:
-        return PowerScale.of(self.scan.table, self.held.get("power_offset", 0))
-
-    @property
-    def noise(self) -> dict[str, float]:
-        return {name: value for name, value in self.held.items() if name in NOISES}
-
-    @property
-    def signals(self) -> Signals:
-        is_normalised = not (self.of_all_atoms or self.normalised_over or len(self.scan.signals) == 1)
-        return Signals.from_scan(self.scan, not is_normalised, Noise(**self.noise))
-
-
-def _checked_orders(scan: Scan, arguments: Mapping[str, Any]) -> tuple[int, ...]:
-    of_all_atoms, given = flag("of_all_atoms", arguments["of_all_atoms"]), arguments["normalised_over"]
-    if scan.counted and (of_all_atoms or len(scan.signals) == 1):
-        option = Message("with_of_all_atoms") if of_all_atoms else ""
-        raise InputError("counts_of_one_order", columns=list(scan.signals), option=option)
-    if given is None:
-        return ()
-    orders = tuple(np.unique(real("normalised_over", given, -100, 100, whole=True)).astype(int).tolist())
-    observed = sorted({k for column in scan.signals.values() for k in column})
-    if of_all_atoms:
-        raise InputError("two_normalisations")
-    if not set(observed) <= set(orders):
-        raise InputError("orders_left_out", observed=observed, value=given)
-    if len(orders) > len(observed) and not scan.counted:
-        return orders
-    if len(scan.signals) == 1:
-        raise InputError("normalised_over_itself", value=given)
-    return ()  # the observed orders, which is the default
 
 
 @dataclass(frozen=True)
@@ -147,7 +79,7 @@ def run_fit(
 ) -> Outcome:
     """`shots` are those of the whole scan."""
     scan, effort = request.scan, request.effort
-    stated, known, measured, usual = _stated_values(request, shots)
+    stated, known, measured, usual = stated_values(request, shots)
     problem, notes = _pose(request, replace(shots, normalised_over=request.normalised_over), method.deepest)
     check_offsets(problem.shots, "power" in scan.table, stated, request.free, measured)
     problem = problem.with_priors(stated, measured, usual)
@@ -199,29 +131,6 @@ def _searched(problem: Problem, method: SearchMethod, progress: Progress) -> tup
     found = with_simpler_fit(simple, known, method, method.search(simple, known, progress))
     usual = {name: getattr(problem.stated, name) for name in left_out}
     return found, [start.updated(usual) for start in rank(simple, found)]
-
-
-def _stated_values(request: Request, shots: Shots) -> tuple[Parameters, list[str], dict[str, Prior], dict[str, Prior]]:
-    """Return them checked, with the names of those that were given, the user's priors, and kdlib's own."""
-    known, free = {name: value for name, value in request.held.items() if name not in NOISES}, request.free
-    stated = checked_cloud(request.lattice, request.condensate, request.acceleration, request.leak).updated(known)
-    if stated.atoms and (thermal := [name for name in PEDESTAL if name in known]):
-        raise InputError("belongs_to_the_condensate", name=thermal[0])
-    if "temperature" in known:
-        low, high = request.lattice.temperature([NARROWEST_PEDESTAL, MAX_WIDTH]).tolist()
-        scalar("temperature", stated.temperature, low, high, hint=Message("pedestal_temperature"))
-    if "spacing" in free:
-        stated = stated._replace(spacing=shots.lattice.spacing)
-    if "power_offset" in free:
-        stated = stated._replace(power_offset=shots.scale.origin)
-    measured = priors(request.uncertain, stated, shots.lattice.spacing)
-    usual = usual_priors(stated, request.lattice, AUTO in free, (*free, *measured), known)
-    if not (stated.atoms or stated.temperature) and ("temperature" in (*free, *usual)):
-        stated = stated._replace(temperature=float(request.lattice.temperature(THERMAL_WIDTH)))
-    check_combination(stated.updated({name: prior.value for name, prior in usual.items()}), free, measured)
-    if "temperature" in known and not (stated.thermal_fraction or "thermal_fraction" in (*free, *measured, *usual)):
-        raise InputError("needs_thermal_atoms")
-    return stated, [*known, *(name for name in ("acceleration", "leak") if getattr(stated, name))], measured, usual
 
 
 def _shallowest_of_ties(refined: Refined, sigmas: float) -> tuple[Uncertainty, list[Minimum]]:

@@ -134,7 +134,7 @@ class Uncertainty:
         data = self.best.jacobian[:, columns] / np.sqrt(self.threshold(1))
         stated = self.best.pull_jacobian[:, columns] / self.problem.noise
         # The bounds act as a weak prior, so that what the data leave open gets a large but finite error.
-        bounds = np.diag([1 / (axis.inward(axis.high) - axis.inward(axis.low)) for axis in axes])
+        bounds = np.diag([1 / axis.span for axis in axes])
         root = np.linalg.pinv(np.vstack([data, stated, bounds]))
         covariance = root @ root.T
         slopes, widening = data.reshape(*self.residuals.shape, -1), np.ones(len(names))

@@ -132,10 +132,9 @@ def _parameter_doubts(uncertainty: Uncertainty) -> list[Message]:
             said.append(Message("sign_unknown", name=name))
     for i, name in enumerate(free):
         axis, value, error = problem.axes[name], getattr(uncertainty.best.at, name), uncertainty.errors[name]
-        span = axis.inward(axis.high) - axis.inward(axis.low)
         # A cold cloud, or no floor, is what one hopes for. The answer's error covers what the data leave open.
         may_be_none = axis.low == 0 and name not in ALWAYS_FREE
-        is_loose = error > value / DETECTION if name == problem.strength else uncertainty.sigmas[i] > span / 4
+        is_loose = error > value / DETECTION if name == problem.strength else uncertainty.sigmas[i] > axis.span / 4
         if is_loose and not (name == "width" and value < error):
             said.append(Message("unconstrained", name=name, value=quantity(name, value, error)))
         touching = min(0.02 * uncertainty.sigmas[i] + 1e-6, 0.01)  # the optimiser stays just inside its bounds

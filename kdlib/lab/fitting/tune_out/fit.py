@@ -14,7 +14,8 @@ from ...scans.laser import OPTICAL_NM, WAVELENGTH
 from ...scans.scan import Scan
 from ..data_warnings import another_laser
 from ..measurand import tune_out_measurand
-from ..procedure import Request, run_fit
+from ..procedure import run_fit
+from ..request import Request
 from .result import TuneOut
 from .search import FOR_A_TUNE_OUT
 from .warnings import bend_note, one_sided, separate_wavelengths, too_coarse

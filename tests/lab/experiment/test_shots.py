@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -82,3 +84,25 @@ def test_a_spread_of_depths_and_a_background_are_exactly_an_average_and_a_sum():
     mean = np.average([by_brute_force(2 * (1 + 0.1 * node), 5, 60, 62) for node in nodes], 0, weights)
     at = Parameters(2, depth_spread=0.1, background=0.02)
     close(model({"pulses": 5, "pulse_us": 60, "gap_us": 62}, at)[0][0], mean + 0.02, 1e-6)
+
+
+@pytest.mark.parametrize("width", [0.003, 0.08, 0.12, 0.35, 0.7])
+@pytest.mark.parametrize("depth", [1.6, 70])
+def test_a_warm_single_pulse_is_the_papers_cloud(depth, width):
+    settings = {"pulse_us": np.linspace(0, 60, 7)}
+    ours = Shots.from_table(settings, COLUMNS, RB).fractions(Parameters(depth, width, beta=0.03))
+    assert np.abs(ours - fractions(depth, settings, width=width, beta=0.03)).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("depth", "settings"), [(60, {"pulse_us": np.linspace(0, 50, 9)}), (0.5, {"pulses": np.arange(0, 90, 10)})]
+)
+def test_a_drift_a_jitter_a_pedestal_and_an_efficiency_are_the_mean_of_plain_shots(depth, settings):
+    at = Parameters(depth, drift=0.1, thermal_fraction=0.2, temperature=float(RB.temperature(0.3)), efficiency=0.9)
+    ours = replace(Shots.from_table(settings, COLUMNS, RB), jitter=0.03).fractions(at)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+    for shot in (0, 3, 8):
+        own = {name: values[shot] for name, values in settings.items()}
+        own["power"] = (1 + 0.1 * (shot / 8 - 1 / 2)) * (1 + 0.03 * nodes)
+        mixed = 0.8 * fractions(depth, own) + 0.2 * fractions(depth, own, width=0.3)
+        assert np.abs(ours[shot] - weights @ mixed / weights.sum() * [0.9, 0.9, 1, 0.9, 0.9]).max() < 1e-5

@@ -11,17 +11,23 @@ from ..fitting.grid_search import CELLS_PER_EXPOSURE
 from ..fitting.noise import LEAST_VARIANCE
 
 
-def signal_curve(shots: Shots, at: Parameters, depth_range: tuple[float, float], atoms: Floats, noise: float) -> Floats:
+def signal_curve(
+    shots: Shots, at: Parameters, depth_range: tuple[float, float], atoms: Floats, noise: float, jitter: float = 0
+) -> Floats:
     """Return the signals against depth, of shape (depths, shots, columns), scaled so that each has noise 1.
 
     Chi-squared is then a squared distance. `atoms` is the number counted in each shot, and `noise` the camera's.
+    The `jitter` is taken as noise in every direction, which errs on the safe side.
     """
     low, high = depth_range
     depths = np.linspace(low, high, 5 + int((high - low) * shots.exposure.max() * CELLS_PER_EXPOSURE))
     batches = np.array_split(depths, 1 + depths.size // 32)
     model = np.concatenate([shots.fractions(at, batch, quick) for batch in batches])
-    model = np.maximum(CubicSpline(depths, model)(np.linspace(low, high, 3 * depths.size)), 1e-300)
-    return 2 * np.sqrt(atoms * model / model.sum(axis=-1, keepdims=True) + noise**2 + LEAST_VARIANCE)
+    fine = np.linspace(low, high, 3 * depths.size)
+    model = np.maximum(CubicSpline(depths, model)(fine), 1e-300)
+    curve = 2 * np.sqrt(atoms * model / model.sum(axis=-1, keepdims=True) + noise**2 + LEAST_VARIANCE)
+    moves = jitter * fine[:, None, None] * np.gradient(curve, fine, axis=0)
+    return curve / np.sqrt(1 + np.mean(moves**2, axis=0).sum(axis=-1, keepdims=True))
 
 
 def closest_alias(curve: Floats, taken: Ints) -> float:

@@ -16,11 +16,12 @@ from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..experiment.solvers import Solver, quick, verified
 from ..fitting.least_squares import Problem
+from ..fitting.noise import Noise
 from ..fitting.priors import Prior
 from ..fitting.uncertainty import DETECTION
 from .aliases import closest_alias, signal_curve
 from .forecast import Camera, Forecast, forecast
-from .schemes import retunings, scheme_shots, shot_indices
+from .schemes import retunings, scheme_shots, shot_indices, shot_order
 
 WORTH_RETUNING = 1.03  # the factor by which another period must lower the error
 DISTINCT = 5  # sigma by which every alias must be ruled out
@@ -42,6 +43,8 @@ class ScanDesign:
     fit_temperature: bool
     condensate: Condensate | None = None
     priors: Mapping[str, Prior] = field(default_factory=dict)
+    usual: Mapping[str, Prior] = field(default_factory=dict)  # the priors of "auto"
+    jitter: float = 0.0
     _timing_biases: dict[float, float] = field(default_factory=dict, init=False)
 
     def _scheme_shots(self, v_eff: float, stretch: float = 1) -> Shots:
@@ -75,7 +78,7 @@ class ScanDesign:
         return self._options.pulses * self._options.t_on / self.stretch
 
     def _forecast_of(self, options: Shots) -> Forecast:
-        return forecast(options, self.truth, self.priors, self._camera, self.shots)
+        return forecast(options, self.truth, self.priors, self._camera, self.shots, self.usual, self.jitter)
 
     @cached_property
     def _forecast(self) -> Forecast:
@@ -83,7 +86,7 @@ class ScanDesign:
 
     @property
     def errors_known(self) -> Floats:
-        """The total one-sigma error against `lengths`, with the temperature known."""
+        """The total one-sigma error against `lengths`, with the temperature known, or else under its prior."""
         return self._forecast.known
 
     @property
@@ -102,7 +105,9 @@ class ScanDesign:
     def _choice(self) -> tuple[int, bool]:
         """The last setting of the most precise scan that has no alias, and whether there is such a scan."""
         counted = self.atoms * self._forecast.model.sum(axis=-1, keepdims=True)
-        curve = signal_curve(self._options, self.truth, self.depth_range, counted, self.detection_noise)
+        # A pedestal hardly moves an alias, and would take most of the time.
+        at = self.truth._replace(thermal_fraction=0.0) if self.truth.has_pedestal else self.truth
+        curve = signal_curve(self._options, at, self.depth_range, counted, self.detection_noise, self.jitter)
         ranking = np.argsort(self._errors)
         clear = next((last for last in ranking if closest_alias(curve, self._shot_indices(last)) > DISTINCT), None)
         return int(ranking[0] if clear is None else clear), clear is not None
@@ -119,7 +124,7 @@ class ScanDesign:
 
     @property
     def statistical_error(self) -> float:
-        """What `error` would be with nothing `uncertain`."""
+        """What `error` would be with nothing `uncertain`. Like a fit's `depth_error`, it includes the usual flaws."""
         return float((self._forecast.fitted_alone if self.fit_temperature else self._forecast.alone)[self._choice[0]])
 
     @property
@@ -132,35 +137,48 @@ class ScanDesign:
         """Where among `lengths` the recommended scan ends."""
         return float(self.lengths[self._choice[0]])
 
+    @property
+    def _taken(self) -> Ints:
+        """The setting of each shot of the recommended scan, in the order in which to take them."""
+        return self._shot_indices(self._choice[0])[shot_order(self.shots)]
+
     @cached_property
     def _scan(self) -> Shots:
-        return self._options.take(self._shot_indices(self._choice[0]))
+        return replace(self._options.take(self._taken), elapsed=np.linspace(-0.5, 0.5, self.shots))
 
     @property
     def settings(self) -> pd.DataFrame:
-        """The recommended scan, one row a shot, with times in microseconds."""
+        """The recommended scan, one row a shot, with times in microseconds.
+
+        The rows are shuffled, the same way every time. Take the shots in that order, so that a drift averages out.
+        """
         scan, unit = self._scan, self.lattice.half_talbot_time * 1e6
         return pd.DataFrame({"pulses": scan.pulses, "pulse_us": scan.t_on * unit, "gap_us": scan.t_off * unit})
 
     @property
     def expected(self) -> pd.DataFrame:
-        """The fraction of all atoms in each observed order, at each shot of the recommended scan."""
-        forecast = self._forecast.model[self._shot_indices(self._choice[0])]
-        return pd.DataFrame(
-            self._scan.fractions(self.truth) if self.condensate else forecast, columns=list(self.orders)
-        )
+        """The fraction of all atoms in each observed order, for each row of `settings`, averaged over the jitter."""
+        return pd.DataFrame(self._expected, columns=list(self.orders), copy=True)
 
-    def _bias(self, actual: Shots, assumed: Parameters, free: tuple[str, ...], priors: Mapping[str, Prior]) -> float:
+    @cached_property
+    def _expected(self) -> Floats:
+        if self._solver is verified:
+            return self._forecast.model[self._taken]
+        return replace(self._scan, jitter=self.jitter).fractions(self.truth)
+
+    def _bias(self, actual: Shots, assumed: Parameters, free: tuple[str, ...], with_priors: bool = False) -> float:
         # Weighted as `fit_depth` would weight the simulated scan.
-        signals = self._camera.signals(actual.fractions(self.truth, solver=self._solver))
+        signals = self._camera.signals(replace(actual, jitter=self.jitter).fractions(self.truth, solver=self._solver))
         signals = replace(signals, weighting="errors" if self.detection_noise else "counting")
         problem = Problem(self._scan, signals, free, (0, 100 * self.truth.depth), self._solver)
-        return problem.with_priors(assumed, priors).polish(assumed)[1].at.depth / self.truth.depth - 1
+        priors, usual = (self.priors, self.usual) if with_priors else ({}, {})
+        problem = problem.with_noise(Noise(jitter=self.jitter)).with_priors(assumed, priors, usual)
+        return problem.polish(assumed)[1].at.depth / self.truth.depth - 1
 
     @property
     def _solver(self) -> Solver:
-        """A condensate is too slow to verify where only two figures are shown."""
-        return quick if self.truth.atoms else verified
+        """A condensate, a pedestal or a jitter is too slow to verify where only two figures are shown."""
+        return quick if self.truth.atoms or self.usual or self.jitter else verified
 
     def timing_bias(self, timing_error: float) -> float:
         """Return the bias when every pulse and gap is longer than intended by the fraction `timing_error`."""
@@ -168,7 +186,7 @@ class ScanDesign:
         if stretch not in self._timing_biases:
             actual = replace(self._scan, t_on=self._scan.t_on * stretch, t_off=self._scan.t_off * stretch)
             free = ("depth", "width") if self.fit_temperature else ("depth",)
-            self._timing_biases[stretch] = self._bias(actual, self.truth, free, self.priors)
+            self._timing_biases[stretch] = self._bias(actual, self.truth, free, with_priors=True)
         return self._timing_biases[stretch]
 
     @cached_property
@@ -176,23 +194,30 @@ class ScanDesign:
         """The bias when the cloud is fitted as if it were cold."""
         if not (self.truth.width or self.truth.thermal_fraction):
             return 0.0
-        return self._bias(self._scan, self.truth._replace(width=0, thermal_fraction=0), ("depth",), {})
+        return self._bias(self._scan, self.truth._replace(width=0, thermal_fraction=0), ("depth",))
 
     @cached_property
     def ideal_gas_bias(self) -> float:
         """The bias when the scan is fitted with no condensate and no fall."""
-        return self._bias(self._scan, self.truth.as_in_the_paper(), ("depth",), {})
+        return self._bias(self._scan, self.truth.as_in_the_paper(), ("depth",))
 
     @cached_property
     def smallest_depth(self) -> float:
         """The depth in E_R that the scheme's longest scan tells from no lattice at three sigma."""
         weakest = self._scheme_shots(1e-9, self.stretch)
         scan = weakest.take(self._shot_indices(weakest.pulses.size - 1))
-        dark = scan.fractions(self.truth._replace(depth=0), solver=self._solver)
+        unlit = self.truth._replace(depth=0)
+        dark = scan.fractions(unlit, solver=self._solver)
+        # Thermal atoms in the boxes of the other orders can pass for diffracted ones.
+        mimics = [unlit._replace(thermal_fraction=0.0)] if "thermal_fraction" in self.usual else []
+        others = np.array([dark, *(scan.fractions(at, solver=self._solver) for at in mimics)])
 
         def excess(log_depth: float) -> float:
             signals = self._camera.signals(scan.fractions(self.truth, np.exp(log_depth), self._solver))
-            return float(np.log(np.sum(signals.residuals(dark) ** 2) / DETECTION**2 + 1e-300))
+            residuals = signals.residuals(others).reshape(len(others), -1)
+            left, slopes = residuals[0], (residuals[1:] - residuals[0]).T
+            left = left - slopes @ np.linalg.lstsq(slopes, left)[0]
+            return float(np.log(np.sum(left**2) / DETECTION**2 + 1e-300))
 
         low, high = np.log(np.array([1e-6, 0.5]) / scan.exposure.max())
         return float(np.exp(brentq(excess, low, high, xtol=5e-3))) if excess(high) > 0 else np.inf

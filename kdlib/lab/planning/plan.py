@@ -1,25 +1,29 @@
 """`plan_scan`: how well a scan will measure a depth, before any atom is diffracted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ...checks import flag, interval, one_of, random_generator, real, scalar
+from ...checks import Floats, flag, interval, one_of, random_generator, real, scalar
 from ...display.tables import Table
 from ...display.text import rounded
 from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
 from ...messages import InputError
 from ..experiment.condensate import Condensate
+from ..experiment.depth_series import GRID_STEP, averaged
+from ..experiment.parameter_table import AUTO, checked_value
+from ..experiment.parameters import SERIES_ERROR
 from ..experiment.simulate import checked_cloud
 from ..fitting.axes import axes
-from ..fitting.priors import check_combination, check_priors, priors
+from ..fitting.priors import check_combination, check_priors, priors, usual_priors
 from ..scans.headers import order_label
 from ..scans.scan import Scan
 from .design import ScanDesign
 from .planned_scan import simulated_scan
 from .report import table_rows
-from .schemes import SCHEMES
+from .schemes import SCHEMES, shot_order
 
 
 def plan_scan(
@@ -39,6 +43,8 @@ def plan_scan(
     acceleration: float = 0.0,
     leak: float = 0.0,
     uncertain: Mapping[str, float] | None = None,
+    free: Sequence[str] = (),
+    jitter: float = 0.0,
 ) -> "Plan":
     """Forecast evenly spaced scans from their Fisher information, and recommend where to end one.
 
@@ -49,6 +55,11 @@ def plan_scan(
     max_pulses: the longest train that the experiment allows.
     scheme: "train" for the paper's, "continuous" for a steady lattice at beta = 1/2, "single" for one pulse.
     condensate, acceleration, leak, uncertain: as for `fit_depth`. The recommended scan has the least total error.
+    free: ["auto"] plans for a fit that allows for the usual flaws, each taken at the centre of its prior. A
+        temperature other than 0, `fit_temperature` and `uncertain` override it. "width" means `fit_temperature`.
+    jitter: the rms change of the depth from shot to shot, as a fraction.
+
+    The plan's `settings` are shuffled. Take the shots in that order, so that a drift averages out.
 
     >>> plan = plan_scan(Lattice("Rb87", wavelength=1064e-9), 0.1, max_pulses=60)
     >>> int(plan.settings.pulses.max()), round(plan.error, 4)
@@ -71,10 +82,15 @@ def plan_scan(
     scalar("temperature", temperature, high=hottest, hint=hot)
     beta = 0.5 if one_of("scheme", scheme, SCHEMES) == "continuous" else 0.0
     truth = checked_cloud(lattice, condensate, acceleration, leak)._replace(depth=depth, width=float(width), beta=beta)
+    names = _planned_names(free)
+    fit_temperature = flag("fit_temperature", fit_temperature) or "width" in names
     if condensate and (temperature or fit_temperature):
         raise InputError("temperature_with_condensate")
     measured = priors(uncertain, truth, lattice.spacing)
-    check_combination(truth, ["width"] if flag("fit_temperature", fit_temperature) else [], measured)
+    fitted, given = ["width"] if fit_temperature else [], [name for name in ("width", "beta") if getattr(truth, name)]
+    usual = usual_priors(truth, lattice, True, (*fitted, *measured), given) if AUTO in names else {}
+    truth = truth.updated({name: prior.value for name, prior in usual.items()})
+    check_combination(truth, fitted, measured)
     plan = Plan(
         lattice,
         truth.updated({name: prior.value for name, prior in measured.items()}),
@@ -88,9 +104,19 @@ def plan_scan(
         bool(fit_temperature),
         condensate,
         measured,
+        usual,
+        checked_value("jitter", jitter),
     )
     check_priors(measured, axes(plan._scheme_shots(depth / RECOILS_PER_V_EFF), (low, high), plan.truth))
     return plan
+
+
+def _planned_names(free: Any) -> list[str]:
+    names = list(free) if isinstance(free, Iterable) and not isinstance(free, str) else [] if free is None else [free]
+    for name in names:
+        if not (isinstance(name, str) and name in (AUTO, "width")):
+            raise InputError("cannot_be_planned", value=name)
+    return names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,9 +124,15 @@ class Plan(ScanDesign):
     """A forecast. Errors and biases are relative to the depth. Each part is computed when first asked for."""
 
     def simulate(self, seed: int = 0) -> Scan:
-        """Return simulated counts for the recommended scan, ready for `fit_depth`."""
-        rng = random_generator(seed)
-        counts = rng.normal(rng.poisson(self.atoms * self.expected.to_numpy()), self.detection_noise).round(2)
+        """Return simulated counts for the recommended scan, ready for `fit_depth`.
+
+        The counts and the jitter are drawn. Whatever has a prior is at the centre of it.
+        """
+        rng, order = random_generator(seed), shot_order(self.shots)
+        fractions = self._at_depths(rng.normal(1, self.jitter, self.shots)) if self.jitter else self._expected
+        # Drawn from the shortest shot up, so that a seed's counts do not depend on the order.
+        atoms = rng.poisson(self.atoms * fractions[np.argsort(order)])
+        counts = rng.normal(atoms, self.detection_noise).round(2)[order]
         columns = {"n": counts}
         if self.detection_noise:
             columns["err"] = np.sqrt(np.maximum(counts, 1) + self.detection_noise**2).round(2)
@@ -108,6 +140,17 @@ class Plan(ScanDesign):
         for prefix, values in columns.items():
             table[[f"{prefix}_{order_label(k)}" for k in self.orders]] = values
         return simulated_scan(table, self)
+
+    def _at_depths(self, factors: Floats) -> Floats:
+        """Return the fractions with a factor on each shot's depth. A series saves propagating each by itself."""
+        scan, at = self._scan, self.truth
+
+        def model(shared: Floats) -> Floats:
+            return scan.fractions(at, at.depth * shared)
+
+        reach, area = GRID_STEP + np.abs(factors - 1).max(), at.depth * scan.exposure.max()
+        fractions = averaged(model, factors[None, :, None], np.ones(1), reach, area, max(SERIES_ERROR, at.model_error))
+        return np.maximum(fractions[0], 0)
 
     def table(self, timing_error: float = 0.01) -> Table:
         """Return the recommendation and its error budget as rows of text."""

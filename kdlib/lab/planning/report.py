@@ -9,8 +9,12 @@ from .design import ScanDesign
 
 def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str]]:
     yield "recommended scan", f"{plan.shots} shots, {extent(plan)}"
+    yield "order of the shots", Message("planned_order")
+    yield "allowed for", "; ".join(_allowances(plan))
     chosen = plan.lengths.searchsorted(plan.length)
     unknown, stated = ("atom number", "as stated") if plan.condensate else ("temperature", "known")
+    if "width" in plan.usual:
+        stated = "under its prior"
     yield f"error, {unknown} {stated}", f"{100 * plan.errors_known[chosen]:.3g}%"
     yield f"error, {unknown} fitted", f"{100 * plan.errors_fitted[chosen]:.3g}%"
     if plan.priors:
@@ -19,7 +23,7 @@ def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str
     bias = plan.timing_bias(timing_error)  # which checks it
     yield f"bias if all times are off by {100 * timing_error:+.2g}%", percent(bias)
     yield "bias if temperature is ignored", percent(plan.temperature_bias)
-    if plan.truth != plan.truth.as_in_the_paper():
+    if plan.condensate or plan.truth.acceleration or plan.truth.leak:
         yield "bias if fitted as an ideal gas at rest", percent(plan.ideal_gas_bias)
     verdict = "none" if plan.unambiguous else "AMBIGUOUS: add shots, atoms or orders, or narrow the range"
     yield "aliases from {:.3g} to {:.3g} E_R".format(*plan.depth_range), verdict
@@ -28,14 +32,24 @@ def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str
     yield "model", cloud if plan.condensate else Message("ideal_gas_plan", cloud=cloud)
 
 
+def _allowances(plan: ScanDesign) -> Iterator[str]:
+    yield Message("planned_noise")
+    if plan.jitter:
+        yield Message("planned_jitter", percent=100 * plan.jitter)
+    if plan.usual:
+        yield Message("planned_flaws", names=[Message("parameter", name=name) for name in plan.usual])
+
+
 def cloud_in_words(plan: ScanDesign) -> str:
     falls = plan.truth.acceleration and not plan.truth.trapped
     gas = f"a condensate of {plan.condensate}" if plan.condensate else "an ideal gas"
+    if plan.truth.has_pedestal:
+        gas += f" with {plan.truth.thermal_fraction:.0%} of its atoms in a thermal pedestal"
     return gas + (f", falling at {plan.truth.acceleration:.3g} m/s^2" if falls else "")
 
 
 def extent(plan: ScanDesign) -> str:
-    last = plan.settings.iloc[-1]
+    last = plan.settings.max()
     retuned = f", retuned by {100 * (plan.stretch - 1):+.1f}% for the mean field" if plan.stretch != 1 else ""
     return {
         "train": f"up to N = {last.pulses:.0f}, each pulse and gap {last.pulse_us:.2f} µs{retuned}",

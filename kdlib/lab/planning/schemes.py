@@ -18,6 +18,7 @@ CROSSINGS = 2  # of a condensate by order 1. Atoms that have left it add nothing
 LONGEST_TURN = 1  # radian of the trap's oscillation, which slows order 1 to the border with order 0
 SHORTEST_RESONANCE = 3  # pulses
 RETUNINGS = 0, 0.5, 1, 1.5  # times the mean field's shift of order 1 in a uniform gas
+GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def scheme_shots(
@@ -37,6 +38,20 @@ def scheme_shots(
 def shot_indices(last: int | Ints, shots: int) -> Ints:
     """Spread the shots evenly over the settings up to number `last`, counted from 0."""
     return -(-np.multiply.outer(last + 1, np.arange(1, shots + 1)) // shots) - 1
+
+
+def shot_order(shots: int) -> Ints:
+    """Return the shuffled order in which to take shots that are listed from the shortest to the longest.
+
+    Steps of the golden ratio spread short and long shots evenly over the run, which one random order may fail to do.
+    The longest comes near the middle, where a drift has no effect.
+
+    Parameters
+    ----------
+    shots : int
+        How many there are.
+    """
+    return np.argsort((0.5 + GOLDEN_RATIO * np.arange(shots)[::-1]) % 1)
 
 
 def retunings(shots: Shots, at: Parameters) -> list[float]:

@@ -13,7 +13,7 @@ def test_weak_cold_trains_have_the_error_of_the_quadratic_law():
     plan = kd.plan_scan(RB, 0.016, atoms=1e7, shots=10, max_pulses=10)
     diffracted = 1e7 * 8 * 0.001**2 * np.sum(np.arange(1, 11) ** 2)
     assert plan.error == pytest.approx(1 / (2 * np.sqrt(diffracted)), rel=1e-3)
-    assert plan.settings.pulses.tolist() == list(range(1, 11))
+    assert sorted(plan.settings.pulses) == list(range(1, 11))
     assert np.allclose(plan.settings[["pulse_us", "gap_us"]], TALBOT_US)
 
 

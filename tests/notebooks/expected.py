@@ -118,9 +118,10 @@ def measurement(numbers, trial, **rest):
 def plan(numbers, depth, nanokelvin, atoms, shots, max_pulses, wavelength, timing, **rest):
     lattice = kd.Lattice("Rb87", wavelength * 1e-9)
     light, p0 = numbers["b", "expected 0"]
+    longest = light.argmax()  # the released notebooks draw the shots in the order of the plan
     pulses, error = last(numbers, "a", "recommended")
-    close(light[-1], pulses * lattice.half_talbot_time * 1e6)
-    close(p0[-1], oracle.cloud(depth / 16, pulses, lattice.width(nanokelvin * 1e-9), panels=200)[2])
+    close(light[longest], pulses * lattice.half_talbot_time * 1e6)
+    close(p0[longest], oracle.cloud(depth / 16, pulses, lattice.width(nanokelvin * 1e-9), panels=200)[2])
     assert light.size == shots and pulses <= max_pulses
     assert error == numbers["a", "train, known"][1][int(pulses) - 1]
 

@@ -12,7 +12,7 @@ from ...engine.convergence import Spend, no_work_limit
 from ...engine.periods import Waves
 from ..experiment.parameters import Cloud, Parameters
 from ..experiment.shots import Shots
-from ..experiment.solvers import OneGrid, Solver, quick, remembering, verified
+from ..experiment.solvers import OneGrid, Solver, remembering
 from ..fitting.axes import axes
 from ..fitting.least_squares import Problem
 from ..fitting.noise import LEAST_VARIANCE, Noise, Signals
@@ -23,6 +23,7 @@ NUDGE = 0.05  # along a parameter's axis, for its slope
 FINE_NUDGE = 0.005  # with the usual flaws, which in a short scan mimic all but a little of the depth
 DEPTH_NUDGE, CONDENSATE_DEPTH_NUDGE = 1e-4, 3e-3  # as fractions of it
 ALL_MIMICKED = 1e-9  # of the information on the depth; if less is left, it is rounding
+LEAST_OFFSET = 1e-15  # seconds
 REMEMBERED_RUNS = 16  # of each scheme: as many as a forecast with the usual flaws takes
 
 
@@ -61,7 +62,7 @@ def forecast(
     """
     solver: Solver = remembering(OneGrid(check=False))
     if not truth.atoms:
-        offered, solver = replace(offered, jitter=jitter), partial(_remembered, quick if usual or jitter else verified)
+        offered, solver = replace(offered, jitter=jitter), partial(_remembered, not (usual or jitter))
     axis, extra = axes(offered, (0, np.inf), truth), "atoms" if truth.atoms else "width"
     depth_nudge = CONDENSATE_DEPTH_NUDGE if truth.atoms else DEPTH_NUDGE
     nudged = {"depth": truth.depth * (1 + depth_nudge)}
@@ -74,6 +75,9 @@ def forecast(
         for name, value in nudged.items()
         if name != "drift"
     }
+    if "time_offset" in moved and (usual or jitter) and not (truth.atoms or offered.t_off.any()):
+        # With any offset, steady light is solved as one pulse, and the quick model then has another error.
+        moved["time_offset"] += model - offered.fractions(truth._replace(time_offset=LEAST_OFFSET), solver=solver)
     if jitter:
         problem = Problem(offered, signals, ("depth",), (0, np.inf), solver).with_noise(Noise(jitter=jitter))
         derivatives = replace(problem, shots=offered).depth_derivatives(truth)
@@ -106,11 +110,11 @@ def forecast(
     return Forecast(model, *(errors(others | more) for others in (beforehand, flaws) for more in ({}, {extra: 0.0})))
 
 
-def _remembered(solver: Solver, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
+def _remembered(check: bool, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
     """Propagate once for plans that differ only in their atoms, noise, orders or shots."""
-    return _propagated(solver, tuple(map(tuple, waves)), tuple(pulses), cloud)
+    return _propagated(check, tuple(map(tuple, waves)), tuple(pulses), cloud)
 
 
 @lru_cache(maxsize=REMEMBERED_RUNS * len(SCHEMES))
-def _propagated(solver: Solver, waves: tuple[tuple[float, ...], ...], pulses: tuple[int, ...], cloud: Cloud) -> Floats:
-    return solver(Waves(*map(np.array, waves)), np.array(pulses), cloud)
+def _propagated(check: bool, waves: tuple[tuple[float, ...], ...], pulses: tuple[int, ...], cloud: Cloud) -> Floats:
+    return OneGrid(check)(Waves(*map(np.array, waves)), np.array(pulses), cloud)

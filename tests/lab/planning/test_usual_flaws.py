@@ -68,7 +68,7 @@ def test_the_rows_are_shuffled_alike_and_the_same_every_time():
     plan, again = (kd.plan_scan(RB, 0.5, atoms=1e10, max_pulses=30) for _ in range(2))
     table = plan.simulate().table
     assert plan.settings.equals(again.settings) and plan.settings.equals(table[list(plan.settings)])
-    assert plan.settings.pulses[:5].tolist() == [13, 26, 5, 18, 10] and "up to N = 30," in repr(plan)
+    assert plan.settings.pulses[:5].tolist() == [13, 21, 8, 29, 16] and "up to N = 30," in repr(plan)
     close(plan.expected, fractions(0.5, {"pulses": plan.settings.pulses.to_numpy()}), 1e-6)
     close(plan.expected, table.filter(regex="^n_") / 1e10, 1e-4)
     assert all(abs(np.corrcoef(shot_order(n), range(n))[0, 1]) < 2.5 / n for n in range(8, 200))

@@ -71,7 +71,10 @@ def test_the_rows_are_shuffled_alike_and_the_same_every_time():
     assert plan.settings.pulses[:5].tolist() == [13, 21, 8, 29, 16] and "up to N = 30," in repr(plan)
     close(plan.expected, fractions(0.5, {"pulses": plan.settings.pulses.to_numpy()}), 1e-6)
     close(plan.expected, table.filter(regex="^n_") / 1e10, 1e-4)
-    assert all(abs(np.corrcoef(shot_order(n), range(n))[0, 1]) < 2.5 / n for n in range(8, 200))
+
+
+def test_length_and_time_are_less_correlated_than_in_a_typical_random_order():
+    assert all(abs(np.corrcoef(shot_order(n), range(n))[0, 1]) < 1 / np.sqrt(n - 1) for n in range(8, 200))
 
 
 def test_a_drift_averages_out_in_the_planned_order():

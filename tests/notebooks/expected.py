@@ -115,13 +115,16 @@ def measurement(numbers, trial, **rest):
     close(last(numbers, "c", "trial")[0], trial * depths[cost.argmin()])
 
 
-def plan(numbers, depth, nanokelvin, atoms, shots, max_pulses, wavelength, timing, **rest):
+def plan(numbers, depth, nanokelvin, atoms, shots, max_pulses, wavelength, timing, jitter=0, **rest):
     lattice = kd.Lattice("Rb87", wavelength * 1e-9)
     light, p0 = numbers["b", "expected 0"]
     longest = light.argmax()  # the released notebooks draw the shots in the order of the plan
     pulses, error = last(numbers, "a", "recommended")
     close(light[longest], pulses * lattice.half_talbot_time * 1e6)
-    close(p0[longest], oracle.cloud(depth / 16, pulses, lattice.width(nanokelvin * 1e-9), panels=200)[2])
+    sigmas, shares = np.polynomial.hermite_e.hermegauss(7 if jitter else 1)
+    width, depths = lattice.width(nanokelvin * 1e-9), depth * (1 + jitter / 100 * sigmas)
+    each = [oracle.cloud(own / 16, pulses, width, panels=200)[2] for own in depths]
+    close(p0[longest], np.average(each, weights=shares, axis=0))
     assert light.size == shots and pulses <= max_pulses
     assert error == numbers["a", "train, known"][1][int(pulses) - 1]
 

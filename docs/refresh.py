@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import runpy
 import sys
 from pathlib import Path
 
@@ -40,6 +41,18 @@ def write_examples() -> None:
     truth = "depth=0.5 from a released condensate of 100000 atoms in a 40 by 60 Hz trap"
     write_example("condensate", settings, result, truth, rng)
     write_tune_out(np.random.default_rng(1))
+    write_ordinary()
+
+
+def write_ordinary() -> None:
+    """Its solver, which is among the tests, shares no code with kdlib."""
+    ordinary_scan = runpy.run_path(str(NOTEBOOKS.parent / "tests/lab/fitting/ordinary_scans.py"))["ordinary_scan"]
+    flaws = {"detection_noise": 150, "jitter": 0.015, "drift": 0.03, "efficiency": 0.96, "beta": 0.015}
+    flaws |= {"thermal_fraction": 0.15, "thermal_width": 0.3, "cloud_over_beam": 0.2}
+    flaws |= {"time_offset_us": 0.2, "rise_us": 0.3}
+    table, _ = ordinary_scan(0, atom="Rb87", depth=10, atoms=1e5, powers=2, pulse_us=range(3, 49, 3), orders=3, **flaws)
+    truth = " ".join(f"{key}={value}" for key, value in flaws.items())
+    write_table("ordinary", table.astype(int), f"Rb-87 at 1064 nm with 100000 atoms a shot and depth=10 {truth}")
 
 
 def write_tune_out(rng: np.random.Generator) -> None:

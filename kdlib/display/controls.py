@@ -76,6 +76,33 @@ def number(label: str, value: float) -> widgets.Widget:
     return widgets.FloatText(value=value, **_labelled(label))
 
 
+def _to_box(value: Any, widget: Any) -> str:
+    return "" if value is None else value if isinstance(value, str) else f"{value:.12g}"
+
+
+def _from_box(typed: str, widget: Any) -> float | str | None:
+    try:
+        value = float(typed.replace("−", "-"))
+    except ValueError:
+        return typed.strip() or None
+    return value if math.isfinite(value) else typed
+
+
+class _OptionalNumber(widgets.Text):
+    value = traitlets.Any().tag(sync=True, to_json=_to_box, from_json=_from_box)
+
+
+def optional_number(label: str) -> widgets.Widget:
+    """Return a box for a number, whose value is None while it is empty. Other text is kept, for a part to refuse.
+
+    Parameters
+    ----------
+    label : str
+        What it is for.
+    """
+    return _OptionalNumber(continuous_update=False, **_labelled(label))
+
+
 def text(label: str, value: str = "", hint: str = "", options: Sequence[str] = ()) -> widgets.Widget:
     """Return a box that takes any text when Enter is pressed, and suggests `options`."""
     return widgets.Combobox(

@@ -143,6 +143,7 @@ class Panel:
         control = self._controls[name]
         value = next((words for words, option in menu_of(control).items() if option == value), value)
         value = control.in_words(value) if hasattr(control, "in_words") else value
+        value = "empty" if value is None else value
         label = control.tooltip or getattr(control, "description", "") or name
         return label, f"{value:.12g}" if isinstance(value, float) else str(value)
 

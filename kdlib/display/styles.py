@@ -10,8 +10,9 @@ CSS = (
 .kd-together > * { flex: 1 1 auto; }
 .kd-together input[type=number] { width: 0; min-width: 48px; }
 .kd-together > .widget-checkbox:last-child { flex: none; }
-.kd-together > .widget-checkbox:first-child { flex: 0 0 175px; margin-left: 20px; }
+.kd-together > .widget-checkbox:first-child { flex: 0 0 195px; margin-left: 10px; }
 .kd-alone + * { grid-column-start: 1; }
+.kd-across { overflow-x: auto; scrollbar-width: thin; white-space: nowrap; line-height: 1.2; text-align: left; }
 .kd-live .widget-hbox, .kd-live .widget-gridbox { overflow: visible; }
 .kd-live .widget-slider .slider-container { margin-right: 12px; }
 .kd-bar .kd-grid .widget-slider { min-width: 0; padding-left: 8px; }

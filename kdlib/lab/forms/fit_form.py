@@ -4,7 +4,7 @@ Each function with `job` as its first argument is a slow part of the `Form`, and
 arguments name controls, or earlier parts whose results they get.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import constants
 
 from ...checks import Floats, scalar
-from ...display.controls import atom_or_mass, log_slider, number
+from ...display.controls import active_while, atom_or_mass, choice, log_slider, number
 from ...display.live import Code, Headline
 from ...display.parts import Part
 from ...display.plot import GREY, Plot
@@ -34,11 +34,12 @@ from ..scans.meanings.question import QuestionError
 from ..scans.read import start_reading
 from ..scans.scan import Scan
 from . import scan_form
-from .cloud_form import CloudInputs, scattering_length_warnings
+from .calibration_tab import CalibrationTab, own_depths
+from .cloud_form import scattering_length_warnings
 from .form import Form, Suggestion
 from .headlines import depth_headline, tune_out_headline
 from .job import Job
-from .model_fields import HELD, model, model_controls
+from .model_fields import fields_stating, model, model_controls
 from .scan_form import Controls, atom_box, budget, details, lattice, result_files, warning_boxes
 from .script import fit_script
 from .settings_boxes import pairs_table
@@ -46,10 +47,16 @@ from .upload import FilePicker
 from .wording import in_form_words
 
 Arguments = dict[str, Any]
+ORDERS = {"not stated": (), **{f"−{k} to +{k}": tuple(range(-k, k + 1)) for k in range(1, 6)}}
 
 
-def depth_form() -> Form:
+def depth_form(auto: bool = True) -> Form:
     """Return the form of notebook 06, which fits a lattice depth to a scan. It opens on a simulated example.
+
+    Parameters
+    ----------
+    auto : bool
+        Whether "allow for the usual flaws" starts ticked.
 
     Returns
     -------
@@ -58,29 +65,39 @@ def depth_form() -> Form:
 
     Examples
     --------
-    >>> form = depth_form()
-    >>> form.set(file="simulated_power.csv", fit_width=False)
+    >>> form = depth_form(auto=False)
+    >>> form.set(file="simulated_power.csv")
     >>> round(form.results["fit"].depth)
     30
     """
+    calibration = CalibrationTab()
+
+    def calibrate(plot: Plot, fit: Fit, own_depths: pd.DataFrame | None, wanted: float | None) -> None:
+        calibration.show(fit, own_depths, wanted)
+
     kind = _Kind(
         fit=fit_depth,
-        example="simulated_train.csv",
-        geometry={"atom": atom_box().add_class("kd-alone")} | scan_form.geometry_controls(),
+        example="simulated_ordinary.csv",
+        geometry={"atom": atom_box()} | scan_form.geometry_controls(),
         lattice_arguments=scan_form.lattice_arguments,
         headline=depth_headline,
         suggestion=_as_planned,
-        slow=[cost],
-        parts=[draw_depth, try_depth],
-        live={"trial": log_slider("trial depth / best fit", 1, 0.4, 2.5)},
-        fitted=["width"],
+        slow=[cost, own_depths],
+        parts=[draw_depth, try_depth, calibrate],
+        live={"trial": log_slider("trial depth / best fit", 1, 0.4, 2.5), "wanted": calibration},
+        tabs={"Calibration": ["wanted"]},
     )
     whole = "The whole result: other units, simpler models, what it holds for, and notes"
-    return _form("measurement", kind, "ac;bc", details=whole, width_ratios=[5, 3], height_ratios=[5, 2])
+    return _form("measurement", kind, auto, "ac;bc", details=whole, width_ratios=[5, 3], height_ratios=[5, 2])
 
 
-def tune_out_form() -> Form:
+def tune_out_form(auto: bool = True) -> Form:
     """Return the form of notebook 10, which fits a tune-out wavelength to a scan. It opens on a simulated example.
+
+    Parameters
+    ----------
+    auto : bool
+        Whether "allow for the usual flaws" starts ticked.
 
     Returns
     -------
@@ -97,11 +114,12 @@ def tune_out_form() -> Form:
         slow=[curves],
         parts=[draw_tune_out],
         live={},
+        tabs={},
         fitted=["floor"],
         own=["floor", "curvature"],
     )
     whole = "The whole result: the slope and the floor, what it holds for, and notes"
-    return _form("tune_out", kind, tune_out_plot.MOSAIC, details=whole, **tune_out_plot.GRID)
+    return _form("tune_out", kind, auto, tune_out_plot.MOSAIC, details=whole, **tune_out_plot.GRID)
 
 
 @dataclass(frozen=True)
@@ -116,12 +134,13 @@ class _Kind:
     suggestion: Suggestion
     slow: Sequence[Part]  # what the figure needs besides the fit
     parts: Sequence[Part]
-    live: Controls  # which only change the figure
-    fitted: Sequence[str]  # the parameters that are free at first
+    live: Controls  # which need no new fit
+    tabs: Mapping[str, Sequence[str]]  # for any of those
+    fitted: Sequence[str] = ()  # the parameters that are free at first
     own: Sequence[str] = ()  # and those that only this kind has
 
 
-def _form(name: str, kind: _Kind, mosaic: str, **options: Any) -> Form:
+def _form(name: str, kind: _Kind, auto: bool, mosaic: str, **options: Any) -> Form:
     def fit(job: Job, scan: Scan, lattice: Lattice, arguments: Arguments) -> Result:
         result = kind.fit(scan, lattice, progress=job.progress, **arguments)
         if isinstance(result, Fit):
@@ -138,8 +157,11 @@ def _form(name: str, kind: _Kind, mosaic: str, **options: Any) -> Form:
 
     file = FilePicker("scan file", _example(kind.example))
     menus, of_file = scan_form.table_controls(file, tuned=kind.fit is fit_tune_out)
-    of_model, model_tabs = model_controls(kind.own, kind.fitted)
-    tabs = {"Scan": ["file", *kind.geometry], "Columns": ["columns"], "Reading the file": [*of_file], **model_tabs}
+    of_file["normalised_over"] = choice("or of the orders", (), ORDERS)
+    active_while(of_file["normalised_over"], of_file["of_all_atoms"], lambda ticked: not ticked)
+    of_model, model_tabs = model_controls(kind.own, kind.fitted, auto)
+    atom, *geometry = kind.geometry
+    tabs = {"Scan": ["file", atom, "auto", *geometry], "Columns": ["columns"], "Reading the file": [*of_file]}
     to_a_fit: list[Part] = [reading, scan, kind.lattice_arguments, lattice, model, arguments, fit]
     return Form(
         name,
@@ -147,7 +169,7 @@ def _form(name: str, kind: _Kind, mosaic: str, **options: Any) -> Form:
         [*to_a_fit, *kind.slow, budget, details, python],
         [*kind.parts, answer],
         {"file": file, **kind.geometry, "columns": menus, **of_file, **of_model, **kind.live},
-        tabs=tabs,
+        tabs={**tabs, **model_tabs, **kind.tabs},
         suggest={"file": kind.suggestion},
         described=["file", "atom", "geometry", "length"],
         code="The Python that repeats this fit",
@@ -173,9 +195,11 @@ def scan(job: Job, reading: Reading) -> Scan:
     return reading.scan()
 
 
-def arguments(job: Job, model: Arguments, of_all_atoms: bool) -> Arguments:
+def arguments(job: Job, model: Arguments, of_all_atoms: bool, normalised_over: tuple[int, ...]) -> Arguments:
     """Return all the keyword arguments of the fit."""
-    return model | {"of_all_atoms": True} if of_all_atoms else model
+    if of_all_atoms:
+        return model | {"of_all_atoms": True}
+    return model | {"normalised_over": normalised_over} if normalised_over else model
 
 
 def _readable_scan(*of_the_file: Any) -> Scan | None:
@@ -194,14 +218,12 @@ def _as_planned(file: Any, columns: Any, settings: Arguments, sheet: str, decima
     plan = {} if scan is None else planned_fit(scan)
     if not plan:
         return {}
-    lattice, (shallowest, deepest) = plan["lattice"], plan.get("depth_range", (0, 0))
+    lattice = plan["lattice"]
     molecule = f"{lattice.mass / constants.atomic_mass:.9g} u"
-    form = {"atom": molecule if lattice.atom == "a molecule" else lattice.atom, "of_all_atoms": False}
+    form = {"atom": molecule if lattice.atom == "a molecule" else lattice.atom}
     form["length"] = round((1e9 if geometry == "spacing" else 2e9) * lattice.spacing, 6)
-    form |= {"shallowest": shallowest, "deepest": deepest, "cloud": CloudInputs.stating(**plan)}
-    form |= {f"fit_{name}": name in plan.get("free", ()) for name in HELD}
-    form |= {field: plan.get(name, 0) for name, field in HELD.items()}
-    return form | {"nanokelvin": float(f"{1e9 * lattice.temperature(plan.get('width', 0)):.5g}")}
+    form |= {"of_all_atoms": plan.get("of_all_atoms", False), "normalised_over": tuple(plan.get("normalised_over", ()))}
+    return form | fields_stating(plan, lattice)
 
 
 def cost(job: Job, fit: Fit) -> tuple[Floats, Floats]:

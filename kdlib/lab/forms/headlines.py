@@ -6,17 +6,20 @@ from html import escape
 from scipy import constants
 
 from ...display.live import Headline
+from ...display.tables import with_error
 from ...display.text import rounded
 from ...lattice import Lattice
 from ...messages import as_message
+from ..experiment.parameter_table import AUTO, NOISES, label_of
 from ..fitting.base_result import Result
+from ..fitting.report import assumption_rows
 from ..fitting.result import Fit
 from ..fitting.tune_out.result import TuneOut
 from ..plots.fit import depth_in_words
 from .wording import in_form_words
 
 COLD_SIGMAS = 2  # within which a fitted temperature is given as an upper limit
-ASSUMPTIONS = "reference_used", "setting_found", "trapped_cloud"  # the notes that belong beside the answer
+BESIDE_THE_ANSWER = "reference_used", "setting_found", "trapped_cloud", "period_halved", "limited_by_scan"  # notes
 
 
 def depth_headline(fit: Fit, warnings: str, *more: str) -> Headline:
@@ -35,6 +38,8 @@ def depth_headline(fit: Fit, warnings: str, *more: str) -> Headline:
     if not fit.condensate:
         depth += " <small>if the gas is ideal. A condensate is not: use its tab.</small>"
     geometry = f"lattice spacing {nanometres:.6g} nm (opposed beams of {2 * nanometres:.6g} nm)"
+    if "spacing" in fit.free:
+        geometry += f" but fitted as {with_error(1e9 * fit.values['spacing'], 1e9 * fit.errors['spacing'])} nm"
     return _headline(f"Depth {depth}", _what_was_fitted(fit, geometry), [*more, warnings])
 
 
@@ -54,10 +59,31 @@ def _headline(answer: str, used: str, below: Sequence[str]) -> Headline:
 def _what_was_fitted(fit: Result, *geometry: str) -> str:
     notes = list(map(as_message, (*fit.scan.notes, *fit.notes)))
     said = [", ".join([_atom(fit.lattice), *geometry, _cloud(fit)]) + "."]
-    said += [in_form_words(note) for note in notes if note.code in ASSUMPTIONS]
+    if period := dict(assumption_rows(fit, None, fit._measurand)).get("resonant period"):
+        said.append(f"The resonant period is {period}.")
+    said += _allowances(fit)
+    said += [in_form_words(note) for note in notes if note.code in BESIDE_THE_ANSWER]
     if times := [note.fields["name"] for note in notes if note.code == "talbot_time_taken"]:
         said.append(f"Each {' and '.join(times)} is taken to last the half Talbot time.")
     return f"{fit.scan.source or 'The simulated example'}: {' '.join(said)}"
+
+
+def _allowances(fit: Result) -> list[str]:
+    said = []
+    # Thermal atoms are one flaw, though they take two parameters.
+    usual = [name for name in fit.usual_priors if name != "temperature" or "thermal_fraction" not in fit.usual_priors]
+    if usual:
+        said.append(f"Allowed for: {', '.join(map(label_of, usual))}.")
+    sizes = {
+        "detection_noise": f"{rounded(fit.noise['detection_noise'], 2)} in each order",
+        "jitter": f"a jitter of {rounded(100 * fit.noise['jitter'], 2)}%",
+    }
+    estimated = [name for name in NOISES if name not in fit.stated_noise]
+    if found := [sizes[name] for name in estimated if fit.noise[name]]:
+        said.append(f"Estimated noise: {' and '.join(found)}.")
+    elif estimated and AUTO in fit.free:
+        said.append("No further noise was found.")
+    return said
 
 
 def _atom(lattice: Lattice) -> str:
@@ -67,6 +93,8 @@ def _atom(lattice: Lattice) -> str:
 def _cloud(fit: Result) -> str:
     if fit.condensate:
         return "a condensate"
+    if "width" in fit.usual_priors:
+        return "an ideal gas"
     width = fit.values.get("width", 0)
     centre, above = 1e9 * fit.lattice.temperature([width, width + fit.errors.get("width", 0)])
     if "width" not in fit.free:

@@ -3,6 +3,7 @@
 from html import escape
 from typing import Any
 
+import ipywidgets as widgets
 import numpy as np
 import pandas as pd
 
@@ -42,8 +43,13 @@ LAYOUTS: dict[float, dict[str, Any]] = {
 }
 
 
-def image_form() -> Form:
+def image_form(auto: bool = True) -> Form:
     """Return the form of notebook 09, which counts the orders in a series of images and fits a depth to them.
+
+    Parameters
+    ----------
+    auto : bool
+        Whether "allow for the usual flaws" starts ticked.
 
     Returns
     -------
@@ -56,8 +62,8 @@ def image_form() -> Form:
     for control in view.values():
         control.style.description_width = "initial"
     active_while(view["zoom_order"], view["zoom"], lambda zoom: zoom > 1)
-    groups = _fields()
-    of_model, model_tabs = model_controls()
+    of_model, model_tabs = model_controls(auto=auto)
+    groups = _fields(of_model["auto"])
 
     def count_the_shots(plot: Plot, series: Series) -> None:
         view["shot"].max = max(len(series), 2)
@@ -83,7 +89,7 @@ def image_form() -> Form:
     )
 
 
-def _fields() -> dict[str, Controls]:
+def _fields(auto: widgets.Widget) -> dict[str, Controls]:
     """By the title of their tab."""
     file, table = FilePicker("folder or zip", "simulated", most_bytes=200_000_000), FilePicker("table of settings", "")
     file.path.options = list(steps.EXAMPLES)
@@ -109,7 +115,7 @@ def _fields() -> dict[str, Controls]:
     show_fields()
     return {
         "Images": {"file": file, "scanned": scanned, "values": values, "table": table},
-        "Lattice": {"atom": atom_box().add_class("kd-alone")} | geometry_controls(),
+        "Lattice": {"atom": atom_box(), "auto": auto} | geometry_controls(),
         "Boxes": {
             "along": slider("move along (steps)", 0, -1, 1, 0.05),
             "across": slider("move across (steps)", 0, -0.4, 0.4, 0.02),

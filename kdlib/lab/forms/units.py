@@ -4,7 +4,7 @@ from scipy import constants
 
 from ...display.tables import with_error
 from ...messages import Message
-from ..experiment.parameter_table import PARAMETERS
+from ..experiment.parameter_table import ROWS
 
 BOHR = constants.value("Bohr radius")
 OWN_UNITS = {"scattering_length": ("a₀", BOHR), "timing_error": ("%", 0.01)}
@@ -23,9 +23,9 @@ def form_unit(name: str) -> tuple[str, float]:
     (str, float)
         The unit, which may be empty, and its size in SI.
     """
-    if name in OWN_UNITS or name not in PARAMETERS:
+    if name in OWN_UNITS or name not in ROWS:
         return OWN_UNITS.get(name, ("", 1))
-    row = PARAMETERS[name]
+    row = ROWS[name]
     return ("%", 0.01) if row.is_fraction else (row.unit, 1 / row.factor)
 
 

@@ -2,14 +2,16 @@
 
 from ...display.controls import CONTROL_WORDS
 from ...messages import Wording, as_message
-from ..experiment.parameter_table import PARAMETERS
+from ..experiment.parameter_table import ROWS
 from .units import in_form_units
 
 CONDENSATE, FRAMES = "the tab “Condensate and tilt”", "the tab “Frames and place”"
 COLUMNS, READING = "the tab “Columns”", "the tab “Reading the file”"
 FORM_WORDS = {
     **CONTROL_WORDS,
-    **{f"{name}=": name.replace("_", " ") for name in PARAMETERS},
+    **{f"{name}=": name.replace("_", " ") for name in ROWS},
+    "temperature=": "thermal temperature",
+    "normalised_over=": "“or of the orders”",
     "depth_range=": "the depths searched",
     "pulse_us=": "“pulse (µs)”",
     "gap_us=": "“gap (µs)”",
@@ -33,10 +35,13 @@ FORM_WORDS = {
     "GIVE_DEPTH_RANGE": "give the deepest plausible lattice",
     "GIVE_ITS_ERROR": f"Give its ± on {CONDENSATE}",
     "GIVE_OR_FREE": "Give it a value, or fit it",
+    "GIVE_OR_FREE_THE_WIDTH": "type or fit the temperature on the tab “Atoms and camera”",
     "GOT_NO_CONDENSATE": f"choose one on {CONDENSATE}",
     "NON_ZERO_WIDTH": "non-zero width (a temperature)",
+    "SAY_THE_NORMALISATION": f"tick “fractions are of all atoms”, or choose their orders, on {READING}",
     "SET_RELEASED": "Choose a released condensate",
     "TRY_FREEING": "Tick its “fit” box",
+    "USE_AUTO": "tick the box of that name",
     "USE_FIT_TUNE_OUT": "use notebook 10",
     "CENTRE_AND_STEP": "“order 0” and “step”, which are row, column",
     "OF_ALL_ATOMS": "“fractions are of all atoms” ticked",
@@ -58,6 +63,7 @@ IMAGE_FORM_WORDS = FORM_WORDS | {
     "CHOOSE_A_GROUP": "Count each group by itself",
     "PASS_DECIMAL": "save the table with decimal points and no thousands marks",
     "PASS_SHEET": "save it alone",
+    "SAY_THE_NORMALISATION": "download scan.csv for notebook 06",
     "USE_FIT_TUNE_OUT": "download scan.csv for notebook 10",
 }
 

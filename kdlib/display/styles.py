@@ -10,7 +10,7 @@ CSS = (
 .kd-together > * { flex: 1 1 auto; }
 .kd-together input[type=number] { width: 0; min-width: 48px; }
 .kd-together > .widget-checkbox:last-child { flex: none; }
-.kd-together > .widget-checkbox:first-child { flex: 0 0 195px; margin-left: 10px; }
+.kd-together > .widget-checkbox:first-child { flex: 0 0 205px; margin-left: 6px; }
 .kd-alone + * { grid-column-start: 1; }
 .kd-across { overflow-x: auto; scrollbar-width: thin; white-space: nowrap; line-height: 1.2; text-align: left; }
 .kd-live .widget-hbox, .kd-live .widget-gridbox { overflow: visible; }
@@ -50,6 +50,7 @@ CSS = (
 .kd-hint .widget-html-content { color: var(--jp-ui-font-color2); }
 .kd-live .kd-headline .widget-html-content { line-height: 1.35; }
 .kd-answer { font-size: 24px; font-weight: bold; line-height: 1.3; }
+.kd-answer sub, .kd-across sub { line-height: 0; }
 .kd-answer small { font-size: var(--jp-ui-font-size1); font-weight: normal; }
 .kd-problem, .kd-warning, .kd-notice { border-left: 4px solid var(--jp-error-color1); padding: 2px 8px; }
 .kd-warning, .kd-notice { border-color: var(--jp-warn-color1); }

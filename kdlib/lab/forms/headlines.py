@@ -36,7 +36,7 @@ def depth_headline(fit: Fit, warnings: str, *more: str) -> Headline:
     """
     depth, nanometres = depth_in_words(fit, "E<sub>R</sub>"), 1e9 * fit.lattice.spacing
     if not fit.condensate:
-        depth += " <small>if the gas is ideal. A condensate is not: use its tab.</small>"
+        depth += " <small>if the gas is ideal. A condensate is not.</small>"
     geometry = f"lattice spacing {nanometres:.6g} nm (opposed beams of {2 * nanometres:.6g} nm)"
     if "spacing" in fit.free:
         geometry += f" but fitted as {with_error(1e9 * fit.values['spacing'], 1e9 * fit.errors['spacing'])} nm"
@@ -75,12 +75,12 @@ def _allowances(fit: Result) -> list[str]:
     if usual:
         said.append(f"Allowed for: {', '.join(map(label_of, usual))}.")
     sizes = {
-        "detection_noise": f"{rounded(fit.noise['detection_noise'], 2)} in each order",
-        "jitter": f"a jitter of {rounded(100 * fit.noise['jitter'], 2)}%",
+        "detection_noise": f"{rounded(fit.noise['detection_noise'], 2)} an order",
+        "jitter": f"jitter {rounded(100 * fit.noise['jitter'], 2)}%",
     }
     estimated = [name for name in NOISES if name not in fit.stated_noise]
     if found := [sizes[name] for name in estimated if fit.noise[name]]:
-        said.append(f"Estimated noise: {' and '.join(found)}.")
+        said.append(f"Estimated noise: {', '.join(found)}.")
     elif estimated and AUTO in fit.free:
         said.append("No further noise was found.")
     return said

@@ -83,7 +83,7 @@ def image_form(auto: bool = True) -> Form:
         details="Which file went with which setting, the sums, and the whole result",
         code="The Python that repeats this",
         wording=in_image_form_words,
-        height=4.7,
+        height=4.6,
         controls_above=True,
         **LAYOUTS[WIDE],
     )

@@ -19,7 +19,7 @@ from .units import form_unit
 HELD = {name: "nanokelvin" if name == "width" else name for name in MAY_BE_HELD}
 FITTED = [*(name for name in HELD if name not in NOISES), "spacing"]  # each has a "fit" box
 OF_AN_IDEAL_GAS = "width", *PEDESTAL  # a condensate has its own
-OF_ATOMS_AND_CAMERA = "width", "beta", *PEDESTAL, "background", "efficiency", "detection_noise"
+OF_THE_ATOMS = "width", "beta", *PEDESTAL, "background", "efficiency", "detection_noise"
 
 
 def model_controls(
@@ -62,10 +62,10 @@ def model_controls(
         return tuple(key for key in (f"fit_{name}", HELD.get(name, "")) if key in controls)
 
     search = search_controls()
-    of_the_light = [place(name) for name in (*FITTED, *NOISES) if name not in OF_ATOMS_AND_CAMERA]
+    of_the_light = [place(name) for name in (*FITTED, *NOISES) if name not in OF_THE_ATOMS]
     return controls | search, {
         "Light": [tuple(f"fit_{name}" for name in own), *of_the_light] if own else of_the_light,
-        "Atoms and camera": [place(name) for name in OF_ATOMS_AND_CAMERA],
+        "Atoms": [place(name) for name in OF_THE_ATOMS],
         "Condensate and tilt": ["cloud"],
         "Depths searched": [*search],
     }

@@ -35,7 +35,7 @@ FORM_WORDS = {
     "GIVE_DEPTH_RANGE": "give the deepest plausible lattice",
     "GIVE_ITS_ERROR": f"Give its ± on {CONDENSATE}",
     "GIVE_OR_FREE": "Give it a value, or fit it",
-    "GIVE_OR_FREE_THE_WIDTH": "type or fit the temperature on the tab “Atoms and camera”",
+    "GIVE_OR_FREE_THE_WIDTH": "type or fit the temperature on the tab “Atoms”",
     "GOT_NO_CONDENSATE": f"choose one on {CONDENSATE}",
     "NON_ZERO_WIDTH": "non-zero width (a temperature)",
     "SAY_THE_NORMALISATION": f"tick “fractions are of all atoms”, or choose their orders, on {READING}",

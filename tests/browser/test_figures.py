@@ -264,14 +264,14 @@ def test_voila_shows_no_code_and_its_form_answers(tmp_path, browser):
         page.get_by_role("link", name="06 Measure").click()
         page.get_by_label("scan file").fill("simulated_power")
         page.get_by_role("button", name="Fit", exact=True).click()
-        page.locator(".kd-answer", has_text="per unit of power").wait_for()
+        page.locator(".kd-answer", has_text="Depth 30.").wait_for()
         screenshot(page, "voila_form")
         with page.expect_popup() as popup:
             page.get_by_role("link", name="07 Plan").click()
         popup.value.get_by_role("heading", name="7. Plan a measurement").wait_for()
         popup.value.close()
         page.get_by_role("link", name="Back to the form").click()
-        assert page.locator(".kd-answer", has_text="per unit of power").is_visible()
+        assert page.locator(".kd-answer", has_text="Depth 30.").is_visible()
 
 
 def test_the_binder_address_of_voila_works_in_a_plain_jupyterlab(notebook, browser):

@@ -41,6 +41,10 @@ class Form:
     def tab(self, title):
         self.root.get_by_role("tab", name=title).click()
 
+    def without_the_usual_flaws(self):
+        """They take seconds a fit."""
+        self.root.get_by_label("allow for the usual flaws").uncheck()
+
     def start(self):
         self.go.click()
         self.page.wait_for_function("stop => !stop.disabled", arg=self.stop.element_handle())
@@ -86,7 +90,7 @@ def form(opened):
 
 
 def test_the_answer_is_large_and_beside_the_button_and_waits_for_it(form):
-    assert in_full_view(form.go) and in_full_view(form.used) and form.depth[0] == pytest.approx(0.25, abs=0.002)
+    assert in_full_view(form.go) and in_full_view(form.used) and form.depth[0] == pytest.approx(10, rel=0.008)
     assert form.answer.evaluate("answer => parseFloat(getComputedStyle(answer).fontSize)") >= 24
     assert "Rb87" in form.used.inner_text() and "1064 nm" in form.used.inner_text()
     before = form.used.inner_text()
@@ -98,6 +102,7 @@ def test_the_answer_is_large_and_beside_the_button_and_waits_for_it(form):
     form.enter("wavelength (nm)", "1064")
     assert STALE not in form.words
 
+    form.without_the_usual_flaws()
     form.root.get_by_label("scan file").fill("simulated_power.csv")  # a bare name, and straight to the button
     form.fit()
     assert form.depth[0] == pytest.approx(30, abs=0.3) and STALE not in form.words
@@ -108,10 +113,37 @@ def test_the_answer_is_large_and_beside_the_button_and_waits_for_it(form):
     screenshot(form.page, "wrong_atom")
 
 
+def test_an_empty_field_differs_from_zero_and_a_second_file_has_its_own_calibration(form):
+    opening = form.used.inner_text()
+    form.tab("Light")
+    drift = form.root.locator(".kd-together", has_text="fit the drift").locator("input[type=text]")
+    assert (drift.input_value(), drift.get_attribute("placeholder")) == ("", "allowed for")
+    for typed, is_stale in (("0", True), ("", False), ("0.0", True)):
+        drift.fill(typed)
+        drift.press("Tab")
+        settle(form.page)
+        assert (STALE in form.words) == is_stale
+    form.root.get_by_label("fit the nonlinearity").check()
+    form.tab("Scan")
+    form.choose(FOLDER.parent / "tests" / "data" / "ordinary" / "saturating_power.csv")
+    form.fit()
+    form.used.get_by_text("drift (%) = 0").wait_for()
+    form.tab("Calibration")
+    form.enter("wanted depth (E_R)", "33")
+    assert float(re.search(r"needs a power of (\S+)", form.words)[1]) == pytest.approx(3, abs=0.05)
+    assert form.root.locator(".kd-across tr").first.inner_text().split() == ["power", "1", "2", "3", "4"]
+    screenshot(form.page, "calibration")
+    form.root.get_by_role("button", name="Reset", exact=True).click()
+    form.fit()
+    assert form.used.inner_text() == opening and drift.input_value() == "" and "needs a power" not in form.words
+    no_errors(form.page)
+
+
 # The last case fits to the end. After it the solver remembers its runs, and a fit is too quick to stop.
 @pytest.mark.parametrize("how", ["interrupt", "Stop"])
 def test_a_running_fit_can_be_stopped(form, how):
     before = form.used.inner_text()
+    form.without_the_usual_flaws()
     form.enter("scan file", "simulated_condensate")
     form.tab("Condensate")
     form.root.get_by_label("the cloud is").select_option(label="a condensate, released")
@@ -134,6 +166,7 @@ def test_a_running_fit_can_be_stopped(form, how):
 
 def test_uploads(form, tmp_path):
     good = (FOLDER / "examples" / "simulated_power.csv").read_text().replace(",", ";").replace(".", ",")
+    form.without_the_usual_flaws()
     form.upload("mine.csv", good.encode("utf-16"))
     form.root.get_by_text(STALE).wait_for()
     form.fit()
@@ -157,6 +190,7 @@ def test_uploads(form, tmp_path):
 
 
 def test_a_doubt_is_settled_with_the_menus(form, tmp_path):
+    form.without_the_usual_flaws()
     for name, column in (("m_n1", "n_m1"), ("m0", "n_0"), ("m1", "n_p1")):
         FRAME[["pulse_us", column]].astype(int).to_csv(tmp_path / f"{name}.csv", index=False, header=False)
     form.choose(sorted(tmp_path.iterdir()))
@@ -184,6 +218,7 @@ def test_the_tabs_and_the_button_answer_after_every_reload(notebook):
             form = Form(page)
             form.tab(title)
             form.root.get_by_label(label, exact=True).wait_for(timeout=5000)
+        form.without_the_usual_flaws()
         form.enter("scan file", "simulated_power")
         form.fit()
         assert form.depth[0] == pytest.approx(30, abs=0.3)
@@ -202,7 +237,7 @@ def test_after_a_reload_of_an_untrusted_notebook_its_name_brings_the_form_back(n
         select_cell(page, "depth_form()")
         cell = add_cell(page, "measurement")
         execute(page, "notebook:run-cell")
-        cell.locator(".kd-live .kd-answer", has_text="per unit of power").wait_for()
+        cell.locator(".kd-live .kd-answer", has_text="Depth 30.").wait_for()
 
 
 def test_a_scan_from_the_planner_fills_in_the_form_and_gives_the_promised_error(notebook, form):

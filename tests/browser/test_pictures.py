@@ -20,6 +20,9 @@ def test_a_zip_gives_a_depth_and_a_scan_and_the_boxes_can_be_moved(notebook, tmp
     LAYOUTS["a TIFF a shot"](tmp_path)
     with notebook(NOTEBOOKS[9].name) as page:
         form = Form(page, "Count")
+        form.tab("Lattice")
+        form.without_the_usual_flaws()
+        form.tab("Images")
         form.upload("scan.zip", zipped(tmp_path).read())
         form.root.get_by_text("does not match the form").wait_for()
         form.fit()

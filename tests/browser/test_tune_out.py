@@ -18,6 +18,7 @@ def test_an_upload_gives_a_zero_once_its_reference_is_stated(notebook):
     scan["Δλ (pm)"] = 1000 * (scan.pop("wavelength_nm") - 790)
     with notebook(NOTEBOOKS[10].name) as page:
         form = Form(page)
+        form.without_the_usual_flaws()
         form.upload("mine.csv", scan.to_csv(index=False).encode())
         form.root.get_by_text("does not match the form").wait_for()
         form.fit()

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kdlib as kd
+from kdlib.lab.forms.image_form import image_form
 
 from ..lab.forms.using import assert_same_fit, open_tab, press, run_shown_python, upload, words
 from ..lab.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, zipped
@@ -16,14 +17,22 @@ from .runner import figures
 pytestmark = pytest.mark.slow
 
 
+@pytest.fixture(scope="module")
+def quick_form():
+    """The notebook's form, without the usual flaws, which take seconds a fit."""
+    return image_form(auto=False)
+
+
 @pytest.fixture
-def form():
-    yield figures("09")["pictures"]
-    figures("09")["pictures"].reset()
+def form(quick_form):
+    yield quick_form
+    quick_form.reset()
 
 
 def test_what_the_form_says_to_try(form):
-    sound = form.results["fit"]
+    opening, sound = figures("09")["pictures"].results["fit"], form.results["fit"]
+    assert opening.warnings == [] and "auto" in opening.free and opening.depth_error > 2 * sound.depth_error
+    assert opening.depth == pytest.approx(30, abs=2 * opening.depth_error)
     assert abs(sound.depth - 30) < 3 * sound.depth_error < 0.1 and sound.warnings == []
     assert form.results["counted"].scan.table["p_0"].min() < 0.03
     saved = kd.read_scan(io.BytesIO(form.downloads()["scan.csv"]))
@@ -83,7 +92,7 @@ NUMBERED = {f"shot{4 * n}.npy": saved(np.save, image) for n, image in enumerate(
 TABLE = {"times.csv": "\n".join(map(str, ["pulse_us", *TIMES])).encode()}
 
 
-@pytest.mark.parametrize("values", [{}, {"file": "simulated opaque"}, {"gap_us": 5, "saturation": 1e5}])
+@pytest.mark.parametrize("values", [{"auto": True}, {"file": "simulated opaque"}, {"gap_us": 5, "saturation": 1e5}])
 def test_the_python_repeats_the_example(form, tmp_path, values):
     form.set(**values)
     assert_same_fit(run_shown_python(form, tmp_path), form.results["fit"])

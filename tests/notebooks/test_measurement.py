@@ -11,6 +11,7 @@ import pytest
 import kdlib as kd
 from kdlib.lab.forms.cloud_form import CloudInputs
 from kdlib.lab.forms.column_menus import MENU
+from kdlib.lab.forms.fit_form import depth_form
 from kdlib.lab.scans.headers import meaning, possible_meaning
 
 from ..lab.forms.using import words
@@ -22,11 +23,17 @@ from .runner import FOLDER, figures
 pytestmark = pytest.mark.slow
 
 
+@pytest.fixture(scope="module")
+def quick_form():
+    """The notebook's form, without the usual flaws, which take seconds a fit."""
+    return depth_form(auto=False)
+
+
 @pytest.fixture
-def fitter(monkeypatch):
+def fitter(quick_form, monkeypatch):
     monkeypatch.chdir(FOLDER)
-    yield figures("06")["measurement"]
-    figures("06")["measurement"].reset()
+    yield quick_form
+    quick_form.reset()
 
 
 def upload(form, name, content):
@@ -43,7 +50,7 @@ def test_every_control_of_the_fit_reaches_it(fitter):
     assert "Searched with effort=10." in fit.notes
     assert fit.depth_range == (10, 50) and fit.depth == pytest.approx(30, abs=0.3)
     free = {f"fit_{name}": True for name in extras}
-    fitter.set(nanokelvin=0, effort=1, atom="Rb85", geometry="spacing", length=532, **free)
+    fitter.set(nanokelvin=None, effort=1, atom="Rb85", geometry="spacing", length=532, **free)
     assert fitter.results["fit"].free == ("depth", *extras)
     assert fitter.results["fit"].lattice == kd.Lattice("Rb85", spacing=532 * 1e-9)
     assert fitter.controls["length"].description == "spacing (nm)" and "Rb85" in fitter.headline.value
@@ -170,7 +177,8 @@ def test_the_form_has_the_fields_that_the_reader_asks_for(fitter):
         {"file": "nowhere.csv"},
         {"file": ""},
         {"length": 1.064},
-        {"power_offset": 1},
+        {"file": "simulated_train", "power_offset": 1},
+        {"auto": False, "temperature": 50},
         {"settings": {"gap_us": "long"}},
         {"shallowest": 3},
         {"deepest": 1e9},
@@ -178,7 +186,7 @@ def test_the_form_has_the_fields_that_the_reader_asks_for(fitter):
         {"fit_width": False, "nanokelvin": -1},
         {"cloud": CloudInputs("a condensate, trap on", thermal=150)},
         {"cloud": CloudInputs("a condensate, trap on", fit_tilt=True)},
-        {"cloud": CloudInputs("a condensate, trap on")},
+        {"file": "simulated_train", "cloud": CloudInputs("a condensate, trap on")},
     ],
     ids=str,
 )
@@ -193,8 +201,8 @@ def test_a_refusal_speaks_of_the_form(values, monkeypatch):
     assert form.headline.value == before
 
 
-def test_labels_and_results_name_no_python(fitter):
-    words = re.sub("<.*?>", " ", fitter.notes.value)
+def test_labels_and_results_name_no_python():
+    words = re.sub("<.*?>", " ", figures("06")["measurement"].notes.value)
     assert "zero-temperature model" in words and not re.search(r"\w=|\(\)|full model", words)
 
 
@@ -223,16 +231,23 @@ def test_a_planned_scan_fills_in_the_form_and_gives_the_promised_error(fitter, p
     assert fit.total_error / fit.depth == pytest.approx(plan.error, rel=0.15)
 
 
-def test_what_the_form_says_to_try(fitter):
-    warm = fitter.results["fit"]
-    fitter.set(fit_width=False)
-    assert (
-        abs(fitter.results["fit"].depth - warm.depth) > 5 * warm.depth_error and "kd-warning" in fitter.headline.value
-    )
-    fitter.set(file="simulated_duration", fit_width=True, fit_beta=True)
-    assert fitter.results["fit"].depth == pytest.approx(8, abs=0.1) and "kd-warning" not in fitter.headline.value
-    fitter.set(file="simulated_condensate", fit_beta=False)
-    assert fitter.results["fit"].depth < 0.46 and "budget in" not in fitter.notes.value
+def test_what_the_form_says_to_try(monkeypatch):
+    monkeypatch.chdir(FOLDER)
+    fitter = depth_form()
+    sound = fitter.results["fit"]
+    assert sound.warnings == [] and sound.depth == pytest.approx(10, abs=2 * sound.depth_error)
+    fitter.set(wanted=30)
+    assert "needs a power of 3.0" in words(fitter.controls["wanted"].power)
+    fitter.set(auto=False)
+    plain = fitter.results["fit"]
+    assert abs(plain.depth - 10) > 3 * plain.depth_error
+    assert "To allow for the usual flaws, tick the box" in words(fitter.headline)
+    fitter.set(auto=True, fit_nonlinearity=True)
+    assert fitter.results["fit"].depth_error > 3 * sound.depth_error
+    fitter.set(file="simulated_power", fit_nonlinearity=False)
+    assert re.search("The scan itself limits the error.*time offset.*Scan pulses of up to", words(fitter.headline))
+    fitter.set(file="simulated_condensate")
+    assert fitter.results["fit"].depth < 0.46 and "For a condensate, fill in the tab" in words(fitter.headline)
     form = fitter.controls["cloud"]
     form.fields["kind"].value = "a condensate, released"
     fitter.go.click()
@@ -241,4 +256,4 @@ def test_what_the_form_says_to_try(fitter):
     assert "mean field" in fitter.downloads()["budget.csv"].decode() and "budget in" in fitter.notes.value
     assert "cloud = kd.Condensate(atoms=100000.0, " in fitter.results["python"]
     fitter.reset()
-    assert form.fields["kind"].value == "an ideal gas" and "budget.csv" not in fitter.downloads()
+    assert form.fields["kind"].value == "an ideal gas" and fitter.results["fit"].values == sound.values

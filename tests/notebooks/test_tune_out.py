@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import kdlib as kd
+from kdlib.lab.forms.fit_form import tune_out_form
 
 from ..lab.fitting.tune_out.scans import ZERO, fractions, missed, noiseless, shots
 from ..simulation import says
@@ -22,10 +23,18 @@ def live(monkeypatch):
         figure.reset()
 
 
-def test_what_the_form_says_to_try(live):
-    form = live["tune_out"]
-    usual = form.results["fit"]
-    assert usual.warnings == [] and "as your meter gave them" in form.headline.value
+@pytest.fixture
+def form():
+    """The notebook's form, without the usual flaws, which take seconds a fit."""
+    return tune_out_form(auto=False)
+
+
+def test_what_the_form_says_to_try(live, form):
+    opening, usual = live["tune_out"].results["fit"], form.results["fit"]
+    assert opening.warnings == [] and abs(missed(opening)) < 3e12 * opening.wavelength_error
+    assert usual.warnings == [] and abs(missed(usual)) < 0.7 and "as your meter gave them" in form.headline.value
+    assert usual.wavelength_error == pytest.approx(2 / 3 * opening.wavelength_error, rel=0.1)
+    assert max(opening.allowances, key=opening.allowances.get) == "drift"
     form.set(fit_floor=False)
     assert says(form.results["fit"], "non-zero floor") and "Tick its “fit” box" in form.headline.value
     form.set(fit_floor=True, fit_curvature=True)
@@ -33,9 +42,9 @@ def test_what_the_form_says_to_try(live):
 
 
 def test_an_uploaded_detuning_asks_for_its_reference_and_the_python_repeats_the_fit(
-    live, tmp_path, monkeypatch, capsys
+    form, tmp_path, monkeypatch, capsys
 ):
-    form, table = live["tune_out"], shots(pulse_us=[48]).assign(gap_us=48)
+    table = shots(pulse_us=[48]).assign(gap_us=48)
     scan = noiseless(table, fractions(table, angle=np.radians(115)))
     scan["detuning (GHz)"] = 299792458 / scan.pop("wavelength_nm") - 379_475
     scan.to_csv(tmp_path / "mine.csv", index=False)
@@ -51,12 +60,11 @@ def test_an_uploaded_detuning_asks_for_its_reference_and_the_python_repeats_the_
     monkeypatch.chdir(tmp_path)
     exec(files["repeat_fit.py"], {})
     assert capsys.readouterr().out.strip() == str(kd.read_fit("result.json"))
-    monkeypatch.chdir(FOLDER)
 
 
-def test_a_scan_with_no_wavelengths_is_refused_in_the_form(live):
-    live["tune_out"].set(file="simulated_train.csv")
-    assert "column of the laser's tuning" in live["tune_out"].problem.value
+def test_a_scan_with_no_wavelengths_is_refused_in_the_form(form):
+    form.set(file="simulated_train.csv")
+    assert "column of the laser's tuning" in form.problem.value
 
 
 def test_what_the_forecast_says_to_try(live):

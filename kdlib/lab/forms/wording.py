@@ -10,7 +10,6 @@ COLUMNS, READING = "the tab “Columns”", "the tab “Reading the file”"
 FORM_WORDS = {
     **CONTROL_WORDS,
     **{f"{name}=": name.replace("_", " ") for name in ROWS},
-    "temperature=": "thermal temperature",
     "normalised_over=": "“or of the orders”",
     "depth_range=": "the depths searched",
     "pulse_us=": "“pulse (µs)”",

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.interpolate import CubicSpline
 
 from ...checks import Floats
 from ...display.plot import GREY, Plot, our_style
@@ -18,6 +19,7 @@ from .fit import STYLES, draw_points, error_bars, most_varying_order, order_name
 
 MOSAIC, GRID = "ac;bc", {"width_ratios": [5, 4], "height_ratios": [5, 2]}
 CONDENSATE_POINTS = 25  # each is a run of the solver
+POINTS_A_WAVELENGTH = 3
 Curves = list[tuple[str, pd.Index, Floats, Floats]]  # a label, its shots, and the model against the wavelength in nm
 
 
@@ -52,7 +54,12 @@ def model_curves(result: TuneOut) -> Curves:
     for label, shots in groups.items():
         held, reach = settings.loc[shots].median(), nanometres[shots]
         dense = np.linspace(reach.min(), reach.max(), CONDENSATE_POINTS if result.condensate else CURVE_POINTS)
-        model = result.predict(dict(held) | {"wavelength_nm": dense})[name].to_numpy()
+        # Thermal atoms are costly, so a spline joins a few points for each wavelength scanned.
+        few = max(CONDENSATE_POINTS, POINTS_A_WAVELENGTH * reach.nunique())
+        is_splined = result.values.get("thermal_fraction") and reach.nunique() > 1 and few < dense.size
+        nodes = np.linspace(reach.min(), reach.max(), few) if is_splined else dense
+        model = result.predict(dict(held) | {"wavelength_nm": nodes})[name].to_numpy()
+        model = CubicSpline(nodes, model)(dense) if is_splined else model
         pulses = "1 pulse" if held["pulses"] == 1 else f"{held['pulses']:g} pulses"
         curves.append((label or pulses, shots, dense, model))
     return curves

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import kdlib as kd
-from kdlib.lab.experiment.parameter_table import IMPERFECTIONS
+from kdlib.lab.experiment.parameter_table import IMPERFECTIONS, MAY_BE_HELD, PEDESTAL
 from kdlib.lab.forms.cloud_form import KINDS, CloudInputs
 from kdlib.lab.forms.fit_form import depth_form, tune_out_form
 from kdlib.lab.forms.image_form import image_form
@@ -37,7 +37,7 @@ def text(table, **options):
 
 @pytest.fixture
 def form():
-    return depth_form()
+    return depth_form(auto=False)
 
 
 @pytest.mark.parametrize("header", [False, ["Var1", "Var2", "Var3", "Var4"]])
@@ -95,7 +95,10 @@ def test_a_setting_typed_before_the_upload_is_kept_and_said(form):
     assert form.results["fit"].depth == pytest.approx(10, abs=0.02) and "pulse (µs) 12.5" in words(form.headline)
     assert "Put 'powers.csv' in the folder in which you run this" in form.results["python"]
     form.reset()
-    assert "pulse_us" not in form.results["fit"].scan.table and form.controls["settings"].boxes["pulse_us"].value == ""
+    assert (
+        12.5 not in set(form.results["fit"].scan.table["pulse_us"])
+        and form.controls["settings"].boxes["pulse_us"].value == ""
+    )
 
 
 def test_the_real_scan_keeps_the_cloud_of_its_rehearsal_and_says_so(form):
@@ -149,7 +152,7 @@ def test_a_field_with_no_effect_is_grey_and_is_said_to_be_unused(form):
     cloud.fields["atoms"].value, cloud.fields["fit_atoms"].value = 3e5, True
     assert cloud.fields["atoms_error"].disabled
     cloud.fields["kind"].value = KINDS[0]
-    form.set(nanokelvin=3)
+    form.set(nanokelvin=3, fit_width=True)
     assert form.results["fit"].free == ("depth", "width")
     assert "not used: atoms in the cloud 300000, fit the atoms" in words(form.headline)
     assert "Greyed out, and not used: temperature (nK) = 3" in words(form.headline)
@@ -169,7 +172,7 @@ def test_rubidiums_scattering_length_is_pointed_out_for_sodium(form):
 @pytest.mark.parametrize(("scan", "most"), [(FRAME, 1), (POWER_SCAN.assign(pulse_us=12.5), 2000)])
 def test_a_cold_cloud_gets_an_upper_limit_and_no_warning(form, scan, most):
     upload(form, {"cold.csv": text(scan)})
-    press(form, "Fit")
+    form.set(fit_width=True)
     assert "width" in form.results["fit"].free and form.results["fit"].warnings == []
     assert most / 100 < float(re.search(r"colder than (\S+) nK \(fitted\)", words(form.headline))[1]) < most
 
@@ -178,6 +181,9 @@ def test_a_cold_cloud_gets_an_upper_limit_and_no_warning(form, scan, most):
     ("values", "refusal"),
     [
         ({"background": 80}, "background must be at most 30 %; got 80 %"),
+        ({"jitter": 50}, "jitter must be at most 20 %; got 50 %"),
+        ({"efficiency": 0}, "efficiency must be at least 20 %; got 0 %"),
+        ({"drift": "2,5"}, "The drift must be a number, or empty; got '2,5'"),
         ({"depth_spread": -1}, "depth spread must be at least 0 %; got -1 %"),
         ({"time_offset": 5000}, "time offset must be at most 1,000 µs; got 5000 µs"),
         ({"fit_width": False, "nanokelvin": -1}, "temperature must be at least 0 nK; got -1 nK"),
@@ -194,7 +200,7 @@ def test_a_field_complains_in_its_own_unit(form, values, refusal):
 
 
 def test_uploads_are_paired_with_wavelengths_as_a_folder_is_and_the_pairs_are_shown(tmp_path):
-    form, scan = tune_out_form(), simulated()
+    form, scan = tune_out_form(auto=False), simulated()
     groups = dict(zip([1, 2, 3, 9, 10, 11, 20, 21], scan.groupby("wavelength_nm"), strict=True))
     files = {f"scan{n}.csv": text(shots.drop(columns="wavelength_nm")) for n, (_, shots) in groups.items()}
     form.controls["settings"].boxes["wavelength_nm"].value = " ".join(f"{nm:.5f}" for nm, _ in groups.values())
@@ -219,7 +225,7 @@ def test_uploads_are_paired_with_wavelengths_as_a_folder_is_and_the_pairs_are_sh
     [("wavemeter", "wavelength"), ("WM", "wavelength"), ("detuning", "detuning"), ("Δλ (pm)", None)],
 )
 def test_a_tuning_that_is_not_understood_opens_the_columns(header, meaning):
-    form, scan = tune_out_form(), simulated()
+    form, scan = tune_out_form(auto=False), simulated()
     menus, nanometres = form.controls["columns"], scan.pop("wavelength_nm")
     scan.insert(0, header, nanometres if meaning == "wavelength" else 1000 * (nanometres - 790))
     upload(form, {"mine.csv": text(scan)})
@@ -241,11 +247,12 @@ def test_a_tuning_that_is_not_understood_opens_the_columns(header, meaning):
     ("make", "wording"), [(depth_form, FORM_WORDS), (tune_out_form, FORM_WORDS), (image_form, IMAGE_FORM_WORDS)]
 )
 def test_a_form_has_every_tab_that_its_advice_names_and_a_field_for_every_imperfection(make, wording):
-    form = make()
+    form = make(auto=False)
     of_images = {"Boxes", "Frames and place"} if wording is FORM_WORDS else set()  # only counting names those
     named = set(re.findall("the tab “(.*?)”", " ".join(wording.values()))) - of_images
     assert len(named) >= 3 and named <= set(form.widget.children[1].titles)
-    assert {f"fit_{name}" for name in IMPERFECTIONS} <= set(form.controls)
+    assert {f"fit_{name}" for name in (*IMPERFECTIONS, *PEDESTAL, "spacing")} <= set(form.controls)
+    assert set(MAY_BE_HELD) - set(form.controls) == {"width"}  # which is typed as a temperature
 
 
 def test_one_group_of_shots_is_chosen_in_a_box(form, tmp_path):
@@ -266,7 +273,7 @@ def test_one_group_of_shots_is_chosen_in_a_box(form, tmp_path):
 
 @pytest.mark.parametrize("make", [depth_form, tune_out_form])
 def test_groups_are_pooled_only_by_an_answer_of_their_own(make):
-    form = make()
+    form = make(auto=False)
     menus = form.controls["columns"]
     upload(form, {"axes.csv": text(two_groups().rename(columns={"pulse_us": "time"}))})
     menus.accept.click()

@@ -29,8 +29,9 @@ STEPS, RESULTS, SEEDS = 50, 5, int(os.environ.get("KDLIB_FORM_SEEDS", 1))
 SHARED = {
     "atom": ["Rb87", "Rb85", "86.9 u"],
     "fit_width": [False, False, True],
-    "nanokelvin": [0, 0.01],
-    "background": [0, 0.1, 0.2, 80],
+    "nanokelvin": [None, 0, 0.01],
+    "jitter": [None, 0, 1],
+    "background": [None, 0, 0.1, 0.2, 80],
     "fit_background": [False, True],
     "cloud": [CloudInputs(), CloudInputs(atoms=5e4), CloudInputs(spacing_error=0.1)],
 }
@@ -75,7 +76,7 @@ def image_case():
 @pytest.mark.parametrize("case", [depth_case, tune_out_case, image_case])
 def test_whatever_came_before_the_result_is_that_of_the_form(case, seed, tmp_path):
     (make, uploads, fields), rng = case(), np.random.default_rng(seed)
-    form, typed, compared = make(), {}, set()
+    form, typed, compared = make(auto=False), {}, set()
     boxes = "along", "box_height"  # which belong to one series
 
     def pick(options):
@@ -125,7 +126,7 @@ def test_whatever_came_before_the_result_is_that_of_the_form(case, seed, tmp_pat
         elif not isinstance(fit := form.results["fit"], ValueError) and form.code.value not in compared:
             compared.add(form.code.value)
             assert_same_fit(run_shown_python(form, tmp_path), fit)
-            fresh = make()
+            fresh = make(auto=False)
             fresh._fill({"file": values["file"]})
             fresh.set(**values)
             assert_same_fit(fresh.results["fit"], fit)

@@ -36,7 +36,7 @@ def depth_headline(fit: Fit, warnings: str, *more: str) -> Headline:
     """
     depth, nanometres = depth_in_words(fit, "E<sub>R</sub>"), 1e9 * fit.lattice.spacing
     if not fit.condensate:
-        depth += " <small>if the gas is ideal. A condensate is not.</small>"
+        depth += " <small>for an ideal gas, not a condensate</small>"
     geometry = f"lattice spacing {nanometres:.6g} nm (opposed beams of {2 * nanometres:.6g} nm)"
     if "spacing" in fit.free:
         geometry += f" but fitted as {with_error(1e9 * fit.values['spacing'], 1e9 * fit.errors['spacing'])} nm"

@@ -109,9 +109,10 @@ def model_errors(numbers, x_max, ratio, v_eff):
     close(errors[n.size - 1, 12], 100 * abs(best - 1), atol=0.05)
 
 
-def measurement(numbers, trial, **rest):
+def measurement(numbers, trial, file, **rest):
     depths, cost = numbers["c", "cost"]
-    close(depths[cost.argmin()], 10, rtol=0.008)
+    truth = 0.25 if file.endswith("simulated_train.csv") else 10  # the released notebooks open on the train
+    close(depths[cost.argmin()], truth, rtol=0.008, atol=0)
     close(last(numbers, "c", "trial")[0], trial * depths[cost.argmin()])
 
 
@@ -169,7 +170,7 @@ def pictures(numbers, shot, along, across, spacing, turn, box_length, box_height
 
 def tune_out(numbers, **form):
     """The example's zero is 1.42 pm below the axis's 790.02 nm, with 6 E_R a nanometre and a floor of 0.06."""
-    close(numbers["c", "zero"][0], -1.42, atol=3 * 0.32)  # its error, of which an unknown drift is over half
+    close(numbers["c", "zero"][0], -1.42, atol=0.7)
     for name in ("fitted depth", "depth alone"):
         x, depth = numbers["c", name]
         close(depth, np.hypot(6e-3 * (x + 1.42), 0.06), atol=0.012)

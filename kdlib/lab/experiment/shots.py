@@ -1,7 +1,7 @@
 """The model of a scan: what each shot would show for a given depth, cloud and set of imperfections."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ RIPPLES_PER_AREA = 2  # the most that a population has, per unit of depth times 
 SPREAD_TAIL = 5.5  # sigmas of the depth's spread that are kept; 4e-8 of the atoms lie beyond
 SERIES_TAIL = 4.5  # and that a series in the depth covers
 WIDEST_SERIES = 0.1  # the range of depths that share one, as a fraction
+TRAIN_DURATION = 3  # half Talbot times; a longer shot resolves a condensate's width, and feels its mean field
 SETTINGS = "pulses", "pulse_us", "gap_us", "power"
 
 
@@ -53,6 +54,7 @@ class Shots:
     scale: PowerScale = PowerScale()  # noqa: RUF009
     jitter: float = 0.0  # the model is the mean over it
     normalised_over: tuple[int, ...] = ()  # the orders that the columns are fractions of, if not of all atoms
+    held_for_pedestal: Mapping[str, float] = field(default_factory=dict)  # parameters that thermal atoms hardly feel
 
     def __post_init__(self) -> None:
         if self.elapsed.size != self.pulses.size:
@@ -208,7 +210,7 @@ class Shots:
             return shots._diffracted(at, depths, solver)
         if at.has_pedestal:
             cold = at._replace(thermal_fraction=0.0)
-            hot = cold._replace(width=float(self.lattice.width(at.temperature)))
+            hot = cold.updated({"width": float(self.lattice.width(at.temperature)), **self.held_for_pedestal})
             parts = self._diffracted(cold, depths, solver), self._diffracted(hot, depths, solver)
             return (1 - at.thermal_fraction) * parts[0] + at.thermal_fraction * parts[1]
         if at.drift or self.jitter:

@@ -9,6 +9,7 @@ from ...lattice import RECOILS_PER_V_EFF
 from ...messages import Message
 from ..experiment.parameter_table import PARAMETERS
 from ..experiment.parameters import NEUTRAL
+from ..experiment.shots import TRAIN_DURATION
 from ..experiment.solvers import THERMAL_TURN, quick
 from .axes import scales
 from .measurand import Measurand
@@ -17,7 +18,6 @@ from .uncertainty import RIVAL_SIGMAS, Uncertainty
 from .work import PRINT_WORK, OutOfWork, WorkBudget, fit_work
 
 WELL_FILLED = 0.1  # of the atoms; in an emptier order, the solver's error is smaller in proportion
-TRAIN_DURATION = 3  # half Talbot times; a longer shot resolves a condensate's width, and feels its mean field
 USUAL_MEAN_FIELD = 800  # mu / h in Hz, of 100,000 rubidium atoms in a trap of 50 Hz
 CENTRAL_ORDERS = -1, 0, 1
 SCAN_LIMITED, PRECISE = 2.5, 0.01  # times the error with no flaws, and a relative error that needs no advice
@@ -80,7 +80,7 @@ def _limited_by_the_scan(uncertainty: Uncertainty) -> list[Message]:
     else:
         further = FIRST_REVIVAL / float(np.max(lit.t_on * np.sqrt(v_eff + 1 / 4)))
         remedy = Message("longer_pulses", microseconds=2 * further * shots.t_on.max() * microseconds)
-    if further <= 1:
+    if further <= 1 or np.unique(shots.t_off).size > shots.pulses.size / 2:  # a scan of the period is for the spacing
         remedy = Message("scan_the_length" if np.unique(shots.t_on).size == 1 == shots.pulses.max() else "state_them")
     if names[:1] == ["drift"]:
         remedy = Message("shuffle")

@@ -1,6 +1,6 @@
 """The least-squares problem of one scan, and the descent to a nearby minimum."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from scipy.optimize import approx_fprime, least_squares
 from ...checks import Floats
 from ..experiment.parameter_table import NOISES
 from ..experiment.parameters import Parameters
-from ..experiment.shots import Shots
+from ..experiment.shots import TRAIN_DURATION, Shots
 from ..experiment.solvers import Solver, for_slopes, quick, remembering, verified
 from .axes import Axis, axes
 from .noise import Noise, Signals
@@ -36,7 +36,7 @@ class Tolerances(NamedTuple):
 
 
 ROUGH, FULL = Tolerances(1e-3, 1e-3, 12), Tolerances(1e-6, 1e-5, 100)
-FULL_AVERAGED = Tolerances(5e-5, 1e-3, 30, 1e-3)  # over each shot's depth, or with a pedestal
+SETTLED_COST = 0.02  # the change in chi-squared at which a descent with a slow model stops
 ROUGH_CONDENSATE = Tolerances(1e-2, 1e-2, 12, 1e-2)  # its model is in single precision
 FULL_CONDENSATE = Tolerances(1e-4, 1e-3, 40, 1e-2)
 
@@ -175,20 +175,12 @@ class Problem:
 
     def refine(self, start: Parameters, rough: bool = False, steps: int | None = None) -> Minimum:
         """Descend from `start`. If the work runs out on the way, return the point reached, as not settled."""
-        if "drift" in self.free:  # so that the start has the same series in the depth as its slopes
-            start = start._replace(drift=start.drift or 1e-9)
-        is_averaged = bool(self.shots.jitter or start.drift or start.has_pedestal)
-        tolerances = ROUGH if rough else FULL_AVERAGED if is_averaged else FULL
-        if start.atoms:
-            tolerances = ROUGH_CONDENSATE if rough else FULL_CONDENSATE
-        axes = [self.axes[name] for name in self.free]
-        steady, correction = for_slopes(self.solver, bool(start.atoms)), np.zeros(1)
-        if is_averaged and not start.atoms and self.solver is verified and not rough:
-            # Verifying every step would cost five times more, and the quick model's error hardly changes on the way.
-            steady = remembering(quick)
-            correction = self.model(start) - self.shots.fractions(start, None, steady, self.budget.spend)
-        elif is_averaged:
-            steady = remembering(steady)
+        # At exactly 0 these take another route through the model, whose error would spoil their slopes.
+        start = start.updated(
+            {name: getattr(start, name) or 1e-15 for name in ("drift", "time_offset") if name in self.free}
+        )
+        axes, tolerances = [self.axes[name] for name in self.free], self._tolerances(start, rough)
+        model = self._model_about(start, rough)
         low, high = np.array([[axis.inward(axis.low), axis.inward(axis.high)] for axis in axes]).reshape(-1, 2).T
         first = np.clip([self.axes[name].inward(getattr(start, name)) for name in self.free], low, high)
         origin = first - 0.5  # the optimiser's first step is as long as its starting vector: make that about one unit
@@ -202,9 +194,8 @@ class Problem:
         def residuals(*variables: float) -> Floats:
             at = point(variables)
             if rough:
-                return np.append(self.rough_residuals(at), self.pulls(at))
-            model = self.shots.fractions(at, None, steady, self.budget.spend) + correction
-            return np.append(self.signals.residuals(model), self.noise * self.pulls(at))
+                return np.append(self.signals.rough_residuals(model(at)), self.pulls(at))
+            return np.append(self.signals.residuals(model(at)), self.noise * self.pulls(at))
 
         def minimum(variables: Sequence[float], values: Floats, slopes: Floats, settled: bool) -> Minimum:
             data = self.signals.values.size
@@ -234,6 +225,30 @@ class Problem:
                 raise
             return path[-1]._replace(out_of_work=True)
         return minimum(result.x, result.fun, result.jac, result.status > 0)
+
+    def _is_averaged(self, at: Parameters) -> bool:
+        """Whether the model is a mean over each shot's depth or over a pedestal, which makes it slow."""
+        return bool(self.shots.jitter or at.drift or at.has_pedestal)
+
+    def _tolerances(self, start: Parameters, rough: bool) -> Tolerances:
+        if start.atoms:
+            return ROUGH_CONDENSATE if rough else FULL_CONDENSATE
+        if rough:
+            return ROUGH
+        return Tolerances(SETTLED_COST / max(self.dof, 20), 1e-3, 40, 1e-3) if self._is_averaged(start) else FULL
+
+    def _model_about(self, start: Parameters, rough: bool) -> Callable[[Parameters], Floats]:
+        """Return the model for one descent, which calls it many times near `start`."""
+        shots, spend = self.shots, self.budget.spend
+        solver = quick if rough else for_slopes(self.solver, bool(start.atoms))
+        if not self._is_averaged(start):
+            return lambda at: shots.fractions(at, None, solver, spend)
+        if start.has_pedestal and shots.duration > TRAIN_DURATION:  # thermal atoms miss a train's narrow resonance
+            shots = replace(shots, held_for_pedestal={"beta": start.beta, "time_offset": start.time_offset})
+        # Verifying every step would cost five times more, and the quick model's error hardly changes on the way.
+        steady = remembering(quick if solver is verified else solver)
+        correction = self.model(start) - shots.fractions(start, None, steady, spend) if solver is verified else 0
+        return lambda at: shots.fractions(at, None, steady, spend) + correction
 
     def starts(self, at: Parameters) -> Iterator[Parameters]:
         """Yield starting points near `at`, moved off the zeros where the model has no slope."""

@@ -14,8 +14,8 @@ from ...lattice import RECOILS_PER_V_EFF
 from ...messages import InputError, Message, as_message
 from ..experiment.parameter_table import AUTO
 from ..experiment.parameters import NEUTRAL, Parameters
-from ..experiment.shots import Shots
-from .assumptions import TRAIN_DURATION, model_notes, model_warnings
+from ..experiment.shots import TRAIN_DURATION, Shots
+from .assumptions import model_notes, model_warnings
 from .data_warnings import dark_readings, noise_notes, unstated_times
 from .least_squares import Minimum, Problem
 from .measurand import Measurand

@@ -66,8 +66,8 @@ def refine_minima(
 
 
 def _mirrored(problem: Problem, at: Parameters) -> list[Parameters]:
-    """A train is detuned almost alike by a spacing that is too long and by one that is too short."""
-    if "spacing" not in problem.free:
+    """A train of one period is detuned almost alike by a spacing that is too long and by one that is too short."""
+    if "spacing" not in problem.free or np.ptp(problem.shots.t_off):
         return []
     off = at.spacing - problem.stated.spacing
     is_noticeable = abs(off) > NOTICEABLE_SHIFT * problem.axes["spacing"].scale

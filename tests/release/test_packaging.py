@@ -66,4 +66,4 @@ def test_the_readme_example_runs(encoding, monkeypatch):
     with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding)) as output:
         exec(code, {})
     output.seek(0)
-    assert float(re.search(r"depth U0 +(\S+)", output.read())[1]) == pytest.approx(0.25, abs=0.002)
+    assert float(re.search(r"depth U0 +(\S+)", output.read())[1]) == pytest.approx(10, rel=0.008)

@@ -20,9 +20,10 @@ LIKELY_MISSING = "width", "atoms", "acceleration", "floor"  # which are seldom q
 OF_THE_POWER = "power_offset", "nonlinearity", "drift"  # which act on each shot's depth, and on nothing else
 COSTLY = "thermal_fraction", "acceleration"  # whose models cost far more than the fit's own
 LIKELY_SIGMAS, OTHER_SIGMAS = 3, 4  # to call for the width, the atoms or a nonlinearity, and for any other parameter
-DISTINCT_SIGMAS = 3  # by which one of the power's must beat another, to be named alone
+DISTINCT_SIGMAS = 3  # by which one explanation must beat another
 TRIAL_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
 IN_ORDER = 0.7  # the correlation of the power with the time, beyond which a drift can pass for its effects
+LEAST_EXPLAINED = 1 / 3  # of what the jitter absorbs, by a parameter's slope, for it to be worth a trial fit
 FEWEST_DOF = 4  # to tell a missing parameter from noise
 TRIAL_STEPS, TRIAL_EFFORT = 8, 1 / 8  # for each trial fit
 MISFIT_REMOVED = 1 / 2  # by a parameter whose slope at zero gave no sign of it
@@ -57,6 +58,8 @@ def advise(uncertainty: Uncertainty, problem: Problem, misfit: bool) -> Advice:
     for name in _held(uncertainty):
         try:
             scores[name] = _score(name, uncertainty, rough, here)
+            if scores[name] < 1 and _explains_the_jitter(name, scores[name], uncertainty, problem):
+                scores[name] = 1
         except OutOfWork:
             if name not in (*COSTLY, "drift"):  # the result's table and its notes bound these in any case
                 unchecked.append(Message("another_atom_number" if name == "atoms" else "non_zero", name=name))
@@ -134,11 +137,25 @@ def _score(name: str, uncertainty: Uncertainty, problem: Problem, here: Floats) 
     left = residuals - overlap / size * slope
     noise = max(np.sum(left**2) / max(problem.dof - 1, 1), problem.least_variance(best.at))
     shot_by_shot = np.sum(np.sum(slope * left, axis=1) ** 2)  # in case the noise differs between shots
-    needed = (
-        uncertainty.threshold(LIKELY_SIGMAS if name in ("width", "atoms", "nonlinearity") else OTHER_SIGMAS)
-        / uncertainty.variance
-    )
+    needed = uncertainty.threshold(_sigmas(name)) / uncertainty.variance
     return float(overlap**2 / max(noise * size, shot_by_shot) / needed)
+
+
+def _explains_the_jitter(name: str, score: float, uncertainty: Uncertainty, problem: Problem) -> bool:
+    """In a few shots, a jitter can stand in for a parameter and hide it. Ask which of the two is the likelier."""
+    modes = problem.signals.modes
+    if modes is None or "jitter" not in problem.unknown_noise:
+        return False
+    sizes = np.sum(modes**2, axis=1)
+    if score * _sigmas(name) ** 2 < LEAST_EXPLAINED * np.sum(sizes / (1 + sizes)):
+        return False
+    steady = replace(problem, shots=replace(problem.shots, jitter=0.0), signals=replace(problem.signals, modes=None))
+    with_jitter = uncertainty.best.cost + np.log1p(sizes).sum()  # -2 ln L, on the scale of the other's cost
+    return _cost_when_free(name, uncertainty, steady) + uncertainty.threshold(DISTINCT_SIGMAS) < with_jitter
+
+
+def _sigmas(name: str) -> float:
+    return LIKELY_SIGMAS if name in ("width", "atoms", "nonlinearity") else OTHER_SIGMAS
 
 
 def _cost_when_free(name: str, uncertainty: Uncertainty, problem: Problem) -> float:

@@ -249,7 +249,7 @@ if __name__ == "__main__":
     print(
         f"{count} scans: {np.sqrt(np.mean(fits.miss**2)):.2%} rms, mean {fits.miss.mean():+.3%}, "
         f"{np.mean(abs(fits.miss) < fits.error):.1%} within one sigma, worst {max(abs(fits.miss) / fits.error):.1f}, "
-        f"{fits.warned.mean():.1%} warned; noise over the truth {dict(fits[['detection_noise', 'jitter']].median())}",
+        f"{fits.warned.mean():.1%} warned; noise / truth {fits[['detection_noise', 'jitter']].median().to_dict()}",
         flush=True,
     )
     for mistake in MISTAKES:

@@ -167,9 +167,14 @@ class Uncertainty:
             problem, at = self.problem, self.best.at.updated({self.problem.strength: strength})
             mimics = tuple(name for name in free if name in problem.free)
             trials = self._tune_out_starts(at, mimics) if problem.shots.is_tuned else [(at, mimics)]
-            least = min(np.sum(replace(problem, free=names).refine(start).residuals ** 2) for start, names in trials)
-            self._rises[strength, free] = least - np.sum(self.best.residuals**2)
+            least = min(self._cost(replace(problem, free=names).refine(start), mimics) for start, names in trials)
+            self._rises[strength, free] = least - self._cost(self.best, mimics)
         return self._rises[strength, free]
+
+    def _cost(self, minimum: Minimum, refitted: tuple[str, ...]) -> float:
+        """That of the data, and of the priors on what is `refitted`."""
+        pulls = self.problem.noise * replace(self.problem, free=refitted).pulls(minimum.at)
+        return float(minimum.residuals @ minimum.residuals + pulls @ pulls)
 
     def _tune_out_starts(self, at: Parameters, mimics: tuple[str, ...]) -> Iterator[tuple[Parameters, tuple[str, ...]]]:
         """Yield starts from which the slope of `at` might fit as well as the best one, and what to free from each."""
@@ -188,9 +193,9 @@ class Uncertainty:
         # A background, thermal atoms, or a cloud hot enough to fill several zones, can mimic diffracted atoms.
         mimics = ("background", "thermal_fraction", *(["width"] if self.best.at.width > HOT_WIDTH else []))
         # Data that no depth explains have a poor fit, not a weak signal.
-        return (
-            self._rise(0, mimics) > self.threshold(DETECTION) or self.problem.signals.rms(self.model) > UNEXPLAINED_RMS
-        )
+        if self.problem.signals.rms(self.model) > UNEXPLAINED_RMS or (self.misfit and self.has_fitted_noise):
+            return True
+        return self._rise(0, mimics) > self.threshold(DETECTION)
 
     def _strength_at(self, sigmas: float) -> float:
         """Return the first depth, or slope, above the best at which the cost has risen by so many `sigmas`."""
@@ -203,6 +208,8 @@ class Uncertainty:
         while low < axis.high:
             high = min(low + step, axis.high)
             if excess(high) > 0:
+                if excess(low) >= 0:  # only if the best fit has not settled
+                    return high
                 return float(brentq(excess, low, high, rtol=1e-4, xtol=1e-9 * axis.scale))
             low, step = high, step * 1.5
         return axis.high

@@ -193,7 +193,9 @@ class Uncertainty:
         # A background, thermal atoms, or a cloud hot enough to fill several zones, can mimic diffracted atoms.
         mimics = ("background", "thermal_fraction", *(["width"] if self.best.at.width > HOT_WIDTH else []))
         # Data that no depth explains have a poor fit, not a weak signal.
-        if self.problem.signals.rms(self.model) > UNEXPLAINED_RMS or (self.misfit and self.has_fitted_noise):
+        if self.problem.signals.rms(self.model) > UNEXPLAINED_RMS or (
+            self.misfit and (self.has_fitted_noise or self.problem.is_auto)
+        ):
             return True
         return self._rise(0, mimics) > self.threshold(DETECTION)
 

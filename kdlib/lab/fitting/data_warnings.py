@@ -10,6 +10,7 @@ from ..scans.laser import METER_JITTER, WAVELENGTH
 from ..scans.scan import Scan
 from .least_squares import FALSE_ALARM, Minimum, Problem
 from .measurand import Measurand
+from .noise_fit import STANDS_OUT
 from .uncertainty import Uncertainty
 
 FEW_SHOTS = 8  # fewer cannot show what the noise is
@@ -81,9 +82,11 @@ def outlying_shot(uncertainty: Uncertainty, others: list[Minimum], measurand: Me
     worst, rest = by_shot.max(), by_shot.sum() - by_shot.max()
     exact = max(EXACT_COST, OUTLIER_COST * minimum.at.model_error**2)
     is_estimated = uncertainty.unstated or uncertainty.has_fitted_noise  # and so raised by the outlier
-    if shape[0] < FEW_SHOTS or worst < max(rest, exact if is_estimated else OUTLIER_COST):
-        return []
-    if worst < rest / problem.scatter_dof * stats.f.isf(FALSE_ALARM / shape[0], 1, problem.scatter_dof):
+    by_chance = rest / problem.scatter_dof * stats.f.isf(FALSE_ALARM / shape[0], 1, problem.scatter_dof)
+    holds_most = worst >= max(rest, by_chance, exact if is_estimated else OUTLIER_COST)
+    # One that was left out of the noise must be named, or nothing would show it.
+    beyond = max(STANDS_OUT * np.sort(by_shot)[-2:][0], 2 * stats.chi2.isf(FALSE_ALARM / shape[0], shape[1]))
+    if shape[0] < FEW_SHOTS or not (holds_most or (uncertainty.has_fitted_noise and worst > beyond)):
         return []
     shot, place = problem.shots.describe(int(by_shot.argmax())), measurand.at(getattr(minimum.at, problem.measurand))
     return [Message("outlier", shot=shot, share=worst / by_shot.sum(), place=place)]

@@ -41,9 +41,15 @@ def with_fitted_noise(problem: Problem, minimum: Minimum) -> tuple[Problem, Mini
     is_shown = min(problem.shots.pulses.size, problem.dof) >= FEWEST_SHOTS and not minimum.out_of_work
     if not (is_open and is_shown and (problem.is_auto or _is_suspicious(problem, minimum))):
         return problem, minimum
+    had_outlier = False
     for _ in range(ROUNDS):
         try:
-            noise, before = _Likelihood(problem, minimum).best(), problem.signals
+            likelihood, before = _Likelihood(problem, minimum), problem.signals
+            if (
+                had_outlier and likelihood.has_outlier
+            ):  # which has dragged the fit, and would raise the noise each round
+                break
+            noise, had_outlier = likelihood.best(), likelihood.has_outlier
             if noise == before.noise:
                 break
             renewed = problem.with_noise(noise).weighted_at(minimum.at)
@@ -93,6 +99,7 @@ class _Likelihood:
         self.most_jitter = largest_jitter(problem, minimum)
         used = _typical_shots(signals, model, derivatives, min(USUAL_JITTER, self.most_jitter))
         self.signals, in_data_units = signals.take(used), signals.totals(signals.values) / signals.totals(model)
+        self.has_outlier = used.size < min(len(model), MOST_SHOTS)
         self.model, self.expected = model[used], (model * in_data_units)[used]
         self.derivatives = (derivatives * in_data_units)[:, used]
         slopes = minimum.jacobian.T.reshape(-1, *model.shape)

@@ -11,6 +11,7 @@ import kdlib as kd
 
 from ...simulation import RB, TALBOT_US, codes, recovers
 from .ordinary_scans import ordinary_scan, ordinary_train
+from .tune_out import scans as tuned
 
 RUBIDIUM = {"atom": "Rb87", "wavelength_nm": 1064}
 MISTAKES = "wrong atom", "wrong wavelength", "failed shot", "swapped columns"
@@ -122,9 +123,18 @@ def test_a_drift_in_an_ordered_train_is_noted_or_fitted():
 def test_a_drift_in_a_tune_out(data):
     scan, lattice = kd.read_scan(data / "ordinary/tune_out_drift.csv"), kd.Lattice("Rb87", 790e-9)
     ignored, fitted = (kd.fit_tune_out(scan, lattice, free) for free in ([], ["drift"]))
-    assert "non-zero drift" in " ".join(ignored.warnings) and note(ignored, "no_drift_assumed")
+    assert "non-zero drift" in " ".join(ignored.warnings)
     assert abs(fitted.wavelength - 790.01858e-9) < fitted.wavelength_error and fitted.warnings == []
     assert fitted.values["drift"] == pytest.approx(0.05, abs=2 * fitted.errors["drift"])
+
+
+def test_a_tune_out_in_order_notes_what_a_drift_would_do():
+    scan, lattice = tuned.simulated(atoms=1e6), tuned.RB
+    steady, drifting = (
+        kd.fit_tune_out(scan, lattice, drift=drift, detection_noise=0, jitter=0) for drift in (None, -0.02)
+    )
+    shift = note(steady, "no_drift_assumed").fields["shift"]
+    assert shift == pytest.approx(drifting.wavelength - steady.wavelength, rel=0.1, abs=0) and not steady.warnings
 
 
 def test_orders_that_are_counted_low_are_noted_or_allowed_for():
@@ -235,6 +245,10 @@ def test_ordinary_scans_give_the_depth_with_an_honest_error_and_no_alarm():
     assert np.sqrt(np.mean(fits.miss**2)) < 0.005 and fits.warned.mean() <= 0.05
     assert abs(np.mean(abs(fits.miss) < fits.error) - 0.683) < 2.5 * np.sqrt(0.683 * 0.317 / len(fits))
     assert list(fits[["detection_noise", "jitter"]].median()) == pytest.approx([1, 1], abs=0.08)
+
+
+def test_a_failed_shot_is_named_and_not_taken_for_a_jitter():
+    assert "outlier" in codes(mistaken(15, "failed shot"))
 
 
 @pytest.mark.slow

@@ -23,7 +23,8 @@ def noisy(seed, kind, jitter=0.02):
         return {"scan": table}, truth["depth"]
     if kind == "images":
         rng = np.random.default_rng(seed)
-        densities = paint(populations(rng.normal(20, 20 * jitter, TIMES.size)), jitter=2, rng=rng)
+        draws = rng.normal(size=TIMES.size)  # so few that their rms is fixed, as it would otherwise be luck
+        densities = paint(populations(20 * (1 + jitter * draws / np.sqrt(np.mean(draws**2)))), jitter=2, rng=rng)
         return {"scan": kd.count_orders(photographed(densities, rng), {"pulse_us": TIMES}, progress=False).scan}, 20
     table, truth = ordinary_scan(seed, **ONLY_NOISE, jitter=jitter, repeats=3 if "means" in kind else 1)
     settings, counts = table[["pulse_us", "power"]], table.filter(like="n_")

@@ -1,3 +1,5 @@
+import contextlib
+
 """Notebook 06's form, from each field to the fit."""
 
 import html
@@ -21,6 +23,14 @@ from .expected import close
 from .runner import FOLDER, figures
 
 pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module", autouse=True)
+def leave_the_shared_form_fitted():
+    """Other tests move its slider from another folder, where it could not read its file again."""
+    yield
+    with contextlib.chdir(FOLDER):
+        figures("06")["measurement"].reset()
 
 
 @pytest.fixture(scope="module")

@@ -25,6 +25,7 @@ RIPPLES_PER_AREA = 2  # the most that a population has, per unit of depth times 
 SPREAD_TAIL = 5.5  # sigmas of the depth's spread that are kept; 4e-8 of the atoms lie beyond
 SERIES_TAIL = 4.5  # and that a series in the depth covers
 WIDEST_SERIES = 0.1  # the range of depths that share one, as a fraction
+MOST_AREA = 5e4  # of depth times exposure, for a mean over depths; more than any search reaches
 TRAIN_DURATION = 3  # half Talbot times; a longer shot resolves a condensate's width, and feels its mean field
 SETTINGS = "pulses", "pulse_us", "gap_us", "power"
 
@@ -231,6 +232,7 @@ class Shots:
         spread, area = float(np.hypot(at.depth_spread, self.jitter)), float(steady.exposure.max())
         if not area:
             return steady._diffracted(at._replace(drift=0.0, depth_spread=0.0), depths, solver)
+        _check_fringes(area)
         own = np.outer(depths, self.power * (1 + at.drift * self.elapsed))
         centres = np.divide(own, steady.power, out=np.ones_like(own), where=steady.power > 0)
         factors, shares = _spread_grid(spread, area)
@@ -272,10 +274,16 @@ def _with_time_offset(settings: Floats, offset: float) -> Floats:
     return np.c_[power, np.maximum(t_on + added, 0), np.where(t_off > 0, np.maximum(t_off - added, 0), 0)]
 
 
+def _check_fringes(area: float) -> None:
+    if area > MOST_AREA:
+        raise InputError("too_many_fringes", most=MOST_AREA, value=area)
+
+
 def _spread_grid(spread: float, area: float) -> tuple[Floats, Floats]:
     """Return factors on the depth, and the share of the atoms at each. `area` is depth times exposure."""
     if not spread:
         return np.ones(1), np.ones(1)
+    _check_fringes(area)
     step = 1 / (1 + RIPPLES_PER_AREA * spread * area)  # in sigmas: a node for each ripple, and one for the Gaussian
     sigmas = step * np.arange(-np.ceil(SPREAD_TAIL / step), np.ceil(SPREAD_TAIL / step) + 1)
     shares = np.exp(-(sigmas**2) / 2)

@@ -22,6 +22,7 @@ from .work import OutOfWork, WorkBudget
 FALSE_ALARM = 2e-4  # the chance that noise alone is called a misfit
 HARMLESS_EXCESS = 1.3  # chi-squared per degree of freedom; stated errors are seldom right to better than 15%
 DEPTH_STEP, LARGEST_DEPTH_STEP = 0.02, 0.01  # for derivatives: in depth times exposure, and as a fraction
+JUMP = 0.97  # the ratio of two neighbouring slopes, below which the larger is not trusted
 STARTING_WIDTHS = 1, 6  # in widths of the resonance; a descent may not find its way from one to the other
 HOTTEST_START = 0.15  # hbar K; hotter clouds spill into the next zone, and their signal hardly depends on the width
 
@@ -207,6 +208,15 @@ class Problem:
             path.append(minimum(variables, here, slopes, settled=False))  # only accepted steps come here
             return slopes
 
+        def without_jumps(variables: Floats, slopes: Floats) -> Floats:
+            """Take each slope again one step on, and keep the smaller. A change of grid spoils at most one of them."""
+            steps = tolerances.slope_step * np.eye(len(axes))
+            further = (
+                np.transpose([residuals(*variables + 2 * step) for step in steps]) - residuals(*variables)[:, None]
+            )
+            further = further / tolerances.slope_step - slopes
+            return np.where(np.linalg.norm(further, axis=0) < JUMP * np.linalg.norm(slopes, axis=0), further, slopes)
+
         if not axes:
             return Minimum(start, residuals(), np.empty((0, 0)), True)
         try:
@@ -220,11 +230,13 @@ class Problem:
                 gtol=1e-14,  # only for a cost that is quite flat
                 max_nfev=steps or tolerances.steps,
             )
+            # A jitter's weights leave so little of a true slope that even a tiny jump would swamp it.
+            slopes = without_jumps(result.x, result.jac) if self.shots.jitter and not rough else result.jac
         except OutOfWork:
             if not path:
                 raise
             return path[-1]._replace(out_of_work=True)
-        return minimum(result.x, result.fun, result.jac, result.status > 0)
+        return minimum(result.x, result.fun, slopes, result.status > 0)
 
     def _is_averaged(self, at: Parameters) -> bool:
         """Whether the model is a mean over each shot's depth or over a pedestal, which makes it slow."""

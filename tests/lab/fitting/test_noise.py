@@ -70,6 +70,11 @@ def test_a_jitter_is_measured_and_is_no_poor_fit(kind):
     assert fit.depth_error == pytest.approx(0.02 * depth / np.sqrt(len(fit.scan)), rel=0.35)
 
 
+def test_a_change_of_the_models_grid_at_the_minimum_does_not_shrink_the_error():
+    arguments, depth = noisy(86, "counts")
+    assert kd.fit_depth(**arguments, lattice=RB).depth_error == pytest.approx(0.02 * depth / np.sqrt(30), rel=0.2)
+
+
 def test_camera_noise_alone_is_measured_and_is_no_poor_fit(data):
     fit = kd.fit_depth(kd.read_scan(data / "ordinary/camera_noise_only.csv"), RB)
     assert fit.warnings == [] and fit.noise == {"detection_noise": pytest.approx(117.6, rel=0.1), "jitter": 0}

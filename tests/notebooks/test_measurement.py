@@ -1,7 +1,6 @@
-import contextlib
-
 """Notebook 06's form, from each field to the fit."""
 
+import contextlib
 import html
 import io
 import re

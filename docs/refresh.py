@@ -1,6 +1,7 @@
 """Regenerate the simulated examples, the notebooks' saved outputs and checksums, and the README's picture."""
 
 import base64
+import contextlib
 import hashlib
 import runpy
 import sys
@@ -42,6 +43,8 @@ def write_examples() -> None:
     write_example("condensate", settings, result, truth, rng)
     write_tune_out(np.random.default_rng(1))
     write_ordinary()
+    with contextlib.chdir(NOTEBOOKS / "examples"):  # so that the result names no folder
+        kd.fit_depth(kd.read_scan("simulated_power.csv"), RUBIDIUM).to_json("simulated_result.json")
 
 
 def write_ordinary() -> None:

@@ -1,33 +1,53 @@
 """Multi-pulse Kapitza-Dirac diffraction: understand, plan and fit a lattice-depth measurement, or a tune-out.
 
-The paper is in `formulas`, `propagators`, `diffraction` and `lattice`. All that serves a laboratory is in `lab`.
+The paper is in `formulas`, `propagators`, `diffraction` and `lattice`. `sequences` and `bands` take its Hamiltonian
+further. All that serves a laboratory's data is in `lab`.
 """
 
 import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from .bands import (
+    band_energies,
+    band_frequencies,
+    depth_from_resonance,
+    onsite_interaction,
+    tunnelling,
+    wannier_function,
+)
 from .diffraction import Populations, diffract
 from .formulas import quadratic_p0, two_state_amplitude, two_state_frequency, two_state_p0, universal_p0
 from .lattice import Lattice
 from .moved import MovedModules, moved_name
+from .sequences import Floquet, State, Step, bloch_state, evolve, floquet, trajectory
 from .version import __version__
 
 __all__ = [
     "Condensate",
     "Counted",
     "Fit",
+    "Floquet",
     "Lattice",
     "Plan",
     "Populations",
     "Scan",
     "Series",
+    "State",
+    "Step",
     "TuneOut",
     "__version__",
+    "band_energies",
+    "band_frequencies",
+    "bloch_state",
     "count_orders",
+    "depth_from_resonance",
     "diffract",
+    "evolve",
     "fit_depth",
     "fit_tune_out",
+    "floquet",
+    "onsite_interaction",
     "optical_density",
     "plan_scan",
     "quadratic_p0",
@@ -36,10 +56,13 @@ __all__ = [
     "read_scan",
     "save_figures",
     "simulate",
+    "trajectory",
+    "tunnelling",
     "two_state_amplitude",
     "two_state_frequency",
     "two_state_p0",
     "universal_p0",
+    "wannier_function",
 ]
 
 sys.meta_path.insert(0, MovedModules())

@@ -1,5 +1,6 @@
 """Argument checks whose errors name the argument, the rule and the value."""
 
+import math
 import os
 from collections.abc import Collection
 from pathlib import Path
@@ -13,6 +14,8 @@ from .messages import InputError, Message
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Complexes = NDArray[np.complex128]
+
+SHORTEST_SCATTERING_LENGTH, LONGEST_SCATTERING_LENGTH = 1e-15, 1e-6  # metres; the first is the size of a nucleus
 
 
 def real(name: str, value: Any, low: float = 0, high: float = np.inf, *, whole: bool = False, hint: str = "") -> Floats:
@@ -30,9 +33,9 @@ def real(name: str, value: Any, low: float = 0, high: float = np.inf, *, whole: 
         ("finite", np.inf, ~np.isfinite(array)),
         ("at_least", low, array < low),
         ("at_most", high, array > high),
-        ("whole_number", 1, whole and array != np.round(array)),
+        ("whole_number", 1, array != np.rint(array) if whole else np.False_),
     ):
-        if np.any(broken):
+        if np.count_nonzero(broken):
             advice = hint and Message("hint", text=hint)
             value = array[broken].flat[0]
             raise InputError("out_of_range", name=name, rule=Message(rule, limit=limit), value=value, hint=advice)
@@ -43,6 +46,8 @@ def scalar(
     name: str, value: Any, low: float = 0, high: float = np.inf, *, whole: bool = False, hint: str = ""
 ) -> float:
     """Return `value` as one finite float in [low, high]."""
+    if isinstance(value, float) and low <= value <= high and math.isfinite(value) and not whole:
+        return float(value)  # the common case, spared the cost of an array
     array = real(name, value, low, high, whole=whole, hint=hint)
     if array.ndim:
         raise InputError("not_a_scalar", name=name, shape=array.shape)
@@ -63,6 +68,21 @@ def positive(name: str, value: Any) -> float:
     if number <= 0:
         raise InputError("not_positive", name=name, value=number)
     return number
+
+
+def scattering_length_in_metres(value: Any) -> float:
+    """Return a scattering length, or refuse one that cannot be in metres.
+
+    Parameters
+    ----------
+    value : float
+        Of either sign, or 0.
+    """
+    hint = Message("length_in_metres")
+    length = scalar("scattering_length", value, -LONGEST_SCATTERING_LENGTH, LONGEST_SCATTERING_LENGTH, hint=hint)
+    if 0 < abs(length) < SHORTEST_SCATTERING_LENGTH:
+        raise InputError("tiny_scattering_length", least=SHORTEST_SCATTERING_LENGTH, value=length, hint=hint)
+    return length
 
 
 def interval(name: str, value: Any, high: float, hint: str) -> tuple[float, float]:

@@ -41,9 +41,21 @@ def eigenstates(v_eff: Floats, beta: Floats, orders: Ints) -> tuple[Floats, Floa
 def diagonalized_pulse(v_eff: Floats, beta: Floats, t_on: Floats, orders: Ints) -> Complexes:
     """Return the pulse from the eigenstates of H. Waves that differ only in `t_on` share them."""
     energies, states, which = eigenstates(v_eff, beta, orders)
-    states = states[which]
-    phases = np.exp(-2j * np.pi * (energies[which] * t_on[:, None] % 1))
-    weighted = np.multiply(phases[:, :, None], states.mT, order="C")
+    return pulse_from_eigenstates(energies[which], states[which], t_on)
+
+
+def pulse_from_eigenstates(energies: Floats, states: Floats, t_on: Floats) -> Complexes:
+    """Return the pulse, in which each eigenstate turns at its own energy.
+
+    Parameters
+    ----------
+    energies, states : ndarray
+        As `eigenstates` gives them.
+    t_on : ndarray
+        The length of each pulse, which broadcasts against their first axis.
+    """
+    phases = np.exp(-2j * np.pi * (energies * t_on[..., None] % 1))
+    weighted = np.multiply(phases[..., None], states.mT, order="C")
     return (states @ weighted.view(float)).view(complex)  # real times complex, at half the cost
 
 
@@ -94,6 +106,15 @@ def split_step_pulse(v_eff: Floats, beta: Floats, t_on: Floats, orders: Ints, *,
         drift = free_flight(beta, time / 2, orders)[:, None]
         kick = np.exp(2j * np.pi * np.outer(v_eff * time, np.cos(theta)))[:, None]
         waves = drift * fft.dst(kick * fft.dst(drift * waves, 1, norm="ortho"), 1, norm="ortho")
-    pulse = np.linalg.matrix_power(waves, steps)
-    # One Newton step restores the norm, whose rounding drift would build up over a long train.
-    return 1.5 * pulse - 0.5 * pulse @ pulse.conj().mT @ pulse
+    return restored_norm(np.linalg.matrix_power(waves, steps))
+
+
+def restored_norm(matrix: Complexes) -> Complexes:
+    """Make a product of many steps unitary again, by a Newton step. Its rounding would build up over a long train.
+
+    Parameters
+    ----------
+    matrix : ndarray
+        One that is unitary to within rounding errors, or a stack of them.
+    """
+    return 1.5 * matrix - 0.5 * matrix @ matrix.conj().mT @ matrix

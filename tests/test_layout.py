@@ -15,7 +15,7 @@ import kdlib as kd
 from .notebooks.runner import NOTEBOOKS
 
 ROOT = Path(__file__).parent.parent
-PHYSICS = {"checks", "formulas", "propagators", "diffraction", "lattice", "engine"}
+PHYSICS = {"checks", "formulas", "propagators", "diffraction", "lattice", "sequences", "bands", "engine"}
 TEXT = {"display.tables", "display.text", "display.progress", "display.saving"}
 LAB = [f"lab.{name}" for name in ("experiment", "files", "scans", "images", "fitting", "planning", "plots", "forms")]
 MAY_USE = {

@@ -15,21 +15,20 @@ from ..display.text import printable
 from ..lab.experiment.parameter_table import MAY_BE_FREE, MAY_BE_HELD, PARAMETERS
 from ..lattice import Lattice
 from ..messages import InputError, Message
-from . import pictures
-from .options import name_value_pairs
+from . import bands, pictures
+from .options import name_value_pairs, number
 from .outputs import check_outputs
 from .wording import in_command_words
 
 if TYPE_CHECKING:
     from ..lab.experiment.condensate import Condensate
-    from ..lab.fitting.result import Fit
     from ..lab.fitting.tune_out.result import TuneOut
     from ..lab.scans.scan import Scan
 
 SUMMARY = "fit a depth, or a tune-out wavelength, to a scan"
 USAGE = "kdlib fit SCAN [SCAN ...] --atom ATOM --wavelength-nm NM [options]"
 DESCRIPTION = """Fit a lattice depth or a tune-out wavelength to a table or to pictures.
-Print it with its error and any warnings.
+Print it with its error and any warnings, and the bands that follow from a depth.
 
 examples:
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --free auto --json result.json --plot result.pdf
@@ -110,6 +109,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--effort", type=float, default=1, metavar="X", help="multiplies the work allowed, some seconds' worth")
 
     add = parser.add_argument_group("the result").add_argument
+    add("--bands", **pairs, help=bands.HELP)
     add("--json", type=Path, metavar="FILE", help="save it with its inputs, for kdlib.read_fit")
     add("--plot", type=Path, metavar="FILE", help="draw the data, the model and the residuals: .pdf, .png or .svg")
 
@@ -117,11 +117,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> list[Message]:
     """Fit, print and save. Return the warnings. Nothing is written unless the fit succeeds."""
     from ..lab.fitting.fit import fit_depth  # here, so that --help is quick
+    from ..lab.fitting.result import Fit
     from ..lab.fitting.tune_out.fit import fit_tune_out
 
     check_outputs(options)
     lattice, progress = _lattice(options), sys.stderr.isatty()
-    model = _model(options, lattice)
+    model, of_the_bands = _model(options, lattice), bands.arguments(options.bands, lattice)
+    if of_the_bands and options.tune_out:
+        raise InputError("bands_need_a_depth")
     scan, counted = _table(options), None
     if scan is None:
         counted = pictures.count(options)
@@ -142,6 +145,8 @@ def run(options: argparse.Namespace) -> list[Message]:
         fit.to_json(options.json)
     if options.plot:
         fit.plot(options.plot)
+    if isinstance(fit, Fit) and fit.upper_limit is None:  # last, so that a power that is refused costs no file
+        print(f"\n{bands.report(fit, of_the_bands)}")
     return fit.warnings
 
 
@@ -191,7 +196,7 @@ def _model(options: argparse.Namespace, lattice: Lattice) -> dict[str, Any]:
     return held | {
         "free": [name.replace("-", "_") for words in options.free for name in words.split(",") if name],
         "condensate": _condensate(name_value_pairs("--condensate", options.condensate)) if options.condensate else None,
-        "uncertain": {name: _number(name, value) for name, value in uncertain.items()},
+        "uncertain": {name: number(name, value) for name, value in uncertain.items()},
         "of_all_atoms": options.of_all_atoms,
         "normalised_over": options.normalised_over,
         "depth_range": options.depth_range,
@@ -207,14 +212,7 @@ def _condensate(given: dict[str, str]) -> "Condensate":
     if lacking := [field.name for field in fields(Condensate) if field.default is MISSING and field.name not in given]:
         raise InputError("condensate_incomplete", lacking=lacking)
     released = YES_OR_NO[one_of("released", given.pop("released", "no").lower(), tuple(YES_OR_NO))]
-    return Condensate(**{name: _number(name, value) for name, value in given.items()}, released=released)
-
-
-def _number(name: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError("word_not_a_number", name=name, text=text) from None
+    return Condensate(**{name: number(name, value) for name, value in given.items()}, released=released)
 
 
 def _columns(words: list[str]) -> Any:
@@ -228,5 +226,5 @@ def _each_file(name: str, text: str) -> Any:
 
     if not is_setting(name):  # the label of a group, which may hold a comma
         return text
-    values = [(each if name == "order" else _number(name, each)) if each else None for each in text.split(",")]
+    values = [(each if name == "order" else number(name, each)) if each else None for each in text.split(",")]
     return values if len(values) > 1 else values[0]

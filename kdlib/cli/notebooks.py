@@ -19,7 +19,7 @@ OPTIONS = "--copy-only", "--without-code", "--help"
 def copy_notebooks(folder: Path) -> None:
     """Copy the notebooks and their examples into `folder`, keeping any file that is already there."""
     source = notebook_folder()
-    for original in [*source.glob("*.ipynb"), *source.glob("examples/*.csv")]:
+    for original in [*source.glob("*.ipynb"), *source.glob("examples/*.csv"), *source.glob("examples/*.json")]:
         copy = folder / original.relative_to(source)
         if not copy.exists():
             copy.parent.mkdir(parents=True, exist_ok=True)

@@ -21,3 +21,17 @@ def name_value_pairs(option: str, words: list[str]) -> dict[str, str]:
         if pairs.setdefault(name, value) != value:
             raise InputError("option_given_twice", option=option, name=name)
     return pairs
+
+
+def number(name: str, text: str) -> float:
+    """Read the value of a NAME=VALUE as a number.
+
+    Parameters
+    ----------
+    name, text : str
+        Its two sides.
+    """
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError("word_not_a_number", name=name, text=text) from None

@@ -142,6 +142,23 @@ def active_while(control: widgets.Widget, other: widgets.Widget, applies: Callab
     widgets.dlink((other, "value"), (control, "disabled"), lambda value: not applies(value))
 
 
+def shown_while(control: widgets.Widget, other: widgets.Widget, applies: Callable[[Any], bool]) -> None:
+    """Hide a control whenever it has no effect, for a menu whose choices each have their own controls.
+
+    Parameters
+    ----------
+    control, other, applies
+        As for `active_while`.
+    """
+
+    def follow(change: Any = None) -> None:
+        control.disabled = not applies(other.value)
+        control.layout.display = "none" if control.disabled else None
+
+    other.observe(follow, "value")
+    follow()
+
+
 def side_by_side(first: widgets.Widget, *others: widgets.Widget) -> widgets.Widget:
     """Put controls that belong together, such as a value and its error, in the room of one."""
     for control in others:

@@ -1,9 +1,10 @@
 """Populations that are verified on a finer basis, thermal grid and time step, and quick ones that are not."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import Floats, Ints
 from ..messages import InputError
@@ -102,10 +103,10 @@ def difference(coarse: Floats, fine: Floats) -> float:
     return float(np.abs(fine - padded(coarse, fine.shape[-1])).max())
 
 
-def padded(populations: Floats, orders: int) -> Floats:
-    """Return the populations on a basis of so many `orders`, of which the outer ones are empty."""
-    wider, extra = np.zeros((*populations.shape[:-1], orders)), (orders - populations.shape[-1]) // 2
-    wider[..., extra : orders - extra] = populations
+def padded(values: NDArray[Any], orders: int) -> NDArray[Any]:
+    """Return populations or amplitudes on a basis of so many `orders`, of which the outer ones are empty."""
+    wider, extra = np.zeros((*values.shape[:-1], orders), values.dtype), (orders - values.shape[-1]) // 2
+    wider[..., extra : orders - extra] = values
     return wider
 
 

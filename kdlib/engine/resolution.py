@@ -58,5 +58,9 @@ def classical_reach(waves: Waves, longest: int) -> float:
 def _bragg_reach(waves: Waves, area: Floats) -> float:
     """Bragg reflection tunnels to order -2 beta through empty orders, where no comparison of bases would see it."""
     order = np.maximum(np.rint(2 * np.abs(waves.beta)), 1)
-    log_amplitude = (order - 1) * np.log(waves.v_eff + 1e-300) - 2 * gammaln(order) + np.log(area + 1e-300)
-    return order[log_amplitude > FAINTEST_LOG_AMPLITUDE].max(initial=0)
+    return order[bragg_log_amplitude(waves.v_eff, area, order) > FAINTEST_LOG_AMPLITUDE].max(initial=0)
+
+
+def bragg_log_amplitude(v_eff: Floats, area: Floats, order: Floats) -> Floats:
+    """Return the logarithm of the amplitude that a resonant Bragg transition of this `order` builds up."""
+    return (order - 1) * np.log(v_eff + 1e-300) - 2 * gammaln(order) + np.log(area + 1e-300)

@@ -77,4 +77,4 @@ def test_copying_the_notebooks_keeps_a_users_changes(tmp_path):
     (tmp_path / "00_start_here.ipynb").write_text("mine")
     copy_notebooks(tmp_path)
     assert (tmp_path / "00_start_here.ipynb").read_text() == "mine"
-    assert len(list(tmp_path.glob("*.ipynb"))) == 11 and len(list(tmp_path.glob("examples/*.csv"))) == 6
+    assert len(list(tmp_path.glob("*.ipynb"))) == 13 and len(list(tmp_path.glob("examples/*"))) == 7

@@ -55,7 +55,7 @@ def test_a_package_ships_the_project_and_nothing_that_a_user_left_in_it(kind, tm
     for source in (*ROOT.glob("kdlib/**/*.py"), *ROOT.glob("kdlib/**/*.sha256"), *ROOT.glob("kdlib/**/*.toml")):
         assert top / source.relative_to(ROOT) in shipped
     notebooks = top / ("kdlib/notebooks" if kind == "wheel" else "notebooks")
-    for source in (*ROOT.glob("notebooks/[0-9][0-9]_*[a-z].ipynb"), *ROOT.glob("notebooks/examples/simulated_*.csv")):
+    for source in (*ROOT.glob("notebooks/[0-9][0-9]_*[a-z].ipynb"), *ROOT.glob("notebooks/examples/simulated_*")):
         assert notebooks / source.relative_to(ROOT / "notebooks") in shipped, "Name it in pyproject.toml."
 
 

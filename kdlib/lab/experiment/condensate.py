@@ -2,15 +2,14 @@
 
 from dataclasses import asdict, dataclass
 
-from ...checks import flag
+from ...checks import flag, scattering_length_in_metres
 from ...lattice import Lattice, check_lattice
-from ...messages import InputError, Message
+from ...messages import InputError
 from .mean_field.gas import PEAK_OVER_MEAN
 from .mean_field.ground_state import ground_state
 from .parameter_table import OF_A_CONDENSATE, checked_value
 from .parameters import Cloud, Parameters
 
-SHORTEST_LENGTH = 1e-15  # metres, the size of a nucleus
 SETTLED_RINGS = 16  # for the mean field, to about 1e-4
 
 
@@ -42,9 +41,7 @@ class Condensate:
         for name in OF_A_CONDENSATE:
             vars(self)[name] = checked_value(name, getattr(self, name))
         vars(self)["released"] = flag("released", self.released)
-        if 0 < abs(self.scattering_length) < SHORTEST_LENGTH:
-            hint = Message("length_in_metres")
-            raise InputError("tiny_scattering_length", least=SHORTEST_LENGTH, value=self.scattering_length, hint=hint)
+        scattering_length_in_metres(self.scattering_length)
         if self.thermal_fraction and not self.temperature:
             raise InputError("thermal_atoms_at_zero", value=self.thermal_fraction)
 

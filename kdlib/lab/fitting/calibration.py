@@ -14,7 +14,7 @@ from ..experiment.power import PowerScale, nominal_powers
 from ..experiment.solvers import quick
 from .least_squares import Problem
 
-OF_THE_CALIBRATION = "depth", "power_offset", "nonlinearity"
+OF_THE_CALIBRATION = "depth", "power_offset", "nonlinearity", "spacing"
 MOST_GROUPS = 30  # of neighbouring powers, each with a depth of its own
 
 
@@ -38,11 +38,16 @@ def power_for(depth: Floats, at: Parameters, scale: PowerScale) -> Floats:
     return at.power_offset + scale.sign * 2 * linear / (1 + np.sqrt(1 + 4 * bend * linear))
 
 
-def propagated(function: Callable[[Parameters], Floats], at: Parameters, covariance: pd.DataFrame) -> Measurement:
-    """Return a `function` of the calibration's parameters `at`, with the error that their `covariance` gives it."""
+def propagated(
+    function: Callable[[Parameters], Floats], at: Parameters, covariance: pd.DataFrame, step: float = 1e-4
+) -> Measurement:
+    """Return a `function` of the calibration's parameters `at`, with the error that their `covariance` gives it.
+
+    Its slopes are taken over this `step`, as a fraction of each one's error.
+    """
     names = [name for name in OF_THE_CALIBRATION if name in covariance]
     among, value = covariance.loc[names, names].to_numpy(), function(at)
-    steps = dict(zip(names, 1e-4 * np.sqrt(np.diag(among)), strict=True))
+    steps = dict(zip(names, step * np.sqrt(np.diag(among)), strict=True))
     slopes = np.array([(function(at.updated({name: getattr(at, name) + h})) - value) / h for name, h in steps.items()])
     error = np.sqrt(np.einsum("i...,ij,j...->...", slopes, among, slopes))
     return Measurement(value, error) if np.ndim(value) else Measurement(float(value), float(error))

@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from ..experiment.parameters import Parameters
 from ..experiment.shots import SETTINGS, Shots
 from ..files.sources import read_at_most
 from . import calibration
+from .band_table import band_table
 from .base_result import SHARED_CONVENTIONS, Result
 from .calibration import Measurement
 from .comparison import Comparison, ModelFit
@@ -115,6 +117,41 @@ class Fit(Result):
         self._require_a_signal()
         return calibration.own_depths(self._problem, self._at)
 
+    def bands(
+        self,
+        power: float | None = None,
+        *,
+        scattering_length: float | None = None,
+        transverse_depths: ArrayLike | None = None,
+    ) -> pd.DataFrame:
+        """Return the tunnelling, the band gaps and the modulation resonances that follow from the depth.
+
+        The fitted depth is the mean over the cloud. The centre of the beam is deeper, and its J is smaller.
+
+        Parameters
+        ----------
+        power : float, optional
+            As for `depth_at`. The default is the strongest of the scan.
+        scattering_length : float, optional
+            In metres. With it, the interaction U of a cubic lattice is included.
+        transverse_depths : pair of float, optional
+            U0 / E_R along the other two axes, taken as exact. By default they have the fitted depth, and its error.
+
+        Returns
+        -------
+        DataFrame
+            The rows of `band_frequencies`, with a `value_Hz` and an `error_Hz`, which is the total error to first
+            order. Its `attrs` hold the `power`, the `depth` with its error, and the `lattice`. If the spacing was
+            fitted, those two are for the fitted one.
+        """
+        self._require_a_signal()
+        scale = self._power_scale
+        if power is not None:
+            power = scalar("power", power, -np.inf)
+        elif "power" in self.scan.table:
+            power = float(scale.reading(scale.largest))
+        return band_table(self._at, self.covariance, self.lattice, scale, power, scattering_length, transverse_depths)
+
     def _require_a_signal(self) -> None:
         if self.upper_limit is not None:
             raise InputError("calibration_needs_signal")
@@ -192,12 +229,12 @@ class Fit(Result):
         return fit
 
 
-def read_fit(path: str | Path) -> Any:
-    """Open a result that `to_json` wrote: a `Fit` or a `TuneOut`."""
+def read_fit(path: str | Path | IO[Any]) -> Any:
+    """Open a result that `to_json` wrote, from its path or an open file: a `Fit` or a `TuneOut`."""
     kinds: dict[str, type[Result]] = {Fit.FORMAT: Fit, TuneOut.FORMAT: TuneOut}
-    path = file_path("path", path)
+    source = path if hasattr(path, "read") else file_path("path", path)
     try:
-        with path.open("rb") as file:
+        with source.open("rb") if isinstance(source, Path) else nullcontext(source) as file:
             data = read_at_most(file, LARGEST_FILE, Message("result_too_large", megabytes=LARGEST_FILE / 1e6))
         record: Any = json.loads(data) if b'"kdlib ' in data else {"format": None}  # a wrong file may be large
         kind, version = kinds.get(record["format"]), record.get("format_version")
@@ -209,4 +246,5 @@ def read_fit(path: str | Path) -> Any:
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = Message("entry_missing", entry=error) if isinstance(error, KeyError) else as_message(error)
         known = [f"a {name} of version 1 to {each.FORMAT_VERSION}" for name, each in kinds.items()]
-        raise InputError("not_a_saved_result", formats=known, name=path.name, cause=cause) from None
+        name = Path(str(getattr(source, "name", "the file"))).name
+        raise InputError("not_a_saved_result", formats=known, name=name, cause=cause) from None

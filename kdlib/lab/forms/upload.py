@@ -142,8 +142,8 @@ class FilePicker(widgets.HBox):
     disabled = False  # for a form to read; whoever sets it also hides the picker
 
     def __init__(self, label: str, path: str, most_bytes: int = MOST_BYTES) -> None:
-        self._examples = Path(path).parent
-        self.path = text(label, path, PATH_HINT, sorted(map(str, self._examples.glob("*.csv"))))
+        self._examples, self._suffix = Path(path).parent, ".json" if path.endswith(".json") else ".csv"
+        self.path = text(label, path, PATH_HINT, sorted(map(str, self._examples.glob(f"*{self._suffix}"))))
         self.path.layout.flex = "1"
         self.upload = UploadButton()
         self.upload.most_bytes = most_bytes
@@ -169,7 +169,7 @@ class FilePicker(widgets.HBox):
         if not isinstance(proposal.value, str):
             return proposal.value
         typed = os.path.expanduser(proposal.value.strip().strip('"'))  # Windows copies a path in quotation marks
-        places = (typed, str(self._examples / typed), str(self._examples / f"{typed}.csv"))
+        places = (typed, str(self._examples / typed), str(self._examples / f"{typed}{self._suffix}"))
         return next(filter(os.path.isfile, places), typed)
 
     @traitlets.observe("value", "hint")

@@ -1,6 +1,7 @@
 """Time kdlib against its peers in one run, with accuracy beside time: `python -m tests.benchmark [part ...]`."""
 
 import gc
+import math
 import os
 import platform
 import re
@@ -18,6 +19,8 @@ from scipy import fft
 from scipy.optimize import curve_fit, minimize_scalar
 
 import kdlib as kd
+from kdlib.engine import magnus
+from kdlib.engine.convergence import padded
 from kdlib.lab.experiment.mean_field import gas, ground_state, mesh, runs
 
 from . import oracle
@@ -49,7 +52,7 @@ def plain(a=50):
 
 
 def timed(call, repeats=1):
-    """Repeat `call` for a second or more. Return the median time, and the result. Nothing timed keeps a cache."""
+    """Repeat `call` for a second or more. Return the median time, and the result. No call leaves the next a cache."""
     times = []
     time.sleep(0.5)  # the last contestant's BLAS threads spin for a while after it ends
     # The first calls are slow, while the processor wakes and the system finds fresh memory.
@@ -148,6 +151,56 @@ def thermal():
     )
     print(f"Fig. 6's thermal curves, kdlib: {ours * 1e3:.0f} ms, error {error(mine):.0e}")
     print(f"  batched eigh on 4001 values (target 5x): {theirs:.2f} s, {theirs / ours:.1f}x, error {error(peer):.0e}")
+
+
+FREQUENCIES = np.linspace(8, 20, 200) / 8  # 8 to 20 E_R / h, in cycles per half Talbot time
+
+
+def our_spectrum():
+    """The amplitudes after 50 cycles of a 5% modulation of 20 E_R, from the lowest band."""
+    magnus._at_nodes.cache_clear()
+    start = kd.bloch_state(1.25)
+    cycles = (kd.Step(1 / f, lambda t, f=f: 1.25 * (1 + 0.05 * np.sin(2 * np.pi * f * t))) for f in FREQUENCIES)
+    return np.array([padded(kd.evolve(cycle, 50, start=start).amplitudes, 41) for cycle in cycles])
+
+
+def qutip_spectrum(k_max, method, tolerance):
+    """It builds one solver, integrates one period at each frequency, and raises that to the 50th power."""
+    import qutip
+
+    k, lattice = qutip.charge(k_max), -1.25 / 2 * qutip.tunneling(2 * k_max + 1)
+    steady, identity = (k * k / 2 + lattice).to("csr"), qutip.qeye(2 * k_max + 1).to("dense")
+    start = steady.groundstate()[1].full()[:, 0]
+    start *= abs(start[k_max]) / start[k_max]
+    drive = [(0.1 * np.pi * lattice).to("csr"), lambda t, f: math.sin(2 * math.pi * f * t)]
+    options = {"method": method, "atol": tolerance, "rtol": tolerance, "normalize_output": False, "nsteps": 10**6}
+    solver = qutip.SESolver(qutip.QobjEvo([2 * np.pi * steady, drive], args={"f": 1.0}), options=options)
+    periods = (solver.run(identity, [0, 1 / f], args={"f": f}).final_state.full() for f in FREQUENCIES)
+    return np.array([padded(np.linalg.matrix_power(period, 50) @ start, 41) for period in periods])
+
+
+def modulation():
+    exact = qutip_spectrum(11, "vern9", 1e-12)
+    allowed = np.abs(our_spectrum() - exact).max()
+
+    def loosest(method):
+        """Against the known answer, find the cheapest settings that come within twice our own error."""
+        trials = ((7, method, 10.0**-digits) for digits in range(2, 13))
+        return next(each for each in trials if np.abs(qutip_spectrum(*each) - exact).max() < 2 * allowed)
+
+    def seconds(settings):
+        return timed(partial(qutip_spectrum, *settings))[0]
+
+    best = min(map(loosest, ("dop853", "vern7", "vern9")), key=seconds)
+    for name, runs_of_qutip in (
+        ("its default integrator (target 2x)", [loosest("adams")]),
+        ("its fastest integrator", [best]),
+        ("that, verified on a finer run as kdlib's is", [best, (9, best[1], best[2] / 10)]),
+    ):
+        ours, theirs, _, values = race(our_spectrum, lambda runs=runs_of_qutip: [qutip_spectrum(*r) for r in runs], 5)
+        print(f"modulation spectrum, kdlib: {ours:.2f} s, error {allowed:.0e}")
+        error = np.abs(values[-1] - exact).max()
+        print(f"  QuTiP with {name}, {runs_of_qutip}: {theirs:.2f} s, {theirs / ours:.1f}x, error {error:.0e}")
 
 
 def afresh(call):
@@ -397,7 +450,7 @@ def start():
     ):
         write_plain_notebook(notebook.folder)
         print("from the click to the first answer of a slider, in a fresh kernel; medians of three")
-        for path in (*NOTEBOOKS[:6], *NOTEBOOKS[7:9]):
+        for path in (*NOTEBOOKS[:6], *NOTEBOOKS[7:9], *NOTEBOOKS[11:]):
             ways = (path.name, True), (path.name, False), ("plain.ipynb", False)
             ours, run_all, plain = np.median([[first_answer(notebook, *way) for way in ways] for _ in range(3)], axis=0)
             print(f"  {path.stem}: {ours:.1f} s, {ours / run_all:.2f} of Run All, {ours / plain:.2f} of plain interact")
@@ -422,7 +475,7 @@ def browser():
                     # The second figure of 08 waits for its button.
                     for number, figure in enumerate(figures[:1] if path.name[:2] == "08" else figures, 1):
                         plain = np.median(presses(interact, interact.get_by_role("slider"), paces[0]))
-                        used = paces if path.name < "08" else paces[:1]  # it would remember the same steps
+                        used = paces[:1] if "08" < path.name < "11" else paces  # it would remember the same steps
                         handle = figure.get_by_role("slider").first
                         steps = np.array([presses(figure, handle, pause) for pause in used]) / plain
                         row = [*np.nanmedian(steps, axis=1), np.nanmax(steps[:, 0])]
@@ -460,6 +513,7 @@ if __name__ == "__main__":
     for part in (
         carpet,
         thermal,
+        modulation,
         condensate,
         fits,
         ordinary,

@@ -12,6 +12,7 @@ import pytest
 
 import kdlib as kd
 from kdlib.cli.command import main
+from kdlib.display.tables import with_error
 from kdlib.lab.experiment.parameter_table import IMPERFECTIONS
 from kdlib.lab.fitting import fit as fitting
 
@@ -185,3 +186,15 @@ def test_groups_of_shots_are_a_warning_until_one_is_chosen(run):
     assert status == 0 and depth(output) == pytest.approx(8, abs=0.05)
     status, _, errors = run(f"groups.csv {RB} --settings state=3")
     assert status == 2 and "No row has '3' in column 'state'" in errors
+
+
+def test_the_bands_are_printed_and_a_bad_request_for_them_costs_no_fit(run):
+    status, output, _ = run(f"clean.csv {RB} --json r.json --bands scattering_length=5.31e-9 transverse_depths=30,40")
+    table = kd.read_fit("r.json").bands(scattering_length=5.31e-9, transverse_depths=[30, 40])
+    assert status == 0 and "mean over the cloud" in output and len(table) == 9
+    for name, value, error in table.itertuples():
+        assert re.search(f"{name} +{with_error(value, error)} Hz", output)
+    assert "tunnelling J" in run(f"clean.csv {RB}")[1]
+    for words in ("scattering_length=100", "depth=3", "power=high", "power=1,2", "power=1 --tune-out"):
+        assert run(f"clean.csv {RB} --bands {words}")[:2] == (2, "")
+    assert run(f"clean.csv {RB} --json kept.json --bands power=1000")[0] == 2 and Path("kept.json").exists()

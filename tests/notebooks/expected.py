@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import mathieu_a, mathieu_b
 
 import kdlib as kd
 
@@ -207,6 +208,64 @@ def two_ways(numbers, start, noise):
     close(numbers["b", "one fit"][1].sum() / 2, 100, atol=1)
 
 
+def ends_as(numbers, steps, repeats=1, beta=0.0, start=None):
+    """The last populations and the last density are those of the ODE solver, and the light is that of the steps."""
+    start = start and dict(zip(start.orders.tolist(), start.amplitudes, strict=True))
+    amplitudes, end = oracle.schrodinger(steps, repeats, beta, start, k_max=14), repeats * sum(s.time for s in steps)
+    for k in range(-2, 3):
+        close(last(numbers, "c", f"P{k}"), [end, abs(amplitudes[14 + k]) ** 2], atol=2e-6)
+    _, x, density = numbers["d", "density / mean density"]
+    close(density[-1], abs(np.exp(2j * np.pi * np.outer(x, range(-14, 15))) @ amplitudes) ** 2, atol=1e-4)
+    for panel, name, value in zip("ab", ("depth", "phase"), (steps[-1].v_eff, steps[-1].phase), strict=True):
+        close(last(numbers, panel, name), [end, value(steps[-1].time) if callable(value) else value])
+
+
+def sequences(numbers, method, **values):
+    def own(prefix):
+        return [value for name, value in values.items() if name.startswith(prefix)]
+
+    if "train" in method:
+        v_eff, pulses, gap = own("train")
+        close(last(numbers, "c", "P1"), [pulses * (1 + gap), oracle.plane_wave(v_eff, pulses, 0, 1, gap)[41]])
+        times, depth = numbers["a", "depth"]
+        close(np.trapezoid(depth, times), pulses * v_eff)
+    elif "single" in method or "Bragg" in method:
+        v_eff, time, *beta = own("single" if "single" in method else "bragg")
+        close(last(numbers, "c", "P-1"), [time, oracle.plane_wave(v_eff, 1, sum(beta), time, 0)[39]])
+    elif "phase" in method:
+        v_eff, jump, time = own("shift")
+        ends_as(numbers, [kd.Step(0.5, v_eff), kd.Step(time, v_eff, jump)], start=kd.bloch_state(v_eff))
+    else:
+        v_eff, frequency, amplitude, cycles = own("modulation")
+        whole = kd.Step(8 * cycles / frequency, lambda t: v_eff * (1 + amplitude * np.sin(np.pi * frequency * t / 4)))
+        ends_as(numbers, [whole], start=kd.bloch_state(v_eff))
+
+
+def quasi_energies(numbers, v_eff, pulses):
+    p0 = oracle.p0(v_eff, pulses)
+    close(numbers["b", "full numerics"][1][pulses], p0)
+    strong, faint = (complex(*last(numbers, "c", name)) for name in ("two strongest modes", "other modes, times 10"))
+    close([abs(strong + faint / 10) ** 2, abs(complex(*last(numbers, "c", "sum of all"))) ** 2], p0)
+    depths, energies = numbers["a", "over 5%"]
+    assert 4 * np.pi * np.ptp(energies[depths == 0.1]) == pytest.approx(kd.two_state_frequency(0.1), rel=0.03)
+
+
+def own_sequence(numbers, v_eff, ramp, frequency, shake):
+    load = kd.Step(ramp, lambda t: v_eff * (1 - np.cos(np.pi * t / ramp)) / 2)
+    ends_as(numbers, [load, kd.Step(4, v_eff, lambda t: shake * np.sin(np.pi * frequency * t / 4))])
+
+
+def bands(numbers, depth, wavelength, bohr, **rest):
+    q = depth / 4
+    close(last(numbers, "d", "resonance 0 to 2, at rest: here"), [depth, mathieu_a(2, q) - mathieu_a(0, q)])
+    close(last(numbers, "c", "tunnelling J: here")[1], (mathieu_b(1, q) - mathieu_a(0, q)) / 4, rtol=0.2)
+    x, density = numbers["b", "Wannier function"]
+    u = 8 / np.pi * bohr * 0.0529177 / (wavelength / 2) * np.trapezoid(density**2, x) ** 3
+    close(last(numbers, "c", "interaction U: here")[1], u, rtol=0.003)
+    close(np.interp(depth, *numbers["c", "interaction U"]), u, rtol=0.01)
+    close(numbers["a", "potential"][1].max(), depth)
+
+
 CHECKS = {
     "00": [figure_1],
     "01": [figure_2, two_state_scan],
@@ -219,4 +278,6 @@ CHECKS = {
     "08": [condensate, shifted_resonance],
     "09": [pictures],
     "10": [tune_out, precision, two_ways],
+    "11": [sequences, quasi_energies, own_sequence],
+    "12": [bands],
 }

@@ -85,7 +85,7 @@ def test_drawing_is_folded_physics_is_not_and_each_figure_has_something_to_try(p
     folded = [cell["metadata"].get("jupyter", {}).get("source_hidden", False) for cell in cells(path)]
     code = [i for i, cell in enumerate(cells(path)) if cell["cell_type"] == "code"]
     forms = [i for i in code if "_form()" in texts[i]]  # which kdlib draws, so that a few lines open them
-    drawings = sorted([*forms, *(i for i in code if "plot." in texts[i])])
+    drawings = sorted([*forms, *(i for i in code if "LiveFigure(" in texts[i] or "plot." in texts[i])])
     assert len(drawings) == len(CHECKS[path.name[:2]])
     assert all(folded[i] != (i in forms) and texts[i + 1].startswith("**Try this") for i in drawings)
     assert all(sum(len(texts[i].splitlines()) for i in code if i <= form) < 20 for form in forms)

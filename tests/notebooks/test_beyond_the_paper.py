@@ -68,10 +68,14 @@ def test_each_sequence_shows_its_own_sliders_and_they_work_to_their_ends(prefix,
         figure.set(**{name: usual})
 
 
-def test_an_edited_sequence_is_drawn_and_the_saved_figure_shows_its_lines():
+def test_an_edited_sequence_is_drawn_beside_a_copy_and_the_saved_figure_shows_its_lines():
     imports, _, sequences, drawing = ("".join(cell["source"]) for cell in cells(NOTEBOOKS[11])[1:5])
     edited = sequences.replace("Run([pulse, dark],", "Run([pulse, dark, kd.Step(2)],")
-    numbers = run([imports, edited, drawing], {})["sequences"].plot.numbers
+    names = run([imports, edited, drawing], {})
+    original, copy = names["sequences"], run([drawing], names)["sequences"]
+    copy.set(method=METHODS["bragg"], train_pulses=3)
+    assert shown(original) == ["method", "train_v_eff", "train_pulses", "train_gap"] != shown(copy)
+    numbers = original.plot.numbers
     expected.close(expected.last(numbers, "c", "P0"), [44, kd.diffract(0.1, 11, t_off=3).order(0)])
     assert "return Run([pulse, dark], repeats=pulses)" in str(cells(NOTEBOOKS[11])[4]["outputs"])
 

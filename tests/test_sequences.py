@@ -64,6 +64,7 @@ SEQUENCES = {
     "acceleration": {"steps": [Step(4, 1, lambda t: 3 * t**2)], "start": kd.bloch_state(1)},
     "beat note": {"steps": [Step(2, lambda t: 0.4 * np.cos(np.pi * t))], "repeats": 2},
     "far outside the zone": {"steps": [Step(0.5, lambda t: 2 * t, lambda t: t)], "beta": 7.25},
+    "from a fast order": {"steps": [Step(1, lambda t: 0.01 * t)], "start": kd.State([12], [1], 0.5), "beta": 0.5},
     "a jump": {"steps": [Step(1, lambda t: 0.8 if t < 0.3137 else 0.1)], "repeats": 3, "breaks": [0.3137]},
     "a jump beside a cut": {"steps": [Step(1, 1, lambda t: 2.0 * (t > 0.50002))], "breaks": [0.50002]},
     "kinks": {"steps": [Step(1.5, lambda t: np.interp(t, KNOTS, TRACE))], "breaks": KNOTS[1:]},

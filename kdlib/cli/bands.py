@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..lab.fitting.result import Fit
 
 NAMES = "power", "scattering_length", "transverse_depths"
+LARGEST_LINEAR_ERROR = 0.3  # of J, as a fraction
 HELP = (
     "for the bands that are printed: the power (default: the scan's strongest); for U, the scattering_length (m), and "
     "the other two axes' transverse_depths=30,30 (default: the same depth)"
@@ -50,4 +51,8 @@ def report(fit: "Fit", given: dict[str, Any]) -> str:
     """
     bands = fit.bands(**given)
     rows = [(name, f"{with_error(value, error)} Hz") for name, value, error in bands.itertuples()]
-    return f"{Table(['bands at', bands.index.name], rows)!r}\n{Message('depth_is_a_mean')}"
+    lines = [repr(Table(["bands at", bands.index.name], rows)), Message("depth_is_a_mean")]
+    tunnelling, error = bands.loc["tunnelling J"]
+    if error > LARGEST_LINEAR_ERROR * tunnelling:
+        lines.append(Message("tunnelling_poorly_known"))
+    return "\n".join(lines)

@@ -61,14 +61,14 @@ def with_error(value: float, error: float) -> str:
 
     >>> with_error(5.5649, 0.0912)
     '5.565 ± 0.091'
-    >>> with_error(1.4321e-9, 2.6e-11)
-    '1.432e-09 ± 2.6e-11'
+    >>> with_error(1.4321e-9, 2.6e-11), with_error(2e-17, 1.6e-16)
+    ('1.432e-09 ± 2.6e-11', '2e-17 ± 1.6e-16')
     """
     if not error:
         return rounded(value, 4)
     decimals = max(0, 1 - math.floor(math.log10(error)))
-    if error <= abs(value) < 1e-6:  # whose zeros nobody would count
-        return f"{value:.{decimals + math.floor(math.log10(abs(value)))}e} ± {error:.1e}"
+    if value and max(abs(value), error) < 1e-6:  # whose zeros nobody would count
+        return f"{value:.{max(0, decimals + math.floor(math.log10(abs(value))))}e} ± {error:.1e}"
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 

@@ -6,11 +6,13 @@ import shlex
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import kdlib as kd
+from kdlib.cli.bands import report
 from kdlib.cli.command import main
 from kdlib.display.tables import with_error
 from kdlib.lab.experiment.parameter_table import IMPERFECTIONS
@@ -190,11 +192,13 @@ def test_groups_of_shots_are_a_warning_until_one_is_chosen(run):
 
 def test_the_bands_are_printed_and_a_bad_request_for_them_costs_no_fit(run):
     status, output, _ = run(f"clean.csv {RB} --json r.json --bands scattering_length=5.31e-9 transverse_depths=30,40")
-    table = kd.read_fit("r.json").bands(scattering_length=5.31e-9, transverse_depths=[30, 40])
+    fit = kd.read_fit("r.json")
+    table = fit.bands(scattering_length=5.31e-9, transverse_depths=[30, 40])
     assert status == 0 and "mean over the cloud" in output and len(table) == 9
     for name, value, error in table.itertuples():
         assert re.search(f"{name} +{with_error(value, error)} Hz", output)
-    assert "tunnelling J" in run(f"clean.csv {RB}")[1]
+    assert "tunnelling J" in run(f"clean.csv {RB}")[1] and "only a guide" not in output
+    assert "only a guide" in report(replace(fit, _covariance={"depth": {"depth": 4.0}}), {})
     for words in ("scattering_length=100", "depth=3", "power=high", "power=1,2", "power=1 --tune-out"):
         assert run(f"clean.csv {RB} --bands {words}")[:2] == (2, "")
     assert run(f"clean.csv {RB} --json kept.json --bands power=1000")[0] == 2 and Path("kept.json").exists()

@@ -62,7 +62,7 @@ def chromium():
 def new_page(browser, address, **options):
     page = browser.new_page(viewport=LAPTOP, **options)
     try:
-        page.set_default_timeout(90_000)
+        page.context.set_default_timeout(90_000)  # for the tabs that it opens too
         page.goto(address)
         yield page
     finally:

@@ -79,17 +79,23 @@ def is_ready_to_use(figure):
     return pixels_in_view(figure.locator("img")) >= needed and in_full_view(figure.locator("input").first)
 
 
+def catches_up(figure):
+    """A form goes on in the background, while the kernel is idle."""
+    settle(figure.page)
+    figure.page.wait_for_function("figure => !figure.matches('.kd-stale')", arg=figure.element_handle())
+
+
 def follows_its_slider(figure):
     first, before, start = picture(figure), readouts(figure), settings(figure)
     assert download(figure, ".pdf").startswith(b"%PDF")
     handle = figure.get_by_role("slider").first
     assert press(handle, "ArrowRight", figure) > 0 and picture(figure) != first
     drag(handle)
-    settle(figure.page)
+    catches_up(figure)
     (ended,) = [value for name, value in settings(figure).items() if value != start[name]]
     assert float(ended) == float(readouts(figure)[0]) != float(before[0])
     figure.get_by_role("button", name="Reset").first.click()
-    settle(figure.page)
+    catches_up(figure)
     assert readouts(figure) == before and settings(figure) == start
 
 
@@ -233,13 +239,13 @@ def test_a_dense_cloud_shows_its_progress_and_can_be_stopped(notebook):
         at_work = f"import threading; print(any(each.join(10) or each.is_alive() for each in {workers}))"
         assert ask_kernel(page, at_work) == "False"
         type_value(figure, 5, "6")
-        page.wait_for_function("figure => !figure.matches('.kd-stale')", arg=figure.element_handle())
+        catches_up(figure)
         assert settings(figure).items() >= {"pulses": "6", "atoms": "300000.0"}.items()
         second = live_figure(page, 1)
         assert readouts(second)[:4] == ["300000", "2", "70", "150"] and "Press Update" in second.inner_text()
         type_value(second, 5, "3")
         second.get_by_role("button", name="Update").click()
-        page.wait_for_function("figure => !figure.matches('.kd-stale')", arg=second.element_handle())
+        catches_up(second)
         assert settings(second).items() >= {"pulses": "3", "atoms": "300000.0"}.items()
 
 

@@ -1,5 +1,6 @@
 """nbval runs the notebooks as they are saved. These tests move their controls and read what is plotted."""
 
+import ast
 import subprocess
 import sys
 
@@ -91,6 +92,14 @@ def test_drawing_is_folded_physics_is_not_and_each_figure_has_something_to_try(p
     assert all(sum(len(texts[i].splitlines()) for i in code if i <= form) < 20 for form in forms)
     assert all(folded[i] or "\n" not in texts[i] for i in code if i < drawings[0])
     assert sum("kd." in texts[i] and not folded[i] for i in code) >= 2
+
+
+def test_no_output_depends_on_whether_a_slow_machine_shows_a_progress_bar():
+    code = ["".join(cell["source"]) for path in NOTEBOOKS for cell in cells(path) if cell["cell_type"] == "code"]
+    calls = [node for source in code for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)]
+    slow = [call for call in calls if getattr(call.func, "attr", "") in ("fit_depth", "fit_tune_out", "count_orders")]
+    assert len(slow) > 10
+    assert [ast.unparse(call) for call in slow if not {"progress", None} & {each.arg for each in call.keywords}] == []
 
 
 def test_width_is_shown_in_nanokelvin():

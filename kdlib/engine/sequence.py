@@ -49,7 +49,7 @@ class Period:
         pieces, couplings = zip(*(smooth_pieces(waveform, repeats) for waveform in waveforms), strict=True)
         self.peaks = np.array([np.abs(own).max() for own in couplings])  # the largest v_eff of each step
         every = np.concatenate(couplings)
-        self.swing = float(np.hypot(np.ptp(every.real), np.ptp(every.imag))) / 2  # the part that is not steady
+        self.drive_amplitude = float(np.hypot(np.ptp(every.real), np.ptp(every.imag))) / 2  # about the steady part
         self._keeps_parity = not (beta or every.imag.any())
         cuts = [begin + own for begin, own in zip(self._begins, pieces, strict=False)]
         self._edges = np.unique(np.concatenate([*cuts, stops, [self.time]]).clip(0, self.time))

@@ -24,7 +24,7 @@ OPERATIONS_PER_PULSE = 250_000  # what Python and the lists of pulses cost, howe
 SCHUR_PRODUCTS = 50  # a Schur decomposition takes as long as this many products of matrices
 
 
-class Load(NamedTuple):
+class Workload(NamedTuple):
     """What a run does besides building its pulses, to estimate its cost."""
 
     states: int  # carried through the pulses one by one
@@ -63,9 +63,9 @@ def converged_amplitudes(
         return max(amplitudes, np.abs(np.abs(one) ** 2 - np.abs(other) ** 2).max() / PLANE_WAVE.agreement)
 
     carried = len(starts) * np.unique(repeats).size if stops.any() else 0
-    load = Load(carried, longest.bit_length(), len(starts) * repeats.size)
+    work = Workload(carried, longest.bit_length(), len(starts) * repeats.size)
     first = k_max or _first_basis(period, orders, np.abs(starts).max(axis=0))
-    return run(_refined(period, first, not k_max, load, change)[1])
+    return run(_refined(period, first, not k_max, work, change)[1])
 
 
 def converged_modes(
@@ -100,7 +100,7 @@ def converged_modes(
         return residuals(coarse, fine)[matter].max() / _agreement(period)
 
     first = k_max or _first_basis(period, np.zeros(1, np.int64), np.ones(1))
-    coarse, _ = _refined(period, first, not k_max, Load(0, SCHUR_PRODUCTS, 0), change)
+    coarse, _ = _refined(period, first, not k_max, Workload(0, SCHUR_PRODUCTS, 0), change)
     return *eigensystem(coarse), residuals(coarse, _finer(period, coarse, True))
 
 
@@ -120,9 +120,10 @@ def _first_basis(period: Period, orders: Ints, amplitudes: Floats) -> int:
         return np.abs(targets)[log_amplitude > faintest].max(initial=0)
 
     # The steady part of the lattice reverses a momentum. The rest may move at any speed, and so drive any order.
-    reversal, any_hops = np.rint(2 * (orders + period.beta)), np.arange(1.0, 20 + 4 * period.swing**0.5)
+    reversal, drive = np.rint(2 * (orders + period.beta)), period.drive_amplitude
+    any_hops = np.arange(1.0, 20 + 4 * drive**0.5)
     reversed_reach = furthest(v_eff, np.abs(reversal).clip(1), orders - reversal)
-    driven_reach = furthest(period.swing, any_hops, np.abs(orders) + any_hops) if period.swing else 0
+    driven_reach = furthest(drive, any_hops, np.abs(orders) + any_hops) if drive else 0
     return int(max(from_order_0.k_max, np.abs(orders).max(), reversed_reach, driven_reach))
 
 
@@ -135,7 +136,7 @@ def _finer(period: Period, grid: Grid, grow_basis: bool) -> Grid:
 
 
 def _refined(
-    period: Period, k_max: int, grow_basis: bool, load: Load, change: Callable[[Grid, Grid], float]
+    period: Period, k_max: int, grow_basis: bool, work: Workload, change: Callable[[Grid, Grid], float]
 ) -> tuple[Grid, Grid]:
     """Return the first grid that agrees with a finer one, and that one. They agree if `change` is under 1."""
     spent, previous = 0.0, [np.inf, np.inf]  # the last change with the basis alone, and with the time step too
@@ -143,8 +144,8 @@ def _refined(
     @cache
     def compared(coarse: Grid, fine: Grid) -> float:
         nonlocal spent
-        spent += _operations(period, fine, load)
-        _refuse_if_too_big(period, fine, load, spent)
+        spent += _operations(period, fine, work)
+        _refuse_if_too_big(period, fine, work, spent)
         excess, kind = change(coarse, fine), fine.refinements - coarse.refinements
         has_stalled, previous[kind] = excess > max(1, previous[kind] / 2), excess
         if has_stalled and excess * _agreement(period) < _rounding(period, fine):
@@ -172,19 +173,19 @@ def _rounding(period: Period, grid: Grid) -> float:
     return np.finfo(float).eps * period.repeats * (radians + period.pulse_counts(grid).sum())
 
 
-def _operations(period: Period, grid: Grid, load: Load) -> float:
+def _operations(period: Period, grid: Grid, work: Workload) -> float:
     size, pulses = 2 * grid.k_max + 1, float(period.pulse_counts(grid).sum())
-    columns = 20 + load.states + (size if load.products else 0)  # building a pulse costs as much as 20
-    products = load.products + 3 * period.time_steps.size  # each piece may need a diagonalisation
-    vectors = pulses * columns + size * products + load.stored * load.products / 2  # each times a matrix
+    columns = 20 + work.states + (size if work.products else 0)  # building a pulse costs as much as 20
+    products = work.products + 3 * period.time_steps.size  # each piece may need a diagonalisation
+    vectors = pulses * columns + size * products + work.stored * work.products / 2  # each times a matrix
     return pulses * OPERATIONS_PER_PULSE + 8 * size**2 * vectors
 
 
-def _refuse_if_too_big(period: Period, grid: Grid, load: Load, operations: float) -> None:
+def _refuse_if_too_big(period: Period, grid: Grid, work: Workload, operations: float) -> None:
     if grid.k_max > MAX_K:
         raise InputError("sequence_too_wide", most=MAX_K, needed=grid.k_max)
     size = 2 * grid.k_max + 1
-    if (memory := 16 * size * (5 * load.stored + 10 * size)) > MAX_BYTES:
+    if (memory := 16 * size * (5 * work.stored + 10 * size)) > MAX_BYTES:
         raise InputError("sequence_too_large", most_gb=MAX_BYTES / 1e9, needed_gb=memory / 1e9)
     if operations > MAX_OPERATIONS:
         pulses = int(period.pulse_counts(grid).sum())

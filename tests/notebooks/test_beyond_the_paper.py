@@ -97,17 +97,30 @@ def test_what_to_try_with_the_five_sequences(open_figure):
     assert curve(figure, "d", "density / mean density", modulation_frequency=12)[:, 30].min() > 2.5
 
 
-def test_what_to_try_with_the_arrows(open_figure):
+def test_a_long_deep_sequence_is_not_aliased_or_says_so(open_figure):
+    figure = open_figure("11", "sequences")
+    p0 = curve(figure, "c", "P0", method=METHODS["single"], single_v_eff=5, single_time=40)
+    bands = kd.band_energies(16 * 5, count=5)
+    strongest_beat = np.abs(np.fft.rfft(p0 - p0.mean())).argmax() / 40
+    assert strongest_beat == pytest.approx((bands[4] - bands[0]) / 8, abs=0.03)  # 7.4; 240 samples would give 1.4
+    assert "too long" not in figure.plot["c"].get_title("left")
+    figure.set(single_time=400)
+    assert "too long to resolve" in figure.plot["c"].get_title("left")
+
+
+def test_what_to_try_with_the_phasors(open_figure):
     figure = open_figure("11", "quasi_energies")
 
-    def arrows(pulses):
+    def phasors(pulses):
         figure.set(pulses=pulses)
         names = "two strongest modes", "other modes, times 10"
         return [complex(*expected.last(figure.plot.numbers, "c", name)) for name in names]
 
-    assert np.argmin([abs(arrows(pulses)[0]) for pulses in (4, 5, 6)]) == 1
-    assert np.real(arrows(11)) == pytest.approx([-0.95, 0.5], abs=0.03) and "0.81" in figure.plot["b"].get_title("left")
-    strong, faint = arrows(22)
+    assert np.argmin([abs(phasors(pulses)[0]) for pulses in (4, 5, 6)]) == 1
+    assert np.real(phasors(11)) == pytest.approx([-0.95, 0.5], abs=0.03) and "0.81" in figure.plot["b"].get_title(
+        "left"
+    )
+    strong, faint = phasors(22)
     assert strong.real > 0.9 and 0.1 < faint.real < 0.4
 
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ...checks import scalar
+from ...checks import LONGEST_SCATTERING_LENGTH, scalar
 from ...diffraction import IN_HBAR_K, MAX_BETA, MAX_WIDTH
 from ...messages import Message
 
@@ -150,7 +150,8 @@ OF_A_CONDENSATE = {
         lambda s: (s.at.atoms / 30, 30 * s.at.atoms, s.at.atoms / 2), (1, 1e9),
         "It is the number of atoms in the cloud", test_if=lambda s: s.at.scattering_length > 0),
     "scattering_length": Parameter(
-        "in metres", _length_bounds, (-1e-6, 1e-6), Message("length_in_metres"), "nm", 1e9, may_be_free=False),
+        "in metres", _length_bounds, (-LONGEST_SCATTERING_LENGTH, LONGEST_SCATTERING_LENGTH),
+        Message("length_in_metres"), "nm", 1e9, may_be_free=False),
     "axial": Parameter(
         "the trap's frequency along the lattice, in Hz",
         lambda s: (s.at.axial / 3, 3 * s.at.axial, s.at.axial / 3), (0.5, 1e4), HERTZ, "Hz", may_be_free=False),

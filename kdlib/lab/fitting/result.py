@@ -144,7 +144,8 @@ class Fit(Result):
             order. Its `attrs` hold the `power`, the `depth` with its error, and the `lattice`. If the spacing was
             fitted, those two are for the fitted one.
         """
-        self._require_a_signal()
+        if self.upper_limit is not None:
+            raise InputError("bands_need_signal")
         scale = self._power_scale
         if power is not None:
             power = scalar("power", power, -np.inf)

@@ -133,7 +133,7 @@ class UploadButton(anywidget.AnyWidget):
 class FilePicker(widgets.HBox):
     """A box for a path beside an upload button. `value` is the path or what was uploaded, whichever came last.
 
-    A name that is not found is also looked for beside the first `path`, where the examples are.
+    A name that is not found is also looked for beside the first `path`, where the examples are. They end in `suffix`.
     """
 
     value = traitlets.Any()
@@ -141,9 +141,9 @@ class FilePicker(widgets.HBox):
     hint = traitlets.Unicode(PATH_HINT)
     disabled = False  # for a form to read; whoever sets it also hides the picker
 
-    def __init__(self, label: str, path: str, most_bytes: int = MOST_BYTES) -> None:
-        self._examples, self._suffix = Path(path).parent, ".json" if path.endswith(".json") else ".csv"
-        self.path = text(label, path, PATH_HINT, sorted(map(str, self._examples.glob(f"*{self._suffix}"))))
+    def __init__(self, label: str, path: str, most_bytes: int = MOST_BYTES, suffix: str = ".csv") -> None:
+        self._examples, self._suffix = Path(path).parent, suffix
+        self.path = text(label, path, PATH_HINT, sorted(map(str, self._examples.glob(f"*{suffix}"))))
         self.path.layout.flex = "1"
         self.upload = UploadButton()
         self.upload.most_bytes = most_bytes

@@ -67,7 +67,7 @@ def test_a_fitted_spacing_gives_its_own_recoil_energy():
 
 
 def test_refusals(data):
-    with pytest.raises(ValueError, match="only an upper limit"):
+    with pytest.raises(ValueError, match="the bands need a depth"):
         kd.read_fit(data.parent / "release/0.1.0/no_signal.json").bands()
     fit = kd.fit_depth(simulated(20, PULSES), RB)
     for arguments, words in (

@@ -39,6 +39,7 @@ from .reader import (
 )
 
 pytestmark = pytest.mark.slow
+ON_BINDER = "00", "05", "06"  # the opening page, a notebook of several figures, and a form
 TALLEST = 560  # pixels, for the controls and the picture together
 CAMERA_SHARE = (
     0.62  # of notebook 09's picture: the image, which must be in view with its controls. The fit is below it.
@@ -99,7 +100,10 @@ def follows_its_slider(figure):
     assert readouts(figure) == before and settings(figure) == start
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(path, id=path.stem, marks=[pytest.mark.binder] * (path.name[:2] in ON_BINDER)) for path in NOTEBOOKS],
+)
 def test_notebook(notebook, path):
     expected = len(CHECKS[path.name[:2]])
     with notebook(path.name, run=False) as page:
@@ -131,6 +135,7 @@ def test_notebook(notebook, path):
         no_errors(page)
 
 
+@pytest.mark.binder
 def test_a_figure_waits_for_no_cell_below_it_and_a_lower_one_starts_without_disturbing_it(notebook):
     with notebook(NOTEBOOKS[5].name, run=False) as page:
         select_cell(page, "Try this")
@@ -159,6 +164,7 @@ def test_a_lower_figure_can_be_started_first(notebook):
         no_errors(page)
 
 
+@pytest.mark.binder
 def test_a_link_clicked_just_after_typing_gives_the_new_value(notebook):
     with notebook(NOTEBOOKS[4].name) as page:
         figure = page.locator(".kd-live")
@@ -207,6 +213,7 @@ def test_the_command_opens_the_first_notebook_for_one_click_and_a_typed_value_is
         assert "width must be at most 4" in figure.locator(".kd-problem").inner_text() and picture(figure) == standing
 
 
+@pytest.mark.binder
 def test_a_slow_update_shows_that_it_is_busy_and_an_interrupted_one_says_so(notebook):
     with notebook(NOTEBOOKS[10].name) as page:
         figure = live_figure(page, 1)
@@ -280,6 +287,7 @@ def test_voila_shows_no_code_and_its_form_answers(tmp_path, browser):
         assert page.locator(".kd-answer", has_text="Depth 30.").is_visible()
 
 
+@pytest.mark.binder
 def test_the_binder_address_of_voila_works_in_a_plain_jupyterlab(notebook, browser):
     pytest.importorskip("voila")
     with new_page(browser, notebook.address(f"voila/render/{NOTEBOOKS[1].name}")) as page:

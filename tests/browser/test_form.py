@@ -164,6 +164,7 @@ def test_a_running_fit_can_be_stopped(form, how):
         screenshot(form.page, "condensate")
 
 
+@pytest.mark.binder
 def test_uploads(form, tmp_path):
     good = (FOLDER / "examples" / "simulated_power.csv").read_text().replace(",", ";").replace(".", ",")
     form.without_the_usual_flaws()
@@ -224,6 +225,7 @@ def test_the_tabs_and_the_button_answer_after_every_reload(notebook):
         assert form.depth[0] == pytest.approx(30, abs=0.3)
 
 
+@pytest.mark.binder
 def test_after_a_reload_of_an_untrusted_notebook_its_name_brings_the_form_back(notebook):
     source = NOTEBOOKS[6].read_text(encoding="utf-8")
     (notebook.folder / "started.ipynb").write_text(source.replace("Your scan", "My scan"), encoding="utf-8")

@@ -63,6 +63,7 @@ def test_a_notebook_that_was_run_and_saved_reopens_with_its_last_result(notebook
             no_errors(page)
 
 
+@pytest.mark.binder
 def test_a_saved_figure_reopens_as_it_was_on_the_screen_and_can_be_started_again(notebook):
     shutil.copy(NOTEBOOKS[1], notebook.folder / "moved.ipynb")
     with notebook("moved.ipynb") as page:
@@ -88,6 +89,7 @@ def test_a_saved_figure_reopens_as_it_was_on_the_screen_and_can_be_started_again
         assert responds(page.locator(".kd-live").first)
 
 
+@pytest.mark.binder
 def test_after_a_restart_a_figure_says_to_run_again(notebook):
     with notebook(NOTEBOOKS[1].name) as page:
         page.evaluate(f"{KERNEL}.restartKernel()")
@@ -104,6 +106,7 @@ def test_after_a_restart_a_figure_says_to_run_again(notebook):
         assert responds(page.locator(".kd-live").first)
 
 
+@pytest.mark.binder
 def test_a_cell_may_be_copied_changed_and_run_again_and_again(notebook):
     census = "import gc, psutil; gc.collect(); print(sum(type(o).__name__ == 'ShownFigure' for o in gc.get_objects()), "
     census += "psutil.Process().memory_info().rss // 10**6)"
@@ -156,6 +159,7 @@ print("font sizes", sizes, mpl.rcParams["font.size"])
 
 
 @pytest.mark.parametrize("mode", ["perCommTarget", "perComm"])
+@pytest.mark.binder
 def test_dragging_while_a_cell_plots_harms_neither(tmp_path, browser, mode):
     subshells = {"@jupyterlab/apputils-extension:kernels-settings": {"commsOverSubshells": mode}}
     with jupyterlab(tmp_path, browser, settings=subshells) as notebook, notebook(NOTEBOOKS[1].name) as page:

@@ -2,6 +2,7 @@
 
 import bz2
 import contextlib
+import datetime
 import gzip
 import io
 import json
@@ -11,6 +12,7 @@ import random
 import re
 import sys
 import tracemalloc
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -19,7 +21,7 @@ import pytest
 from PIL import Image
 from scipy.io import savemat
 
-from .writing import COUNTS, EXPECTED, FRAME, archive, assert_clean, read, saved, workbook
+from .writing import COUNTS, EXPECTED, FRAME, archive, assert_clean, read, saved, strict, workbook
 
 ARRAYS = {name: FRAME[name].to_numpy() for name in FRAME}
 CSV = FRAME.to_csv(index=False).encode()
@@ -188,6 +190,29 @@ def test_a_row_that_is_struck_through_and_a_setting_on_another_sheet_are_warned_
     book["scan"]["C4"].font = openpyxl.styles.Font(strike=True)
     struck, stated = read(saved(book.save)).warnings
     assert "Row 4 is struck through" in struck and "settings={'pulses': 2}" in stated
+
+
+def test_a_strict_workbook_is_read_as_an_ordinary_one():
+    noon = datetime.datetime(2025, 3, 4, 12, 0, 1, 500_000)
+    when = [noon, noon.date(), noon.time(), datetime.timedelta(hours=30)]
+    rows = [["Measured", noon], [*CELLS[0], "saved", "day", "clock", "uptime"], *(row + when for row in CELLS[1:])]
+    book = openpyxl.load_workbook(io.BytesIO(workbook({"log": [["relocked", 3]], "scan": rows})))
+    book["scan"]["C4"].font = openpyxl.styles.Font(strike=True)
+    book.create_chartsheet().add_chart(openpyxl.chart.ScatterChart())
+    ordinary, book.iso_dates = read(saved(book.save)), True
+    content = strict(saved(book.save))
+    sheet = zipfile.ZipFile(io.BytesIO(content)).read("xl/worksheets/sheet2.xml")
+    assert b't="d"' in sheet and b"purl.oclc.org" in sheet
+    scan = read(content)
+    assert scan.table.equals(EXPECTED) and (scan.notes, scan.warnings) == (ordinary.notes, ordinary.warnings)
+    assert "Row 4 is struck through" in scan.warnings[0]
+
+
+def test_a_date_in_a_strict_workbook_is_no_number():
+    book = openpyxl.load_workbook(io.BytesIO(workbook({"scan": CELLS})))
+    book["scan"]["A3"], book.iso_dates = datetime.date(2025, 5, 1), True
+    with pytest.raises(ValueError, match="Row 3, column 'pulse_us': '2025-05-01"):
+        read(strict(saved(book.save)))
 
 
 def test_damaged_files_raise_only_value_errors():

@@ -60,3 +60,20 @@ def archive(members):
         for name, content in members.items():
             zipped.writestr(name, content)
     return opened.getvalue()
+
+
+def strict(book):
+    """A workbook with the namespaces that Excel gives to a Strict Open XML Spreadsheet."""
+    usual, own = b"http://schemas.openxmlformats.org/", b"http://purl.oclc.org/ooxml/"
+    changes = {
+        usual + b"spreadsheetml/2006/main": own + b"spreadsheetml/main",
+        usual + b"officeDocument/2006/relationships": own + b"officeDocument/relationships",
+        usual + b"drawingml/2006/": own + b"drawingml/",
+        b"<workbook ": b'<workbook conformance="strict" ',
+        b"<workbookPr ": b'<workbookPr dateCompatibility="0" ',
+    }
+    with zipfile.ZipFile(io.BytesIO(book)) as zipped:
+        parts = {name: zipped.read(name) for name in zipped.namelist()}
+    for old, new in changes.items():
+        parts = {name: part.replace(old, new) for name, part in parts.items()}
+    return archive(parts)

@@ -19,6 +19,7 @@ from ...files import arrays
 from ...files.log import naming_damage
 from ...files.sources import FileOpener, Source, read_at_most
 from ..limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, TOO_MANY_BYTES
+from .labview import without_labview_tags
 from .rows import Page, Row
 from .text import as_text, text_page
 from .workbook import workbook_page
@@ -70,13 +71,13 @@ def decode(
         with naming_damage("file" if kind == "npz" else f"{kind} file"):
             if kind != "npz" or all(name.endswith(".npy") for name in zipfile.ZipFile(io.BytesIO(data)).namelist()):
                 return _arrays(kind, data)
-        return workbook_page(data, sheet, holds_scan)
+        return without_labview_tags(workbook_page(data, sheet, holds_scan))
     text = as_text(data)
     if text.count("\0") > 3:
         raise InputError("unknown_binary")
     if _is_json(text):
         raise InputError("json_file")
-    return text_page(text)
+    return without_labview_tags(text_page(text))
 
 
 def _arrays(kind: str, data: bytes) -> dict[str, np.ndarray | str]:

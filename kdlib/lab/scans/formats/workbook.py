@@ -17,6 +17,8 @@ from .rows import Page, Row, without_empty_ends
 
 PREVIEW_ROWS = 250  # rows of each sheet, to see whether it holds a scan
 SHEETS_BYTES = 4 * MAX_BYTES  # sheets are streamed, and only one is read to its end
+STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
 def workbook_page(data: bytes, sheet: str | None, holds_scan: Callable[[list[Row]], bool]) -> Page:
@@ -48,7 +50,24 @@ def _open(data: bytes) -> list[Any]:
     if streamed > SHEETS_BYTES or sum(part.file_size for part in parts) - streamed > MAX_BYTES:
         raise InputError.of(TOO_MANY_BYTES)
     with naming_damage("workbook"):
+        data = _transitional(data)
         return [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=each) for each in (True, False)]
+
+
+def _transitional(data: bytes) -> bytes:
+    """Strict Open XML has other namespaces than the usual, transitional kind, and openpyxl finds no sheet in them."""
+    book, copy = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
+
+    def content(part: zipfile.ZipInfo) -> bytes:
+        with book.open(part) as file:
+            return b"" if "/media/" in part.filename else file.read(part.file_size)  # no more than was checked
+
+    if not any(STRICT.search(content(part)) for part in book.infolist() if part.filename.endswith(".rels")):
+        return data
+    with zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
+        for part in book.infolist():
+            target.writestr(part.filename, STRICT.sub(TRANSITIONAL, content(part)))
+    return copy.getvalue()
 
 
 def _sheet_with_a_scan(tops: dict[str, list[Row]], holds_scan: Callable[[list[Row]], bool]) -> str | None:

@@ -217,17 +217,20 @@ def _unknown_numbers(columns: list[Column], settings: Collection[str], lacks_sig
             yield Doubt(column, Message("unknown_header" if column.header else "no_header", guess=role))
         elif column.quantities > 1 and not scanned:
             yield Doubt(column, Message("varies_alone"))
-        elif column.quantities > 1 and _completes_the_total(column, of_kind(columns, SIGNALS)):
+        elif column.quantities > 1 and _may_be_order_0(column, of_kind(columns, SIGNALS)):
             guess = of_kind(columns, SIGNALS)[0].meaning.changed(label="0")
             yield Doubt(column, Message("may_be_order_0"), guess, stops=False)
 
 
-def _completes_the_total(column: Column, signals: list[Column]) -> bool:
+def _may_be_order_0(column: Column, signals: list[Column]) -> bool:
     """Any other order can be left out with no harm."""
-    if any(signal.label in ("", "0") for signal in signals) or len(column.values) < FEWEST_IN_STEP:
-        return False
-    total = sum(signal.values for signal in signals)
-    return bool(STEADIER * (total + column.values).std() < column.values.std())
+    return all(signal.label not in ("", "0") for signal in signals) and completes_the_total(column, signals)
+
+
+def completes_the_total(column: Column, others: list[Column]) -> bool:
+    """Whether it gains what the others lose, as an order does."""
+    total = sum(other.values for other in others) + column.values
+    return len(total) >= FEWEST_IN_STEP and bool(STEADIER * total.std() < column.values.std())
 
 
 def _resemblance(column: Column, present: set[str]) -> tuple[str, Meaning] | None:

@@ -130,27 +130,37 @@ def _first_shot(rows: list[Row], width: int) -> int:
 
 
 def _unknown_names(rows: list[Row], first_shot: int, width: int) -> Names | None:
-    """A header in its owner's own words is the nearest row that could be one. A comment is the last resort."""
-    if _only_looks_like_a_shot(rows, first_shot):
-        return Names(first_shot, list(map(as_label, rows[first_shot].cells)))
-    candidates = []
+    """The nearest row that names most columns, with the help of those below it. A comment is the last resort."""
+    candidates, named = [], set[int]()
     for position in reversed(range(max(first_shot - MOST_BELOW - 1, 0), first_shot)):
         row = rows[position]
-        fitting = [each for each in readings(row, width) if len(each) == width and sum(map(bool, each)) > width / 2]
+        fitting = [each for each in readings(row, width) if len(each) == width or _adds_remarks(each, width)]
         of_units = any(is_unit(str(cell)) for cell in row.cells)
         if row.numbers > width / 3 or not (fitting or row.comment or of_units):
             break
         if fitting and not any(map(is_unit, fitting[0])):
-            candidates.append(Names(position, fitting[0]))
-    return min(candidates, key=lambda names: rows[names.position].comment, default=None)
+            filled = {i for i, label in enumerate(fitting[0]) if label}
+            if len(filled if row.comment else (named := named | filled)) > width / 2:
+                candidates.append(Names(position, fitting[0]))
+    names = min(candidates, key=lambda names: rows[names.position].comment, default=None)
+    if _only_looks_like_a_shot(rows, first_shot, under_names=bool(names and not rows[names.position].comment)):
+        return Names(first_shot, list(map(as_label, rows[first_shot].cells)))
+    return names
 
 
-def _only_looks_like_a_shot(rows: list[Row], position: int) -> bool:
+def _adds_remarks(labels: Labels, width: int) -> bool:
+    """Rows often stop short of a last column of remarks."""
+    return len(labels) == width + 1 and bool(re.fullmatch(r"(?i)(comment|note|remark)s?", labels[-1]))
+
+
+def _only_looks_like_a_shot(rows: list[Row], position: int, under_names: bool) -> bool:
     """Whether a row numbers the columns as pandas does, or has a word above a number, like "gate, 0, 1, 2"."""
-    texts = [str(cell) for cell in rows[position].cells]
+    texts = list(map(as_label, rows[position].cells))
     counting = [str(i) for i in range(len(texts))]
     if len(texts) > 2 and texts in (counting, ["", *counting[:-1]]):
         return True
+    if under_names and not all(re.fullmatch(r"[-+]?\d{1,2}", text) for text in filter(is_number, texts)):
+        return False  # a shot with a slip in it
     below = next((row.cells for row in rows[position + 1 :] if row.numbers), [])
     is_word = [not is_number(text) and text.lower() not in MISSING for text in texts]
     return any(word and is_number(cell) for word, cell in zip(is_word, below, strict=False))
@@ -200,6 +210,6 @@ def _is_complete(headers: Labels) -> bool:
     return all(headers) and len(set(known)) == len(known) and any(found.name in SETTINGS for found in known)
 
 
-def _clarity(headers: Labels) -> tuple[int, int]:
-    """More different meanings are clearer, and then fewer blanks."""
-    return len(set(map(meaning, headers)) - {None}), -headers.count("")
+def _clarity(headers: Labels) -> tuple[int, int, int]:
+    """More different meanings are clearer, then fewer blanks, and then fewer headers that are alike."""
+    return len(set(map(meaning, headers)) - {None}), -headers.count(""), len(set(headers))

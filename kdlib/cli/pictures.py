@@ -13,7 +13,8 @@ from .wording import in_command_words
 if TYPE_CHECKING:
     from ..lab.images.counting.result import Counted
 
-OPTIONS = ("frames", "saturation", "centre", "step", "box", "fixed_boxes", "keep_fringes", "save_scan", "plot_boxes")
+OF_THE_FRAMES = "frames", "crop", "dark", "saturation"
+OPTIONS = *OF_THE_FRAMES, "centre", "step", "box", "fixed_boxes", "keep_fringes", "save_scan", "plot_boxes"
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -23,8 +24,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--frames",
         nargs="+",
         metavar="ROLE",
-        help="which frame is which: in turn (atoms probe dark), or by a piece of their names (atoms=_A probe=_B)",
+        help="which frame is which: in turn (atoms probe dark, and probe_dark if the probe has its own), or by a piece "
+        "of their names (atoms=_A probe=_B)",
     )
+    add(
+        "--crop",
+        nargs="+",
+        metavar="FIRST:LAST",
+        help="the rows and then the columns to use (10:90 200:600), or the part of a frame for each exposure "
+        "(atoms=0:40 probe=40:80)",
+    )
+    add("--dark", type=float, metavar="COUNTS", help="the camera's offset, if there is no dark frame")
     add("--saturation", type=float, metavar="COUNTS", help="the saturation intensity, in camera counts a pixel")
     add("--centre", **pair, metavar=("ROW", "COLUMN"), help="of order 0, in pixels")
     add("--step", **pair, metavar=("ROWS", "COLUMNS"), help="from each order to the next, in pixels")
@@ -52,6 +62,8 @@ def count(options: argparse.Namespace) -> "Counted":
         options.scan[0] if len(options.scan) == 1 else options.scan,
         settings or None,
         frames=options.frames and " ".join(options.frames),
+        crop=options.crop and " ".join(options.crop),
+        dark=options.dark,
         saturation=options.saturation,
         progress=progress,
     )

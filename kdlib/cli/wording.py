@@ -6,6 +6,7 @@ from typing import Any
 
 from ..messages import Wording
 
+SAME_NAMES = "centre", "columns", "crop", "dark", "frames", "sheet", "step"  # as an argument and as an option
 COMMAND_WORDS = {
     "depth_range=": "--depth-range",
     "in_kg": "--mass-u is in atomic mass units",
@@ -16,7 +17,7 @@ COMMAND_WORDS = {
     "table_in_doubt": "{reasons:join } {CHECK_GUESSES}, then add: {answer:arguments}",
     **dict.fromkeys(["CALL_MODELS", "CALL_TOLERANCE", "FREE_WIDTH_OR_CALL_MODELS"], "Raise --effort"),
     **dict.fromkeys(["PASS_SETTINGS", "PASS_SCANNED"], "pass --settings"),
-    **{f"PASS_{name.upper()}": f"pass --{name}" for name in ("centre", "columns", "frames", "sheet")},
+    **{f"PASS_{name.upper()}": f"pass --{name}" for name in SAME_NAMES},
     "CENTRE_AND_STEP": "--centre and --step, which are (row, column)",
     "EFFORT": "--effort ",
     "FOR_A_TEMPERATURE": "For a temperature, use --temperature-nk",

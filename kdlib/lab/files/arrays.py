@@ -19,6 +19,7 @@ Index = tuple[int, ...]
 SIGNATURES = {rb"\x93NUMPY": "npy", rb"PK\x03\x04": "npz", rb"(.{512})?\x89HDF": "HDF5", rb"MATLAB 5\.0 MAT": "MATLAB"}
 PICKLED, PANDAS, TOO_LARGE = Message("pickled"), Message("pandas_store"), Message("too_large_for_a_scan")
 MOST_CELLS = 30_000
+FAILED_SHOT = "failed_shot"  # labscript's attribute of a camera that took fewer frames than it should
 
 
 class Array(NamedTuple):
@@ -136,6 +137,8 @@ def _hdf5(root: Any, as_shot: bool) -> Iterator[Array]:
             if about.shape in ((), (1,)) and about.dtype.kind in "iuf":
                 named = f"{path}/{name}".lstrip("/") + (f" ({units[name]})" if units.get(name) else "")
                 yield Array.of(named, np.asarray(node.attrs[name]))
+        if as_shot and FAILED_SHOT in node.attrs:
+            yield Array.of(f"{path}/{FAILED_SHOT}", np.asarray(node.attrs[FAILED_SHOT]))
         if is_dataset:
             yield _dataset(_with_unit(path, node.attrs), node)
 

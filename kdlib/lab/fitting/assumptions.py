@@ -11,6 +11,7 @@ from ..experiment.parameter_table import PARAMETERS
 from ..experiment.parameters import NEUTRAL
 from ..experiment.shots import TRAIN_DURATION
 from ..experiment.solvers import THERMAL_TURN, quick
+from ..scans.scan import Scan
 from .axes import scales
 from .measurand import Measurand
 from .tolerance import mean_field_tolerance
@@ -27,7 +28,7 @@ WEAK_REVIVAL = 1.1  # N v_eff
 USUAL_ATOM_ERROR = 0.2  # of a number from absorption imaging
 
 
-def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
+def model_notes(uncertainty: Uncertainty, scan: Scan, measurand: Measurand) -> list[Message]:
     problem, at, notes = uncertainty.problem, uncertainty.best.at, []
     signals, rough = problem.signals, replace(problem, solver=quick)
 
@@ -43,6 +44,10 @@ def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]
         return notes
     if not (signals.normalised or problem.shots.normalised_over):
         notes.append(moves("atom_number_assumed", uncertainty.shift(0.01 * signals.values)))
+    if uncertainty.box_error:
+        notes.append(moves("box_size_allowed_for", uncertainty.box_error))
+    if scan.saturation_nonlinearity:
+        notes.append(moves("no_saturation_assumed", uncertainty.shift_by_recount(scan.saturation_nonlinearity)))
     sizes = scales(problem.shots, problem.depth_range, at)
     for name, row in PARAMETERS.items():
         if row.typical and row.test_if(sizes) and name not in problem.free and getattr(at, name) == NEUTRAL[name]:
@@ -66,7 +71,8 @@ def model_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]
 
 def _limited_by_the_scan(uncertainty: Uncertainty) -> list[Message]:
     """If the usual flaws make most of a large error, say what scan would tell them from the depth."""
-    shots, at, shares = uncertainty.problem.shots, uncertainty.best.at, uncertainty.allowances
+    shots, at = uncertainty.problem.shots, uncertainty.best.at
+    shares = {name: uncertainty.allowances[name] for name in uncertainty.problem.usual}
     error = uncertainty.errors["depth"]
     if error < PRECISE * at.depth or error**2 < SCAN_LIMITED**2 * (error**2 - sum(x**2 for x in shares.values())):
         return []

@@ -44,7 +44,7 @@ SHARED_CONVENTIONS = {
     "errors": "one sigma, statistical, widened to the scatter; 0 for a known value; after the fit for an uncertain one",
     "systematics": "what each uncertain parameter adds to the error of the first value, in quadrature",
     "usual_priors": "the same as priors, for those that kdlib supplied; a width's or a depth spread's is on its square",
-    "allowances": "what each of the usual_priors adds to the error of the first value, which already includes them",
+    "allowances": "what each of the usual_priors, and the box size, adds to the first value's error, which has them",
     "noise": "as stated, if named in stated_noise, and otherwise as estimated",
     "error_scale": "the fitted factor on the stated errors or the counting noise; null if there was none",
     "covariance": "of the fitted parameters, with the uncertain ones fitted too",
@@ -82,7 +82,7 @@ class Result(Estimates):
     def has_budget(self) -> bool:
         """Whether there is an answer, and a condensate, a fall, a leak, thermal atoms or a prior to account for."""
         return self.upper_limit is None and bool(
-            self.priors or self.usual_priors or self._at != self._at.as_in_the_paper()
+            self.priors or self.usual_priors or self.allowances or self._at != self._at.as_in_the_paper()
         )
 
     @property

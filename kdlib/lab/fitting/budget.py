@@ -14,6 +14,8 @@ from ..experiment.solvers import quick
 from .least_squares import Problem
 from .measurand import Measurand
 
+BOX_SIZE = "box_size"  # which has a share of the error, though it is no parameter
+
 
 class Effect(NamedTuple):
     parameters: tuple[str, ...]  # whose uncertainty counts towards it
@@ -22,6 +24,7 @@ class Effect(NamedTuple):
 
 # In the order in which they are taken out, so that each model on the way is a real one, and the shifts add up.
 EFFECTS = {
+    "box size": Effect((BOX_SIZE,), {}),
     "spacing": Effect(("spacing",), {"spacing": 0.0}),
     "leaked light": Effect(("leak",), {"leak": 0.0}),
     "thermal atoms": Effect(("thermal_fraction", "temperature"), {"thermal_fraction": 0.0}),

@@ -76,6 +76,7 @@ class Signals:
     is_provisional: bool = False  # whether that is only `with_camera_noise`, and has not been shown to be noise
     stated: Floats | None = None  # sigma, before the noise was added to it
     modes: Floats | None = None  # orthogonal directions in which the jitter moves each shot's values over sigma
+    box_nonlinearity: float = 0  # as in a `Scan`
 
     @classmethod
     def from_scan(cls, scan: Scan, of_all_atoms: bool, noise: Noise = Noise()) -> "Signals":
@@ -99,7 +100,8 @@ class Signals:
         values, sigma = np.where(missing, 0, values), np.where(missing, np.inf, sigma)
         common = scan.common_share if weighting == "errors" else 0
         with_noise = sigma if weighting == "scatter" else np.hypot(sigma, noise.detection_noise)
-        return cls(values, with_noise, weighting, not of_all_atoms, common=common, noise=noise, stated=sigma)
+        signals = cls(values, with_noise, weighting, not of_all_atoms, common=common, noise=noise, stated=sigma)
+        return replace(signals, box_nonlinearity=scan.box_nonlinearity)
 
     def take(self, index: Any) -> "Signals":
         arrays = {name: getattr(self, name) for name in ("values", "sigma", "stated", "modes")}

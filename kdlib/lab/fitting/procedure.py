@@ -108,7 +108,7 @@ def run_fit(
         (notes if harmless else warnings).append(not_searched(gaps, measurand.depth_unit))
     if effort != 1:
         notes.append(Message("effort", effort=effort))
-    notes += model_notes(uncertainty, measurand)
+    notes += model_notes(uncertainty, scan, measurand)
     warnings = [
         *map(as_message, scan.warnings),
         *doubts,

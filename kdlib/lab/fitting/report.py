@@ -7,6 +7,7 @@ from ...display.text import rounded
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import Message, as_message
 from ..experiment.parameter_table import AUTO, MAY_BE_UNCERTAIN, NOISES, ROWS
+from .budget import BOX_SIZE
 from .comparison import ModelFit
 from .data_warnings import RESONANT
 from .estimates import Estimates
@@ -118,7 +119,7 @@ def bases(fit: Estimates) -> dict[str, str]:
     stated = {"spacing": fit.lattice.spacing} | (vars(fit.condensate) if fit.condensate else {}) | fit.values
     if not stated.get("thermal_fraction"):
         stated.pop("temperature", None)
-    said = {}
+    said = {BOX_SIZE: "the images counted again, in boxes of another size"}
     for name in (*MAY_BE_UNCERTAIN, "floor", "curvature"):
         if name in fit.priors:
             said[name] = f"{name} {quantity(name, *fit.priors[name])}"

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from ...checks import Floats
 from ..experiment.parameters import Parameters
+from .budget import BOX_SIZE
 from .least_squares import Minimum, Problem
 from .misfit import misfit
 
@@ -53,6 +54,7 @@ class Uncertainty:
         sigmas = dict(zip(self.problem.free, np.sqrt(np.diag(self._covariance(self.problem.free))), strict=True))
         sigmas |= dict(zip(self.fitted, self.sigmas, strict=True))
         errors = {name: self._error(name, sigma) for name, sigma in sigmas.items()}
+        errors[self.problem.measurand] = float(np.hypot(errors[self.problem.measurand], self.box_error))
         if not self.has_signal:  # the cost is far from a parabola here
             measurand, strength = self.problem.measurand, self.problem.strength
             axis = self.problem.axes[measurand]
@@ -67,8 +69,16 @@ class Uncertainty:
 
     @cached_property
     def allowances(self) -> dict[str, float]:
-        """The same for each of the usual flaws. These are part of the answer's statistical error."""
-        return self._shares(self.free, list(self.problem.usual))
+        """The same for each of the usual flaws, and the size of the boxes. These are part of the answer's own error."""
+        return self._shares(self.free, list(self.problem.usual)) | (
+            {BOX_SIZE: self.box_error} if self.box_error else {}
+        )
+
+    @cached_property
+    def box_error(self) -> float:
+        """How far the answer would move if the images were counted in boxes of another size."""
+        nonlinearity = self.problem.signals.box_nonlinearity
+        return abs(self.shift_by_recount(nonlinearity)) if nonlinearity and self.has_signal else 0.0
 
     def _shares(self, free: list[str], names: list[str]) -> dict[str, float]:
         variances = [self._covariance(free + names[:count])[0, 0] for count in range(len(names) + 1)]
@@ -80,8 +90,9 @@ class Uncertainty:
         """Of every parameter that was fitted, in SI, with the answer's total error on its diagonal."""
         names, covariance = self.problem.free, self._covariance(self.problem.free)
         sigmas = np.sqrt(np.diag(covariance))
-        errors = [self.total_error, *map(self._error, names[1:], sigmas[1:])]
+        errors = [np.sqrt(self.total_error**2 - self.box_error**2), *map(self._error, names[1:], sigmas[1:])]
         scaled = covariance * np.outer(errors / sigmas, errors / sigmas)
+        scaled[0, 0] += self.box_error**2
         return {name: dict(zip(names, row.tolist(), strict=True)) for name, row in zip(names, scaled, strict=True)}
 
     @property
@@ -121,6 +132,14 @@ class Uncertainty:
         signals = self.problem.signals
         moved = replace(signals, values=signals.values + change * signals.seen).residuals(self.model)
         return float(-self.best.response(moved - signals.residuals(self.model))[0] * self._scale)
+
+    def shift_by_recount(self, nonlinearity: float) -> float:
+        """Return the `shift` if each fraction p were multiplied by 1 + `nonlinearity` * p, within the same totals."""
+        signals = self.problem.signals
+        fractions = np.nan_to_num(signals.fractions(self.model))
+        recounted = fractions * (1 + nonlinearity * fractions)
+        recounted *= fractions.sum(axis=1, keepdims=True) / recounted.sum(axis=1, keepdims=True)
+        return self.shift((recounted - fractions) * signals.totals(signals.values))
 
     def shift_by(self, problem: Problem, truth: Parameters) -> float:
         """Return the `shift` if the data came from `truth`, by the model of `problem`, and not from the best fit."""

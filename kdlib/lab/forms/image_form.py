@@ -15,7 +15,6 @@ from ...display.plot import Plot
 from ..fitting.result import Fit
 from ..images.counting.result import Counted
 from ..images.reading.series import Series
-from ..images.reading.sources import TABLES
 from ..plots.fit import Abscissa, draw_fit
 from ..plots.shot import draw_boxes, draw_shot, view_of, whole_frame, zoomed
 from . import image_steps as steps
@@ -110,7 +109,7 @@ def _fields(auto: widgets.Widget) -> dict[str, Controls]:
         for control in (values, *held.values()):
             control.disabled = from_a_table
 
-    file.pass_on(TABLES, take_table)
+    file.pass_on(steps.is_a_table, take_table)
     scanned.observe(show_fields, "value")
     show_fields()
     return {
@@ -126,6 +125,8 @@ def _fields(auto: widgets.Widget) -> dict[str, Controls]:
         },
         "Frames and place": {
             "frames": text("frames", "", "automatic, or atoms probe dark"),
+            "crop": text("crop", "", "none, 10:90, 200:600 or atoms=0:40 probe=40:80"),
+            "dark": text("camera offset (counts)", "", "only if there is no dark frame"),
             "saturation": number("saturation (counts)", 0),
             "centre": text("order 0", "", "automatic, or row, column"),
             "step": text("step", "", "automatic, or rows, columns"),

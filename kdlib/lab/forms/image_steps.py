@@ -5,6 +5,7 @@ earlier parts whose results it gets. From `found` on, a refusal is a result, so 
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +23,8 @@ from ..images.counting.count import count_orders
 from ..images.counting.result import Counted
 from ..images.reading.names import by_number
 from ..images.reading.series import Series, read_images
+from ..images.reading.sources import TABLES
+from ..images.reading.text import ENOUGH_TO_TELL, is_text_frame
 from ..scans.headers import meaning
 from . import scan_form
 from .job import Job
@@ -37,9 +40,19 @@ Arguments = dict[str, Any]
 Outcome = TypeVar("Outcome")
 
 
-def reading(job: Job, frames: str, saturation: float) -> Arguments:
+def is_a_table(upload: Upload) -> bool:
+    """Whether an `upload` may hold settings. A frame may be text too."""
+    return Path(upload.name).suffix.lower() in TABLES and not is_text_frame((upload.content or b"")[:ENOUGH_TO_TELL])
+
+
+def reading(job: Job, frames: str, crop: str, dark: str, saturation: float) -> Arguments:
     """Return the keyword arguments of `read_images`."""
-    return {name: value for name, value in {"frames": frames.strip(), "saturation": saturation}.items() if value}
+    typed = {"frames": frames.strip(), "crop": crop.strip(), "saturation": saturation}
+    given: Arguments = {name: value for name, value in typed.items() if value}
+    try:
+        return given | {"dark": float(dark)} if dark.strip() else given  # 0 says that it is already taken off
+    except ValueError:
+        raise InputError("not_a_number_or_empty", label="camera offset", typed=dark) from None
 
 
 def opened(job: Job, file: Any, reading: Arguments) -> Series:

@@ -6,7 +6,7 @@ ipywidgets then waits for an answer, and sends nothing more. This one sends its 
 
 import glob
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -148,16 +148,16 @@ class FilePicker(widgets.HBox):
         self.upload = UploadButton()
         self.upload.most_bytes = most_bytes
         self.description, self._on_disk = label, _files_at(path)
-        self._passed_on: tuple[Collection[str], Callable[[Any], None]] | None = None
+        self._passed_on: tuple[Callable[[Upload], bool], Callable[[Any], None]] | None = None
         super().__init__([self.path, self.upload], value=path)
         traitlets.link((self.upload, "arriving"), (self, "arriving"))
         self.add_class("kd-wide")
         self.path.observe(self._typed, "value")
         self.upload.observe(self._uploaded, "value")
 
-    def pass_on(self, suffixes: Collection[str], take: Callable[[Any], None]) -> None:
-        """Keep the present value when all the files of an upload have one of these `suffixes`, and call `take`."""
-        self._passed_on = suffixes, take
+    def pass_on(self, is_for_another: Callable[[Upload], bool], take: Callable[[Any], None]) -> None:
+        """Keep the present value when each file of an upload `is_for_another` picker, and call `take`."""
+        self._passed_on = is_for_another, take
 
     def refresh(self) -> bool:
         """Return whether any file at the path has gone or changed since it was last looked at. More may have come."""
@@ -192,7 +192,7 @@ class FilePicker(widgets.HBox):
             return
         files.sort(key=lambda file: in_natural_order(file.name))
         chosen = Uploads(files) if len(files) > 1 else files[0]
-        if self._passed_on and all(Path(file.name).suffix.lower() in self._passed_on[0] for file in files):
+        if self._passed_on and all(map(self._passed_on[0], files)):
             self._passed_on[1](chosen)
         else:
             self.value = chosen

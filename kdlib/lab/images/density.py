@@ -11,12 +11,21 @@ from ...messages import InputError
 # The top of a camera's range: 8 to 16 bits, or 10, 12 or 14 shifted to the top of 16.
 FULL_SCALES = {2**bits - 1 for bits in (8, 10, 12, 14, 16)} | {2**16 - 2 ** (16 - bits) for bits in (10, 12, 14)}
 FEWEST_CLIPPED = 10  # pixels at the full scale; fewer may be chance
+BELOW_NOISE, NEAR_THE_END = -1024, 30_000  # counts, in a signed 16-bit number
 
 
-def optical_density(atoms: ArrayLike, probe: ArrayLike, dark: ArrayLike = 0, saturation: float | None = None) -> Floats:
+def optical_density(
+    atoms: ArrayLike,
+    probe: ArrayLike,
+    dark: ArrayLike = 0,
+    saturation: float | None = None,
+    *,
+    probe_dark: ArrayLike | None = None,
+) -> Floats:
     """Return ln((probe - dark) / (atoms - dark)) for frames or stacks, which broadcast together.
 
     saturation: the saturation intensity in camera counts a pixel. It adds (probe - atoms) / saturation.
+    probe_dark: the probe's own dark frame, if `dark` is for the atoms alone.
 
     Negative values are noise, and are kept: clipping them would bias faint orders. A pixel that cannot tell is NaN:
     one with no light above the dark frame, or one at the camera's full scale. `count_orders` allows for those.
@@ -24,7 +33,8 @@ def optical_density(atoms: ArrayLike, probe: ArrayLike, dark: ArrayLike = 0, sat
     >>> optical_density([[150, 1100, 100]], 1100, dark=100).round(3).tolist()
     [[2.996, 0.0, nan]]
     """
-    frames = {name: _counts(name, frame) for name, frame in {"atoms": atoms, "probe": probe, "dark": dark}.items()}
+    given = {"atoms": atoms, "probe": probe, "dark": dark} | ({} if probe_dark is None else {"probe_dark": probe_dark})
+    frames = {name: _counts(name, frame) for name, frame in given.items()}
     saturation = checked_saturation(saturation)
     density = np.empty(common_shape(**frames))
     stacks = np.broadcast_arrays(*frames.values())
@@ -40,13 +50,20 @@ def checked_saturation(saturation: Any) -> float | None:
 
 
 def absorption(
-    atoms: np.ndarray, probe: np.ndarray, dark: Any = 0, *, saturation: float | None, precision: Any = np.float32
+    atoms: np.ndarray,
+    probe: np.ndarray,
+    dark: Any = 0,
+    probe_dark: Any = None,
+    *,
+    saturation: float | None,
+    precision: Any = np.float32,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the optical density of one shot, and the light of its probe frame."""
+    atoms, probe = unwrapped(atoms, dark), unwrapped(probe, dark)
     shadow, light, dark = (np.array(frame, precision) for frame in (atoms, probe, dark))
     with np.errstate(all="ignore"):
         shadow -= dark
-        light -= dark
+        light -= dark if probe_dark is None else np.asarray(probe_dark, precision)
         lit = shadow.min(initial=1) > 0 and light.min(initial=1) > 0
         unlit = False if lit else ~((shadow > 0) & (light > 0))
         absorbed = (light - shadow) / saturation if saturation else None
@@ -60,6 +77,26 @@ def absorption(
             clipped = frame == top
             density[clipped & (clipped.sum() >= FEWEST_CLIPPED)] = np.nan
     return density, light
+
+
+def without_probe(picture: np.ndarray, dark: Any = None) -> np.ndarray:
+    """Return a `picture` of fluorescence or of a density, less any `dark` frame."""
+    # It may well be negative, so it has wrapped only if it runs off one end of the range and in at the other.
+    if picture.dtype.kind == "i" and min(picture.max(), -int(picture.min())) > NEAR_THE_END > -2 * np.median(picture):
+        picture = unwrapped(picture)
+    values = np.asarray(picture, np.float32)
+    return values if dark is None else values - np.asarray(dark, np.float32)
+
+
+def unwrapped(frame: np.ndarray, dark: Any = 0) -> np.ndarray:
+    """Restore the counts over 32767 in a raw `frame` of signed 16-bit numbers, unless its `dark` is negative too.
+
+    >>> unwrapped(np.array([-3, 32767, -32768, -30000], np.int16)).tolist()
+    [-3, 32767, 32768, 35536]
+    """
+    if frame.dtype.kind != "i" or frame.itemsize != 2 or not frame.min(initial=0) < BELOW_NOISE <= np.mean(dark):
+        return frame
+    return np.where(frame < BELOW_NOISE, frame.astype(np.int32) + 2**16, frame)
 
 
 def _counts(name: str, frames: ArrayLike) -> np.ndarray:

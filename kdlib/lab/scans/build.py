@@ -21,7 +21,7 @@ from .meanings.proposal import Columns, Proposal, propose
 from .numbers.convert import convert, convert_settings
 from .numbers.join import Part, in_usual_order, join
 from .numbers.wavelengths import misplaced_files, unused_tunings
-from .saved import DEFAULTS, fields_in
+from .saved import DEFAULTS, RECOUNTS, fields_in
 from .scan import Scan
 from .settings import for_each_file
 from .shape.frames import frame_table
@@ -174,7 +174,7 @@ def _joined_fields(tables: Sequence[Table], log: Log) -> dict[str, Any]:
         "in_air": in_air or any(fields["in_air"] for fields in each),
         "from_images": any(fields["from_images"] for fields in each),
         "plan": each[0]["plan"] if all(fields["plan"] == each[0]["plan"] for fields in each) else {},
-    }
+    } | {name: max((fields[name] for fields in each), key=abs) for name in RECOUNTS}
 
 
 def _by_source(notes: list[list[str]], sources: list[str]) -> Iterator[str]:

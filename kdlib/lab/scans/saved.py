@@ -16,6 +16,8 @@ from ...messages import InputError, Message, as_message
 FORMAT_VERSION = 2
 MARKS = NOTE_MARK, WARNING_MARK, FIELD_MARK = "# note: ", "# warning: ", "# kdlib."
 DEFAULTS: dict[str, Any] = {"common_share": 0.0, "in_air": False, "from_images": False, "plan": {}}
+RECOUNTS = "box_nonlinearity", "saturation_nonlinearity"
+DEFAULTS |= dict.fromkeys(RECOUNTS, 0.0)
 TELLS_OF = {"common_noise": "common_share", "in_air": "in_air", "counted": "from_images", "simulated": "plan"}
 
 OLD_COMMON_SHARE = r"Of the variance in each order, (\d\d?(?:\.\d+)?)% is common to all the shots\."

@@ -1,5 +1,6 @@
 """A scan: the checked shots that every fit starts from."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from ...display.tables import with_remarks
 from ...display.text import printable
 from ...messages import as_message
 from .headers import orders_of
-from .saved import DEFAULTS, comment_lines, fields_in
+from .saved import DEFAULTS, RECOUNTS, comment_lines, fields_in
 
 FROM_NOTES: Any = None
 
@@ -34,6 +35,9 @@ class Scan:
         Whether the wavelengths are in air, and whether `count_orders` made it.
     plan : dict
         What `Plan.simulate` made it for. Any of these four that is not given is taken from another scan's `notes`.
+    box_nonlinearity, saturation_nonlinearity : float
+        A recount of the images would multiply each fraction p by 1 + nonlinearity * p. The first is with boxes of
+        another size, and a fit adds its effect to the error. The second is for a probe at the saturation intensity.
     """
 
     table: pd.DataFrame
@@ -44,6 +48,8 @@ class Scan:
     in_air: bool = FROM_NOTES
     from_images: bool = FROM_NOTES
     plan: Mapping[str, float | str] = FROM_NOTES
+    box_nonlinearity: float = 0.0
+    saturation_nonlinearity: float = 0.0
 
     def __post_init__(self) -> None:
         given = fields_in(self.notes) | {name: value for name, value in self.fields.items() if value is not FROM_NOTES}
@@ -54,11 +60,12 @@ class Scan:
             in_air=bool(given["in_air"]),
             from_images=bool(given["from_images"]),
             plan=dict(given["plan"]),
+            **{name: scalar(name, given[name], -math.inf) for name in RECOUNTS},
         )
 
     @property
     def fields(self) -> dict[str, Any]:
-        """The last four attributes, by name."""
+        """The attributes from `common_share` on, by name."""
         return {name: getattr(self, name) for name in DEFAULTS}
 
     def __len__(self) -> int:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, special
 
 import kdlib as kd
 
@@ -143,3 +143,40 @@ def pulls(counted, shares):
     totals = np.nansum(sums * model / errors**2, axis=1) / np.nansum((model / errors) ** 2, axis=1)
     free = 1 - 1 / np.isfinite(sums).sum(axis=1, keepdims=True).clip(2)  # the total takes one degree of freedom
     return (sums - totals[:, None] * model) / errors / np.sqrt(free)
+
+
+def with_halos(shares, scattered, shape, centre, step, radius, peak=2):
+    """Return densities after collisions: each pair of orders loses atoms to a sphere that passes through both."""
+    rng, lost = np.random.default_rng(0), scattered * shares * (1 - shares)
+    pictures = paint(shares - lost, shape, centre, step, radius, peak)
+    directions = rng.normal(size=(3, 200_000))
+    on_the_camera = (directions / np.linalg.norm(directions, axis=0))[:2]
+    for i, j in zip(*np.triu_indices(len(ORDERS), 1), strict=True):
+        if (atoms := 2 * scattered * shares[:, i] * shares[:, j] * peak * 2 * np.pi * radius**2).max() > 1e-3:
+            middle = centre + np.multiply(step, (ORDERS[i] + ORDERS[j]) / 2)
+            places = middle[:, None] + on_the_camera * np.hypot(*step) * (j - i) / 2
+            sphere = np.histogram2d(*places, [np.arange(n + 1) - 0.5 for n in shape])[0] / places.shape[1]
+            pictures += atoms[:, None, None] * ndimage.gaussian_filter(sphere, radius, mode="constant")
+    return pictures
+
+
+def seen_by_a_saturating_probe(densities, intensity=1.0):
+    """Return -ln(transmission), which solves Beer's law for a probe of that many saturation intensities."""
+    return -np.log(special.lambertw(intensity * np.exp(intensity - densities)).real / intensity)
+
+
+def seen_with_stray_light(densities, share=0.2):
+    return -np.log(share + (1 - share) * np.exp(-densities))
+
+
+def with_a_flaw(seed, flaw, times):
+    """A random scan at 20 E_R, as raw frames: "clean", or with "halos", "saturation" or "stray light"."""
+    rng = np.random.default_rng([seed, 26])
+    radius, angle = rng.uniform(2.5, 4), rng.uniform(-0.08, 0.08)
+    step = radius * rng.uniform(7.5, 10) * np.array([np.sin(angle), np.cos(angle)])
+    shape = np.rint(step[1] * np.array([rng.uniform(1.6, 3), 7.3])).astype(int)
+    scattered = rng.uniform(0.05, 0.15) * (flaw == "halos")
+    densities = with_halos(populations(DEPTH, times), scattered, shape, shape / 2, step, radius, rng.uniform(1, 2))
+    seen = {"saturation": seen_by_a_saturating_probe, "stray light": seen_with_stray_light}.get(flaw, np.asarray)
+    frames = photographed(seen(densities), rng, 10 ** rng.uniform(3.2, 4.2), rng.choice([0, 0.03]))
+    return Scene(frames, {"pulse_us": times}, DEPTH)

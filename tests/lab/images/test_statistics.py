@@ -1,7 +1,7 @@
 """Do the errors hold? `python -m tests.lab.images.test_statistics 300` prints the figures in docs/pictures.md."""
 
 import sys
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,22 @@ import pytest
 import kdlib as kd
 
 from ...measures import peak_memory
-from .painting import TIMES, depth_of, on_real_frames, paint, photographed, populations, random_layout
+from ...simulation import RB
+from .painting import DEPTH, TIMES, on_real_frames, paint, photographed, populations, random_layout, with_a_flaw
 from .writing import tiff
 
 pytestmark = pytest.mark.slow
 
 
-def outcome(counted, depth):
-    fit = depth_of(counted)
+SHORT = np.arange(1.0, 9)
+FLAWS = "clean", "halos", "saturation", "stray light"
+
+
+def outcome(counted, depth, free=()):
+    fit = kd.fit_depth(counted.scan, RB, free, progress=False)
     warned = any(not words.startswith("The edge") for words in fit.warnings)
-    return {"miss": fit.depth / depth - 1, "pull": (fit.depth - depth) / fit.depth_error, "warned": warned}
+    miss, recounted = fit.depth - depth, "box_size" in fit.allowances
+    return {"miss": miss / depth, "pull": miss / fit.depth_error, "warned": warned, "recounted": recounted}
 
 
 def outcomes(scenes, **options):
@@ -41,6 +47,12 @@ def on_real(series, times=TIMES):
 
 def on_layouts(series):
     yield outcomes(map(random_layout, range(series)))
+
+
+def with_flaws(series, flaw, times):
+    """Return the fits with and without "auto"."""
+    counts = [kd.count_orders(*with_a_flaw(seed, flaw, times)[:2]) for seed in range(series)]
+    return [pd.DataFrame([outcome(each, DEPTH, free) for each in counts]) for free in ([], ["auto"])]
 
 
 def rms(values):
@@ -80,13 +92,24 @@ def test_ten_times_the_shots_take_the_same_memory(tmp_path):
     assert many < 1.2 * few
 
 
+def report(name, results):
+    sound = results[~results.warned]
+    miss, pull = sound.miss.abs(), sound.pull.abs()
+    print(
+        f"{name}: {len(results)} counted, {results.recounted.sum()} depend on the boxes, {results.warned.sum()} warned."
+    )
+    print(f"  Of the rest: mean miss {sound.miss.mean():.2%}, rms {rms(miss):.2%}, largest {miss.max():.2%}")
+    print(f"  within 1%: {np.mean(miss < 0.01):.1%}; one sigma: {np.mean(pull < 1):.0%}; worst {pull.max():.1f}")
+
+
 if __name__ == "__main__":
     runs = int(sys.argv[1])
-    names = "real frames, fringes removed", "kept", "short pulses, fringes removed", "kept", "random layouts"
-    studies = chain(on_real(runs), on_real(runs, np.linspace(2, 8, 16)), on_layouts(runs))
-    for name, results in zip(names, studies, strict=True):
-        sound = results[~results.warned]
-        miss, pull = sound.miss.abs(), sound.pull.abs()
-        print(f"{name}: {len(results)} counted, {results.warned.sum()} warned. Of the rest:")
-        print(f"  mean miss {sound.miss.mean():.2%}, rms {rms(miss):.2%}, largest {miss.max():.2%}")
-        print(f"  within 1%: {np.mean(miss < 0.01):.1%}; one sigma: {np.mean(pull < 1):.0%}; worst {pull.max():.1f}")
+    if sys.argv[2:] == ["flaws"]:
+        for (pulses, times), flaw in product({"short": SHORT, "long": np.arange(3.0, 31, 3)}.items(), FLAWS):
+            for free, results in zip(("plain", "auto"), with_flaws(runs, flaw, times), strict=True):
+                report(f"{pulses}, {flaw}, {free}", results)
+    else:
+        names = "real frames, fringes removed", "kept", "short pulses, fringes removed", "kept", "random layouts"
+        studies = chain(on_real(runs), on_real(runs, np.linspace(2, 8, 16)), on_layouts(runs))
+        for name, results in zip(names, studies, strict=True):
+            report(name, results)

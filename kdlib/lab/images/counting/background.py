@@ -33,14 +33,14 @@ class Background(NamedTuple):
 
 def surface_terms(grid: Grid) -> Floats:
     y, x = np.meshgrid(*(np.linspace(-1, 1, length) for length in grid.shape), indexing="ij")
-    return np.array([np.ones_like(x), x, y, x * x, x * y, y * y])
+    return np.array([np.ones_like(x), x, y, x * x, x * y, y * y], np.float32)
 
 
 def probe_term(grid: Grid, light: np.ndarray) -> Floats:
     """Return the mean logarithm of a probe's light in each cell."""
     with np.errstate(all="ignore"):
         logarithm = shrink(np.log(light), grid.factor)[0]
-    return grid.sums(logarithm - logarithm.mean()) / np.maximum(grid.area, 1)
+    return (grid.sums(logarithm - logarithm.mean()) / np.maximum(grid.area, 1)).astype(np.float32)
 
 
 def empty_cells(grid: Grid, cells: Cells, boxes: Sequence[tuple[slice, slice]]) -> np.ndarray:
@@ -58,20 +58,20 @@ def empty_cells(grid: Grid, cells: Cells, boxes: Sequence[tuple[slice, slice]]) 
 
 
 def fit_background(
-    grid: Grid, cells: Cells, empty: np.ndarray, boxes: Sequence[tuple[slice, slice]], surface: Floats, probes: list
+    grid: Grid, cells: Cells, empty: np.ndarray, boxes: Sequence[tuple[slice, slice]], surface: Floats, probes: Floats
 ) -> Background:
     area = cells.area * empty
     full = max(cells.area[box].sum() for box in boxes) or 1.0
     room = area.sum() / full
     count = max(terms for needed, terms in TERMS_FOR_ROOM.items() if room >= needed)
-    terms = np.concatenate([surface[:count], probes]) if probes and room >= ROOM_FOR_PROBES else surface[:count]
+    terms = np.concatenate([surface[:count], probes]) if len(probes) and room >= ROOM_FOR_PROBES else surface[:count]
     # Fitted pixel by pixel, the probes would be weighed by their fine noise, which a box averages away.
     pieces = max(2, math.ceil(math.sqrt(TILES_A_TERM * len(terms) / max(room, 0.1))))  # of a box, each way
-    weighted, parts = terms * area, np.maximum(grid.box // pieces, 1)
+    weighted, parts = terms * area.astype(np.float32), np.maximum(grid.box // pieces, 1)
     areas, sums, design = (_tiled(each, parts, boxes[0]) for each in (area, cells.signal * empty, weighted))
     means = design / np.maximum(areas, 1)
     inverse = np.linalg.pinv(means @ design.T, rcond=1e-10, hermitian=True)
-    signal = cells.signal - cells.area * np.tensordot(inverse @ means @ sums, terms, 1)
+    signal = cells.signal - cells.area * np.tensordot((inverse @ means @ sums).astype(np.float32), terms, 1)
 
     def leverage(sums: Floats, areas: Floats) -> Floats:
         return np.einsum("ib,ij,jb->b", sums, inverse, sums) / np.maximum(areas, 1)
@@ -97,6 +97,6 @@ def _tiled(values: Floats, tile: np.ndarray, box: tuple[slice, slice]) -> Floats
     tiles = [
         (np.arange(n) + -edge.start % size) // size for n, edge, size in zip(values.shape[-2:], box, tile, strict=True)
     ]
-    rows, columns = (np.eye(each[-1] + 1)[each] for each in tiles)
-    values = rows.T @ (values @ columns)
-    return values.reshape(*values.shape[:-2], -1)
+    rows, columns = (np.eye(each[-1] + 1, dtype=values.dtype)[each] for each in tiles)
+    values = (rows.T @ values) @ columns
+    return values.reshape(*values.shape[:-2], -1).astype(float)

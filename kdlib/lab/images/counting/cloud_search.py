@@ -7,7 +7,6 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ....checks import Floats, Ints
-from ....messages import InputError
 from .pixels import labels_at_edge, noise_variance
 from .thumbnails import Read, Thumbnails, make_thumbnails, shrinking
 
@@ -41,11 +40,13 @@ class CloudSearch(NamedTuple):
     clouds: Clouds
     radius: float  # rms, roughly, of a cloud along its shorter axis
     noise: float  # in the amount of a cloud, over that of the brightest
+    is_dark: bool  # whether dips stand out more than clouds do
 
 
 def search_for_clouds(read: Read, shots: list[int], shape: tuple[int, ...]) -> CloudSearch:
     search = _search_thumbnails(make_thumbnails(read, shots, np.zeros(2, int), np.array(shape)))
-    if search.clouds.shot.size and search.thumbnails.factor > 1 and search.radius < RESOLVED * search.thumbnails.factor:
+    is_coarse = search.thumbnails.factor > 1 and search.radius < RESOLVED * search.thumbnails.factor
+    if search.clouds.shot.size and is_coarse and not search.is_dark:
         bright = search.clouds.position[search.clouds.amount > 0.01 * search.clouds.amount.max()]
         margin = np.ptp(bright, axis=0).max() / 2 + 30 * search.radius
         low, high = np.maximum(bright.min(axis=0) - margin, 0), np.minimum(bright.max(axis=0) + margin, shape)
@@ -65,7 +66,7 @@ def _search_thumbnails(small: Thumbnails) -> CloudSearch:
     usual = ndimage.uniform_filter(variances[-1], 9)
     quiet = usual <= np.percentile(usual[::3, ::3], 30)
     some = np.unique(np.linspace(0, len(small.shots) - 1, SHOTS_FOR_SIZE).round().astype(int))
-    radius = _radius(spectra[[*some, -1]], quiet)
+    radius, is_dark = _radius(spectra[[*some, -1]], quiet)
     filtered = [_filtered(spectrum, max(SHARPER * radius, 1), quiet) for spectrum in spectra]
     brightest = max(np.max(response, where=response > threshold, initial=1e-30) for response, threshold in filtered)
     noise = np.median([np.median(_sample(threshold, quiet)) for _, threshold in filtered[:-1]]) / SIGNIFICANT
@@ -75,7 +76,7 @@ def _search_thumbnails(small: Thumbnails) -> CloudSearch:
     ]
     clouds = Clouds(*map(np.concatenate, zip(*found, strict=True)))
     clouds = clouds._replace(position=small.corner + small.factor * clouds.position)
-    return CloudSearch(small, clouds, radius * small.factor, float(noise / brightest))
+    return CloudSearch(small, clouds, radius * small.factor, float(noise / brightest), is_dark)
 
 
 def _filtered(
@@ -108,19 +109,18 @@ def _sample(values: np.ndarray, quiet: np.ndarray) -> np.ndarray:
     return values[::stride, ::stride][chosen if chosen.any() else ...]
 
 
-def _radius(spectra: np.ndarray, quiet: np.ndarray) -> float:
-    """Return the radius of the filter that stands highest above its noise."""
+def _radius(spectra: np.ndarray, quiet: np.ndarray) -> tuple[float, bool]:
+    """Return the radius of the filter that stands highest above its noise, and whether a dip stands higher still."""
     radii = 1.5 ** np.arange(max(1, math.log(min(spectra.shape[-2:]) / 3, 1.5)))
     bumps, dips = np.zeros((2, len(spectra), len(radii)))
     for shot, spectrum in enumerate(spectra):
         for i, radius in enumerate(radii):
             response, threshold = _filtered(spectrum, radius, quiet, coarse=True)
             bumps[shot, i], dips[shot, i] = ((sign * response - threshold).max(initial=0) for sign in (1, -1))
-    if dips.max(axis=1).sum() > DARKER * bumps.max(axis=1).sum():
-        raise InputError("dark_clouds")
+    is_dark = bool(dips.max(axis=1).sum() > DARKER * bumps.max(axis=1).sum())
     # A whole row of orders also answers, to a wider filter, so the shots with fewest of them know best.
     seen = bumps.max(axis=1) >= bumps.max() / 5
-    return float(np.percentile(radii[bumps.argmax(axis=1)][seen], 30))
+    return float(np.percentile(radii[bumps.argmax(axis=1)][seen], 30)), is_dark
 
 
 def _clouds(shot: int, response: np.ndarray, significant: np.ndarray) -> Clouds:

@@ -15,8 +15,9 @@ from .cloud_search import SIGNIFICANT, search_for_clouds
 from .errors import MOST_CUT_OFF, common_share, errors_of
 from .grid import Grid
 from .order_zero import find_order_zero
-from .pixels import without_spikes
-from .region_size import box_size, checked_place
+from .pixels import mended
+from .recount import box_nonlinearity, saturation_nonlinearity
+from .region_size import box_size, checked_place, whole_step_box
 from .regions import RegionCounter, Sums
 from .result import Counted
 from .row import find_row
@@ -46,7 +47,8 @@ def count_orders(
     settings: what was scanned, such as {"pulse_us": [2, 4, 6]}. See `read_images`.
     centre, step: the (row, column) of order 0, and from one order to the next, in pixels. Each is found if not given.
         A picture cannot show which side is positive: it is that of rising rows or columns, unless `step` says.
-    box: the length and the height of a box in pixels, along and across the row of orders. The default holds a cloud.
+    box: the length and the height of a box in pixels, along and across the row of orders. The default holds a cloud,
+        or is a whole step each way if that clearly changes the fractions, as the halos of collisions do.
     follow: move the boxes with the cloud from shot to shot, by up to half a step.
     remove_fringes: rebuild each probe frame from those of the series, if the frames are there.
     progress: as for `fit_depth`.
@@ -64,6 +66,7 @@ def count_orders(
         series = series.with_settings(settings)
     shape, exposure = series.shape[1:], _exposure(series.settings)
     centre, step = checked_place(centre, step, shape)
+    located = centre is not None and step is not None
     spread = np.linspace(0, len(series) - 1, SURVEYED).round().astype(int)
     sampled = np.unique(np.argsort(exposure, kind="stable")[spread]).tolist()
 
@@ -71,14 +74,25 @@ def count_orders(
 
         def look(shot: int, window: Any) -> np.ndarray:
             report(0.2 * sampled.index(shot) / len(sampled), "finding the orders")
-            return without_spikes(series.picture(shot, reader, window).density)
+            return mended(series.picture(shot, reader, window).density)
 
         search = search_for_clouds(look, sampled, shape)
+        if search.is_dark and not located:
+            raise _dark_clouds(series)
         row = find_row(search, shape, centre, step)
-        grid = Grid(row, box_size(box, row, search.noise, shape), shape)
         references = range(min(len(series), PROBES) if remove_fringes and series.has_probes else 0)
-        boxes = RegionCounter(grid, follow, (series.picture(shot, reader, grid.window).light for shot in references))
-        sums = Sums(*map(np.array, zip(*_each_shot(series, reader, boxes, report), strict=True)))
+
+        def count_in(size: Floats, other_size: Floats) -> tuple[Grid, Sums]:
+            grid = Grid(row, size, shape)
+            lights = (series.picture(shot, reader, grid.window).light for shot in references)
+            each = _each_shot(series, reader, RegionCounter(grid, other_size, follow, lights), report)
+            return grid, Sums(*map(np.array, zip(*each, strict=True)))
+
+        size, tight = (box_size(given, row, search.noise, shape) for given in (box, None))
+        wide = whole_step_box(row, tight, shape)
+        grid, sums = count_in(size, wide if size.prod() <= np.sqrt(tight.prod() * wide.prod()) else tight)
+        if is_enlarged := box is None and bool(box_nonlinearity(sums, _with_atoms(sums))):
+            grid, sums = count_in(wide, tight)
 
     errors, whole = errors_of(sums), sums.cut_off < MOST_CUT_OFF
     has_atoms = _has_atoms(sums.amount * whole, errors * whole)
@@ -86,26 +100,35 @@ def count_orders(
     zero = find_order_zero(amounts[has_atoms], exposure[has_atoms], None if centre is None else -row.orders[0])
     orders = np.arange(len(row.orders)) - zero.place
     visible = _visible(amounts[has_atoms], errors[has_atoms])
-    kept = _kept(orders, visible, whole[has_atoms].any(axis=0), located=centre is not None and step is not None)
+    kept = _kept(orders, visible, whole[has_atoms].any(axis=0), located)
     has_atoms &= _has_fractions(amounts[:, kept], has_atoms)
+    middle = row.centre + row.orders[zero.place] * row.step
     warnings = counting_warnings(
-        CountingData(series, grid, search.clouds, sums, errors, orders, whole, visible, has_atoms)
+        CountingData(series, grid, search, middle, sums, errors, orders, whole, visible, has_atoms)
     )
     if zero.doubt:
         warnings.insert(0, Message("order_0_in_doubt", doubt=zero.doubt))
     amounts[~has_atoms] = np.nan
     shifts = np.where(has_atoms[:, None], sums.shift, 0)
     table = table_of_sums(series, grid, shifts, orders[kept], amounts[:, kept], errors[:, kept])
-    common = common_share(sums, errors, np.isfinite(amounts) & kept)
+    used = np.isfinite(amounts) & kept
+    fields = {"common_share": common_share(sums, errors, used), "box_nonlinearity": box_nonlinearity(sums, used)}
+    if series.has_probes and not series.saturation:
+        fields["saturation_nonlinearity"] = saturation_nonlinearity(sums, used)
     return Counted(
-        scan=scan_of_fractions(series, table, bool(references), common, warnings),
+        scan=scan_of_fractions(series, table, bool(references), is_enlarged, fields, warnings),
         table=table,
-        centre=_pair(row.centre + row.orders[zero.place] * row.step),
+        centre=_pair(middle),
         step=_pair(row.step),
         box=_pair(grid.cell * grid.box[::-1]),
         orders=tuple(orders[kept].tolist()),
         series=series,
     )
+
+
+def _dark_clouds(series: Series) -> InputError:
+    half = series.shape[1] // 2
+    return InputError("dark_clouds") if series.has_probes else InputError("no_probe_frame", half=half, rows=2 * half)
 
 
 def _each_shot(series: Series, reader: FrameReader, boxes: RegionCounter, report: Progress) -> Iterator[Sums]:
@@ -117,6 +140,12 @@ def _each_shot(series: Series, reader: FrameReader, boxes: RegionCounter, report
 def _exposure(settings: Any) -> Floats:
     """Return what orders the shots from the least light to the most."""
     return settings.filter(["pulses", "pulse_us", "power"]).prod(axis=1).to_numpy(float)
+
+
+def _with_atoms(sums: Sums) -> np.ndarray:
+    """Return which boxes are whole, in the shots that have atoms."""
+    whole = sums.cut_off < MOST_CUT_OFF
+    return whole & _has_atoms(sums.amount * whole, errors_of(sums) * whole)[:, None]
 
 
 def _has_atoms(amounts: Floats, errors: Floats) -> np.ndarray:

@@ -37,12 +37,15 @@ def common_background(sums: Sums) -> float:
     return float(np.clip((np.sum(sums.leftovers.sum(axis=0) ** 2) / each - 1) / (shots - 1), 0, 0.99))
 
 
-def _of_an_empty_box(sums: Sums) -> Floats:
-    """Fringes differ from shot to shot, but a few empty boxes measure them only roughly."""
+def variance_of_empty_boxes(sums: Sums) -> Floats:
+    """Return each shot's, for one pixel. Fringes differ between shots, but one shot's `sums` measure them roughly."""
     own = np.maximum(sums.room, 1e-9)
     shared = np.average(sums.empty_variance, weights=own)
-    variance = (own * sums.empty_variance + BORROWED_ROOM * shared) / (own + BORROWED_ROOM)
-    return variance[:, None] * sums.area * (1 + sums.leverage)
+    return (own * sums.empty_variance + BORROWED_ROOM * shared) / (own + BORROWED_ROOM)
+
+
+def _of_an_empty_box(sums: Sums) -> Floats:
+    return variance_of_empty_boxes(sums)[:, None] * sums.area * (1 + sums.leverage)
 
 
 def _from_the_atoms(sums: Sums) -> Floats:

@@ -3,6 +3,7 @@
 Each pixel goes whole into one cell. Nothing is interpolated, so sums and their noise are those of the pixels.
 """
 
+from copy import copy
 from itertools import product
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ class Grid:
         self.row = row
         self.per_step = 2 * max(2, round(row.spacing / max(1, min(*row.size, *box) / CELLS_IN_A_CLOUD) / 2))
         self.cell = row.spacing / self.per_step  # in pixels
-        self.box = np.maximum(2 * np.rint(box[::-1] / self.cell / 2).astype(int), 2)
+        self.box = self._in_cells(box)
         self.reach = np.array([max(self.per_step, self.box[0]), self.per_step]) // 2  # of the jitter
         self.factor = max(1, min(int(self.cell), min(shape) // 8))
         low, high = self._extent(shape)
@@ -44,6 +45,15 @@ class Grid:
         self.window = slice(first[0], last[0]), slice(first[1], last[1])
         self._sum = self._summing_matrix(first, (last - first) // self.factor)
         self.area = self.sums(np.ones(self._sum.shape[1], np.float32))
+
+    def with_box(self, box: Floats) -> "Grid":
+        """Return the same cells with another `box`, of (length, height) pixels and at most a step each way."""
+        other = copy(self)
+        other.box = self._in_cells(box)
+        return other
+
+    def _in_cells(self, box: Floats) -> np.ndarray:
+        return np.maximum(2 * np.rint(box[::-1] / self.cell / 2).astype(int), 2)
 
     def in_picture(self, cells: object) -> Floats:
         """Return the (row, column) of a place that is (across, along) cells from the middle."""
@@ -72,7 +82,7 @@ class Grid:
     def _extent(self, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
         """Hold the boxes wherever they may move, and room around them as far as the picture goes."""
         ends = np.outer([self.row.orders[0], self.row.orders[-1]], [0, self.per_step])
-        needed = ends + np.outer([-1, 1], self.reach + np.maximum(self.box, [0, self.per_step]) // 2 + 2)
+        needed = ends + np.outer([-1, 1], self.reach + np.maximum(self.box, self.per_step) // 2 + 2)
         wanted = needed + np.outer([-1, 1], EMPTY_BOXES * np.maximum(self.box, [0, self.per_step]))
         corners = (
             (np.array(list(product(*((-1, n) for n in shape)))) - self.row.centre) @ self.row.axes[::-1].T / self.cell

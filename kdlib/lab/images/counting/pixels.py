@@ -1,5 +1,7 @@
 """Arithmetic on one picture: making it smaller, mending spikes, measuring its noise, and spotting its faults."""
 
+from itertools import takewhile
+
 import numpy as np
 from scipy import ndimage
 
@@ -42,6 +44,36 @@ def unlit_part(missing: np.ndarray) -> np.ndarray:
 def labels_at_edge(labels: np.ndarray) -> np.ndarray:
     """Return which of the patches that `ndimage.label` found touch the picture's edge."""
     return np.setdiff1d(np.concatenate([labels[[0, -1]].ravel(), labels[:, [0, -1]].ravel()]), 0)
+
+
+def mended(picture: np.ndarray) -> np.ndarray:
+    """Return a `picture` without the faults of a sensor: lone spikes, and strips along its edges."""
+    return without_spikes(without_edge_strips(picture))
+
+
+def without_edge_strips(picture: np.ndarray) -> np.ndarray:
+    """Take the values from the outermost rows and columns of a `picture` that lie off its level from end to end.
+
+    A shutter or a mask leaves those where it dims only one of the frames.
+    """
+    low, level, high = _percentiles(picture[:: 1 + len(picture) // 30, :: 1 + picture.shape[1] // 30], [25, 50, 75])
+
+    def is_off(line: np.ndarray) -> bool:
+        least, middle, most = _percentiles(line[:: 1 + len(line) // 200], [10, 50, 90])
+        return not abs(middle - level) <= max(2 * (high - low), most - least)  # which a line with no values is too
+
+    sides = picture, picture[::-1], picture.T, picture.T[::-1]
+    top, bottom, left, right = (len(list(takewhile(is_off, lines[: len(lines) // 2]))) for lines in sides)
+    if not top + bottom + left + right:
+        return picture
+    inner = picture[top : len(picture) - bottom, left : picture.shape[1] - right]
+    return np.pad(inner, ((top, bottom), (left, right)), constant_values=np.nan)
+
+
+def _percentiles(values: np.ndarray, ranks: list[int]) -> np.ndarray:
+    """Of the finite values. `np.nanpercentile` is far slower."""
+    ordered = np.sort(values[np.isfinite(values)])
+    return ordered[np.multiply(ranks, ordered.size) // 100] if ordered.size else np.full(len(ranks), np.nan)
 
 
 def without_spikes(picture: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from .row import SIZE_IN_RADII, Row
 
 WINGS = 0.003, 0.06  # the least and the most of a Gaussian cloud that its box leaves out
 SHORTEST_STEP = 3  # pixels
+HIGHEST = 0.7  # of the picture across the row, so that the rest can show the background
 
 
 def _two_numbers(name: str, value: Any, meaning: str, low: float = -np.inf) -> Floats:
@@ -42,3 +43,12 @@ def box_size(given: Any, row: Row, noise: float, shape: tuple[int, ...]) -> Floa
     if box[0] > row.spacing + 1:
         raise InputError("box_too_long", spacing=row.spacing, length=box[0])
     return np.minimum(box, [row.spacing, 2 * max(shape)])
+
+
+def whole_step_box(row: Row, usual: Floats, shape: tuple[int, ...]) -> Floats:
+    """Return a box that takes in the halos of collisions, which are as high as the `row`'s orders are apart.
+
+    It is no lower than the `usual` one, and leaves some of a picture of this `shape` free.
+    """
+    across = np.min(shape / np.maximum(np.abs(row.axes[1]), 1e-9))
+    return np.array([row.spacing, max(min(row.spacing, HIGHEST * across), usual[1])])

@@ -9,9 +9,9 @@ from scipy import ndimage
 
 from ....checks import Floats
 from ..reading.series import Picture
-from .background import empty_cells, fit_background, probe_term, surface_terms
+from .background import Background, empty_cells, fit_background, probe_term, surface_terms
 from .grid import Cells, Grid
-from .pixels import has_flat_top, has_whole_counts, is_clipped_at_zero, without_spikes
+from .pixels import has_flat_top, has_whole_counts, is_clipped_at_zero, mended
 from .row import SIZE_IN_RADII
 
 LEAST_ROOM = 0.5  # boxes of empty picture; with less, the corners of the boxes must serve
@@ -19,7 +19,7 @@ CORNERS = 0.2  # of the row's area
 
 
 class Sums(NamedTuple):
-    """Of one shot. Stacked for a series, each gains a first axis. The first six have one value an order."""
+    """Of one shot. Stacked for a series, each gains a first axis. The first nine have one value an order."""
 
     amount: Floats
     area: Floats
@@ -27,6 +27,9 @@ class Sums(NamedTuple):
     leverage: Floats
     cut_off: Floats  # the share of a cloud there that the picture's edge would take, beyond what it takes of all
     missing: Floats  # the share that would fall on pixels with no value
+    other_amount: Floats  # in a box of the other size
+    other_area: Floats
+    absorbed: Floats  # the sum of 1 - exp(-density), which a probe at the saturation intensity would add
     shift: np.ndarray  # of the boxes, as (across, along) cells
     empty_variance: Any  # these two and `leftovers` are as in a `Background`
     empty_pixel_variance: Any
@@ -40,14 +43,20 @@ class Sums(NamedTuple):
     whole_counts: Any
 
 
+def _room(cells: Cells, empty: np.ndarray, boxes: Sequence[tuple[slice, slice]]) -> float:
+    return (cells.area * empty).sum() / max(1, *(cells.area[box].sum() for box in boxes))
+
+
 class RegionCounter:
     """Counts shot after shot. `lights` are the probe frames of the first few, if fringes are to be removed.
 
     Later shots use the probes just before their own. A fixed set would lend its noise to the whole series.
+    Each order is also summed over an `other_box`, to show whether the size matters.
     """
 
-    def __init__(self, grid: Grid, follow: bool, lights: Iterable[Any]) -> None:
+    def __init__(self, grid: Grid, other_box: Floats, follow: bool, lights: Iterable[Any]) -> None:
         self.grid, self.follow, self._surface = grid, follow, surface_terms(grid)
+        self._other = grid.with_box(other_box)
         first = [probe_term(grid, light) for light in lights]
         self._probes, self._counted = deque(first, len(first)), 0
         self._radii = grid.row.size[::-1] / SIZE_IN_RADII / grid.cell
@@ -55,12 +64,12 @@ class RegionCounter:
         self._cloud = np.exp(-np.add.outer(across**2, along**2) / 2)
 
     def count(self, picture: Picture) -> Sums:
-        grid, density = self.grid, without_spikes(picture.density)
+        grid, density = self.grid, mended(picture.density)
         cells = grid.gather(density)
         shift = self._shift(cells) if self.follow else np.zeros(2, int)
         boxes = [grid.block(order, shift) for order in grid.row.orders]
         empty = empty_cells(grid, cells, boxes)
-        room = (cells.area * empty).sum() / max(1, *(cells.area[box].sum() for box in boxes))
+        room = _room(cells, empty, boxes)
         probes = self._probe_terms(picture.light)
         empty = empty if room >= LEAST_ROOM else empty | self._corners(cells, boxes)
         background = fit_background(grid, cells, empty, boxes, self._surface, probes)
@@ -69,6 +78,7 @@ class RegionCounter:
             for values in (background.signal, cells.area, cells.variance, cells.missing)
         )
         ridge, valley = self._ridge_and_valley(background.signal, cells.area, boxes)
+        other_amount, other_area = self._recount(cells, shift, probes, background)
         return Sums(
             amount=signal.sum(axis=(1, 2)),
             area=area.sum(axis=(1, 2)),
@@ -76,6 +86,9 @@ class RegionCounter:
             leverage=background.leverage,
             cut_off=self._cut_off(area),
             missing=(self._cloud * missing).sum(axis=(1, 2)) / np.maximum((self._cloud * area).sum(axis=(1, 2)), 1e-9),
+            other_amount=other_amount,
+            other_area=other_area,
+            absorbed=(-area * np.expm1(-np.maximum(signal / np.maximum(area, 1), -1))).sum(axis=(1, 2)),
             shift=shift,
             empty_variance=background.variance,
             empty_pixel_variance=background.pixel_variance,
@@ -89,12 +102,20 @@ class RegionCounter:
             whole_counts=has_whole_counts(density),
         )
 
-    def _probe_terms(self, light: np.ndarray | None) -> list[Floats]:
+    def _recount(self, cells: Cells, shift: np.ndarray, probes: Floats, own: Background) -> list[Floats]:
+        """The background is fitted again if there is room, since halos that lie outside a box pass for part of it."""
+        boxes = [self._other.block(order, shift) for order in self.grid.row.orders]
+        empty = empty_cells(self._other, cells, boxes)
+        if _room(cells, empty, boxes) >= LEAST_ROOM:
+            own = fit_background(self._other, cells, empty, boxes, self._surface, probes)
+        return [np.array([values[box].sum() for box in boxes]) for values in (own.signal, cells.area)]
+
+    def _probe_terms(self, light: np.ndarray | None) -> Floats:
         """Only differences between probes are used, so that dust which lies still on them divides out."""
         if light is None or not self._probes:
-            return []
+            return np.empty(0)
         own = probe_term(self.grid, light)
-        terms = [other - own for other in self._probes]
+        terms = np.array(self._probes) - own
         self._counted += 1
         if self._counted > len(self._probes):
             self._probes.append(own)

@@ -25,7 +25,12 @@ def table_of_sums(
 
 
 def scan_of_fractions(
-    series: Series, table: pd.DataFrame, without_fringes: bool, common: float, warnings: list[str]
+    series: Series,
+    table: pd.DataFrame,
+    without_fringes: bool,
+    is_enlarged: bool,
+    fields: dict[str, float],
+    warnings: list[str],
 ) -> Scan:
     """Fractions, and not counts: a sum of densities is no number of atoms, and must not get their statistics."""
     sums, errors = table.filter(regex="^sum_"), table.filter(regex="^err_")
@@ -35,7 +40,8 @@ def scan_of_fractions(
     shots = pd.concat([series.settings, measured.reset_index(drop=True)], axis=1)[totals.to_numpy() > 0]
     fringes = Message("and_the_fringes") if without_fringes else ""
     notes = [Message("counted", fringes=fringes, from_images=True), *series.notes]
-    share = round(100 * common, 2) / 100
-    notes += [Message("common_noise", common_share=share)] if common else []
+    rounded: dict[str, Any] = {name: round(value, 4) for name, value in fields.items()}
+    notes += [Message("boxes_enlarged")] if is_enlarged else []
+    notes += [Message("common_noise", common_share=rounded["common_share"])] if fields["common_share"] else []
     said = tuple(map(printable, [*series.warnings, *warnings]))
-    return Scan(shots.reset_index(drop=True), tuple(notes), series.source, said, share, from_images=True)
+    return Scan(shots.reset_index(drop=True), tuple(notes), series.source, said, from_images=True, **rounded)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ....checks import Floats, Ints
-from ..reading.series import Window
+from ..reading.frame_reader import Window
 from .pixels import noise_variance, shrink, unlit_part
 
 THUMBNAIL_PIXELS = 80_000

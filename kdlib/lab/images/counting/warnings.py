@@ -8,10 +8,11 @@ import numpy as np
 from ....checks import Floats
 from ....messages import Message, listing
 from ..reading.series import Series
-from .cloud_search import MEAN, Clouds
+from .cloud_search import MEAN, CloudSearch
 from .errors import common_background
 from .grid import Grid
 from .regions import LEAST_ROOM, Sums
+from .second_lattice import second_step
 
 OPAQUE = 2.5  # an optical density: 8% of the light is left, of which stray or detuned light can be a fair part
 DEEPEST_SHADOW = 12  # more than any camera measures, so the map is of something else
@@ -28,7 +29,8 @@ WORTH_COUNTING = 0.01  # of a shot's atoms
 class CountingData:
     series: Series
     grid: Grid
-    clouds: Clouds
+    search: CloudSearch
+    centre: Floats  # of order 0
     sums: Sums
     errors: Floats
     orders: np.ndarray  # of each box, now that order 0 is known
@@ -99,7 +101,11 @@ def _cut_off(e: CountingData) -> Iterator[str]:
 
 def _missed(e: CountingData) -> Iterator[str]:
     """A wrong step leaves clouds between the boxes, and a second lattice or spin state leaves them beside the row."""
-    grid, clouds = e.grid, e.clouds.where((e.clouds.shot != MEAN) & ~e.clouds.at_edge)
+    if (step := second_step(e.search, e.grid.row, e.centre)) is not None:
+        yield Message("second_lattice", rows=step[0], columns=step[1])
+        return
+    grid, clouds = e.grid, e.search.clouds
+    clouds = clouds.where((clouds.shot != MEAN) & ~clouds.at_edge)
     along, across = grid.row.axes @ (clouds.position - grid.in_picture(e.sums.shift[clouds.shot])).T
     along -= grid.row.spacing * np.rint(along / grid.row.spacing)
     off = (grid.row.size / 3 < np.abs([along, across]).T).any(axis=1)

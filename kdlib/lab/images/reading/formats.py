@@ -1,5 +1,6 @@
 """Tell a file's format from its first bytes, and hand it to its reader. That reads only the headers."""
 
+import gzip
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -10,17 +11,21 @@ import numpy as np
 
 from ....messages import InputError
 from ...files import arrays
-from ..limits import MAX_FRAMES, MAX_WHOLE, TOO_MANY_FRAMES, check_whole
-from .camera_files import fits_units, pillow_picture, tiff_pages
+from ...files.sources import read_at_most
+from ..limits import MAX_FRAMES, MAX_WHOLE, TOO_MANY_FRAMES, TOO_MUCH_AT_ONCE, check_whole
+from .camera_files import fits_units, pgm_frames, pillow_picture
 from .content import Content
 from .names import by_number
 from .sources import KINDS
+from .text import ENOUGH_TO_TELL, is_text_frame, text_frames
+from .tiff import tiff_pages
 
 
 def open_file(file: IO[bytes], until: ExitStack) -> Content:
     """Whatever has to stay open for the frames to be read is closed with `until`."""
-    start = file.read(520)
-    file.seek(0)
+    if _start(file, 2) == b"\x1f\x8b":
+        file = io.BytesIO(read_at_most(gzip.GzipFile(fileobj=file), MAX_WHOLE, TOO_MUCH_AT_ONCE))
+    start = _start(file, 520)
     content = Content()
     reader = next((reader for signature, reader in READERS.items() if re.match(signature, start, re.DOTALL)), None)
     if reader:
@@ -30,9 +35,17 @@ def open_file(file: IO[bytes], until: ExitStack) -> Content:
         content.stacks = {name: content.stacks[name] for name in sorted(content.stacks, key=by_number)}
     elif start.startswith(b"\xff\xd8\xff"):
         raise InputError("jpeg")
+    elif is_text_frame(_start(file, ENOUGH_TO_TELL)):
+        text_frames(file, content, until)
     else:
         raise InputError("unknown_image_format" if start else "empty_image", kinds=list(KINDS))
     return content
+
+
+def _start(file: IO[bytes], size: int) -> bytes:
+    start = file.read(size)
+    file.seek(0)
+    return start
 
 
 def _add_arrays(kind: str, file: IO[bytes], content: Content, until: ExitStack) -> None:
@@ -47,7 +60,9 @@ def _add_arrays(kind: str, file: IO[bytes], content: Content, until: ExitStack) 
             raise InputError("pickled_frames")
         unpacked = array.unpacked + (unpacked if is_held_whole else 0)
         check_whole(unpacked)
-        content.add(array.path, array.shape, array.dtype, array.read, array.from_matlab)
+        content.add(array.path, array.shape, array.dtype, array.read, any_axis=True, matlab_order=array.from_matlab)
+        if array.path.endswith(f"/{arrays.FAILED_SHOT}") and np.any(content.numbers.pop(array.path, False)):
+            content.failed_cameras += (array.path.removesuffix(arrays.FAILED_SHOT),)
 
 
 def _without_cells(found: Iterable[arrays.Array]) -> Iterator[arrays.Array]:
@@ -64,12 +79,13 @@ def in_memory(named: Mapping[str, Any]) -> Content:
             raise InputError("ragged_stack") from None
         if array.dtype.kind not in "biuf":
             raise InputError("image_not_numbers", value=given)
-        content.add(str(name), array.shape, array.dtype, array.__getitem__)
+        content.add(str(name), array.shape, array.dtype, array.__getitem__, any_axis=True)
     return content
 
 
 READERS: dict[bytes, Callable[[IO[bytes], Content, ExitStack], None]] = {
     rb"II[*+]\0|MM\0[*+]": tiff_pages,
-    rb"\x89PNG|BM.{4}\0{4}|P5\s": pillow_picture,
+    rb"\x89PNG|BM.{4}\0{4}": pillow_picture,
+    rb"P5\s": pgm_frames,
     rb"SIMPLE  =": fits_units,
 }

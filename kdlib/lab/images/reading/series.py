@@ -2,31 +2,31 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ....checks import scalar
 from ....display.progress import Progress, progress_bar
 from ....display.tables import with_remarks
 from ....display.text import printable
-from ....messages import InputError, listing
+from ....messages import InputError, as_message, listing
 from ...files.log import Log
 from ...files.sources import Source, is_file
-from ...scans.limits import MAX_SHOTS
-from ..density import absorption, checked_saturation
-from ..limits import MAX_FRAMES, SHORTEST_SIDE, TOO_MANY_FRAMES
-from .frame_reader import Frame, FrameReader
-from .frames import Shot, group_frames, main_frame
-from .settings import Columns, is_listed, shot_settings, split_given, stored_by_shot
-from .sources import find_sources, image_search, kind_of
+from ..density import absorption, checked_saturation, without_probe
+from .catalogue import Catalogue, Files, Listing
+from .crop import checked_crop
+from .frame_reader import WHOLE, FrameReader, Window
+from .settings import is_listed, shot_settings, split_given
+from .shots import FAILED, Shot, main_frame
+from .sources import VENDORS, find_sources, image_search, kind_of
 from .table import read_settings, settings_beside
 
 MOST_SHOWN = 200  # shots, in a notebook
-
-Window = tuple[slice, slice]
-WHOLE: Window = (slice(None), slice(None))
+MISMATCHED = {"nothing_varies", "named_files_missing"}  # warnings that the settings may be of other shots
 
 
 class Picture(NamedTuple):
@@ -41,14 +41,17 @@ class Series(Sequence[np.ndarray]):
     Make one with `read_images`. `settings` is None if nothing said what was scanned.
     """
 
-    shots: Sequence[Shot] = field(repr=False)
     saturation: float | None
     source: str
-    _stored: Columns
-    _tables: Sequence[Source]
-    _reading: Log
+    _files: Files
+    _catalogue: Catalogue
     settings: pd.DataFrame | None = None
     _setting: Log = field(default_factory=Log)
+
+    @property
+    def shots(self) -> Sequence[Shot]:
+        """Where the frames of each are kept."""
+        return self._catalogue.complete.shots
 
     def __len__(self) -> int:
         return len(self.shots)
@@ -81,11 +84,11 @@ class Series(Sequence[np.ndarray]):
 
     @property
     def notes(self) -> list[str]:
-        return self._reading.notes + self._setting.notes
+        return self._catalogue.log.notes + self._setting.notes
 
     @property
     def warnings(self) -> list[str]:
-        return self._reading.warnings + self._setting.warnings
+        return self._catalogue.log.warnings + self._setting.warnings
 
     @property
     def table(self) -> pd.DataFrame:
@@ -94,34 +97,59 @@ class Series(Sequence[np.ndarray]):
         return table.set_axis(pd.RangeIndex(1, len(self) + 1, name="shot"))
 
     def picture(self, number: int, shelf: FrameReader, window: Window = WHOLE) -> Picture:
-        frames = {role: shelf.read(frame)[window] for role, frame in self.shots[number].items()}
+        frames: dict[str, Any] = {role: shelf.read(frame)[window] for role, frame in self.shots[number].items()}
+        frames |= {"dark": self._files.dark} if self._files.dark else {}
         if "probe" in frames:
             return Picture(*absorption(**frames, saturation=self.saturation))
         # With no probe, it is a density already, or fluorescence.
-        density = np.asarray(frames.get("density", frames.get("atoms")), np.float32)
-        return Picture(density - frames["dark"].astype(np.float32) if "dark" in frames else density)
+        return Picture(without_probe(frames["density" if "density" in frames else "atoms"], frames.get("dark")))
 
     def with_settings(self, settings: Any) -> "Series":
         """`settings` is as for `read_images`."""
-        log = Log()
-        as_file = is_file(settings)
-        given, table = split_given(None if as_file else settings, self.shots, log)
-        if as_file:
-            table = read_settings(self._table_named(settings) or image_search(log).one_file(settings), self.shots, log)
+        if is_file(settings):
+            settings = self._table_named(settings) or image_search(Log()).one_file(settings)
+        matched, refusals = [], []
+        for series, shots in self._ways_to_list_the_shots():
+            try:
+                matched.append(series._matched(settings, shots))
+            except ValueError as refusal:
+                refusals.append(refusal)
+                continue
+            if MISMATCHED.isdisjoint(as_message(warning).code for warning in matched[-1]._setting.warnings):
+                return matched[-1]
+        if not matched:
+            raise refusals[0]
+        return matched[0]
+
+    def _ways_to_list_the_shots(self) -> Iterator[tuple["Series", Listing]]:
+        """The settings tell whether failed shots are among them, and at which end of a stack the shots are."""
+        yield self, self._catalogue.complete
+        if self._catalogue.attempted is not self._catalogue.complete:
+            yield self, self._catalogue.attempted
+        with suppress(ValueError):
+            turned = self._files.catalogue(other_axis=not main_frame(self.shots[0]).other_axis)
+            yield replace(self, _catalogue=turned), turned.complete
+
+    def _matched(self, settings: Any, listed: Listing) -> "Series":
+        log, shots = Log(), listed.shots
+        given, table = split_given(None if isinstance(settings, Source) else settings, shots, log)
+        if isinstance(settings, Source):
+            table = read_settings(settings, shots, log)
         elif not table:
-            table = settings_beside(self._tables, self.shots, given, any(map(is_listed, given.values())), log)
-        return replace(self, settings=shot_settings(given, self.shots, table, self._stored, log), _setting=log)
+            table = settings_beside(self._files.tables, shots, given, any(map(is_listed, given.values())), log)
+        rows = shot_settings(given, shots, table, listed.stored, log)[[FAILED not in shot for shot in shots]]
+        return replace(self, settings=rows.reset_index(drop=True), _setting=log)
 
     @property
     def settings_files(self) -> list[str]:
         """The names of the tables that came with the images, any of which may be given as `settings`."""
-        return [table.name for table in self._tables]
+        return [table.name for table in self._files.tables]
 
     def _table_named(self, name: Any) -> Source | None:
         """A file of that path comes first."""
         if not isinstance(name, str) or os.path.exists(name):
             return None
-        matches = [table for table in self._tables if f"/{table.name}".endswith(f"/{name}")]
+        matches = [table for table in self._files.tables if f"/{table.name}".endswith(f"/{name}")]
         return matches[0] if len(matches) == 1 else None
 
     @property
@@ -142,10 +170,12 @@ def read_images(
     settings: Any = None,
     *,
     frames: Sequence[str] | Mapping[str, str] | None = None,
+    crop: Any = None,
+    dark: float | None = None,
     saturation: float | None = None,
     progress: Progress | bool = True,
 ) -> Series:
-    """Open a series of pictures for `count_orders`: TIFF, PNG, FITS, NumPy, MATLAB, or HDF5 such as labscript's.
+    """Open a series of pictures for `count_orders`: TIFF, PNG, FITS, text, NumPy, MATLAB, or HDF5 as from labscript.
 
     path: a folder, a pattern or a zip, whose names sort as numbers; a list of files, which keeps its order; one file
         with a stack; an array of densities; or arrays by name, such as {"atoms": ..., "probe": ..., "dark": ...}.
@@ -155,21 +185,27 @@ def read_images(
         What is not given is looked for in a table beside the pictures, in their globals and in their names.
     frames: which frame is which, if neither their names nor their light tell. Give the roles in turn, such as
         ["atoms", "probe", "dark"] or ["density", "ignore"], or a piece of each one's name, as in {"density": "OD"}.
+        A second dark frame, for the probe alone, is "probe_dark".
+    crop: the rows and the columns to use, as np.s_[10:90, :] or "10:90, :". Positions then count from its corner. If
+        one frame holds several exposures, give the part for each, as in {"atoms": "0:40", "probe": "40:80"}.
+    dark: the camera's offset in counts, if there is no dark frame. Give 0 if it is already taken off.
     saturation: as for `optical_density`.
 
     >>> read_images(np.zeros((2, 20, 30)), {"pulse_ms": [0.01, 0.02]}).settings.to_dict("list")
     {'pulses': [1, 1], 'pulse_us': [10.0, 20.0]}
     """
-    log, saturation = Log(), checked_saturation(saturation)
+    log, saturation, crop = Log(), checked_saturation(saturation), checked_crop(crop)
+    dark = None if dark is None else scalar("dark", dark)
     sources, tables = find_sources(path, log)
-    with FrameReader() as reader, progress_bar(progress) as report:
-        found, numbers = _catalogue(sources, reader, report, log)
-        shots = group_frames(found, frames, reader.read, log)
-    _check(shots, saturation)
+    files = Files(sources, tables, log, frames, crop, dark)
+    with progress_bar(progress) as report:
+        catalogue = _either_way(files, report)
+    if saturation and "probe" not in catalogue.complete.shots[0]:
+        raise InputError("saturation_without_probe")
     name = path if isinstance(path, str | os.PathLike) else getattr(path, "name", None)  # such as an open zip's
     source = os.path.basename(os.path.normpath(name)) if name and isinstance(name, str | os.PathLike) else ""
     source = source or listing([each.name for each in sources if not isinstance(each.origin, Mapping)], 2)
-    series = Series(shots, saturation, source, stored_by_shot(shots, numbers), tables, log)
+    series = Series(saturation, source, files, catalogue)
     try:
         return series.with_settings(settings)
     except ValueError:
@@ -178,49 +214,31 @@ def read_images(
         return series  # they may yet be given to `count_orders`, which otherwise says what is lacking
 
 
+def _either_way(files: Files, report: Progress) -> Catalogue:
+    """A stack that is sliced on the wrong axis does not fit the one dark frame that goes with it."""
+    try:
+        return files.catalogue(report)
+    except InputError as refusal:
+        if refusal.code == "frame_sizes_differ":
+            with suppress(ValueError):
+                return files.catalogue(report, other_axis=True)
+        raise
+
+
 def holds_pictures(path: Any) -> bool:
     """Whether there are more pictures than tables. A plot is no picture, and nor is an array that could be a table."""
     try:
         sources, tables = find_sources(path, Log())
-    except (ValueError, OSError):
-        return False
-    named = [source for source in sources if kind_of(source)]
-    if named and not tables and kind_of(named[0]) not in ("NumPy", "MATLAB", "HDF5"):
+    except (ValueError, OSError) as error:
+        return as_message(error).code == "vendor_format"
+    if sources and all(source.suffix in VENDORS for source in sources):
+        return True
+    named = [source for source in sources if kind_of(source)] or sources
+    if named and not tables and kind_of(named[0]) not in ("NumPy", "MATLAB", "HDF5", "text", ""):
         return True
     try:
         with FrameReader() as reader:
             frames = [frame for source in named[: len(tables) + 2] for frame in reader.frames(source)]
             return len(frames) > max(len(tables), 1) and reader.read(frames[0]).size > 0
     except (ValueError, OSError):
-        return len(named) > max(len(tables), 1) and kind_of(named[0]) != "PNG"
-
-
-def _catalogue(
-    sources: Sequence[Source], reader: FrameReader, report: Progress, log: Log
-) -> tuple[list[Frame], dict[Source, dict[str, np.ndarray]]]:
-    """Return every frame, and each file's globals."""
-    frames, numbers, empty = [], {}, []
-    for done, source in enumerate(sources):
-        report(done / len(sources), "opening")
-        frames += (found := reader.frames(source))
-        numbers[source] = reader.content(source).numbers
-        if not found:
-            empty.append(source.name or "the array")
-        if len(frames) > MAX_FRAMES:
-            raise InputError.of(TOO_MANY_FRAMES)
-    if not frames:
-        raise InputError("no_image_found", names=empty or ["these files"], side=SHORTEST_SIDE)
-    if empty:
-        log.warn("files_without_image", names=empty)
-    return frames, numbers
-
-
-def _check(shots: Sequence[Shot], saturation: float | None) -> None:
-    if len(shots) > MAX_SHOTS:
-        raise InputError.of(TOO_MANY_FRAMES)
-    first = main_frame(shots[0])
-    for frame in (frame for shot in shots for frame in shot.values() if frame.size != first.size):
-        sizes = ["{} by {}".format(*each.size) for each in (frame, first)]
-        raise InputError("frame_sizes_differ", name=frame.name, size=sizes[0], first=first.name, first_size=sizes[1])
-    if saturation and "probe" not in shots[0]:
-        raise InputError("saturation_without_probe")
+        return len(named) > max(len(tables), 1) and kind_of(named[0]) not in ("PNG", "")

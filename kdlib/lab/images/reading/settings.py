@@ -19,8 +19,8 @@ from ...scans.headers import SETTINGS, TIME_UNITS, laser_meaning, meaning, split
 from ...scans.laser import LASER_UNITS, WAVELENGTH
 from ...scans.limits import MAX_SHOTS
 from .frame_reader import Frame
-from .frames import Shot, main_frame
 from .names import by_number, likely_pattern, numbers_at, settings_in
+from .shots import Shot, main_frame
 from .table import by_shot
 
 Columns = dict[str, Floats]  # by header, with one value a shot
@@ -143,8 +143,6 @@ def _values(key: str, given: Any, names: Sequence[str], named: Columns, log: Log
     values = real(Message("setting", key=key), given, -np.inf if laser_meaning(key) or _setting(key) == "power" else 0)
     if values.ndim and values.shape != (len(names),):
         hints = [Message("frames_in_turn")] if len(names) / max(values.size, 1) in (2, 3) else []
-        if names[0].endswith("[0]"):
-            hints.append(Message("shots_first"))
         raise InputError("settings_miscounted", images=len(names), values=values.size, key=key, hints=hints)
     return np.broadcast_to(values, len(names))
 

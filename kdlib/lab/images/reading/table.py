@@ -17,7 +17,7 @@ from ...scans.formats.decode import decode, unpacked
 from ...scans.formats.rows import Page
 from ...scans.headers import SETTINGS, is_unit, laser_meaning, meaning, split_unit
 from ...scans.shape.stacking import stack
-from .frames import Shot, main_frame
+from .shots import Shot, main_frame
 from .sources import KINDS
 
 SHOT_NUMBER = r"(shot|run|image|img|file|frame|picture|sequence|seq)? ?(id|number|num|no|nr|index)?(?<=\w)"
@@ -110,7 +110,7 @@ def _rows_by_number(columns: Mapping[str, Floats], shots: Sequence[Shot], name: 
 
 def _stem(name: Any) -> str:
     path = PurePosixPath(str(name).replace("\\", "/").casefold())
-    return re.sub(r"\.[a-z]\w{1,3}$", "", path.name)  # a log may name the camera's own file, since converted
+    return re.sub(r"\.[a-z]\w{1,3}(\.[fg]z)?$", "", path.name)  # a log may name the camera's own file, since converted
 
 
 def _rows_by_file(cells: Mapping[str, list[Any]], shots: Sequence[Shot], name: str, log: Log) -> list[int] | None:

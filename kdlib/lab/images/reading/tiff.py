@@ -1,0 +1,120 @@
+"""TIFF. The counts are the stored values, whatever the compression and however they are meant to be shown."""
+
+import math
+from contextlib import ExitStack
+from typing import IO, Any
+
+import numpy as np
+
+from ....messages import InputError
+from ...files.arrays import Index, library
+from ..limits import MAX_FRAMES, TOO_MANY_FRAMES, check_pixels, check_whole
+from .content import Content, grey
+
+LOSSLESS = {"NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD", "PNG"}
+WHITE_IS_ZERO, ORIENTATION = 0, 274  # a photometric interpretation, and a tag
+IMAGEJ_SIGNED = {"cf": 0, "c0": -32768, "c1": 1}  # the calibration with which it stores signed counts as unsigned
+
+
+def tiff_pages(file: IO[bytes], content: Content, until: ExitStack) -> None:
+    """Add the frames in a TIFF `file` to the `content`. The file stays open `until` that is closed."""
+    tifffile = library("tifffile", "TIFF")
+    tiff = until.enter_context(tifffile.TiffFile(file, name="frames.tif", _multifile=False))
+    tiff.pages.cache = True  # or `_places` would parse each again
+    pages = _checked_pages(tiff, file)
+    first, imagej = pages[0], tiff.imagej_metadata or {}
+    planes = first.shape[:1] if first.axes in ("SYX", "ZYX") else ()  # tifffile saves three frames as red, green, blue
+    places = _places(tiff, pages)
+    if places.size < imagej.get("images", 0):
+        raise EOFError("a page is missing")
+
+    def frame(index: Index) -> np.ndarray:
+        page, following = divmod(int(places[index[: places.ndim]]), places.size // len(pages))
+        pixels = _after(pages[page], following, file) if following else _decoded(pages[page], file)
+        if pixels.dtype == np.uint16 and IMAGEJ_SIGNED.items() <= imagej.items():
+            pixels = (pixels.astype(np.int32) + IMAGEJ_SIGNED["c0"]).astype(np.int16)
+        return pixels[index[-1]] if planes else grey(pixels)
+
+    content.add("", (*places.shape, *planes, first.imagelength, first.imagewidth), first.dtype, frame)
+
+
+def _checked_pages(tiff: Any, file: IO[bytes]) -> list[Any]:
+    pages = [page for _, page in zip(range(MAX_FRAMES + 1), tiff.pages, strict=False) if not page.is_reduced]
+    if len(pages) > MAX_FRAMES:
+        raise InputError.of(TOO_MANY_FRAMES)
+    # tifffile only logs a page that it cannot find, and a shot would then lose a frame.
+    file.seek(tiff.pages.next_page_offset)
+    if any(file.read(tiff.tiff.offsetsize)):
+        raise EOFError("a page is missing")
+    pages = [page.aspage() for page in pages]
+    if any(page.shape != pages[0].shape for page in pages):
+        raise InputError("pages_differ")
+    check_pixels(pages[0].imagelength, pages[0].imagewidth)
+    for page in pages:
+        check_whole(max(page.nbytes, 8 * math.prod(page.chunks) if page.is_tiled else 0, *page.databytecounts))
+        if (compression := getattr(page.compression, "name", page.compression)) not in LOSSLESS:
+            raise InputError("lossy_tiff", compression=compression)
+    return pages
+
+
+def _places(tiff: Any, pages: list[Any]) -> np.ndarray:
+    """Return where each frame comes in the file, in the shape that tifffile, ImageJ or OME describes."""
+    in_turn = np.arange(len(pages))
+    if not (tiff.is_shaped or tiff.is_imagej or tiff.is_ome):
+        return in_turn
+    series, page_axes = tiff.series, len(pages[0].shape)
+    shape = len(series), *series[0].shape[:-page_axes]
+    if math.prod(shape) > MAX_FRAMES:
+        raise InputError.of(TOO_MANY_FRAMES)
+    alike = all(each.shape == series[0].shape for each in series)
+    if any(each.is_truncated for each in series):  # only the first frame of each series has a page
+        if not alike or len(series) != len(pages):
+            raise InputError("pages_differ")
+        places = np.arange(math.prod(shape))
+    else:
+        numbers = {page.offset: number for number, page in enumerate(pages)}
+        places = np.array([numbers.get(page.offset, -1) if page else -1 for each in series for page in each.pages])
+        if not alike or places.size != math.prod(shape) or not np.array_equal(np.sort(places), in_turn):
+            return in_turn
+    places, channels = places.reshape(shape), series[0].axes[:-page_axes].find("C")
+    places = places if channels < 0 else np.moveaxis(places, 1 + channels, -1)  # they are the frames of one shot
+    return np.atleast_1d(places.squeeze())
+
+
+def _after(page: Any, following: int, file: IO[bytes]) -> np.ndarray:
+    """Read a frame that has no page of its own."""
+    file.seek(page.dataoffsets[0] + following * page.nbytes)
+    stored = np.frombuffer(file.read(page.nbytes), page.dtype.newbyteorder(page.parent.byteorder))
+    return stored.reshape(page.shape).astype(page.dtype)
+
+
+def _decoded(page: Any, file: IO[bytes]) -> np.ndarray:
+    """tifffile would need another package for LZW, and for counts that are packed into 10, 12 or 14 bits."""
+    known = library("tifffile", "TIFF").TIFF
+    if page.compression not in known.DECOMPRESSORS or page.predictor not in known.UNPREDICTORS:
+        return _by_pillow(page, file)
+    if page.bitspersample not in range(9, 16) or page.is_tiled or page.samplesperpixel > 1 or page.predictor > 1:
+        return page.asarray(maxworkers=1)
+    strips, bits = [], page.bitspersample
+    row_bytes = math.ceil(page.imagewidth * bits / 8)
+    for offset, size in zip(page.dataoffsets, page.databytecounts, strict=True):
+        file.seek(offset)
+        strips.append(known.DECOMPRESSORS[page.compression](file.read(size))[: page.rowsperstrip * row_bytes])
+    rows = np.frombuffer(b"".join(strips), np.uint8, page.imagelength * row_bytes).reshape(-1, row_bytes)
+    # Each count lies within three bytes, with its highest bit first.
+    byte, skipped = np.divmod(bits * np.arange(page.imagewidth), 8)
+    three = sum(rows.take(byte + i, axis=1, mode="clip").astype(np.int32) << 8 * (2 - i) for i in range(3))
+    return ((three >> (24 - bits - skipped)) % 2**bits).astype(np.uint16)
+
+
+def _by_pillow(page: Any, file: IO[bytes]) -> np.ndarray:
+    """Pillow prepares a picture for the screen, which is undone here."""
+    pillow = library("PIL.Image", "TIFF")
+    try:
+        picture = pillow.open(file, formats=["TIFF"])
+    except pillow.UnidentifiedImageError:
+        raise InputError("package_missing", kind=f"{page.compression.name} TIFF", package="imagecodecs") from None
+    picture.seek(page.index)
+    picture.getexif().pop(ORIENTATION, None)
+    pixels = np.asarray(picture).astype(page.dtype)
+    return 255 - pixels if page.photometric == WHITE_IS_ZERO and picture.mode == "L" else pixels

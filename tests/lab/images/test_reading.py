@@ -1,5 +1,6 @@
 """From files to densities: formats, frames, limits and damage."""
 
+import gzip
 import io
 import os
 import struct
@@ -14,7 +15,7 @@ from scipy.io import savemat
 
 import kdlib as kd
 from kdlib.lab.files import sources as file_sources
-from kdlib.lab.images.reading import frame_reader, series, sources
+from kdlib.lab.images.reading import catalogue, frame_reader, sources
 
 from ...measures import peak_memory
 from .writing import (
@@ -80,8 +81,8 @@ def test_frames_that_only_their_owner_can_tell_apart(tmp_path):
     for frames in (["atoms", "probe", "dark"], "atoms, probe, dark", {"dark": "C", "atoms": "A", "probe": "B"}):
         is_the_series(kd.read_images(tmp_path, frames=frames))
     assert_allclose(kd.read_images(tmp_path, frames="ignore ignore density")[1], FRAMES["dark"][1])
-    with pytest.raises(ValueError, match=r"15 images, but 5 values of pulses.*pass frames="):
-        kd.read_images(tmp_path, {"pulses": range(5)})
+    with pytest.raises(ValueError, match=r"10 images, but 5 values of pulses.*pass frames="):
+        kd.read_images(str(tmp_path / "*[AB].png"), {"pulses": range(5)})
     with pytest.raises(ValueError, match="darker than their surroundings"):
         kd.count_orders(kd.read_images(tmp_path, frames="probe atoms dark"), {"pulses": range(5)})
 
@@ -98,7 +99,10 @@ def test_a_background_as_bright_as_fluorescence_and_a_missing_dark_frame():
     glow = kd.read_images({"atoms": FRAMES["dark"] + 100 * PAINTED, "background": FRAMES["dark"][::-1]})
     assert not glow.has_probes and glow[0].max() > 150
     two = {role: FRAMES[role] for role in ("atoms", "probe")}
-    assert "no dark frame" in kd.read_images(two).warnings[0]
+    for dtype in (np.uint16, np.float32):
+        assert "no dark frame" in kd.read_images({role: each.astype(dtype) for role, each in two.items()}).warnings[0]
+    assert kd.read_images(two, dark=0).warnings == []
+    assert_allclose(kd.read_images(two, dark=200)[1], kd.optical_density(*SHOTS[1, :2], 200), atol=1e-5)
     assert kd.read_images(two, frames="atoms=atoms probe=probe").warnings == []
 
 
@@ -121,6 +125,9 @@ def test_previews_are_passed_over_and_named(tmp_path):
     each("kd_{}.png", png, np.zeros((5, 9, 9, 3), np.uint8))(tmp_path)
     read = kd.read_images(tmp_path)
     assert read.names == [f"kd_{tag}.tif" for tag in TAGS] and "passed over kd_1p25.png" in read.notes[0]
+
+
+ROW = "512\t" * 20 + "\n"
 
 
 class Trap:
@@ -164,6 +171,16 @@ def cut_short(save):
         ("a.png", lambda path: png(path, np.arange(243, dtype=np.uint8).reshape(9, 9, 3)), "in colour"),
         ("a.npy", lambda path: np.save(path, 1e30 * DENSITY), r"a value over 1e\+17"),
         ("a.jpg", lambda path: png(path, np.zeros((9, 9), np.uint8)), "JPEG"),
+        ("a.tif", lambda path: png(path, np.zeros((9, 9), np.uint8), compression="jpeg"), "compression is JPEG"),
+        ("a.sif", lambda path: path.write_bytes(b"Andor Technology"), "Andor's SIF.*sif_parser"),
+        ("a.SPE", lambda path: path.write_bytes(bytes(4100)), "Princeton Instruments' SPE.*imageio"),
+        ("a.pgm", lambda path: path.write_bytes(b"P5 9000 9000 4095 "), "25,000,000 pixels"),
+        ("a.pgm", lambda path: path.write_bytes(b"P5 90 90"), "damaged, cut short"),
+        ("a.pgm", lambda path: path.write_bytes(b"P5 90 90 4095 abc"), "damaged, cut short"),
+        ("a.fits.gz", lambda path: path.write_bytes(gzip.compress(SHOTS.tobytes())[:500]), "damaged, cut short"),
+        ("a.asc", lambda path: path.write_text(ROW * 9 + ROW[:9]), "Line 10 has 3 numbers, where the first row has 20"),
+        ("a.asc", lambda path: path.write_text(ROW * 4 + "lost\n" + ROW * 5), "Line 5 is among the rows"),
+        ("a.tif", cut_short(lambda path, array: tiff(path, array, truncate=True)), "damaged, cut short"),
         ("a.tif", lambda path: path.write_bytes(b""), "a.tif: It is empty"),
         ("a.tif", lambda path: path.write_text("pulse_us,p_0"), "not a picture that kdlib knows"),
         ("a.zip", lambda path: path.write_bytes(b"PK\3\4 and no more"), "zip is damaged"),
@@ -196,8 +213,8 @@ def test_the_limits_of_a_zip_and_of_a_folder(tmp_path, monkeypatch):
         (frame_reader, "MAX_WHOLE", 30_000, "unpacked at once"),
         (file_sources, "MAX_UNPACKED", 100_000, "once unpacked"),
         (sources, "MAX_FRAMES", 4, "frames or files"),
-        (series, "MAX_FRAMES", 14, "frames or files"),
-        (series, "MAX_SHOTS", 4, "frames or files"),
+        (catalogue, "MAX_FRAMES", 14, "frames or files"),
+        (catalogue, "MAX_SHOTS", 4, "frames or files"),
     ):
         with monkeypatch.context() as patched, pytest.raises(ValueError, match=message):
             patched.setattr(module, limit, value)
@@ -224,6 +241,17 @@ def test_a_missing_library_is_named(layout, module, tmp_path, monkeypatch):
         (DENSITY, {"frames": ["atom"]}, "a role in frames must be one of"),
         (DENSITY, {"frames": ["probe"]}, "frames must name atoms"),
         (FRAMES, {"frames": {"atoms": "shadow"}}, "No frame has 'shadow'"),
+        (FRAMES, {"frames": ["atoms", "probe", "probe_dark"]}, "probe_dark only beside all three"),
+        (FRAMES, {"dark": 200}, "There is a dark frame"),
+        (SHOTS[:, :2], {"dark": 5000}, "offset is given as 5000, but the probe has only"),
+        (SHOTS[:, :2], {"dark": -5}, "dark must be at least 0"),
+        *((DENSITY, {"crop": crop}, "crop must be the rows and then") for crop in ((10, 40), "10-40", "1:9:2", 7)),
+        (DENSITY, {"crop": np.s_[1.5:30]}, "crop must be the rows and then"),
+        (DENSITY, {"crop": "0:120, 0:48"}, "of a frame's 48 rows, and lie within them; got 0:120"),
+        (DENSITY, {"crop": ":, 30:20"}, "at least 8 of a frame's 120 columns"),
+        (DENSITY, {"crop": "atoms=:24"}, "both atoms and probe"),
+        (DENSITY, {"crop": "atoms=:24 light=24:"}, "a role in crop must be one of"),
+        (DENSITY, {"crop": "atoms=:20 probe=20:"}, "must have one size; got 28 by 120, 20 by 120"),
         (io.BytesIO(b"x"), {}, "not a picture"),
     ],
 )

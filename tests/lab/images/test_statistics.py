@@ -72,6 +72,12 @@ def test_random_layouts_are_never_wrong_without_a_warning():
     assert len(sound) > 45 and sound.pull.abs().max() < 4 and 0.55 < np.mean(sound.pull.abs() < 1) < 0.88
 
 
+@pytest.mark.parametrize("flaw", FLAWS)
+def test_with_auto_no_flaw_of_the_imaging_is_silently_far_off(flaw):
+    _, results = with_flaws(3, flaw, SHORT)
+    assert results.pull.abs().max() < 3.5 and not results.warned.any()
+
+
 def test_intervals_hold_where_every_shot_pulls_the_same_way():
     """In a weak scan, noise that the shots share through their probe frames would not average away."""
     times, pulls = np.linspace(1, 5, 80), []

@@ -1,9 +1,11 @@
 """One small simulated series, and the ways in which laboratories save one."""
 
+import gzip
 import io
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
 from PIL import Image
@@ -25,8 +27,8 @@ def tiff(path, array, **options):
     tifffile.imwrite(path, array, **{"photometric": "minisblack"} | options)
 
 
-def png(path, array):
-    Image.fromarray(array).save(path)
+def png(path, array, **options):
+    Image.fromarray(array).save(path, **options)
 
 
 def fits(path, *arrays, **named):
@@ -35,8 +37,8 @@ def fits(path, *arrays, **named):
     module.HDUList([first, *(module.ImageHDU(array, name=name) for name, array in named.items())]).writeto(path)
 
 
-def hdf5(path, datasets, attributes=(), **options):
-    with pytest.importorskip("h5py").File(path, "w", **options) as file:
+def hdf5(path, datasets, attributes=(), mode="w", **options):
+    with pytest.importorskip("h5py").File(path, mode, **options) as file:
         for name, array in datasets.items():
             file.create_dataset(name, data=array, compression="gzip")
         for name, values in dict(attributes).items():
@@ -103,7 +105,77 @@ def cells(arrays):
     return made
 
 
+def pgm(path, frames, full_scale=4095):
+    header = f"P5\n# a camera\n{frames.shape[-1]} {frames.shape[-2]}\n{full_scale}\n".encode()
+    path.write_bytes(b"".join(header + each.astype(">u2").tobytes() for each in frames.reshape(-1, *frames.shape[-2:])))
+
+
+def packed_tiff(path, frames, bits=12):
+    """Write the packed bytes as an 8-bit picture, and then say what they are."""
+    digits = (frames[..., None] >> np.arange(bits)[::-1]) & 1
+    tiff(path, np.packbits(digits.reshape(*frames.shape[:-1], -1).astype(np.uint8), -1), rowsperstrip=7, metadata=None)
+    with tifffile.TiffFile(path, mode="r+b") as file:
+        for page in list(file.pages):
+            page.tags["ImageWidth"].overwrite(frames.shape[-1])
+            page.tags["BitsPerSample"].overwrite(bits)
+
+
+def gzipped_fits(path, frames):
+    fits(file := io.BytesIO(), frames)
+    path.write_bytes(gzip.compress(file.getvalue()))
+
+
+def andor_text(path, frame):
+    rows = ["\t".join(map(str, [number, *row, ""])) for number, row in enumerate(frame, 1)]
+    path.write_text("\r\n".join([*rows, "", "", "Exposure Time (secs):  0.001", "Horizontal binning:  1"]))
+
+
+def text_blocks(path, frames):
+    with path.open("w") as file:
+        for frame in frames:
+            np.savetxt(file, frame, "%5d", header="simulated")
+
+
+def appended(**options):
+    return lambda folder: [tiff(folder / "all.tif", shot, append=True, **options) for shot in SHOTS]
+
+
+def ome(axes, array):
+    return lambda folder: tiff(folder / "all.ome.tif", array, metadata={"axes": axes})
+
+
+SIGNED = "ImageJ=1.54f\nimages=3\ncf=0\nc0=-32768.0\nc1=1.0\n"
 LAYOUTS = {
+    "a truncated TIFF": lambda folder: tiff(folder / "all.tif", SHOTS, truncate=True),
+    "a truncated TIFF a shot": each("kd_{}.tif", lambda path, array: tiff(path, array, truncate=True, byteorder=">")),
+    "ImageJ with one page": lambda folder: tiff(folder / "all.tif", SHOTS, imagej=True, truncate=True),
+    "a TIFF that grew shot by shot": appended(),
+    "the same, truncated": appended(truncate=True),
+    "OME": ome("TCYX", SHOTS),
+    "OME with the channels outermost": ome("CTYX", SHOTS.swapaxes(0, 1)),
+    "OME with the frames as slices": ome("TZYX", SHOTS),
+    "12 bits, packed": each("kd_{}.tif", packed_tiff),
+    "signed ImageJ": each("kd_{}.tif", lambda path, a: tiff(path, a + 2**15, description=SIGNED, metadata=None)),
+    "pages in threes": lambda folder: tiff(folder / "all.tif", SHOTS.reshape(-1, 48, 120), metadata=None),
+    "numbered triples": each_frame("run{tag}_{role}.png", png, "123"),
+    "numbered triples, dark first": lambda folder: [
+        png(folder / f"img{number}.png", frame) for number, frame in enumerate(SHOTS[:, [2, 0, 1]].reshape(-1, 48, 120))
+    ],
+    "12-bit PGM": each_frame("{tag}_{role}.pgm", pgm),
+    "a PGM a shot": each("kd_{}.pgm", pgm),
+    "gzipped FITS": each("kd_{}.fits.gz", gzipped_fits),
+    "text with tabs": each_frame("{role}{tag}.asc", lambda path, frame: np.savetxt(path, frame, "%d", "\t")),
+    "text from Andor": each_frame("{tag}_{role}.asc", andor_text),
+    "text with an unknown suffix": each_frame("{tag}{role}.manta", np.savetxt),
+    "text with three frames": each("kd_{}.dat", text_blocks),
+    "CSV densities": each("kd_{}.csv", lambda path, od: pd.DataFrame(od).to_csv(path), DENSITY),
+    "decimal commas": each(
+        "kd_{}.txt",
+        lambda path, od: pd.DataFrame(od).to_csv(
+            path, sep=";", decimal=",", header=False, index=False, encoding="utf-16"
+        ),
+        DENSITY,
+    ),
     "a TIFF a shot": each("kd_{}.tif", tiff),
     "with the dark frame first": each("kd_{}.tif", tiff, SHOTS[:, [2, 0, 1]]),
     "as the planes of a TIFF": each("kd_{}.tif", lambda p, a: tiff(p, a, photometric="rgb", planarconfig="separate")),

@@ -9,6 +9,6 @@
     warnings      all of that               -> what may be wrong, which the `result` carries
 
 Positions are (row, column) in pixels. Sizes are (along, across) the line of orders.
-`pixels` has the arithmetic on one image, `region_size` the size of the boxes, `second_lattice` one of the warnings,
-and `tabulate` the scan.
+`passes` reads the images for the search and the count, `pixels` has the arithmetic on one of them, `region_size` the
+size of the boxes, `second_lattice` one of the warnings, and `tabulate` the scan.
 """

@@ -1,6 +1,5 @@
 """`count_orders`: from the pictures of a scan to the fraction in each order."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,21 +10,19 @@ from ....messages import InputError, Message
 from ...scans.meanings.doubts import FULL
 from ..reading.frame_reader import FrameReader
 from ..reading.series import Series, read_images
-from .cloud_search import SIGNIFICANT, search_for_clouds
+from .cloud_search import SIGNIFICANT
 from .errors import MOST_CUT_OFF, common_share, errors_of
 from .grid import Grid
 from .order_zero import find_order_zero
-from .pixels import mended
+from .passes import Passes
 from .recount import box_nonlinearity, saturation_nonlinearity
 from .region_size import box_size, checked_place, whole_step_box
-from .regions import RegionCounter, Sums
+from .regions import Sums
 from .result import Counted
 from .row import find_row
 from .tabulate import scan_of_fractions, table_of_sums
 from .warnings import CountingData, counting_warnings
 
-SURVEYED = 20  # shots, spread from the least exposed to the most
-PROBES = 20  # from which those of each shot are rebuilt
 FEW_ATOMS, NO_ATOMS = 1 / 3, 0.02  # of the usual total; a few count as none if noise could make them
 
 
@@ -67,32 +64,19 @@ def count_orders(
     shape, exposure = series.shape[1:], _exposure(series.settings)
     centre, step = checked_place(centre, step, shape)
     located = centre is not None and step is not None
-    spread = np.linspace(0, len(series) - 1, SURVEYED).round().astype(int)
-    sampled = np.unique(np.argsort(exposure, kind="stable")[spread]).tolist()
+    remove_fringes &= series.has_probes
 
     with FrameReader() as reader, progress_bar(progress) as report:
-
-        def look(shot: int, window: Any) -> np.ndarray:
-            report(0.2 * sampled.index(shot) / len(sampled), "finding the orders")
-            return mended(series.picture(shot, reader, window).density)
-
-        search = search_for_clouds(look, sampled, shape)
-        if search.is_dark and not located:
-            raise _dark_clouds(series)
+        passes = Passes(series, reader, report)
+        search = passes.search(exposure, located)
         row = find_row(search, shape, centre, step)
-        references = range(min(len(series), PROBES) if remove_fringes and series.has_probes else 0)
-
-        def count_in(size: Floats, other_size: Floats) -> tuple[Grid, Sums]:
-            grid = Grid(row, size, shape)
-            lights = (series.picture(shot, reader, grid.window).light for shot in references)
-            each = _each_shot(series, reader, RegionCounter(grid, other_size, follow, lights), report)
-            return grid, Sums(*map(np.array, zip(*each, strict=True)))
-
         size, tight = (box_size(given, row, search.noise, shape) for given in (box, None))
         wide = whole_step_box(row, tight, shape)
-        grid, sums = count_in(size, wide if size.prod() <= np.sqrt(tight.prod() * wide.prod()) else tight)
+        grid, is_nearer_tight = Grid(row, size, shape), size.prod() <= np.sqrt(tight.prod() * wide.prod())
+        sums = passes.count(grid, wide if is_nearer_tight else tight, follow, remove_fringes)
         if is_enlarged := box is None and bool(box_nonlinearity(sums, _with_atoms(sums))):
-            grid, sums = count_in(wide, tight)
+            grid = Grid(row, wide, shape)
+            sums = passes.count(grid, tight, follow, remove_fringes)
 
     errors, whole = errors_of(sums), sums.cut_off < MOST_CUT_OFF
     has_atoms = _has_atoms(sums.amount * whole, errors * whole)
@@ -116,7 +100,7 @@ def count_orders(
     if series.has_probes and not series.saturation:
         fields["saturation_nonlinearity"] = saturation_nonlinearity(sums, used)
     return Counted(
-        scan=scan_of_fractions(series, table, bool(references), is_enlarged, fields, warnings),
+        scan=scan_of_fractions(series, table, remove_fringes, is_enlarged, fields, warnings),
         table=table,
         centre=_pair(middle),
         step=_pair(row.step),
@@ -124,17 +108,6 @@ def count_orders(
         orders=tuple(orders[kept].tolist()),
         series=series,
     )
-
-
-def _dark_clouds(series: Series) -> InputError:
-    half = series.shape[1] // 2
-    return InputError("dark_clouds") if series.has_probes else InputError("no_probe_frame", half=half, rows=2 * half)
-
-
-def _each_shot(series: Series, reader: FrameReader, boxes: RegionCounter, report: Progress) -> Iterator[Sums]:
-    for shot in range(len(series)):
-        report(0.2 + 0.8 * shot / len(series), "counting")
-        yield boxes.count(series.picture(shot, reader, boxes.grid.window))
 
 
 def _exposure(settings: Any) -> Floats:

@@ -46,9 +46,14 @@ def labels_at_edge(labels: np.ndarray) -> np.ndarray:
     return np.setdiff1d(np.concatenate([labels[[0, -1]].ravel(), labels[:, [0, -1]].ravel()]), 0)
 
 
-def mended(picture: np.ndarray) -> np.ndarray:
-    """Return a `picture` without the faults of a sensor: lone spikes, and strips along its edges."""
-    return without_spikes(without_edge_strips(picture))
+def mended(picture: np.ndarray, has_dark_patches: bool = False) -> np.ndarray:
+    """Return a `picture` without lone spikes, strips along its edges, and any dark patches that it may have."""
+    picture = without_spikes(without_edge_strips(picture))
+    if not has_dark_patches:
+        return picture
+    low, level, high = _percentiles(_sample(picture), [25, 50, 75])
+    patches = ndimage.binary_opening(picture < level - 2 * (high - low))
+    return np.where(ndimage.binary_dilation(patches, iterations=3), np.float32(np.nan), picture)
 
 
 def without_edge_strips(picture: np.ndarray) -> np.ndarray:
@@ -56,7 +61,7 @@ def without_edge_strips(picture: np.ndarray) -> np.ndarray:
 
     A shutter or a mask leaves those where it dims only one of the frames.
     """
-    low, level, high = _percentiles(picture[:: 1 + len(picture) // 30, :: 1 + picture.shape[1] // 30], [25, 50, 75])
+    low, level, high = _percentiles(_sample(picture), [25, 50, 75])
 
     def is_off(line: np.ndarray) -> bool:
         least, middle, most = _percentiles(line[:: 1 + len(line) // 200], [10, 50, 90])
@@ -70,6 +75,10 @@ def without_edge_strips(picture: np.ndarray) -> np.ndarray:
     return np.pad(inner, ((top, bottom), (left, right)), constant_values=np.nan)
 
 
+def _sample(picture: np.ndarray) -> np.ndarray:
+    return picture[:: 1 + len(picture) // 30, :: 1 + picture.shape[1] // 30]
+
+
 def _percentiles(values: np.ndarray, ranks: list[int]) -> np.ndarray:
     """Of the finite values. `np.nanpercentile` is far slower."""
     ordered = np.sort(values[np.isfinite(values)])
@@ -78,7 +87,7 @@ def _percentiles(values: np.ndarray, ranks: list[int]) -> np.ndarray:
 
 def without_spikes(picture: np.ndarray) -> np.ndarray:
     """Give a few lone pixels far above all others, such as hot ones or cosmic rays, the value of their neighbours."""
-    sample = picture[:: 1 + len(picture) // 30, :: 1 + picture.shape[1] // 30]
+    sample = _sample(picture)
     level = np.median(sample[np.isfinite(sample)]) if np.isfinite(sample).any() else 0
     for _ in range(SPIKE_ROUNDS):
         bright = picture > level + (np.fmax.reduce(picture, axis=None) - level) / 4

@@ -18,9 +18,10 @@ def box_nonlinearity(sums: Sums, used: np.ndarray) -> float:
     """Return what boxes of the other size do to the `used` ones of a series' `sums`, or 0 if that may be noise."""
     are_larger = sums.other_area.sum() > sums.area.sum()
     inner, outer = (sums.amount, sums.other_amount) if are_larger else (sums.other_amount, sums.amount)
-    # The ring between the two boxes has its own noise, which must not enter what it is compared with.
+    # The ring between the two boxes is compared with the inner one, where that holds more than the noise they share.
     variance = variance_of_empty_boxes(sums)[:, None] * np.maximum(np.abs(sums.other_area - sums.area), 1)
-    value, error = _nonlinearity(inner, outer - inner, variance, used)
+    is_seen = inner > CLEAR * np.sqrt(variance_of_empty_boxes(sums)[:, None] * np.minimum(sums.area, sums.other_area))
+    value, error = _nonlinearity(inner * is_seen, outer - inner, variance, used)
     error *= np.sqrt(1 + common_background(sums) * (len(inner) - 1))
     return (value if are_larger else -value) if abs(value) > max(CLEAR * error, NEGLIGIBLE) else 0.0
 

@@ -11,7 +11,7 @@ from ....checks import Floats
 from ..reading.series import Picture
 from .background import Background, empty_cells, fit_background, probe_term, surface_terms
 from .grid import Cells, Grid
-from .pixels import has_flat_top, has_whole_counts, is_clipped_at_zero, mended
+from .pixels import has_flat_top, has_whole_counts, is_clipped_at_zero
 from .row import SIZE_IN_RADII
 
 LEAST_ROOM = 0.5  # boxes of empty picture; with less, the corners of the boxes must serve
@@ -64,7 +64,7 @@ class RegionCounter:
         self._cloud = np.exp(-np.add.outer(across**2, along**2) / 2)
 
     def count(self, picture: Picture) -> Sums:
-        grid, density = self.grid, mended(picture.density)
+        grid, density = self.grid, picture.density
         cells = grid.gather(density)
         shift = self._shift(cells) if self.follow else np.zeros(2, int)
         boxes = [grid.block(order, shift) for order in grid.row.orders]

@@ -14,7 +14,7 @@ SURROUNDINGS = 2.5  # times a cloud's radius
 
 
 def second_step(search: CloudSearch, row: Row, centre: Floats) -> Floats | None:
-    """Return the way from the `centre` of order 0 to such a cloud beside the `row`, if the `search`'s shots have one."""
+    """Return the way from order 0's `centre` to the nearest such cloud beside the `row`, if the `search` shows one."""
     small = search.thumbnails
     mean, radius = small.pictures.mean(axis=0), max(search.radius / small.factor, 1)
     excess = ndimage.gaussian_filter(mean, radius) - ndimage.gaussian_filter(mean, SURROUNDINGS * radius)
@@ -28,7 +28,8 @@ def second_step(search: CloudSearch, row: Row, centre: Floats) -> Floats | None:
     noise = np.maximum(np.median(np.abs(excess[beside])) / 0.6745, np.sqrt(variance / (8 * np.pi * radius**2)))
     clouds = np.where(beside & (excess > np.maximum(IN_BOTH * noise, FAINTEST * excess.max())), excess, 0)
     both = np.minimum(clouds, ndimage.map_coordinates(clouds, 2 * middle - places, order=0))
-    if not both.any():
+    steps = apart[:, (both > both.max() / 10) & (both == ndimage.maximum_filter(both, round(4 * radius)))].T
+    if not len(steps):
         return None
-    step = apart.reshape(2, -1)[:, both.argmax()]
+    step = min(steps, key=lambda step: np.hypot(*step))
     return step * np.sign(step[np.abs(step).argmax()])

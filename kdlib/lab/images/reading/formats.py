@@ -11,8 +11,7 @@ import numpy as np
 
 from ....messages import InputError
 from ...files import arrays
-from ...files.sources import read_at_most
-from ..limits import MAX_FRAMES, MAX_WHOLE, TOO_MANY_FRAMES, TOO_MUCH_AT_ONCE, check_whole
+from ..limits import MAX_FRAMES, MAX_WHOLE, TOO_MANY_FRAMES, check_whole
 from .camera_files import fits_units, pgm_frames, pillow_picture
 from .content import Content
 from .names import by_number
@@ -24,7 +23,7 @@ from .tiff import tiff_pages
 def open_file(file: IO[bytes], until: ExitStack) -> Content:
     """Whatever has to stay open for the frames to be read is closed with `until`."""
     if _start(file, 2) == b"\x1f\x8b":
-        file = io.BytesIO(read_at_most(gzip.GzipFile(fileobj=file), MAX_WHOLE, TOO_MUCH_AT_ONCE))
+        file = _gunzipped(file)
     start = _start(file, 520)
     content = Content()
     reader = next((reader for signature, reader in READERS.items() if re.match(signature, start, re.DOTALL)), None)
@@ -46,6 +45,14 @@ def _start(file: IO[bytes], size: int) -> bytes:
     start = file.read(size)
     file.seek(0)
     return start
+
+
+def _gunzipped(file: IO[bytes]) -> IO[bytes]:
+    packed, unpacked = gzip.GzipFile(fileobj=file), io.BytesIO()
+    while unpacked.write(packed.read(2**20)):
+        check_whole(unpacked.tell())
+    unpacked.seek(0)
+    return unpacked
 
 
 def _add_arrays(kind: str, file: IO[bytes], content: Content, until: ExitStack) -> None:

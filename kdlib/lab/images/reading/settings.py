@@ -20,7 +20,7 @@ from ...scans.laser import LASER_UNITS, WAVELENGTH
 from ...scans.limits import MAX_SHOTS
 from .frame_reader import Frame
 from .names import by_number, likely_pattern, numbers_at, settings_in
-from .shots import Shot, main_frame
+from .shots import FAILED, Shot, main_frame
 from .table import by_shot
 
 Columns = dict[str, Floats]  # by header, with one value a shot
@@ -183,7 +183,7 @@ def _warn_of_settings(settings: pd.DataFrame, in_names: Columns, unused: list[st
 
 
 def _warn_of_order(listed: list[Floats], shots: Sequence[Shot], log: Log) -> None:
-    files = [main_frame(shot).source.name for shot in shots]
+    files = [main_frame(shot).source.name for shot in shots if FAILED not in shot]
     rising = any(_varies(values) and (np.diff(values) >= 0).all() for values in listed)
     if rising and files != sorted(files, key=by_number):
         log.warn("files_out_of_order", files=files)

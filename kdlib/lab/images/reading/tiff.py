@@ -1,18 +1,21 @@
 """TIFF. The counts are the stored values, whatever the compression and however they are meant to be shown."""
 
 import math
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
+from PIL import Image, UnidentifiedImageError
 
-from ....messages import InputError
+from ....messages import InputError, Message
 from ...files.arrays import Index, library
 from ..limits import MAX_FRAMES, TOO_MANY_FRAMES, check_pixels, check_whole
 from .content import Content, grey
 
 LOSSLESS = {"NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD", "PNG"}
 WHITE_IS_ZERO, ORIENTATION = 0, 274  # a photometric interpretation, and a tag
+TRANSPOSED = range(5, 9)  # the orientations that exchange rows and columns
 IMAGEJ_SIGNED = {"cf": 0, "c0": -32768, "c1": 1}  # the calibration with which it stores signed counts as unsigned
 
 
@@ -63,17 +66,18 @@ def _places(tiff: Any, pages: list[Any]) -> np.ndarray:
     if not (tiff.is_shaped or tiff.is_imagej or tiff.is_ome):
         return in_turn
     series, page_axes = tiff.series, len(pages[0].shape)
-    shape = len(series), *series[0].shape[:-page_axes]
+    is_truncated = series[0].is_truncated  # then only the first frame of each series has a page
+    shape = len(pages if is_truncated else series), *series[0].shape[:-page_axes]
     if math.prod(shape) > MAX_FRAMES:
         raise InputError.of(TOO_MANY_FRAMES)
-    alike = all(each.shape == series[0].shape for each in series)
-    if any(each.is_truncated for each in series):  # only the first frame of each series has a page
-        if not alike or len(series) != len(pages):
+    if any(each.is_truncated for each in series):
+        if any(page.description != pages[0].description for page in pages):
             raise InputError("pages_differ")
         places = np.arange(math.prod(shape))
     else:
         numbers = {page.offset: number for number, page in enumerate(pages)}
         places = np.array([numbers.get(page.offset, -1) if page else -1 for each in series for page in each.pages])
+        alike = all(each.shape == series[0].shape for each in series)
         if not alike or places.size != math.prod(shape) or not np.array_equal(np.sort(places), in_turn):
             return in_turn
     places, channels = places.reshape(shape), series[0].axes[:-page_axes].find("C")
@@ -89,17 +93,24 @@ def _after(page: Any, following: int, file: IO[bytes]) -> np.ndarray:
 
 
 def _decoded(page: Any, file: IO[bytes]) -> np.ndarray:
-    """tifffile would need another package for LZW, and for counts that are packed into 10, 12 or 14 bits."""
+    """tifffile alone would need imagecodecs for LZW, and for counts that are packed into 10, 12 or 14 bits."""
     known = library("tifffile", "TIFF").TIFF
-    if page.compression not in known.DECOMPRESSORS or page.predictor not in known.UNPREDICTORS:
-        return _by_pillow(page, file)
-    if page.bitspersample not in range(9, 16) or page.is_tiled or page.samplesperpixel > 1 or page.predictor > 1:
+    try:
+        if page.compression not in known.DECOMPRESSORS or page.predictor not in known.UNPREDICTORS:
+            return _by_pillow(page, file)
+        if page.bitspersample in range(9, 16) and not page.is_tiled and page.samplesperpixel == page.predictor == 1:
+            return _unpacked(page, file, known.DECOMPRESSORS[page.compression])
         return page.asarray(maxworkers=1)
+    except (ImportError, NotImplementedError, UnidentifiedImageError):
+        raise InputError("package_missing", kind=Message("unusual_tiff"), package="imagecodecs") from None
+
+
+def _unpacked(page: Any, file: IO[bytes], decompress: Callable[[bytes], bytes]) -> np.ndarray:
     strips, bits = [], page.bitspersample
     row_bytes = math.ceil(page.imagewidth * bits / 8)
     for offset, size in zip(page.dataoffsets, page.databytecounts, strict=True):
         file.seek(offset)
-        strips.append(known.DECOMPRESSORS[page.compression](file.read(size))[: page.rowsperstrip * row_bytes])
+        strips.append(decompress(file.read(size))[: page.rowsperstrip * row_bytes])
     rows = np.frombuffer(b"".join(strips), np.uint8, page.imagelength * row_bytes).reshape(-1, row_bytes)
     # Each count lies within three bytes, with its highest bit first.
     byte, skipped = np.divmod(bits * np.arange(page.imagewidth), 8)
@@ -109,11 +120,11 @@ def _decoded(page: Any, file: IO[bytes]) -> np.ndarray:
 
 def _by_pillow(page: Any, file: IO[bytes]) -> np.ndarray:
     """Pillow prepares a picture for the screen, which is undone here."""
-    pillow = library("PIL.Image", "TIFF")
-    try:
-        picture = pillow.open(file, formats=["TIFF"])
-    except pillow.UnidentifiedImageError:
-        raise InputError("package_missing", kind=f"{page.compression.name} TIFF", package="imagecodecs") from None
+    is_swapped = page.parent.byteorder == ">" and page.dtype.kind != "u"  # Pillow swaps these bytes twice
+    ignores_predictor = page.compression.name == "PACKBITS"
+    if is_swapped or ignores_predictor or page.tags.valueof(ORIENTATION, 1) in TRANSPOSED:
+        raise NotImplementedError
+    picture = Image.open(file, formats=["TIFF"])
     picture.seek(page.index)
     picture.getexif().pop(ORIENTATION, None)
     pixels = np.asarray(picture).astype(page.dtype)

@@ -10,7 +10,7 @@ import pytest
 import kdlib as kd
 from kdlib.lab.images.counting import count
 
-from ..lab.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, tiff, zipped
+from ..lab.images.writing import DENSITY, LAYOUTS, SHOTS, TIMES, each, each_frame, png, tiff, zipped
 from .test_fit import RB, depth, run  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -71,6 +71,28 @@ def test_every_argument_has_an_option(fit, folder, monkeypatch):
     assert calls == [expected | {"progress": False}] and set(calls[0]) == set(
         list(inspect.signature(real).parameters)[2:]
     )
+
+
+def test_two_exposures_in_one_frame_take_one_question(fit, folder):
+    each("kd_{}us.txt", np.savetxt, SHOTS[:, :2].reshape(5, 96, 120))(folder)
+    status, _, errors = fit("shots")
+    assert (
+        status == 2 and "pass --crop with the rows of each, such as 'atoms=0:48 probe=48:96', and pass --dark" in errors
+    )
+    for crop in ("'atoms=0:48 probe=48:96'", "atoms=2:48 4: probe=50: 4:"):
+        status, output, _ = fit(f"shots --crop {crop} --dark 200")
+        assert status == 0 and depth(output) == pytest.approx(40, abs=0.5)
+
+
+def test_a_vendors_files_are_named(fit, folder):
+    each("kd_{}us.sif", lambda path, _: path.write_bytes(b"Andor Technology Multi-Channel File\n\0\1"))(folder)
+    for given in ("shots", "shots/kd_2us.sif"):
+        assert "A .sif file is Andor's SIF" in fit(given)[2]
+
+
+def test_wide_tables_with_no_header_are_still_tables(fit, folder):
+    each("day{}.txt", np.savetxt, np.random.default_rng(0).integers(0, 900, (5, 20, 12)))(folder)
+    assert "--columns" in fit("shots")[2]
 
 
 @pytest.mark.parametrize(

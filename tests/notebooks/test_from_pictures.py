@@ -10,7 +10,7 @@ import kdlib as kd
 from kdlib.lab.forms.image_form import image_form
 
 from ..lab.forms.using import assert_same_fit, open_tab, press, run_shown_python, upload, words
-from ..lab.images.writing import DENSITY, LAYOUTS, TIMES, each, each_frame, png, zipped
+from ..lab.images.writing import DENSITY, LAYOUTS, SHOTS, TIMES, each, each_frame, png, zipped
 from ..lab.scans.writing import archive, saved
 from .runner import figures
 
@@ -86,6 +86,22 @@ def test_uploads_and_a_refusal_that_still_shows_the_pictures(form, tmp_path):
     assert "also held" in form.problem.value
     form.set(pulse_us=0, centre="middle")
     assert "“order 0” takes two numbers" in form.problem.value
+
+
+def test_uploaded_text_frames_with_two_exposures_take_a_crop_and_an_offset(form, tmp_path):
+    each("kd_{}us.txt", np.savetxt, SHOTS[:, :2].reshape(5, 96, 120))(tmp_path)
+    upload(form, {path.name: path.read_bytes() for path in tmp_path.iterdir()})
+    press(form, "Count")
+    assert "fill in “crop”" in form.headline.value and "fill in “camera offset”" in form.headline.value
+    form.set(crop="atoms=0:48 probe=48:96", dark="200")
+    fit = form.results["fit"]
+    assert abs(fit.depth - 40) < 3 * fit.depth_error < 1 and fit.warnings == []
+    assert "atoms=0:48 probe=48:96" in words(form.headline) and "The probe is taken to be weak" in words(form.headline)
+    assert_same_fit(run_shown_python(form, tmp_path), fit)
+    form.set(dark="0")
+    assert form.results["fit"].depth != fit.depth and form.results["series"].warnings == []
+    form.set(dark="high")
+    assert "camera offset must be a number" in form.problem.value
 
 
 NUMBERED = {f"shot{4 * n}.npy": saved(np.save, image) for n, image in enumerate(DENSITY)}

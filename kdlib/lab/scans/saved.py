@@ -19,6 +19,7 @@ DEFAULTS: dict[str, Any] = {"common_share": 0.0, "in_air": False, "from_images":
 RECOUNTS = "box_nonlinearity", "saturation_nonlinearity"
 DEFAULTS |= dict.fromkeys(RECOUNTS, 0.0)
 TELLS_OF = {"common_noise": "common_share", "in_air": "in_air", "counted": "from_images", "simulated": "plan"}
+TELLS_OF |= {"box_size_matters": "box_nonlinearity", "saturation_not_given": "saturation_nonlinearity"}
 
 OLD_COMMON_SHARE = r"Of the variance in each order, (\d\d?(?:\.\d+)?)% is common to all the shots\."
 OLD_ORIGIN = r"Simulated data for (.+) at spacing (\S+) nm: depth \S+ E_R, width (\S+), beta (\S+)\.(?: .*)?"

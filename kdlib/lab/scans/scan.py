@@ -34,10 +34,12 @@ class Scan:
     in_air, from_images : bool
         Whether the wavelengths are in air, and whether `count_orders` made it.
     plan : dict
-        What `Plan.simulate` made it for. Any of these four that is not given is taken from another scan's `notes`.
+        What `Plan.simulate` made it for.
     box_nonlinearity, saturation_nonlinearity : float
         A recount of the images would multiply each fraction p by 1 + nonlinearity * p. The first is with boxes of
         another size, and a fit adds its effect to the error. The second is for a probe at the saturation intensity.
+
+    Any attribute from `common_share` on that is not given is taken from another scan's `notes`.
     """
 
     table: pd.DataFrame
@@ -48,8 +50,8 @@ class Scan:
     in_air: bool = FROM_NOTES
     from_images: bool = FROM_NOTES
     plan: Mapping[str, float | str] = FROM_NOTES
-    box_nonlinearity: float = 0.0
-    saturation_nonlinearity: float = 0.0
+    box_nonlinearity: float = FROM_NOTES
+    saturation_nonlinearity: float = FROM_NOTES
 
     def __post_init__(self) -> None:
         given = fields_in(self.notes) | {name: value for name, value in self.fields.items() if value is not FROM_NOTES}

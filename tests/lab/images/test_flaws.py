@@ -9,7 +9,17 @@ from numpy.testing import assert_allclose
 import kdlib as kd
 
 from ...simulation import RB
-from .painting import DEPTH, ORDERS, depth_of, paint, photographed, populations, seen_by_a_saturating_probe, with_halos
+from .painting import (
+    DEPTH,
+    ORDERS,
+    depth_of,
+    paint,
+    photographed,
+    populations,
+    random_layout,
+    seen_by_a_saturating_probe,
+    with_halos,
+)
 
 SHORT, LONG = np.arange(1.0, 9), np.arange(3.0, 31, 3)
 PLACE = {"shape": (60, 200), "centre": np.array([30, 100]), "step": (0, 28), "radius": 3}
@@ -56,6 +66,7 @@ def test_a_saved_scan_and_a_saved_fit_keep_the_recounts(halos, tmp_path):
     fit = kd.fit_depth(scan, RB)
     again = kd.read_scan(io.StringIO(scan.to_csv()))
     assert again.fields == scan.fields and kd.fit_depth(again, RB).depth_error == pytest.approx(fit.depth_error)
+    assert kd.Scan(scan.table, scan.notes).fields == scan.fields
     joined = kd.read_scan([io.StringIO(scan.table.to_csv(index=False)), io.StringIO(scan.to_csv())])
     assert joined.box_nonlinearity == scan.box_nonlinearity != 0
     fit.to_json(tmp_path / "fit.json")
@@ -99,7 +110,7 @@ def test_a_dark_patch_is_left_out(patch, place):
 
 
 def test_a_stated_place_overrides_the_guess_that_frames_are_raw():
-    densities = kd.optical_density(**frames_of(paint(populations(DEPTH, LONG), **PLACE)))
+    densities = kd.optical_density(**frames_of(paint(populations(DEPTH, LONG), **PLACE), fringes=0))
     densities[:, 5:20, 170:190] -= 3
     with pytest.raises(ValueError, match="darker than their surroundings"):
         count(densities, LONG)
@@ -128,3 +139,13 @@ def test_a_second_lattice_is_named(depth, second, times):
     (warning,) = [each for each in counted.warnings if each.code == "second_lattice"]
     steps = sorted(np.abs([counted.step, (warning.fields["rows"], warning.fields["columns"])]).tolist())
     assert_allclose(steps, [(0, 28), np.abs(second)], atol=3)
+
+
+def test_strong_halos_are_no_second_lattice():
+    densities = with_halos(populations(DEPTH, LONG), 0.4, (110, 280), np.array([55, 140]), (0, 40), 2.5)
+    assert "second_lattice" not in [warning.code for warning in count(densities, LONG).warnings]
+
+
+@pytest.mark.parametrize("seed", [27, 29, 52, 54, 72, 110])
+def test_the_wings_of_long_clouds_are_no_second_lattice(seed):
+    assert "second_lattice" not in [warning.code for warning in kd.count_orders(*random_layout(seed)[:2]).warnings]

@@ -17,7 +17,8 @@ def test_maps_of_single_atoms_give_their_owners_depth():
 def test_seven_orders_of_a_condensate():
     counted = kd.count_orders(laboratory("seven_orders"), {"pulses": range(8)})
     assert counted.orders == tuple(range(-3, 4)) and counted.spacing == pytest.approx(67.5, abs=0.5)
-    opaque, pedestal = counted.warnings  # the single order has a density of 4, and collisions fill the gaps
+    assert counted.box[0] == pytest.approx(counted.spacing) and counted.scan.box_nonlinearity > 0.1
+    opaque, pedestal, *_ = counted.warnings  # the single order has a density of 4, and collisions fill the gaps
     assert "nearly opaque" in opaque and "shot 1 " in opaque and "orders overlap" in pedestal
     for name, shares in zip(counted.table["file"], counted.scan.table.filter(regex="^p_").to_numpy(), strict=True):
         aimed, fidelity = np.array(list(name[:7]), float), float(name[16:-4].replace("p", "."))

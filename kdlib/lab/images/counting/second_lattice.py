@@ -9,8 +9,9 @@ from .row import Row
 
 BESIDE = 0.7  # of a cloud's height, from the row
 IN_BOTH = 3.5  # sigma, which noise reaches in both of two given places about once in 20 million
-FAINTEST = 0.01  # of the brightest order; the rim of a collision halo is fainter
-SURROUNDINGS = 2.5  # times a cloud's radius
+FAINTEST = 0.005  # of the brightest order; the rim of a collision halo is fainter
+SURROUNDINGS, MIRRORED = 1.5, 1.5  # times a cloud's radius: its background, and how near a mirror image must be
+MOST_PEAKS = 200
 
 
 def second_step(search: CloudSearch, row: Row, centre: Floats) -> Floats | None:
@@ -25,11 +26,17 @@ def second_step(search: CloudSearch, row: Row, centre: Floats) -> Floats | None:
         return None
     # Where the probe is dim, the noise is far above the usual.
     variance = ndimage.gaussian_filter(small.variances.mean(axis=0), radius) / len(small.shots)
-    noise = np.maximum(np.median(np.abs(excess[beside])) / 0.6745, np.sqrt(variance / (8 * np.pi * radius**2)))
-    clouds = np.where(beside & (excess > np.maximum(IN_BOTH * noise, FAINTEST * excess.max())), excess, 0)
-    both = np.minimum(clouds, ndimage.map_coordinates(clouds, 2 * middle - places, order=0))
-    steps = apart[:, (both > both.max() / 10) & (both == ndimage.maximum_filter(both, round(4 * radius)))].T
-    if not len(steps):
+    passed = (1 + SURROUNDINGS**-2 - 4 / (1 + SURROUNDINGS**2)) / (
+        4 * np.pi * radius**2
+    )  # by the filter, of white noise
+    noise = np.maximum(np.median(np.abs(excess[beside])) / 0.6745, np.sqrt(passed * variance))
+    peaks = beside & (excess > np.maximum(IN_BOTH * noise, FAINTEST * excess.max()))
+    peaks &= excess == ndimage.maximum_filter(
+        excess, round(row.size.max() / small.factor) + 2
+    )  # and not a cloud's wing
+    found = apart[:, peaks].T[np.argsort(-excess[peaks])[:MOST_PEAKS]]
+    steps = [one for one in found if (np.hypot(*(one + found).T) < MIRRORED * small.factor * radius).any()]
+    if not steps:
         return None
     step = min(steps, key=lambda step: np.hypot(*step))
     return step * np.sign(step[np.abs(step).argmax()])

@@ -9,6 +9,7 @@ from ....checks import Floats
 from ....display.text import printable
 from ....messages import Message
 from ...scans.headers import order_label
+from ...scans.saved import TELLS_OF
 from ...scans.scan import Scan
 from ..reading.series import Series
 from .grid import Grid
@@ -41,7 +42,7 @@ def scan_of_fractions(
     fringes = Message("and_the_fringes") if without_fringes else ""
     notes = [Message("counted", fringes=fringes, from_images=True), *series.notes]
     rounded: dict[str, Any] = {name: round(value, 4) for name, value in fields.items()}
+    notes += [Message(code, **{name: rounded[name]}) for code, name in TELLS_OF.items() if fields.get(name)]
     notes += [Message("boxes_enlarged")] if is_enlarged else []
-    notes += [Message("common_noise", common_share=rounded["common_share"])] if fields["common_share"] else []
     said = tuple(map(printable, [*series.warnings, *warnings]))
     return Scan(shots.reset_index(drop=True), tuple(notes), series.source, said, from_images=True, **rounded)

@@ -161,6 +161,7 @@ def test_the_number_of_settings_tells_the_axis_of_a_stack(shots, shots_last, tmp
     gives(kd.read_images(tmp_path / "own.mat"), stack)
     gives(kd.read_images(tmp_path / "bare.mat", {"pulse_us": times}), stack)
     gives(kd.read_images(tmp_path / "bare.mat").with_settings({"pulse_us": times}), stack)
+    gives(kd.read_images(tmp_path / "own.mat", crop="2:22, 4:60"), stack[:, 2:22, 4:60])
     with pytest.raises(ValueError, match=f"images, but {shots - 1} values"):
         kd.read_images(tmp_path / "bare.mat", {"pulse_us": times[1:]})
 

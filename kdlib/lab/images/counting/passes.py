@@ -46,7 +46,8 @@ class Passes:
         if is_located or (search.clouds.shot.size and not search.is_dark and self.series.has_probes):
             return search
         half = self.series.shape[1] // 2
-        raise InputError("dark_clouds" if self.series.has_probes else "no_probe_frame", half=half, rows=2 * half)
+        halves = f"atoms=0:{half} probe={half}:{2 * half}"
+        raise InputError("dark_clouds") if self.series.has_probes else InputError("no_probe_frame", halves=halves)
 
     def count(self, grid: Grid, other_box: Floats, follow: bool, remove_fringes: bool) -> Sums:
         """Sum the boxes of a `grid`, and an `other_box`. `follow` and `remove_fringes` are as for `count_orders`."""

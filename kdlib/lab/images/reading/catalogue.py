@@ -19,6 +19,7 @@ from .frames import group_frames
 from .role_light import level
 from .settings import Columns, stored_by_shot
 from .shots import FAILED, Shot, main_frame
+from .text import FEWEST_COLUMNS
 
 
 class Listing(NamedTuple):
@@ -34,6 +35,7 @@ class Catalogue(NamedTuple):
     complete: Listing
     attempted: Listing
     log: Log
+    has_lists: bool  # of numbers in the files, which may be settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,9 @@ class Files:
             shots += [{FAILED: Frame(source, "", (), ())} for source in empty]
             shots.sort(key=lambda shot: place[main_frame(shot).source])
         listed = Listing(complete, stored_by_shot(complete, numbers))
-        return Catalogue(listed, Listing(shots, stored_by_shot(shots, numbers)) if failed or empty else listed, log)
+        attempted = Listing(shots, stored_by_shot(shots, numbers)) if failed or empty else listed
+        has_lists = any(values.size > 1 for own in numbers.values() for values in own.values())
+        return Catalogue(listed, attempted, log, has_lists)
 
     def _frames(
         self, reader: FrameReader, report: Progress, other_axis: bool
@@ -82,7 +86,7 @@ class Files:
             report(done / len(self.sources), "opening")
             content = reader.content(source)
             if other_axis and not content.turned:
-                raise InputError("no_image_found", names=[source.name], side=SHORTEST_SIDE)
+                raise InputError("no_other_axis")
             failed = content.failed_cameras
             found = [frame for frame in reader.frames(source, other_axis) if not frame.stack.startswith(failed)]
             frames += found
@@ -94,7 +98,8 @@ class Files:
         if not frames and any(lacking.values()):
             raise InputError("every_shot_failed")
         if not frames:
-            raise InputError("no_image_found", names=[each.name or "the array" for each in lacking], side=SHORTEST_SIDE)
+            names = [each.name or "the array" for each in lacking or self.tables]
+            raise InputError("no_image_found", names=names, side=SHORTEST_SIDE, columns=FEWEST_COLUMNS)
         return frames, numbers, lacking
 
     def _check_light(self, shot: Shot, reader: FrameReader, log: Log) -> None:

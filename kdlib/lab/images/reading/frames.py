@@ -122,7 +122,7 @@ def _paired(named: Named, log: Log) -> list[Shot]:
     main = named.get("density") or named["atoms"]
     keys = [key for key, _ in main]
     for frames in named.values():  # it may be a frame of atoms that is missing
-        if set(keys) < {key for key, _ in frames}:
+        if set(keys) < {key for key, _ in frames} and len(frames) < 2 * len(keys):
             main, keys = frames, [key for key, _ in frames]
     shots: list[Shot] = [{} for _ in main]
     for role, frames in named.items():

@@ -109,7 +109,7 @@ class Series(Sequence[np.ndarray]):
         if is_file(settings):
             settings = self._table_named(settings) or image_search(Log()).one_file(settings)
         matched, refusals = [], []
-        for series, shots in self._ways_to_list_the_shots():
+        for series, shots in self._ways_to_list_the_shots(settings is not None):
             try:
                 matched.append(series._matched(settings, shots))
             except ValueError as refusal:
@@ -121,11 +121,13 @@ class Series(Sequence[np.ndarray]):
             raise refusals[0]
         return matched[0]
 
-    def _ways_to_list_the_shots(self) -> Iterator[tuple["Series", Listing]]:
+    def _ways_to_list_the_shots(self, are_given: bool) -> Iterator[tuple["Series", Listing]]:
         """The settings tell whether failed shots are among them, and at which end of a stack the shots are."""
         yield self, self._catalogue.complete
         if self._catalogue.attempted is not self._catalogue.complete:
             yield self, self._catalogue.attempted
+        if not (are_given or self._files.tables or self._catalogue.has_lists):  # a stack is slow to read across
+            return
         with suppress(ValueError):
             turned = self._files.catalogue(other_axis=not main_frame(self.shots[0]).other_axis)
             yield replace(self, _catalogue=turned), turned.complete
@@ -215,11 +217,12 @@ def read_images(
 
 
 def _either_way(files: Files, report: Progress) -> Catalogue:
-    """A stack that is sliced on the wrong axis does not fit the one dark frame that goes with it."""
+    """A stack that is sliced on the wrong axis does not fit the one dark frame that goes with it, or its crop."""
     try:
         return files.catalogue(report)
     except InputError as refusal:
-        if refusal.code == "frame_sizes_differ":
+        is_matlab = files.sources[0].suffix == ".mat" if files.sources else False
+        if refusal.code == "frame_sizes_differ" or (refusal.code == "crop_out_of_range" and is_matlab):
             with suppress(ValueError):
                 return files.catalogue(report, other_axis=True)
         raise

@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import groupby
 from typing import IO
 
@@ -16,7 +16,8 @@ from .content import Content
 
 FEWEST_COLUMNS = 16  # with fewer, it is taken for a table
 ENOUGH_TO_TELL = 262_144  # bytes
-NUMBERS = re.compile(r"""(?i)(?:[-+\d.,;\s"]|e(?=[-+\d]|$)|nan|inf)++""")
+NUMBER = re.compile(r"(?ai)[-+]?(nan|inf|(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)")
+BETWEEN_FRAMES = re.compile(r'[\s,;"]*$|\s*#(?![A-Z/]{3})')  # a blank line or a comment, but no #N/A
 START = 600  # characters of a line, which tell whether it is a row of the frame
 
 
@@ -35,11 +36,9 @@ def text_frames(file: IO[bytes], content: Content, until: ExitStack) -> None:
     check_whole(file.seek(0, io.SEEK_END))
     file.seek(0)
     lines = _lines(file.read())
-    first, last = (
-        next(n for n in order if _is_row(lines[n])) for order in (range(len(lines)), range(len(lines))[::-1])
-    )
-    last += any(NUMBERS.fullmatch(line) and line.strip(' \t,;"') for line in lines[last + 1 : last + 2])  # cut short
-    spans = groupby(range(first, last + 1), lambda n: lines[n].lstrip(' \t,;"')[:1] not in ("", "#"))
+    first = next(number for number, line in enumerate(lines) if _is_row(line))
+    last = next(number for number in reversed(range(len(lines))) if _is_row(lines[number], 1))  # it may be cut short
+    spans = groupby(range(first, last + 1), lambda number: not BETWEEN_FRAMES.match(lines[number]))
     blocks = [list(numbers) for filled, numbers in spans if filled]
     if len(set(map(len, blocks))) > 1 or len(blocks[0]) == 1:
         blocks = [[number for block in blocks for number in block]]
@@ -50,8 +49,7 @@ def text_frames(file: IO[bytes], content: Content, until: ExitStack) -> None:
     columns = len(_cells(lines[blocks[0][0]]))
 
     def frame(index: Index) -> np.ndarray:
-        numbers = blocks[index[0] if index else 0]
-        return np.array([_row(lines[number], number + 1, columns) for number in numbers])[:, skipped:]
+        return _values(lines, blocks[index[0] if index else 0], columns)[:, skipped:]
 
     size = len(blocks[0]), columns - skipped
     content.add("", (len(blocks), *size) if blocks[1:] else size, float, frame)
@@ -64,8 +62,8 @@ def _lines(data: bytes) -> list[str]:
 
 def _plain(line: str) -> str:
     """Return a line with spaces between its numbers. Where anything else parts them, a comma is a decimal mark."""
-    line = line.replace('"', "").strip(" \t,;")
-    has_decimal_commas = ";" in line or re.search(r"\d[ \t]+[-+\d]", line[:START])
+    line = line.replace('"', "").replace("−", "-").strip(" \t,;")
+    has_decimal_commas = "," in line and (";" in line or re.search(r"\d[ \t]+[-+\d]", line[:START]))
     return line.replace(",", "." if has_decimal_commas else " ").replace(";", " ")
 
 
@@ -73,20 +71,22 @@ def _cells(line: str) -> list[str]:
     return _plain(line).split()
 
 
-def _is_row(line: str) -> bool:
-    start = line[:START].rstrip("nNaAiI")
-    return bool(NUMBERS.fullmatch(start)) and len(_cells(start)) >= FEWEST_COLUMNS
+def _is_row(line: str, fewest: int = FEWEST_COLUMNS) -> bool:
+    """Most of its cells decide, so that one bad value is refused and does not turn its row into a remark."""
+    cells = _cells(line[:START])
+    return sum(bool(NUMBER.fullmatch(cell)) for cell in cells) >= max(fewest, 0.8 * len(cells))
 
 
 def _counts_up(cells: list[str]) -> bool:
     return any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
 
 
-def _row(line: str, number: int, columns: int) -> np.ndarray:
-    try:
-        values = np.loadtxt([_plain(line)], np.float32, ndmin=1)
-    except ValueError:
-        raise InputError("text_row_not_numbers", line=number) from None
-    if values.size != columns:
-        raise InputError("text_row_length", line=number, found=values.size, columns=columns)
-    return values
+def _values(lines: list[str], numbers: list[int], columns: int) -> np.ndarray:
+    """Read the lines with those `numbers`, or name the first that is at fault."""
+    with suppress(ValueError):
+        return np.loadtxt([_plain(lines[number]) for number in numbers], np.float32, comments=None)
+    for number in numbers:
+        if (found := len(_cells(lines[number]))) != columns:
+            raise InputError("text_row_length", line=number + 1, found=found, columns=columns)
+    number = next(number for number in numbers if not all(map(NUMBER.fullmatch, _cells(lines[number]))))
+    raise InputError("text_row_not_numbers", line=number + 1)

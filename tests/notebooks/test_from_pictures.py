@@ -92,7 +92,7 @@ def test_uploaded_text_frames_with_two_exposures_take_a_crop_and_an_offset(form,
     each("kd_{}us.txt", np.savetxt, SHOTS[:, :2].reshape(5, 96, 120))(tmp_path)
     upload(form, {path.name: path.read_bytes() for path in tmp_path.iterdir()})
     press(form, "Count")
-    assert "fill in “crop”" in form.headline.value and "fill in “camera offset”" in form.headline.value
+    assert "“crop” with the rows of each, such as atoms=0:48 probe=48:96, and the “camera" in form.headline.value
     form.set(crop="atoms=0:48 probe=48:96", dark="200")
     fit = form.results["fit"]
     assert abs(fit.depth - 40) < 3 * fit.depth_error < 1 and fit.warnings == []

@@ -125,7 +125,7 @@ def _fields(auto: widgets.Widget) -> dict[str, Controls]:
         },
         "Frames and place": {
             "frames": text("frames", "", "automatic, or atoms probe dark"),
-            "crop": text("crop", "", "none, 10:90, 200:600 or atoms=0:40 probe=40:80"),
+            "crop": text("crop", "", "rows, columns: 10:90, 200:600"),
             "dark": text("camera offset (counts)", "", "only if there is no dark frame"),
             "saturation": number("saturation (counts)", 0),
             "centre": text("order 0", "", "automatic, or row, column"),

@@ -46,6 +46,10 @@ FORM_WORDS = {
     "OF_ALL_ATOMS": "“fractions are of all atoms” ticked",
     "PASS_CENTRE": "move them on the tab “Boxes”",
     "PASS_CENTRE_AND_STEP": f"fill in “order 0” and “step” on {FRAMES}, as row, column",
+    "no_probe_frame": "The clouds are darker than their surroundings, so these are raw frames, and no probe frame was "
+    f"found. On {FRAMES}, fill in “frames” if it is a frame of its own. If it is a part of the same frame, fill in "
+    "“crop” with the rows of each, such as {halves}, and the “camera offset”. If they are densities with a dark "
+    "patch, fill in “order 0” and “step”.",
     "PASS_CROP": f"fill in “crop” on {FRAMES}",
     "PASS_DARK": f"fill in “camera offset” on {FRAMES}",
     "PASS_STEP": f"fill in “step” on {FRAMES}",

@@ -74,9 +74,12 @@ def count_orders(
         wide = whole_step_box(row, tight, shape)
         grid, is_nearer_tight = Grid(row, size, shape), size.prod() <= np.sqrt(tight.prod() * wide.prod())
         sums = passes.count(grid, wide if is_nearer_tight else tight, follow, remove_fringes)
-        if is_enlarged := box is None and bool(box_nonlinearity(sums, _with_atoms(sums))):
-            grid = Grid(row, wide, shape)
-            sums = passes.count(grid, tight, follow, remove_fringes)
+        is_enlarged = False
+        if box is None and _depends_on_the_boxes(sums):
+            larger = Grid(row, wide, shape)
+            again = passes.count(larger, tight, follow, remove_fringes)
+            if is_enlarged := _depends_on_the_boxes(again):  # and the atoms are not lost in their noise
+                grid, sums = larger, again
 
     errors, whole = errors_of(sums), sums.cut_off < MOST_CUT_OFF
     has_atoms = _has_atoms(sums.amount * whole, errors * whole)
@@ -115,10 +118,12 @@ def _exposure(settings: Any) -> Floats:
     return settings.filter(["pulses", "pulse_us", "power"]).prod(axis=1).to_numpy(float)
 
 
-def _with_atoms(sums: Sums) -> np.ndarray:
-    """Return which boxes are whole, in the shots that have atoms."""
+def _depends_on_the_boxes(sums: Sums) -> bool:
     whole = sums.cut_off < MOST_CUT_OFF
-    return whole & _has_atoms(sums.amount * whole, errors_of(sums) * whole)[:, None]
+    try:
+        return bool(box_nonlinearity(sums, whole & _has_atoms(sums.amount * whole, errors_of(sums) * whole)[:, None]))
+    except InputError:  # no shot has atoms
+        return False
 
 
 def _has_atoms(amounts: Floats, errors: Floats) -> np.ndarray:

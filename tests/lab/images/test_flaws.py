@@ -80,6 +80,14 @@ def test_a_clean_series_keeps_its_boxes_and_its_error():
     assert abs(fit.depth - DEPTH) < 3 * fit.depth_error < 0.03 * DEPTH
 
 
+@pytest.mark.parametrize("seed", [53, 157, 258])
+def test_a_recount_that_the_larger_boxes_do_not_confirm_leaves_them_tight(seed):
+    images, settings, depth, *_ = random_layout(seed)
+    fit = depth_of(kd.count_orders(images, settings))
+    assert "boxes_enlarged" not in [each.code for each in fit.scan.notes]
+    assert abs(fit.depth - depth) < 3 * fit.depth_error
+
+
 def test_a_fit_says_how_much_a_saturating_probe_would_matter():
     frames = frames_of(seen_by_a_saturating_probe(paint(populations(DEPTH, SHORT), **PLACE)), fringes=0)
     without, given = (depth_of(count(kd.read_images(frames, saturation=each))) for each in (None, 8000))

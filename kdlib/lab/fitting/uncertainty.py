@@ -70,9 +70,8 @@ class Uncertainty:
     @cached_property
     def allowances(self) -> dict[str, float]:
         """The same for each of the usual flaws, and the size of the boxes. These are part of the answer's own error."""
-        return self._shares(self.free, list(self.problem.usual)) | (
-            {BOX_SIZE: self.box_error} if self.box_error else {}
-        )
+        shares = self._shares(self.free, list(self.problem.usual))
+        return shares | {BOX_SIZE: self.box_error} if self.box_error else shares
 
     @cached_property
     def box_error(self) -> float:

@@ -19,14 +19,15 @@ from ..plots.fit import depth_in_words
 from .wording import in_form_words
 
 COLD_SIGMAS = 2  # within which a fitted temperature is given as an upper limit
-BESIDE_THE_ANSWER: tuple[str, ...] = (
+BESIDE_THE_ANSWER = (  # the codes of notes
     "reference_used",
     "setting_found",
     "trapped_cloud",
     "period_halved",
     "limited_by_scan",
-)  # notes
-BESIDE_THE_ANSWER += "box_size_allowed_for", "no_saturation_assumed"
+    "box_size_allowed_for",
+    "no_saturation_assumed",
+)
 
 
 def depth_headline(fit: Fit, warnings: str, *more: str) -> Headline:

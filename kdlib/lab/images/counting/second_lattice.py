@@ -26,14 +26,11 @@ def second_step(search: CloudSearch, row: Row, centre: Floats) -> Floats | None:
         return None
     # Where the probe is dim, the noise is far above the usual.
     variance = ndimage.gaussian_filter(small.variances.mean(axis=0), radius) / len(small.shots)
-    passed = (1 + SURROUNDINGS**-2 - 4 / (1 + SURROUNDINGS**2)) / (
-        4 * np.pi * radius**2
-    )  # by the filter, of white noise
+    passed = (1 + SURROUNDINGS**-2 - 4 / (1 + SURROUNDINGS**2)) / (4 * np.pi * radius**2)  # of white noise's variance
     noise = np.maximum(np.median(np.abs(excess[beside])) / 0.6745, np.sqrt(passed * variance))
     peaks = beside & (excess > np.maximum(IN_BOTH * noise, FAINTEST * excess.max()))
-    peaks &= excess == ndimage.maximum_filter(
-        excess, round(row.size.max() / small.factor) + 2
-    )  # and not a cloud's wing
+    # A cloud's wing is not the highest point within a cloud's length.
+    peaks &= excess == ndimage.maximum_filter(excess, round(row.size.max() / small.factor) + 2)
     found = apart[:, peaks].T[np.argsort(-excess[peaks])[:MOST_PEAKS]]
     steps = [one for one in found if (np.hypot(*(one + found).T) < MIRRORED * small.factor * radius).any()]
     if not steps:

@@ -81,11 +81,21 @@ def test_a_clean_series_keeps_its_boxes_and_its_error():
 
 
 @pytest.mark.parametrize("seed", [53, 157, 258])
-def test_a_recount_that_the_larger_boxes_do_not_confirm_leaves_them_tight(seed):
+def test_a_sloping_background_with_little_room_does_not_pass_for_halos(seed):
     images, settings, depth, *_ = random_layout(seed)
     fit = depth_of(kd.count_orders(images, settings))
     assert "boxes_enlarged" not in [each.code for each in fit.scan.notes]
     assert abs(fit.depth - depth) < 3 * fit.depth_error
+    assert fit.allowances.get("box_size", 0) < fit.depth_error / 2 < 0.01 * depth
+
+
+@pytest.mark.parametrize("rows", [40, 50])
+def test_a_sloping_background_with_little_room_does_not_hide_halos(rows):
+    rng, place = np.random.default_rng(0), PLACE | {"shape": (rows, 200), "centre": np.array([rows / 2, 100])}
+    slopes = rng.normal(0.1, 0.03, (len(SHORT), 1, 1)) * np.linspace(-1, 1, 200)
+    densities = with_halos(populations(DEPTH, SHORT), 0.15, **place) + slopes
+    fit = depth_of(count(densities + rng.normal(0, 0.01, densities.shape)))
+    assert abs(fit.depth - DEPTH) < 3 * fit.depth_error and fit.allowances["box_size"] > 0.01 * DEPTH
 
 
 def test_a_fit_says_how_much_a_saturating_probe_would_matter():

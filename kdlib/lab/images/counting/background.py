@@ -16,7 +16,8 @@ from .grid import Cells, Grid
 from .pixels import shrink
 
 # How many boxes' worth of empty picture a plane and a curved surface need. With less, the background is flat.
-TERMS_FOR_ROOM = {0: 1, 6: 3, 20: 6}
+ROOM_FOR_A_PLANE = 6
+TERMS_FOR_ROOM = {0: 1, ROOM_FOR_A_PLANE: 3, 20: 6}
 ROOM_FOR_PROBES = 3  # boxes
 TILES_A_TERM = 5
 WINGS_END = 1.4  # times the size of a cloud
@@ -58,12 +59,19 @@ def empty_cells(grid: Grid, cells: Cells, boxes: Sequence[tuple[slice, slice]]) 
 
 
 def fit_background(
-    grid: Grid, cells: Cells, empty: np.ndarray, boxes: Sequence[tuple[slice, slice]], surface: Floats, probes: Floats
+    grid: Grid,
+    cells: Cells,
+    empty: np.ndarray,
+    boxes: Sequence[tuple[slice, slice]],
+    surface: Floats,
+    probes: Floats,
+    sloping: bool = False,
 ) -> Background:
+    """A `sloping` background is at least a plane, however little room there is."""
     area = cells.area * empty
     full = max(cells.area[box].sum() for box in boxes) or 1.0
     room = area.sum() / full
-    count = max(terms for needed, terms in TERMS_FOR_ROOM.items() if room >= needed)
+    count = max(terms for needed, terms in TERMS_FOR_ROOM.items() if max(room, sloping * ROOM_FOR_A_PLANE) >= needed)
     terms = np.concatenate([surface[:count], probes]) if len(probes) and room >= ROOM_FOR_PROBES else surface[:count]
     # Fitted pixel by pixel, the probes would be weighed by their fine noise, which a box averages away.
     pieces = max(2, math.ceil(math.sqrt(TILES_A_TERM * len(terms) / max(room, 0.1))))  # of a box, each way

@@ -38,7 +38,7 @@ def _nonlinearity(amount: Floats, added: Floats, variance: Floats, used: np.ndar
     weight = 1 / np.sqrt(np.maximum(variance[used], 1e-12 * amount.max() ** 2))
     design, target = np.transpose([amount[used], (amount * fractions)[used]] * weight), added[used] * weight
     (linear, square), _, rank, _ = np.linalg.lstsq(design, target, rcond=1e-6)
-    if rank < 2:
+    if rank < 2 or linear <= -1:  # a recount that finds no atoms says nothing of their fractions
         return 0.0, np.inf
     scatter = np.sum((target - design @ [linear, square]) ** 2) / max(len(target) - 2, 1)
     error = np.sqrt(max(scatter, 1) * np.linalg.inv(design.T @ design)[1, 1])

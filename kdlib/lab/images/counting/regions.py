@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ....checks import Floats
 from ..reading.series import Picture
-from .background import Background, empty_cells, fit_background, probe_term, surface_terms
+from .background import ROOM_FOR_A_PLANE, Background, empty_cells, fit_background, probe_term, surface_terms
 from .grid import Cells, Grid
 from .pixels import has_flat_top, has_whole_counts, is_clipped_at_zero
 from .row import SIZE_IN_RADII
@@ -78,7 +78,7 @@ class RegionCounter:
             for values in (background.signal, cells.area, cells.variance, cells.missing)
         )
         ridge, valley = self._ridge_and_valley(background.signal, cells.area, boxes)
-        other_amount, other_area = self._recount(cells, shift, probes, background)
+        other_amount, other_area = self._recount(cells, shift, probes, background, room >= ROOM_FOR_A_PLANE)
         return Sums(
             amount=signal.sum(axis=(1, 2)),
             area=area.sum(axis=(1, 2)),
@@ -102,12 +102,15 @@ class RegionCounter:
             whole_counts=has_whole_counts(density),
         )
 
-    def _recount(self, cells: Cells, shift: np.ndarray, probes: Floats, own: Background) -> list[Floats]:
-        """The background is fitted again if there is room, since halos that lie outside a box pass for part of it."""
+    def _recount(self, cells: Cells, shift: np.ndarray, probes: Floats, own: Background, sloping: bool) -> list[Floats]:
+        """The background is fitted again if there is room, since halos that lie outside a box pass for part of it.
+
+        A slope that the first fit took away must not come back for want of room, since it would pass for halos.
+        """
         boxes = [self._other.block(order, shift) for order in self.grid.row.orders]
         empty = empty_cells(self._other, cells, boxes)
         if _room(cells, empty, boxes) >= LEAST_ROOM:
-            own = fit_background(self._other, cells, empty, boxes, self._surface, probes)
+            own = fit_background(self._other, cells, empty, boxes, self._surface, probes, sloping)
         return [np.array([values[box].sum() for box in boxes]) for values in (own.signal, cells.area)]
 
     def _probe_terms(self, light: np.ndarray | None) -> Floats:

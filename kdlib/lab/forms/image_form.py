@@ -37,7 +37,7 @@ SCANNED = {
 # The image lies across the top for a row of orders, and down the side for a column or a whole frame.
 WIDE, TALL = 0.33, 1.05  # its panel's height over its width
 LAYOUTS: dict[float, dict[str, Any]] = {
-    WIDE: {"mosaic": "aa;bc", "height_ratios": [2.6, 1], "width_ratios": [3, 2]},
+    WIDE: {"mosaic": "aa;bc", "height_ratios": [2.4, 1], "width_ratios": [3, 2]},
     TALL: {"mosaic": "ab;ac", "height_ratios": [5, 2], "width_ratios": [1, 1]},
 }
 
@@ -82,7 +82,7 @@ def image_form(auto: bool = True) -> Form:
         details="Which file went with which setting, the sums, and the whole result",
         code="The Python that repeats this",
         wording=in_image_form_words,
-        height=4.6,
+        height=4.3,
         controls_above=True,
         **LAYOUTS[WIDE],
     )

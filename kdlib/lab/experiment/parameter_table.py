@@ -47,7 +47,7 @@ class Scales(NamedTuple):
 class Parameter(NamedTuple):
     """A row of the table. Values are in SI."""
 
-    meaning: str
+    meaning: str  # a noun phrase with its SI unit, which the manual, the command's help and saved results show alone
     bounds: Callable[[Scales], tuple[float, float, float]]  # of a fit, and the step that markedly changes the scan
     limits: tuple[float, float] = (0, math.inf)  # of a value that is stated
     hint: str = ""  # for one beyond them
@@ -80,99 +80,111 @@ def _length_bounds(s: Scales) -> tuple[float, float, float]:
 
 
 # fmt: off
-OF_A_DEPTH = {"depth": Parameter("U0 / E_R for U0 sin^2(K x / 2), per unit of power; 16 v_eff", lambda s: s.depths)}
+OF_A_DEPTH = {
+    "depth": Parameter(
+        "the lattice depth U0 / E_R of the potential U0 sin^2(K x / 2), which is 16 v_eff, per unit of power if the "
+        "scan has a power column",
+        lambda s: s.depths),
+}
 OF_A_TUNE_OUT = {  # which set each shot's depth from its wavelength
     "wavelength": Parameter(
-        "at which the lattice vanishes, in metres, as are its rivals, systematics and shifts",
+        "the tune-out wavelength, at which the lattice vanishes, in metres",
         _zero_bounds, unit="nm", factor=1e9),
     "slope": Parameter(
-        "E_R per metre and unit of power; never negative, as diffraction cannot see a sign; has the upper_limit",
+        "the slope of the depth against the wavelength at the tune-out, in E_R per metre and per unit of power, which "
+        "is never negative because diffraction cannot show the sign of the potential",
         lambda s: (0, 2 * s.depths[1] / s.span, 2 * s.depths[2] / s.span), unit="E_R per nm", factor=1e-9),
     "floor": Parameter(
-        "a second lattice a quarter of a period away, in E_R per unit of power",
+        "the depth that remains at the tune-out wavelength, from a second lattice that is displaced by a quarter of a "
+        "period, in E_R per unit of power",
         lambda s: (0, *s.depths[1:]), unit="E_R", even=True, test_if=lambda s: s.span),
     "curvature": Parameter(
-        "of the depth against the wavelength, per metre",
+        "the curvature of the depth against the wavelength, per metre, which multiplies the depth at a distance x from "
+        "the tune-out wavelength by (1 + curvature * x)",
         lambda s: (-2 * MOST_BEND / s.span, 2 * MOST_BEND / s.span, 0.2 / s.span),
         unit="per nm", factor=1e-9, test_if=lambda s: s.span),
 }
 IMPERFECTIONS = {  # each has no effect unless it is stated or free
     "width": Parameter(
-        "the cloud's rms momentum, in hbar K",
+        "the rms momentum of the cloud along the lattice, in units of hbar K",
         lambda s: (0, 1, s.momentum), (0, MAX_WIDTH), IN_HBAR_K, "ħK", label="temperature", even=True,
         test_if=lambda s: not s.at.atoms, usual=(0, 0.1)),
     "beta": Parameter(
-        "the cloud's mean momentum, in hbar K",
+        "the mean momentum of the cloud along the lattice, or its quasimomentum, in units of hbar K",
         lambda s: (-1, 1, s.momentum), (-MAX_BETA, MAX_BETA), unit="ħK", label="momentum β", usual=(0, 0.05)),
     "time_offset": Parameter(
-        "the time that is added to each pulse and taken from each gap",
+        "the time that is added to each pulse and taken from each gap, as by a slow switch, in seconds (the command "
+        "and the forms take microseconds)",
         lambda s: (-s.pulse / 2, s.pulse / 2, s.pulse / 10), (-1e-3, 1e-3), Message("in_seconds"), "µs", 1e6,
         usual=(0, 0.3e-6)),
     "background": Parameter(
-        "the fraction of the atoms that the camera adds to every order",
+        "the background that the imaging adds to every diffraction order, as a fraction of the atoms",
         lambda s: (-0.1, 0.3, 0.1), (-0.1, 0.3), OF_THE_ATOMS, is_fraction=True),
     "depth_spread": Parameter(
-        "the rms of a Gaussian distribution of depths across the cloud, as a fraction of the depth",
+        "the rms width of a Gaussian distribution of lattice depths across the cloud, as a fraction of the depth",
         lambda s: (0, 0.5, 0.05), (0, 0.5), OF_THE_DEPTH, is_fraction=True, even=True, usual=(0, 0.055),
         test_if=lambda s: not (s.at.width or s.at.atoms)),  # an average over both would cost more than the fit
     "power_offset": Parameter(
-        "what the power column reads with no light, which is taken from each power",
+        "the reading of the power with no light, which is subtracted from each power, in the unit of the power column",
         lambda s: (s.power_origin - s.power / 2, s.power_origin + s.power / 2, s.power / 10), (-math.inf, math.inf),
         test_if=lambda s: s.powers > 1, typical=(lambda s: 0.01 * s.power, "no_power_offset_assumed")),
     "nonlinearity": Parameter(
-        "the depth is the fitted one times power times (1 + nonlinearity * power / largest power)",
+        "the fraction by which the depth departs from a straight line at the largest power, so that a shot has "
+        "depth * power * (1 + nonlinearity * power / largest power)",
         lambda s: (-0.5, 1, 0.1), (-0.5, 1), OF_THE_DEPTH, is_fraction=True, test_if=lambda s: s.powers > 1),
     "drift": Parameter(
-        "the change of the depth from the first shot to the last, as a fraction of that at the middle",
+        "the change of the depth from the first shot to the last, as a fraction of the depth at the middle of the scan",
         lambda s: (-0.5, 0.5, 0.1), (-0.5, 0.5), OF_THE_DEPTH, is_fraction=True, usual=(0, 0.03),
         typical=(lambda s: 0.02, "no_drift_assumed")),
     "efficiency": Parameter(
-        "how well diffracted atoms are counted, relative to order 0",
+        "the detection efficiency for diffracted atoms, as a ratio to that for the atoms in order 0",
         lambda s: (0.5, 1.5, 0.1), (0.2, 5), "It is 1 if all orders are counted alike", is_fraction=True,
         usual=(1, 0.05), typical=(lambda s: 0.03, "equal_efficiency_assumed")),
 }
 OF_THE_APPARATUS = {
     "acceleration": Parameter(
-        "along the lattice, towards positive orders, in m/s^2",
+        "the acceleration of untrapped atoms along the lattice, towards positive diffraction orders, in m/s^2",
         _fall_bounds, (-100, 100), "It is in m/s^2: 9.81 times the sine of the tilt", "m/s^2",
         test_if=lambda s: not s.at.trapped and s.duration > SHORTEST_FALL),
     "leak": Parameter(
-        "the fraction of the depth that stays on in the gaps",
+        "the lattice light that stays on in the gaps between the pulses, as a fraction of the depth",
         lambda s: (0, 0.5, 0.1), (0, 0.5), OF_THE_DEPTH, is_fraction=True, may_be_free=False),
     "spacing": Parameter(
-        "of the lattice, in metres, if it is uncertain; depths stay in the E_R of the stated one",
+        "the distance between lattice sites, in metres (if it is fitted or uncertain, depths stay in the E_R of the "
+        "stated spacing)",
         lambda s: (0.9 * s.spacing, 1.1 * s.spacing, s.momentum * s.spacing / 2),
         unit="nm", factor=1e9, test_if=lambda s: False),
 }
 OF_A_CONDENSATE = {
     "atoms": Parameter(
-        "all of those in a condensate, including the thermal ones",
+        "the total number of atoms in a condensate, including its thermal atoms",
         lambda s: (s.at.atoms / 30, 30 * s.at.atoms, s.at.atoms / 2), (1, 1e9),
         "It is the number of atoms in the cloud", test_if=lambda s: s.at.scattering_length > 0),
     "scattering_length": Parameter(
-        "in metres", _length_bounds, (-LONGEST_SCATTERING_LENGTH, LONGEST_SCATTERING_LENGTH),
+        "the s-wave scattering length of the atoms in a condensate, in metres",
+        _length_bounds, (-LONGEST_SCATTERING_LENGTH, LONGEST_SCATTERING_LENGTH),
         Message("length_in_metres"), "nm", 1e9, may_be_free=False),
     "axial": Parameter(
-        "the trap's frequency along the lattice, in Hz",
+        "the frequency of a condensate's trap along the lattice, in Hz",
         lambda s: (s.at.axial / 3, 3 * s.at.axial, s.at.axial / 3), (0.5, 1e4), HERTZ, "Hz", may_be_free=False),
     "radial": Parameter(
-        "the trap's frequency across the lattice, in Hz",
+        "the frequency of a condensate's trap across the lattice, in Hz",
         lambda s: (s.at.radial / 3, 3 * s.at.radial, s.at.radial / 3), (0.5, 1e5), HERTZ, "Hz", may_be_free=False),
     "thermal_fraction": Parameter(
-        "the share of the atoms that are a thermal pedestal",
+        "the fraction of the atoms that are thermal, and form a broad pedestal under the diffraction orders",
         lambda s: (0, 0.95, 0.2), (0, 1), OF_THE_ATOMS, is_fraction=True, usual=(0.1, 0.2),
         test_if=lambda s: s.at.temperature or not s.at.atoms),
     "temperature": Parameter(
-        "of those thermal atoms, in kelvin",
+        "the temperature of the atoms in the thermal pedestal, in kelvin (the command and the forms take nanokelvin)",
         lambda s: (s.at.temperature / 10, 5 * s.at.temperature, s.at.temperature / 2), (0, 1e-4),
         Message("in_kelvin"), "nK", 1e9, label="thermal temperature", test_if=lambda s: False),
 }
 NOISES = {  # each is estimated from the scan, unless it is stated
     "detection_noise": Parameter(
-        "the rms noise of each order, in the unit of its column, beyond counting noise or stated errors",
+        "the rms noise of each diffraction order beyond counting noise or stated errors, in the unit of its column",
         lambda s: (0, math.inf, 1), (0, 1e100)),
     "jitter": Parameter(
-        "the rms change of the depth from shot to shot, as a fraction",
+        "the rms change of the lattice depth from shot to shot, as a fraction of the depth",
         lambda s: (0, 0.1, 0.02), (0, 0.2), OF_THE_DEPTH, is_fraction=True),
 }
 # fmt: on

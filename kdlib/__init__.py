@@ -1,7 +1,31 @@
-"""Multi-pulse Kapitza-Dirac diffraction: understand, plan and fit a lattice-depth measurement, or a tune-out.
+"""Measure the depth of an optical lattice, or a tune-out wavelength, by multi-pulse Kapitza-Dirac diffraction.
 
-The paper is in `formulas`, `propagators`, `diffraction` and `lattice`. `sequences` and `bands` take its Hamiltonian
-further. All that serves a laboratory's data is in `lab`.
+The physics of the paper (arXiv:1810.01376) is in the modules `formulas`, `propagators`, `diffraction` and `lattice`.
+The modules `sequences` and `bands` apply its Hamiltonian to any pulse sequence and to the band structure. Everything
+that leads from a laboratory's data to a number is in `lab`. You can reach all the usual names from `kdlib` itself.
+
+- To compute the populations of the diffraction orders, use `diffract`, or `simulate` in laboratory units.
+- To calibrate a lattice, use `read_scan` for a table or `count_orders` for absorption images, and then `fit_depth`.
+- To find a tune-out wavelength, use `fit_tune_out`. To forecast the error of a depth, use `plan_scan`.
+- For a pulse sequence of your own, use `Step` and `evolve`. For tunnelling and band gaps, use `band_frequencies`.
+
+Notes
+-----
+The lattice potential is U0 sin^2(K x / 2), with K = 2 pi / spacing, and the recoil energy of an atom of mass M is
+E_R = hbar^2 K^2 / 8M. An argument called `depth` is U0 / E_R, and the paper's `v_eff` is U0 / (16 E_R). Momenta are in
+units of hbar K, the distance between neighbouring diffraction orders. `diffract` and the pulse sequences count time in
+half Talbot times, h / (8 E_R). Other quantities are in SI, unless a name such as `pulse_us` states its unit.
+See docs/model.md.
+
+Examples
+--------
+How many rubidium atoms are left in order 0 after 11 pulses of a lattice that is 1.6 E_R deep, and how long is a pulse?
+
+>>> import kdlib as kd
+>>> print(kd.diffract(v_eff=1.6 / 16, pulses=11).order(0).round(3))
+0.808
+>>> round(kd.Lattice("Rb87", wavelength=1064e-9).half_talbot_time * 1e6, 1)  # microseconds
+61.6
 """
 
 import sys

@@ -25,25 +25,27 @@ TUNNELLING_SERIES = 1, -7 / 16, -59 / 512, -897 / 2**13, -75005 / 2**19, -191627
 
 
 def band_energies(depth: ArrayLike, beta: ArrayLike = 0.0, count: int = 3) -> Floats:
-    """Return the energies of the lowest bands.
+    """Return the energies of the lowest Bloch bands.
 
     Parameters
     ----------
     depth : array_like
-        U0 / E_R.
-    beta : array_like
-        The quasimomentum in hbar K: 0 at the centre of the Brillouin zone, and 1/2 at its edge.
-    count : int
-        How many bands.
+        The lattice depth U0 / E_R, from 0 to 3,200.
+    beta : array_like, default 0
+        The quasimomentum in hbar K, which is 0 at the centre of the Brillouin zone and 1/2 at its edge.
+    count : int, default 3
+        The number of bands, at most 200.
 
     Returns
     -------
-    ndarray
-        In E_R above the bottom of the potential. `depth` and `beta` broadcast, and the bands are on a last axis.
+    ndarray, shape (..., count)
+        The energies in E_R above the bottom of the potential. The leading axes are those to which `depth` and `beta`
+        broadcast.
 
     Examples
     --------
-    >>> band_energies(20, beta=[0, 0.5]).round(3)
+    >>> import kdlib as kd
+    >>> kd.band_energies(20, beta=[0, 0.5]).round(3)
     array([[ 4.2  , 12.099, 17.449],
            [ 4.21 , 11.858, 19.236]])
     """
@@ -59,12 +61,15 @@ def band_energies(depth: ArrayLike, beta: ArrayLike = 0.0, count: int = 3) -> Fl
 
 
 def tunnelling(depth: ArrayLike) -> Floats:
-    """Return the tunnelling J between neighbouring sites, which is minus the mean of E_0(beta) cos(2 pi beta).
+    """Return the tunnelling energy J between neighbouring sites in the lowest band.
+
+    J is minus the mean of E_0(beta) cos(2 pi beta) over the Brillouin zone. Above 100 E_R that difference of energies
+    is too small to compute, and J comes from its asymptotic series.
 
     Parameters
     ----------
     depth : array_like
-        U0 / E_R.
+        The lattice depth U0 / E_R, from 0 to 3,200.
 
     Returns
     -------
@@ -73,7 +78,8 @@ def tunnelling(depth: ArrayLike) -> Floats:
 
     Examples
     --------
-    >>> tunnelling([10, 20]).round(6)
+    >>> import kdlib as kd
+    >>> kd.tunnelling([10, 20]).round(6)
     array([0.019182, 0.002491])
     """
     depths = _checked_depth(depth)
@@ -93,18 +99,19 @@ def wannier_function(depth: float, x: ArrayLike) -> Floats:
     Parameters
     ----------
     depth : float
-        U0 / E_R.
+        The lattice depth U0 / E_R, from 0 to 3,200.
     x : array_like
-        The distance from the centre of its site, in lattice spacings.
+        The position relative to the centre of the site, in lattice spacings, from -200 to 200.
 
     Returns
     -------
     ndarray
-        w, with the shape of `x`. The integral of w^2 over x is 1.
+        w, with the shape of `x`. It is normalised so that the integral of w^2 over x is 1.
 
     Examples
     --------
-    >>> wannier_function(0, [0, 0.5]).round(4)  # with no lattice it is sin(pi x) / (pi x)
+    >>> import kdlib as kd
+    >>> kd.wannier_function(0, [0, 0.5]).round(4)  # with no lattice it is sin(pi x) / (pi x)
     array([1.    , 0.6366])
     """
     depth = scalar("depth", _checked_depth(depth))
@@ -118,18 +125,20 @@ def wannier_function(depth: float, x: ArrayLike) -> Floats:
 
 
 def onsite_interaction(depths: ArrayLike, lattice: Lattice, scattering_length: float) -> Floats:
-    """Return the interaction energy U of two atoms on one site of a cubic lattice, both in the lowest band.
+    """Return the Hubbard interaction energy U of two atoms on one site of a cubic lattice, both in the lowest band.
 
-    It is of first order in the scattering length, which must be far smaller than the site's wave function.
+    U / E_R is (8 / pi) (scattering_length / spacing) times the integral of w^4 along each of the three axes, where w is
+    the `wannier_function`. This is of first order in the scattering length, which must be far smaller than the width
+    of w, so it fails near a Feshbach resonance.
 
     Parameters
     ----------
-    depths : array_like
-        U0 / E_R along the three axes, on its last axis. A single number stands for three equal depths.
+    depths : float or array_like of shape (..., 3)
+        The depths U0 / E_R along the three axes. A single number stands for three equal depths.
     lattice : Lattice
-        Gives the spacing, which is the same along each axis.
+        It gives the spacing, which is the same along each axis.
     scattering_length : float
-        In metres.
+        The s-wave scattering length, in metres.
 
     Returns
     -------
@@ -138,8 +147,9 @@ def onsite_interaction(depths: ArrayLike, lattice: Lattice, scattering_length: f
 
     Examples
     --------
-    >>> rubidium = Lattice("Rb87", wavelength=1064e-9)
-    >>> print(onsite_interaction([20, 20, 20], rubidium, 5.31e-9).round(4))
+    >>> import kdlib as kd
+    >>> rubidium = kd.Lattice("Rb87", wavelength=1064e-9)
+    >>> print(kd.onsite_interaction([20, 20, 20], rubidium, 5.31e-9).round(4))
     0.3978
     """
     depths, length = _checked_depth(depths, "depths"), scattering_length_in_metres(scattering_length)
@@ -152,27 +162,35 @@ def onsite_interaction(depths: ArrayLike, lattice: Lattice, scattering_length: f
 
 
 def depth_from_resonance(frequency: ArrayLike, lattice: Lattice, band: int = 2, beta: ArrayLike = 0.0) -> Floats:
-    """Return the depth at which a transition from the lowest band has a measured frequency.
+    """Return the lattice depth at which a transition from the lowest band has a measured frequency.
+
+    This is the calibration by modulation spectroscopy, for a single atom and a weak modulation.
 
     Parameters
     ----------
     frequency : array_like
-        The resonance of the modulation, in Hz.
+        The modulation frequency at the resonance, in Hz.
     lattice : Lattice
-        Gives E_R.
-    band : int
-        The upper band. At beta = 0, modulating the depth drives band 2, and shaking drives band 1.
-    beta : array_like
-        The atoms' quasimomentum in hbar K, which is 0 for a condensate at rest. It broadcasts with `frequency`.
+        It gives the recoil energy E_R.
+    band : int, default 2
+        The upper band. At beta = 0, modulating the depth drives band 2, and shaking the lattice drives band 1.
+    beta : array_like, default 0
+        The atoms' quasimomentum in hbar K, which is 0 for a condensate at rest.
 
     Returns
     -------
     ndarray
-        U0 / E_R.
+        The depth U0 / E_R, with the broadcast shape of `frequency` and `beta`.
+
+    Raises
+    ------
+    ValueError
+        If no depth from 0 to 3,200 E_R has that resonance.
 
     Examples
     --------
-    >>> print(depth_from_resonance(26.9e3, Lattice("Rb87", wavelength=1064e-9)).round(1))
+    >>> import kdlib as kd
+    >>> print(kd.depth_from_resonance(26.9e3, kd.Lattice("Rb87", wavelength=1064e-9)).round(1))
     20.0
     """
     from scipy.optimize import brentq  # here, since it is slow to load
@@ -208,29 +226,32 @@ def band_frequencies(
     scattering_length: float | None = None,
     transverse_depths: ArrayLike | None = None,
 ) -> dict[str, float]:
-    """Return what an experiment needs of the bands, in Hz.
+    """Return the tunnelling, the interaction, the band gaps and the modulation resonances of a lattice, in Hz.
 
     Parameters
     ----------
     depth : float
-        U0 / E_R.
+        The lattice depth U0 / E_R, from 0 to 3,200.
     lattice : Lattice
-        Gives E_R.
+        It gives the recoil energy E_R and the spacing.
     scattering_length : float, optional
-        In metres. With it, U is included.
+        The s-wave scattering length, in metres. With it, the `onsite_interaction` U of a cubic lattice is included.
     transverse_depths : pair of float, optional
-        U0 / E_R along the other two axes, for U. The default is `depth`.
+        The depths U0 / E_R along the other two axes, which matter only for U. By default both equal `depth`.
 
     Returns
     -------
-    dict
-        Energies over h, by name. A gap is between the nearest edges of two bands. A resonance is from band 0, for atoms
-        at rest or at the edge of the zone, and a full band responds between those two.
+    dict of str to float
+        Energies divided by h, in Hz. The keys are "depth U0", "tunnelling J", "interaction U", "gap from band 0 to 1",
+        "gap from band 1 to 2", "resonance 0 to 1, at rest", "resonance 0 to 1, zone edge", and the last two again for
+        band 2. A gap is between the nearest edges of two bands. A full band responds between its two resonances.
 
     Examples
     --------
-    >>> round(band_frequencies(20, Lattice("Rb87", wavelength=1064e-9))["tunnelling J"], 2)
-    5.05
+    >>> import kdlib as kd
+    >>> hertz = kd.band_frequencies(20, kd.Lattice("Rb87", wavelength=1064e-9))
+    >>> round(hertz["tunnelling J"], 2), round(hertz["resonance 0 to 2, at rest"], -2)
+    (5.05, 26900.0)
     """
     depth = scalar("depth", _checked_depth(depth))
     check_lattice(lattice)

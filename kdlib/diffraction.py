@@ -23,13 +23,41 @@ IN_HBAR_K = Message("in_hbar_k")
 
 @dataclass(frozen=True, eq=False)
 class Populations:
-    """The fraction of the atoms in each diffraction order. `values` has `orders` on its last axis."""
+    """The fraction of the atoms in each diffraction order, as `diffract` and `simulate` return it.
+
+    Attributes
+    ----------
+    orders : ndarray of int, shape (n_orders,)
+        The diffraction orders k in the basis, from -k_max to k_max. Neighbouring orders are hbar K apart in momentum.
+    values : ndarray, shape (..., n_orders)
+        The fraction of the atoms in each of those orders.
+
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> populations = kd.diffract(0.1, [1, 2, 3], k_max=2)
+    >>> populations.orders.tolist(), populations.values.shape
+    ([-2, -1, 0, 1, 2], (3, 5))
+    >>> populations.order(1).round(3)
+    array([0.037, 0.136, 0.265])
+    """
 
     orders: Ints
     values: Floats
 
     def order(self, k: int) -> Floats:
-        """Return the population of order `k`, which is zero outside the basis."""
+        """Return the population of one diffraction order.
+
+        Parameters
+        ----------
+        k : int
+            The order. One outside the basis is empty.
+
+        Returns
+        -------
+        ndarray
+            The fraction of the atoms, with the shape of `values` without its last axis.
+        """
         column = int(scalar("k", k, -np.inf, whole=True)) - int(self.orders[0])
         inside = 0 <= column < self.orders.size
         return (self.values[..., column].copy() if inside else np.zeros(self.values.shape[:-1]))[()]
@@ -48,23 +76,48 @@ def diffract(
 ) -> Populations:
     """Return the populations of the diffraction orders after a train of lattice pulses.
 
-    v_eff: the depth U0 / (16 E_R).
-    pulses: a whole number, or a 1-D array of them in any order.
-    beta: the initial momentum in hbar K. Order k has momentum beta + k.
-    width: the rms momentum of a Gaussian cloud about `beta`. Order k then holds the atoms that end
-        within 1/2 of beta + k.
-    t_on, t_off: the lengths of a pulse and of a gap, in half Talbot times.
-    k_max: None chooses and verifies the basis, to 1e-8 for plane waves and 1e-6 for clouds.
-        A number keeps exactly the orders -k_max ... k_max.
-    method: "diagonalize", or "split-step" as an independent and slower check.
+    The atoms do not interact, and the pulses are square and equal. For other pulses see `evolve`, and for a condensate
+    see `simulate`.
 
-    `v_eff`, `beta`, `t_on` and `t_off` broadcast together. `order(k)` of the result has their shape,
-    followed by the shape of `pulses`.
+    Parameters
+    ----------
+    v_eff : array_like
+        The lattice depth U0 / (16 E_R), from 0 to 200.
+    pulses : int or 1-D array_like of int
+        The numbers of pulses, in any order, from 0 to 100,000.
+    beta : array_like, default 0
+        The initial momentum, or quasimomentum, in hbar K. Order k has the momentum beta + k.
+    width : float, default 0
+        The rms momentum of a Gaussian cloud about `beta`, in hbar K and at most 4. Order k then holds the atoms that
+        end within 1/2 of beta + k. A width of 0 is a plane wave. `Lattice.width` converts a temperature.
+    t_on, t_off : array_like, default 1
+        The lengths of a pulse and of a gap, in half Talbot times, from 0 to 10,000.
+    k_max : int, optional
+        Keep exactly the orders from -k_max to k_max, with no check of convergence. By default the basis is chosen and
+        verified, so that the populations are accurate to 1e-8 for a plane wave and to 1e-6 for a cloud.
+    method : {"diagonalize", "split-step"}, default "diagonalize"
+        How a pulse is propagated. The split-step method is slower, and serves as an independent check.
 
-    >>> diffract(0.1, [0, 11]).order(0).round(6)
+    Returns
+    -------
+    Populations
+        Its `order(k)` has the shape to which `v_eff`, `beta`, `t_on` and `t_off` broadcast, followed by the shape of
+        `pulses`.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, if the call would need over 2 GB or more than some minutes, or if rounding
+        errors prevent convergence.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import kdlib as kd
+    >>> kd.diffract(0.1, [0, 11]).order(0).round(6)
     array([1.      , 0.807586])
-    >>> diffract(0.1, range(41), beta=np.linspace(-0.5, 0.5, 4001)).order(0).shape
-    (4001, 41)
+    >>> kd.diffract(0.1, range(41), beta=np.linspace(-0.5, 0.5, 101)).order(0).shape
+    (101, 41)
     """
     talbot = "It is in half Talbot times"
     settings = {

@@ -1,6 +1,6 @@
-"""Closed forms for a plane wave at rest in a half-Talbot train. All broadcast like NumPy functions.
+"""Closed forms for a plane wave at rest, in a train whose pulses and gaps each last half a Talbot time.
 
-`pulses` may be fractional here, to draw the smooth curve through the whole numbers.
+All broadcast like NumPy functions. `pulses` may be fractional here, to draw the smooth curve through the whole numbers.
 """
 
 import numpy as np
@@ -19,9 +19,24 @@ def _rabi_terms(v_eff: ArrayLike) -> tuple[Floats, Floats, Floats]:
 
 
 def two_state_amplitude(v_eff: ArrayLike) -> Floats:
-    """Return A = g^2 sin^2(a) / (g^2 + cos^2(a)), with g^2 = 8 v_eff^2 and a = pi sqrt(1 + g^2) / 2.
+    """Return the amplitude A with which the population of order 0 oscillates in the two-state model.
 
-    >>> two_state_amplitude([0, 0.1, (3 / 8) ** 0.5]).round(4)
+    A = g^2 sin^2(a) / (g^2 + cos^2(a)), with g^2 = 8 v_eff^2 and a = pi sqrt(1 + g^2) / 2.
+
+    Parameters
+    ----------
+    v_eff : array_like
+        The lattice depth U0 / (16 E_R).
+
+    Returns
+    -------
+    ndarray
+        A, from 0 to 1, with the shape of `v_eff`.
+
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> kd.two_state_amplitude([0, 0.1, (3 / 8) ** 0.5]).round(4)
     array([1.    , 0.9511, 0.    ])
     """
     coupling, sine, cosine = _rabi_terms(v_eff)
@@ -29,9 +44,24 @@ def two_state_amplitude(v_eff: ArrayLike) -> Floats:
 
 
 def two_state_frequency(v_eff: ArrayLike) -> Floats:
-    """Return phi = 2 atan2(sqrt(g^2 + cos^2(a)), sin(a)), in radians a pulse, in [0, 2 pi).
+    """Return the angle phi by which each pulse advances the oscillation of the two-state model.
 
-    >>> print(two_state_frequency(0.01).round(5))  # close to 4 sqrt(2) v_eff
+    phi = 2 atan2(sqrt(g^2 + cos^2(a)), sin(a)), with the g and a of `two_state_amplitude`.
+
+    Parameters
+    ----------
+    v_eff : array_like
+        The lattice depth U0 / (16 E_R).
+
+    Returns
+    -------
+    ndarray
+        phi in radians per pulse, in the interval [0, 2 pi), with the shape of `v_eff`.
+
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> print(kd.two_state_frequency(0.01).round(5))  # close to 4 sqrt(2) v_eff
     0.05657
     """
     coupling, sine, cosine = _rabi_terms(v_eff)
@@ -39,9 +69,26 @@ def two_state_frequency(v_eff: ArrayLike) -> Floats:
 
 
 def two_state_p0(v_eff: ArrayLike, pulses: ArrayLike) -> Floats:
-    """Return P0 = 1 - A sin^2(N phi / 2), exact when only orders 0 and +-1 are kept.
+    """Return the population of order 0 in the two-state model, P0 = 1 - A sin^2(N phi / 2).
 
-    >>> two_state_p0(0.01, [0, 25]).round(4)
+    This is exact when only the diffraction orders 0 and ±1 are kept.
+
+    Parameters
+    ----------
+    v_eff : array_like
+        The lattice depth U0 / (16 E_R).
+    pulses : array_like
+        The number of pulses N. It may be fractional, to draw a smooth curve.
+
+    Returns
+    -------
+    ndarray
+        P0 as a fraction of the atoms, with the broadcast shape of the arguments.
+
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> kd.two_state_p0(0.01, [0, 25]).round(4)
     array([1.    , 0.5782])
     """
     v, count = real("v_eff", v_eff), real("pulses", pulses)
@@ -50,10 +97,27 @@ def two_state_p0(v_eff: ArrayLike, pulses: ArrayLike) -> Floats:
 
 
 def quadratic_p0(v_eff: ArrayLike, pulses: ArrayLike) -> Floats:
-    """Return P0 = 1 - 8 N^2 v_eff^2, which holds for N v_eff << 1/4 and goes negative beyond it.
+    """Return the population of order 0 early in a weak train, P0 = 1 - 8 N^2 v_eff^2.
 
-    >>> print(quadratic_p0(0.01, 25))
-    0.5
+    This law holds for N v_eff << 1/4. Beyond that it fails, and soon goes negative.
+
+    Parameters
+    ----------
+    v_eff : array_like
+        The lattice depth U0 / (16 E_R).
+    pulses : array_like
+        The number of pulses N. It may be fractional, to draw a smooth curve.
+
+    Returns
+    -------
+    ndarray
+        P0 as a fraction of the atoms, with the broadcast shape of the arguments.
+
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> print(kd.quadratic_p0(0.01, 10).round(4))
+    0.92
     """
     v, count = real("v_eff", v_eff), real("pulses", pulses)
     common_shape(v_eff=v, pulses=count)
@@ -61,13 +125,30 @@ def quadratic_p0(v_eff: ArrayLike, pulses: ArrayLike) -> Floats:
 
 
 def universal_p0(x: ArrayLike, k_max: int | None = None) -> Floats:
-    """Return P0 in the limit v_eff -> 0 at fixed x = N v_eff, for x up to 10,000.
+    """Return the population of order 0 in the limit of a weak lattice, v_eff -> 0 at fixed x = N v_eff.
 
-    In that limit the orders form a chain whose hop from k to k + 1 is 2 / |2k + 1| per unit of x.
-    `k_max` cuts the chain; None keeps it long enough that its end has no effect.
+    In that limit the orders form a chain, which couples k to k + 1 at the rate `2 / |2k + 1|` per unit of x.
 
+    Parameters
+    ----------
+    x : array_like
+        The number of pulses N times the depth v_eff = U0 / (16 E_R), from 0 to 10,000.
+    k_max : int, optional
+        The highest order in the chain. By default the chain is long enough that its end has no effect.
+
+    Returns
+    -------
+    ndarray
+        P0 as a fraction of the atoms, with the shape of `x`.
+
+    Examples
+    --------
+    With the orders up to ±2, the first revival reaches (17 / 19)^2.
+
+    >>> import numpy as np
+    >>> import kdlib as kd
     >>> revival = 3 * np.pi / (2 * np.sqrt(19))
-    >>> print(universal_p0(revival, k_max=2).round(6), round((17 / 19) ** 2, 6))
+    >>> print(kd.universal_p0(revival, k_max=2).round(6), round((17 / 19) ** 2, 6))
     0.800554 0.800554
     """
     x = real("x", x, high=10_000)

@@ -34,14 +34,46 @@ def _isotope(atom: str) -> tuple[str, float]:
 
 @dataclass(frozen=True, init=False)
 class Lattice:
-    """An atom (or a `mass` in kg) in a standing wave.
+    """An atom in a standing wave of light, which converts between the paper's units and SI.
 
-    Give the laser's `wavelength`, with the full `angle` between the beams in radians unless they are
-    opposed, or give the `spacing` of the lattice sites. K = 2 pi / spacing.
+    Give either the laser's `wavelength` or the `spacing` of the lattice sites. The lattice wavenumber is
+    K = 2 pi / spacing.
 
-    >>> lattice = Lattice("Rb87", wavelength=1064e-9)
-    >>> round(lattice.half_talbot_time * 1e6, 2), round(lattice.recoil_frequency)
+    Parameters
+    ----------
+    atom : str, optional
+        An isotope, spelt like "Rb87", "87Rb" or "rubidium-87". It is needed unless you give a `mass`.
+    wavelength : float, optional
+        The wavelength of the laser, in metres.
+    angle : float, optional
+        The full angle between the two beams, in radians, for use with `wavelength`. By default they counter-propagate.
+    spacing : float, optional
+        The distance between lattice sites, in metres.
+    mass : float, optional
+        The mass in kg, as for a molecule. If you give it, `atom` is only a label.
+
+    Attributes
+    ----------
+    atom : str or None
+        The name of the isotope, such as "Rb87", or the label that came with a mass.
+    mass : float
+        The mass M, in kg.
+    spacing : float
+        The distance between lattice sites in metres, which is wavelength / (2 sin(angle / 2)).
+
+    Raises
+    ------
+    ValueError
+        If the isotope is unknown, if the geometry is missing or given twice, or if a value cannot be in SI.
+
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> lattice = kd.Lattice("Rb87", wavelength=1064e-9)
+    >>> round(lattice.half_talbot_time * 1e6, 2), round(lattice.recoil_frequency)  # in microseconds and in Hz
     (61.64, 2028)
+    >>> print(lattice.width(50e-9).round(3))  # of a cloud at 50 nK, in hbar K
+    0.253
     """
 
     __slots__ = "__dict__", "__weakref__", "_wavelength"  # the last is no part of what is compared or saved
@@ -85,36 +117,72 @@ class Lattice:
 
     @property
     def wavelength(self) -> float | None:
-        """The laser's, if it was given. Lattices with one spacing are equal, whatever their light."""
+        """The wavelength of the laser in metres, or None if it was not given.
+
+        It plays no part when two lattices are compared, since the spacing alone sets the diffraction.
+        """
         return getattr(self, "_wavelength", None)
 
     def with_wavelength(self, wavelength: float | None) -> "Lattice":
-        """Return the very same spacing, as made by a laser of this `wavelength` in metres at some angle."""
+        """Return a lattice of exactly the same spacing, made by another laser whose beams cross at a suitable angle.
+
+        Parameters
+        ----------
+        wavelength : float or None
+            The wavelength of that laser in metres, or None if it is not known.
+
+        Returns
+        -------
+        Lattice
+            A copy in which only `wavelength` differs.
+        """
         lattice = copy.copy(self)
         object.__setattr__(lattice, "_wavelength", wavelength and scalar("wavelength", wavelength, 1e-8, 1e-3))
         return lattice
 
     @property
     def recoil_energy(self) -> float:
-        """E_R = hbar^2 K^2 / 8M, in joules."""
+        """The recoil energy E_R = hbar^2 K^2 / 8M, in joules."""
         return constants.h**2 / (8 * self.mass * self.spacing**2)
 
     @property
     def recoil_frequency(self) -> float:
-        """E_R / h, in hertz."""
+        """The recoil energy as a frequency, E_R / h, in Hz."""
         return self.recoil_energy / constants.h
 
     @property
     def half_talbot_time(self) -> float:
-        """h / (8 E_R), in seconds."""
+        """Half of the Talbot time, h / (8 E_R), in seconds. Each pulse and gap of the paper's train lasts this long."""
         return 1 / (8 * self.recoil_frequency)
 
     def temperature(self, width: ArrayLike) -> Floats:
-        """Return hbar^2 K^2 width^2 / (M k_B) in kelvin, for an rms momentum `width` in hbar K."""
+        """Return the temperature of a thermal cloud with a given momentum width, hbar^2 K^2 width^2 / (M k_B).
+
+        Parameters
+        ----------
+        width : array_like
+            The rms momentum along the lattice, in hbar K.
+
+        Returns
+        -------
+        ndarray
+            The temperature in kelvin, with the shape of `width`.
+        """
         return 8 * self.recoil_energy / constants.k * real("width", width) ** 2
 
     def width(self, temperature: ArrayLike) -> Floats:
-        """Return the rms momentum width, in hbar K, of a cloud at `temperature` in kelvin."""
+        """Return the momentum width of a thermal cloud with a given temperature.
+
+        Parameters
+        ----------
+        temperature : array_like
+            The temperature in kelvin, at most 0.01.
+
+        Returns
+        -------
+        ndarray
+            The rms momentum along the lattice in hbar K, with the shape of `temperature`.
+        """
         kelvin = real("temperature", temperature, high=1e-2, hint=Message("in_kelvin"))
         return np.sqrt(kelvin / self.temperature(1))
 

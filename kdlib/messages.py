@@ -34,16 +34,36 @@ def _in_python(value: object) -> str:
 
 
 class Message(str):
-    """A sentence that is also data.
+    """A warning, a note or the text of an error: a string that also has a code and the values in it.
+
+    In a program, test the `code` and read the `fields`, since the words may change between releases. docs/warnings.md
+    explains each warning by its code.
 
     Parameters
     ----------
     code : str
-        What kind of message it is, and its key in a `messages.toml`.
+        The kind of message, which is its key in a `messages.toml`.
     text : str, optional
-        The sentence as it was saved, if it is not to be made from the template.
+        The sentence as it was saved. By default it is made from the template for `code`.
     **fields
-        The values in it, kept as `fields`. One named `file` goes in front, to say which of several it is about.
+        The values to put in the template. One named `file` goes in front, to say which of several files is meant.
+
+    Attributes
+    ----------
+    code : str
+        The kind of message. It is "uncoded" for your own note, or for one that kdlib 0.1 or 0.2 saved.
+    fields : dict
+        The values in the sentence, by name.
+    is_verbatim : bool
+        Whether the text was given, so that a form or a command cannot put it in its own words.
+
+    Examples
+    --------
+    >>> import io
+    >>> import kdlib as kd
+    >>> note = kd.read_scan(io.StringIO("Monday\\nN,P0\\n4,0.98\\n8,0.93\\n")).notes[0]
+    >>> isinstance(note, str), note.code
+    (True, 'skipped_rows')
     """
 
     code: str
@@ -59,19 +79,51 @@ class Message(str):
         return self.code, str(self)
 
     def updated(self, **fields: Any) -> "Message":
-        """Return it with other fields, or more."""
+        """Return the same kind of message with some fields changed or added.
+
+        Parameters
+        ----------
+        **fields
+            The new values, by name.
+
+        Returns
+        -------
+        Message
+            A new message. A verbatim one keeps its words, though a `file` is put in front of them.
+        """
         if self.is_verbatim:
             return Message(self.code, f"{fields['file']}: {self}" if "file" in fields else self, **self.fields | fields)
         return Message(self.code, **self.fields | fields)
 
     def record(self) -> dict[str, Any]:
-        """Return the code and the fields as JSON holds them. A number that is not finite becomes None."""
+        """Return the code and the fields in a form that JSON can hold.
+
+        Returns
+        -------
+        dict
+            It has the keys "code" and "fields". Arrays become lists, and a number that is not finite becomes None.
+        """
         text = json.dumps(self.fields, default=lambda each: each.tolist() if hasattr(each, "tolist") else repr(each))
         return {"code": self.code, "fields": json.loads(text, parse_constant=lambda _: None)}
 
     @classmethod
     def saved(cls, text: str, code: str = "uncoded", fields: Mapping[str, Any] | None = None) -> "Message":
-        """Return `text` with what its `record` held. It can be reworded if the template still gives that text."""
+        """Rebuild a message from its saved text and its `record`.
+
+        Parameters
+        ----------
+        text : str
+            The sentence as it was saved.
+        code : str, default "uncoded"
+            The kind of message.
+        fields : mapping, optional
+            The values in it, by name.
+
+        Returns
+        -------
+        Message
+            It equals `text`. It can be reworded if the template still gives that text, and is otherwise verbatim.
+        """
         with suppress(LookupError, ValueError, TypeError):
             if (again := cls(code, **fields or {})) == text:
                 return again
@@ -91,12 +143,32 @@ def as_message(text: object) -> Message:
 
 
 class InputError(ValueError):
-    """A refusal, whose text is a `Message`.
+    """The `ValueError` that kdlib raises when it refuses an input. Its text is a `Message`.
 
     Parameters
     ----------
-    code, text, **fields
-        Those of the message. The error has its `code` and `fields` too.
+    code : str
+        The kind of error, which is its key in a `messages.toml`.
+    text : str, optional
+        The sentence, if it is not to be made from the template for `code`.
+    **fields
+        The values to put in the template.
+
+    Attributes
+    ----------
+    code : str
+        The kind of error. Test this in a program, since the words may change between releases.
+    fields : dict
+        The values in the sentence, by name.
+
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> try:
+    ...     kd.Lattice("Xy12", wavelength=1064e-9)
+    ... except ValueError as error:
+    ...     print(error.code, error.fields)
+    unknown_atom {'atom': 'Xy12'}
     """
 
     def __init__(self, code: str, text: str | None = None, /, **fields: Any) -> None:
@@ -105,7 +177,18 @@ class InputError(ValueError):
 
     @staticmethod
     def of(message: Message) -> "InputError":
-        """Return the refusal that says `message`."""
+        """Return the error whose text is a given message.
+
+        Parameters
+        ----------
+        message : Message
+            What the error is to say.
+
+        Returns
+        -------
+        InputError
+            It has the code and the fields of `message`, and is ready to be raised.
+        """
         return InputError(message.code, message if message.is_verbatim else None, **message.fields)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -25,22 +25,33 @@ IN_TALBOT_TIMES = "It is in half Talbot times"
 
 @dataclass(frozen=True)
 class Step:
-    """A stretch of time in the lattice, or in the dark.
+    """One part of a pulse sequence: a stretch of time in the lattice, or in the dark.
+
+    The atom evolves under H = (k + beta)^2 / 2 - v_eff cos(theta - phase), in units of 8 E_R, where theta = K x. The
+    three parameters are kept as attributes.
 
     Parameters
     ----------
     time : float
-        Its length, in half Talbot times.
-    v_eff : float or callable
-        The depth U0 / (16 E_R), or a function that gives it from the time since the step began. A negative value is
-        the same lattice moved by half a spacing.
-    phase : float or callable
-        The position of a lattice site, in radians of theta = K x, or such a function.
+        The length of the step in half Talbot times, at most 10,000.
+    v_eff : float or callable, default 0
+        The lattice depth U0 / (16 E_R), or a function that gives it from the time since the step began. A negative
+        value is the same lattice moved by half a spacing. Its size is at most 200.
+    phase : float or callable, default 0
+        The position of a lattice site in radians of theta, or a function that gives it from that time.
+
+    Notes
+    -----
+    A function is called with an array of times, and if that fails with one time after another, so it may use `if` or
+    `math`. It must always give the same value for the same time, so draw any noise beforehand and interpolate it. A
+    feature that falls between two samples is missed: make a very short one a step of its own. See docs/sequences.md.
 
     Examples
     --------
-    >>> ramp = Step(10, v_eff=lambda t: 0.1 * t)
-    >>> ramp.at([0, 5, 10])[0]
+    >>> import kdlib as kd
+    >>> ramp = kd.Step(10, v_eff=lambda t: 0.1 * t)
+    >>> v_eff, phase = ramp.at([0, 5, 10])
+    >>> v_eff
     array([0. , 0.5, 1. ])
     """
 
@@ -55,17 +66,19 @@ class Step:
                 vars(self)[name] = scalar(name, value, -largest, largest)
 
     def at(self, times: ArrayLike) -> tuple[Floats, Floats]:
-        """Return the light at some moments of the step.
+        """Return the depth and the phase of the lattice at some moments of the step.
 
         Parameters
         ----------
         times : array_like
-            Since the step began, in half Talbot times.
+            The times since the step began, in half Talbot times.
 
         Returns
         -------
-        v_eff, phase : ndarray
-            Each has the shape of `times`.
+        v_eff : ndarray
+            The depth U0 / (16 E_R), with the shape of `times`.
+        phase : ndarray
+            The phase in radians, with the same shape.
         """
         times = real("times", times)
         v_eff, phase = (self._values(name, times.ravel()).reshape(times.shape) for name in LARGEST)
@@ -82,20 +95,29 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The wave of an atom, psi = sum of c_k exp(i k theta), or an array of such waves. Index it to pick one.
+    """The wavefunction of an atom, psi = sum of c_k exp(i k theta), or an array of such wavefunctions.
+
+    `state[i]` picks one out of an array. Any state can be the `start` of `evolve` or `trajectory` at its own `beta`.
+    The three parameters are kept as attributes.
 
     Parameters
     ----------
-    orders : array_like of int
-        The diffraction orders k, whose momenta are k + beta.
-    amplitudes : array_like of complex
-        The c_k, with `orders` on the last axis. Their squared sizes add up to 1.
-    beta : float
+    orders : array_like of int, shape (n_orders,)
+        The diffraction orders k, whose momenta are k + beta in units of hbar K.
+    amplitudes : array_like of complex, shape (..., n_orders)
+        The amplitudes c_k. Their squared magnitudes must add up to 1 along the last axis.
+    beta : float, default 0
         The quasimomentum, in hbar K.
+
+    Raises
+    ------
+    ValueError
+        If there is not one amplitude for each distinct order, or if the state is not normalised.
 
     Examples
     --------
-    >>> standing_wave = State([-1, 1], [0.5**0.5, 0.5**0.5])
+    >>> import kdlib as kd
+    >>> standing_wave = kd.State([-1, 1], [0.5**0.5, 0.5**0.5])
     >>> print(standing_wave.order(1).round(3), abs(standing_wave.wavefunction(0)).round(3))
     0.5 1.414
     """
@@ -116,11 +138,11 @@ class State:
 
     @property
     def values(self) -> Floats:
-        """The populations |c_k|^2, with `orders` on the last axis."""
+        """The populations `|c_k|^2` of the diffraction orders, with the shape of `amplitudes`."""
         return np.abs(self.amplitudes) ** 2
 
     def order(self, k: int) -> Floats:
-        """Return the population of one order.
+        """Return the population of one diffraction order.
 
         Parameters
         ----------
@@ -130,12 +152,12 @@ class State:
         Returns
         -------
         ndarray
-            The shape of `amplitudes` without its last axis.
+            The fraction of the atoms, with the shape of `amplitudes` without its last axis.
         """
         return np.sum(np.abs(self.amplitudes[..., self.orders == scalar("k", k, -np.inf, whole=True)]) ** 2, axis=-1)
 
     def wavefunction(self, theta: ArrayLike) -> Complexes:
-        """Return psi, whose density |psi|^2 averages to 1. The whole Bloch wave is psi exp(i beta theta).
+        """Return psi in position space. It is the periodic part of the Bloch wave psi exp(i beta theta).
 
         Parameters
         ----------
@@ -144,8 +166,9 @@ class State:
 
         Returns
         -------
-        ndarray
-            The shape of `amplitudes`, with that of `theta` in place of its last axis.
+        ndarray of complex
+            psi, whose density `|psi|^2` averages to 1 over a lattice spacing. It has the shape of `amplitudes`, with
+            that of `theta` in place of the last axis.
         """
         waves = np.exp(1j * np.multiply.outer(self.orders, real("theta", theta, -np.inf)))
         return np.tensordot(self.amplitudes, waves, 1)[()]
@@ -157,20 +180,36 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Floquet:
-    """The Floquet modes of a sequence, from the largest overlap with order 0 to the smallest.
+    """The Floquet modes of a sequence as `floquet` returns them, from the largest overlap with order 0 to the smallest.
 
     Attributes
     ----------
     period : float
         The length T of the sequence, in half Talbot times.
-    quasi_energies : ndarray
-        In units of 8 E_R, within 1 / 2T of 0. A period multiplies a mode by exp(-2 pi i T quasi_energy).
+    quasi_energies : ndarray, shape (n_modes,)
+        The quasi-energies in units of 8 E_R, each within 1 / (2 T) of 0. One period multiplies a mode by
+        exp(-2 pi i T quasi_energy).
     modes : State
-        One for each quasi-energy, as it is at the start of a period. They are orthonormal.
-    overlaps : ndarray
+        The orthonormal modes at the start of a period, with amplitudes of shape (n_modes, n_orders). `modes[i]` is one.
+    overlaps : ndarray, shape (n_modes,)
         The population of order 0 in each mode. They add up to 1.
-    errors : ndarray
-        The most by which each quasi-energy differs from one on a finer basis and time step.
+    errors : ndarray, shape (n_modes,)
+        The most by which each quasi-energy differs from one found with a finer basis and time step, in 8 E_R.
+
+    Examples
+    --------
+    One period of the paper's train leaves a mode unchanged, but for the phase that its quasi-energy gives.
+
+    >>> import numpy as np
+    >>> import kdlib as kd
+    >>> steps = [kd.Step(1, v_eff=0.1), kd.Step(1)]
+    >>> train = kd.floquet(steps)
+    >>> later = kd.evolve(steps, start=train.modes[0])
+    >>> print(train.overlaps[0].round(2), later.order(0).round(2))
+    0.58 0.58
+    >>> phase = np.angle(later.amplitudes[later.orders == 0])
+    >>> print(phase.round(3), (-2 * np.pi * train.period * train.quasi_energies[0]).round(3))
+    [0.293] 0.293
     """
 
     period: float
@@ -188,31 +227,38 @@ def evolve(
     *,
     k_max: int | None = None,
 ) -> State:
-    """Return the state after a sequence of steps, or after several repeats of it.
+    """Return the state of an atom after a sequence of steps, or after several repeats of it.
 
     Parameters
     ----------
     steps : Step or list of Step
-        One period, in the order of time.
-    repeats : int or list of int
-        How many periods have passed. Repeats cost far less than one long step.
-    beta : float
-        The quasimomentum, in hbar K. Order k has momentum beta + k.
+        One period of the sequence, in the order of time.
+    repeats : int or 1-D array_like of int, default 1
+        How many periods have passed, at most 100,000. Repeats cost far less than one long step.
+    beta : float, default 0
+        The quasimomentum, in hbar K. Order k has the momentum beta + k.
     start : State, optional
-        At this `beta`, such as a `bloch_state` or an earlier result. The default is order 0.
+        The initial state, such as a `bloch_state` or an earlier result. It must have this `beta`. By default the atom
+        starts in order 0.
     k_max : int, optional
-        Keeps exactly the orders -k_max ... k_max. By default the basis is verified, as the time step always is:
-        amplitudes to 1e-6, and populations to 1e-8 if no step holds a function.
+        Keep exactly the orders from -k_max to k_max. By default the basis is verified, as the time step always is, so
+        that amplitudes are accurate to 1e-6, and populations to 1e-8 if no step holds a function.
 
     Returns
     -------
     State
         Its `order(k)` has the shape of `repeats`, after that of `start` if that is an array of states.
 
+    Raises
+    ------
+    ValueError
+        If `start` has another quasimomentum, or if the call would need over 2 GB or more than about a minute.
+
     Examples
     --------
-    >>> train = [Step(time=1, v_eff=0.1), Step(1)]  # the paper's period
-    >>> evolve(train, repeats=[0, 11]).order(0).round(6)
+    >>> import kdlib as kd
+    >>> train = [kd.Step(time=1, v_eff=0.1), kd.Step(time=1)]  # the paper's pulse and gap
+    >>> kd.evolve(train, repeats=[0, 11]).order(0).round(6)
     array([1.      , 0.807586])
     """
     counts = real("repeats", repeats, high=MAX_PULSES, whole=True).astype(np.int64)
@@ -232,14 +278,20 @@ def trajectory(
     *,
     k_max: int | None = None,
 ) -> State:
-    """Return the state at any moments during a sequence, which repeats for as long as they need.
+    """Return the state of an atom at any moments during a sequence, which repeats for as long as they need.
 
     Parameters
     ----------
-    steps, beta, start, k_max
-        As for `evolve`.
+    steps : Step or list of Step
+        One period of the sequence, in the order of time.
     times : array_like
-        Since the first step began, in half Talbot times.
+        The times since the first step began, in half Talbot times.
+    beta : float, default 0
+        The quasimomentum, in hbar K.
+    start : State, optional
+        The initial state, at this `beta`. By default the atom starts in order 0.
+    k_max : int, optional
+        Keep exactly the orders from -k_max to k_max. By default the basis is verified, as in `evolve`.
 
     Returns
     -------
@@ -248,7 +300,10 @@ def trajectory(
 
     Examples
     --------
-    >>> trajectory(Step(20, v_eff=0.05), [0, 5, 10], beta=0.5).order(-1).round(2)  # a Bragg pi pulse
+    At the edge of the Brillouin zone, steady light makes a Bragg pi pulse.
+
+    >>> import kdlib as kd
+    >>> kd.trajectory(kd.Step(20, v_eff=0.05), [0, 5, 10], beta=0.5).order(-1).round(2)
     array([0. , 0.5, 1. ])
     """
     waveforms = _waveforms(steps)
@@ -262,24 +317,34 @@ def trajectory(
 def floquet(
     steps: Step | Iterable[Step], beta: float = 0.0, *, least_overlap: float = 1e-3, k_max: int | None = None
 ) -> Floquet:
-    """Return the states that a sequence leaves unchanged but for a phase, and their quasi-energies.
+    """Return the Floquet modes, which a sequence leaves unchanged but for a phase, and their quasi-energies.
 
     Parameters
     ----------
-    steps, beta, k_max
-        As for `evolve`.
-    least_overlap : float
-        Modes with this much overlap with order 0 are verified: a period returns each to itself within 1e-6, or 1e-8
-        if no step holds a function. Fainter ones may depend on where the basis ends, which their `errors` show.
+    steps : Step or list of Step
+        One period of the sequence, in the order of time.
+    beta : float, default 0
+        The quasimomentum, in hbar K.
+    least_overlap : float, default 0.001
+        Modes with at least this population in order 0 are verified: a period returns each to itself within 1e-6, or
+        1e-8 if no step holds a function. Fainter ones may depend on where the basis ends, which their `errors` show.
+    k_max : int, optional
+        Keep exactly the orders from -k_max to k_max. By default the basis is chosen and verified.
 
     Returns
     -------
     Floquet
-        A mode for each order of the basis.
+        It has as many modes as the basis has orders, with the strongest first.
+
+    Raises
+    ------
+    ValueError
+        If the steps take no time.
 
     Examples
     --------
-    >>> train = floquet([Step(1, 0.1), Step(1)])
+    >>> import kdlib as kd
+    >>> train = kd.floquet([kd.Step(1, v_eff=0.1), kd.Step(1)])
     >>> train.overlaps[:2].round(2), train.quasi_energies[:2].round(4)
     (array([0.58, 0.37]), array([-0.0233,  0.0228]))
     """
@@ -299,25 +364,29 @@ def floquet(
 
 
 def bloch_state(v_eff: float, beta: float = 0.0, band: int = 0) -> State:
-    """Return an eigenstate of the steady lattice with phase 0, to start a sequence from.
+    """Return a Bloch state, which is an eigenstate of the steady lattice with phase 0, to start a sequence from.
 
     Parameters
     ----------
     v_eff : float
-        The depth U0 / (16 E_R).
-    beta : float
+        The lattice depth U0 / (16 E_R), from 0 to 200.
+    beta : float, default 0
         The quasimomentum, in hbar K.
-    band : int
-        0 is the lowest, which a slow ramp loads.
+    band : int, default 0
+        The band index. Band 0 is the lowest, which an adiabatic ramp loads.
 
     Returns
     -------
     State
-        Its amplitudes are real. At the centre and the edge of the zone, even bands are even about a lattice site.
+        Its amplitudes are real. At the centre and the edge of the Brillouin zone, the even bands are even about a
+        lattice site.
 
     Examples
     --------
-    >>> print(bloch_state(20 / 16).order(0).round(3))
+    This fraction of the atoms appears in order 0 after a sudden release from a lattice of 20 E_R.
+
+    >>> import kdlib as kd
+    >>> print(kd.bloch_state(20 / 16).order(0).round(3))
     0.585
     """
     v_eff, beta = scalar("v_eff", v_eff, high=MAX_V_EFF, hint="It is |U0| / (16 E_R)"), _checked_beta(beta)

@@ -30,39 +30,44 @@ def save_figures(
     format: str = "pdf",
     notebooks: str | Path | None = None,
 ) -> list[Path]:
-    """Save the paper's figures at a journal's width, each with a CSV of its numbers.
+    """Save the paper's figures at a journal's width, each with a CSV file of its numbers.
+
+    The figures are made by running the notebooks' own code. `kdlib figures` does the same from a shell.
 
     Parameters
     ----------
     folder : str or Path
-        For figure_1.pdf, figure_1.csv and so on. It is made if need be. Files of those names are replaced.
-    figures : int or str, or several
-        Numbers in the paper, or the names of any of the notebooks' figures, such as "exact_limit".
+        Where to write figure_1.pdf, figure_1.csv and so on. It is made if need be. Files of those names are replaced.
+    figures : int, str or list of them, default (1, 2, 3, 4, 5, 6)
+        The figures' numbers in the paper, or the names of any of the notebooks' figures, such as "exact_limit".
     settings : mapping, optional
-        For a single figure, values of its controls by name, such as ``{"v_eff": 0.2}``. A menu takes the words that
-        it shows. ``kdlib figures --list`` prints the names.
-    size : {"page", "column"}
-        7 inches wide, or 3.375 inches with the panels one above another. Labels are 8 points at either size.
-    format : {"pdf", "svg", "eps", "png"}
-        PDF and EPS have their TrueType fonts embedded.
+        For a single figure, the values of its controls by name, such as ``{"v_eff": 0.2}``. A menu takes the words
+        that it shows. ``kdlib figures --list`` prints the names.
+    size : {"page", "column"}, default "page"
+        A page is 7 inches wide. A column is 3.375 inches wide, and has the panels one above another. Labels are
+        8 points at either size, so include the file in your document without scaling it.
+    format : {"pdf", "svg", "eps", "png"}, default "pdf"
+        The file format. PDF and EPS files have their TrueType fonts embedded.
     notebooks : str or Path, optional
-        A notebook or a folder of them, to run your own edited figures in place of kdlib's.
+        A notebook or a folder of them, to run your own edited figures in place of kdlib's. The code cells down to the
+        figure are run, and must be plain Python.
 
     Returns
     -------
     list of Path
-        The files written.
+        The files that were written.
 
     Raises
     ------
     ValueError
-        If a figure or a setting is unknown, or the physics refuses a value. Nothing is written then.
+        If a figure or a setting is unknown, or a value is out of the model's range. Nothing is written then.
 
     Examples
     --------
     >>> import tempfile
+    >>> import kdlib as kd
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     [file.name for file in save_figures(folder, 2, {"v_max": 1.5}, size="column")]
+    ...     [file.name for file in kd.save_figures(folder, 2, {"v_max": 1.5}, size="column")]
     ['figure_2.pdf', 'figure_2.csv']
     """
     from .printing import WIDTHS  # here, so that importing this name loads no plotting

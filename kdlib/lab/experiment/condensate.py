@@ -15,17 +15,41 @@ SETTLED_RINGS = 16  # for the mean field, to about 1e-4
 
 @dataclass(frozen=True)
 class Condensate:
-    """A Bose-Einstein condensate, at rest in the ground state of a trap that is round about the lattice's axis.
+    """A Bose-Einstein condensate, at rest in the ground state of a harmonic trap.
 
-    atoms: all of them, including the thermal ones.
-    scattering_length: in metres. Rb-87 has 5.31e-9.
-    axial, radial: the trap's frequencies along the lattice and across it, in Hz. If the two across differ, give
-        the root of their product.
-    released: whether the trap is switched off as the first pulse starts.
-    thermal_fraction, temperature: the share of the atoms that are an ideal gas, and its temperature in kelvin.
+    The trap has cylindrical symmetry about the lattice's axis. Pass the condensate to `simulate`, `fit_depth`,
+    `fit_tune_out` or `plan_scan`, which then solve the Gross-Pitaevskii equation. The parameters are kept as
+    attributes. docs/condensates.md describes the model.
 
-    >>> cloud = Condensate(atoms=1e5, scattering_length=5.31e-9, axial=40, radial=60)
-    >>> round(cloud.mean_field(Lattice("Rb87", wavelength=1064e-9)), -1)
+    Parameters
+    ----------
+    atoms : float
+        The total number of atoms, including the thermal ones.
+    scattering_length : float
+        The s-wave scattering length, in metres. That of Rb-87 is 5.31e-9.
+    axial : float
+        The trap frequency along the lattice, in Hz (not rad/s), from 0.5 to 10,000.
+    radial : float
+        The trap frequency across the lattice, in Hz, from 0.5 to 100,000. If the two transverse frequencies differ,
+        give their geometric mean.
+    released : bool, default False
+        Whether the trap is switched off as the first pulse starts. A cloud that stays trapped does not fall.
+    thermal_fraction : float, default 0
+        The fraction of the atoms that are not condensed. They are modelled as a free ideal gas.
+    temperature : float, default 0
+        The temperature of those thermal atoms, in kelvin. It is needed if there are any.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range, which usually means that it is in another unit, or if thermal atoms have no
+        temperature.
+
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> cloud = kd.Condensate(atoms=1e5, scattering_length=5.31e-9, axial=40, radial=60)
+    >>> round(cloud.mean_field(kd.Lattice("Rb87", wavelength=1064e-9)), -1)  # in Hz
     800.0
     """
 
@@ -46,7 +70,26 @@ class Condensate:
             raise InputError("thermal_atoms_at_zero", value=self.thermal_fraction)
 
     def mean_field(self, lattice: Lattice) -> float:
-        """Return mu / h in Hz, taken as 7/4 of the atoms' mean field. In a large cloud it is the chemical potential."""
+        """Return the mean-field energy mu / h of the trapped cloud, to compare with the `tolerance()` of a fit.
+
+        mu is taken as 7/4 of the mean field averaged over the condensed atoms. In a large cloud, where the
+        Thomas-Fermi approximation holds, that is the chemical potential.
+
+        Parameters
+        ----------
+        lattice : Lattice
+            It gives the mass of the atoms.
+
+        Returns
+        -------
+        float
+            mu / h, in Hz.
+
+        Raises
+        ------
+        ValueError
+            If the atoms attract each other so strongly that the condensate would collapse.
+        """
         check_lattice(lattice)
         gas = Cloud.of(Parameters(**asdict(self)), lattice).gas
         assert gas is not None

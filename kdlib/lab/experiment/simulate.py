@@ -27,21 +27,51 @@ def simulate(
     acceleration: float = 0.0,
     leak: float = 0.0,
 ) -> Populations:
-    """Return the fraction of the atoms in each order at the end of each shot's last pulse.
+    """Return the populations of the diffraction orders for a list of shots, in laboratory units.
 
-    settings: a DataFrame or dict with any of pulses, pulse_us, gap_us and power. One that is absent is 1, or for
-        a time the half Talbot time. A table's other columns are passed over.
-    depth: U0 / E_R, per unit of power.
-    condensate: the cloud, solved to 1e-3 by the Gross-Pitaevskii equation. None is a plane wave, as in `diffract`.
-    acceleration: in m/s^2 towards positive orders, from the start of the first pulse: g sin(tilt) for falling atoms.
-        Orders are counted about the falling centre. A trapped cloud does not fall.
-    leak: the fraction of the depth that stays on in the gaps.
+    Unlike `diffract`, it can include a condensate's interactions and trap, a fall along the lattice, and light that
+    leaks between the pulses. The populations are those at the end of each shot's last pulse, and have no noise.
 
-    >>> rubidium = Lattice("Rb87", wavelength=1064e-9)
-    >>> cloud = Condensate(atoms=1e5, scattering_length=5.31e-9, axial=40, radial=60)
-    >>> simulate({"pulses": [5, 15]}, rubidium, 0.5).order(0).round(2)
+    Parameters
+    ----------
+    settings : DataFrame or dict
+        The shots, with any of the columns `pulses` (their number), `pulse_us` and `gap_us` (their length and the time
+        between them, in microseconds) and `power` (in any unit). Each is one number, or one for each shot. An absent
+        time is the half Talbot time, and an absent `pulses` or `power` is 1. A table's other columns are ignored.
+    lattice : Lattice
+        The atom and the lattice spacing.
+    depth : float
+        The lattice depth U0 / E_R, per unit of power.
+    condensate : Condensate, optional
+        The cloud, for which the Gross-Pitaevskii equation is solved to 1e-3 in each population. By default the atoms
+        are a plane wave at rest, as in `diffract`.
+    acceleration : float, default 0
+        The acceleration towards positive orders from the start of the first pulse, in m/s^2. For falling atoms it is
+        g sin(tilt). The orders are counted about the falling centre of the cloud. A trapped cloud does not fall.
+    leak : float, default 0
+        The fraction of the depth that stays on in the gaps, at most 0.5.
+
+    Returns
+    -------
+    Populations
+        Its `values` have the shape (shots, orders), and its `order(k)` has the shape (shots,).
+
+    Raises
+    ------
+    ValueError
+        If a setting is misspelt or out of range, or if the condensate would collapse or take too long to solve.
+        docs/condensates.md lists the limits.
+
+    Examples
+    --------
+    The mean field of a condensate moves a weak train off resonance, so that more atoms stay in order 0.
+
+    >>> import kdlib as kd
+    >>> rubidium = kd.Lattice("Rb87", wavelength=1064e-9)
+    >>> kd.simulate({"pulses": [5, 15]}, rubidium, 0.5).order(0).round(2)
     array([0.82, 0.07])
-    >>> simulate({"pulses": [5, 15]}, rubidium, 0.5, condensate=cloud).order(0).round(2)
+    >>> cloud = kd.Condensate(atoms=1e5, scattering_length=5.31e-9, axial=40, radial=60)
+    >>> kd.simulate({"pulses": [5, 15]}, rubidium, 0.5, condensate=cloud).order(0).round(2)
     array([0.88, 0.67])
     """
     shots, at = checked_shots(settings, lattice, depth, condensate, acceleration, leak)

@@ -80,7 +80,10 @@ class Result(Estimates):
 
     @property
     def has_budget(self) -> bool:
-        """Whether there is an answer, and a condensate, a fall, a leak, thermal atoms or a prior to account for."""
+        """Whether the fit found a signal and has more than the paper's model to account for in `budget`.
+
+        That is a condensate, a fall, leaked light, thermal atoms, a prior, or the size of the regions of interest.
+        """
         return self.upper_limit is None and bool(
             self.priors or self.usual_priors or self.allowances or self._at != self._at.as_in_the_paper()
         )
@@ -123,19 +126,29 @@ class Result(Estimates):
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The covariance of the fitted parameters, in SI. Its first element is the square of `total_error`."""
+        """The covariance matrix of the fitted parameters, as a DataFrame with their names on both axes.
+
+        It includes the parameters that have priors, and is in the units of `values`. Its first element is the square of
+        `total_error`.
+        """
         if not self._covariance:  # an earlier format did not save it
             self._covariance.update(Uncertainty(self._problem, self._problem.refine(self._at, steps=1)).covariance)
         return pd.DataFrame(self._covariance)
 
     @property
     def observed(self) -> pd.DataFrame:
-        """The measured fractions, one row a shot, normalised as they were fitted."""
+        """The measured fractions of the atoms, normalised as they were fitted.
+
+        It is a DataFrame with a row for each shot and a column for each signal of the scan, such as `p_0` or `n_0`.
+        """
         return pd.DataFrame(self._all[1].fractions(), columns=list(self.scan.signals))
 
     @property
     def observed_errors(self) -> pd.DataFrame:
-        """One sigma of `observed`, from the scan's errors or counts and the detection noise. NaN if it has neither."""
+        """The one-sigma errors of `observed`, as a DataFrame of the same shape.
+
+        They come from the scan's errors or counts, and from the detection noise. They are NaN if it has neither.
+        """
         shots, signals = self._all
         errors = signals.weighted(shots.fractions(self._at)).fraction_errors()
         return pd.DataFrame(errors, columns=list(self.scan.signals))
@@ -166,10 +179,28 @@ class Result(Estimates):
         return given
 
     def budget(self, progress: Progress | bool = True) -> pd.DataFrame:
-        """Return the table for a paper: one row an effect, then the statistics and the total.
+        """Return the error budget for a paper, with a row for each effect, then the statistics and the total.
 
-        `shift` is how far modelling the effect moved the answer, and `error` is what its uncertainty adds.
-        Shifts add up, and errors add in quadrature. `basis` says what was assumed. The refits are done on first use.
+        The effects are taken out of the model one after another, and the scan is fitted again each time. This is done
+        on first use, and takes about as long as the fit.
+
+        Parameters
+        ----------
+        progress : bool or callable, default True
+            Whether to show a progress bar if it is slow, or a function to call, as for `fit_depth`.
+
+        Returns
+        -------
+        DataFrame
+            The column `shift` is the result with the effect less that without it, and the shifts add up. The column
+            `error` is what the uncertainty of the effect adds, and the errors add in quadrature. Both are in E_R per
+            unit of power for a depth, and in picometres for a tune-out wavelength. The column `basis` says what was
+            assumed, since an error of 0 can mean that a value was taken as exact or that the effect was not modelled.
+
+        Raises
+        ------
+        ValueError
+            If the fit found no signal.
         """
         measurand = self._measurand
         if self.upper_limit is not None:
@@ -186,9 +217,27 @@ class Result(Estimates):
         return {}
 
     def tolerance(self, *, effort: float = 1) -> Tolerance:
-        """Return the mean field mu / h (Hz), tilt (degrees) and width (hbar K) within which the answer keeps its error.
+        """Return the largest mean field, tilt and momentum width that each shift the result by under one sigma.
 
-        It is for a fit with no condensate. One is None if it was fitted, or needs more work than `effort` allows.
+        Use it to check that an ideal gas was a good enough model. Each effect is added alone to noiseless data, and
+        the same parameters are fitted again.
+
+        Parameters
+        ----------
+        effort : float, default 1
+            A factor on the work that may be done, as for `fit_depth`.
+
+        Returns
+        -------
+        Tolerance
+            A named tuple of `mean_field` (mu / h in Hz, to compare with `Condensate.mean_field`), `tilt` (of the
+            lattice from the horizontal, in degrees) and `width` (the rms momentum, in hbar K). One is None if it was
+            fitted, or needs more work than `effort` allows.
+
+        Raises
+        ------
+        ValueError
+            If the fit has a condensate, or found no signal.
         """
         if self.condensate or self.upper_limit is not None:
             raise InputError("tolerance_needs_ideal_gas", noun=self._measurand.noun)
@@ -207,7 +256,20 @@ class Result(Estimates):
         return self.table().worded(wording)._repr_html_()
 
     def to_json(self, path: str | Path | None = None) -> str:
-        """Return the result with its inputs and conventions, also written to `path` if given."""
+        """Return the result as JSON text, with its inputs, its conventions and the version of kdlib.
+
+        `read_fit` opens it again. The budget, if there is one, and a depth's `models` are computed first and saved too.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write the text to as well. An existing file is replaced.
+
+        Returns
+        -------
+        str
+            The text, in version 3 of the format "kdlib fit" or version 2 of "kdlib tune-out".
+        """
         table = self.scan.table.astype(object).where(self.scan.table.notna(), None)
         scan = {"source": self.scan.source, "notes": self.scan.notes, "columns": table.to_dict("list")}
         scan |= {"warnings": self.scan.warnings} if self.scan.warnings else {}

@@ -13,7 +13,10 @@ from .priors import Prior
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimates:
-    """The fields of every result. What the fit was for, a depth or a wavelength, is the first of `free`."""
+    """The fields that `Fit` and `TuneOut` share, and that each describes with its own units.
+
+    What the fit was for, a depth or a wavelength, is the first of `free`.
+    """
 
     scan: Scan
     lattice: Lattice
@@ -44,9 +47,16 @@ class Estimates:
 
     @property
     def systematic_error(self) -> float:
-        """What the `uncertain` parameters add, in quadrature."""
+        """What the `uncertain` parameters add to the error of the result, which is the quadrature sum of `systematics`.
+
+        It is in E_R per unit of power for a depth, and in metres for a tune-out wavelength.
+        """
         return math.hypot(*self.systematics.values())
 
     @property
     def total_error(self) -> float:
+        """The one-sigma error to quote, which is the fit's own error and `systematic_error` added in quadrature.
+
+        It is in E_R per unit of power for a depth, and in metres for a tune-out wavelength.
+        """
         return math.hypot(self.errors[self.free[0]], self.systematic_error)

@@ -44,40 +44,113 @@ def fit_depth(
     effort: float = 1,
     progress: Progress | bool = True,
 ) -> Fit:
-    """Fit the depth U0 / E_R to a scan of pulse number, pulse length, power, or any mix.
+    """Fit the lattice depth U0 / E_R to a scan of the pulse number, the pulse length, the power, or any mix of them.
 
-    scan: a `Scan`, a DataFrame or a dict of columns.
-    free: ["auto"] allows for the usual flaws under broad priors, and `depth_error` then includes them. Whatever is
-        stated, freed or uncertain overrides it. `free` may also name any of the parameters below, from width to
-        temperature, to fit it with no prior; one that is neither free nor given has no effect. It may also name
-        "spacing", "atoms" and "acceleration", which start from the values given.
-    width, beta: the cloud's rms and mean momentum, in hbar K.
-    time_offset: seconds added to every pulse and taken from every gap, as by a slow switch.
-    background: the fraction of the atoms that the camera adds to every order.
-    depth_spread: the rms variation of the depth across the cloud, as a fraction of it.
-    power_offset: what the power column reads with no light, as a photodiode's does. It is taken from every power.
-    nonlinearity: the depth is the fitted one times power times (1 + nonlinearity * power / largest power).
-    drift: the change of the depth from the first shot to the last, as a fraction. The depth is that at the middle.
-    efficiency: how well diffracted atoms are counted, relative to order 0.
-    thermal_fraction, temperature: a pedestal of thermal atoms beside an ideal gas, and its temperature in kelvin.
-    detection_noise: the rms noise of each order, in the unit of its column, beyond counting noise or stated errors.
-    jitter: the rms change of the depth from shot to shot, as a fraction. If either noise is not given, it is
-        estimated where the data call for it.
-    condensate, acceleration, leak: as for `simulate`. With none, the model is the paper's ideal gas.
-    uncertain: one sigma of values that were measured elsewhere, such as {"atoms": 2e4}, each in its own unit. It may
-        name those above, a number of the condensate, "acceleration", "leak" or "spacing". The fit may move each
-        within its error, and what that adds to the depth's is `systematic_error`.
-    of_all_atoms: the fractions are of all atoms, so do not normalise over the observed orders.
-    normalised_over: or the orders that they are of, such as (-1, 0, 1) for p_0 = N0 / (N-1 + N0 + N+1).
-    depth_range: where to search. The default is from 0 to as deep as the shortest shots can tell.
-    effort: multiplies the work that the search may do, which is some seconds' worth. The fit says if it ran out.
-    progress: True shows a bar once a fit has run for 3 s. A function gets (fraction done, stage).
+    No starting guess is needed: the fit searches a range of depths, and refines the best minima by weighted least
+    squares. By default the model is the paper's, an ideal gas at rest with no spread of momenta. For laboratory data,
+    start with ``free=["auto"]``, and read the `warnings` of the result.
 
-    >>> from kdlib import diffract
-    >>> pulses = range(0, 60, 5)
-    >>> exact = {"pulses": pulses, "p_0": diffract(0.01, pulses).order(0)}
-    >>> round(fit_depth(exact, Lattice("Rb87", wavelength=1064e-9)).depth, 6)
-    0.16
+    Each argument from `width` to `temperature` describes one imperfection of the experiment. Give its value if you
+    know it, add its error to `uncertain` if you know it roughly, or name it in `free` to fit it. One that is left at
+    None has no effect, unless it is free or "auto" allows for it.
+
+    Parameters
+    ----------
+    scan : Scan, DataFrame or dict
+        The shots, one in each row, with columns such as `pulses`, `pulse_us` and `p_0`. See `read_scan`.
+    lattice : Lattice
+        The atom and the lattice spacing, which set E_R and the Talbot time.
+    free : list of str, default ()
+        What to fit besides the depth. "auto" allows for the usual imperfections under broad Gaussian priors, and
+        `depth_error` then includes them. They are `width`, `beta`, `time_offset`, `depth_spread`, `drift`,
+        `efficiency`, `thermal_fraction` and `temperature`, or with a condensate only `beta`, `time_offset`, `drift` and
+        `efficiency`. Any that you state, free or make uncertain overrides its prior. The name of any argument from
+        `width` to `temperature` fits it with no prior. So do "spacing", "atoms" and "acceleration", which start from
+        the values that you gave.
+    width : float, optional
+        The rms momentum of the cloud along the lattice, in hbar K. `Lattice.width` converts a temperature.
+    beta : float, optional
+        The mean momentum of the cloud, or its quasimomentum, in hbar K.
+    time_offset : float, optional
+        The time that is added to every pulse and taken from every gap, as by a slow switch, in seconds.
+    background : float, optional
+        The fraction of the atoms that the imaging adds to every order.
+    depth_spread : float, optional
+        The rms variation of the depth across the cloud, as a fraction of the depth.
+    power_offset : float, optional
+        What the power column reads with no light, in its own unit, as a photodiode's dark reading does. It is
+        subtracted from every power.
+    nonlinearity : float, optional
+        The depth of a shot is ``depth * power * (1 + nonlinearity * power / largest_power)``.
+    drift : float, optional
+        The change of the depth from the first shot to the last, as a fraction. The fitted depth is that at the middle.
+        Keep the rows of the scan in the order in which they were taken.
+    efficiency : float, optional
+        The detection efficiency for diffracted atoms, relative to that for order 0.
+    thermal_fraction : float, optional
+        The fraction of the atoms in a broad thermal pedestal beside an ideal gas. A `Condensate` has its own.
+    temperature : float, optional
+        The temperature of that pedestal, in kelvin. For the temperature of the whole cloud, give `width`.
+    detection_noise : float, optional
+        The rms noise of each order, in the unit of its column, beyond counting noise or the stated errors. By default
+        it is estimated if the data call for it.
+    jitter : float, optional
+        The rms change of the depth from shot to shot, as a fraction. By default it too is estimated if the data call
+        for it.
+    condensate : Condensate, optional
+        The cloud and its trap, to fit with the Gross-Pitaevskii equation. By default the gas is ideal.
+    acceleration : float, default 0
+        The acceleration of untrapped atoms along the lattice, towards positive orders, in m/s^2, as for `simulate`.
+    leak : float, default 0
+        The fraction of the depth that stays on in the gaps.
+    uncertain : dict, optional
+        The one-sigma errors of values that were measured elsewhere, each in its own unit, such as ``{"atoms": 2e4}``.
+        It may name any argument from `width` to `temperature`, a number of the condensate, "acceleration", "leak" or
+        "spacing". Each becomes a Gaussian prior, and what they add to the error of the depth is `systematic_error`.
+    of_all_atoms : bool, default False
+        Whether the fractions are of all the atoms. By default each shot is normalised over the observed orders, unless
+        there is only one column of them.
+    normalised_over : list of int, optional
+        The orders that the fractions are of, if some of them are not in the scan. For example, give (-1, 0, 1) for a
+        lone ``p_0 = N0 / (N-1 + N0 + N+1)``.
+    depth_range : pair of float, optional
+        The lowest and highest depths to search, in E_R per unit of power. The default is from 0 to as deep as the
+        shortest shots can resolve.
+    effort : float, default 1
+        A factor on the work that the search may do, which is some seconds' worth. The fit says if it ran out.
+    progress : bool or callable, default True
+        True shows a progress bar once the fit has run for 3 s. A function is called with the fraction done and the
+        name of the stage.
+
+    Returns
+    -------
+    Fit
+        The depth in E_R (per unit of power, if the scan has a power column), its error, and any warnings.
+
+    Raises
+    ------
+    ValueError
+        If the scan cannot be read or has too few measurements, or if an argument is out of range or contradicts
+        another. A poor or ambiguous fit raises nothing, and is reported in `warnings`.
+
+    Notes
+    -----
+    docs/fitting.md describes the search, the weights and the errors, and docs/parameters.md lists the parameters.
+
+    Examples
+    --------
+    These are simulated counts of about 10,000 atoms, after single pulses of a lattice that is 10 E_R deep.
+
+    >>> import kdlib as kd
+    >>> scan = {
+    ...     "pulse_us": [5, 10, 15, 20, 25, 30],
+    ...     "n_m1": [252, 824, 1809, 2648, 3337, 3797],
+    ...     "n_0": [9624, 8220, 6414, 4388, 2949, 2146],
+    ...     "n_p1": [255, 918, 1714, 2636, 3328, 3852],
+    ... }
+    >>> fit = kd.fit_depth(scan, kd.Lattice("Rb87", wavelength=1064e-9))
+    >>> print(f"{fit.depth:.2f} +- {fit.depth_error:.2f} E_R", fit.warnings)
+    9.99 +- 0.04 E_R []
     """
     request = Request.of(locals(), OF_A_DEPTH)
     scan = request.scan

@@ -44,21 +44,112 @@ CONVENTIONS = {"depth": PARAMETERS["depth"].meaning} | SHARED_CONVENTIONS
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
-    """What `fit_depth` found. Print it, or end a notebook cell with it, to see the whole table."""
+    """The result of `fit_depth`: a lattice depth, its error, and all that went into them.
+
+    Print it, or end a notebook cell with it, to see the whole report. The numbers to quote are `depth` and
+    `total_error`, once you have read the `warnings`. Every depth here is U0 / E_R, and is per unit of power if the scan
+    has a power column. Every error is one sigma.
+
+    Attributes
+    ----------
+    values : dict of str to float
+        The free, uncertain and stated parameters by name, as they ended. They are in the units of the arguments of
+        `fit_depth`: E_R for the depth, hbar K for momenta, and otherwise SI.
+    errors : dict of str to float
+        The error of each of `values`, in its unit. That of a parameter that was held fixed is 0.
+    warnings : list of Message
+        Reasons to doubt the result, including those of the scan. The list is empty for a sound fit. Each is a string
+        with a `code`, which docs/warnings.md explains.
+    notes : list of Message
+        What the fit assumed or left out, where that is no cause for doubt.
+    rivals : list of float
+        The depths of other minima that fit the data within 3.5 sigma of this one, in E_R.
+    upper_limit : float or None
+        If the data are within three sigma of no lattice at all, the two-sigma upper limit on the depth, in E_R. It is
+        None if there is a signal.
+    rms : float
+        The rms difference between the measured and the fitted populations, as a fraction of the atoms.
+    chi_squared : float or None
+        The sum of the squared residuals, each divided by its noise as stated or estimated. It is None if the scan has
+        only fractions with no errors.
+    dof : float
+        The number of degrees of freedom. Normalising takes one from each shot.
+    weighting : {"errors", "counting", "scatter"}
+        Whether the weights came from the scan's errors, from Poisson statistics, or from the scatter of the residuals.
+    noise : dict of str to float
+        The rms "detection_noise", in the unit of the scan's signals, and the rms "jitter", as a fraction of the depth.
+        Each is as stated or as estimated. For fractions of equal weight, the first is their scatter.
+    stated_noise : tuple of str
+        Which of those two were stated.
+    error_scale : float or None
+        The factor on the stated errors or the counting noise, if the data called for one.
+    priors : dict of str to Prior
+        The stated `value` and `sigma` of each `uncertain` parameter, in its own unit.
+    systematics : dict of str to float
+        What each of those adds in quadrature to the error of the depth, in E_R. Together they are `systematic_error`.
+    usual_priors : dict of str to Prior
+        The priors that kdlib supplied, as it does for ``free=["auto"]``. Those of `width` and `depth_spread` apply to
+        the square of the parameter.
+    allowances : dict of str to float
+        What each of those adds in quadrature to the error of the depth, in E_R. The entry "box_size" is the same for
+        the size of the regions of interest in absorption images. `depth_error` already includes them all.
+    scan : Scan
+        The data that were fitted.
+    lattice : Lattice
+        The atom and the lattice spacing, as stated.
+    condensate : Condensate or None
+        The condensate as stated, or None for an ideal gas. Any of its numbers that were fitted are in `values`.
+    free : tuple of str
+        "depth", followed by the names that were given as `free`.
+    of_all_atoms : bool
+        Whether the signals were taken as fractions of all the atoms.
+    normalised_over : tuple of int
+        The orders that the fractions are of, if those were given and include some that were not observed.
+    depth_range : pair of float
+        The lowest and highest depths of the search, in E_R.
+
+    Examples
+    --------
+    This simulated scan has two powers, a depth of 10 E_R per unit of power, and stated errors of 0.01.
+
+    >>> import kdlib as kd
+    >>> rubidium = kd.Lattice("Rb87", wavelength=1064e-9)
+    >>> shots = {"pulse_us": [10, 20, 30, 40] * 2, "power": [0.5] * 4 + [1] * 4}
+    >>> p_0 = kd.simulate(shots, rubidium, 10).order(0)
+    >>> fit = kd.fit_depth(shots | {"p_0": p_0, "err_0": 0.01}, rubidium, of_all_atoms=True)
+    >>> print(f"{fit.depth:.2f} +- {fit.total_error:.2f} E_R", fit.warnings)
+    10.00 +- 0.07 E_R []
+    >>> power, error = fit.power_for(8)  # the power that gives 8 E_R
+    >>> print(f"{power:.3f} +- {error:.3f}")
+    0.800 +- 0.006
+    >>> fit.predict({"pulse_us": [15, 25], "power": 0.8}).round(2)
+        p_0
+    0  0.75
+    1  0.47
+    """
 
     FORMAT, FORMAT_VERSION, CONVENTIONS, SETTINGS = FORMAT, FORMAT_VERSION, CONVENTIONS, SETTINGS
 
     @property
     def depth(self) -> float:
+        """The fitted lattice depth U0 / E_R, per unit of power if the scan has a power column.
+
+        It is the mean over the cloud, at the middle of the time that the scan took.
+        """
         return self.values["depth"]
 
     @property
     def depth_error(self) -> float:
-        """One sigma. It is statistical, and with "auto" includes the usual flaws."""
+        """The one-sigma error of `depth`, in the same unit.
+
+        It is statistical, and also includes the `allowances`, such as the imperfections of ``free=["auto"]``. It leaves
+        out the `uncertain` parameters, which `total_error` adds.
+        """
         return self.errors["depth"]
 
     @property
     def v_eff(self) -> float:
+        """The fitted depth in the paper's unit, U0 / (16 E_R), which is `depth` divided by 16."""
         return self.depth / RECOILS_PER_V_EFF
 
     @property
@@ -69,33 +160,46 @@ class Fit(Result):
         return Shots.from_table(table, list(self.scan.signals.values()), self.lattice, self._power_scale)
 
     def depth_at(self, power: ArrayLike) -> Measurement:
-        """Return the depth at a reading of the power, at the middle of the scan's time.
+        """Return the lattice depth at a reading of the power, at the middle of the time that the scan took.
 
         Parameters
         ----------
         power : array_like
-            In the unit of the scan's power column, or relative to the scan's power if it has none.
+            The reading, in the unit of the scan's power column. If the scan has none, it is relative to the power at
+            which the scan was taken.
 
         Returns
         -------
-        (value, error)
-            U0 / E_R and its total error, which includes those of a fitted offset or nonlinearity.
+        Measurement
+            A named tuple of the `value` U0 / E_R and its total `error`, each with the shape of `power`. The error
+            includes the covariance with a fitted power offset or nonlinearity.
+
+        Raises
+        ------
+        ValueError
+            If the fit found no signal.
         """
         readings = real("power", power, -np.inf)
         return self._calibrated(lambda at: calibration.depth_at(readings, at, self._power_scale))
 
     def power_for(self, depth: ArrayLike) -> Measurement:
-        """Return the reading of the power that gives a depth.
+        """Return the reading of the power that gives a lattice depth. This is the inverse of `depth_at`.
 
         Parameters
         ----------
         depth : array_like
-            The U0 / E_R that is wanted.
+            The depth U0 / E_R that you want.
 
         Returns
         -------
-        (value, error)
-            The power, in the unit of `depth_at`, and its total error.
+        Measurement
+            A named tuple of the power's `value` and its total `error`, each with the shape of `depth`. The unit is
+            that of the power in `depth_at`.
+
+        Raises
+        ------
+        ValueError
+            If the fit found no signal, or if the nonlinearity keeps every power from reaching that depth.
         """
         depths = real("depth", depth)
         return self._calibrated(lambda at: calibration.power_for(depths, at, self._power_scale))
@@ -105,14 +209,19 @@ class Fit(Result):
         return calibration.propagated(function, self._at, self.covariance)
 
     def depths(self) -> pd.DataFrame:
-        """Return each power's own depth, to see whether they lie on a line.
+        """Return the depth that the shots at each power give by themselves, to see whether the calibration is linear.
 
         Returns
         -------
         DataFrame
-            A row for each power: the `depth` in E_R that its shots alone give, with the other parameters held; its
-            `error` from their noise; the `calibration`, which is `depth_at` that power; and the number of `shots`.
-            Powers that were logged, or are more than 30, are gathered into groups.
+            It has a row for each `power`. The column `depth` is the fit to those shots alone with the other parameters
+            held, `error` is its one sigma from their noise, and `calibration` is `depth_at` that power, all in E_R. The
+            column `shots` counts them. Powers that were logged shot by shot, or number over 30, are put in groups.
+
+        Raises
+        ------
+        ValueError
+            If the fit found no signal.
         """
         self._require_a_signal()
         return calibration.own_depths(self._problem, self._at)
@@ -124,25 +233,32 @@ class Fit(Result):
         scattering_length: float | None = None,
         transverse_depths: ArrayLike | None = None,
     ) -> pd.DataFrame:
-        """Return the tunnelling, the band gaps and the modulation resonances that follow from the depth.
+        """Return the tunnelling, the band gaps and the modulation resonances that follow from the fitted depth.
 
-        The fitted depth is the mean over the cloud. The centre of the beam is deeper, and its J is smaller.
+        The fitted depth is the mean over the cloud. The centre of the beam is deeper and has a smaller tunnelling J,
+        and that difference is not in the error.
 
         Parameters
         ----------
         power : float, optional
-            As for `depth_at`. The default is the strongest of the scan.
+            The reading of the power, as for `depth_at`. The default is the strongest of the scan.
         scattering_length : float, optional
-            In metres. With it, the interaction U of a cubic lattice is included.
+            The s-wave scattering length, in metres. With it, the interaction U of a cubic lattice is included.
         transverse_depths : pair of float, optional
-            U0 / E_R along the other two axes, taken as exact. By default they have the fitted depth, and its error.
+            The depths U0 / E_R along the other two axes, taken as exact. By default they have the fitted depth, and
+            its error.
 
         Returns
         -------
         DataFrame
-            The rows of `band_frequencies`, with a `value_Hz` and an `error_Hz`, which is the total error to first
-            order. Its `attrs` hold the `power`, the `depth` with its error, and the `lattice`. If the spacing was
-            fitted, those two are for the fitted one.
+            It has a row for each entry of `band_frequencies`, with the columns `value_Hz` and `error_Hz`, which is the
+            total error to first order. Its `attrs` hold the `power`, the `depth` with its error, and the `lattice`. If
+            the spacing was fitted, the last two are for the fitted spacing.
+
+        Raises
+        ------
+        ValueError
+            If the fit found no signal.
         """
         if self.upper_limit is not None:
             raise InputError("bands_need_signal")
@@ -158,10 +274,25 @@ class Fit(Result):
             raise InputError("calibration_needs_signal")
 
     def models(self, progress: Progress | bool = True, *, effort: float = 1) -> dict[str, ModelFit]:
-        """Return the depth under the quadratic, two-state, full and thermal models, where each applies.
+        """Return the depth that each of the paper's models gives, to show how much the choice of model matters.
 
-        They are fitted on first use. The thermal one has the limit of work that a fit with this `effort` has,
-        and is left out if that is too little.
+        On first use each model refits the depth, and the thermal one the momentum width too, with the other parameters
+        held. None of them has a condensate, a thermal pedestal, a fall or leaked light.
+
+        Parameters
+        ----------
+        progress : bool or callable, default True
+            Whether to show a progress bar if it is slow, or a function to call, as for `fit_depth`.
+        effort : float, default 1
+            The thermal model may do the work of a fit with this `effort`, and is left out if that is too little.
+
+        Returns
+        -------
+        dict of str to ModelFit
+            Each value is a named tuple of the `depth` in E_R, the `rms` of the residual fractions, and the number of
+            `shots` used. The key "quadratic" is for the shots of a half-Talbot train with N v_eff up to 1/4,
+            "two-state" is for v_eff up to 0.5, "full" has all the orders at zero temperature, and "thermal" has a
+            width as well. A model that does not apply is left out, and all are if the fit found no signal.
         """
         work = fit_work(self._problem.shots, effort, self._at.as_in_the_paper())
         return self._compared(work * (1 if self.warnings else SOUND_MULTIPLE), progress)
@@ -177,36 +308,97 @@ class Fit(Result):
         return Comparison()
 
     def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Figure":
-        """Return a Matplotlib figure of the data, the model and the residuals, also saved to `path` if given.
+        """Plot the data, the fitted model and the residuals.
 
-        With `ax`, the data and the model are drawn on those axes of your own.
+        Each of up to eight powers has its own panel. If order 0 stays above 75%, it appears only in the residuals, so
+        that the weak signal fills the axis.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to save the figure to, such as "fit.pdf".
+        ax : matplotlib.axes.Axes, optional
+            Your own axes, on which only the data and the model are drawn. Several powers are then told apart by
+            colour, and only the order that changes most is shown.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure, or the one that holds `ax`.
         """
         from ..plots.fit import fit_figure  # a fit alone must not load Matplotlib
 
         return fit_figure(self, path, ax)
 
     def predict(self, settings: Any = None, depth: float | None = None) -> pd.DataFrame:
-        """Return the model's fractions at the scan's shots, or at other `settings` or another `depth`.
+        """Return the populations that the fitted model gives, for the scan's own shots or for others.
 
-        `settings` is a DataFrame or dict with any of the columns pulses, pulse_us, gap_us and power.
-        One that is left out keeps its value in the scan, which must then be the same in every shot.
-        They are taken at the middle of the scan's time, so with no drift.
+        Parameters
+        ----------
+        settings : DataFrame or dict, optional
+            Other shots, with any of the columns `pulses`, `pulse_us`, `gap_us` and `power`. A column that is left out
+            keeps its value in the scan, which must then be the same in every shot. They are taken at the middle of the
+            scan's time, so they have no drift. The default is the shots of the scan.
+        depth : float, optional
+            A depth to use in place of the fitted one, in E_R per unit of power.
+
+        Returns
+        -------
+        DataFrame
+            The fractions of the atoms, with a row for each shot. They have the columns and the normalisation of
+            `observed`.
+
+        Raises
+        ------
+        ValueError
+            If a column is unknown, or if one that varies in the scan is left out.
         """
         return self._predicted(settings, None if depth is None else scalar("depth", depth))
 
     def cost(self, depths: ArrayLike) -> Floats:
-        """Return the sum of squared weighted residuals at `depths`, the other parameters being held."""
+        """Return the sum of the squared weighted residuals at other depths, with the other parameters held.
+
+        Parameters
+        ----------
+        depths : array_like
+            The depths U0 / E_R, per unit of power.
+
+        Returns
+        -------
+        ndarray
+            The cost that the fit minimised, with the shape of `depths`.
+        """
         depths, problem = real("depths", depths), self._problem
         batches = np.array_split(depths.ravel(), 1 + depths.size // 16)
         return np.concatenate([problem.cost(self._at, batch) for batch in batches]).reshape(depths.shape)
 
     def cost_curve(self, progress: Progress | bool = True) -> tuple[Floats, Floats]:
-        """Return depths and their `cost` for a plot, from 0 to 2.5 times the fit's, or as far as seconds of work go."""
+        """Return the `cost` against the depth, for a plot that shows the best minimum and any others.
+
+        Parameters
+        ----------
+        progress : bool or callable, default True
+            Whether to show a progress bar if it is slow, or a function to call, as for `fit_depth`.
+
+        Returns
+        -------
+        depths : ndarray, shape (points,)
+            Rising depths in E_R per unit of power, which are closer together near the minimum. They run from 0 to 2.5
+            times the fitted depth or the upper limit, or as far as some seconds of work allow, and include `rivals`.
+        costs : ndarray, shape (points,)
+            The cost at each, from a faster model whose convergence is not verified.
+        """
         with progress_bar(progress) as bar:
             return cost_curve(self._problem, self._at, self.upper_limit or self.depth, self.rivals, bar)
 
     def table(self) -> Table:
-        """Return the result as rows of text."""
+        """Return the report that printing the fit shows.
+
+        Returns
+        -------
+        Table
+            It prints as text, and is shown as HTML in a notebook. Its `header` and `rows` hold the cells as strings.
+        """
         models, of_another_gas = self._compared(PRINT_WORK, progress=False), self._at != self._at.as_in_the_paper()
         rows = [*depth_rows(self), *assumption_rows(self, self._printed_tolerance, self._measurand), quality_row(self)]
         rows += [*model_rows(self, models, of_another_gas), *data_rows(self)]
@@ -231,7 +423,39 @@ class Fit(Result):
 
 
 def read_fit(path: str | Path | IO[Any]) -> Any:
-    """Open a result that `to_json` wrote, from its path or an open file: a `Fit` or a `TuneOut`."""
+    """Open a result that `Fit.to_json`, `TuneOut.to_json` or the command ``kdlib fit --json`` saved.
+
+    It opens the formats of earlier releases too, which are versions 1 to 3 for a depth, and 1 and 2 for a tune-out.
+
+    Parameters
+    ----------
+    path : str, Path or file object
+        The JSON file, by its path or already open.
+
+    Returns
+    -------
+    Fit or TuneOut
+        The result as it was saved, with its scan. Nothing is fitted again.
+
+    Raises
+    ------
+    ValueError
+        If the file is not a saved result, is damaged, or has the format of a later release.
+    FileNotFoundError
+        If there is no such file.
+
+    Examples
+    --------
+    Here the fit of a simulated scan is saved in memory. With a file, use ``fit.to_json("fit.json")`` and
+    ``kd.read_fit("fit.json")``.
+
+    >>> import io
+    >>> import kdlib as kd
+    >>> scan = {"pulses": [1, 2, 3, 4], "p_0": kd.diffract(0.5 / 16, [1, 2, 3, 4]).order(0), "err_0": 0.01}
+    >>> fit = kd.fit_depth(scan, kd.Lattice("Rb87", wavelength=1064e-9), depth_range=(0, 1))
+    >>> round(kd.read_fit(io.StringIO(fit.to_json())).depth, 3)
+    0.5
+    """
     kinds: dict[str, type[Result]] = {Fit.FORMAT: Fit, TuneOut.FORMAT: TuneOut}
     source = path if hasattr(path, "read") else file_path("path", path)
     try:

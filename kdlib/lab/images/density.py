@@ -1,4 +1,4 @@
-"""`optical_density`: Beer's law, from the three frames of an absorption picture."""
+"""`optical_density`: the Beer-Lambert law, applied to the three frames of an absorption image."""
 
 from typing import Any
 
@@ -22,15 +22,38 @@ def optical_density(
     *,
     probe_dark: ArrayLike | None = None,
 ) -> Floats:
-    """Return ln((probe - dark) / (atoms - dark)) for frames or stacks, which broadcast together.
+    """Return the optical density of absorption images, ln((probe - dark) / (atoms - dark)).
 
-    saturation: the saturation intensity in camera counts a pixel. It adds (probe - atoms) / saturation.
-    probe_dark: the probe's own dark frame, if `dark` is for the atoms alone.
+    The frames may be single images of shape (rows, columns) or stacks of shape (shots, rows, columns), and they
+    broadcast together.
 
-    Negative values are noise, and are kept: clipping them would bias faint orders. A pixel that cannot tell is NaN:
-    one with no light above the dark frame, or one at the camera's full scale. `count_orders` allows for those.
+    Parameters
+    ----------
+    atoms : array_like
+        The frame with the shadow of the atoms in the probe beam, in camera counts.
+    probe : array_like
+        The frame of the probe beam with no atoms, in camera counts.
+    dark : array_like, default 0
+        The frame with no light, or the camera's constant offset, in camera counts.
+    saturation : float, optional
+        The saturation intensity of the imaging transition, in camera counts per pixel. With it, the correction
+        (probe - atoms) / saturation is added. By default the probe is taken to be far below saturation.
+    probe_dark : array_like, optional
+        A separate dark frame for `probe`, in which case `dark` applies to `atoms` alone.
 
-    >>> optical_density([[150, 1100, 100]], 1100, dark=100).round(3).tolist()
+    Returns
+    -------
+    ndarray
+        The optical density, with the broadcast shape of the frames. Negative values are noise and are kept, since
+        clipping them would bias faint orders. A pixel is NaN if it has no light above the dark frame, or if the camera
+        was clipped at its full scale there. `count_orders` allows for such pixels.
+
+    Examples
+    --------
+    Of these three pixels, the first transmits 5% of the probe, the second all of it, and the third none.
+
+    >>> import kdlib as kd
+    >>> kd.optical_density([[150, 1100, 100]], 1100, dark=100).round(3).tolist()
     [[2.996, 0.0, nan]]
     """
     given = {"atoms": atoms, "probe": probe, "dark": dark} | ({} if probe_dark is None else {"probe_dark": probe_dark})

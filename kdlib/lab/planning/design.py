@@ -59,7 +59,10 @@ class ScanDesign:
 
     @cached_property
     def stretch(self) -> float:
-        """The recommended pulse and gap, over the half Talbot time. It is 1 unless a mean field moves the resonance."""
+        """The recommended length of a train's pulse and gap, in half Talbot times.
+
+        It is 1 unless the mean field of a condensate moves the resonance.
+        """
         v_eff = self.truth.depth / RECOILS_PER_V_EFF
         errors = {
             stretch: self._forecast_of(self._scheme_shots(v_eff, stretch)).known.min()
@@ -74,7 +77,11 @@ class ScanDesign:
 
     @property
     def lengths(self) -> Floats:
-        """For each scan considered, the last shot's time in the light in half Talbot times: N for a train."""
+        """The length of each scan that was considered, as a 1-D array.
+
+        A length is the time that the longest shot spends in the light, in half Talbot times. For a train it is the
+        number of pulses N.
+        """
         return self._options.pulses * self._options.t_on / self.stretch
 
     def _forecast_of(self, options: Shots) -> Forecast:
@@ -86,14 +93,15 @@ class ScanDesign:
 
     @property
     def errors_known(self) -> Floats:
-        """The total one-sigma error against `lengths`, with the temperature known, or else under its prior."""
+        """The relative total error of the depth for each of `lengths`, with the temperature known or given a prior."""
         return self._forecast.known
 
     @property
     def errors_fitted(self) -> Floats:
-        """The same with the temperature fitted, or a condensate's atom number.
+        """The relative total error of the depth for each of `lengths`, with the temperature fitted.
 
-        It errs on the safe side for a cloud too cold to show.
+        For a condensate the atom number is fitted instead. The forecast is too pessimistic for a cloud so cold that its
+        momentum width cannot be told from zero.
         """
         return self._forecast.fitted
 
@@ -114,27 +122,30 @@ class ScanDesign:
 
     @property
     def unambiguous(self) -> bool:
-        """Whether no two separate depths in `depth_range` give the recommended scan the same data."""
+        """Whether the recommended scan tells all separate depths in `depth_range` apart, by at least five sigma."""
         return self._choice[1]
 
     @property
     def error(self) -> float:
-        """The total one-sigma error of the recommended scan."""
+        """The total one-sigma error that the recommended scan will give, as a fraction of the depth."""
         return float(self._errors[self._choice[0]])
 
     @property
     def statistical_error(self) -> float:
-        """What `error` would be with nothing `uncertain`. Like a fit's `depth_error`, it includes the usual flaws."""
+        """What `error` would be if nothing were `uncertain`, as a fraction of the depth.
+
+        Like the `depth_error` of a fit, it includes the imperfections of ``free=["auto"]``.
+        """
         return float((self._forecast.fitted_alone if self.fit_temperature else self._forecast.alone)[self._choice[0]])
 
     @property
     def systematic_error(self) -> float:
-        """What the `uncertain` parameters add, in quadrature."""
+        """What the `uncertain` parameters add to `error` in quadrature, as a fraction of the depth."""
         return float(np.sqrt(max(self.error**2 - self.statistical_error**2, 0))) if self.priors else 0.0
 
     @property
     def length(self) -> float:
-        """Where among `lengths` the recommended scan ends."""
+        """The length of the recommended scan, which is one of `lengths`, in half Talbot times of light."""
         return float(self.lengths[self._choice[0]])
 
     @property
@@ -148,16 +159,20 @@ class ScanDesign:
 
     @property
     def settings(self) -> pd.DataFrame:
-        """The recommended scan, one row a shot, with times in microseconds.
+        """The recommended scan, as a DataFrame with a row for each shot.
 
-        The rows are shuffled, the same way every time. Take the shots in that order, so that a drift averages out.
+        The columns are `pulses`, and `pulse_us` and `gap_us` in microseconds. The rows are shuffled, the same way every
+        time. Take the shots in that order, so that a drift averages out.
         """
         scan, unit = self._scan, self.lattice.half_talbot_time * 1e6
         return pd.DataFrame({"pulses": scan.pulses, "pulse_us": scan.t_on * unit, "gap_us": scan.t_off * unit})
 
     @property
     def expected(self) -> pd.DataFrame:
-        """The fraction of all atoms in each observed order, for each row of `settings`, averaged over the jitter."""
+        """The populations to expect, as a DataFrame with the rows of `settings` and a column for each of `orders`.
+
+        They are fractions of all the atoms, averaged over the jitter.
+        """
         return pd.DataFrame(self._expected, columns=list(self.orders), copy=True)
 
     @cached_property
@@ -181,7 +196,20 @@ class ScanDesign:
         return quick if self.truth.atoms or self.usual or self.jitter else verified
 
     def timing_bias(self, timing_error: float) -> float:
-        """Return the bias when every pulse and gap is longer than intended by the fraction `timing_error`."""
+        """Return the bias of the fitted depth if every pulse and gap is longer than intended.
+
+        Like the other biases, it comes from a fit to noiseless data that starts at the true depth.
+
+        Parameters
+        ----------
+        timing_error : float
+            The fraction by which each time is too long, from -0.2 to 0.2.
+
+        Returns
+        -------
+        float
+            The fitted depth less the true one, as a fraction of the true one.
+        """
         stretch = 1 + scalar("timing_error", timing_error, -0.2, 0.2, hint=Message("a_fraction", whole="each time"))
         if stretch not in self._timing_biases:
             actual = replace(self._scan, t_on=self._scan.t_on * stretch, t_off=self._scan.t_off * stretch)
@@ -191,19 +219,22 @@ class ScanDesign:
 
     @cached_property
     def temperature_bias(self) -> float:
-        """The bias when the cloud is fitted as if it were cold."""
+        """The bias of the depth, as a fraction of it, if the cloud is fitted as though it were at zero temperature."""
         if not (self.truth.width or self.truth.thermal_fraction):
             return 0.0
         return self._bias(self._scan, self.truth._replace(width=0, thermal_fraction=0), ("depth",))
 
     @cached_property
     def ideal_gas_bias(self) -> float:
-        """The bias when the scan is fitted with no condensate and no fall."""
+        """The bias of the depth, as a fraction of it, if the fit has no condensate, pedestal, fall or leaked light."""
         return self._bias(self._scan, self.truth.as_in_the_paper(), ("depth",))
 
     @cached_property
     def smallest_depth(self) -> float:
-        """The depth in E_R that the scheme's longest scan tells from no lattice at three sigma."""
+        """The smallest depth, in E_R, that the longest allowed scan tells from no lattice at three sigma.
+
+        It is infinite if that scan is too noisy to detect a weak lattice at all.
+        """
         weakest = self._scheme_shots(1e-9, self.stretch)
         scan = weakest.take(self._shot_indices(weakest.pulses.size - 1))
         unlit = self.truth._replace(depth=0)

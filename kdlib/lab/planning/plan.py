@@ -46,22 +46,69 @@ def plan_scan(
     free: Sequence[str] = (),
     jitter: float = 0.0,
 ) -> "Plan":
-    """Forecast evenly spaced scans from their Fisher information, and recommend where to end one.
+    """Forecast how precisely a scan will measure a lattice depth, and recommend which shots to take.
 
-    depth: the expected U0 / E_R. `depth_range` holds the plausible ones, by default half to twice that.
-    temperature: in kelvin. `fit_temperature` plans for a fit in which the width is free.
-    atoms, detection_noise: the atoms counted in a shot, and the camera's rms error on one order, in atoms.
-    orders: those that are counted. Each shot is normalised over them.
-    max_pulses: the longest train that the experiment allows.
-    scheme: "train" for the paper's, "continuous" for a steady lattice at beta = 1/2, "single" for one pulse.
-    condensate, acceleration, leak, uncertain: as for `fit_depth`. The recommended scan has the least total error.
-    free: ["auto"] plans for a fit that allows for the usual flaws, each taken at the centre of its prior. A
-        temperature other than 0, `fit_temperature` and `uncertain` override it. "width" means `fit_temperature`.
-    jitter: the rms change of the depth from shot to shot, as a fraction.
+    The error that `fit_depth` will report is computed from the Fisher information, for evenly spaced scans of every
+    length. The recommended scan has the least total error of those that cannot confuse two depths in `depth_range`.
+    See docs/planning.md.
 
-    The plan's `settings` are shuffled. Take the shots in that order, so that a drift averages out.
+    Parameters
+    ----------
+    lattice : Lattice
+        The atom and the lattice spacing.
+    depth : float
+        The depth U0 / E_R that you expect, from 1e-6 to 400.
+    temperature : float, default 0
+        The temperature of the whole cloud, in kelvin. It cannot be combined with a `condensate`.
+    atoms : float, default 10000
+        The number of atoms that are counted in a shot.
+    detection_noise : float, default 0
+        The rms error of the imaging on one diffraction order, in atoms, beyond counting noise.
+    orders : list of int, default (-2, -1, 0, 1, 2)
+        The diffraction orders that are counted. Each shot is normalised over them.
+    shots : int, default 30
+        The number of shots in the scan, from 2 to 1,000.
+    max_pulses : int, default 100
+        The longest train that the experiment allows, at most 2,000. A planned train also stops at N v_eff = 4.
+    depth_range : pair of float, optional
+        The lowest and highest plausible depths, in E_R. The default is from half of `depth` to twice it.
+    scheme : {"train", "continuous", "single"}, default "train"
+        What is scanned: the number of pulses in the paper's half-Talbot train, the time in a steady lattice at the
+        quasimomentum beta = 1/2, or the length of a single pulse.
+    fit_temperature : bool, default False
+        Whether to plan for a fit in which the momentum width of the cloud is free.
+    condensate : Condensate, optional
+        The cloud and its trap. By default the gas is ideal.
+    acceleration : float, default 0
+        The acceleration of untrapped atoms along the lattice, in m/s^2.
+    leak : float, default 0
+        The fraction of the depth that stays on in the gaps.
+    uncertain : dict, optional
+        The one-sigma errors of values that were measured elsewhere, each in its own unit, as for `fit_depth`.
+    free : list of str, default ()
+        "auto" plans for a fit that allows for the usual imperfections, each taken at the centre of its prior. A
+        temperature other than 0, `fit_temperature` and `uncertain` override those priors. "width" means the same as
+        `fit_temperature`. No other name is accepted.
+    jitter : float, default 0
+        The rms change of the depth from shot to shot, as a fraction, at most 0.2.
 
-    >>> plan = plan_scan(Lattice("Rb87", wavelength=1064e-9), 0.1, max_pulses=60)
+    Returns
+    -------
+    Plan
+        Its `settings` are the shots to take, and its `error` is relative to the depth. The settings are shuffled: take
+        the shots in that order, so that a drift averages out.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range or contradicts another, or if the `orders` cannot show the diffraction.
+
+    Examples
+    --------
+    Thirty shots of up to 60 pulses measure a lattice of 0.1 E_R to 0.15%.
+
+    >>> import kdlib as kd
+    >>> plan = kd.plan_scan(kd.Lattice("Rb87", wavelength=1064e-9), 0.1, max_pulses=60)
     >>> int(plan.settings.pulses.max()), round(plan.error, 4)
     (60, 0.0015)
     """
@@ -121,12 +168,75 @@ def _planned_names(free: Any) -> list[str]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(ScanDesign):
-    """A forecast. Errors and biases are relative to the depth. Each part is computed when first asked for."""
+    """The result of `plan_scan`: the recommended scan, and the errors and biases that it will have.
+
+    Print it to see the whole forecast. The shots to take are in `settings`. Every error is one sigma, and errors and
+    biases are fractions of the depth, so that 0.01 is 1%. Each is computed when you first ask for it.
+
+    Attributes
+    ----------
+    lattice : Lattice
+        The atom and the lattice spacing.
+    truth : Parameters
+        A named tuple of the parameters that the forecast takes as true, in the units of `fit_depth`. For example,
+        `truth.depth` is in E_R and `truth.width` is in hbar K.
+    atoms : float
+        The number of atoms that are counted in a shot.
+    detection_noise : float
+        The rms error of the imaging on one diffraction order, in atoms.
+    orders : tuple of int
+        The diffraction orders that are counted.
+    shots : int
+        The number of shots in the scan.
+    max_pulses : int
+        The largest number of pulses that was allowed.
+    depth_range : pair of float
+        The lowest and highest plausible depths, in E_R.
+    scheme : {"train", "continuous", "single"}
+        Whether the scan is of a pulse train, a steady lattice or a single pulse.
+    fit_temperature : bool
+        Whether the plan is for a fit in which the momentum width is free.
+    condensate : Condensate or None
+        The cloud and its trap, or None for an ideal gas.
+    priors : dict of str to Prior
+        The `value` and `sigma` of each `uncertain` parameter, in its own unit.
+    usual : dict of str to Prior
+        The priors that ``free=["auto"]`` supplied, in the same form.
+    jitter : float
+        The rms change of the depth from shot to shot, as a fraction.
+
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> plan = kd.plan_scan(kd.Lattice("Rb87", wavelength=1064e-9), 0.5, shots=4, max_pulses=12)
+    >>> plan.settings.round(1)
+       pulses  pulse_us  gap_us
+    0       9      61.6    61.6
+    1       3      61.6    61.6
+    2      12      61.6    61.6
+    3       6      61.6    61.6
+    >>> print(f"{plan.error:.2%}", plan.unambiguous)
+    0.35% True
+    >>> list(plan.simulate(seed=1).signals)  # simulated counts, to rehearse the fit
+    ['n_m2', 'n_m1', 'n_0', 'n_p1', 'n_p2']
+    """
 
     def simulate(self, seed: int = 0) -> Scan:
-        """Return simulated counts for the recommended scan, ready for `fit_depth`.
+        """Return simulated atom counts for the recommended scan, ready for `fit_depth`.
 
-        The counts and the jitter are drawn. Whatever has a prior is at the centre of it.
+        The counting noise, the detection noise and the jitter are drawn at random. Every parameter that has a prior is
+        at the centre of it, so with "auto" the only imperfection is a thermal pedestal.
+
+        Parameters
+        ----------
+        seed : int, default 0
+            The seed of the random numbers. The same seed gives the same scan.
+
+        Returns
+        -------
+        Scan
+            It has the rows of `settings`, with counts such as `n_0`, and with errors if there is detection noise. Its
+            `plan` records what it was made for, which `planned_fit` reads.
         """
         rng, order = random_generator(seed), shot_order(self.shots)
         fractions = self._at_depths(rng.normal(1, self.jitter, self.shots)) if self.jitter else self._expected
@@ -153,7 +263,18 @@ class Plan(ScanDesign):
         return np.maximum(fractions[0], 0)
 
     def table(self, timing_error: float = 0.01) -> Table:
-        """Return the recommendation and its error budget as rows of text."""
+        """Return the recommendation and its error budget, as printing the plan shows them.
+
+        Parameters
+        ----------
+        timing_error : float, default 0.01
+            The fractional error of all pulses and gaps for which the `timing_bias` is shown.
+
+        Returns
+        -------
+        Table
+            It prints as text, and is shown as HTML in a notebook. Its `header` and `rows` hold the cells as strings.
+        """
         return Table([f"plan for {self.truth.depth:.3g} E_R", self.scheme], table_rows(self, timing_error))
 
     def __repr__(self) -> str:

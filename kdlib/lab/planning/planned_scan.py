@@ -39,11 +39,32 @@ def _is_isotope(lattice: Lattice) -> bool:
 
 
 def planned_fit(scan: Scan) -> dict[str, Any]:
-    """Return the arguments of `fit_depth` that a scan from `Plan.simulate` was planned for. Other scans have none.
+    """Return the arguments of `fit_depth` that a simulated scan was planned for.
 
-    >>> from kdlib import plan_scan
-    >>> planned_fit(plan_scan(Lattice("Na23", 589e-9), 2, max_pulses=9).simulate())["depth_range"]
-    (1.0, 4.0)
+    Parameters
+    ----------
+    scan : Scan
+        A scan from `Plan.simulate`. It may have been saved to a file and read back.
+
+    Returns
+    -------
+    dict
+        Keyword arguments, for ``fit_depth(scan, **arguments)``. They are the `lattice` and the `depth_range`, and
+        whatever else the plan had, such as `free`, `jitter` or `condensate`. The dict is empty for any other scan.
+
+    Raises
+    ------
+    ValueError
+        If the scan's record of its plan is damaged.
+
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> from kdlib.lab.planning.planned_scan import planned_fit
+    >>> scan = kd.plan_scan(kd.Lattice("Na23", wavelength=589e-9), 2, max_pulses=9).simulate()
+    >>> arguments = planned_fit(scan)
+    >>> arguments["lattice"].atom, arguments["depth_range"]
+    ('Na23', (1.0, 4.0))
     """
     try:
         numbers = {name: float(value) for name, value in scan.plan.items() if name != "atom"}

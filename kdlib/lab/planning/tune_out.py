@@ -20,20 +20,27 @@ LARGEST_ERROR = 0.04  # of the reach; from about 0.06, fits of simulated scans o
 
 
 class TuneOutForecast(NamedTuple):
-    """What `forecast_tune_out` expects. Each field has the shape of its broadcast arguments.
+    """The result of `forecast_tune_out`. Each field has the shape to which `reach`, `pulses` and `power` broadcast.
 
     Attributes
     ----------
     error : ndarray
-        One sigma of the zero, in metres.
+        The one-sigma error of the tune-out wavelength, in metres.
     curvature_shift : ndarray
-        How far the curvature moves the zero if it is not fitted, in metres.
+        How far the curvature moves the fitted tune-out wavelength if it is not itself fitted, in metres.
     deepest : ndarray
-        U0 / E_R at the ends of the scan.
+        The depth U0 / E_R at the ends of the scan.
     ripples : ndarray
         How many oscillations the populations may go through from one wavelength to the next.
     too_faint : ndarray of bool
-        Whether the signal is too weak for `error` to hold.
+        Whether `error` is over 4% of the reach. It then does not hold, since a fit may find no slope at all.
+
+    Examples
+    --------
+    >>> from kdlib.lab.planning.tune_out import forecast_tune_out
+    >>> forecast = forecast_tune_out([1e-12, 60e-12], 6e9, 10, detection_noise=30)
+    >>> forecast.attainable.tolist(), [warning.code for warning in forecast.warnings]
+    ([False, True], ['plan_too_faint'])
     """
 
     error: Floats
@@ -44,17 +51,17 @@ class TuneOutForecast(NamedTuple):
 
     @property
     def too_coarse(self) -> np.ndarray:
-        """Whether the wavelengths are too far apart to follow the oscillations, so that a wrong zero may fit."""
+        """Whether the wavelengths are too far apart to follow the oscillations, so that a wrong tune-out may fit."""
         return self.ripples >= MOST_RIPPLES
 
     @property
     def attainable(self) -> np.ndarray:
-        """Whether `fit_tune_out` can be expected to reach `error`."""
+        """Whether `fit_tune_out` can be expected to reach `error`, the scan being neither too coarse nor too faint."""
         return ~(self.too_coarse | self.too_faint)
 
     @property
     def warnings(self) -> list[Message]:
-        """Why it cannot, for any of the scans."""
+        """Why any scan is not `attainable`, as messages with the codes "plan_too_coarse" and "plan_too_faint"."""
         said = [Message("plan_too_coarse", ripples=float(self.ripples.max()))] if self.too_coarse.any() else []
         return [*said, Message("plan_too_faint")] if self.too_faint.any() else said
 
@@ -70,36 +77,45 @@ def forecast_tune_out(
     detection_noise: float = 0.0,
     curvature: float = USUAL_CURVATURE,
 ) -> TuneOutForecast:
-    """Forecast a scan with one train at each of 12 evenly spaced wavelengths, which are symmetric about the zero.
+    """Forecast the error of a tune-out wavelength, from one pulse train at each of 12 wavelengths about it.
 
-    The cloud is a cold ideal gas, and orders -2 to 2 are counted. By the symmetry, neither the slope nor the floor can
-    mimic a shift of the zero, so fitting them costs no precision.
+    The wavelengths are evenly spaced and symmetric about the tune-out. The cloud is a cold ideal gas, and the orders
+    from -2 to 2 are counted. By the symmetry, neither the slope nor the floor can mimic a shift of the tune-out
+    wavelength, so fitting them costs no precision.
 
     Parameters
     ----------
     reach : array_like
-        From the zero to each end of the scan, in metres. It broadcasts with `pulses` and `power`.
+        The distance from the tune-out wavelength to each end of the scan, in metres.
     slope : float
-        Of the depth against the wavelength, in E_R per metre and unit of power.
+        The slope of the depth against the wavelength, in E_R per metre and per unit of power.
     pulses : array_like of int
-        In each train, with pulses and gaps of the half Talbot time.
-    power : array_like
-        Which multiplies the slope and the floor.
-    floor : float
-        The depth that is left at the zero, in E_R per unit of power.
-    atoms, detection_noise : float
-        The atoms in a shot, and the camera's rms error on one order, in atoms.
-    curvature : float
-        Per metre. The default is that from a resonance 10 nm away.
+        The number of pulses in each train. Each pulse and each gap lasts half a Talbot time.
+    power : array_like, default 1
+        The power of the lattice in your own unit, which multiplies the slope and the floor.
+    floor : float, default 0
+        The depth that remains at the tune-out wavelength, in E_R per unit of power.
+    atoms : float, default 10000
+        The number of atoms in a shot.
+    detection_noise : float, default 0
+        The rms error of the imaging on one diffraction order, in atoms.
+    curvature : float, default 1e8
+        The curvature of the depth, as `fit_tune_out` defines it, per metre. The default is that from an atomic
+        resonance 10 nm away.
 
     Returns
     -------
     TuneOutForecast
+        Its `error` is in metres, and its `warnings` say if a fit cannot be relied on to reach that. Each field has the
+        shape to which `reach`, `pulses` and `power` broadcast.
 
     Examples
     --------
-    >>> plan = forecast_tune_out(60e-12, 6e9, 10, detection_noise=30)
-    >>> f"{plan.error * 1e12:.2f} pm", bool(plan.attainable)
+    This scan reaches 60 pm to either side, with a slope of 6 E_R per nm and trains of 10 pulses.
+
+    >>> from kdlib.lab.planning.tune_out import forecast_tune_out
+    >>> forecast = forecast_tune_out(60e-12, 6e9, 10, detection_noise=30)
+    >>> f"{forecast.error * 1e12:.2f} pm", bool(forecast.attainable)
     ('0.22 pm', True)
     """
     scans = {"reach": real("reach", reach, high=1e-7, hint="It is in metres"), "power": real("power", power)}

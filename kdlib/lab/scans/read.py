@@ -31,29 +31,57 @@ def read_scan(
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> Scan:
-    """Read a scan from text, xlsx, NumPy, MATLAB or HDF5 files, with one shot a row or a column, or one order a row.
+    """Read a table of shots, with the settings and the populations of the diffraction orders in each.
 
-    path: a file, open or by its path; a folder, a pattern or a list of files to join; or a DataFrame or a dict.
-    columns: what the columns mean, as a dict by header or as a list of them all. The names are pulses, pulse_us
-        (or _ns, _ms, _s), gap_us, period_us, power, wavelength_nm (or frequency_THz, detuning_GHz), counts like n_0,
-        n_p1 and n_m1, fractions like p_0, and errors like err_0. None leaves a column out. docs/scan-files.md has the
-        rest.
-    settings: what is the same in every shot and not in the file, such as {"pulse_us": 12.5}. It may also give the
-        "repeats" in each mean, the "order" that a file holds, and a detuning's "reference_nm" or "reference_THz".
-        A list has one value for each file. A column of labels and one of them, such as {"axis": "x"}, keeps only
-        the rows that have it.
-    sheet: the sheet, group or struct that holds the scan, if several might.
-    decimal: "." or ",", if the numbers leave it in doubt.
+    It reads text, xlsx, NumPy, MATLAB and HDF5 files, with one shot in each row or column, or one order in each row.
+    It recognises the usual headers and units, and docs/scan-files.md lists them.
 
-    If the meaning is in doubt, a ValueError says why and ends with a call to paste and adjust. A lesser doubt is
-    among the scan's `warnings`, which a fit repeats.
+    Parameters
+    ----------
+    path : str, Path, file object, list, DataFrame or dict
+        A file, by its path or already open; a folder, a pattern, a zip file or a list of files, which are joined into
+        one scan; or the columns themselves.
+    columns : dict or list, optional
+        What the columns mean, as a dict by header such as ``{"gate": "pulse_s"}``, or as a list of them all in turn.
+        The settings are `pulses`, `pulse_us` (or `pulse_ns`, `pulse_ms`, `pulse_s`), `gap_us`, `period_us`, `power`
+        and `wavelength_nm` (or `frequency_THz`, `detuning_GHz`). Atom counts in the orders 0, +1 and -1 are `n_0`,
+        `n_p1` and `n_m1`, fractions are named like `p_0`, and one-sigma errors like `err_0`. None leaves a column out.
+        By default the meanings come from the headers.
+    settings : dict, optional
+        What is the same in every shot and is not in the file, such as ``{"pulse_us": 12.5}``. It may also give the
+        number of "repeats" in each mean, the "order" that a file holds, and a detuning's "reference_nm" or
+        "reference_THz". A list has one value for each file. A column of labels with one of them, such as
+        ``{"axis": "x"}``, keeps only the rows that have that label.
+    sheet : str, optional
+        The sheet, HDF5 group or MATLAB struct that holds the scan, if several might.
+    decimal : {".", ","}, optional
+        The decimal mark, if the numbers leave it in doubt.
+
+    Returns
+    -------
+    Scan
+        The shots, with standard column names and times in microseconds. Its `notes` say what was skipped, converted or
+        assumed. Its `warnings` say what may have been misread, and a fit repeats them.
+
+    Raises
+    ------
+    ValueError
+        If the file cannot be read, or if the meaning of a column is in serious doubt. In that case the message says
+        why, and ends with a call for you to paste and adjust.
+    FileNotFoundError
+        If there is no such file.
+
+    Examples
+    --------
+    This made-up file has a title, semicolons between its cells, and decimal commas.
 
     >>> import io
-    >>> scan = read_scan(io.StringIO("Monday\\nN;P0\\n4;0,98\\n8;0,93\\n"))
-    >>> scan.table.to_dict("list")
-    {'pulses': [4, 8], 'p_0': [0.98, 0.93]}
-    >>> scan.notes[0]
-    "Skipped row 1 ('Monday')."
+    >>> import kdlib as kd
+    >>> scan = kd.read_scan(io.StringIO("Monday\\nN;P0\\n4;0,98\\n8;0,93\\n"))
+    >>> scan.table
+       pulses   p_0
+    0       4  0.98
+    1       8  0.93
     """
     return start_reading(path, columns, settings=settings, sheet=sheet, decimal=decimal).scan()
 

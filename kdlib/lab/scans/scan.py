@@ -21,25 +21,54 @@ FROM_NOTES: Any = None
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Checked shots, one a row of `table`. Make one with `read_scan`.
+    """The checked shots that a fit starts from, as `read_scan`, `count_orders` and `Plan.simulate` make them.
+
+    ``len(scan)`` is the number of shots. To keep only some of them, use ``dataclasses.replace(scan, table=...)``, which
+    keeps the other attributes. If you call `Scan` yourself, any attribute from `common_share` on that you do not give
+    is taken from the `notes`, which may be those of another scan.
 
     Attributes
     ----------
-    notes, warnings : tuple of str
-        What was skipped, converted or assumed; and what may have been misread, which every fit repeats.
+    table : DataFrame
+        A row for each shot. The settings are `pulses` and, where they are known, `pulse_us` and `gap_us` (in
+        microseconds), `power` (in your own unit) and `wavelength_nm`. The signals are fractions such as `p_0`, `p_p1`
+        and `p_m1` for the orders 0, +1 and -1, or atom counts such as `n_0`. Columns such as `err_0` are their
+        one-sigma errors, in the same unit.
+    notes : tuple of Message
+        What was skipped, converted or assumed.
     source : str
-        The name of the file, if there was one.
+        The name of the file, or an empty string if there was none.
+    warnings : tuple of Message
+        What may have been misread. Every fit repeats them.
     common_share : float
-        The share of each error's variance that does not change from shot to shot.
-    in_air, from_images : bool
-        Whether the wavelengths are in air, and whether `count_orders` made it.
+        The fraction of each error's variance that is the same in every shot, and so does not average away, as with a
+        fixed pattern in the images. When files are joined, the largest is kept.
+    in_air : bool
+        Whether the wavelengths are in air, in which case a tune-out is printed with no frequency. It is true of joined
+        files if it is true of any.
+    from_images : bool
+        Whether `count_orders` made the scan, or any of the files that were joined, in which case
+        ``kdlib fit --save-scan`` may replace its file.
     plan : dict
-        What `Plan.simulate` made it for.
-    box_nonlinearity, saturation_nonlinearity : float
-        A recount of the images would multiply each fraction p by 1 + nonlinearity * p. The first is with boxes of
-        another size, and a fit adds its effect to the error. The second is for a probe at the saturation intensity.
+        What `Plan.simulate` made the scan for, which `planned_fit` turns into the arguments of a fit. It is empty for
+        other scans, and for joined files whose plans differ.
+    box_nonlinearity : float
+        The number a such that counting the images with regions of interest of another size would multiply each
+        fraction p by 1 + a p, as collision halos do. A fit adds the effect of this to its error.
+    saturation_nonlinearity : float
+        The same number for a recount that takes the probe to be at the saturation intensity. A fit says in a note how
+        far that would move its result. For both numbers, joined files keep the largest in size.
 
-    Any attribute from `common_share` on that is not given is taken from another scan's `notes`.
+    Examples
+    --------
+    >>> import kdlib as kd
+    >>> scan = kd.read_scan({"t (ms)": [0.01, 0.02], "N0": [900, 650], "N+/-1": [100, 350]})  # made-up counts
+    >>> scan.table
+       pulses  pulse_us    n_0  n_abs1
+    0       1      10.0  900.0   100.0
+    1       1      20.0  650.0   350.0
+    >>> len(scan), scan.counted, scan.signals
+    (2, True, {'n_0': (0,), 'n_abs1': (-1, 1)})
     """
 
     table: pd.DataFrame
@@ -67,7 +96,7 @@ class Scan:
 
     @property
     def fields(self) -> dict[str, Any]:
-        """The attributes from `common_share` on, by name."""
+        """The attributes from `common_share` on, as a dict by name."""
         return {name: getattr(self, name) for name in DEFAULTS}
 
     def __len__(self) -> int:
@@ -75,7 +104,7 @@ class Scan:
 
     @property
     def signals(self) -> dict[str, tuple[int, ...]]:
-        """The orders summed in each signal column."""
+        """A dict from the name of each column of fractions or counts to the diffraction orders summed in it."""
         return {name: orders_of(name) for name in self.table if name.startswith(("p_", "n_"))}
 
     @property
@@ -84,7 +113,20 @@ class Scan:
         return any(name.startswith("n_") for name in self.table)
 
     def to_csv(self, path: str | Path | None = None) -> str:
-        """The notes and the table as text that `read_scan` reads back, also written to `path` if given."""
+        """Return the scan as CSV text that `read_scan` reads back exactly.
+
+        The notes, the warnings and the `fields` are in comment lines above the table.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write the text to as well. An existing file is replaced.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         text = comment_lines(self.notes, self.warnings, self.fields)
         text += self.table.to_csv(index=False, lineterminator="\n")
         if path is not None:

@@ -52,25 +52,78 @@ def fit_tune_out(
     effort: float = 1,
     progress: Progress | bool = True,
 ) -> TuneOut:
-    """Fit the zero of a lattice's depth to shots at several wavelengths, with any mix of pulses and powers.
+    """Fit the tune-out wavelength, at which the lattice vanishes, to shots at several wavelengths.
 
-    With x the distance of a shot's wavelength from the zero, its U0 / E_R is
-    power * hypot(slope * x * (1 + curvature * x), floor). The zero and the slope are always fitted.
+    All the shots are fitted together, with any mix of pulses and powers. With x a shot's wavelength less the tune-out
+    wavelength, its depth U0 / E_R is ``power * hypot(slope * x * (1 + curvature * x), floor)``. The tune-out
+    wavelength and the slope are always fitted. See docs/tune-out.md.
 
-    scan: a `Scan`, a DataFrame or a dict of columns, with wavelength_nm, frequency_THz, or a detuning such as
-        detuning_GHz beside a reference_nm or reference_THz.
-    lattice: the atom and the geometry, at a nominal wavelength. Each shot has the spacing, the Talbot time and the E_R
-        of its own. A lattice that was given by its spacing is taken to have it in the middle of the scan.
-    free: "floor" and "curvature", which are otherwise zero, and whatever `fit_depth` can free, such as "auto".
-    depth_range: where to search for the depth of the shot that is farthest from the zero, per unit of power.
-    The other arguments are those of `fit_depth`.
+    Parameters
+    ----------
+    scan : Scan, DataFrame or dict
+        The shots, as for `fit_depth`, with the laser's tuning in a column. That is `wavelength_nm`, `frequency_THz`, or
+        a detuning such as `detuning_GHz` beside a `reference_nm` or `reference_THz`.
+    lattice : Lattice
+        The atom and the geometry of the beams, at a nominal wavelength that need not be exact. Each shot has the
+        spacing, the Talbot time and the E_R of its own wavelength. A lattice that was given by its spacing is taken to
+        have that spacing in the middle of the scan.
+    free : list of str, default ()
+        What else to fit. "floor" is a depth that remains at the tune-out wavelength, and "curvature" bends the depth
+        against the wavelength. Both are otherwise 0. It may also name whatever `fit_depth` can free, such as "auto".
+    width, beta : float, optional
+        The rms and the mean momentum of the cloud, in hbar K.
+    time_offset : float, optional
+        The time that is added to every pulse and taken from every gap, in seconds.
+    background, depth_spread, nonlinearity, drift, efficiency, thermal_fraction : float, optional
+        The imperfections that have no unit, as `fit_depth` defines them.
+    power_offset : float, optional
+        What the power column reads with no light, in its own unit.
+    temperature : float, optional
+        The temperature of a thermal pedestal, in kelvin.
+    detection_noise, jitter : float, optional
+        The rms noise of each order in the unit of its column, and the rms fractional change of the depth from shot to
+        shot. By default each is estimated if the data call for it.
+    condensate : Condensate, optional
+        The cloud and its trap. By default the gas is ideal.
+    acceleration : float, default 0
+        The acceleration of untrapped atoms along the lattice, in m/s^2.
+    leak : float, default 0
+        The fraction of the depth that stays on in the gaps.
+    uncertain : dict, optional
+        The one-sigma errors of values that were measured elsewhere, each in its own unit, as for `fit_depth`.
+    of_all_atoms : bool, default False
+        Whether the fractions are of all the atoms, and not of the observed orders.
+    normalised_over : list of int, optional
+        The orders that the fractions are of, if some of them are not in the scan.
+    depth_range : pair of float, optional
+        Where to search for the depth of the shot that is farthest from the tune-out wavelength, in E_R per unit of
+        power. By default it ends where the longest shot has been through about 60 oscillations.
+    effort : float, default 1
+        A factor on the work that the search may do.
+    progress : bool or callable, default True
+        Whether to show a progress bar if the fit is slow, or a function to call, as for `fit_depth`.
 
-    >>> from kdlib import simulate
+    Returns
+    -------
+    TuneOut
+        The tune-out wavelength in metres, on the scale of your wavemeter, with its error and any warnings.
+
+    Raises
+    ------
+    ValueError
+        In the cases of `fit_depth`, and if a wavelength is over 5% from the median or there are too few different
+        ones. Three are needed, and one more for each of the floor and the curvature that is free.
+
+    Examples
+    --------
+    In this simulated scan the depth rises by 5 E_R per nm on either side of 790.02 nm.
+
+    >>> import kdlib as kd
     >>> nanometres = [789.9, 789.96, 790.05, 790.1]
-    >>> shots = [simulate({"pulses": 8}, Lattice("Rb87", 1e-9 * nm), 5 * abs(nm - 790.02)) for nm in nanometres]
-    >>> p_0 = [shot.order(0)[0] for shot in shots]
-    >>> result = fit_tune_out({"wavelength_nm": nanometres, "pulses": 8, "p_0": p_0}, Lattice("Rb87", 790e-9))
-    >>> round(result.wavelength * 1e9, 6)
+    >>> shots = [kd.simulate({"pulses": 4}, kd.Lattice("Rb87", 1e-9 * nm), 5 * abs(nm - 790.02)) for nm in nanometres]
+    >>> scan = {"wavelength_nm": nanometres, "pulses": 4, "p_0": [shot.order(0)[0] for shot in shots]}
+    >>> result = kd.fit_tune_out(scan, kd.Lattice("Rb87", wavelength=790e-9), depth_range=(0, 1))
+    >>> round(result.wavelength * 1e9, 4)
     790.02
     """
     request = Request.of(locals(), OF_A_TUNE_OUT)

@@ -1,4 +1,4 @@
-"""`count_orders`: from the pictures of a scan to the fraction in each order."""
+"""`count_orders`: from the time-of-flight images of a scan to the fraction of the atoms in each diffraction order."""
 
 from typing import Any
 
@@ -37,25 +37,63 @@ def count_orders(
     remove_fringes: bool = True,
     progress: Progress | bool = True,
 ) -> Counted:
-    """Find the diffraction orders in a series of pictures, and sum each, with an error. `.scan` is for `fit_depth`.
+    """Find the diffraction orders in time-of-flight images, and measure the population of each with its error.
 
-    images: optical densities or any map of atoms, as (shots, rows, columns) or a list; a `Series`; or whatever
-        `read_images` takes, such as a folder.
-    settings: what was scanned, such as {"pulse_us": [2, 4, 6]}. See `read_images`.
-    centre, step: the (row, column) of order 0, and from one order to the next, in pixels. Each is found if not given.
-        A picture cannot show which side is positive: it is that of rising rows or columns, unless `step` says.
-    box: the length and the height of a box in pixels, along and across the row of orders. The default holds a cloud,
-        or is a whole step each way if that clearly changes the fractions, as the halos of collisions do.
-    follow: move the boxes with the cloud from shot to shot, by up to half a step.
-    remove_fringes: rebuild each probe frame from those of the series, if the frames are there.
-    progress: as for `fit_depth`.
+    Each order is summed over a rectangular region of interest, after a fitted background has been subtracted. The
+    orders must lie on one straight, evenly spaced row, at any angle. Look at the regions with `Counted.plot` before
+    you fit. docs/counting.md describes the method.
 
+    Parameters
+    ----------
+    images : array_like, Series, str or Path
+        Optical densities or any other map of the atoms, as an array of shape (shots, rows, columns) or a list of
+        images. It may also be a `Series`, or whatever `read_images` takes, such as a folder of absorption images.
+    settings : dict, DataFrame, str or Path, optional
+        What was scanned, such as ``{"pulse_us": [2, 4, 6]}``, in any form that `read_images` takes. By default they
+        are those of the `Series`, or are looked for in and beside the files.
+    centre : pair of float, optional
+        The (row, column) of order 0, in pixels. By default it is found from the images.
+    step : pair of float, optional
+        The displacement (rows, columns) from each order to the next higher one, in pixels. By default it is found from
+        the images. They cannot show which side is positive, so that is then the side of rising columns, or of rising
+        rows if the row of orders is steeper than 45 degrees.
+    box : pair of float, optional
+        The length and the height of each region of interest in pixels, along and across the row of orders. By default
+        a region just holds a cloud. It is enlarged to a whole step each way if that clearly changes the populations,
+        as the halos of s-wave collisions do.
+    follow : bool, default True
+        Whether to move the regions with the cloud from shot to shot, by up to half a step.
+    remove_fringes : bool, default True
+        Whether to remove interference fringes, by rebuilding each probe frame from those of the series. This needs the
+        raw frames, and does nothing to optical densities.
+    progress : bool or callable, default True
+        Whether to show a progress bar if it is slow, or a function to call, as for `fit_depth`.
+
+    Returns
+    -------
+    Counted
+        The populations and the regions. Pass its `scan` to `fit_depth` or `fit_tune_out`.
+
+    Raises
+    ------
+    ValueError
+        If the images cannot be read, if the settings are missing or do not match the shots, or if there are no atoms.
+        A series in which no image shows two clouds is refused too, unless you give `centre` and `step`.
+
+    Examples
+    --------
+    These two simulated images have three Gaussian clouds each, 40 pixels apart.
+
+    >>> import numpy as np
+    >>> import kdlib as kd
     >>> rows, columns = np.indices((60, 160))
     >>> clouds = [np.exp(-((rows - 30) ** 2 + (columns - 80 - 40 * k) ** 2) / 32) for k in (-1, 0, 1)]
-    >>> pictures = np.tensordot([[0.05, 0.9, 0.05], [0.3, 0.4, 0.3]], clouds, 1)
-    >>> counted = count_orders(pictures, {"pulse_us": [5, 15]})
-    >>> round(counted.spacing), counted.scan.table["p_0"].round(3).tolist()
-    (40, [0.9, 0.4])
+    >>> images = np.tensordot([[0.05, 0.9, 0.05], [0.3, 0.4, 0.3]], clouds, 1)
+    >>> counted = kd.count_orders(images, {"pulse_us": [5, 15]})
+    >>> counted.scan.table[["pulse_us", "p_m1", "p_0", "p_p1"]].round(2)
+       pulse_us  p_m1  p_0  p_p1
+    0       5.0  0.05  0.9  0.05
+    1      15.0  0.30  0.4  0.30
     """
     follow, remove_fringes = flag("follow", follow), flag("remove_fringes", remove_fringes)
     series = images if isinstance(images, Series) else read_images(images, progress=progress)

@@ -1,4 +1,4 @@
-"""`Counted`: the scan that came from a series of pictures, and where its boxes were."""
+"""`Counted`: the scan that came from a series of images, and where its regions of interest were."""
 
 import math
 from collections.abc import Callable
@@ -22,12 +22,45 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    """The result of `count_orders`. Positions are (row, column) in pixels, and the first pixel is at (0, 0).
+    """The result of `count_orders`: the populations of the diffraction orders, and the regions of interest behind them.
 
-    scan: for `fit_depth`, with each order's fraction of those counted, and its error.
-    table: every shot with its file, its settings, how far its boxes moved, and each box's sum and error.
-    centre, step: the mean place of order 0, and the way from each order to the next.
-    box: the length of a box along the row of orders, and its height across it.
+    Positions are (row, column) in pixels, and the first pixel is at (0, 0). Shots are numbered from 1.
+
+    Attributes
+    ----------
+    scan : Scan
+        The population of each order as a fraction of those counted, with its error. Shots with no atoms are left out.
+        Pass it whole to `fit_depth`, since its table alone does not say how much noise the shots have in common.
+        ``scan.to_csv(path)`` saves all of it.
+    table : DataFrame
+        A row for every shot, with its `file` and its settings. The columns `moved_rows` and `moved_columns` say how far
+        its regions followed the cloud, in pixels. Columns such as `sum_0` and `err_0` hold the sum over each region and
+        its one-sigma error, in the unit of the images times pixels. They are NaN where an order or a shot was left out.
+    centre : pair of float
+        The mean position of order 0, as (row, column) in pixels.
+    step : pair of float
+        The displacement from each order to the next higher one, as (rows, columns) in pixels.
+    box : pair of float
+        The length of a region of interest along the row of orders, and its height across it, in pixels.
+    orders : tuple of int
+        The diffraction orders that were counted, from the lowest to the highest.
+    series : Series
+        The images that were counted.
+
+    Examples
+    --------
+    These two simulated images have three Gaussian clouds each.
+
+    >>> import numpy as np
+    >>> import kdlib as kd
+    >>> rows, columns = np.indices((60, 160))
+    >>> clouds = [np.exp(-((rows - 30) ** 2 + (columns - 80 - 40 * k) ** 2) / 32) for k in (-1, 0, 1)]
+    >>> images = np.tensordot([[0.05, 0.9, 0.05], [0.3, 0.4, 0.3]], clouds, 1)
+    >>> counted = kd.count_orders(images, {"pulse_us": [5, 15]})
+    >>> counted.orders, np.round(counted.centre).tolist(), round(counted.spacing)
+    ((-1, 0, 1), [30.0, 80.0], 40)
+    >>> counted.corners(shot=1).shape
+    (3, 4, 2)
     """
 
     scan: Scan
@@ -40,23 +73,46 @@ class Counted:
 
     @property
     def warnings(self) -> list[str]:
+        """A list of what may be wrong with the images or the counting. The scan and its fits repeat them."""
         return list(self.scan.warnings)
 
     @property
     def spacing(self) -> float:
+        """The distance between neighbouring diffraction orders in the images, in pixels."""
         return math.hypot(*self.step)
 
     def corners(self, shot: int) -> Floats:
-        """Return the corners of the boxes as (orders, 4, 2). Shots count from 1, as in `table`."""
+        """Return the corners of the regions of interest in one shot, to draw them on a plot of your own.
+
+        Parameters
+        ----------
+        shot : int
+            The number of the shot, counted from 1 as in `table`.
+
+        Returns
+        -------
+        ndarray, shape (n_orders, 4, 2)
+            The (row, column) in pixels of the four corners of each order's region.
+        """
         shot = int(scalar("shot", shot, 1, len(self.table), whole=True))
         moved = self.table.loc[shot, ["moved_rows", "moved_columns"]].to_numpy(float)
         outline = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * self.box / 2 @ axes_of(np.array(self.step))
         return (self.centre + moved + np.outer(self.orders, self.step))[:, None] + outline
 
     def plot(self, shot: int | None = None, path: str | Path | None = None) -> "Figure":
-        """Return a Matplotlib figure of one shot with its boxes, beside its counts. It is saved to `path` if given.
+        """Plot the image of one shot with its regions of interest, beside the populations that were counted in them.
 
-        The default is the shot whose atoms are spread over the most orders.
+        Parameters
+        ----------
+        shot : int, optional
+            The number of the shot, counted from 1. The default is the one whose atoms are spread over the most orders.
+        path : str or Path, optional
+            A file to save the figure to, such as "regions.png".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure.
         """
         from ...plots.shot import shot_figure
 
@@ -67,6 +123,7 @@ class Counted:
 
     @property
     def summary(self) -> str:
+        """Text that says which orders were counted in how many shots, and where the regions of interest were."""
         return (
             f"Counted orders {self.orders[0]} to {self.orders[-1]} in {len(self.scan)} shots. In pixels, order 0 is at "
             "row {:.1f}, column {:.1f}; a step is {:.2f} rows, {:.2f} columns; ".format(*self.centre, *self.step)

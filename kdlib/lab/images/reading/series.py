@@ -36,9 +36,34 @@ class Picture(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Series(Sequence[np.ndarray]):
-    """Shots with their settings. `series[i]` reads one density, and `table` shows which file went with which setting.
+    """The images of a scan with the settings of each shot, as `read_images` returns them.
 
-    Make one with `read_images`. `settings` is None if nothing said what was scanned.
+    The images stay in their files until they are needed. `series[i]` reads the optical density of one shot as an array
+    of shape (rows, columns), with i counted from 0. You can also slice a series, loop over it and take its `len`.
+    Print it, or look at `table`, to check which file went with which setting.
+
+    Attributes
+    ----------
+    settings : DataFrame or None
+        A row for each shot, with columns such as `pulses`, `pulse_us` (in microseconds) and `power`. It is None if
+        nothing said what was scanned.
+    saturation : float or None
+        The saturation intensity in camera counts per pixel, if it was given.
+    source : str
+        The name of the folder or the files. It is empty for arrays.
+
+    Examples
+    --------
+    In these two simulated shots, the atoms absorb half of the probe and then three quarters of it.
+
+    >>> import numpy as np
+    >>> import kdlib as kd
+    >>> probe = np.full((2, 20, 30), 1000.0)
+    >>> series = kd.read_images({"atoms": probe * [[[0.5]], [[0.25]]], "probe": probe}, {"pulse_us": [5, 10]}, dark=0)
+    >>> series.shape, series.has_probes
+    ((2, 20, 30), True)
+    >>> [round(float(density.mean()), 3) for density in series]
+    [0.693, 1.386]
     """
 
     saturation: float | None
@@ -50,7 +75,7 @@ class Series(Sequence[np.ndarray]):
 
     @property
     def shots(self) -> Sequence[Shot]:
-        """Where the frames of each are kept."""
+        """Where the frames of each shot are kept, as one dict for each shot with keys such as "atoms" and "probe"."""
         return self._catalogue.complete.shots
 
     def __len__(self) -> int:
@@ -69,34 +94,55 @@ class Series(Sequence[np.ndarray]):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Shots, rows and columns."""
+        """The number of shots, and the numbers of rows and columns of pixels in each image."""
         return len(self), *main_frame(self.shots[0]).size
 
     @property
     def names(self) -> list[str]:
+        """A name for each shot, which is that of its file, or of its frame if the files do not tell the shots apart."""
         frames = list(map(main_frame, self.shots))
         files = [frame.source.name for frame in frames]
         return files if len(set(files)) == len(files) and all(files) else [frame.name for frame in frames]
 
     @property
     def has_probes(self) -> bool:
+        """Whether the shots have probe frames, as raw absorption images do. Removing fringes needs them."""
         return "probe" in self.shots[0]
 
     @property
     def notes(self) -> list[str]:
+        """A list of what was skipped, converted or assumed in reading the images and their settings."""
         return self._catalogue.log.notes + self._setting.notes
 
     @property
     def warnings(self) -> list[str]:
+        """A list of what may have been misread. `count_orders` passes them on to its scan, and a fit repeats them."""
         return self._catalogue.log.warnings + self._setting.warnings
 
     @property
     def table(self) -> pd.DataFrame:
-        """Each shot's file and settings. Shots count from 1."""
+        """The `file` and the settings of each shot, as a DataFrame whose rows are numbered from 1."""
         table = pd.concat([pd.DataFrame({"file": self.names}), self.settings], axis=1)
         return table.set_axis(pd.RangeIndex(1, len(self) + 1, name="shot"))
 
     def picture(self, number: int, shelf: FrameReader, window: Window = WHOLE) -> Picture:
+        """Read one shot through a reader that keeps its files open. For ordinary use, `series[number]` is simpler.
+
+        Parameters
+        ----------
+        number : int
+            The index of the shot, counted from 0.
+        shelf : FrameReader
+            The open reader, from `kdlib.lab.images.reading.frame_reader`.
+        window : pair of slice, optional
+            The rows and the columns to return. The default is the whole image.
+
+        Returns
+        -------
+        Picture
+            A named tuple of two arrays of shape (rows, columns). The `density` is the optical density or other map of
+            the atoms. The `light` is the probe less its dark frame in camera counts, or None if there is no probe.
+        """
         frames: dict[str, Any] = {role: shelf.read(frame)[window] for role, frame in self.shots[number].items()}
         frames |= {"dark": self._files.dark} if self._files.dark else {}
         if "probe" in frames:
@@ -105,7 +151,23 @@ class Series(Sequence[np.ndarray]):
         return Picture(without_probe(frames["density" if "density" in frames else "atoms"], frames.get("dark")))
 
     def with_settings(self, settings: Any) -> "Series":
-        """`settings` is as for `read_images`."""
+        """Return the same images with other settings.
+
+        Parameters
+        ----------
+        settings : dict, DataFrame, str, Path or None
+            What was scanned, in any form that `read_images` takes.
+
+        Returns
+        -------
+        Series
+            A new series. This one is unchanged.
+
+        Raises
+        ------
+        ValueError
+            If the settings cannot be found, or do not match the shots.
+        """
         if is_file(settings):
             settings = self._table_named(settings) or image_search(Log()).one_file(settings)
         matched, refusals = [], []
@@ -177,24 +239,60 @@ def read_images(
     saturation: float | None = None,
     progress: Progress | bool = True,
 ) -> Series:
-    """Open a series of pictures for `count_orders`: TIFF, PNG, FITS, text, NumPy, MATLAB, or HDF5 as from labscript.
+    """Open the time-of-flight images of a scan, and match each shot to its settings, ready for `count_orders`.
 
-    path: a folder, a pattern or a zip, whose names sort as numbers; a list of files, which keeps its order; one file
-        with a stack; an array of densities; or arrays by name, such as {"atoms": ..., "probe": ..., "dark": ...}.
-    settings: a table with one row a shot, as a DataFrame, a file, or the name of one among the pictures; or a dict
-        by pulses, pulse_us (or _ns, _ms, _s), gap_us and power. Each of those takes one number, one for each shot,
-        the name of a global or of a table's column, or the place of a number in the files' names, such as "kd_{}us".
-        What is not given is looked for in a table beside the pictures, in their globals and in their names.
-    frames: which frame is which, if neither their names nor their light tell. Give the roles in turn, such as
-        ["atoms", "probe", "dark"] or ["density", "ignore"], or a piece of each one's name, as in {"density": "OD"}.
-        A second dark frame, for the probe alone, is "probe_dark".
-    crop: the rows and the columns to use, as np.s_[10:90, :] or "10:90, :". Positions then count from its corner. If
-        one frame holds several exposures, give the part for each, as in {"atoms": "0:40", "probe": "40:80"}.
-    dark: the camera's offset in counts, if there is no dark frame. Give 0 if it is already taken off.
-    saturation: as for `optical_density`.
+    It reads TIFF, PNG, BMP, PGM, FITS, text, NumPy, MATLAB and HDF5 files, including those of labscript. A shot may be
+    the raw frames of absorption imaging, or a single image such as an optical density or fluorescence.
+    docs/image-files.md has the details.
 
-    >>> read_images(np.zeros((2, 20, 30)), {"pulse_ms": [0.01, 0.02]}).settings.to_dict("list")
-    {'pulses': [1, 1], 'pulse_us': [10.0, 20.0]}
+    Parameters
+    ----------
+    path : str, Path, list, array_like or dict
+        A folder, a pattern or a zip file, whose names are sorted as numbers; a list of files, which keeps its order;
+        one file that holds a stack; an array of optical densities of shape (shots, rows, columns); or arrays by name,
+        such as ``{"atoms": ..., "probe": ..., "dark": ...}``.
+    settings : dict, DataFrame, str or Path, optional
+        What was scanned. A table has a row for each shot, and may be a DataFrame, a file, or the name of a file among
+        the images. A dict has keys such as `pulses`, `pulse_us` (or `pulse_ns`, `pulse_ms`, `pulse_s`), `gap_us`,
+        `power` and `wavelength_nm`. Each of its values is one number, a number for each shot, a range
+        "first:last:step", the name of a global or of a table's column, or the place of a number in the files' names,
+        such as "kd_{}us". What you do not give is looked for in a table beside the images, then in their globals, and
+        then in their names.
+    frames : list of str or dict, optional
+        Which frame is which, if neither their names nor their brightness tell. Give their roles in turn, such as
+        ``["atoms", "probe", "dark"]`` or ``["density", "ignore"]``, or give a piece of each one's name, as in
+        ``{"density": "OD"}``. A second dark frame, for the probe alone, has the role "probe_dark".
+    crop : pair of slice, str or dict, optional
+        The rows and the columns to use, as ``np.s_[10:90, :]`` or ``"10:90, :"``. Positions then count from the corner
+        of that part. If one frame holds several exposures, give the part for each, as in
+        ``{"atoms": "0:40", "probe": "40:80"}``. The default is the whole frame.
+    dark : float, optional
+        The camera's offset in counts, if there is no dark frame. Give 0 if it has already been subtracted.
+    saturation : float, optional
+        The saturation intensity in camera counts per pixel, as for `optical_density`. It needs probe frames.
+    progress : bool or callable, default True
+        Whether to show a progress bar if it is slow, or a function to call, as for `fit_depth`.
+
+    Returns
+    -------
+    Series
+        The shots and their settings. Its `settings` are None if none were given or found.
+
+    Raises
+    ------
+    ValueError
+        If a file cannot be read, if the frames cannot be told apart, or if the given settings do not match the shots.
+
+    Examples
+    --------
+    Two blank arrays stand in for files here. For a folder, write ``kd.read_images("images", {"pulse_us": "kd_{}us"})``.
+
+    >>> import numpy as np
+    >>> import kdlib as kd
+    >>> kd.read_images(np.zeros((2, 20, 30)), {"pulse_ms": [0.01, 0.02]}).settings
+       pulses  pulse_us
+    0       1      10.0
+    1       1      20.0
     """
     log, saturation, crop = Log(), checked_saturation(saturation), checked_crop(crop)
     dark = None if dark is None else scalar("dark", dark)

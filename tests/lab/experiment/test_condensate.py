@@ -127,6 +127,19 @@ def test_the_limit_of_work_counts_every_grid_that_is_tried(monkeypatch):
         kd.simulate(case.settings, RB, case.depth, **case.cloud)
 
 
+def test_a_scan_that_cannot_be_refined_is_refused_after_one_of_its_runs(monkeypatch):
+    gas, times = Gas(1.85e4, 1.27e-3, 4.68e-3), np.linspace(0.8, 1, 6)
+    shots = runs.Runs(Waves(np.full(6, 0.1), np.zeros(6), times, times), np.array([4]))
+    poor = convergence.first_grid(gas, shots)._replace(k_max=1)
+    monkeypatch.setattr(convergence, "first_grid", lambda *arguments: poor)
+    # Enough for the first comparison, and for some of the five that would follow it.
+    monkeypatch.setattr(convergence, "MAX_WORK", shots.work(convergence.finer(poor)) + 3 * shots.work(poor))
+    runs._populations.cache_clear()
+    with pytest.raises(ValueError, match="must take at most"):
+        convergence.verified_grid(gas, shots, WorkBudget().spend)
+    assert runs._populations.cache_info().misses == 2
+
+
 def test_rounding_errors_do_not_grow_in_a_large_dense_cloud():
     gas, shots = Gas(1.85e6, 1.27e-3, 4.68e-3), runs.Runs(Waves(*np.array([[0.032], [0], [1], [1]])), np.array([14]))
     grid = Grid(cells=200, samples=200, k_max=3, rings=12, step=1 / 10)

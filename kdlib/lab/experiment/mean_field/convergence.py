@@ -4,12 +4,12 @@ The margins of the guess are empirical. One that is too small costs further runs
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy.fft import next_fast_len
 
-from ....engine.convergence import Spend, difference
+from ....engine.convergence import Spend
 from ....engine.resolution import classical_reach
 from ....messages import InputError
 from .gas import PEAK_OVER_MEAN, Gas, shape
@@ -98,17 +98,20 @@ def verified_grid(gas: Gas, runs: Runs, spend: Spend) -> Grid:
 
     tried: list[Grid] = []
 
-    def change(coarse: Grid, fine: Grid) -> float:
+    def differences(coarse: Grid, fine: Grid) -> Iterator[float]:
+        """Charge for a comparison at once. Each run is solved when its difference is asked for."""
         fine = stable(fine, gas, runs)
         charge_work(runs, fine, spend, already=sum(map(runs.work, tried)))
         tried.append(fine)
-        return difference(runs.populations(gas, coarse), runs.populations(gas, fine))
+        return runs.differences(gas, coarse, fine)
 
     grid = first_grid(gas, runs)
     charge_work(runs, grid, spend)
-    while change(grid, finer(grid)) > AGREEMENT:
+    # One run can reject a grid. Stopping there lets a hopeless scan be refused before the other runs are solved.
+    while any(change > AGREEMENT for change in differences(grid, finer(grid))):
         # Refining all five again would triple the work, so find which of them matter.
-        changes = {refine: change(grid, refine(grid)) for refine in REFINEMENTS if refine(grid) != grid}
+        trials = {refine: differences(grid, refine(grid)) for refine in REFINEMENTS if refine(grid) != grid}
+        changes = {refine: max(trial) for refine, trial in trials.items()}  # only now, with all charged, is any solved
         enough = min(AGREEMENT, max(changes.values())) / 2
         grid = stable(finer(grid, [refine for refine, size in changes.items() if size >= enough]), gas, runs)
     return stable(finer(grid), gas, runs)

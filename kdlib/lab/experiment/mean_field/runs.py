@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....checks import Floats, Ints
+from ....engine.convergence import difference
 from ....engine.periods import Waves
 from .evolution import Evolution, Stretch
 from .gas import Gas
@@ -23,6 +24,10 @@ class Run(NamedTuple):
     beta: float
     stretches: tuple[Stretch, ...]
     stops: tuple[int, ...]
+
+    @property
+    def duration(self) -> float:
+        return sum(stretch.time for stretch in self.stretches)
 
 
 class Runs:
@@ -50,7 +55,7 @@ class Runs:
 
     @property
     def duration(self) -> float:
-        return max(sum(stretch.time for stretch in run.stretches) for _, run in self.all)
+        return max(run.duration for _, run in self.all)
 
     @property
     def longest_stretch(self) -> float:
@@ -72,6 +77,11 @@ class Runs:
         for numbers, run in self.all:
             values[numbers] = _populations(gas, grid, run, self.fall).reshape(len(numbers), self.pulses.size, -1)
         return values
+
+    def differences(self, gas: Gas, coarse: Grid, fine: Grid) -> Iterator[float]:
+        """Yield each run's largest change in a population between two grids. The longest, often the worst, is first."""
+        for run in sorted((run for _, run in self.all), key=lambda run: run.duration, reverse=True):
+            yield difference(_populations(gas, coarse, run, self.fall), _populations(gas, fine, run, self.fall))
 
 
 @lru_cache(maxsize=256)  # a fit comes back to its best point many times

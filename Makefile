@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= auto
 BIN := .venv/bin
 
-.PHONY: lab app test test-slow lint refresh benchmark
+.PHONY: lab app test test-slow lint docs refresh benchmark
 
 lab: .venv/.base
 	$(BIN)/kdlib-notebooks notebooks $(if $(filter 0,$(shell id -u)),--allow-root) $(OPTIONS)
@@ -21,8 +21,12 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/.docs
+	$(BIN)/sphinx-build --conf-dir docs --fresh-env --fail-on-warning --quiet $(OPTIONS) . docs/_build/html
+	@echo "Open docs/_build/html/index.html"
+
 refresh: .venv/.base
-	$(BIN)/python docs/refresh.py $(OPTIONS)
+	$(BIN)/python -m docs.refresh $(OPTIONS)
 
 benchmark: .venv/.benchmark
 	$(BIN)/python -u -m tests.benchmark $(OPTIONS)
@@ -33,6 +37,6 @@ benchmark: .venv/.benchmark
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
-.venv/.app .venv/.dev .venv/.benchmark: .venv/.%: .venv/.base
+.venv/.app .venv/.docs .venv/.dev .venv/.benchmark: .venv/.%: .venv/.base
 	$(BIN)/python -m pip install --quiet -e '.[$*]'
 	touch $@

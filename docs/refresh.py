@@ -1,4 +1,7 @@
-"""Regenerate the simulated examples, the notebooks' saved outputs and checksums, and the README's picture."""
+"""Regenerate the simulated examples, the notebooks' saved outputs and checksums, and what the manual shows of them.
+
+Arguments choose notebooks and pages by the start of their names: `python -m docs.refresh 04 calibration`.
+"""
 
 import base64
 import contextlib
@@ -18,8 +21,10 @@ import kdlib as kd
 from kdlib.display.shipped import CHECKSUMS, checksum
 from kdlib.lab.scans.headers import order_label
 
+from . import examples, parameters
+
 NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
-README_FIGURE, README_PICTURE = "figure_5", Path(__file__).with_name("carpet.png")
+README_FIGURE, README_PICTURE = "figure_5", examples.DOCS / "images" / "carpet.png"
 RUBIDIUM, ATOMS = kd.Lattice("Rb87", wavelength=1064e-9), 3000
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
@@ -114,8 +119,9 @@ def refresh(path: Path) -> None:
 
 if __name__ == "__main__":
     write_examples()
-    for notebook_path in sorted(NOTEBOOKS.glob("*.ipynb")):
-        if notebook_path.name.startswith(tuple(sys.argv[1:]) or ""):
-            print(notebook_path.name)
-            refresh(notebook_path)
+    parameters.PAGE.write_text(parameters.text(), encoding="utf-8", newline="")
+    for path in *sorted(NOTEBOOKS.glob("*.ipynb")), *examples.PAGES:
+        if path.name.startswith(tuple(sys.argv[1:]) or ""):
+            print(path.name)
+            (refresh if path.suffix == ".ipynb" else examples.refresh)(path)
     CHECKSUMS.write_text(checksums(), newline="")

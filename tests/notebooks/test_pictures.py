@@ -7,18 +7,15 @@ import re
 import nbformat
 import numpy as np
 import pytest
-from PIL import Image
 
 from docs.refresh import README_FIGURE, README_PICTURE, checksums, provenance
 from kdlib.display.shipped import CHECKSUMS
 
+from ..pictures import pictures_differ
 from .expected import CHECKS
 from .runner import NOTEBOOKS, cells, figures, opening_pictures, picture_of, variables_of
 
 REMEDY = "Run make refresh."
-VISIBLE, STRAY_PIXELS = 30, 20  # in levels of 255; processors may round the edge of a line differently
-# Another Matplotlib shifts all text. Over blocks of 40 pixels, 3.10 and 3.11 differ by up to 27 levels.
-BLOCKS, VISIBLE_IN_A_BLOCK = (42, 20), 45
 
 
 def saved_pictures(path):
@@ -27,13 +24,7 @@ def saved_pictures(path):
 
 
 def differs(saved, drawn, same_renderer=True):
-    pictures = [Image.open(io.BytesIO(base64.b64decode(text))).convert("RGB") for text in (saved, drawn)]
-    if not same_renderer:
-        pictures = [picture.resize(BLOCKS, Image.Resampling.BOX) for picture in pictures]
-    if pictures[0].size != pictures[1].size:
-        return True
-    change = np.ptp(np.array(pictures, int), axis=0).max(axis=-1)
-    return np.sum(change > VISIBLE) > STRAY_PIXELS if same_renderer else change.max() > VISIBLE_IN_A_BLOCK
+    return pictures_differ(*(io.BytesIO(base64.b64decode(text)) for text in (saved, drawn)), same_renderer)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

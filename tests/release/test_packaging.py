@@ -67,11 +67,3 @@ def test_the_readme_example_runs(encoding, monkeypatch):
         exec(code, {})
     output.seek(0)
     assert float(re.search(r"depth U0 +(\S+)", output.read())[1]) == pytest.approx(10, rel=0.008)
-
-
-@pytest.mark.parametrize(("page", "printed"), [("sequences", "0.80758"), ("bands", "tunnelling J")])
-def test_the_examples_in_the_docs_run(page, printed, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(encoding="utf-8"), re.DOTALL)
-    exec(code, {})
-    assert printed in capsys.readouterr().out

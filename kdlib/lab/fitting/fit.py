@@ -61,7 +61,7 @@ def fit_depth(
     lattice : Lattice
         The atom and the lattice spacing, which set E_R and the Talbot time.
     free : list of str, default ()
-        What to fit besides the depth. "auto" allows for the usual imperfections under broad Gaussian priors, and
+        What to fit besides the depth. "auto" allows for the usual flaws under broad Gaussian priors, and
         `depth_error` then includes them. They are `width`, `beta`, `time_offset`, `depth_spread`, `drift`,
         `efficiency`, `thermal_fraction` and `temperature`, or with a condensate only `beta`, `time_offset`, `drift` and
         `efficiency`. Any that you state, free or make uncertain overrides its prior. The name of any argument from

@@ -142,7 +142,7 @@ class Fit(Result):
     def depth_error(self) -> float:
         """The one-sigma error of `depth`, in the same unit.
 
-        It is statistical, and also includes the `allowances`, such as the imperfections of ``free=["auto"]``. It leaves
+        It is statistical, and also includes the `allowances`, such as the usual flaws of ``free=["auto"]``. It leaves
         out the `uncertain` parameters, which `total_error` adds.
         """
         return self.errors["depth"]

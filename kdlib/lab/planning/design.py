@@ -134,7 +134,7 @@ class ScanDesign:
     def statistical_error(self) -> float:
         """What `error` would be if nothing were `uncertain`, as a fraction of the depth.
 
-        Like the `depth_error` of a fit, it includes the imperfections of ``free=["auto"]``.
+        Like the `depth_error` of a fit, it includes the usual flaws of ``free=["auto"]``.
         """
         return float((self._forecast.fitted_alone if self.fit_temperature else self._forecast.alone)[self._choice[0]])
 

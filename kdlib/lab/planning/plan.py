@@ -86,7 +86,7 @@ def plan_scan(
     uncertain : dict, optional
         The one-sigma errors of values that were measured elsewhere, each in its own unit, as for `fit_depth`.
     free : list of str, default ()
-        "auto" plans for a fit that allows for the usual imperfections, each taken at the centre of its prior. A
+        "auto" plans for a fit that allows for the usual flaws, each taken at the centre of its prior. A
         temperature other than 0, `fit_temperature` and `uncertain` override those priors. "width" means the same as
         `fit_temperature`. No other name is accepted.
     jitter : float, default 0

@@ -137,7 +137,7 @@ class TuneOut(Result):
     def wavelength_error(self) -> float:
         """The one-sigma error of `wavelength`, in metres.
 
-        It is statistical, and also includes the `allowances`, such as the imperfections of ``free=["auto"]``. It leaves
+        It is statistical, and also includes the `allowances`, such as the usual flaws of ``free=["auto"]``. It leaves
         out the `uncertain` parameters, which `total_error` adds.
         """
         return self.errors["wavelength"]

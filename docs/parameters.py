@@ -1,0 +1,66 @@
+"""Write the manual's list of parameters from the table that the fits read."""
+
+import math
+from pathlib import Path
+
+from kdlib.lab.experiment import parameter_table as table
+
+PAGE = Path(__file__).with_name("parameters.md")
+INTRODUCTION = """\
+<!-- `make refresh` writes this page from kdlib/lab/experiment/parameter_table.py. -->
+
+# Parameters
+
+These are the names that [a fit](fitting.md) takes as arguments, in `free` and in `uncertain`, and that it returns in
+`values` and `errors`. Values are in SI units unless the table says otherwise. A free parameter has narrower bounds than
+a stated one, and [a warning](warnings.md#fitting) says if it ends on one.
+
+The last column is the mean and the standard deviation of the Gaussian prior that `free=["auto"]` supplies. Where the
+model depends only on a parameter's square, the prior is on that square.
+"""
+GROUPS = {
+    "A depth": table.OF_A_DEPTH,
+    "A tune-out": table.OF_A_TUNE_OUT,
+    "The cloud, the light and the camera": table.IMPERFECTIONS | table.PEDESTAL,
+    "The apparatus": table.OF_THE_APPARATUS,
+    "A condensate": {name: row for name, row in table.OF_A_CONDENSATE.items() if name not in table.PEDESTAL},
+    "Noise": table.NOISES,
+}
+
+
+def _roles(name: str, row: table.Parameter) -> str:
+    if name in table.ALWAYS_FREE:
+        return "always fitted"
+    if name in table.NOISES:
+        return "stated, or else estimated"
+    if name in table.OF_A_TUNE_OUT:
+        return "free"
+    return "stated, uncertain or free" if row.may_be_free else "stated or uncertain"
+
+
+def _range(row: table.Parameter) -> str:
+    low, high = row.limits
+    return f"{low:g} to {high:g}" if math.isfinite(low) and high < 1e100 else ""
+
+
+def _prior(row: table.Parameter) -> str:
+    if row.usual is None:
+        return ""
+    mean, sigma = row.usual
+    return f"{mean:g} ± {sigma:g}" + "²" * row.even
+
+
+def text() -> str:
+    """Return the page."""
+    lines = [INTRODUCTION]
+    for heading, rows in GROUPS.items():
+        lines += [
+            f"## {heading}\n",
+            '| name | meaning | may be | range if stated | prior in "auto" |',
+            "|---" * 5 + "|",
+        ]
+        for name, row in rows.items():
+            meaning = row.meaning.replace("*", "×").replace("hbar K", "ħK")
+            lines.append(f"| `{name}` | {meaning} | {_roles(name, row)} | {_range(row)} | {_prior(row)} |")
+        lines.append("")
+    return "\n".join(lines)

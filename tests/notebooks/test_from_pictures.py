@@ -40,13 +40,13 @@ def test_what_the_form_says_to_try(form):
 
     form.set(along=1)
     assert "Order 0 is in doubt" in form.headline.value and "The fit is poor" in form.notes.value
-    assert "move them on the tab “Boxes”" in form.headline.value
+    assert "move them on the tab “Regions”" in form.headline.value
     form.set(along=0.1)
     assert not form.results["counted"].table["moved_rows"].any()
     form.set(along=0, remove_fringes=False)
     assert form.results["fit"].depth_error > 3 * sound.depth_error
     form.set(remove_fringes=True, file="simulated opaque")
-    assert "opaque, saturated or unlit" in form.headline.value
+    assert "hold pixels with no value" in form.headline.value
 
 
 def test_every_field_reaches_the_count_and_the_python_repeats_it(form, tmp_path):
@@ -120,7 +120,7 @@ def test_moved_boxes_are_said_and_go_back_for_the_next_series_or_with_their_own_
     sound = form.results["fit"].depth
     form.controls["along"].value = 1
     assert form.results["fit"].depth != sound and "move along (steps) = 1" in words(form.headline)
-    open_tab(form, "Boxes")
+    open_tab(form, "Regions")
     press(form, "Reset this tab")
     assert form.results["fit"].depth == sound and form.up_to_date
     form.controls["along"].value = 1

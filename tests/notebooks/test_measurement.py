@@ -250,7 +250,7 @@ def test_what_the_form_says_to_try(monkeypatch):
     fitter.set(auto=False)
     plain = fitter.results["fit"]
     assert abs(plain.depth - 10) > 3 * plain.depth_error
-    assert "To allow for the usual flaws, tick the box" in words(fitter.headline)
+    assert "Try ticking “allow for the usual flaws”" in words(fitter.headline)
     fitter.set(auto=True, fit_nonlinearity=True)
     assert fitter.results["fit"].depth_error > 3 * sound.depth_error
     fitter.set(file="simulated_power", fit_nonlinearity=False)

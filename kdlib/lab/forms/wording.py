@@ -25,7 +25,7 @@ FORM_WORDS = {
     **dict.fromkeys(["GIVE_CONDENSATE", "GIVE_CONDENSATE_OR_FALL"], f"fill in {CONDENSATE}"),
     **dict.fromkeys(["PASS_SETTINGS", "PASS_ANSWER"], f"fill it in on {READING}"),
     **dict.fromkeys(["CALL_MODELS", "CALL_TOLERANCE", "FREE_WIDTH_OR_CALL_MODELS"], "Raise the effort"),
-    "state_a_reference": f" To say from what, fill in “a detuning is from” on {COLUMNS} of notebook 10.",
+    "state_a_reference": f" To give the reference, fill in “a detuning is from” on {COLUMNS} of notebook 10.",
     "CHOOSE_A_GROUP": f"To read one group, type {{column}}={{first}} in “only rows” on {READING}. "
     f"To pool them on purpose, press “The menus are right” on {COLUMNS}",
     "EFFORT": "an effort of ",
@@ -40,16 +40,18 @@ FORM_WORDS = {
     "SAY_THE_NORMALISATION": f"tick “fractions are of all atoms”, or choose their orders, on {READING}",
     "SET_RELEASED": "Choose a released condensate",
     "TRY_FREEING": "Tick its “fit” box",
-    "USE_AUTO": "tick the box of that name",
+    "USE_AUTO": "tick “allow for the usual flaws”",
+    "try_auto": " Try ticking “allow for the usual flaws”.",
+    "sound_as_stated": "Sound, if the model is complete. If it may not be, {USE_AUTO}.",
     "USE_FIT_TUNE_OUT": "use notebook 10",
     "CENTRE_AND_STEP": "“order 0” and “step”, which are row, column",
     "OF_ALL_ATOMS": "“fractions are of all atoms” ticked",
-    "PASS_CENTRE": "move them on the tab “Boxes”",
+    "PASS_CENTRE": "move them on the tab “Regions”",
     "PASS_CENTRE_AND_STEP": f"fill in “order 0” and “step” on {FRAMES}, as row, column",
-    "no_probe_frame": "The clouds are darker than their surroundings, so these are raw frames, and no probe frame was "
-    f"found. On {FRAMES}, fill in “frames” if it is a frame of its own. If it is a part of the same frame, fill in "
-    "“crop” with the rows of each, such as {halves}, and the “camera offset”. If they are densities with a dark "
-    "patch, fill in “order 0” and “step”.",
+    "no_probe_frame": "The clouds are darker than their surroundings, so these look like raw absorption images, but no "
+    f"probe frame was found. On {FRAMES}, fill in “frames” if it is a frame of its own. If it is a part of the same "
+    "frame, fill in “crop” with the rows of each, such as {halves}, and the “camera offset”. For optical densities "
+    "with a dark patch, fill in “order 0” and “step”.",
     "PASS_CROP": f"fill in “crop” on {FRAMES}",
     "PASS_DARK": f"fill in “camera offset” on {FRAMES}",
     "PASS_STEP": f"fill in “step” on {FRAMES}",

@@ -137,7 +137,7 @@ def test_a_tolerance_that_costs_too_much_is_said_to_be_unknown():
 
 def test_the_best_advice_for_the_example_is_its_width():
     fit = kd.fit_depth(kd.read_scan(FOLDER / "examples" / "simulated_train.csv"), RB, effort=0.3)
-    assert says(fit, "non-zero width") and says(fit, "Interactions, a trap or a fall look the same")
+    assert says(fit, "non-zero width") and says(fit, "a width would mimic either and leave the depth wrong")
     assert not says(fit, "depth_spread") and not says(fit, "camera")
 
 
@@ -182,7 +182,7 @@ def test_thermal_atoms_long_in_a_trap_are_warned_of():
         ({"free": ["atoms"], "condensate": replace(SMALL, scattering_length=0)}, "only if they repel"),
         ({"free": ["thermal_fraction"]}, "only if the thermal atoms have a temperature"),
         ({"free": ["acceleration"], "condensate": replace(SMALL, released=False)}, "cannot be free in a trap"),
-        ({"free": ["axial"]}, "got 'axial', which a scan cannot fix"),
+        ({"free": ["axial"]}, "got 'axial', which a scan cannot determine"),
         ({"uncertain": {"atom": 1e3}}, "a name in uncertain must be one of"),
         ({"uncertain": {"atoms": 0.2}}, "not a fraction"),
         ({"uncertain": {"spacing": 0.001}}, "not a fraction"),

@@ -156,7 +156,7 @@ def test_of_many_tied_depths_the_shallowest_is_the_answer():
     fit = kd.fit_depth(simulated(20, {"pulse_us": [10]}), RB, depth_range=(0, 1600))
     assert fit.depth == pytest.approx(20, rel=0.05)
     lone = kd.fit_depth({"pulse_us": [10], "p_0": [fractions(20, {"pulse_us": 10})[2]], "err_0": [0.01]}, RB)
-    assert lone.depth == pytest.approx(20, rel=1e-3) and says(lone, "rival")
+    assert lone.depth == pytest.approx(20, rel=1e-3) and says(lone, "is ambiguous")
 
 
 def test_progress(monkeypatch, capsys):

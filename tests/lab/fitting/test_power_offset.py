@@ -27,7 +27,7 @@ def test_an_offset_biases_the_depth_until_it_is_freed_or_given(offset, light):
 
 def test_the_note_gives_the_shift_for_an_offset_of_one_percent():
     exact, shifted = (kd.fit_depth(scan(0), RB, power_offset=offset) for offset in (0, 0.01))
-    assert f"the largest would move the depth by {shifted.depth / exact.depth - 1:.1%}." in str(exact)
+    assert f"the largest power would move the depth by {shifted.depth / exact.depth - 1:.1%}." in str(exact)
 
 
 def test_an_uncertain_offset_is_in_the_budget_and_the_file(tmp_path):

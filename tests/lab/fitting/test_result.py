@@ -55,7 +55,7 @@ def test_predict_keeps_the_settings_that_it_is_not_given():
         ({"power": 1, "pulse_ms": 0.01}, "must be one of .* got 'pulse_ms'"),
         ({"pulse_us": 10}, "must give power, which varies"),
         ({"power": [1, 2], "pulses": [1, 2, 3]}, "must broadcast together"),
-        ({"power": [[1, 2]]}, "one value a shot"),
+        ({"power": [[1, 2]]}, "one value per shot"),
         ([0.5, 1], "must be a DataFrame or a dict"),
     ):
         with pytest.raises(ValueError, match=message):

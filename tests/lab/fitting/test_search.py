@@ -69,7 +69,7 @@ def test_a_runner_up_that_fits_better_takes_the_lead():
 def test_a_rough_minimum_that_trails_may_still_win():
     arguments, depth = hard_scans.one_order(5)
     fit = kd.fit_depth(**arguments)
-    assert fit.depth == pytest.approx(depth, rel=0.1) and says(fit, "rival")
+    assert fit.depth == pytest.approx(depth, rel=0.1) and says(fit, "is ambiguous")
 
 
 @pytest.mark.parametrize(

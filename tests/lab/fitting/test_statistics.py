@@ -28,7 +28,7 @@ def coverage(count, warm):
         scan, depth, _ = random_scan(seed, warm)
         fit = kd.fit_depth(scan, RB, ["width"] * warm, progress=False)
         pull = abs(fit.depth - depth) / fit.depth_error
-        doubted = any(words in warning for warning in fit.warnings for words in ("rival", "poor"))
+        doubted = any(warning.code in ("other_minima", "weak_lattice_fits", "poor_fit") for warning in fit.warnings)
         inside += pull < 1
         flagged += pull > 5 and doubted
         silent += pull > 5 and not doubted

@@ -41,7 +41,7 @@ def test_a_failed_shot_is_named(depth, failed):
     p0[failed] = 0
     fit = kd.fit_depth({"pulses": pulses, "p_0": p0}, RB)
     assert f"shot with {pulses[failed]} × 61.64 µs is an outlier" in fit.warnings[0]
-    assert float(re.search(r"misfit at (\S+)", fit.warnings[0])[1]) == pytest.approx(depth, rel=0.05)
+    assert float(re.search(r"chi-squared at (\S+)", fit.warnings[0])[1]) == pytest.approx(depth, rel=0.05)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -66,7 +66,7 @@ def test_a_wrong_model_is_called_poor(noise):
 def test_a_rival_minimum_is_reported():
     scan = {"pulses": [20] * 4, "p_0": [0.5, 0.51, 0.49, 0.5], "err_0": [0.01] * 4}
     fit = kd.fit_depth(scan, RB, depth_range=(0, 1))
-    assert sorted([fit.depth, *fit.rivals]) == pytest.approx([0.222, 0.675], abs=0.02) and says(fit, "rival")
+    assert sorted([fit.depth, *fit.rivals]) == pytest.approx([0.222, 0.675], abs=0.02) and says(fit, "another minimum")
     assert kd.fit_depth(scan, RB, depth_range=(0, 0.4)).warnings == []
 
 
@@ -112,7 +112,7 @@ def p0_alone(depth, noise, seed, **imperfection):
 @pytest.mark.slow
 def test_an_imperfect_weak_lattice_does_not_pass_for_a_deep_one(imperfection, seed):
     fit = kd.fit_depth(p0_alone(0.25, 0.02, seed, **imperfection), RB)
-    assert says(fit, "rival weak lattice") if fit.depth > 1 else fit.warnings
+    assert says(fit, "ambiguous: a weak lattice") if fit.depth > 1 else fit.warnings
 
 
 @pytest.mark.slow

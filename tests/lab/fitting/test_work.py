@@ -73,7 +73,7 @@ def test_too_little_work_is_never_silent_and_more_finds_the_depth():
 
 def test_there_is_an_answer_even_if_no_descent_can_be_paid_for():
     fit = kd.fit_depth(simulated(0.3, {"pulses": np.arange(0, 120, 8)}), RB, width=0.5, effort=0.01)
-    assert says(fit, "did not settle within its limit of work") and np.isfinite(fit.depth_error)
+    assert says(fit, "did not converge within its limit of work") and np.isfinite(fit.depth_error)
 
 
 def test_a_range_too_wide_to_screen_says_how_far_it_got():

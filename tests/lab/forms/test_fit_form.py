@@ -248,7 +248,7 @@ def test_a_tuning_that_is_not_understood_opens_the_columns(header, meaning):
 )
 def test_a_form_has_every_tab_that_its_advice_names_and_a_field_for_every_imperfection(make, wording):
     form = make(auto=False)
-    of_images = {"Boxes", "Frames and place"} if wording is FORM_WORDS else set()  # only counting names those
+    of_images = {"Regions", "Frames and place"} if wording is FORM_WORDS else set()  # only counting names those
     named = set(re.findall("the tab “(.*?)”", " ".join(wording.values()))) - of_images
     assert len(named) >= 3 and named <= set(form.widget.children[1].titles)
     assert {f"fit_{name}" for name in (*IMPERFECTIONS, *PEDESTAL, "spacing")} <= set(form.controls)

@@ -139,7 +139,7 @@ def test_hot_and_dead_pixels_and_the_corners_of_a_turned_frame(rng):
 
 def test_a_shot_with_no_atoms_is_left_out_and_named(rng):
     counted = count(noisy(paint(SHARES * (np.arange(16) != 6)[:, None]), rng))
-    assert counted.warnings == ["Left out shot 7, with no atoms in the boxes."]
+    assert [(each.code, each.fields) for each in counted.warnings] == [("no_atoms", {"shots": "shot 7"})]
     assert counted.scan.table["pulse_us"].tolist() == np.delete(TIMES, 6).tolist() and len(counted.table) == 16
     assert counted.warnings[0] in depth_of(counted).warnings
 
@@ -148,7 +148,7 @@ def test_sums_that_nearly_cancel_give_no_fractions(rng):
     shares = SHARES.copy()
     shares[3, 4:7] = -0.3, 0.9, -0.3
     counted = count(noisy(paint(shares), rng))
-    assert counted.warnings == ["Left out shot 4, with no atoms in the boxes."]
+    assert [(each.code, each.fields) for each in counted.warnings] == [("no_atoms", {"shots": "shot 4"})]
     assert depth_of(counted).depth == pytest.approx(DEPTH, rel=0.01)
 
 
@@ -182,14 +182,14 @@ def test_a_doubtful_order_0(rng):
 
 def test_other_things_that_would_give_a_wrong_depth(rng):
     pictures = noisy(paint(SHARES), rng)
-    warns(count(pictures, centre=(58, 146), step=(0, 72)), "not in the middle of a box")
+    warns(count(pictures, centre=(58, 146), step=(0, 72)), "not in the middle of a region")
     warns(count(pictures + paint(SHARES, centre=(95, 150), peak=0.8)), "other clouds")
     jumped = np.outer(np.arange(16) == 9, (0, 16))
     warns(count(noisy(paint(SHARES, jitter=jumped), rng)), "far from its usual place in shot 10")
     warns(count(pictures[[0, 1, 2, 2, *range(4, 16)]]), "shot 4 is the same as the one before")
-    warns(count(pictures, box=(10, 10)), "boxes cut into the clouds")
+    warns(count(pictures, box=(10, 10)), "regions of interest cut into the clouds")
     warns(count(pictures + noisy(np.zeros((1, 120, 300)), rng, 0, fringes=0.02)), "the same in every shot")
-    warns(count(pictures[:, 46:71, 55:238]), "too little room")
+    warns(count(pictures[:, 46:71, 55:238]), "too little area free of atoms")
 
 
 def test_no_visible_orders_is_refused_with_what_to_pass(rng):
@@ -197,12 +197,12 @@ def test_no_visible_orders_is_refused_with_what_to_pass(rng):
         (noisy(np.zeros((16, 80, 120)), rng, fringes=0.02), "No orders can be seen"),
         (np.zeros((16, 80, 120)), "No orders can be seen"),
         (np.full((16, 80, 120), np.nan), "No orders can be seen"),
-        (noisy(paint(populations(0)), rng), "no picture shows two clouds"),
+        (noisy(paint(populations(0)), rng), "no image shows two clouds"),
     ):
         with pytest.raises(ValueError, match=f"{message}.*pass centre= and step="):
             count(pictures)
     assert depth_of(count(pictures, centre=(58, 146), step=(0, 36))).upper_limit < 2
-    with pytest.raises(ValueError, match="No shot has atoms in the boxes"):
+    with pytest.raises(ValueError, match="No shot has atoms in the regions of interest"):
         count(pictures, centre=(12, 146), step=(0, 36))
 
 
@@ -213,7 +213,7 @@ def test_no_visible_orders_is_refused_with_what_to_pass(rng):
         ({"centre": 5}, r"centre must be \(row, column\)"),
         ({"step": (0, 0)}, "step must be at least 3 pixels"),
         ({"step": (np.nan, 9)}, "step must be finite"),
-        ({"box": (50, 20)}, "no longer than a step, which is 36.0"),
+        ({"box": (50, 20)}, "no longer than a step between orders, which is 36.0"),
         ({"box": (0, 20)}, "box must be at least 2"),
         ({"follow": "no"}, "follow must be True or False"),
     ],

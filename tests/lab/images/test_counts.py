@@ -91,4 +91,4 @@ def test_a_folder_of_a_vendors_files_is_named_for_what_it_is(tmp_path):
     with pytest.raises(ValueError, match=r"A \.ibw file is an Igor binary wave.*igor2"):
         kd.read_images(tmp_path)
     each("kd_{}.tif", tiff)(tmp_path)
-    assert "passed over kd_1p25.ibw" in kd.read_images(tmp_path).notes[0]
+    assert "did not use kd_1p25.ibw" in kd.read_images(tmp_path).notes[0]

@@ -141,7 +141,7 @@ def test_a_stated_place_overrides_the_guess_that_frames_are_raw():
 @pytest.mark.parametrize("times", [SHORT, LONG], ids=["short", "long"])
 def test_swapped_frames_are_still_refused(peak, tf, times):
     frames = frames_of(paint(populations(DEPTH, times), **PLACE, peak=peak, tf=tf))
-    with pytest.raises(ValueError, match="atoms and probe may be swapped"):
+    with pytest.raises(ValueError, match="atoms and probe frames may be swapped"):
         count(frames | {"atoms": frames["probe"], "probe": frames["atoms"]}, times)
 
 

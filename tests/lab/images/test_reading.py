@@ -113,18 +113,18 @@ def test_two_cameras_are_a_question_and_a_shot_with_no_picture_a_warning(tmp_pat
 
     each("kd_{}.h5", save)(tmp_path)
     labscript(tmp_path / "kd_5.h5", [], [])
-    with pytest.raises(ValueError, match=r"several pictures: .*side.*top"):
+    with pytest.raises(ValueError, match=r"several images, .*: .*side.*top"):
         kd.read_images(tmp_path)
     read = kd.read_images(tmp_path, frames={role: f"side/absorption/{role}" for role in FRAMES})
     is_the_series(read)
-    assert read.warnings == ["These hold no picture, and were left out: kd_5.h5."]
+    assert [(each.code, each.fields) for each in read.warnings] == [("files_without_image", {"names": ["kd_5.h5"]})]
 
 
 def test_previews_are_passed_over_and_named(tmp_path):
     LAYOUTS["a TIFF a shot"](tmp_path)
     each("kd_{}.png", png, np.zeros((5, 9, 9, 3), np.uint8))(tmp_path)
     read = kd.read_images(tmp_path)
-    assert read.names == [f"kd_{tag}.tif" for tag in TAGS] and "passed over kd_1p25.png" in read.notes[0]
+    assert read.names == [f"kd_{tag}.tif" for tag in TAGS] and "did not use kd_1p25.png" in read.notes[0]
 
 
 ROW = "512\t" * 20 + "\n"
@@ -162,8 +162,8 @@ def cut_short(save):
 @pytest.mark.parametrize(
     ("name", "write", "message"),
     [
-        ("a.npy", lambda path: np.save(path, np.array([Trap()])), "a.npy: It is pickled"),
-        ("a.npz", lambda path: np.savez(path, od=np.full((9, 9), Trap())), "no picture in a.npz"),
+        ("a.npy", lambda path: np.save(path, np.array([Trap()])), "a.npy: The file is pickled"),
+        ("a.npz", lambda path: np.savez(path, od=np.full((9, 9), Trap())), "no image in a.npz"),
         ("a.png", huge_png, "25,000,000 pixels; got 9,000 by 9,000"),
         ("a.npy", huge_npy((10**5, 10**5)), "25,000,000 pixels"),
         ("a.npy", huge_npy((10**9, 20, 20)), "at most 10,000 shots"),
@@ -181,11 +181,11 @@ def cut_short(save):
         ("a.asc", lambda path: path.write_text(ROW * 9 + ROW[:9]), "Line 10 has 3 values, where the first row has 20"),
         ("a.txt", lambda path: path.write_text("#N/A\t" + ROW[4:] + ROW * 9), "Line 1 is among the rows"),
         ("a.txt", lambda path: path.write_text(ROW * 9 + "NA\t" + ROW[4:]), "Line 10 is among the rows"),
-        ("a.txt", lambda path: path.write_text("pulse_us\n1\n2\n"), "no picture in a.txt"),
+        ("a.txt", lambda path: path.write_text("pulse_us\n1\n2\n"), "no image in a.txt"),
         ("a.asc", lambda path: path.write_text(ROW * 4 + "lost\n" + ROW * 5), "Line 5 has 1 values"),
         ("a.tif", cut_short(lambda path, array: tiff(path, array, truncate=True)), "damaged, cut short"),
-        ("a.tif", lambda path: path.write_bytes(b""), "a.tif: It is empty"),
-        ("a.tif", lambda path: path.write_text("pulse_us,p_0"), "not a picture that kdlib knows"),
+        ("a.tif", lambda path: path.write_bytes(b""), "a.tif: The file is empty"),
+        ("a.tif", lambda path: path.write_text("pulse_us,p_0"), "not an image in a format that kdlib knows"),
         ("a.zip", lambda path: path.write_bytes(b"PK\3\4 and no more"), "zip is damaged"),
         ("a.npy", cut_short(np.save), "a.npy: The file is damaged, cut short"),
         ("a.tif", cut_short(tiff), "a.tif: The file is damaged, cut short"),
@@ -238,7 +238,7 @@ def test_a_missing_library_is_named(layout, module, tmp_path, monkeypatch):
         ([], {}, "is empty"),
         (7, {}, "must be a folder, a zip, files or arrays"),
         (np.ones(50), {}, "at least 8 rows and columns"),
-        ([DENSITY[0], None], {}, "image 2: A picture must be an array of real numbers"),
+        ([DENSITY[0], None], {}, "image 2: An image must be an array of real numbers"),
         (DENSITY, {"saturation": 500}, "only from atoms and probe frames"),
         (DENSITY, {"frames": ["atoms", "probe"]}, "5 frames, which do not make whole shots"),
         (DENSITY, {"frames": ["atom"]}, "a role in frames must be one of"),
@@ -255,7 +255,7 @@ def test_a_missing_library_is_named(layout, module, tmp_path, monkeypatch):
         (DENSITY, {"crop": "atoms=:24"}, "both atoms and probe"),
         (DENSITY, {"crop": "atoms=:24 light=24:"}, "a role in crop must be one of"),
         (DENSITY, {"crop": "atoms=:20 probe=20:"}, "must have one size; got 28 by 120, 20 by 120"),
-        (io.BytesIO(b"x"), {}, "not a picture"),
+        (io.BytesIO(b"x"), {}, "not an image"),
     ],
 )
 def test_bad_arguments(given, options, message):

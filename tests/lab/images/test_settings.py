@@ -162,8 +162,8 @@ def test_doubts(tmp_path):
     each("kd_{}us.npy", np.save, DENSITY)(tmp_path)
     has_the_times(kd.read_images(tmp_path))
     assert "seem to give other values" in kd.read_images(tmp_path, {"pulse_us": TIMES[::-1]}).warnings[0]
-    assert "call it pulse_s" in kd.read_images(DENSITY, {"pulse_us": SECONDS}).warnings[0]
-    assert "nothing says how many" in kd.read_images(tmp_path, {"gap_us": 30}).warnings[0]
+    assert "call the setting pulse_s" in kd.read_images(DENSITY, {"pulse_us": SECONDS}).warnings[0]
+    assert "no number of pulses" in kd.read_images(tmp_path, {"gap_us": 30}).warnings[0]
     assert "same settings" in kd.read_images(DENSITY, {"pulse_us": 12}).warnings[0]
 
 

@@ -90,7 +90,7 @@ REFUSALS = [
     (workbook({"scan": CELLS})[:900], "damaged"),
     (archive({"xl/workbook.xml": "no workbook"}), "damaged"),
     (b"1" * 50_000_001, "50 MB"),
-    (b"1" * 5_000_001, "no row of a table"),
+    (b"1" * 5_000_001, "too long for a row of a table"),
     (HEADER + "1,0,1\n" * 11_000, "10,000 shots"),
     (("1," * 300 + "\n") * 200, "200 columns"),
 ]

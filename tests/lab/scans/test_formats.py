@@ -152,7 +152,7 @@ def picture(kind):
         (gzip.compress(CSV)[:-20], "cut short"),
         (FILES["mat struct"][:400], "MATLAB file is damaged"),
         (saved(savemat, {"a": [1.0, 2.0]}).replace(b"\x09\0\0\0\x10", b"\x63\0\0\0\x10"), "unknown type"),
-        (saved(np.save, PICTURES[0]), "no array with a value a shot"),
+        (saved(np.save, PICTURES[0]), "no array with one value per shot"),
         (saved(np.savez, **ARRAYS | {"n_0": ARRAYS["n_0"][1:]}), "'n_m1' has 16, 'n_0' has 15"),
         (saved(np.savez, **ARRAYS | {"n_0": ARRAYS["n_0"] + 1j}), "Entry 1, column 'n_0'"),
     ],

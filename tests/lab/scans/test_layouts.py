@@ -224,7 +224,7 @@ def test_the_largest_scan_fits_in_every_layout():
     [
         (ACROSS.replace(",3729.0", ""), "Row 3 has 16 cells but row 1 has 17"),
         (ACROSS.replace("3729.0", "oops"), "Column 4, row 'n_0': 'oops'"),
-        (with_orders(-1, 0, "right"), "Row 34, column 'order': 'right' is no diffraction order"),
+        (with_orders(-1, 0, "right"), "Row 34, column 'order': 'right' is not a diffraction order"),
         (with_orders(-1, 0, 1, header="p (hk)"), "odd number of photon recoils"),
         (marked("keep", True, False) + "\n1,2,3,4,", "Row 19, column 'keep': '' is neither yes nor no"),
         (marked("discard", True, True), "Every shot is marked as discarded"),

@@ -195,7 +195,7 @@ def test_a_spread_becomes_the_error_of_its_mean():
     ):
         assert list(scan.table) == ["pulses", "pulse_us", "p_0", "err_0"]
         np.testing.assert_allclose(scan.table["err_0"], 0.01)
-    assert set(read(named).table["err_0"]) == {0.02} and "If it is a spread" in read(named).notes[-1]
+    assert set(read(named).table["err_0"]) == {0.02} and "If it is the standard deviation" in read(named).notes[-1]
     question = asked(table, {"scatter": "spread_0"})
     with pytest.raises(ValueError, match="repeats needs a number in place of the dots"):
         pasted(question, table=table)

@@ -64,7 +64,7 @@ def test_joined_scans_take_the_larger_share_and_only_a_plan_that_they_share(scan
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("share: 0.25", "share: a lot", "no number"),
+        ("share: 0.25", "share: a lot", "is not a number"),
         ("share: 0.25", "share: 25", "at most 1"),
         ("at: 2", "at: 3", "Upgrade"),
     ],

@@ -107,7 +107,7 @@ def test_no_setting_is_allowed_with_a_note():
         ({"n_p1": 10}, "mix counts and fractions"),
         ({"p_abs1": 0.1, "p_p1": 0.1}, "overlap"),
         ({"p_p1": 0.1, "err_0": 0.1}, "'p_p1' has none"),
-        ({"err_0": 0.1, "err_p1": 0.1}, "'err_p1' has no signal column"),
+        ({"err_0": 0.1, "err_p1": 0.1}, "'err_p1' is an error, but no column holds"),
         ({"err_0": [0.1, None]}, "Row 2, column 'err_0'"),
         ({"err_0": -0.1}, "is negative"),
         ({"err_0 (%)": 5}, "is in percent but 'p_0' is not"),

@@ -70,7 +70,7 @@ def test_a_deep_lattice_that_mimics_a_condensate_is_doubted():
     table = shots([20, 40, 60, 80])
     scan = noiseless(table, of_a_condensate(table, CLOUD)).drop(columns=["n_m2", "n_p2"])
     result = kd.fit_tune_out(scan, RB, progress=False)
-    (rival,) = re.findall(r"rival weak lattice .*? a zero at (\S+) nm", " ".join(result.warnings))
+    (rival,) = re.findall(r"ambiguous: a weak lattice .*? a zero at (\S+) nm", " ".join(result.warnings))
     assert abs(missed(result)) > 100 and float(rival) == pytest.approx(ZERO, abs=0.005)
 
 

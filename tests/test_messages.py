@@ -17,12 +17,14 @@ from kdlib.lab.forms.wording import FORM_WORDS, in_form_words
 from kdlib.messages import InputError, Message
 
 SOURCE = Path(kd.__file__).parent
-KINDS = [kind for path in SOURCE.rglob("messages.toml") for kind in tomllib.loads(path.read_text("utf-8")).values()]
+CATALOGUES = [tomllib.loads(path.read_text("utf-8")) for path in SOURCE.rglob("messages.toml")]
+KINDS = [kind for catalogue in CATALOGUES for kind in catalogue.values()]
 TEXTS = {code: text for kind in KINDS for code, text in kind.items()}
 NODES = [(path, node) for path in SOURCE.rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))]
 # What makes a message, and the fields that it adds.
 MAKERS = {"Message": (), "InputError": (), "note": (), "warn": (), "note_each": ["items"], "refuse": ["place", "cell"]}
 PYTHON = re.compile(r"\w=(?!\})|\w\(\)|depth_range(?!=)|Lattice\.|write \d|:arguments")
+MANUAL_PAGE = Path(__file__).parents[1] / "docs" / "warnings.md"
 RUBIDIUM = kd.Lattice("Rb87", 1064e-9)
 
 
@@ -54,6 +56,20 @@ def test_every_text_is_used_and_has_its_code_alone():
     used = {node.value for path, node in NODES if isinstance(node, ast.Constant) and path.name != "wording.py"}
     assert set(TEXTS) - used - set(re.findall(r"\{([A-Z_]+)\}", " ".join(TEXTS.values()))) == set()
     assert {code for code in (*FORM_WORDS, *COMMAND_WORDS) if not code.endswith("=")} <= set(TEXTS)
+
+
+def test_the_manual_lists_each_warning_once_and_nothing_else():
+    page = MANUAL_PAGE.read_text("utf-8")
+    tables = re.findall(r"^\| code \| when it is raised \| what to do \|\n.*\n((?:\|.*\n)+)", page, re.MULTILINE)
+    rows = [row.strip("| ").split(" | ") for table in tables for row in table.splitlines()]
+    codes = [code for catalogue in CATALOGUES for code in catalogue.get("warnings", {})]
+    assert sorted(code.strip("`") for code, _when, _remedy in rows) == sorted(codes)
+
+
+def test_the_manuals_example_prints_what_it_says(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", MANUAL_PAGE.read_text("utf-8"), re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall("  # (.*)", code)
 
 
 def test_no_refusal_is_a_bare_value_error():

@@ -1,6 +1,7 @@
 """From a fitted depth to the tunnelling, the gaps and the resonances, with the errors that follow."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,7 @@ def band_table(
     """
     site = _Site(lattice, scale, 1.0 if power is None else power)
 
+    @cache  # the values and their slopes both start from the fitted point
     def frequencies(at: Parameters) -> pd.Series:
         return pd.Series(
             band_frequencies(float(site.depth(at)), site.lattice(at), scattering_length, transverse_depths)

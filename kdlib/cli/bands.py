@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 NAMES = "power", "scattering_length", "transverse_depths"
 LARGEST_LINEAR_ERROR = 0.3  # of J, as a fraction
 HELP = (
-    "for the bands that are printed: the power (default: the scan's strongest); for U, the scattering_length (m), and "
-    "the other two axes' transverse_depths=30,30 (default: the same depth)"
+    "options for the printed band structure: the power (default: the scan's highest) and, for the on-site interaction "
+    "U, the scattering_length (m) and the other two axes' transverse_depths=30,30 (default: the same depth)"
 )
 
 

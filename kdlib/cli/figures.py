@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from ..display.export import FORMATS, PAPER, figure_cells, open_figure, save_figures
-from ..display.text import printable
 from ..messages import InputError
 from .options import name_value_pairs
+from .printing import say
 
 SUMMARY, USAGE = "save the paper's figures as PDF and CSV", "kdlib figures FOLDER [options]"
 DESCRIPTION = """Draw the paper's figures with the notebooks' own code.
@@ -28,9 +28,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         That of the subcommand.
     """
     add = parser.add_argument
-    add("folder", nargs="?", type=Path, metavar="FOLDER", help="for the files; any of the same names are replaced")
+    add("folder", nargs="?", type=Path, metavar="FOLDER", help="where to save; files of the same names are replaced")
     add("--figure", nargs="+", action="extend", metavar="N", help="numbers in the paper, or names; default: 1 to 6")
-    add("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="controls, for a single figure")
+    add("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="set a single figure's controls")
     add("--size", choices=("page", "column"), default="page", help="7 or 3.375 inches wide; default: page")
     add("--format", choices=FORMATS, default="pdf", help="default: pdf")
     add("--notebooks", type=Path, metavar="PATH", help="your own notebook, or a folder of them, in place of kdlib's")
@@ -49,14 +49,14 @@ def run(options: argparse.Namespace) -> None:
         _list_controls(options)
     elif options.list:
         for name, (notebook, _) in figure_cells(options.notebooks).items():
-            print(printable(f"{name:20}{notebook.name}"))
+            say(f"{name:20}{notebook.name}")
     elif options.folder is None:
         raise InputError("no_folder")
     else:
         settings = name_value_pairs("--set", options.set)
         how = {"size": options.size, "format": options.format, "notebooks": options.notebooks}
         for file in save_figures(options.folder, options.figure or PAPER, settings, **how):
-            print(printable(str(file)))
+            say(file)
 
 
 def _list_controls(options: argparse.Namespace) -> None:
@@ -67,4 +67,4 @@ def _list_controls(options: argparse.Namespace) -> None:
         figure, rows = open_figure(chosen, options.notebooks), []
         for name, value in figure.values.items():
             rows.append([name, *figure.panel.setting(name, value), " | ".join(menu_of(figure.controls[name]))])
-        print(Table([figure.name, "control", "default", "choices"], rows))
+        say(Table([figure.name, "control", "default", "choices"], rows))

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 from scipy import constants
 
 from ..checks import one_of, scalar
-from ..display.text import printable
 from ..lab.experiment.parameter_table import MAY_BE_FREE, MAY_BE_HELD, PARAMETERS
 from ..lattice import Lattice
 from ..messages import InputError, Message
 from . import bands, pictures
 from .options import name_value_pairs, number
 from .outputs import check_outputs
+from .printing import say
 from .wording import in_command_words
 
 if TYPE_CHECKING:
@@ -27,13 +27,14 @@ if TYPE_CHECKING:
 
 SUMMARY = "fit a depth, or a tune-out wavelength, to a scan"
 USAGE = "kdlib fit SCAN [SCAN ...] --atom ATOM --wavelength-nm NM [options]"
-DESCRIPTION = """Fit a lattice depth or a tune-out wavelength to a table or to pictures.
-Print it with its error and any warnings, and the bands that follow from a depth.
+DESCRIPTION = """Fit a lattice depth or a tune-out wavelength to Kapitza-Dirac diffraction data: a table of
+populations, or absorption images. Print it with its error and any warnings. For a depth, also print
+the tunnelling, band gaps and resonances.
 
 examples:
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --free auto --json result.json --plot result.pdf
   kdlib fit powers.csv --atom Rb87 --wavelength-nm 1064 --settings pulse_us=12.5 --free power_offset
-  kdlib fit pictures/ --atom Rb87 --wavelength-nm 1064 --settings pulse_us=2:40:2 --plot-boxes boxes.png
+  kdlib fit images/ --atom Rb87 --wavelength-nm 1064 --settings pulse_us=2:40:2 --plot-boxes regions.png
   kdlib fit tuning.csv --atom Rb87 --wavelength-nm 790 --tune-out --free floor
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --uncertain atoms=2e4 \\
       --condensate atoms=1e5 scattering_length=5.31e-9 axial=40 radial=60 released=yes
@@ -51,7 +52,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "scan",
         nargs="+",
         metavar="SCAN",
-        help="text, xlsx, NumPy, MATLAB or HDF5; several files or a folder are joined; or a folder or zip of pictures",
+        help="a table (text, xlsx, NumPy, MATLAB or HDF5), several tables or a folder of them to join, or a folder or "
+        "zip of absorption images",
     )
     add(
         "--columns",
@@ -62,9 +64,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--settings",
         **pairs,
-        help="what is the same in every shot (pulse_us=12.5), or in each file (order=0,1,-1); or which group of "
-        "rows to read (axis=x). For pictures, also "
-        "first:last:step (pulse_us=2:40:2), a global (pulse_s=t_kd), a place in the names (power=kd_{}V), or a table",
+        help="a setting that is the same in every shot (pulse_us=12.5), one value for each file (order=0,1,-1), or the "
+        "group of rows to read (axis=x). For images, also a range first:last:step (pulse_us=2:40:2), a labscript "
+        "global (pulse_s=t_kd), a number in the file names (power=kd_{}V), or a table of settings",
     )
     add("--sheet", metavar="NAME", help="the sheet, group or struct, if several hold a scan")
     add("--decimal", choices=".,", metavar="MARK", help="the decimal mark, '.' or ',', if it is in doubt")
@@ -76,11 +78,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     lattice = parser.add_argument_group("the lattice")
     add = lattice.add_mutually_exclusive_group(required=True).add_argument
     add("--atom", help="an isotope, such as Rb87")
-    add("--mass-u", type=float, metavar="U", help="or a molecule's mass")
+    add("--mass-u", type=float, metavar="U", help="or the mass in atomic mass units, as for a molecule")
     add = lattice.add_mutually_exclusive_group(required=True).add_argument
-    add("--wavelength-nm", type=float, metavar="NM", help="of the laser")
-    add("--spacing-nm", type=float, metavar="NM", help="or of the lattice sites")
-    lattice.add_argument("--angle-deg", type=float, metavar="DEG", help="between the beams, if they are not opposed")
+    add("--wavelength-nm", type=float, metavar="NM", help="the wavelength of the lattice laser")
+    add("--spacing-nm", type=float, metavar="NM", help="or the distance between lattice sites")
+    lattice.add_argument("--angle-deg", type=float, metavar="DEG", help="the angle between the beams; default: 180")
 
     add = parser.add_argument_group("the model, which is otherwise a cold ideal gas").add_argument
     add("--tune-out", action="store_true", help="fit the wavelength at which the depth vanishes, in place of one depth")
@@ -89,9 +91,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--free",
         **several,
         metavar="NAME",
-        help=f"auto, to allow for the usual flaws; or what to fit besides the depth: {may_be_free}",
+        help=f"auto, to allow for the usual flaws (common systematic effects); or what else to fit: {may_be_free}",
     )
-    add("--temperature-nk", type=float, metavar="X", help="of the whole cloud, in place of --width")
+    add("--temperature-nk", type=float, metavar="X", help="the temperature of the whole cloud, in place of --width")
     for name, row in HELD.items():
         option = name if row.factor == 1 else f"{name}_{row.unit.replace('µ', 'u')}"
         option = "thermal_temperature_nk" if name == "temperature" else option
@@ -99,14 +101,20 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--condensate",
         **pairs,
-        help="atoms, scattering_length (m), axial and radial (Hz), and optionally released (yes or no), "
-        "thermal_fraction and temperature (K)",
+        help="model an interacting condensate: atoms, scattering_length (m), the trap frequencies axial and radial "
+        "(Hz), and optionally released (yes or no), thermal_fraction and temperature (K)",
     )
     add("--uncertain", **pairs, help="one sigma of values measured elsewhere, in SI units (atoms=2e4 spacing=1e-9)")
 
     add = parser.add_argument_group("the search").add_argument
-    add("--depth-range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="in E_R; default: all that shots can tell")
-    add("--effort", type=float, default=1, metavar="X", help="multiplies the work allowed, some seconds' worth")
+    add(
+        "--depth-range",
+        nargs=2,
+        type=float,
+        metavar=("LOW", "HIGH"),
+        help="the depths to search, in E_R; default: all that the shots can distinguish",
+    )
+    add("--effort", type=float, default=1, metavar="X", help="multiplies the search's limit, which is some seconds")
 
     add = parser.add_argument_group("the result").add_argument
     add("--bands", **pairs, help=bands.HELP)
@@ -134,9 +142,9 @@ def run(options: argparse.Namespace) -> list[Message]:
     else:
         fit = fit_depth(scan, lattice, **model, progress=progress)
         fit.models(progress=progress, effort=options.effort)
-    print(fit.table().worded(in_command_words), flush=True)
+    say(fit.table().worded(in_command_words))
     if fit.has_budget:
-        print(f"\nbudget in {fit.budget(progress).to_string(float_format='{:.3g}'.format, justify='left')}")
+        say(f"\nbudget in {fit.budget(progress).to_string(float_format='{:.3g}'.format, justify='left')}")
     if counted and options.save_scan:
         scan.to_csv(options.save_scan)
     if counted and options.plot_boxes:
@@ -146,12 +154,12 @@ def run(options: argparse.Namespace) -> list[Message]:
     if options.plot:
         fit.plot(options.plot)
     if isinstance(fit, Fit) and fit.upper_limit is None:  # last, so that a power that is refused costs no file
-        print(f"\n{bands.report(fit, of_the_bands)}")
+        say(f"\n{bands.report(fit, of_the_bands)}")
     return fit.warnings
 
 
 def _table(options: argparse.Namespace) -> "Scan | None":
-    """Return None if pictures are to be counted. A table comes first: a folder may hold one beside its plots."""
+    """Return None if images are to be counted. A table comes first: a folder may hold one beside its plots."""
     from ..lab.images.reading.series import holds_pictures
     from ..lab.images.reading.sources import TABLES
     from ..lab.scans.read import read_scan
@@ -170,7 +178,7 @@ def _table(options: argparse.Namespace) -> "Scan | None":
     if scan.source.lower().endswith(TABLES) and holds_pictures(options.scan):
         if scan.from_images:  # which may have changed since
             return None
-        print(printable(f"Read {scan.source}, and not the pictures beside it. To count those, name them.\n"))
+        say(f"Read {scan.source}, and not the images beside it. To count those, name them.\n")
     return scan
 
 

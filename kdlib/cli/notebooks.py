@@ -1,6 +1,5 @@
 """The `kdlib-notebooks` command: put the notebooks in a folder and open them in JupyterLab or Voila."""
 
-import argparse
 import contextlib
 import importlib.util
 import sys
@@ -10,6 +9,7 @@ from typing import Any
 from ..display.saving import write_file
 from ..display.shipped import notebook_folder, unchanged_notebooks
 from ..messages import InputError
+from .printing import PipeSafeParser
 
 FIRST = "00_start_here.ipynb"
 NEWS = "@jupyterlab/apputils-extension:announcements"
@@ -55,7 +55,8 @@ def _takes_a_value(option: str, value_follows: bool) -> bool:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, epilog="Other options, like --port 8899, go to JupyterLab.")
+    about = "Copy the notebooks on Kapitza-Dirac diffraction into a folder, and open them in JupyterLab or Voila."
+    parser = PipeSafeParser(description=about, epilog="Other options, like --port 8899, go to JupyterLab.")
     parser.add_argument("folder", nargs="?", type=Path, default=Path("kdlib-notebooks"), help="default: %(default)s")
     parser.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
     parser.add_argument("--without-code", action="store_true", help="show the notebooks as pages, through Voila")

@@ -1,13 +1,13 @@
-"""The part of `kdlib fit` that turns pictures into a scan: the options of `read_images` and `count_orders`."""
+"""The part of `kdlib fit` that turns absorption images into a scan: the options of `read_images` and `count_orders`."""
 
 import argparse
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..display.text import printable
 from ..messages import InputError
 from .options import name_value_pairs
+from .printing import say
 from .wording import in_command_words
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ OPTIONS = *OF_THE_FRAMES, "centre", "step", "box", "fixed_boxes", "keep_fringes"
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("pictures, in which the orders are found and counted").add_argument
+    add = parser.add_argument_group("absorption images, in which the orders are found and counted").add_argument
     pair: dict[str, Any] = {"nargs": 2, "type": float}
     add(
         "--frames",
@@ -35,14 +35,19 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "(atoms=0:40 probe=40:80)",
     )
     add("--dark", type=float, metavar="COUNTS", help="the camera's offset, if there is no dark frame")
-    add("--saturation", type=float, metavar="COUNTS", help="the saturation intensity, in camera counts a pixel")
-    add("--centre", **pair, metavar=("ROW", "COLUMN"), help="of order 0, in pixels")
-    add("--step", **pair, metavar=("ROWS", "COLUMNS"), help="from each order to the next, in pixels")
-    add("--box", **pair, metavar=("LENGTH", "HEIGHT"), help="along and across the row of orders, in pixels")
-    add("--fixed-boxes", action="store_true", help="do not follow the cloud from shot to shot")
-    add("--keep-fringes", action="store_true", help="do not rebuild each probe frame from the others")
+    add("--saturation", type=float, metavar="COUNTS", help="the saturation intensity, in camera counts per pixel")
+    add("--centre", **pair, metavar=("ROW", "COLUMN"), help="the position of order 0, in pixels")
+    add("--step", **pair, metavar=("ROWS", "COLUMNS"), help="the displacement from each order to the next, in pixels")
+    add(
+        "--box",
+        **pair,
+        metavar=("LENGTH", "HEIGHT"),
+        help="the size of each region of interest, along and across the row of orders, in pixels",
+    )
+    add("--fixed-boxes", action="store_true", help="do not move the regions to follow the cloud from shot to shot")
+    add("--keep-fringes", action="store_true", help="do not remove fringes by combining the probe frames")
     add("--save-scan", type=Path, metavar="FILE", help="save the counted fractions as a table, for notebook 06")
-    add("--plot-boxes", type=Path, metavar="FILE", help="draw the boxes on the shot with the most orders")
+    add("--plot-boxes", type=Path, metavar="FILE", help="draw the regions on the shot with the most orders")
 
 
 def are_asked_for(options: argparse.Namespace) -> bool:
@@ -72,5 +77,5 @@ def count(options: argparse.Namespace) -> "Counted":
         series, **place, follow=not options.fixed_boxes, remove_fringes=not options.keep_fringes, progress=progress
     )
     lines = [series.table.to_string(), *map(in_command_words, series.notes), counted.summary, ""]
-    print(printable("\n".join(lines)), flush=True)
+    say("\n".join(lines))
     return counted

@@ -116,7 +116,7 @@ def test_refusals(fit, folder, words, message):
 def test_a_laboratorys_own_table_comes_before_its_pictures(fit, folder):
     each("kd_{}us.tif", tiff)(folder)
     (folder.parent / "clean.csv").rename(folder / "counts.csv")
-    assert "Read counts.csv, and not the pictures" in fit("shots")[1] and "Counted" in fit("'shots/*.tif'")[1]
+    assert "Read counts.csv, and not the images" in fit("shots")[1] and "Counted" in fit("'shots/*.tif'")[1]
 
 
 def test_a_table_beside_plots_is_still_a_table(fit, folder):

@@ -36,7 +36,7 @@ def test_a_zip_gives_a_depth_and_a_scan_and_the_boxes_can_be_moved(notebook, tmp
         assert abs(depth - 40) < 3 * error < 2
         assert kd.read_scan(io.BytesIO(download(form.root, "scan.csv"))).table["pulse_us"].tolist() == TIMES
 
-        form.tab("Boxes")
+        form.tab("Regions")
         type_value(form.root, 0, "1")
         form.wait()
         assert "Order 0 is in doubt" in form.words

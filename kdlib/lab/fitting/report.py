@@ -119,14 +119,14 @@ def bases(fit: Estimates) -> dict[str, str]:
     stated = {"spacing": fit.lattice.spacing} | (vars(fit.condensate) if fit.condensate else {}) | fit.values
     if not stated.get("thermal_fraction"):
         stated.pop("temperature", None)
-    said = {BOX_SIZE: "the images counted again, in boxes of another size"}
+    said = {BOX_SIZE: "the images counted again, in regions of another size"}
     for name in (*MAY_BE_UNCERTAIN, "floor", "curvature"):
         if name in fit.priors:
             said[name] = f"{name} {quantity(name, *fit.priors[name])}"
         elif name in fit.usual_priors:
             said[name] = f"{name} usually {quantity(name, *fit.usual_priors[name])}"
         elif name in fit.free:
-            said[name] = f"{name} free, so its error is among the statistics"
+            said[name] = f"{name} free, so it is part of the statistical error"
         elif stated.get(name):
             said[name] = f"{name} taken as exact"
     return said

@@ -41,12 +41,12 @@ class CalibrationTab(widgets.VBox):
         """
         self.power.value = "" if wanted is None else escape(_power_in_words(fit, wanted))
         if depths is None:
-            self.depths.value = "A scan with a signal at several powers shows each one's own depth here."
+            self.depths.value = "A scan with a signal at several powers shows the depth at each power here."
             return
         rows = {
             "power": [f"{power:.4g}" for power in depths["power"]],
-            "its own depth (E<sub>R</sub>)": map(with_error, depths["depth"], depths["error"]),
-            "by the whole fit": [f"{depth:.4g}" for depth in depths["calibration"]],
+            "depth fitted alone (E<sub>R</sub>)": map(with_error, depths["depth"], depths["error"]),
+            "from the whole scan": [f"{depth:.4g}" for depth in depths["calibration"]],
         }
         lines = (f"<tr><th>{name}</th><td>{'</td><td>'.join(cells)}</td></tr>" for name, cells in rows.items())
         self.depths.value = f'<div class="kd-across"><table>{"".join(lines)}</table></div>'

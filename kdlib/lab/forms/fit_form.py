@@ -87,7 +87,7 @@ def depth_form(auto: bool = True) -> Form:
         live={"trial": log_slider("trial depth / best fit", 1, 0.4, 2.5), "wanted": calibration},
         tabs={"Calibration": ["wanted"]},
     )
-    whole = "The whole result: other units, simpler models, what it holds for, and notes"
+    whole = "The whole result: other units, simpler models, limits of validity, and notes"
     return _form("measurement", kind, auto, "ac;bc", details=whole, width_ratios=[5, 3], height_ratios=[5, 2])
 
 
@@ -118,7 +118,7 @@ def tune_out_form(auto: bool = True) -> Form:
         fitted=["floor"],
         own=["floor", "curvature"],
     )
-    whole = "The whole result: the slope and the floor, what it holds for, and notes"
+    whole = "The whole result: the slope and the floor, limits of validity, and notes"
     return _form("tune_out", kind, auto, tune_out_plot.MOSAIC, details=whole, **tune_out_plot.GRID)
 
 

@@ -55,7 +55,7 @@ def tune_out_headline(fit: TuneOut, warnings: str, *more: str) -> Headline:
     """Return the zero, over a line that says what was fitted. The parameters are those of `depth_headline`."""
     nanometres, terahertz = fit.in_words()
     zero = f"{nanometres} <small>or {terahertz}</small>" if terahertz else nanometres
-    scale = "Wavelengths are as your meter gave them; the THz hold if that is in vacuum."
+    scale = "Wavelengths are as your meter gave them; the THz assume vacuum values."
     return _headline(f"Tune-out {zero}", f"{_what_was_fitted(fit)} {scale}", [*more, warnings])
 
 
@@ -83,7 +83,7 @@ def _allowances(fit: Result) -> list[str]:
     if usual:
         said.append(f"Allowed for: {', '.join(map(label_of, usual))}.")
     sizes = {
-        "detection_noise": f"{rounded(fit.noise['detection_noise'], 2)} an order",
+        "detection_noise": f"{rounded(fit.noise['detection_noise'], 2)} per order",
         "jitter": f"jitter {rounded(100 * fit.noise['jitter'], 2)}%",
     }
     estimated = [name for name in NOISES if name not in fit.stated_noise]

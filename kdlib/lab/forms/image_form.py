@@ -75,8 +75,8 @@ def image_form(auto: bool = True) -> Form:
         parts=[count_the_shots, panel_shape, draw, answer, show_shot],
         controls=view | {name: control for group in groups.values() for name, control in group.items()} | of_model,
         action="Count",
-        automatic=groups["Boxes"],
-        reset_by={"file": groups["Boxes"]},
+        automatic=groups["Regions"],
+        reset_by={"file": groups["Regions"]},
         described=["file", "atom", "geometry", "length"],
         tabs={title: [*group] for title, group in groups.items()} | model_tabs,
         details="Which file went with which setting, the sums, and the whole result",
@@ -115,13 +115,13 @@ def _fields(auto: widgets.Widget) -> dict[str, Controls]:
     return {
         "Images": {"file": file, "scanned": scanned, "values": values, "table": table},
         "Lattice": {"atom": atom_box(), "auto": auto} | geometry_controls(),
-        "Boxes": {
+        "Regions": {
             "along": slider("move along (steps)", 0, -1, 1, 0.05),
             "across": slider("move across (steps)", 0, -0.4, 0.4, 0.02),
-            "spacing": slider("spacing / found", 1, 0.9, 1.1, 0.005),
-            "turn": slider("turn (degrees)", 0, -8, 8, 0.25),
-            "box_length": slider("length / found", 1, 0.5, 2, 0.1),
-            "box_height": slider("height / found", 1, 0.5, 2, 0.1),
+            "spacing": slider("scale the spacing", 1, 0.9, 1.1, 0.005),
+            "turn": slider("rotate (degrees)", 0, -8, 8, 0.25),
+            "box_length": slider("scale the length", 1, 0.5, 2, 0.1),
+            "box_height": slider("scale the height", 1, 0.5, 2, 0.1),
         },
         "Frames and place": {
             "frames": text("frames", "", "automatic, or atoms probe dark"),
@@ -174,15 +174,15 @@ def answer(
         plot.files |= {"scan.csv": counted.scan.to_csv, "sums.csv": counted.table.to_csv}
     if isinstance(fit, ValueError):
         return Headline(f'<div class="kd-problem"><b>No depth.</b> {escape(in_image_form_words(fit))}</div>')
-    # Only the fit's first, or the image would leave the screen while its boxes are moved.
-    more = f" The fold under the figure has all {len(fit.warnings)}." if fit.warnings[1:] else ""
+    # Only the fit's first, or the image would leave the screen while its regions are moved.
+    more = f" All {len(fit.warnings)} warnings are listed under the figure." if fit.warnings[1:] else ""
     first = [in_image_form_words(warning) + more for warning in fit.warnings[:1]]
     warnings = warning_boxes([*scattering_length_warnings(fit.lattice, fit.condensate), *passed_over, *first])
     if "box" not in counting:
         return depth_headline(fit, warnings)
     still = "" if counting.get("follow", True) else ", and do not follow the cloud"
     length, height = counting["box"]
-    moved = f"The boxes were moved: they are {length:g} by {height:g} pixels{still}."
+    moved = f"The regions were moved: they are {length:g} by {height:g} pixels{still}."
     return depth_headline(fit, warnings, f"<div>{moved}</div>")
 
 
@@ -197,7 +197,7 @@ def show_shot(
     zoom: float,
     zoom_order: int,
 ) -> None:
-    """Draw one image with its boxes, and mark its counts."""
+    """Draw one image with its regions of interest, and mark its counts."""
     shot = min(int(scalar("The shot", shot, 1)), len(series))
     view = zoomed(
         series, shot, None if isinstance(found, ValueError) else found, positive("The zoom", zoom), zoom_order

@@ -98,7 +98,7 @@ def draw_shot(plot: Plot, series: Series, shot: int, view: Floats | None = None,
 
 
 def draw_boxes(plot: Plot, counted: Counted, shot: int) -> None:
-    """Outline the boxes in panel "a", with a cross on those of positive orders."""
+    """Outline the regions of interest in panel "a", with a cross on those of positive orders."""
     orders, corners = np.array(counted.orders), counted.corners(shot)
     used = counted.table.filter(like="sum_").loc[shot].notna().to_numpy()
     outlines = np.concatenate([corners, corners[:, :1], np.full((len(orders), 1, 2), np.nan)], axis=1)
@@ -116,7 +116,7 @@ def _draw_counts(plot: Plot, counted: Counted, shot: int) -> None:
     sums, errors = (counted.table.filter(like=kind).loc[shot].to_numpy(float) for kind in ("sum_", "err_"))
     plot["b"].axhline(0, color=GREY, lw=0.6)
     plot["b"].errorbar(counted.orders, sums, errors, fmt="o", color=BLUE)
-    plot["b"].set(xlabel="order", ylabel="sum over its box")
+    plot["b"].set(xlabel="order", ylabel="sum over its region")
     plot["b"].locator_params(axis="x", integer=True)
     plot.title("b", "its counts" if np.isfinite(sums).any() else "no atoms")
 

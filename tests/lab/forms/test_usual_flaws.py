@@ -74,7 +74,7 @@ def test_the_fields_of_a_plan_give_its_arguments_back(planned):
 @pytest.mark.slow
 def test_the_answer_says_what_was_allowed_for_and_the_python_repeats_it():
     form = depth_form()
-    assert re.search(r"Allowed for: .*drift.*Estimated noise: 1\d0 an order, jitter 1.\d%", words(form.headline))
+    assert re.search(r"Allowed for: .*drift.*Estimated noise: 1\d0 per order, jitter 1.\d%", words(form.headline))
     form.set(drift=0, detection_noise=150)
     fit, said = form.results["fit"], words(form.headline)
     assert fit.values["drift"] == 0 and fit.stated_noise == ("detection_noise",)

@@ -52,7 +52,7 @@ CUT_LABELS = """[...document.querySelectorAll('.widget-label, .widget-label-basi
 
 
 def share_needed(page):
-    return CAMERA_SHARE if page.get_by_role("heading", name="Your pictures").count() else 1
+    return CAMERA_SHARE if page.get_by_role("heading", name="Your images").count() else 1
 
 
 def fits_a_screen(figure, name):

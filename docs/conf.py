@@ -18,7 +18,7 @@ include_patterns = ["README.md", "docs/*.md", "notebooks/[0-9][0-9]_*[a-z].ipynb
 exclude_patterns = [".*", "docs/_build"]
 default_role = "code"
 
-myst_enable_extensions = ["dollarmath", "html_image"]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
 nb_code_prompt_show, nb_code_prompt_hide = "Show the drawing code", "Hide the drawing code"

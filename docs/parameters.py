@@ -15,8 +15,8 @@ These are the names that [a fit](fitting.md) takes as arguments, in `free` and i
 `values` and `errors`. Values are in SI units unless the table says otherwise. A free parameter has narrower bounds than
 a stated one, and [a warning](warnings.md#fitting) says if it ends on one.
 
-The last column is the mean and the standard deviation of the Gaussian prior that `free=["auto"]` supplies. Where the
-model depends only on a parameter's square, the prior is on that square.
+The Gaussian priors that `free=["auto"]` supplies are given as a mean and a standard deviation. Where the model depends
+only on a parameter's square, the prior is on that square.
 """
 GROUPS = {
     "A depth": table.OF_A_DEPTH,
@@ -50,17 +50,18 @@ def _prior(row: table.Parameter) -> str:
     return f"{mean:g} ± {sigma:g}" + "²" * row.even
 
 
+def _section(heading: str, rows: dict[str, table.Parameter]) -> str:
+    columns = {
+        "name": [f"`{name}`" for name in rows],
+        "meaning": [row.meaning.replace("*", "×").replace("hbar K", "ħK") for row in rows.values()],
+        "may be": [_roles(name, row) for name, row in rows.items()],
+        "range if stated": [_range(row) for row in rows.values()],
+        'prior in "auto"': [_prior(row) for row in rows.values()],
+    }
+    filled = [[title, "---", *cells] for title, cells in columns.items() if any(cells)]
+    return f"## {heading}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in zip(*filled, strict=True))
+
+
 def text() -> str:
     """Return the page."""
-    lines = [INTRODUCTION]
-    for heading, rows in GROUPS.items():
-        lines += [
-            f"## {heading}\n",
-            '| name | meaning | may be | range if stated | prior in "auto" |',
-            "|---" * 5 + "|",
-        ]
-        for name, row in rows.items():
-            meaning = row.meaning.replace("*", "×").replace("hbar K", "ħK")
-            lines.append(f"| `{name}` | {meaning} | {_roles(name, row)} | {_range(row)} | {_prior(row)} |")
-        lines.append("")
-    return "\n".join(lines)
+    return "\n".join([INTRODUCTION, *(_section(heading, rows) for heading, rows in GROUPS.items())])

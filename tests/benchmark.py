@@ -450,7 +450,7 @@ def start():
     ):
         write_plain_notebook(notebook.folder)
         print("from the click to the first answer of a slider, in a fresh kernel; medians of three")
-        for path in (*NOTEBOOKS[:6], *NOTEBOOKS[7:9], *NOTEBOOKS[11:]):
+        for path in NOTEBOOKS:
             ways = (path.name, True), (path.name, False), ("plain.ipynb", False)
             ours, run_all, plain = np.median([[first_answer(notebook, *way) for way in ways] for _ in range(3)], axis=0)
             print(f"  {path.stem}: {ours:.1f} s, {ours / run_all:.2f} of Run All, {ours / plain:.2f} of plain interact")

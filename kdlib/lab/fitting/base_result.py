@@ -44,7 +44,7 @@ SHARED_CONVENTIONS = {
     "errors": "one sigma, statistical, widened to the scatter; 0 for a known value; after the fit for an uncertain one",
     "systematics": "what each uncertain parameter adds to the error of the first value, in quadrature",
     "usual_priors": "the same as priors, for those that kdlib supplied; a width's or a depth spread's is on its square",
-    "allowances": "what each of the usual_priors, and the box size, adds to the first value's error, which has them",
+    "allowances": "what each of the usual_priors, and the region size, adds to the first value's error, which has it",
     "noise": "as stated, if named in stated_noise, and otherwise as estimated",
     "error_scale": "the fitted factor on the stated errors or the counting noise; null if there was none",
     "covariance": "of the fitted parameters, with the uncertain ones fitted too",

@@ -24,7 +24,7 @@ class Effect(NamedTuple):
 
 # In the order in which they are taken out, so that each model on the way is a real one, and the shifts add up.
 EFFECTS = {
-    "box size": Effect((BOX_SIZE,), {}),
+    "region size": Effect((BOX_SIZE,), {}),
     "spacing": Effect(("spacing",), {"spacing": 0.0}),
     "leaked light": Effect(("leak",), {"leak": 0.0}),
     "thermal atoms": Effect(("thermal_fraction", "temperature"), {"thermal_fraction": 0.0}),

@@ -161,7 +161,7 @@ def _with_fitted_parameters(problem: Problem, known: Parameters, found: SearchRe
     """The first look left out the cloud and the imperfections, which may have favoured a neighbouring fringe."""
     if not _only_depth_matters(problem, known):
         high = NEARBY_FACTOR * found.leader.depth + NEARBY_SCALES * problem.axes["depth"].scale
-        yield SearchPass("rivals with the fitted parameters", found.leader, high, best=3, even_if_matched=True)
+        yield SearchPass("other minima with the fitted parameters", found.leader, high, best=3, even_if_matched=True)
 
 
 def _with_trial_clouds(problem: Problem, known: Parameters, found: SearchResult) -> Iterator[SearchPass]:

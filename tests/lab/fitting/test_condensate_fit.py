@@ -138,7 +138,7 @@ def test_a_tolerance_that_costs_too_much_is_said_to_be_unknown():
 def test_the_best_advice_for_the_example_is_its_width():
     fit = kd.fit_depth(kd.read_scan(FOLDER / "examples" / "simulated_train.csv"), RB, effort=0.3)
     assert says(fit, "non-zero width") and says(fit, "a width would mimic either and leave the depth wrong")
-    assert not says(fit, "depth_spread") and not says(fit, "camera")
+    assert not says(fit, "depth_spread") and fit.noise["detection_noise"] == 0
 
 
 @pytest.mark.parametrize("free", [(), ("width",)])

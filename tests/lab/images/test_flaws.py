@@ -57,7 +57,7 @@ def test_the_error_holds_what_other_boxes_do_to_the_depth(halos):
         assert fit.allowances["box_size"] == pytest.approx(wide.depth - tight.depth, rel=0.4)
         assert note(fit, "box_size_allowed_for").fields["shift"] == fit.allowances["box_size"]
     errors = tight.budget()["error"]
-    assert np.hypot(errors["box size"], errors["statistics"]) == pytest.approx(tight.depth_error)
+    assert np.hypot(errors["region size"], errors["statistics"]) == pytest.approx(tight.depth_error)
     assert errors["total"] == pytest.approx(tight.total_error) == np.sqrt(tight.covariance.iloc[0, 0])
 
 

@@ -139,7 +139,7 @@ def picture(kind):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        *[(picture(kind), f"is a {kind} picture") for kind in ("TIFF", "PNG", "JPEG", "GIF", "BMP")],
+        *[(picture(kind), f"is a {kind} image") for kind in ("TIFF", "PNG", "JPEG", "GIF", "BMP")],
         (picture("PDF"), "is a PDF"),
         (b"SIMPLE  =                    T".ljust(2880), "FITS"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), ".xls"),

@@ -127,7 +127,7 @@ class Counted:
         return (
             f"Counted orders {self.orders[0]} to {self.orders[-1]} in {len(self.scan)} shots. In pixels, order 0 is at "
             "row {:.1f}, column {:.1f}; a step is {:.2f} rows, {:.2f} columns; ".format(*self.centre, *self.step)
-            + "a box is {:.0f} long and {:.0f} high.".format(*self.box)
+            + "a region is {:.0f} long and {:.0f} high.".format(*self.box)
         )
 
     def __repr__(self) -> str:

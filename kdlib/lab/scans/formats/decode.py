@@ -29,12 +29,12 @@ COUNT_FIRST = "Count the atoms in each order first, with notebook 09 or count_or
 EXPORT = "Export the scan as CSV."
 # What we can name but not read, and what to do about it.
 FOREIGN = {
-    rb"II[*+]\0|MM\0[*+]": ("a TIFF picture", COUNT_FIRST),
-    rb"\x89PNG": ("a PNG picture", COUNT_FIRST),
-    rb"\xff\xd8\xff": ("a JPEG picture", COUNT_FIRST),
-    rb"GIF8[79]a": ("a GIF picture", COUNT_FIRST),
-    rb"BM.{4}\0{4}": ("a BMP picture", COUNT_FIRST),
-    rb"SIMPLE  =": ("a FITS picture", COUNT_FIRST),
+    rb"II[*+]\0|MM\0[*+]": ("a TIFF image", COUNT_FIRST),
+    rb"\x89PNG": ("a PNG image", COUNT_FIRST),
+    rb"\xff\xd8\xff": ("a JPEG image", COUNT_FIRST),
+    rb"GIF8[79]a": ("a GIF image", COUNT_FIRST),
+    rb"BM.{4}\0{4}": ("a BMP image", COUNT_FIRST),
+    rb"SIMPLE  =": ("a FITS image", COUNT_FIRST),
     rb"%PDF-": ("a PDF", EXPORT),
     rb"\xd0\xcf\x11\xe0": ("an old Office file such as .xls, or one with a password", "Save it as CSV or xlsx."),
     rb"PK\x03\x04.{26}mimetype": ("an OpenDocument file such as .ods", "Save it as CSV or xlsx."),

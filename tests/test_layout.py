@@ -69,7 +69,7 @@ def test_no_imports_go_round_in_a_circle():
     assert "lab.fitting.report" in list(graph.static_order())  # which raises at a circle
 
 
-@pytest.mark.parametrize("number", range(6))
+@pytest.mark.parametrize("number", [0, *(pytest.param(number, marks=pytest.mark.slow) for number in range(1, 6))])
 def test_the_papers_notebooks_run_with_lab_deleted(number, tmp_path):
     shutil.copytree(ROOT / "kdlib", tmp_path / "kdlib", ignore=shutil.ignore_patterns("lab"))
     code = f"""

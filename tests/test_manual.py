@@ -13,8 +13,7 @@ from .pictures import pictures_differ
 
 REMEDY = "Run make refresh."
 NUMBER = re.compile(r"\d+(?:\.(\d*))?")
-# These fit with "auto" or a condensate, which takes seconds.
-SLOW = {"absorption-images", "calibration", "condensates", "planning"}
+SLOW = {"absorption-images", "calibration", "condensates", "figures", "planning", "tune-out"}  # each takes seconds
 
 
 def agrees(shown, printed):

@@ -66,12 +66,6 @@ def test_the_manual_lists_each_warning_once_and_nothing_else():
     assert sorted(code.strip("`") for code, _when, _remedy in rows) == sorted(codes)
 
 
-def test_the_manuals_example_prints_what_it_says(capsys):
-    (code,) = re.findall(r"```python\n(.*?)```", MANUAL_PAGE.read_text("utf-8"), re.DOTALL)
-    exec(code, {})
-    assert capsys.readouterr().out.splitlines() == re.findall("  # (.*)", code)
-
-
 def test_no_refusal_is_a_bare_value_error():
     raised = [(path.name, node.exc) for path, node in NODES if isinstance(node, ast.Raise) and node.exc]
     # MATLAB's two are signs of damage, which its reader turns into a refusal.

@@ -75,6 +75,7 @@ def test_the_refusal_names_the_argument(calls):
         kd.fit_depth(*calls["fit_depth"][1:], free=1)
 
 
+@pytest.mark.slow
 def test_a_saved_result_that_lacks_any_entry_opens_whole_or_is_refused(calls, tmp_path):
     record, path, refused = json.loads(calls["to_json"][0]()), tmp_path / "fit.json", set()
     places = [(part, key) for part in ("result", "inputs") for key in record[part]]

@@ -31,6 +31,7 @@ def into_a_closed_pipe(*words, errors_too=False):
     return ended.returncode, ended.stderr
 
 
+@pytest.mark.slow
 def test_a_fit_still_saves_its_result(tmp_path):
     assert into_a_closed_pipe(*KDLIB, "fit", SCAN, *RB, "--json", tmp_path / "result.json") == (0, "")
     assert kd.read_fit(tmp_path / "result.json").depth == pytest.approx(30, rel=0.02)

@@ -46,6 +46,7 @@ def depth(output):
     return float(re.search(r"depth U0 +(\S+)", output)[1])
 
 
+@pytest.mark.slow
 def test_the_command_fits_saves_and_draws(tmp_path):
     words = f"fit {RB} --free width --json {tmp_path}/result.json --plot {tmp_path}/result.pdf".split()
     words.insert(1, "notebooks/examples/simulated_train.csv")
@@ -66,6 +67,7 @@ def test_a_question_is_one_line_that_ends_in_the_options_to_add(run, name):
     assert status == 0 and depth(output) == pytest.approx(8, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "truth"), [("repeats_as_n", 8), ("recoils_as_orders", 8), ("power_without_time", 2)])
 def test_a_warning_has_its_own_status_and_names_the_option_that_settles_it(run, name, truth):
     line = f"{name}.csv {RB} --depth-range 0 20"
@@ -180,6 +182,7 @@ def test_the_name_of_a_file_may_start_with_a_minus(run):
     assert depth(output) == pytest.approx(depth(run(f"clean.csv {RB}")[1]), rel=0.01)
 
 
+@pytest.mark.slow
 def test_groups_of_shots_are_a_warning_until_one_is_chosen(run):
     two_groups("state", ("F=1,m=0", "F=2,m=0")).to_csv("groups.csv", index=False)
     status, output, _ = run(f"groups.csv {RB} --depth-range 0 20")
@@ -190,6 +193,7 @@ def test_groups_of_shots_are_a_warning_until_one_is_chosen(run):
     assert status == 2 and "No row has '3' in column 'state'" in errors
 
 
+@pytest.mark.slow
 def test_the_bands_are_printed_and_a_bad_request_for_them_costs_no_fit(run):
     status, output, _ = run(f"clean.csv {RB} --json r.json --bands scattering_length=5.31e-9 transverse_depths=30,40")
     fit = kd.read_fit("r.json")

@@ -25,6 +25,7 @@ def run(monkeypatch, tmp_path, tmp_path_factory):
     return command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "folder", "options"),
     [

@@ -27,6 +27,7 @@ def fit(run):  # noqa: F811
     return lambda words: run(f"{words} {RB}")
 
 
+@pytest.mark.slow
 def test_a_folder_with_no_options_twice_over(fit, folder):
     each("kd_{}us.tif", tiff)(folder)
     for _ in range(2):  # the second time, what the first saved lies among the pictures
@@ -53,6 +54,7 @@ def test_a_scan_that_an_earlier_release_saved_may_be_replaced_and_a_like_table_m
     assert (fit("shots --save-scan old.csv")[0], fit("shots --save-scan own.csv")[0]) == (0, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", ["pulse_us=1.25:1.5:0.25,2,10,22.5", "pulse_us=kd_{}", "times.txt"])
 def test_settings_for_arrays_in_a_zip(fit, folder, settings):
     each("kd_{}.npy", np.save, DENSITY)(folder)
@@ -73,6 +75,7 @@ def test_every_argument_has_an_option(fit, folder, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_two_exposures_in_one_frame_take_one_question(fit, folder):
     each("kd_{}us.txt", np.savetxt, SHOTS[:, :2].reshape(5, 96, 120))(folder)
     status, _, errors = fit("shots")

@@ -42,7 +42,7 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("share", [0.1, 0.9])
+@pytest.mark.parametrize("share", [pytest.param(0.1, marks=pytest.mark.slow), 0.9])
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_full_disk_costs_no_earlier_file(name, share, fit, tmp_path):
     WRITERS[name](fit, tmp_path / name)

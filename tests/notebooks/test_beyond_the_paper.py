@@ -80,6 +80,7 @@ def test_an_edited_sequence_is_drawn_beside_a_copy_and_the_saved_figure_shows_it
     assert "return Run([pulse, dark], repeats=pulses)" in str(cells(NOTEBOOKS[11])[4]["outputs"])
 
 
+@pytest.mark.slow
 def test_what_to_try_with_the_five_sequences(open_figure):
     figure = open_figure("11", "sequences")
     assert curve(figure, "c", "P0").min() < 0.05 and curve(figure, "c", "P0", train_gap=2).min() > 0.9

@@ -28,10 +28,17 @@ def differs(saved, drawn, same_renderer=True):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_the_code_is_that_which_drew_the_saved_pictures(path):
+    notebook = nbformat.read(path, as_version=4)
+    assert notebook.metadata.pictures["code"] == provenance(notebook)["code"], REMEDY
+
+
+@pytest.mark.parametrize(
+    "path", [pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.name > "06")) for path in NOTEBOOKS]
+)
 def test_no_saved_picture_is_stale(path):
     notebook = nbformat.read(path, as_version=4)
     then, now = notebook.metadata.pictures, provenance(notebook)
-    assert then["code"] == now["code"], f"The code has changed since its pictures were saved. {REMEDY}"
     saved, drawn = saved_pictures(path), opening_pictures(path.name[:2])
     stale = [name for name in drawn if differs(saved[name], drawn[name], then["renderer"] == now["renderer"])]
     assert not stale, REMEDY

@@ -119,6 +119,7 @@ def test_a_title_points_only_at_a_marker_that_is_in_the_picture(open_figure):
     assert "markers" not in titles(five)["b"] and titles(five)["c"] == "(c) slice at β = -0.1"
 
 
+@pytest.mark.slow
 def test_numbers_are_written_as_typed_and_without_needless_exponents(open_figure):
     basis, one, six = open_figure("03", "states_needed"), open_figure("00", "figure_1"), open_figure("05", "figure_6")
     type_in(basis, accuracy=0.0025)

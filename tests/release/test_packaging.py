@@ -59,7 +59,9 @@ def test_a_package_ships_the_project_and_nothing_that_a_user_left_in_it(kind, tm
         assert notebooks / source.relative_to(ROOT / "notebooks") in shipped, "Name it in pyproject.toml."
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "cp932"])
+@pytest.mark.parametrize(
+    "encoding", ["cp1252", *(pytest.param(each, marks=pytest.mark.slow) for each in ("utf-8", "cp932"))]
+)
 def test_the_readme_example_runs(encoding, monkeypatch):
     monkeypatch.chdir(ROOT)
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)

@@ -64,6 +64,7 @@ def test_old_paths_lead_to_the_same_objects():
     assert pickle.loads(b"ckdlib.result\nFit\n.") is pickle.loads(b"ckdlib.fitting.result\nFit\n.") is kd.Fit
 
 
+@pytest.mark.slow
 def test_an_old_folder_leads_to_its_files_and_to_nothing_else():
     code = """
 import kdlib as kd

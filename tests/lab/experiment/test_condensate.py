@@ -36,6 +36,7 @@ def test_the_reference_scans(name):
     close(result.values.sum(axis=1), 1, 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cloud", "grid", "depth", "pulses", "steps", "more"),
     [
@@ -87,6 +88,7 @@ def test_a_large_cloud_has_the_thomas_fermi_mean_field():
     assert kd.Condensate(1e7, A, 40, 60).mean_field(RB) == pytest.approx(mu / constants.h, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_no_ground_state_holds_a_soliton():
     """A descent from a Gaussian traps one in about a tenth of these clouds, and two grids can then agree on it."""
     rng = np.random.default_rng(0)
@@ -109,6 +111,7 @@ def test_a_trapped_cloud_does_not_fall():
     assert np.array_equal(*(kd.simulate(EIGHT, RB, 1, **held, acceleration=fall).values for fall in (0, 3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spoilt", [{"cells": 44, "samples": 44}, {"samples": 16}, {"k_max": 1}, {"rings": 2}, {"step": 1 / 2}]
 )

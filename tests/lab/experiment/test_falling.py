@@ -30,6 +30,7 @@ def by_ode(depth, pulses, acceleration, t_on=1.0, t_off=1.0, leak=0.0, beta=(0.0
     return np.abs(state.reshape(beta.size, -1)) ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("depth", "pulses", "acceleration", "t_on", "t_off", "leak"),
     [

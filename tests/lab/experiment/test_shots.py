@@ -27,6 +27,7 @@ def model(settings, at):
     return Shots.from_table(settings, COLUMNS, RB).fractions(at, solver=solver), sum(propagated)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cloud", [{}, {"width": 0.03, "beta": 0.1}])
 @pytest.mark.parametrize(
     "settings", [{"pulse_us": 120 * MANY}, {"power": 3 * MANY, "pulse_us": 20}, {"gap_us": 90 * MANY, "pulses": 2}]

@@ -30,6 +30,7 @@ def test_the_home_folder_is_understood(path, home):
     assert len(kd.read_images(path.format(".npy"))) == 4
 
 
+@pytest.mark.slow
 def test_results_are_saved_in_the_home_folder_and_opened_from_it(home, data):
     fit = kd.fit_depth(kd.read_scan(data / "train_scan.csv"), kd.Lattice("Rb87", 1064e-9))
     fit.to_json("~/fit.json")

@@ -35,6 +35,7 @@ def daily(data):
     return auto(kd.read_scan(data / "ordinary/daily_2.csv"), lattice_of(truth)), truth
 
 
+@pytest.mark.slow
 def test_the_flaws_and_the_noise_are_found(daily):
     fit, truth = daily
     assert fit.warnings == [] and abs(fit.depth - truth.depth) < 2 * fit.depth_error < 0.01 * truth.depth
@@ -54,6 +55,7 @@ def test_the_error_includes_the_flaws_and_the_budget_says_what_each_adds(daily):
     assert fit.covariance.loc["depth", "time_offset"] < 0  # longer pulses need less depth
 
 
+@pytest.mark.slow
 def test_the_table_leads_with_the_depth_and_a_verdict(daily):
     rows = daily[0].table().rows
     assert [row[0] for row in rows[:2]] == ["depth U0", "verdict"] and rows[1][1].startswith("Sound")
@@ -79,6 +81,7 @@ def test_an_earlier_format_has_a_covariance_too(data):
     assert fit.covariance.loc["depth", "depth"] == pytest.approx(fit.depth_error**2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_what_the_user_says_overrides_auto():
     table, _ = ordinary_scan(3, **RUBIDIUM, powers=1, drift=0.01)
     fit = auto(table, free=["beta"], width=0, drift=0.01, jitter=0.03, efficiency=1, uncertain={"efficiency": 0.04})
@@ -87,6 +90,7 @@ def test_what_the_user_says_overrides_auto():
     assert list(fit.systematics) == ["efficiency"] and fit.total_error > fit.depth_error
 
 
+@pytest.mark.slow
 def test_a_scan_that_ends_too_soon_says_what_to_scan_instead():
     short = {**RUBIDIUM, "powers": 1, "deepest": 20, "repeats": 3}
     table, truth = ordinary_scan(0, **short, pulse_us=np.arange(1.0, 9))
@@ -98,12 +102,14 @@ def test_a_scan_that_ends_too_soon_says_what_to_scan_instead():
     assert cured.depth_error < fit.depth_error / 3 and not note(cured, "limited_by_scan")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cloud", [{}, {"width": 0.01}, {"free": ["width"]}])
 def test_a_train_warns_of_a_condensate_until_the_cloud_is_known(data, cloud):
     fit = auto(kd.read_scan(data / "ordinary/train_warm.csv"), **cloud)
     assert codes(fit) == ([] if cloud else ["may_be_a_condensate"]) and abs(fit.depth - 0.1) < 2 * fit.depth_error
 
 
+@pytest.mark.slow
 def test_auto_does_not_hide_a_real_condensate():
     settings, cloud = {"pulses": np.arange(1, 16)}, kd.Condensate(1e5, 5.31e-9, 40, 60)
     exact, rng = kd.simulate(settings, RB, 0.5, condensate=cloud), np.random.default_rng(0)
@@ -120,6 +126,7 @@ def test_a_drift_in_an_ordered_train_is_noted_or_fitted():
     assert 2 * shift == pytest.approx(ignored.depth - truth["depth"], rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_drift_in_a_tune_out(data):
     scan, lattice = kd.read_scan(data / "ordinary/tune_out_drift.csv"), kd.Lattice("Rb87", 790e-9)
     ignored, fitted = (kd.fit_tune_out(scan, lattice, free) for free in ([], ["drift"]))
@@ -128,6 +135,7 @@ def test_a_drift_in_a_tune_out(data):
     assert fitted.values["drift"] == pytest.approx(0.05, abs=2 * fitted.errors["drift"])
 
 
+@pytest.mark.slow
 def test_a_tune_out_in_order_notes_what_a_drift_would_do():
     scan, lattice = tuned.simulated(atoms=1e6), tuned.RB
     steady, drifting = (
@@ -147,6 +155,7 @@ def test_orders_that_are_counted_low_are_noted_or_allowed_for():
     assert abs(known.depth - truth["depth"]) < 3 * known.depth_error < truth["depth"] - ignored.depth
 
 
+@pytest.mark.slow
 def test_thermal_atoms_need_no_condensate():
     flaws = dict.fromkeys(["time_offset_us", "drift", "cloud_over_beam", "beta", "rise_us", "jitter"], 0)
     table, truth = ordinary_scan(
@@ -177,6 +186,7 @@ def test_a_lone_fraction_warns_where_it_matters_until_the_user_says_what_it_is_o
     assert kd.fit_depth(lone_p0((-1, 0, 1), 6), RB).warnings == []  # orders ±2 are still empty
 
 
+@pytest.mark.slow
 def test_a_period_scan_gives_the_spacing_and_the_resonant_period(data):
     fit = kd.fit_depth(kd.read_scan(data / "ordinary/period_scan.csv"), RB, ["spacing", "width"])
     recovers(fit, depth=0.1, spacing=534e-9, width=0.01)
@@ -185,6 +195,7 @@ def test_a_period_scan_gives_the_spacing_and_the_resonant_period(data):
     assert fit.warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nanometres", [505, 560])
 def test_a_resonance_far_from_the_stated_one_is_found(nanometres):
     half = np.linspace(52, 72, 41)
@@ -247,6 +258,7 @@ def test_ordinary_scans_give_the_depth_with_an_honest_error_and_no_alarm():
     assert list(fits[["detection_noise", "jitter"]].median()) == pytest.approx([1, 1], abs=0.08)
 
 
+@pytest.mark.slow
 def test_a_failed_shot_is_named_and_not_taken_for_a_jitter():
     assert "outlier" in codes(mistaken(15, "failed shot"))
 

@@ -41,6 +41,7 @@ def test_the_bands_follow_the_depth_and_its_error(depth, data):
             assert abs(table["value_Hz"][name] - value) < 3 * table["error_Hz"][name] < 0.04 * value
 
 
+@pytest.mark.slow
 def test_a_scan_of_the_power_gives_its_strongest_with_the_offsets_error():
     fit = kd.fit_depth(scan(-2 * LIGHT + 0.05), RB, ["power_offset"])
     table = kd.read_fit(io.StringIO(fit.to_json())).bands()
@@ -53,6 +54,7 @@ def test_a_scan_of_the_power_gives_its_strongest_with_the_offsets_error():
     assert "interaction U" not in table.index
 
 
+@pytest.mark.slow
 def test_a_fitted_spacing_gives_its_own_recoil_energy():
     stated = kd.Lattice("Rb87", spacing=525e-9)
     fit = kd.fit_depth(simulated(20, PULSES), stated, ["spacing"])

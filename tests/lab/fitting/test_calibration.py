@@ -19,6 +19,7 @@ def saturating(data):
     return kd.read_scan(data / "ordinary/saturating_power.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("free", [[], ["auto"]])
 def test_a_saturating_power_is_named_as_nonlinear_or_drifting(saturating, free):
     fit = kd.fit_depth(saturating, RB, free, progress=False)
@@ -26,6 +27,7 @@ def test_a_saturating_power_is_named_as_nonlinear_or_drifting(saturating, free):
     assert "drift" in warning and "shuffled" in warning
 
 
+@pytest.mark.slow
 def test_shuffled_shots_tell_a_nonlinearity_from_a_drift():
     table, truth = ordinary_scan(0, atom="Rb87", wavelength_nm=1064, powers=3, nonlinearity=-0.12, shuffled=True)
     linear = kd.fit_depth(table, RB, ["auto"], progress=False)
@@ -48,6 +50,7 @@ def test_with_only_the_depth_free_the_calibration_is_a_line():
     assert list(fit.depths().power) == pytest.approx(LIGHT)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_calibration_includes_the_correlation_with_the_offset():
     fits = [kd.fit_depth(scan(LIGHT + 0.04, seed=seed), RB, ["power_offset"]) for seed in range(24)]
     depths, errors = np.transpose([fit.depth_at(0.54) for fit in fits])
@@ -55,6 +58,7 @@ def test_the_error_of_a_calibration_includes_the_correlation_with_the_offset():
     assert errors[0] < 0.6 * np.hypot(0.5 * fits[0].depth_error, 30 * fits[0].errors["power_offset"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sign", "offset", "options"),
     [
@@ -77,6 +81,7 @@ def test_a_control_voltage_may_be_negative(sign, offset, options, tmp_path):
     assert np.sqrt(np.mean((again.predict(fit.scan.table) - again.observed).to_numpy() ** 2)) == pytest.approx(fit.rms)
 
 
+@pytest.mark.slow
 def test_readings_on_both_sides_of_zero_ask_where_the_light_starts():
     assert "taken_as_dark" in codes(kd.fit_depth(scan(LIGHT - 0.4), RB))
     noisy_dark = kd.fit_depth(scan(np.r_[-0.002, LIGHT], np.r_[0, LIGHT]), RB)

@@ -18,6 +18,7 @@ WARM = replace(SMALL, thermal_fraction=0.2, temperature=50e-9)
 QUICK_CASES = "released_tilted", "one_pulse"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [n if n in QUICK_CASES else pytest.param(n, marks=pytest.mark.slow) for n in CASES])
 def test_a_noiseless_reference_scan_gives_its_depth(name):
     case, stages = reference(name), []
@@ -27,6 +28,7 @@ def test_a_noiseless_reference_scan_gives_its_depth(name):
     assert "atom number is taken as exact" in str(fit) and "solver's own error" in str(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("acceleration", [0.171, -0.513])
 def test_a_falling_gas_known_uncertain_or_free(acceleration):
     scan = noiseless(FIFTEEN, 0.5, 0.01, acceleration=acceleration)
@@ -41,6 +43,7 @@ def test_a_falling_gas_known_uncertain_or_free(acceleration):
     assert fits[2].total_error == pytest.approx(free.depth_error, rel=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "start"), [("atoms", 5e4), ("thermal_fraction", 0)])
 def test_a_number_of_the_condensate_can_be_free(name, start):
     fit = kd.fit_depth(noiseless(EIGHT, 1, condensate=WARM), RB, [name], condensate=replace(WARM, **{name: start}))
@@ -97,6 +100,7 @@ def test_a_trap_has_its_line_and_no_fall():
     assert abs(fit.depth - let_go.depth) > 3e-3 and fit.budget()["shift"]["fall"] == 0 and "does not fall" in str(fit)
 
 
+@pytest.mark.slow
 def test_a_result_with_a_condensate_reopens_whole(real, tmp_path, monkeypatch):
     text = real.to_json(tmp_path / "fit.json")
     again = kd.read_fit(tmp_path / "fit.json")
@@ -112,6 +116,7 @@ def test_a_result_in_format_1_is_an_ideal_gas(data):
     assert fit.condensate is None and fit.systematic_error == 0 and fit.budget().error["total"] == fit.depth_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("free", [(), ("width",)])
 def test_the_stated_tolerances_move_the_depth_by_about_its_error(free):
     fit = kd.fit_depth(noiseless(FIFTEEN, 0.5, 0.01), RB, free)
@@ -130,17 +135,20 @@ def test_the_stated_tolerances_move_the_depth_by_about_its_error(free):
         assert abs(kd.fit_depth(scan, RB, free).depth - 0.5) == pytest.approx(fit.depth_error, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_tolerance_that_costs_too_much_is_said_to_be_unknown():
     fit = kd.fit_depth(simulated(0.002, {"pulses": np.arange(0, 6000, 400)}), RB)
     assert "mu / h of 0 (how much more is not known)" in str(fit) and "tolerance()" in str(fit)
 
 
+@pytest.mark.slow
 def test_the_best_advice_for_the_example_is_its_width():
     fit = kd.fit_depth(kd.read_scan(FOLDER / "examples" / "simulated_train.csv"), RB, effort=0.3)
     assert says(fit, "non-zero width") and says(fit, "a width would mimic either and leave the depth wrong")
     assert not says(fit, "depth_spread") and fit.noise["detection_noise"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("free", [(), ("width",)])
 def test_a_fall_is_named_even_behind_a_free_width(free):
     exact = np.stack([kd.simulate(FIFTEEN, RB, 0.5, acceleration=0.171).order(k) for k in range(-2, 3)], axis=1)
@@ -148,11 +156,13 @@ def test_a_fall_is_named_even_behind_a_free_width(free):
     assert says(kd.fit_depth(scan, RB, free), "non-zero acceleration")
 
 
+@pytest.mark.slow
 def test_a_wrong_atom_number_is_named():
     scan = noiseless(EIGHT, 1, 0.001, condensate=replace(SMALL, atoms=1e5))
     assert says(kd.fit_depth(scan, RB, condensate=SMALL), "another number of atoms")
 
 
+@pytest.mark.slow
 def test_what_an_exact_atom_number_hides_is_the_shift_of_a_real_fit():
     scan, fewer = noiseless(EIGHT, 1, 0.01, condensate=SMALL), replace(SMALL, atoms=0.8 * SMALL.atoms)
     fit, moved = (kd.fit_depth(scan, RB, condensate=cloud) for cloud in (SMALL, fewer))
@@ -165,6 +175,7 @@ def test_too_long_a_scan_is_refused_with_the_effort_that_it_needs():
         kd.fit_depth(simulated(0.01, {"pulses": np.arange(0, 900, 30)}), RB, condensate=SMALL)
 
 
+@pytest.mark.slow
 def test_thermal_atoms_long_in_a_trap_are_warned_of():
     held = replace(WARM, released=False, axial=100)
     assert says(kd.fit_depth(noiseless(EIGHT, 1, condensate=held), RB, condensate=held), "modelled as free")

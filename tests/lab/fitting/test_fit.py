@@ -42,6 +42,7 @@ def test_measured_counts_fit_poorly_and_say_so(laboratory):
     assert fit.depth == pytest.approx(91, abs=1) and says(fit, "fit is poor")
 
 
+@pytest.mark.slow
 def test_reference_scans(data):
     train = kd.fit_depth(kd.read_scan(data / "train_scan.csv"), RB, free=("width",))
     power = kd.fit_depth(kd.read_scan(data / "power_scan.csv"), RB)
@@ -51,6 +52,7 @@ def test_reference_scans(data):
     assert power.dof == pytest.approx(24 * 4 - 1, abs=3)  # normalising takes one a shot
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["counting", "errors", "scatter"])
 @pytest.mark.parametrize(("depth", "settings"), [(0.3, TRAIN), (37, {"pulses": np.arange(12)}), (420, DURATIONS)])
 def test_no_starting_guess_is_needed(depth, settings, noise):
@@ -65,6 +67,7 @@ def test_mixed_scan():
     recovers(kd.fit_depth(simulated(0.02, settings | {"power": rng.uniform(50, 300, 16)}), RB), depth=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("depth", "settings", "beta"), [(6, DURATIONS, -0.12), (0.5, TRAIN, 0.02), (0.5, TRAIN, -0.02)]
 )
@@ -76,11 +79,13 @@ def test_a_moving_cloud(depth, settings, beta):
     assert (known.values["beta"], known.errors["beta"]) == (beta, 0)
 
 
+@pytest.mark.slow
 def test_a_train_far_off_resonance_is_either_found_or_flagged():
     fit = kd.fit_depth(simulated(2, TRAIN, beta=0.2), RB, ["beta"])
     assert fit.depth == pytest.approx(2, rel=0.02) or says(fit, "fit is poor")
 
 
+@pytest.mark.slow
 def test_a_known_width():
     recovers(kd.fit_depth(simulated(0.2, TRAIN, width=0.03), RB, width=0.03), depth=0.2)
 

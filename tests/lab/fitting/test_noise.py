@@ -61,6 +61,7 @@ def study(kind, count):
     return pulls, np.mean([bool(fit.warnings) for fit, _ in fits])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["counts", "fractions", "stated errors", "a train", "images"])
 def test_a_jitter_is_measured_and_is_no_poor_fit(kind):
     arguments, depth = noisy(1, kind)
@@ -86,12 +87,14 @@ def test_a_signal_below_the_cameras_noise_has_a_useful_limit(data):
     assert fit.upper_limit == pytest.approx(0.015, rel=0.2) and fit.dof == 59 and "poor_fit" not in codes(fit)
 
 
+@pytest.mark.slow
 def test_a_tune_out_has_both_noises():
     result = kd.fit_tune_out(noisy_tune_out(0), tuned.RB)
     assert result.warnings == [] and abs(tuned.sigmas(result)) < 3
     assert result.noise == pytest.approx({"detection_noise": 150, "jitter": 0.02}, rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["counting", "errors", "scatter"])
 @pytest.mark.parametrize(("depth", "settings"), [(0.3, TRAIN), (9, DURATIONS)])
 def test_noise_that_is_as_stated_is_left_alone(noise, depth, settings):
@@ -101,6 +104,7 @@ def test_noise_that_is_as_stated_is_left_alone(noise, depth, settings):
         assert fit.noise["detection_noise"] == (pytest.approx(fit.rms, rel=0.2) if noise == "scatter" else 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "camera"), [("counts", 150), ("fractions", 0.0015)])
 def test_stated_noise_is_used_as_it_is(kind, camera):
     if kind == "counts":
@@ -116,6 +120,7 @@ def test_noise_that_is_stated_too_small_is_a_poor_fit():
     assert "poor_fit" in codes(kd.fit_depth(**noisy(1, "counts")[0], lattice=RB, detection_noise=10, jitter=0))
 
 
+@pytest.mark.slow
 def test_a_wrong_model_is_not_passed_off_as_noise():
     fit = kd.fit_depth(simulated(0.3, TRAIN, width=0.008), RB)
     assert "poor_fit" in codes(fit) and fit.noise == {"detection_noise": 0, "jitter": 0}

@@ -62,6 +62,7 @@ def test_an_error_bar_is_the_scatter_of_its_fraction(noise):
     assert high - low == pytest.approx(2 * fit.observed_errors.iloc[0, 0])
 
 
+@pytest.mark.slow
 def test_each_power_has_a_labelled_panel_with_its_model_and_residuals(three_powers):
     fit, figure = three_powers, three_powers.plot()
     assert len(figure.axes) == 6 and "warning" in figure.get_suptitle()
@@ -76,6 +77,7 @@ def test_each_power_has_a_labelled_panel_with_its_model_and_residuals(three_powe
         assert low < residuals.min() and residuals.max() < high
 
 
+@pytest.mark.slow
 def test_eight_logged_powers_with_thirteen_orders_are_all_told_apart(monkeypatch):
     data, truth = ordinary_scan(1, atom="Rb87", powers=8, deepest=70, orders=6)
     data["power"] *= np.random.default_rng(0).normal(1, 0.01, len(data))
@@ -122,6 +124,7 @@ def test_a_form_gives_each_power_a_colour_and_exports_what_it_draws(three_powers
     assert sum(table["series"] == "residual") == fit.observed.size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pulse_us", [None, 60.0])
 def test_a_period_scan_is_drawn_against_the_period_on_the_scale_of_its_resonance(pulse_us):
     data = pd.read_csv(DATA / "ordinary" / "period_scan.csv")
@@ -157,6 +160,7 @@ def test_a_fit_is_drawn_on_the_users_axes_in_the_users_style(three_powers, tmp_p
     assert not other.lines and (tmp_path / "mine.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_tune_out_is_drawn_on_the_users_axes_within_the_users_limits(tune_out):
     ax = Figure().add_subplot(ylim=(0, 1))
     assert tune_out_figure(tune_out, ax=ax) is ax.figure and ax.get_ylim() == (0, 1)

@@ -15,6 +15,7 @@ def scan(offset, seed=1, light=LIGHT):
     return simulated(30, {"power": light, "pulse_us": 12}, seed=seed) | {"power": light + offset}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("offset", "light"), [(0.04, LIGHT), (-0.04, LIGHT[1:]), (0.6, LIGHT)])
 def test_an_offset_biases_the_depth_until_it_is_freed_or_given(offset, light):
     data = scan(offset, light=light)
@@ -25,11 +26,13 @@ def test_an_offset_biases_the_depth_until_it_is_freed_or_given(offset, light):
     assert abs(ignored.depth / 30 - 1) > 0.05 and says(ignored, "non-zero power_offset")
 
 
+@pytest.mark.slow
 def test_the_note_gives_the_shift_for_an_offset_of_one_percent():
     exact, shifted = (kd.fit_depth(scan(0), RB, power_offset=offset) for offset in (0, 0.01))
     assert f"the largest power would move the depth by {shifted.depth / exact.depth - 1:.1%}." in str(exact)
 
 
+@pytest.mark.slow
 def test_an_uncertain_offset_is_in_the_budget_and_the_file(tmp_path):
     fit = kd.fit_depth(scan(0.04), RB, power_offset=0.04, uncertain={"power_offset": 0.002})
     shift, error, _ = fit.budget().loc["power offset"]

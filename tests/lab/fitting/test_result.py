@@ -17,6 +17,7 @@ def test_the_weight_of_the_atom_number_is_stated():
     assert stated == pytest.approx(100 * (off.depth / fit.depth - 1), rel=0.05)
 
 
+@pytest.mark.slow
 def test_assumed_times_are_stated():
     assert "pulse is taken to last the half Talbot time, 61.64 µs" in str(
         kd.fit_depth(simulated(3, {"power": [1, 2]}), RB)
@@ -24,6 +25,7 @@ def test_assumed_times_are_stated():
     assert "Talbot" not in str(kd.fit_depth(simulated(9, DURATIONS), RB, None, progress=None))
 
 
+@pytest.mark.slow
 def test_simple_models_show_their_bias():
     settings = {"pulses": np.arange(101)}
     cold = kd.fit_depth(settings | {"p_0": fractions(0.16, settings)[:, 2]}, RB).models()
@@ -62,6 +64,7 @@ def test_predict_keeps_the_settings_that_it_is_not_given():
             fit.predict(settings)
 
 
+@pytest.mark.slow
 def test_json_round_trip(tmp_path):
     table = pd.DataFrame(simulated(0.3, TRAIN), dtype=float)
     table.loc[2, "n_p2"] = np.nan

@@ -30,6 +30,7 @@ def test_a_scan_that_needs(kind, seed):
     assert kd.fit_depth(**arguments).depth == pytest.approx(depth, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_scan_that_needs_the_other_sign_of_beta():
     arguments, depth = hard_scans.moving(0)
     fit = kd.fit_depth(**arguments)

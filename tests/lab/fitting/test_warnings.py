@@ -44,6 +44,7 @@ def test_a_failed_shot_is_named(depth, failed):
     assert float(re.search(r"chi-squared at (\S+)", fit.warnings[0])[1]) == pytest.approx(depth, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_few_shots_with_a_jittering_depth_are_not_called_sound(seed):
     rng, settings = np.random.default_rng(seed), {"pulses": [10, 20, 40]}
@@ -85,6 +86,7 @@ def test_upper_limits_hold_the_truth():
     assert len(limits) > 30 and np.mean(np.array(limits) > 0.006) >= 0.9
 
 
+@pytest.mark.slow
 def test_doubts_about_single_parameters():
     assert says(kd.fit_depth(simulated(0.3, TRAIN), RB, depth_range=(0.305, 0.32)), "depth is at its bound of 0.305")
     brief = {"pulse_us": np.linspace(0.05, 0.5, 12)}
@@ -93,6 +95,7 @@ def test_doubts_about_single_parameters():
     assert says(kd.fit_depth(simulated(150, powers), RB, ["time_offset"]), "strongly correlated")
 
 
+@pytest.mark.slow
 def test_data_that_cannot_tell_are_not_passed_off_as_sound():
     exact = fractions(9, DURATIONS, beta=0.1)
     assert says(kd.fit_depth(DURATIONS | {"p_0": exact[:, 2]}, RB, ["beta"]), "sign of beta")
@@ -121,6 +124,7 @@ def test_a_hint_of_warmth_is_usually_noticed_and_a_cold_cloud_is_left_in_peace()
     assert sum(says(fit, "call for a non-zero") for fit in warm) > 10 and not any(fit.warnings for fit in cold)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "cloud"), [("width", {"width": 0.03}), ("beta", {"beta": 0.02})])
 def test_the_missing_parameter_is_named(name, cloud):
     assert says(kd.fit_depth(simulated(9, {"pulse_us": np.linspace(5, 250, 30)}, **cloud), RB), f"non-zero {name}")

@@ -48,6 +48,7 @@ def test_a_wrong_lattice_comes_back_and_says_what_was_not_searched(caesium, atom
     assert "larger effort" in str(fit) and sum(work) < UNBUDGETED * FIT_WORK
 
 
+@pytest.mark.slow
 def test_a_failed_shot_comes_back_and_is_named(work):
     scan = simulated(2, TRAIN, width=0.005)
     for name in list(scan)[1:]:
@@ -57,6 +58,7 @@ def test_a_failed_shot_comes_back_and_is_named(work):
     assert says(fit, "2 × 61.64 µs is an outlier") and sum(work) < UNBUDGETED * FIT_WORK
 
 
+@pytest.mark.slow
 def test_a_search_that_is_cut_short_repeats_exactly(caesium):
     first, second = (kd.fit_depth(caesium, kd.Lattice("Cs133", 1064e-9), ["width"], effort=0.1) for _ in range(2))
     assert says(first, "limit of work") and (first.values, first.warnings) == (second.values, second.warnings)
@@ -82,6 +84,7 @@ def test_a_range_too_wide_to_screen_says_how_far_it_got():
     assert says(fit, "left out all depths from")
 
 
+@pytest.mark.slow
 def test_a_costly_model_that_explains_the_data_is_refined_to_the_end(work):
     arguments, depth = hard_scans.long_and_deep(3)
     work.clear()
@@ -114,6 +117,7 @@ def test_printing_leaves_out_a_costly_thermal_model_and_says_how_to_get_it(work)
     assert fit.models()["thermal"].depth == pytest.approx(12, rel=1e-3) and "not fitted" not in str(fit)
 
 
+@pytest.mark.slow
 def test_a_result_saved_without_its_thermal_model_reopens_so(caesium, tmp_path):
     fit = kd.fit_depth(caesium, kd.Lattice("Cs133", 1064e-9), effort=0.1)
     assert list(fit.models(effort=0.01)) == ["two-state", "full"]
@@ -121,6 +125,7 @@ def test_a_result_saved_without_its_thermal_model_reopens_so(caesium, tmp_path):
     assert json.loads(kd.read_fit(tmp_path / "fit.json").to_json()) == record
 
 
+@pytest.mark.slow
 def test_the_cost_curve_is_the_cost_and_stops_where_that_is_too_much_work(work, monkeypatch):
     fit = kd.fit_depth(simulated(1, TRAIN, width=0.02), RB, ["width"])
     depths, costs = fit.cost_curve()

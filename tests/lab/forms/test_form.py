@@ -195,6 +195,7 @@ def test_an_automatic_input_reruns_only_what_depends_on_it_and_never_with_anothe
     assert calls == ["", "new", "new"] and not form.stale
 
 
+@pytest.mark.slow
 def test_a_quick_automatic_run_is_drawn_at_once_and_a_slow_one_in_the_background(in_a_kernel):
     may_end = threading.Event()
     form = make([], lambda: threading.current_thread() is threading.main_thread() or may_end.wait(), automatic=["x"])

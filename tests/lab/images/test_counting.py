@@ -34,6 +34,7 @@ def warns(counted, *words):
     assert any(all(each in warning for each in words) for warning in counted.warnings), counted.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [0, 17, 41, 47, 90, 133])
 def test_any_slant_with_jitter_on_a_sloping_background(degrees, rng):
     step = 26 * np.array([np.sin(np.radians(degrees)), np.cos(np.radians(degrees))])
@@ -57,6 +58,7 @@ def test_with_no_noise_the_fractions_are_exact():
     assert_allclose(counted.table.filter(like="sum_").sum(axis=1), 2 * 2 * np.pi * 4**2, rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-9, 1e12])
 def test_the_unit_of_the_pictures_changes_nothing(scale, rng):
     pictures = noisy(paint(SHARES), rng)
@@ -116,12 +118,14 @@ def test_small_clouds_on_a_large_sensor(rng):
     assert_allclose(counted.step, (9, 12), atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_beam_that_lights_part_of_the_sensor(rng):
     rows, columns = np.indices((240, 400))
     beam = 3000 * np.exp(-((((rows - 100) / 70) ** 2 + ((columns - 190) / 170) ** 2) ** 3))
     is_sound(count(photographed(paint(SHARES, (240, 400), (100, 190), (3, 32), 3.5), rng, beam, fringes=0.02)))
 
 
+@pytest.mark.slow
 def test_a_probe_behind_an_iris_and_dust_on_a_smooth_one(rng):
     rows, columns = np.indices((120, 300))
     distance = np.hypot(rows - 58, columns - 146)
@@ -152,6 +156,7 @@ def test_sums_that_nearly_cancel_give_no_fractions(rng):
     assert depth_of(counted).depth == pytest.approx(DEPTH, rel=0.01)
 
 
+@pytest.mark.slow
 def test_opaque_and_saturated_pixels(rng):
     warns(count(photographed(paint(SHARES, peak=9), rng)), "opaque")
     warns(count(noisy(paint(SHARES, peak=4.5), rng)), "nearly opaque")
@@ -180,6 +185,7 @@ def test_a_doubtful_order_0(rng):
     warns(count(noisy(paint(two_equal), rng), {"pulses": range(4)}), "Order 0 is in doubt")
 
 
+@pytest.mark.slow
 def test_other_things_that_would_give_a_wrong_depth(rng):
     pictures = noisy(paint(SHARES), rng)
     warns(count(pictures, centre=(58, 146), step=(0, 72)), "not in the middle of a region")
@@ -192,6 +198,7 @@ def test_other_things_that_would_give_a_wrong_depth(rng):
     warns(count(pictures[:, 46:71, 55:238]), "too little area free of atoms")
 
 
+@pytest.mark.slow
 def test_no_visible_orders_is_refused_with_what_to_pass(rng):
     for pictures, message in (
         (noisy(np.zeros((16, 80, 120)), rng, fringes=0.02), "No orders can be seen"),
@@ -223,6 +230,7 @@ def test_bad_arguments(options, message):
         count(paint(SHARES[:3]), {"pulses": range(3)}, **options)
 
 
+@pytest.mark.slow
 def test_the_scan_reads_back_with_its_warnings_and_the_result_shows_itself(rng, tmp_path):
     reports = []
     counted = count(noisy(paint(SHARES, (120, 220)), rng), progress=lambda *report: reports.append(report))

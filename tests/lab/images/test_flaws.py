@@ -80,6 +80,7 @@ def test_a_clean_series_keeps_its_boxes_and_its_error():
     assert abs(fit.depth - DEPTH) < 3 * fit.depth_error < 0.03 * DEPTH
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [53, 157, 258])
 def test_a_sloping_background_with_little_room_does_not_pass_for_halos(seed):
     images, settings, depth, *_ = random_layout(seed)
@@ -89,6 +90,7 @@ def test_a_sloping_background_with_little_room_does_not_pass_for_halos(seed):
     assert fit.allowances.get("box_size", 0) < fit.depth_error / 2 < 0.01 * depth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [40, 50])
 def test_a_sloping_background_with_little_room_does_not_hide_halos(rows):
     rng, place = np.random.default_rng(0), PLACE | {"shape": (rows, 200), "centre": np.array([rows / 2, 100])}
@@ -106,6 +108,7 @@ def test_a_fit_says_how_much_a_saturating_probe_would_matter():
     assert note(given, "no_saturation_assumed") is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strip", [np.s_[:, -4:], np.s_[:, :1], np.s_[:, :, :9]])
 @pytest.mark.parametrize("dimmed", [["probe"], ["atoms"], ["atoms", "probe"]])
 def test_a_dim_strip_at_the_edge_is_left_out(strip, dimmed):
@@ -118,6 +121,7 @@ def test_a_dim_strip_at_the_edge_is_left_out(strip, dimmed):
     assert fit.warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("patch", [np.s_[:, 20:40, 350:370], np.s_[:, -6:, :150]])
 @pytest.mark.parametrize("place", [{}, {"centre": (30, 100), "step": (0, 28), "box": (18, 18)}])
 def test_a_dark_patch_is_left_out(patch, place):
@@ -136,6 +140,7 @@ def test_a_stated_place_overrides_the_guess_that_frames_are_raw():
     assert abs(fit.depth - DEPTH) < 3 * fit.depth_error < 0.01 * DEPTH
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("peak", [0.3, 2, 6])
 @pytest.mark.parametrize("tf", [False, True])
 @pytest.mark.parametrize("times", [SHORT, LONG], ids=["short", "long"])
@@ -145,6 +150,7 @@ def test_swapped_frames_are_still_refused(peak, tf, times):
         count(frames | {"atoms": frames["probe"], "probe": frames["atoms"]}, times)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("depth", "second"), [(8, (28, 0)), (12, (24, 14)), (20, (-20, 0)), (30, (39, 2))])
 @pytest.mark.parametrize("times", [SHORT, LONG], ids=["short", "long"])
 def test_a_second_lattice_is_named(depth, second, times):
@@ -159,11 +165,13 @@ def test_a_second_lattice_is_named(depth, second, times):
     assert_allclose(steps, [(0, 28), np.abs(second)], atol=3)
 
 
+@pytest.mark.slow
 def test_strong_halos_are_no_second_lattice():
     densities = with_halos(populations(DEPTH, LONG), 0.4, (110, 280), np.array([55, 140]), (0, 40), 2.5)
     assert "second_lattice" not in [warning.code for warning in count(densities, LONG).warnings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [27, 29, 52, 54, 72, 110])
 def test_the_wings_of_long_clouds_are_no_second_lattice(seed):
     assert "second_lattice" not in [warning.code for warning in kd.count_orders(*random_layout(seed)[:2]).warnings]

@@ -39,6 +39,7 @@ def is_the_series(read):
     assert_allclose(list(read), DENSITY, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_densities_from_a_folder_and_a_zip(layout, tmp_path):
     LAYOUTS[layout](tmp_path)

@@ -74,6 +74,7 @@ def test_atoms_and_probe_in_one_frame_take_one_question():
     gives(kd.read_images(np.dstack([ATOMS, PROBE, DARK]), crop=thirds))
 
 
+@pytest.mark.slow
 def test_a_crop_picks_one_row_of_a_stern_gerlach_image():
     times, rng = np.linspace(3, 30, 10), np.random.default_rng(0)
     rows = [paint(populations(depth, times), (60, 200), (30, 100), (0, 24), 2.7) for depth in (DEPTH, 26)]
@@ -109,6 +110,7 @@ FAILURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", FAILURES)
 def test_a_shot_that_lacks_a_frame_is_left_out_with_its_setting(failure, tmp_path):
     FAILURES[failure](tmp_path)
@@ -150,6 +152,7 @@ def test_repeats_of_fluorescence_are_no_triples(tmp_path):
     gives(kd.read_images(tmp_path), glow)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shots", [20, 24, 30, 70])
 @pytest.mark.parametrize("shots_last", [True, False])
 def test_the_number_of_settings_tells_the_axis_of_a_stack(shots, shots_last, tmp_path):

@@ -17,6 +17,7 @@ def plan():
     return kd.plan_scan(RB, 0.5, max_pulses=10, shots=10, **CLOUD)
 
 
+@pytest.mark.slow
 def test_the_forecast_is_the_error_that_the_fit_gives(plan):
     exact = orders(kd.simulate(plan.settings, RB, 0.5, condensate=plan.condensate, acceleration=0.171))
     close(plan.expected, exact, 1e-3)
@@ -28,6 +29,7 @@ def test_the_forecast_is_the_error_that_the_fit_gives(plan):
     assert plan.error > 1.2 * kd.plan_scan(RB, 0.5, max_pulses=10, shots=10).error
 
 
+@pytest.mark.slow
 def test_the_period_is_retuned_where_that_is_better(plan):
     assert 0.9 < plan.stretch < 0.98 and "retuned" in repr(plan) and plan.length == plan.settings.pulses.max()
     close(plan.settings[["pulse_us", "gap_us"]], plan.stretch * TALBOT_US, 1e-9)

@@ -30,6 +30,7 @@ def test_a_train_beats_one_pulse_and_a_continuous_lattice_beats_both():
     assert set(steady.settings.gap_us) == {0} and set(single.settings.pulses) == {1}
 
 
+@pytest.mark.slow
 def test_the_recommendation_gives_up_precision_to_avoid_an_alias():
     options = {"shots": 2, "orders": (0, 1), "atoms": 300}
     narrow, wide = (kd.plan_scan(RB, 1, depth_range=ends, **options) for ends in ((0.97, 1.03), (0.3, 2)))
@@ -41,6 +42,7 @@ def test_the_recommendation_gives_up_precision_to_avoid_an_alias():
     assert not hopeless.unambiguous and "AMBIGUOUS" in repr(hopeless)
 
 
+@pytest.mark.slow
 def test_biases_are_those_of_a_real_fit():
     plan = kd.plan_scan(RB, 0.3, temperature=2e-11, max_pulses=30)
     settings, width = {name: plan.settings[name].to_numpy() for name in ["pulses"]}, plan.truth.width

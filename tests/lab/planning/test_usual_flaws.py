@@ -15,6 +15,7 @@ from ..fitting.ordinary_scans import train_fractions
 SHORT = {"max_pulses": 8, "shots": 16, "atoms": 1e5, "detection_noise": 100}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -88,6 +89,7 @@ def test_a_drift_averages_out_in_the_planned_order():
     assert bias(np.sort(pulses)) > 0.008 and abs(bias(pulses)) < 0.002
 
 
+@pytest.mark.slow
 def test_the_table_says_what_was_allowed_for():
     plain, full = (
         repr(kd.plan_scan(RB, 30, scheme="single", **more)) for more in ({}, {"free": "auto", "jitter": 0.02})

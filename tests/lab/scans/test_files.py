@@ -96,6 +96,7 @@ REFUSALS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("content", "message"), REFUSALS, ids=[message for _, message in REFUSALS])
 def test_refusal_names_its_cause(content, message):
     with pytest.raises(ValueError, match=re.escape(message)):

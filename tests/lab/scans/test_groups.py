@@ -16,6 +16,7 @@ def two_groups(header="axis", labels=("x", "y"), frames=(OTHER, FRAME)):
     return pd.concat([frame.assign(**{header: label}) for frame, label in zip(frames, labels, strict=True)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "labels"),
     [

@@ -140,6 +140,7 @@ def test_a_sample_file_gives_the_clean_table(path):
     assert_clean(kd.read_scan(path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_a_layout_gives_the_clean_table(name):
     assert_clean(read(LAYOUTS[name]))

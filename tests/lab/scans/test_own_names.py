@@ -43,6 +43,7 @@ def test_a_table_from_lyse_gives_its_depth_after_one_question():
     assert fit.depth == pytest.approx(20, abs=fit.depth_error) and fit.depth_error < 0.1 and fit.warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [1, 2, 3])
 @pytest.mark.parametrize("others", [(), ("run number",), ("a", "b", "c", "d")], ids=len)
 @pytest.mark.parametrize(
@@ -84,6 +85,7 @@ def test_a_first_shot_with_a_slip_is_no_header():
         pasted(asked(file(content)), file=file(content))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COUNTERS)
 @pytest.mark.parametrize("position", [0, 1, 4])
 @pytest.mark.parametrize("header", [True, False])

@@ -37,6 +37,7 @@ def test_a_question_lists_every_column_and_ends_in_a_call_that_works(name, doubt
     assert_clean(pasted(question))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cause", "depth"),
     [("repeats_as_n", "'n' .* may count repeats", 8), ("recoils_as_orders", "photon recoils", 8)],

@@ -28,6 +28,7 @@ def as_a_spreadsheet_saves_it(text):
     return "".join(line + ",,,\r\n" if line.startswith("#") else line + "\r\n" for line in text.splitlines())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("notes", [None, (), ("Reworded by its owner.",)])
 def test_the_fields_do_not_depend_on_the_notes(scan, notes, tmp_path):
     scan = scan if notes is None else replace(scan, notes=notes)

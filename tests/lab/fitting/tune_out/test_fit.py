@@ -14,6 +14,7 @@ from ....simulation import columns, recovers, says
 from .scans import BOTH_SIDES, RB, ZERO, fractions, hard_scan, missed, noiseless, shots, sigmas, simulated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "truth"), [("scan", {"slope": 6e9}), ("floor", {"slope": 6e9, "floor": 0.08})])
 def test_the_reference_scans_give_their_truth(data, name, truth):
     result = kd.fit_tune_out(kd.read_scan(data / f"tune_out_{name}.csv"), RB, list(truth)[1:])
@@ -21,6 +22,7 @@ def test_the_reference_scans_give_their_truth(data, name, truth):
     recovers(result, **truth)
 
 
+@pytest.mark.slow
 def test_exact_data_give_every_parameter_back_in_si():
     table = shots(30 * BOTH_SIDES, power=(0.5, 1))  # so wide that one Talbot time would not do
     truth = {"slope": 0.2, "floor": 0.05, "curvature": 0.04}
@@ -31,6 +33,7 @@ def test_exact_data_give_every_parameter_back_in_si():
     assert result.values == pytest.approx(expected, rel=1e-4, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lattice", [{"wavelength": 786e-9, "angle": 2.5}, {"spacing": ZERO * 1e-9 / 2 / np.sin(1.25)}])
 def test_each_shot_has_the_lattice_of_its_own_wavelength(lattice):
     table = shots([-2000, -900, -300, 500, 1200, 2000], pulse_us=[37.7]).assign(gap_us=37.7)
@@ -54,6 +57,7 @@ def test_missing_times_follow_each_shot():
     assert kd.fit_tune_out(table.assign(p_0=p_0), RB).rms < 1e-6
 
 
+@pytest.mark.slow
 def test_a_scan_of_femtometres_keeps_its_digits():
     table = shots(BOTH_SIDES / 1e4)
     result = kd.fit_tune_out(noiseless(table, fractions(table, slope=6e4)), RB)
@@ -77,6 +81,7 @@ def test_a_revival_does_not_pass_for_the_zero(seed):
     assert abs(sigmas(result)) < 3 and not says(result, "poor")
 
 
+@pytest.mark.slow
 def test_shots_that_all_differ_are_fitted_together():
     rng, table = np.random.default_rng(0), shots(np.linspace(-80, 80, 50))
     table = table.assign(wavelength_nm=table.wavelength_nm + rng.normal(0, 1e-4, 150), power=rng.uniform(1, 4, 150))
@@ -84,6 +89,7 @@ def test_shots_that_all_differ_are_fitted_together():
     assert abs(sigmas(result)) < 3 and result.warnings == [] and len(result.depths()) == 24
 
 
+@pytest.mark.slow
 def test_the_imperfections_of_a_depth_fit_apply():
     table = shots(power=(0.4, 1))
     scan = noiseless(table, fractions(table, beta=0.01) + 0.01).assign(power=table.power + 0.1)
@@ -92,6 +98,7 @@ def test_the_imperfections_of_a_depth_fit_apply():
     assert [result.values[name] for name in ("background", "power_offset")] == pytest.approx([0.01, 0.1], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("picometres", "words"),
     [
@@ -125,11 +132,13 @@ def test_what_was_left_out_is_named(name, value):
     assert kd.fit_tune_out(scan, RB, [name]).warnings == []
 
 
+@pytest.mark.slow
 def test_no_floor_is_no_cause_for_a_warning():
     result = kd.fit_tune_out(noiseless(shots(), fractions(shots())), RB, ["floor"])
     assert result.warnings == [] and result.values["floor"] < result.errors["floor"] < 0.03
 
 
+@pytest.mark.slow
 def test_the_note_on_a_curvature_is_what_one_does():
     straight, bent = (kd.fit_tune_out(noiseless(shots(), fractions(shots(), curvature=c)), RB) for c in (0, 0.1))
     assert f"would move the zero by {abs(missed(bent)):.2g} pm" in straight.notes[-1]
@@ -157,6 +166,7 @@ def test_the_limit_on_the_slope_is_two_sigma_for_the_zero_that_hides_it_best():
     assert least - chi_squared(0, 0, 0) == pytest.approx(2**2, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_failed_shot_is_named_by_its_wavelength():
     scan = simulated()
     scan.loc[8, ["n_m1", "n_0", "n_p1"]] = 0, 8000, 0
@@ -177,6 +187,7 @@ def test_a_meter_before_the_doubler_is_noticed():
     assert says(kd.fit_tune_out(scan.assign(wavelength_nm=2 * scan.wavelength_nm), RB), "near 1580.04 nm, but the")
 
 
+@pytest.mark.slow
 def test_a_shot_with_no_wavelength_is_left_out_and_said_to_be():
     scan = simulated()
     one, half = (
@@ -209,6 +220,7 @@ def test_what_cannot_give_a_zero_is_refused(change, options, words):
         kd.fit_tune_out(change(simulated()), RB, **options)
 
 
+@pytest.mark.slow
 def test_a_depth_fit_says_when_it_pools_wavelengths():
     assert "789.93858 to 790.10358 nm" in kd.fit_depth(simulated(), RB).warnings[0]
     steady = simulated(shots([50] * 4))

@@ -15,6 +15,7 @@ def result():
     return kd.fit_tune_out(simulated(shots(power=(0.5, 1)), floor=0.08), RB, ["floor"], uncertain={"beta": 0.005})
 
 
+@pytest.mark.slow
 def test_it_prints_in_nanometres_and_terahertz(result):
     rows = dict(result.table().rows)
     nanometres, _, error, _ = rows["tune-out wavelength"].split()
@@ -29,11 +30,13 @@ def test_it_prints_in_nanometres_and_terahertz(result):
     assert nanometres in repr(result) and nanometres in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_wavelengths_in_air_give_no_frequency():
     result = kd.fit_tune_out(simulated().rename(columns={"wavelength_nm": "Wavelength (air) [nm]"}), RB)
     assert "THz" not in str(result) and "not known, since the wavelengths are in air" in str(result)
 
 
+@pytest.mark.slow
 def test_it_reopens_whole(result, tmp_path):
     text = result.to_json(tmp_path / "zero.json")
     again = kd.read_fit(tmp_path / "zero.json")
@@ -99,6 +102,7 @@ def test_a_scan_with_no_zero_and_many_powers_still_plots_and_saves():
     assert json.loads(result.to_json())["result"]["upper_limit"] == result.upper_limit > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 def test_refitting_a_reopened_result_gives_the_same_slope(result, version, tmp_path):
     lattice = kd.Lattice("Rb87", 784e-9, angle=3)  # so the spacing is not that in the middle of the scan

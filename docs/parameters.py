@@ -15,8 +15,8 @@ These are the names that [a fit](fitting.md) takes as arguments, in `free` and i
 `values` and `errors`. Values are in SI units unless the table says otherwise. A free parameter has narrower bounds than
 a stated one, and [a warning](warnings.md#fitting) says if it ends on one.
 
-The Gaussian priors that `free=["auto"]` supplies are given as a mean and a standard deviation. Where the model depends
-only on a parameter's square, the prior is on that square.
+The Gaussian priors that `free=["auto"]` supplies are given as a mean and a standard deviation. The thermal
+pedestal's temperature has [a prior of its own](fitting.md#the-usual-flaws).
 """
 GROUPS = {
     "A depth": table.OF_A_DEPTH,
@@ -47,7 +47,7 @@ def _prior(row: table.Parameter) -> str:
     if row.usual is None:
         return ""
     mean, sigma = row.usual
-    return f"{mean:g} ± {sigma:g}" + "²" * row.even
+    return f"on its square, {mean:g} ± ({sigma:g})²" if row.even else f"{mean:g} ± {sigma:g}"
 
 
 def _section(heading: str, rows: dict[str, table.Parameter]) -> str:

@@ -310,8 +310,9 @@ class Fit(Result):
     def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the data, the fitted model and the residuals.
 
-        Each of up to eight powers has its own panel. If order 0 stays above 75%, it appears only in the residuals, so
-        that the weak signal fills the axis.
+        Each of up to eight powers has its own panel, and powers that were logged shot by shot are grouped. A scan of
+        the period is drawn against the period. If order 0 stays above 75%, it appears only in the residuals, so that
+        the weak signal fills the axis.
 
         Parameters
         ----------

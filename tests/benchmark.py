@@ -34,6 +34,8 @@ from .notebooks.runner import NOTEBOOKS, figures_of, memory, sliders, strain
 from .simulation import RB, fractions, measured
 from .split_step import Cylinder
 
+# Numbers among the arguments, as in `start 09 10`, choose the notebooks.
+CHOSEN = [path for path in NOTEBOOKS if path.name[:2] in sys.argv[1:]] or NOTEBOOKS
 BETA = np.linspace(-0.5, 0.5, 4001)
 FIGURE_6 = [(v, 0.00125) for v in (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)]
 FIGURE_6 += [(v, width) for v in (0.01, 0.1) for width in (0.0125, 0.125)]
@@ -437,7 +439,8 @@ def first_answer(notebook, name, button):
         else:
             page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
         page.wait_for_function("document.querySelector('.kd-live img, .widget-interact img')?.naturalWidth")
-        assert lab.press(output.get_by_role("slider").first, "ArrowRight", output) > 0
+        if not name.startswith("10"):  # whose form has no slider, so that its picture is the answer
+            assert lab.press(output.get_by_role("slider").first, "ArrowRight", output) > 0
         return time.perf_counter() - started
 
 
@@ -450,7 +453,7 @@ def start():
     ):
         write_plain_notebook(notebook.folder)
         print("from the click to the first answer of a slider, in a fresh kernel; medians of three")
-        for path in NOTEBOOKS:
+        for path in CHOSEN:
             ways = (path.name, True), (path.name, False), ("plain.ipynb", False)
             ours, run_all, plain = np.median([[first_answer(notebook, *way) for way in ways] for _ in range(3)], axis=0)
             print(f"  {path.stem}: {ours:.1f} s, {ours / run_all:.2f} of Run All, {ours / plain:.2f} of plain interact")
@@ -469,7 +472,7 @@ def browser():
         ratios = []
         with notebook("plain.ipynb") as plain_page:
             interact = plain_page.locator(".widget-interact")
-            for path in NOTEBOOKS:
+            for path in CHOSEN:
                 with notebook(path.name) as page:
                     figures = page.locator(".kd-live", has=page.get_by_role("slider")).all()
                     # The second figure of 08 waits for its button.
@@ -481,8 +484,9 @@ def browser():
                         row = [*np.nanmedian(steps, axis=1), np.nanmax(steps[:, 0])]
                         ratios += [row] * (path.name < "06")
                         print(f"  {path.stem} figure {number}: {np.round(row, 2)} of {plain:.0f} ms")
-        print(f"  median in notebooks 00 to 05 (target 0.3): {np.median(ratios, 0).round(2)}")
-        print(f"  slowest of them (target 0.5, and 1 for a first step): {np.max(ratios, 0).round(2)}")
+        if ratios:
+            print(f"  median in notebooks 00 to 05 (target 0.3): {np.median(ratios, 0).round(2)}")
+            print(f"  slowest of them (target 0.5, and 1 for a first step): {np.max(ratios, 0).round(2)}")
 
 
 def wear(number):
@@ -504,7 +508,7 @@ def wear(number):
 
 def moves():
     print("memory before and after 500 slider moves", flush=True)
-    for number in range(len(NOTEBOOKS)):
+    for number in map(NOTEBOOKS.index, CHOSEN):
         subprocess.run([sys.executable, "-c", f"from tests.benchmark import wear; wear({number})"], check=True)
 
 

@@ -70,7 +70,9 @@ def test_a_power_scan_needs_its_pulse_length():
 def test_a_missing_time_is_trusted_only_in_the_papers_train(times, missing):
     shots = {"pulses": np.arange(13)} | times
     fit = kd.fit_depth(shots | {"p_0": kd.simulate(shots, RB, 0.5).order(0)}, RB, depth_range=(0, 1))
-    assert re.findall(r"With no (\w+) column", " ".join(fit.warnings)) == [missing] * bool(missing)
+    asked_for = [warning.fields["answer"] for warning in fit.warnings if warning.code == "time_not_stated"]
+    assert asked_for == [{"settings": {missing: ...}}] * bool(missing)
+    assert not missing or f"With no {missing} column" in " ".join(fit.warnings)
 
 
 def test_doubts_of_different_kinds_come_at_once():

@@ -44,7 +44,7 @@ MOST_SHOTS = 96  # that are screened; the descents use them all
 TIME_PHASE = 0.02  # radians over a shot: times that differ by less share a table
 TRIAL_FLOORS = 0.15, 0.3, 0.5, 0.75  # as fractions of the greatest depth
 ZOOMS, ZOOM_POINTS = 3, 7  # about each promising V, whose cost on the first grid is mostly luck
-SPARSE = 16  # different shots; fewer leave many minima, which may differ only in their floor
+SPARSE = 16  # different shots; fewer leave many minima, so one that matches need not be the best
 ZOOMED_EACH, DESCENTS_EACH = 24, 6  # in each range of depths
 LOOK_UP_WORK, PASS_SHARE = 3, 1 / 3
 DIPS_EACH = 3  # at each greatest depth
@@ -108,12 +108,13 @@ def _explore(problem: Problem, known: Parameters, guesses: Iterable[Guess], prog
 
 def _guesses(problem: Problem, known: Parameters) -> Iterator[Guess]:
     cold, floors = known.plane_wave(), TRIAL_FLOORS if "floor" in problem.free else ()
+    is_sparse = problem.shots.distinct < SPARSE
     yield Guess(cold, (0,), even_if_matched=True)
     if floors:
-        yield Guess(cold, floors, even_if_matched=problem.shots.distinct < SPARSE)
+        yield Guess(cold, floors, even_if_matched=is_sparse)
     if not known.atoms:  # a condensate costs too much to screen, and looks like a weaker lattice
         clouds = ([] if known == cold else [known]) + [cloud for _, cloud in trial_clouds(problem, known)]
-        yield from (Guess(cloud, (0, *floors)) for cloud in clouds)
+        yield from (Guess(cloud, (0, *floors), even_if_matched=is_sparse) for cloud in clouds)
 
 
 def _ranges(problem: Problem) -> list[float]:

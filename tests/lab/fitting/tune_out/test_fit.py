@@ -72,6 +72,15 @@ def test_a_hard_scan_needs_no_starting_guess(seed):
     assert abs(sigmas(result)) < 3 and not says(result, "poor")
 
 
+@pytest.mark.parametrize("seed", [1117, 1547])
+@pytest.mark.slow
+def test_a_near_match_does_not_end_the_search_of_a_short_warm_scan(seed):
+    """Each has a wrong minimum, with twice the stated scatter, whose misfit would pass for a detection noise."""
+    scan, free = hard_scan(seed)
+    result = kd.fit_tune_out(scan, RB, free, progress=False)
+    assert abs(sigmas(result)) < 3 and result.noise["detection_noise"] == 0
+
+
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.slow
 def test_a_revival_does_not_pass_for_the_zero(seed):
@@ -128,7 +137,8 @@ def test_a_shot_in_the_dark_is_no_second_side():
 @pytest.mark.slow
 def test_what_was_left_out_is_named(name, value):
     scan = simulated(**{name: value})
-    assert says(kd.fit_tune_out(scan, RB), f"non-zero {name}, and leaving it out can bias the zero")
+    (advice,) = (warning for warning in kd.fit_tune_out(scan, RB).warnings if warning.code.startswith("missing_"))
+    assert advice.fields["name"] == name and "leaving it out can bias the zero" in advice and "depth" not in advice
     assert kd.fit_tune_out(scan, RB, [name]).warnings == []
 
 

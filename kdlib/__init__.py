@@ -28,7 +28,6 @@ How many rubidium atoms are left in order 0 after 11 pulses of a lattice that is
 61.6
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -43,7 +42,6 @@ from .bands import (
 from .diffraction import Populations, diffract
 from .formulas import quadratic_p0, two_state_amplitude, two_state_frequency, two_state_p0, universal_p0
 from .lattice import Lattice
-from .moved import MovedModules, moved_name
 from .sequences import Floquet, State, Step, bloch_state, evolve, floquet, trajectory
 from .version import __version__
 
@@ -89,8 +87,6 @@ __all__ = [
     "wannier_function",
 ]
 
-sys.meta_path.insert(0, MovedModules())
-
 # These names need pandas, scipy.stats or scipy.optimize, which are slow to load, so each is imported on first use.
 if TYPE_CHECKING:
     from .display.export import save_figures
@@ -126,8 +122,10 @@ else:  # hidden from type checkers, which would otherwise accept any misspelt na
     }
 
     def __getattr__(name: str) -> object:
-        home = next((module for module, names in _HOMES.items() if name in names), None)
-        return getattr(import_module(f".{home}", __name__), name) if home else moved_name(__name__, name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f".{home}", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -51,7 +51,7 @@ class Message(str):
     Attributes
     ----------
     code : str
-        The kind of message. It is "uncoded" for your own note, or for one that kdlib 0.1 or 0.2 saved.
+        The kind of message. It is "uncoded" for your own note, and for most that kdlib 0.1 or 0.2 saved.
     fields : dict
         The values in the sentence, by name.
     is_verbatim : bool

@@ -10,7 +10,6 @@ for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 os.environ.setdefault("PYTHONUTF8", "1")  # so that a kernel writes its tables as they were saved, on Windows too
 
 pytest.register_assert_rewrite("tests.notebooks.expected")
-collect_ignore_glob = ["release/*/*.ipynb"]  # test_notebooks there runs them; nbval would compare their outputs
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,6 @@
 `kdlib-notebooks` is `notebooks`.
 """
 
-from .notebooks import FIRST, copy_notebooks, main
+from .notebooks import main
 
-__all__ = ["FIRST", "copy_notebooks", "main"]
+__all__ = ["main"]

@@ -2,9 +2,3 @@
 
 Start at `live`, which joins a `plot` to its `controls`. `tables`, `text`, `progress` and `saving` need no notebook.
 """
-
-from ..moved import moved_name
-
-
-def __getattr__(name: str) -> object:
-    return moved_name(__name__, name)

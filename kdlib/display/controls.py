@@ -10,7 +10,6 @@ import traitlets
 from scipy import constants
 
 from ..messages import Wording
-from ..moved import moved_name
 
 CONTROL_WORDS = {
     "GIVE_MASS": "type its mass, such as 127 u",
@@ -184,7 +183,3 @@ def in_control_words(text: object) -> str:
         Any other text comes back as it is.
     """
     return Wording(CONTROL_WORDS)(text)
-
-
-def __getattr__(name: str) -> Any:
-    return moved_name(__name__, name)

@@ -10,7 +10,7 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 
-from kdlib.cli import copy_notebooks
+from kdlib.cli.notebooks import copy_notebooks
 
 BROWSER = os.environ.get("KDLIB_BROWSER") or next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -20,7 +20,7 @@ LAPTOP = {"width": 1366, "height": 768}
 IDLE = "jupyterapp.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
 NOTEBOOK = "jupyterapp.shell.currentWidget.content"
 RUNNING = "cell => cell.model.executionState == 'running'"
-OUR_COMMAND = [sys.executable, "-c", "from kdlib.cli import main; main()"]
+OUR_COMMAND = [sys.executable, "-c", "from kdlib.cli.notebooks import main; main()"]
 
 
 @contextmanager

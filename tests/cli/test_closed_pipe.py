@@ -10,7 +10,7 @@ import pytest
 import kdlib as kd
 
 ROOT = Path(__file__).parents[2]
-KDLIB, NOTEBOOKS = ["-m", "kdlib"], ["-c", "from kdlib.cli import main; main()"]
+KDLIB, NOTEBOOKS = ["-m", "kdlib"], ["-c", "from kdlib.cli.notebooks import main; main()"]
 SCAN = ROOT / "notebooks" / "examples" / "simulated_power.csv"
 RB = "--atom", "Rb87", "--wavelength-nm", "1064"
 

@@ -5,7 +5,7 @@ import pytest
 from jupyterlab import labapp
 from nbformat.sign import NotebookNotary
 
-from kdlib.cli import copy_notebooks, main
+from kdlib.cli.notebooks import copy_notebooks, main
 
 
 @pytest.fixture

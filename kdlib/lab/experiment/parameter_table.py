@@ -196,7 +196,6 @@ AUTO = "auto"  # in `free`: allow for every parameter that has a usual size
 ALWAYS_FREE = "depth", "wavelength", "slope"
 MAY_BE_FREE = [name for name in IMPERFECTIONS | OF_THE_APPARATUS | OF_A_CONDENSATE if PARAMETERS[name].may_be_free]
 MAY_BE_UNCERTAIN = [*OF_A_CONDENSATE, *OF_THE_APPARATUS, *IMPERFECTIONS]  # in the order in which their errors are added
-KNOWN_RANGES = {name: (*row.limits, row.hint) for name, row in IMPERFECTIONS.items()}  # a released name
 
 
 def checked_value(name: str, value: Any) -> float:

@@ -23,6 +23,7 @@ from ..experiment.parameter_table import AUTO, MAY_BE_HELD, NOISES, OF_THE_APPAR
 from ..experiment.parameters import Parameters
 from ..experiment.power import PowerScale
 from ..experiment.shots import Shots
+from ..scans.saved import migrated
 from ..scans.scan import Scan
 from .budget import budget_table, shifts
 from .estimates import Estimates
@@ -131,8 +132,6 @@ class Result(Estimates):
         It includes the parameters that have priors, and is in the units of `values`. Its first element is the square of
         `total_error`.
         """
-        if not self._covariance:  # an earlier format did not save it
-            self._covariance.update(Uncertainty(self._problem, self._problem.refine(self._at, steps=1)).covariance)
         return pd.DataFrame(self._covariance)
 
     @property
@@ -296,14 +295,17 @@ class Result(Estimates):
     @classmethod
     def _from_json(cls, inputs: dict[str, Any], outputs: dict[str, Any], records: dict[str, Any]) -> Self:
         def messages(texts: list[str]) -> tuple[Message, ...]:
-            return tuple(Message.saved(text, **records.get(text, {})) for text in texts)
+            return tuple(
+                Message.saved(text, **records[text]) if text in records else as_message(text) for text in texts
+            )
 
         scan, condensate, worked_out = inputs["scan"], inputs.get("condensate"), outputs.pop("shifts", {})
         table = pd.DataFrame(scan["columns"], dtype=float).astype({"pulses": "int64"})
-        said = messages(scan["notes"]), scan["source"], messages(scan.get("warnings", ()))
+        notes, fields = (scan["notes"], inputs["scan_fields"]) if "scan_fields" in inputs else migrated(scan["notes"])
+        said = messages(notes), scan["source"], messages(scan.get("warnings", ()))
         wavelength = inputs.get("laser_wavelength", inputs.get("nominal_wavelength"))
         arguments: dict[str, Any] = {name: inputs[name] for name in cls.INPUTS if name not in LATER_INPUTS} | {
-            "scan": Scan(table, *said, **inputs.get("scan_fields", {})),
+            "scan": Scan(table, *said, **fields),
             "lattice": Lattice(**inputs["lattice"]).with_wavelength(wavelength),
             "free": tuple(inputs["free"]),
             "depth_range": interval("depth_range", inputs["depth_range"], np.inf, ""),
@@ -319,6 +321,10 @@ class Result(Estimates):
         result = cls(**arguments, **outputs)
         result._shifts.update(worked_out)
         result._check_numbers()
+        if not result._covariance:  # which the first formats did not save
+            result._covariance.update(
+                Uncertainty(result._problem, result._problem.refine(result._at, steps=1)).covariance
+            )
         return result
 
     def _check_numbers(self) -> None:

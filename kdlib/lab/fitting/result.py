@@ -37,9 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FORMAT, FORMAT_VERSION, INPUTS = "kdlib fit", 3, Result.INPUTS
 LARGEST_FILE = 100_000_000  # bytes: twice the result of the largest scan
-CONVENTIONS = {"depth": PARAMETERS["depth"].meaning} | SHARED_CONVENTIONS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,7 +126,8 @@ class Fit(Result):
     1  0.47
     """
 
-    FORMAT, FORMAT_VERSION, CONVENTIONS, SETTINGS = FORMAT, FORMAT_VERSION, CONVENTIONS, SETTINGS
+    FORMAT, FORMAT_VERSION, SETTINGS = "kdlib fit", 3, SETTINGS
+    CONVENTIONS = {"depth": PARAMETERS["depth"].meaning} | SHARED_CONVENTIONS
 
     @property
     def depth(self) -> float:

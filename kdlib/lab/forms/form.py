@@ -12,10 +12,7 @@ from ...display.live import button, row
 from ...display.parts import Part
 from ...display.snapshot import snapshot
 from .background import BAD_INPUT, BackgroundFigure
-from .job import Job
 from .provenance import Provenance
-
-__all__ = ["Form", "Job"]
 
 Suggestion = Callable[..., Mapping[str, Any]]
 

@@ -62,11 +62,6 @@ def table_controls(file: widgets.Widget, tuned: bool = False) -> tuple[ColumnMen
     return menus, options | {"of_all_atoms": tick("fractions are of all atoms")}
 
 
-def reading_controls(start_reading: object, file: widgets.Widget, tuned: bool = False) -> tuple[ColumnMenus, Controls]:
-    """`table_controls` as the notebooks of 0.2.0 call it, with kdlib's own reader in front."""
-    return table_controls(file, tuned)
-
-
 def search_controls() -> Controls:
     depths = {"shallowest": number("shallowest (E_R)", 0), "deepest": number("deepest (E_R; 0 is auto)", 0)}
     return depths | {"effort": choice("effort", 1, EFFORTS)}

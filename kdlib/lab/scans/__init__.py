@@ -6,5 +6,5 @@
     numbers    the Proposals         -> one frame with a row a shot
 
 All of them use `headers` and `laser` for what a header says, `cells` for how a number is written, and `limits`.
-`saved` has the comment lines of a file that `Scan.to_csv` wrote.
+`saved` has the comment lines of a file that `Scan.to_csv` wrote, and `migrations` those of earlier releases.
 """

@@ -11,7 +11,7 @@ from ...checks import Floats
 from ...display.text import python_call
 from ...messages import InputError, as_message, listing
 from ..files.log import Log, naming_file
-from .cells import Cell, as_cell
+from .cells import as_cell
 from .headers import POWER_UNITS, SIGNALS, meaning
 from .meanings import question
 from .meanings.columns import of_kind
@@ -21,7 +21,7 @@ from .meanings.proposal import Columns, Proposal, propose
 from .numbers.convert import convert, convert_settings
 from .numbers.join import Part, in_usual_order, join
 from .numbers.wavelengths import misplaced_files, unused_tunings
-from .saved import DEFAULTS, RECOUNTS, fields_in
+from .saved import DEFAULTS, RECOUNTS
 from .scan import Scan
 from .settings import for_each_file
 from .shape.frames import frame_table
@@ -139,19 +139,6 @@ def settings_table(columns: Mapping[str, Floats], log: Log) -> pd.DataFrame:
     return table
 
 
-def build_scan(
-    headers: list[str],
-    rows: Mapping[int, Sequence[Cell]],
-    notes: Sequence[str] = (),
-    source: str = "",
-    decimal: str | None = None,
-    likely_decimal: str | None = ".",
-) -> Scan:
-    """Make a Scan of rows, keyed by their numbers. `likely_decimal` applies if no number settles the mark."""
-    table = Table(headers, rows, notes, source=source, point_is_decimal=likely_decimal == ".", fields=fields_in(notes))
-    return Reading([table], decimal=decimal).scan()
-
-
 def _refuse_without_signal(proposal: Proposal) -> None:
     if not of_kind(proposal.columns, SIGNALS):
         raise InputError("no_order_column", columns=[column.title for column in proposal.columns])
@@ -172,7 +159,7 @@ def _joined_fields(tables: Sequence[Table], log: Log) -> dict[str, Any]:
     return {
         "common_share": max(fields["common_share"] for fields in each),
         "in_air": in_air or any(fields["in_air"] for fields in each),
-        "from_images": any(fields["from_images"] for fields in each),
+        "from_images": len(each) == 1 and each[0]["from_images"],
         "plan": each[0]["plan"] if all(fields["plan"] == each[0]["plan"] for fields in each) else {},
     } | {name: max((fields[name] for fields in each), key=abs) for name in RECOUNTS}
 

@@ -47,8 +47,8 @@ class Scan:
         Whether the wavelengths are in air, in which case a tune-out is printed with no frequency. It is true of joined
         files if it is true of any.
     from_images : bool
-        Whether `count_orders` made the scan, or any of the files that were joined, in which case
-        ``kdlib fit --save-scan`` may replace its file.
+        Whether `count_orders` made the scan, in which case another count may replace its file. It is false of joined
+        files, which no one count would make again.
     plan : dict
         What `Plan.simulate` made the scan for, which `planned_fit` turns into the arguments of a fit. It is empty for
         other scans, and for joined files whose plans differ.

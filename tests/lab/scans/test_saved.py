@@ -40,7 +40,7 @@ def test_the_fields_do_not_depend_on_the_notes(scan, notes, tmp_path):
 
 
 def test_a_field_overrules_an_old_sentence(scan):
-    assert kd.Scan(scan.table, (OLD_NOTE,)).common_share == 0.36
+    assert reread(f"# note: {OLD_NOTE}\n{scan.table.to_csv(index=False)}").common_share == 0.36
     assert reread(kd.Scan(scan.table, (OLD_NOTE,), common_share=0).to_csv()).common_share == 0
 
 
@@ -58,7 +58,7 @@ def test_some_shots_with_the_notes_of_all_keep_their_fields():
 def test_joined_scans_take_the_larger_share_and_only_a_plan_that_they_share(scan):
     other = replace(scan, table=scan.table[:9], common_share=0.5, in_air=False)
     joined = kd.read_scan([io.StringIO(each.to_csv()) for each in (scan, other)])
-    assert joined.fields == scan.fields | {"common_share": 0.5}
+    assert joined.fields == scan.fields | {"common_share": 0.5, "from_images": False}
     assert kd.read_scan([io.StringIO(each.to_csv()) for each in (scan, replace(other, plan={}))]).plan == {}
 
 

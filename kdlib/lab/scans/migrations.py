@@ -1,0 +1,36 @@
+"""What the scans of earlier releases say only in the sentences of their notes. It is read here, as they are opened."""
+
+import re
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any
+
+# By their codes, the notes of kdlib 0.1 and 0.2 that held data.
+SENTENCES = {
+    "common_noise": r"Of the variance in each order, (\d\d?(?:\.\d+)?)% is common to all the shots\.",
+    "in_air": r"The wavelengths are in air, by their header\.",
+    "counted": r"^Summed one box",
+    "simulated": r"^Simulated data for (.+) at spacing (\S+) nm: depth \S+ E_R, width (\S+), beta (\S+)\.(?: |$)",
+}
+PLANNED = "Planned with "
+COUNTED_IN_PART = r".+: Each order was summed over its region"
+
+
+def codes_and_fields(notes: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
+    """Return the code of each of the `notes` of kdlib 0.1 or 0.2, and the fields that they tell of, as if saved."""
+    found = {code: [each for note in notes if (each := re.search(words, note))] for code, words in SENTENCES.items()}
+    fields: dict[str, Any] = {"in_air": bool(found["in_air"]), "from_images": bool(found["counted"])}
+    fields["common_share"] = max((float(each[1]) for each in found["common_noise"]), default=0) / 100
+    for origin in found["simulated"][:1]:
+        words = next((note.removeprefix(PLANNED).split() for note in notes if note.startswith(PLANNED)), [])
+        stated = zip(("atom", "spacing_nm", "width", "beta"), origin.groups(), strict=True)
+        fields |= {
+            f"plan.{name}": text for name, text in [*stated, *zip_longest(words[::2], words[1::2], fillvalue="")]
+        }
+    codes = {each.string: code for code in found for each in found[code]}
+    return [codes.get(note, "uncoded") for note in notes], fields
+
+
+def is_counted_in_part(notes: Sequence[str]) -> bool:
+    """Whether the `notes` are of joined files, of which only some came from images. kdlib 0.3 called that counted."""
+    return any(re.match(COUNTED_IN_PART, note) for note in notes)

@@ -28,7 +28,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         That of the subcommand.
     """
     add = parser.add_argument
-    add("folder", nargs="?", type=Path, metavar="FOLDER", help="where to save; files of the same names are replaced")
+    add("folder", nargs="?", type=Path, metavar="FOLDER", help="where to save; only kdlib's own files are replaced")
     add("--figure", nargs="+", action="extend", metavar="N", help="numbers in the paper, or names; default: 1 to 6")
     add("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="set a single figure's controls")
     add("--size", choices=("page", "column"), default="page", help="7 or 3.375 inches wide; default: page")

@@ -14,9 +14,8 @@ from ..checks import one_of, scalar
 from ..lab.experiment.parameter_table import MAY_BE_FREE, MAY_BE_HELD, PARAMETERS
 from ..lattice import Lattice
 from ..messages import InputError, Message
-from . import bands, pictures
+from . import bands, outputs, pictures
 from .options import name_value_pairs, number
-from .outputs import check_outputs
 from .printing import say
 from .wording import in_command_words
 
@@ -128,7 +127,7 @@ def run(options: argparse.Namespace) -> list[Message]:
     from ..lab.fitting.result import Fit
     from ..lab.fitting.tune_out.fit import fit_tune_out
 
-    check_outputs(options)
+    files = outputs.requested(options)
     lattice, progress = _lattice(options), sys.stderr.isatty()
     model, of_the_bands = _model(options, lattice), bands.arguments(options.bands, lattice)
     if of_the_bands and options.tune_out:
@@ -145,14 +144,7 @@ def run(options: argparse.Namespace) -> list[Message]:
     say(fit.table().worded(in_command_words))
     if fit.has_budget:
         say(f"\nbudget in {fit.budget(progress).to_string(float_format='{:.3g}'.format, justify='left')}")
-    if counted and options.save_scan:
-        scan.to_csv(options.save_scan)
-    if counted and options.plot_boxes:
-        counted.plot(path=options.plot_boxes)
-    if options.json:
-        fit.to_json(options.json)
-    if options.plot:
-        fit.plot(options.plot)
+    outputs.save(files, fit, counted)
     if isinstance(fit, Fit) and fit.upper_limit is None:  # last, so that a power that is refused costs no file
         say(f"\n{bands.report(fit, of_the_bands)}")
     return fit.warnings

@@ -6,13 +6,13 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..display.saving import write_file
-from ..display.shipped import notebook_folder, unchanged_notebooks
+from ..display.saving import Kind, Output, write_files
+from ..display.shipped import FIRST_NOTEBOOK, notebook_folder, unchanged_notebooks
 from ..messages import InputError
 from .printing import PipeSafeParser
 
-FIRST = "00_start_here.ipynb"
 NEWS = "@jupyterlab/apputils-extension:announcements"
+ANY_NEW_FILE = Kind("an_empty_file", lambda data: False)
 OPTIONS = "--copy-only", "--without-code", "--help"
 
 
@@ -23,49 +23,61 @@ def copy_notebooks(folder: Path) -> None:
         copy = folder / original.relative_to(source)
         if not copy.exists():
             copy.parent.mkdir(parents=True, exist_ok=True)
-            write_file(copy, original.read_bytes())
+            write_files([Output(copy, ANY_NEW_FILE, original.read_bytes())])
 
 
-def join_option_values(words: list[str]) -> list[str]:
-    """Write JupyterLab's `--port 8899` as `--port=8899`, so that no option's value can be taken for the folder."""
+def _join_option_values(words: list[str], without_code: bool) -> list[str]:
+    """Write the server's `--port 8899` as `--port=8899`, so that no option's value can be taken for the folder."""
     joined, rest = [], list(words)
     while rest:
         word = rest.pop(0)
         ours = word == "-h" or any(option.startswith(word) for option in OPTIONS)  # argparse allows abbreviations
-        if word.startswith("-") and "=" not in word and not ours:
-            value_follows = bool(rest) and not rest[0].startswith("--")
-            word = f"{word}={rest.pop(0)}" if _takes_a_value(word, value_follows) else word
+        if word.startswith("-") and not ours:
+            option, equals, _ = word.partition("=")
+            value_follows = bool(equals or (rest and not rest[0].startswith("--")))
+            if _takes_a_value(option, value_follows, without_code) and not equals:
+                word = f"{word}={rest.pop(0)}"
         joined.append(word)
     return joined
 
 
-def _takes_a_value(option: str, value_follows: bool) -> bool:
+def _takes_a_value(option: str, value_follows: bool, without_code: bool) -> bool:
+    flags, aliases = _options_of_the_server(without_code)
+    name = option.lstrip("-")
+    if name in flags:
+        return False
+    if name not in aliases and "." not in name:  # a dotted name sets any setting
+        raise InputError("unknown_option", option=option, server="Voila" if without_code else "JupyterLab")
+    if not value_follows:
+        raise InputError("option_needs_value", option=option)
+    return True
+
+
+def _options_of_the_server(without_code: bool) -> tuple[set[str], set[str]]:
+    """Return the names of those that take no value, and of those that take one."""
+    if without_code:
+        from voila.app import Voila
+
+        return {*Voila.flags, "help-all"} - {*Voila.aliases}, {*Voila.aliases}
     from jupyter_server.serverapp import ServerApp
     from jupyterlab.labapp import LabApp
 
-    lab, name = LabApp(), option.lstrip("-")
-    if name in lab.flags:
-        return False
-    known = name in lab.aliases or name in ServerApp().aliases or "." in name  # a dotted name sets any setting
-    if known and not value_follows:
-        raise InputError("option_needs_value", option=option)
-    if value_follows and not known:
-        raise InputError("unclear_option", option=option)
-    return known
+    return {*LabApp().flags, "help-all", "version"}, {*LabApp().aliases, *ServerApp().aliases}
 
 
 def main() -> None:
     about = "Copy the notebooks on Kapitza-Dirac diffraction into a folder, and open them in JupyterLab or Voila."
-    parser = PipeSafeParser(description=about, epilog="Other options, like --port 8899, go to JupyterLab.")
+    parser = PipeSafeParser(description=about, epilog="Other options, like --port 8899, go to JupyterLab or Voila.")
     parser.add_argument("folder", nargs="?", type=Path, default=Path("kdlib-notebooks"), help="default: %(default)s")
     parser.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
     parser.add_argument("--without-code", action="store_true", help="show the notebooks as pages, through Voila")
+    without_code = parser.parse_known_args([word for word in sys.argv[1:] if word.startswith("--w")])[0].without_code
+    if without_code and not importlib.util.find_spec("voila"):
+        sys.exit("--without-code needs Voila, which is the extra named app. Install it with: pip install voila")
     try:
-        arguments, options = parser.parse_known_args(join_option_values(sys.argv[1:]))
+        arguments, options = parser.parse_known_args(_join_option_values(sys.argv[1:], without_code))
     except ValueError as error:
         parser.error(str(error))
-    if arguments.without_code and not importlib.util.find_spec("voila"):
-        sys.exit("--without-code needs Voila, which is the extra named app. Install it with: pip install voila")
     try:
         copy_notebooks(arguments.folder)
     except OSError as error:
@@ -73,21 +85,11 @@ def main() -> None:
     if arguments.copy_only:
         return
     if arguments.without_code:
-        _serve_pages(arguments.folder, options)
+        from .pages import Pages
+
+        Pages.launch_instance([str(arguments.folder), *options])
     else:
         _serve_jupyterlab(arguments.folder, options)
-
-
-def _serve_pages(folder: Path, options: list[str]) -> None:
-    from tornado.web import RedirectHandler
-    from voila.app import Voila
-
-    class FromTheFirstPage(Voila):
-        def init_handlers(self) -> list[Any]:
-            first = {"url": f"{self.base_url}voila/render/{FIRST}", "permanent": False}
-            return [(self.server_url, RedirectHandler, first), *super().init_handlers()]
-
-    FromTheFirstPage.launch_instance([str(folder), *options])
 
 
 def _serve_jupyterlab(folder: Path, options: list[str]) -> None:
@@ -98,7 +100,7 @@ def _serve_jupyterlab(folder: Path, options: list[str]) -> None:
     # By default an upload of over 10 MB through a user's own ipywidgets button drops the connection.
     settings = {"websocket_max_message_size": 200_000_000, "page_config_hook": _without_news}
     LabApp.serverapp_config = LabApp.serverapp_config | {"tornado_settings": settings}
-    lab([f"--ServerApp.root_dir={folder}", f"--LabApp.default_url=/lab/tree/{FIRST}", *options])
+    lab([f"--ServerApp.root_dir={folder}", f"--LabApp.default_url=/lab/tree/{FIRST_NOTEBOOK}", *options])
 
 
 def _trust_unchanged_notebooks(folder: Path) -> None:

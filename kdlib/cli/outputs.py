@@ -1,38 +1,65 @@
-"""Which files `kdlib fit` may replace: its own earlier ones, and never a scan or a camera's frame."""
+"""The files that `kdlib fit` writes. They are checked before the fit, which may be long, and written together."""
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from ..display.figure_files import PLOT, plot_file
+from ..display.saving import Output, check_outputs, write_files
 from ..messages import InputError
 
+if TYPE_CHECKING:
+    from ..lab.fitting.result import Fit
+    from ..lab.fitting.tune_out.result import TuneOut
+    from ..lab.images.counting.result import Counted
 
-def check_outputs(options: argparse.Namespace) -> None:
-    """Check the parsed `options` before the fit, which may be long. A slip such as `--json *.csv` must cost no scan."""
-    drawings = {"--plot": options.plot, "--plot-boxes": options.plot_boxes}
-    texts = {"--json": options.json, "--save-scan": options.save_scan}
-    paths = {option: path.expanduser() for option, path in (texts | drawings).items() if path}
-    for option, path in paths.items():
+
+def requested(options: argparse.Namespace) -> dict[str, Output]:
+    """Return the outputs by their options, as yet with no content, or refuse them.
+
+    Parameters
+    ----------
+    options : Namespace
+        The parsed arguments.
+    """
+    from ..lab.fitting.base_result import RESULT
+    from ..lab.scans.saved import COUNTED_SCAN
+
+    outputs = {
+        option: Output(path.expanduser(), kind)
+        for option, path, kind in (
+            ("--json", options.json, RESULT),
+            ("--save-scan", options.save_scan, COUNTED_SCAN),
+            ("--plot", options.plot, PLOT),
+            ("--plot-boxes", options.plot_boxes, PLOT),
+        )
+        if path
+    }
+    for option, (path, kind, _) in outputs.items():
         if path.is_dir() or not path.parent.is_dir():
             raise InputError("no_such_folder", option=option, path=path)
-        if option in drawings and path.suffix.lower() not in (".pdf", ".png", ".svg", ".eps", ".jpg"):
+        if kind is PLOT and path.suffix.lower() not in (".pdf", ".png", ".svg", ".eps", ".jpg"):
             raise InputError("plot_suffix", option=option, path=path)
-        if [each.resolve() for each in paths.values()].count(path.resolve()) > 1 or _holds_other_data(option, path):
-            code = "would_overwrite_data" if option in texts else "would_overwrite_picture"
-            raise InputError(code, option=option, path=path)
+    check_outputs(list(outputs.values()), [Path(name).expanduser() for name in options.scan])
+    return outputs
 
 
-def _holds_other_data(option: str, path: Path) -> bool:
-    from ..lab.scans.read import read_scan
+def save(outputs: dict[str, Output], fit: "Fit | TuneOut", counted: "Counted | None") -> None:
+    """Write all the files, or none.
 
-    if not (path.is_file() and path.stat().st_size):
-        return False
-    with path.open("rb") as file:
-        start = file.read(100)
-    if option == "--json":
-        return b'"format": "kdlib ' not in start
-    if option == "--save-scan":
-        try:
-            return not read_scan(path).from_images
-        except ValueError:
-            return True
-    return start.startswith(b"\x89PNG") and start[25:26] == b"\0"  # a camera's PNG is grey, and a plot in colour
+    Parameters
+    ----------
+    outputs : dict
+        From `requested`.
+    fit : Fit or TuneOut
+        The result.
+    counted : Counted or None
+        The images that it came from, which there are whenever an output needs them.
+    """
+    files = []
+    for option, output in outputs.items():
+        if output.kind is PLOT:
+            files.append(plot_file(counted.plot() if counted and option == "--plot-boxes" else fit.plot(), output.path))
+        else:
+            files.append(output._replace(content=fit.to_json() if option == "--json" else fit.scan.to_csv()))
+    write_files(files, fit.scan.paths)

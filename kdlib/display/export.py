@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..checks import file_path, one_of, scalar
 from ..messages import InputError
-from .saving import write_file
+from .figure_files import OWN_FIGURE
+from .saving import Kind, Output, write_files
 from .shipped import notebook_folder, shipped_checksums
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 PAPER = 1, 2, 3, 4, 5, 6
 FORMATS = "pdf", "svg", "eps", "png"
+NUMBERS = Kind("a_figures_numbers", re.compile(rb"# \w+ from kdlib \d").match)
 MAKES_A_FIGURE = re.compile(r"""\b(?:LiveFigure|Form)\(\s*["'](\w+)["']""")
 
 
@@ -37,7 +39,8 @@ def save_figures(
     Parameters
     ----------
     folder : str or Path
-        Where to write figure_1.pdf, figure_1.csv and so on. It is made if need be. Files of those names are replaced.
+        Where to write figure_1.pdf, figure_1.csv and so on. It is made if need be. Files of those names are replaced
+        only if kdlib wrote them.
     figures : int, str or list of them, default (1, 2, 3, 4, 5, 6)
         The figures' numbers in the paper, or the names of any of the notebooks' figures, such as "exact_limit".
     settings : mapping, optional
@@ -60,7 +63,8 @@ def save_figures(
     Raises
     ------
     ValueError
-        If a figure or a setting is unknown, or a value is out of the model's range. Nothing is written then.
+        If a figure or a setting is unknown, a value is out of the model's range, or a file of your own is in the way.
+        Nothing is written then.
 
     Examples
     --------
@@ -79,16 +83,18 @@ def save_figures(
     chosen = list(figures) if several else [figures]  # type: ignore[arg-type]
     if settings and len(chosen) != 1:
         raise InputError("settings_need_one_figure")
-    files = {}
+    files: dict[str, Output] = {}  # by name, since a figure may have been chosen twice
     for each in chosen:
         figure = open_figure(each, notebooks)
         _apply(figure, settings or {})
-        files[f"{figure.name}.{format}"] = figure.export(size, format)
-        files[f"{figure.name}.csv"] = figure.csv().encode()
+        for name, kind, content in (
+            (f"{figure.name}.{format}", OWN_FIGURE, figure.export(size, format)),
+            (f"{figure.name}.csv", NUMBERS, figure.csv()),
+        ):
+            files[name] = Output(folder / name, kind, content)
     folder.mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
-        write_file(folder / name, content)
-    return [folder / name for name in files]
+    write_files(list(files.values()))
+    return [file.path for file in files.values()]
 
 
 def figure_cells(notebooks: str | Path | None = None) -> dict[str, tuple[Path, list[str]]]:

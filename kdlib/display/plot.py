@@ -20,6 +20,7 @@ from PIL import Image
 
 from ..checks import Floats
 from .csv_text import csv_text
+from .figure_files import figure_bytes
 from .painter import SCREEN_DPI, SHARP_DPI, Painter
 
 # Okabe and Ito's palette stays distinct under the common kinds of colour blindness.
@@ -292,9 +293,7 @@ class Plot:
 
     def picture(self, kind: str) -> bytes:
         """Return the figure as a "pdf" or "png" file."""
-        file = io.BytesIO()
-        self.figure.savefig(file, format=kind, dpi=300)
-        return file.getvalue()
+        return figure_bytes(self.figure, kind)
 
     def csv(self, settings: dict[str, Any], *, remarks: Sequence[str] = ()) -> str:
         """Return the numbers of every series on show, one point a row, under `remarks` and `settings` as comments."""

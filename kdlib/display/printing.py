@@ -1,6 +1,5 @@
 """A figure laid out for a journal or a thesis, at its final size, so that its text need not be scaled."""
 
-import io
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ..checks import one_of
+from .figure_files import figure_bytes
 from .painter import SCREEN_DPI
 from .plot import WIDTH, Plot, our_style
 
@@ -63,9 +63,7 @@ def journal_figure(layout: Layout, draw: Callable[[Plot], None], size: str, kind
         plot.figure.draw_without_rendering()
         for axes in plot.panels.values():
             _wrap_the_title(axes)
-        file = io.BytesIO()
-        plot.figure.savefig(file, format=kind, dpi=IMAGE_DPI)
-    return file.getvalue()
+        return figure_bytes(plot.figure, kind, IMAGE_DPI)
 
 
 def _width(artist: Artist) -> float:

@@ -3,6 +3,7 @@
 import hashlib
 from pathlib import Path
 
+FIRST_NOTEBOOK = "00_start_here.ipynb"
 CHECKSUMS = Path(__file__).with_name("notebooks.sha256")  # written by `make refresh`
 
 

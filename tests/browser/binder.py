@@ -1,14 +1,15 @@
 """Build an environment as Binder would: `python -m tests.browser.binder FOLDER`.
 
 Binder starts from the versions in repo2docker's lock, and changes only those that environment.yml rules out.
-This does the same with pip. It pins only the Jupyter packages, since the rest of the lock may not install.
+This takes the same Python from conda-forge, and does the rest with pip, whose packages are the newer. It pins only
+the Jupyter packages, since the rest of the lock may not install.
 """
 
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
-import venv
 import zipfile
 from pathlib import Path
 
@@ -35,11 +36,14 @@ def build(folder):
     def pip(*words):
         subprocess.run([folder / "bin" / "pip", *words, "--quiet"], check=True, cwd=ROOT)
 
-    venv.create(folder, with_pip=True)
     python, *conda, from_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    installer = next(filter(None, map(shutil.which, ["micromamba", "mamba", "conda"])), None)
+    assert installer, "Install micromamba, mamba or conda."
+    subprocess.run([installer, "create", "-qy", "-p", folder, "-c", "conda-forge", python, "pip"], check=True)
     locked = locked_versions(pip, python.removeprefix("python="))
-    pip("install", *(f"{name}=={version}" for name, version in locked.items()))
-    pip("install", *conda, *" ".join(from_pip["pip"]).split(), "playwright")
+    # Compiling every module takes longer than the tests spend on those that they import.
+    pip("install", "--no-compile", *(f"{name}=={version}" for name, version in locked.items()))
+    pip("install", "--no-compile", *conda, *" ".join(from_pip["pip"]).split(), "playwright")
     listed = subprocess.check_output([folder / "bin" / "pip", "freeze"], text=True).lower().replace("-", "_")
     for name, version in locked.items():
         print(f"{name}: locked at {version}, and now {re.search(rf'^{name}==(.*)', listed, re.MULTILINE)[1]}")

@@ -24,8 +24,11 @@ OUR_COMMAND = [sys.executable, "-c", "from kdlib.cli.notebooks import main; main
 
 
 @contextmanager
-def server(folder, command, settings=QUIET):
-    """Run a Jupyter server with all its state in `folder`, and yield a function from a path to its address."""
+def server(folder, command, settings=QUIET, private=False):
+    """Run a Jupyter server with all its state in `folder`, and yield a function from a path to its address.
+
+    A `private` one is left to choose its token and to open a browser.
+    """
     for plugin, values in settings.items():
         file = folder / "settings" / f"{plugin.replace(':', '/')}.jupyterlab-settings"
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -34,11 +37,11 @@ def server(folder, command, settings=QUIET):
         probe.bind(("127.0.0.1", 0))
         port, token = probe.getsockname()[1], secrets.token_hex(16)
     places = {"JUPYTERLAB_SETTINGS_DIR": "settings", "JUPYTERLAB_WORKSPACES_DIR": "spaces", "JUPYTER_DATA_DIR": "data"}
-    environment = os.environ | {name: str(folder / place) for name, place in places.items()} | {"JUPYTER_TOKEN": token}
+    environment = os.environ | {name: str(folder / place) for name, place in places.items()}
+    if not private:
+        command, environment = [*command, "--no-browser"], environment | {"JUPYTER_TOKEN": token}
     with (folder / "server.log").open("w") as log:
-        process = subprocess.Popen(
-            [*command, "--no-browser", f"--port={port}"], env=environment, stdout=log, stderr=log
-        )
+        process = subprocess.Popen([*command, f"--port={port}"], env=environment, stdout=log, stderr=log)
     try:
         _wait_for(port, folder / "server.log")
         yield lambda path: f"http://127.0.0.1:{port}/{path}?token={token}"

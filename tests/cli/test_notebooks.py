@@ -46,7 +46,12 @@ def test_the_value_of_an_option_is_never_the_folder(run, line, folder, options):
 
 @pytest.mark.parametrize(
     ("line", "message"),
-    [("--prot 8899", "whether --prot takes a value"), ("--port --copy-only", "--port needs a value")],
+    [
+        ("--prot 8899", "JupyterLab has no option --prot"),
+        ("--port --copy-only", "--port needs a value"),
+        ("--theme=dark", "JupyterLab has no option --theme"),
+        ("--allow-root --without-code", "Voila has no option --allow-root"),
+    ],
 )
 def test_a_doubtful_option_makes_no_folder(run, line, message, capsys, tmp_path):
     with pytest.raises(SystemExit):
@@ -57,7 +62,8 @@ def test_a_doubtful_option_makes_no_folder(run, line, message, capsys, tmp_path)
 def test_without_code_goes_to_voila_or_says_how_to_get_it(run, monkeypatch):
     started = []
     monkeypatch.setattr(pytest.importorskip("voila.app").Voila, "launch_instance", started.extend)
-    assert run("--without-code mine --port 8899") == (["mine"], "") and started == ["mine", "--port=8899"]
+    assert run("--theme dark --without-code --no-browser mine --port 8899") == (["mine"], "")
+    assert started == ["mine", "--theme=dark", "--no-browser", "--port=8899"]
     monkeypatch.setitem(sys.modules, "voila", None)
     with pytest.raises(SystemExit, match="pip install voila"):
         run("--without-code")

@@ -6,7 +6,7 @@ import os
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import islice
@@ -28,6 +28,7 @@ class Source:
     name: str
     origin: Path | bytes | Mapping[str, Any] = field(repr=False)
     member: str = ""
+    paths: tuple[Path, ...] = ()  # where it is on disk, if it is known to be
 
     @property
     def suffix(self) -> str:
@@ -60,10 +61,10 @@ class FileSearch:
         """Return a path or an open file as it is."""
         if hasattr(item, "read"):
             name = re.split(r"[/\\]", str(getattr(item, "name", "")))[-1]
-            return Source(name, read_at_most(item, self.most_bytes, self.too_large))
+            return Source(name, read_at_most(item, self.most_bytes, self.too_large), paths=paths_of([item]))
         path = os.path.expanduser(item)
         if os.path.isfile(path):
-            return Source(os.path.basename(path), Path(path).absolute())
+            return Source(os.path.basename(path), Path(path).absolute(), paths=paths_of([path]))
         with open(path, "rb") as pipe:  # which can be read only once
             return self.one_file(pipe)
 
@@ -74,7 +75,7 @@ class FileSearch:
     def _in_folder(self, folder: Path) -> list[Source]:
         for paths in (folder.glob("*"), folder.rglob("*")):
             files = islice((path for path in paths if path.is_file()), MAX_LISTED + 1)
-            sources = [Source(path.relative_to(folder).as_posix(), path) for path in files]
+            sources = [Source(path.relative_to(folder).as_posix(), path, paths=(path,)) for path in files]
             if len(sources) > MAX_LISTED:
                 raise InputError("crowded_folder", most=MAX_LISTED)
             if not self.descends(sources):
@@ -107,6 +108,12 @@ class FileOpener(ExitStack):
 def is_file(item: Any) -> bool:
     """Whether `item` is a path or an open file."""
     return isinstance(item, str | os.PathLike) or hasattr(item, "read")
+
+
+def paths_of(files: Iterable[Any]) -> tuple[Path, ...]:
+    """Return the absolute paths of some `files`, each of which is a path or is open. One in memory has none."""
+    names = (getattr(file, "name", None) if hasattr(file, "read") else file for file in files)
+    return tuple(Path(name).absolute() for name in names if isinstance(name, str | os.PathLike))
 
 
 def in_natural_order(name: str) -> list[int | str]:
@@ -156,7 +163,7 @@ def _in_zip(source: Source) -> list[Source]:
         raise InputError("zip_too_large", gigabytes=MAX_UNPACKED / 1e9)
     if twice := [name for name in names if names[name] > 1]:
         raise InputError("zip_repeats_a_name", name=twice[0])
-    return [Source(name.replace("\\", "/"), source.origin, name) for name in names]
+    return [Source(name.replace("\\", "/"), source.origin, name, source.paths) for name in names]
 
 
 def _stream(origin: Any) -> IO[bytes]:

@@ -10,9 +10,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from ...checks import interval, one_of, real, scalar
+from ...checks import file_path, interval, one_of, real, scalar
 from ...display.progress import Progress, progress_bar
-from ...display.saving import write_file
+from ...display.saving import Kind, Output, write_files
 from ...display.tables import Table
 from ...display.text import printable
 from ...lattice import Lattice
@@ -53,6 +53,7 @@ SHARED_CONVENTIONS = {
     "lattice": "mass in kg, spacing in metres; laser_wavelength is null if only the spacing was given",
     "messages": "the code and the fields of each warning and note, by its text",
 }
+RESULT = Kind("a_saved_result", lambda data: b'"format": "kdlib ' in data[:100])
 ESTIMATES = "values", "errors", "systematics", "upper_limit", "rivals"
 OUTPUTS: tuple[str, ...] = *ESTIMATES, "rms", "weighting", "chi_squared", "dof", "warnings", "notes"
 OUTPUTS += "allowances", "noise", "error_scale"
@@ -262,7 +263,8 @@ class Result(Estimates):
         Parameters
         ----------
         path : str or Path, optional
-            A file to write the text to as well. An existing file is replaced.
+            A file to write the text to as well. It may replace an earlier result, but no other file, and not the one
+            that this result was read from.
 
         Returns
         -------
@@ -281,7 +283,7 @@ class Result(Estimates):
         parts["messages"] = {message: as_message(message).record() for message in said}
         text = json.dumps(record | parts, indent=1, allow_nan=False) + "\n"
         if path is not None:
-            write_file(path, text)
+            write_files([Output(file_path("path", path), RESULT, text)], self.scan.paths)
         return text
 
     def _outputs(self) -> dict[str, Any]:
@@ -293,11 +295,12 @@ class Result(Estimates):
         }
 
     @classmethod
-    def _from_json(cls, inputs: dict[str, Any], outputs: dict[str, Any], records: dict[str, Any]) -> Self:
+    def _from_json(
+        cls, inputs: dict[str, Any], outputs: dict[str, Any], records: dict[str, Any], paths: tuple[Path, ...]
+    ) -> Self:
         def messages(texts: list[str]) -> tuple[Message, ...]:
-            return tuple(
-                Message.saved(text, **records[text]) if text in records else as_message(text) for text in texts
-            )
+            said = (Message.saved(text, **records[text]) if text in records else text for text in texts)
+            return tuple(map(as_message, said))
 
         scan, condensate, worked_out = inputs["scan"], inputs.get("condensate"), outputs.pop("shifts", {})
         table = pd.DataFrame(scan["columns"], dtype=float).astype({"pulses": "int64"})
@@ -305,7 +308,7 @@ class Result(Estimates):
         said = messages(notes), scan["source"], messages(scan.get("warnings", ()))
         wavelength = inputs.get("laser_wavelength", inputs.get("nominal_wavelength"))
         arguments: dict[str, Any] = {name: inputs[name] for name in cls.INPUTS if name not in LATER_INPUTS} | {
-            "scan": Scan(table, *said, **fields),
+            "scan": Scan(table, *said, **fields, paths=paths),
             "lattice": Lattice(**inputs["lattice"]).with_wavelength(wavelength),
             "free": tuple(inputs["free"]),
             "depth_range": interval("depth_range", inputs["depth_range"], np.inf, ""),
@@ -322,9 +325,8 @@ class Result(Estimates):
         result._shifts.update(worked_out)
         result._check_numbers()
         if not result._covariance:  # which the first formats did not save
-            result._covariance.update(
-                Uncertainty(result._problem, result._problem.refine(result._at, steps=1)).covariance
-            )
+            minimum = result._problem.refine(result._at, steps=1)
+            result._covariance.update(Uncertainty(result._problem, minimum).covariance)
         return result
 
     def _check_numbers(self) -> None:

@@ -21,7 +21,7 @@ from ...messages import InputError, Message, as_message
 from ..experiment.parameter_table import PARAMETERS
 from ..experiment.parameters import Parameters
 from ..experiment.shots import SETTINGS, Shots
-from ..files.sources import read_at_most
+from ..files.sources import paths_of, read_at_most
 from . import calibration
 from .band_table import band_table
 from .base_result import SHARED_CONVENTIONS, Result
@@ -316,7 +316,7 @@ class Fit(Result):
         Parameters
         ----------
         path : str or Path, optional
-            A file to save the figure to, such as "fit.pdf".
+            A file to save the figure to, such as "fit.pdf". It may replace an earlier plot, but no other file.
         ax : matplotlib.axes.Axes, optional
             Your own axes, on which only the data and the model are drawn. Several powers are then told apart by
             colour, and only the order that changes most is shown.
@@ -412,12 +412,14 @@ class Fit(Result):
         return super()._outputs() | {"models": {name: model._asdict() for name, model in self.models().items()}}
 
     @classmethod
-    def _from_json(cls, inputs: dict[str, Any], outputs: dict[str, Any], records: dict[str, Any]) -> Self:
+    def _from_json(
+        cls, inputs: dict[str, Any], outputs: dict[str, Any], records: dict[str, Any], paths: tuple[Path, ...]
+    ) -> Self:
         models = {
             name: ModelFit(scalar(name, model["depth"]), scalar(name, model["rms"]), model["shots"])
             for name, model in outputs.pop("models").items()
         }
-        fit = super()._from_json(inputs, outputs, records)
+        fit = super()._from_json(inputs, outputs, records, paths)
         fit._comparison.fits = models  # as they were saved, not fitted again
         return fit
 
@@ -467,7 +469,7 @@ def read_fit(path: str | Path | IO[Any]) -> Any:
             raise InputError("no_kdlib_format")
         if version not in range(1, kind.FORMAT_VERSION + 1):
             raise InputError("unknown_format", format=kind.FORMAT, version=version)
-        return kind._from_json(record["inputs"], record["result"], record.get("messages", {}))
+        return kind._from_json(record["inputs"], record["result"], record.get("messages", {}), paths_of([source]))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = Message("entry_missing", entry=error) if isinstance(error, KeyError) else as_message(error)
         known = [f"a {name} of version 1 to {each.FORMAT_VERSION}" for name, each in kinds.items()]

@@ -5,8 +5,8 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...display.figure_files import save_figure
 from ...display.plot import Plot
-from ...display.saving import save_figure
 from ...messages import InputError
 from ..fitting.base_result import Result
 
@@ -20,7 +20,7 @@ def finished(plot: Plot, fit: Result, path: str | Path | None, heading: str = ""
     else:
         plot["a"].set_title("".join(_warning_count(fit)), loc="right")
     if path is not None:
-        save_figure(plot.figure, path)
+        save_figure(plot.figure, path, fit.scan.paths)
     return plot.figure
 
 
@@ -56,7 +56,7 @@ def copied(plot: Plot, fit: Result, path: str | Path | None, ax: Axes, answer: s
     ax.autoscale_view()
     figure = ax.figure.figure  # the whole one, if the axes are in a subfigure
     if path is not None:
-        save_figure(figure, path)
+        save_figure(figure, path, fit.scan.paths)
     return figure
 
 

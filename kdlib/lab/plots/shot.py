@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter
 
 from ...checks import Floats
+from ...display.figure_files import save_figure
 from ...display.plot import BLUE, GREY, RED, Plot, our_style
-from ...display.saving import save_figure
 from ..images.counting.result import Counted
 from ..images.reading.series import Series
 
@@ -27,7 +27,7 @@ def shot_figure(counted: Counted, shot: int, path: str | Path | None) -> Figure:
         _draw_counts(plot, counted, shot)
         draw_shot(plot, counted.series, shot, view_of(counted))
         if path is not None:
-            save_figure(plot.figure, path)
+            save_figure(plot.figure, path, counted.scan.paths)
     return plot.figure
 
 

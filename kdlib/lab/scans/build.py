@@ -60,7 +60,8 @@ class Reading:
         shots = join(parts, log)
         log.warnings += [*misplaced_files(proposals), *unused_tunings(proposals, shots)]
         said = tuple(dict.fromkeys(log.notes)), listing(sources, 3), tuple(dict.fromkeys(log.warnings))
-        return Scan(shots, *said, **_joined_fields(tables, log))
+        paths = tuple(path for table in self.tables for path in table.paths)
+        return Scan(shots, *said, **_joined_fields(tables, log), paths=paths)
 
     def proposals(self) -> list[Proposal]:
         headers = list(dict.fromkeys(header for table in self.tables for header in table.headers))

@@ -23,10 +23,9 @@ def codes_and_fields(notes: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
     fields["common_share"] = max((float(each[1]) for each in found["common_noise"]), default=0) / 100
     for origin in found["simulated"][:1]:
         words = next((note.removeprefix(PLANNED).split() for note in notes if note.startswith(PLANNED)), [])
-        stated = zip(("atom", "spacing_nm", "width", "beta"), origin.groups(), strict=True)
-        fields |= {
-            f"plan.{name}": text for name, text in [*stated, *zip_longest(words[::2], words[1::2], fillvalue="")]
-        }
+        stated = dict(zip(("atom", "spacing_nm", "width", "beta"), origin.groups(), strict=True))
+        stated |= zip_longest(words[::2], words[1::2], fillvalue="")
+        fields |= {f"plan.{name}": text for name, text in stated.items()}
     codes = {each.string: code for code in found for each in found[code]}
     return [codes.get(note, "uncoded") for note in notes], fields
 

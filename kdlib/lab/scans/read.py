@@ -105,7 +105,7 @@ def start_reading(
     several = isinstance(path, Iterator | Sequence) and not (is_file(path) or isinstance(path, bytes))
     given = list(path) if several else [path]
     files, listed = _distinct_files(given), len(columns) if isinstance(columns, list) else 0
-    tables = [_table(name, data, sheet, listed, len(files) > 1) for data, name in files.items()]
+    tables = [_table(source, data, sheet, listed, len(files) > 1) for data, source in files.items()]
     names = ", ".join(map(_in_python, given))
     return Reading(tables, f"[{names}]" if several else names, columns, settings, sheet, decimal)
 
@@ -115,16 +115,16 @@ def _in_python(path: Any) -> str:
     return repr(os.fspath(name)) if name and isinstance(name, str | os.PathLike) else "file"
 
 
-def _distinct_files(given: list[Any]) -> dict[bytes, str]:
-    """Return the name of each, by its content."""
+def _distinct_files(given: list[Any]) -> dict[bytes, Source]:
+    """Return each by its content."""
     if wrong := [item for item in given if not is_file(item)]:
         raise InputError("not_a_path", value=wrong[0])
-    search, files = FileSearch(_tables_among, in_natural_order, MAX_BYTES, TOO_MANY_BYTES), dict[bytes, str]()
+    search, files = FileSearch(_tables_among, in_natural_order, MAX_BYTES, TOO_MANY_BYTES), dict[bytes, Source]()
     with FileOpener(any_compression=True) as opener:
         for source in (source for item in given for source in search.find(item)):
             if (data := unpacked(source, opener)) in files:
-                raise InputError("identical_files", first=files[data], second=source.name)
-            files[data] = source.name
+                raise InputError("identical_files", first=files[data].name, second=source.name)
+            files[data] = source
             if len(files) > MAX_FILES or sum(map(len, files)) > MAX_BYTES:
                 raise InputError.of(TOO_MANY_FILES if len(files) > MAX_FILES else TOO_MANY_BYTES)
     if not files:
@@ -140,8 +140,8 @@ def _tables_among(sources: list[Source], place: str) -> list[Source]:
     raise InputError("no_table_among", place=place, only=only_these(sources), suffixes=TABLE_SUFFIXES)
 
 
-def _table(name: str, data: bytes, sheet: str | None, listed: int, of_several: bool) -> Table:
-    with naming_file(name, of_several):
+def _table(source: Source, data: bytes, sheet: str | None, listed: int, of_several: bool) -> Table:
+    with naming_file(source.name, of_several):
         content = decode(data, sheet, holds_scan)
         table = find_table(content, listed) if isinstance(content, Page) else array_table(content, sheet, listed)
-    return replace(table, source=name)
+    return replace(table, source=source.name, paths=source.paths)

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from ...display.saving import Kind
 from ...messages import InputError, Message, as_message
 from . import migrations
 
@@ -19,6 +20,16 @@ RECOUNTS = "box_nonlinearity", "saturation_nonlinearity"
 DEFAULTS |= dict.fromkeys(RECOUNTS, 0.0)
 TELLS_OF = {"common_noise": "common_share", "in_air": "in_air", "counted": "from_images", "simulated": "plan"}
 TELLS_OF |= {"box_size_matters": "box_nonlinearity", "saturation_not_given": "saturation_nonlinearity"}
+
+
+def _is_counted(data: bytes) -> bool:
+    with suppress(InputError):  # it is damaged, or of a later release
+        return bool(read_comment_lines(data.decode(errors="replace"))[2]["from_images"])
+    return False
+
+
+SCAN = Kind("a_saved_scan", re.compile(rb"^# kdlib\.format: ", re.MULTILINE).search)
+COUNTED_SCAN = Kind("a_counted_scan", _is_counted)  # and not an archive, which no one count would make again
 
 
 def comment_lines(notes: Sequence[str], warnings: Sequence[str], fields: Mapping[str, Any]) -> str:

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ...checks import scalar
-from ...display.saving import write_file
+from ...checks import file_path, scalar
+from ...display.saving import Output, write_files
 from ...display.tables import with_remarks
 from ...display.text import printable
 from ...messages import as_message
 from .headers import orders_of
-from .saved import DEFAULTS, RECOUNTS, comment_lines, fields_in
+from .saved import COUNTED_SCAN, DEFAULTS, RECOUNTS, SCAN, comment_lines, fields_in
 
 FROM_NOTES: Any = None
 
@@ -24,7 +24,7 @@ class Scan:
     """The checked shots that a fit starts from, as `read_scan`, `count_orders` and `Plan.simulate` make them.
 
     ``len(scan)`` is the number of shots. To keep only some of them, use ``dataclasses.replace(scan, table=...)``, which
-    keeps the other attributes. If you call `Scan` yourself, any attribute from `common_share` on that you do not give
+    keeps the other attributes. If you call `Scan` yourself, any of the `fields` that you do not give
     is taken from the `notes`, which may be those of another scan.
 
     Attributes
@@ -58,6 +58,8 @@ class Scan:
     saturation_nonlinearity : float
         The same number for a recount that takes the probe to be at the saturation intensity. A fit says in a note how
         far that would move its result. For both numbers, joined files keep the largest in size.
+    paths : tuple of Path
+        The files that it was read from, which nothing that is made from it may replace. They are not saved.
 
     Examples
     --------
@@ -81,6 +83,7 @@ class Scan:
     plan: Mapping[str, float | str] = FROM_NOTES
     box_nonlinearity: float = FROM_NOTES
     saturation_nonlinearity: float = FROM_NOTES
+    paths: tuple[Path, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         given = fields_in(self.notes) | {name: value for name, value in self.fields.items() if value is not FROM_NOTES}
@@ -96,7 +99,7 @@ class Scan:
 
     @property
     def fields(self) -> dict[str, Any]:
-        """The attributes from `common_share` on, as a dict by name."""
+        """The attributes from `common_share` to `saturation_nonlinearity`, as a dict by name."""
         return {name: getattr(self, name) for name in DEFAULTS}
 
     def __len__(self) -> int:
@@ -120,7 +123,8 @@ class Scan:
         Parameters
         ----------
         path : str or Path, optional
-            A file to write the text to as well. An existing file is replaced.
+            A file to write the text to as well. It may replace a scan that kdlib saved, unless this one was read from
+            it. A scan that was counted from images replaces only another such.
 
         Returns
         -------
@@ -130,7 +134,8 @@ class Scan:
         text = comment_lines(self.notes, self.warnings, self.fields)
         text += self.table.to_csv(index=False, lineterminator="\n")
         if path is not None:
-            write_file(path, text)
+            kind = COUNTED_SCAN if self.from_images else SCAN
+            write_files([Output(file_path("path", path), kind, text)], self.paths)
         return text
 
     @property

@@ -38,6 +38,30 @@ def test_how_a_tiff_is_to_be_shown_changes_no_count(compression, dtype, tmp_path
     assert_array_equal(stored(path), COUNTS[:1].astype(dtype))
 
 
+@pytest.mark.binder  # a newer tifffile, which needs a newer Python, pads what an older one refuses
+@pytest.mark.parametrize("compression", [None, "zlib", "packbits"])
+@pytest.mark.parametrize("pieces", [{"tile": (16, 16)}, {"rowsperstrip": 4}, {}])
+def test_a_tiff_that_is_cut_short_is_never_padded(compression, pieces, tmp_path):
+    path, counts = tmp_path / "a.tif", COUNTS[0, :16, :32]
+    if compression == "packbits":  # as runs of literal bytes, since tifffile needs imagecodecs to write it
+        rows = pieces.get("rowsperstrip", 16)
+        parts = np.hsplit(counts, 2) if "tile" in pieces else np.vsplit(counts, 16 // rows)
+        packed = (b"".join(bytes([row.nbytes - 1]) + row.tobytes() for row in part) for part in parts)
+        tifffile.imwrite(
+            path, packed, shape=counts.shape, dtype=counts.dtype, compression="zlib", **{"rowsperstrip": rows} | pieces
+        )
+        with tifffile.TiffFile(path, mode="r+b") as file:
+            file.pages[0].tags["Compression"].overwrite(tifffile.COMPRESSION.PACKBITS)
+    else:
+        tifffile.imwrite(path, counts, compression=compression, **pieces)
+    assert_array_equal(stored(path), [counts])
+    whole = path.read_bytes()
+    for lost in (1, 65, 512, 700):
+        path.write_bytes(whole[:-lost])
+        with pytest.raises(ValueError, match="damaged, cut short"):
+            stored(path)
+
+
 def test_imagejs_signed_offset_is_taken_off(tmp_path):
     LAYOUTS["signed ImageJ"](tmp_path)
     assert_array_equal(stored(tmp_path / "kd_2.tif"), SHOTS[2])

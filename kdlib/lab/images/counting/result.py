@@ -107,7 +107,7 @@ class Counted:
         shot : int, optional
             The number of the shot, counted from 1. The default is the one whose atoms are spread over the most orders.
         path : str or Path, optional
-            A file to save the figure to, such as "regions.png".
+            A file to save the figure to, such as "regions.png". It may replace an earlier plot, but no other file.
 
         Returns
         -------

@@ -45,4 +45,5 @@ def scan_of_fractions(
     notes += [Message(code, **{name: rounded[name]}) for code, name in TELLS_OF.items() if fields.get(name)]
     notes += [Message("boxes_enlarged")] if is_enlarged else []
     said = tuple(map(printable, [*series.warnings, *warnings]))
-    return Scan(shots.reset_index(drop=True), tuple(notes), series.source, said, from_images=True, **rounded)
+    shots = shots.reset_index(drop=True)
+    return Scan(shots, tuple(notes), series.source, said, from_images=True, **rounded, paths=series.paths)

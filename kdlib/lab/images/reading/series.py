@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,6 +73,7 @@ class Series(Sequence[np.ndarray]):
     _catalogue: Catalogue
     settings: pd.DataFrame | None = None
     _setting: Log = field(default_factory=Log)
+    _table_paths: tuple[Path, ...] = ()
 
     @property
     def shots(self) -> Sequence[Shot]:
@@ -103,6 +105,12 @@ class Series(Sequence[np.ndarray]):
         frames = list(map(main_frame, self.shots))
         files = [frame.source.name for frame in frames]
         return files if len(set(files)) == len(files) and all(files) else [frame.name for frame in frames]
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """The files of the frames, and of a table of settings that was named. No output may replace them."""
+        sources = dict.fromkeys(frame.source for shot in self.shots for frame in shot.values())
+        return *(path for source in sources for path in source.paths), *self._table_paths
 
     @property
     def has_probes(self) -> bool:
@@ -202,7 +210,8 @@ class Series(Sequence[np.ndarray]):
         elif not table:
             table = settings_beside(self._files.tables, shots, given, any(map(is_listed, given.values())), log)
         rows = shot_settings(given, shots, table, listed.stored, log)[[FAILED not in shot for shot in shots]]
-        return replace(self, settings=rows.reset_index(drop=True), _setting=log)
+        paths = settings.paths if isinstance(settings, Source) else ()
+        return replace(self, settings=rows.reset_index(drop=True), _setting=log, _table_paths=paths)
 
     @property
     def settings_files(self) -> list[str]:

@@ -122,7 +122,7 @@ def _with_distinct_names(sources: list[Source]) -> list[Source]:
         return sources
     paths = [Path(str(source.origin), source.member) for source in sources]
     top = os.path.commonpath(paths)
-    return [Source(p.relative_to(top).as_posix(), s.origin, s.member) for p, s in zip(paths, sources, strict=True)]
+    return [replace(s, name=p.relative_to(top).as_posix()) for p, s in zip(paths, sources, strict=True)]
 
 
 def _check_number(files: list[Any]) -> None:

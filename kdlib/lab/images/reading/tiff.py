@@ -57,7 +57,17 @@ def _checked_pages(tiff: Any, file: IO[bytes]) -> list[Any]:
         check_whole(max(page.nbytes, 8 * math.prod(page.chunks) if page.is_tiled else 0, *page.databytecounts))
         if (compression := getattr(page.compression, "name", page.compression)) not in LOSSLESS:
             raise InputError("lossy_tiff", compression=compression)
+        if _is_cut_short(page, tiff.filehandle.size):
+            raise EOFError("a part of a page is missing")
     return pages
+
+
+def _is_cut_short(page: Any, file_size: int) -> bool:
+    """tifffile would put zeros in place of a strip or a tile that is missing or incomplete."""
+    if page.is_contiguous:  # then its counts of bytes are not used, and some cameras get them wrong
+        return page.dataoffsets[0] + page.nbytes > file_size
+    pieces = list(zip(page.dataoffsets, page.databytecounts, strict=True))
+    return len(pieces) < math.prod(page.chunked) or not all(0 < at < at + size <= file_size for at, size in pieces)
 
 
 def _places(tiff: Any, pages: list[Any]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from ....messages import InputError
@@ -16,6 +17,7 @@ class Table:
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     source: str = ""
+    paths: tuple[Path, ...] = field(default=(), kw_only=True)
     remarks: Sequence[str] = ()  # the text around the table, which may state a setting
     row_word: str = "row"  # what the file's owner sees in place of one of `rows`
     point_is_decimal: bool = True

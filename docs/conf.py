@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 project, release = "kdlib", kdlib.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.mathjax", "docs.extension"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "notebooks/[0-9][0-9]_*[a-z].ipynb"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "notebooks/[0-9][0-9]_*[a-z].ipynb"]
 exclude_patterns = [".*", "docs/_build"]
 default_role = "code"
 

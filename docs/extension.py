@@ -18,7 +18,7 @@ CONTENTS = {
     "How to": [f"docs/{page}" for page in TASKS.split()],
     "Notebooks": ["notebooks/*"],
     "Physics and methods": [f"docs/{page}" for page in PHYSICS.split()],
-    "Reference": [f"docs/{page}" for page in USE.split()],
+    "Reference": [*(f"docs/{page}" for page in USE.split()), "CHANGELOG"],
 }
 SAVED_COPY = """
 

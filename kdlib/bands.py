@@ -3,6 +3,7 @@
 Here H = 4 (k + beta)^2 + U0 sin^2(pi x), with energies in E_R, x in lattice spacings, and `depth` = U0 / E_R.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.polynomial import legendre, polynomial
 from numpy.typing import ArrayLike
 from scipy.linalg import eigvalsh_tridiagonal
 
-from .checks import Floats, Ints, common_shape, real, scalar, scattering_length_in_metres
+from .checks import Floats, Ints, check_size, common_shape, real, scalar, scattering_length_in_metres
 from .diffraction import MAX_BETA, MAX_V_EFF
 from .lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
 from .messages import InputError
@@ -19,6 +20,9 @@ from .propagators import eigenstates
 MAX_DEPTH = RECOILS_PER_V_EFF * MAX_V_EFF
 MAX_BANDS = 200
 MAX_SITES = 200  # from its centre, at which a Wannier function is given
+MOST_WORK = 2e9  # of one call, which is about a minute
+MOST_INTEGRALS, MOST_ROOT_STEPS = 10_000, 20  # of w^4 in that time; and in the search for one depth
+PIECE = 2048  # positions at which a Wannier function is summed at once
 # Above this depth J is too small a difference of energies, and its asymptotic series is right to 6e-7.
 DEEP = 100
 TUNNELLING_SERIES = 1, -7 / 16, -59 / 512, -897 / 2**13, -75005 / 2**19, -1916273 / 2**23  # in 1 / sqrt(depth)
@@ -51,7 +55,9 @@ def band_energies(depth: ArrayLike, beta: ArrayLike = 0.0, count: int = 3) -> Fl
     """
     depths, betas = _checked_depth(depth), real("beta", beta, -MAX_BETA, MAX_BETA)
     count = int(scalar("count", count, 1, MAX_BANDS, whole=True))
-    energies = np.empty((*common_shape(depth=depths, beta=betas), count))
+    shape = common_shape(depth=depths, beta=betas)
+    check_size("depth by beta", math.prod(shape), _most_matrices(depths, count))
+    energies = np.empty((*shape, count))
     for row, (each, q) in zip(energies.reshape(-1, count), np.broadcast(depths, betas - np.rint(betas)), strict=True):
         orders = _basis(each, count)
         row[:] = eigvalsh_tridiagonal(
@@ -85,6 +91,7 @@ def tunnelling(depth: ArrayLike) -> Floats:
     depths = _checked_depth(depth)
     hopping, is_deep = np.empty(depths.shape), depths > DEEP
     beta, weights = _half_zone()
+    check_size(f"depth up to {DEEP}", depths[~is_deep].size, _most_matrices(depths[~is_deep], 1) / beta.size)
     lowest = band_energies(depths[~is_deep][:, None], beta, 1)[..., 0]
     hopping[~is_deep] = (lowest[:, :1] - lowest) * np.cos(2 * np.pi * beta) @ weights
     root = np.sqrt(depths[is_deep])
@@ -118,10 +125,17 @@ def wannier_function(depth: float, x: ArrayLike) -> Floats:
     x = real("x", x, -MAX_SITES, MAX_SITES, hint="It is in lattice spacings")
     beta, weights = _half_zone(max(48, 2 * int(np.abs(x).max(initial=0))))
     orders = _basis(depth, 1)
+    check_size("x", x.size, MOST_WORK / 2 / (beta.size + orders.size))
     _, states, which = eigenstates(np.full(beta.size, depth / RECOILS_PER_V_EFF), beta, orders)
     amplitudes = np.abs(states[which, :, 0])  # they share one sign, and so all the Bloch waves add up at x = 0
-    periodic = np.exp(2j * np.pi * np.multiply.outer(x, orders)) @ amplitudes.T
-    return (periodic * np.exp(2j * np.pi * np.multiply.outer(x, beta))).real @ weights
+
+    def summed(x: Floats) -> Floats:
+        periodic = np.exp(2j * np.pi * np.outer(x, orders)) @ amplitudes.T
+        return (periodic * np.exp(2j * np.pi * np.outer(x, beta))).real @ weights
+
+    return np.concatenate([summed(piece) for piece in np.array_split(x.ravel(), 1 + x.size // PIECE)]).reshape(x.shape)[
+        ()
+    ]
 
 
 def onsite_interaction(depths: ArrayLike, lattice: Lattice, scattering_length: float) -> Floats:
@@ -157,6 +171,7 @@ def onsite_interaction(depths: ArrayLike, lattice: Lattice, scattering_length: f
     if depths.shape[-1:] not in ((), (3,)):
         raise InputError("three_depths", shape=depths.shape)
     distinct, which = np.unique(depths * np.ones(3), return_inverse=True)
+    check_size("the set of different depths", distinct.size, MOST_INTEGRALS)
     integrals = np.array([_integral_of_w4(depth) for depth in distinct])
     return 8 / np.pi * length / lattice.spacing * integrals[which].reshape(*depths.shape[:-1], 3).prod(axis=-1)
 
@@ -203,7 +218,9 @@ def depth_from_resonance(frequency: ArrayLike, lattice: Lattice, band: int = 2, 
         energies = band_energies(depth, q, band + 1)
         return (energies[band] - energies[0]) * lattice.recoil_frequency - measured
 
-    depths = np.empty(common_shape(frequency=hertz, beta=betas))
+    shape = common_shape(frequency=hertz, beta=betas)
+    check_size("frequency by beta", math.prod(shape), _most_matrices(np.array(MAX_DEPTH), band + 1) / MOST_ROOT_STEPS)
+    depths = np.empty(shape)
     for index, (measured, q) in enumerate(np.broadcast(hertz, betas)):
         lowest, highest = excess(0, q), excess(MAX_DEPTH, q)  # between which it rises with the depth
         if not lowest * (1 - 1e-12) <= measured <= highest:
@@ -304,6 +321,11 @@ def _basis(depth: float, count: int) -> Ints:
     """Return orders that hold `count` bands to rounding error. Past its turning point a wave falls as 1 / k!^2."""
     k_max = int(np.sqrt(count**2 + depth) / 2 + 3 * depth**0.25) + 6
     return np.arange(-k_max, k_max + 1)
+
+
+def _most_matrices(depths: Floats, count: int) -> float:
+    """Return how many may be diagonalised in one call. Each costs the square of its size, and Python's overhead."""
+    return MOST_WORK / (_basis(depths.max(initial=0), count).size ** 2 + 1000)
 
 
 @cache

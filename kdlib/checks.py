@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Complexes = NDArray[np.complex128]
 
+MOST_VALUES = 50_000_000  # in one array, so that a few copies of it fit in memory
 SHORTEST_SCATTERING_LENGTH, LONGEST_SCATTERING_LENGTH = 1e-15, 1e-6  # metres; the first is the size of a nucleus
 
 
@@ -22,6 +23,8 @@ def real(name: str, value: Any, low: float = 0, high: float = np.inf, *, whole: 
     """Return `value` as an array of finite floats in [low, high]."""
     if isinstance(value, range) and value:  # its ends first, since the whole of it may not fit in memory
         real(name, [value[0], value[-1]], low, high, hint=hint)
+        check_size(name, (value[-1] - value[0]) // value.step + 1)
+    check_size(name, value.size if isinstance(value, np.ndarray) else 0)  # a view may be far larger than its memory
     try:
         # NumPy would quietly turn None, text, booleans and complex numbers into floats.
         if value is None or np.asarray(value).dtype.kind not in "iufO":
@@ -40,6 +43,20 @@ def real(name: str, value: Any, low: float = 0, high: float = np.inf, *, whole: 
             value = array[broken].flat[0]
             raise InputError("out_of_range", name=name, rule=Message(rule, limit=limit), value=value, hint=advice)
     return array
+
+
+def check_size(name: str, values: float, most: float = MOST_VALUES) -> None:
+    """Refuse a request that would run out of memory, or take minutes.
+
+    Parameters
+    ----------
+    name : str
+        What the error calls it.
+    values, most : float
+        How many values it has, and may have.
+    """
+    if values > most:
+        raise InputError("too_many_values", name=name, values=int(values), most=int(most))
 
 
 def scalar(
@@ -122,10 +139,12 @@ def random_generator(seed: Any) -> np.random.Generator:
         raise InputError("not_a_seed", value=seed) from None
 
 
-def common_shape(**arrays: Floats) -> tuple[int, ...]:
-    """Return the shape that the named arrays broadcast to."""
+def common_shape(most: float = MOST_VALUES, /, **arrays: Floats) -> tuple[int, ...]:
+    """Return the shape that the named `arrays` broadcast to, unless that has over `most` values."""
     try:
-        return np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
         raise InputError("shapes_differ", shapes=shapes) from None
+    check_size(" by ".join(name for name in arrays if arrays[name].size > 1), math.prod(shape), most)
+    return shape

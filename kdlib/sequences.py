@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .bands import bloch_amplitudes
-from .checks import Complexes, Floats, Ints, real, scalar
+from .checks import MOST_VALUES, Complexes, Floats, Ints, check_size, real, scalar
 from .diffraction import MAX_BETA, MAX_PULSES, MAX_TIME, MAX_V_EFF
 from .engine.limits import MAX_K
 from .engine.sequence_convergence import NEGLIGIBLE, converged_amplitudes, converged_modes
@@ -170,8 +170,9 @@ class State:
             psi, whose density `|psi|^2` averages to 1 over a lattice spacing. It has the shape of `amplitudes`, with
             that of `theta` in place of the last axis.
         """
-        waves = np.exp(1j * np.multiply.outer(self.orders, real("theta", theta, -np.inf)))
-        return np.tensordot(self.amplitudes, waves, 1)[()]
+        theta = real("theta", theta, -np.inf)
+        check_size("theta", theta.size, MOST_VALUES / max(self.orders.size, self.amplitudes.size // self.orders.size))
+        return np.tensordot(self.amplitudes, np.exp(1j * np.multiply.outer(self.orders, theta)), 1)[()]
 
     def __getitem__(self, index: Any) -> "State":
         leading = index if isinstance(index, tuple) else (index,)

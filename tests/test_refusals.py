@@ -105,3 +105,33 @@ def test_something_huge_is_refused_without_being_held(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 110e6
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda many: kd.band_energies(many(10**7)),
+        lambda many: kd.band_energies(many(10**5), count=200),
+        lambda many: kd.band_energies(many(10**5)[:, None], many(10**5)),
+        lambda many: kd.tunnelling(many(10**6)),
+        lambda many: kd.wannier_function(10, many(10**9)),
+        lambda many: kd.onsite_interaction(np.arange(3e4).reshape(-1, 3) / 100, RB, 5e-9),
+        lambda many: kd.depth_from_resonance(3e4 * many(10**6), RB),
+        lambda many: kd.bloch_state(1).wavefunction(many(10**7)),
+        lambda many: kd.two_state_p0(many(10**5)[:, None], many(10**5)),
+        lambda many: kd.two_state_p0(0.1, range(10**10)),
+    ],
+)
+def test_too_many_values_are_refused(call):
+    with pytest.raises(ValueError) as refusal:
+        call(lambda count: np.broadcast_to(1.0, count))
+    assert refusal.value.code == "too_many_values"
+
+
+def test_a_wannier_function_at_many_places_needs_little_memory():
+    x = np.linspace(-2, 2, 200_001)
+    tracemalloc.start()
+    w = kd.wannier_function(10, x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6 and w[::50_000] == pytest.approx(kd.wannier_function(10, [-2, -1, 0, 1, 2]))

@@ -10,6 +10,7 @@ import pytest
 import kdlib as kd
 from kdlib.lab.images.counting import count
 
+from ..display.test_saving import contents, room_for
 from ..lab.images.writing import DENSITY, LAYOUTS, SHOTS, TIMES, each, each_frame, png, tiff, zipped
 from .test_fit import RB, depth, run  # noqa: F401
 
@@ -114,6 +115,31 @@ def test_refusals(fit, folder, words, message):
     LAYOUTS["a PNG a frame"](folder)
     status, _, errors = fit(f"shots {words}")
     assert status == 2 and message in errors and errors.count("\n") == 1
+
+
+@pytest.mark.parametrize("option", ["--plot", "--plot-boxes"])
+def test_a_slip_with_a_pattern_costs_no_colour_frame(fit, folder, option):
+    each("kd_{}us.png", png, np.repeat((50 * DENSITY.clip(0))[..., None], 3, -1).astype(np.uint8))(folder)
+    before = contents(folder)
+    status, _, errors = fit(f"{option} {' '.join(f'shots/{name}' for name in sorted(before))}")
+    assert status == 2 and "not an earlier plot" in errors and contents(folder) == before
+
+
+def test_a_saved_scan_that_gave_the_settings_is_not_replaced(fit, folder):
+    each("kd_{}us.tif", tiff)(folder)
+    saved = kd.count_orders(folder).scan.to_csv("scan.csv")
+    status, _, errors = fit("shots --settings scan.csv --save-scan ./scan.csv --json new.json")
+    assert status == 2 and "was read to make this" in errors
+    assert Path("scan.csv").read_text() == saved and not Path("new.json").exists()
+
+
+def test_a_full_disk_leaves_no_new_result_beside_an_old_plot(fit, folder):
+    saving = "clean.csv --json shots/fit.json --plot shots/fit.png"
+    assert fit(saving)[0] == 0
+    before = contents(folder)
+    with room_for(2 * len(before["fit.json"])):
+        assert fit(f"{saving} --width 0.01")[0] == 2
+    assert contents(folder) == before
 
 
 def test_a_laboratorys_own_table_comes_before_its_pictures(fit, folder):

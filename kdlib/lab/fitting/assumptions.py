@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...lattice import RECOILS_PER_V_EFF
-from ...messages import Message
+from ...messages import InputError, Message
 from ..experiment.parameter_table import PARAMETERS
 from ..experiment.parameters import NEUTRAL
 from ..experiment.shots import TRAIN_DURATION
@@ -102,7 +102,7 @@ def model_warnings(uncertainty: Uncertainty, of_all_atoms: bool, measurand: Meas
     if not uncertainty.has_signal:
         return said
     if len(shots.columns) == 1 and not (of_all_atoms or shots.normalised_over):
-        said += _lone_fraction(uncertainty, measurand)
+        _refuse_a_lone_fraction(uncertainty, measurand)
     if "width" in uncertainty.problem.usual and shots.duration > TRAIN_DURATION:
         bearable = mean_field_tolerance(uncertainty.problem, at, uncertainty.total_error, PRINT_WORK)
         if bearable is None or bearable < USUAL_MEAN_FIELD:
@@ -111,17 +111,14 @@ def model_warnings(uncertainty: Uncertainty, of_all_atoms: bool, measurand: Meas
     return said
 
 
-def _lone_fraction(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
-    """One column was taken as a fraction of all atoms. Warn if the central three would fit too, with another answer."""
+def _refuse_a_lone_fraction(uncertainty: Uncertainty, measurand: Measurand) -> None:
+    """One column was taken as a fraction of all atoms. Ask if the central three would fit too, with another answer."""
     problem, best = uncertainty.problem, uncertainty.best
     if not set(problem.shots.columns[0]) <= set(CENTRAL_ORDERS):
-        return []
+        return
     other = replace(problem, shots=replace(problem.shots, normalised_over=CENTRAL_ORDERS), solver=quick)
     with suppress(OutOfWork):
         rival = other.within(WorkBudget(fit_work(problem.shots, 1 / 2, best.at))).refine(best.at, steps=12)
-        value = getattr(rival.at, problem.measurand)
-        if abs(
-            value - uncertainty.value
-        ) > 2 * uncertainty.total_error and rival.cost < best.cost + uncertainty.threshold(RIVAL_SIGMAS):
-            return [Message("lone_fraction", noun=measurand.noun, place=measurand.at(value), value=value)]
-    return []
+        differs = abs(getattr(rival.at, problem.measurand) - uncertainty.value) > 2 * uncertainty.total_error
+        if differs and rival.cost < best.cost + uncertainty.threshold(RIVAL_SIGMAS):
+            raise InputError("lone_fraction", noun=measurand.noun)

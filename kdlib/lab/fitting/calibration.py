@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...checks import Floats
 from ...messages import InputError
@@ -15,6 +16,9 @@ from ..experiment.solvers import quick
 from .least_squares import Problem
 
 OF_THE_CALIBRATION = "depth", "power_offset", "nonlinearity", "spacing"
+FARTHEST = 3  # times the scan's largest power, to which its calibration is extended
+FAINTEST = 1 / 100  # of that power; a request for nothing more is likelier a slip of the unit
+DARKEST = -1 / 10  # of it, which allows for a meter's offset but not for the wrong sign
 MOST_GROUPS = 30  # of neighbouring powers, each with a depth of its own
 
 
@@ -28,6 +32,19 @@ class Measurement(NamedTuple):
 def depth_at(reading: Floats, at: Parameters, scale: PowerScale) -> Floats:
     """Return U0 / E_R at each `reading` of the power, by the parameters `at` and the `scale` of their scan."""
     return at.depth * scale.light(scale.power(reading), at.power_offset, at.nonlinearity)
+
+
+def check_powers(readings: Floats, at: Parameters, scale: PowerScale, scanned: ArrayLike) -> None:
+    """Refuse `readings` of the power of which a scan at the `scanned` ones says nothing, by its fit `at`."""
+    largest = scale.largest - scale.power(at.power_offset)
+    shares, own = ((scale.power(np.ravel(x)) - scale.power(at.power_offset)) / largest for x in (readings, scanned))
+    turn = -1 / (2 * at.nonlinearity) if at.nonlinearity < 0 else np.inf  # past which the fitted depth would fall
+    outside = (shares > max(min(FARTHEST, turn), 1) + 1e-9) | (shares < min(DARKEST, own.min()))
+    if np.abs(shares).max(initial=0) < min(FAINTEST, own[own > 0].min(initial=1)):
+        outside = (np.ravel(readings) != 0) & ~np.isin(shares, own)
+    if outside.any():
+        ends = {"lowest": np.min(scanned), "highest": np.max(scanned)}
+        raise InputError("power_outside_scan", power=np.ravel(readings)[outside][0], **ends)
 
 
 def power_for(depth: Floats, at: Parameters, scale: PowerScale) -> Floats:

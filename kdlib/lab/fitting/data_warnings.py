@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from ...lattice import Lattice
-from ...messages import Message
+from ...messages import InputError, Message
 from ..experiment.shots import Shots
 from ..scans.laser import METER_JITTER, WAVELENGTH
 from ..scans.scan import Scan
@@ -24,16 +24,14 @@ NEARLY_DARK = 0.02  # of the largest power; a reading so far past 0 is noise
 SAME_LASER = 0.01  # of the wavelength
 
 
-def unstated_times(scan: Scan, shots: Shots, measurand: Measurand) -> tuple[list[Message], list[Message]]:
-    """Return notes and warnings. A missing time is the half Talbot time, which only the paper's train makes likely."""
-    train = shots.pulses.max() > 1
+def unstated_times(scan: Scan, shots: Shots) -> list[Message]:
+    """Return notes. A missing time is the half Talbot time in the paper's train, and is otherwise asked for."""
+    train, microseconds = shots.pulses.max() > 1, shots.half_talbot_time * 1e6
     missing = [name for name in (("pulse", "gap") if train else ("pulse",)) if f"{name}_us" not in scan.table]
-    notes = [Message("talbot_time_taken", name=name, microseconds=shots.half_talbot_time * 1e6) for name in missing]
-    if train and np.allclose([shots.t_on, shots.t_off], 1, rtol=0, atol=RESONANT):
-        return notes, []
-    wrong = "depth" if measurand.is_a_depth else "whole fit"
-    asked = [{"settings": {f"{name}_us": ...}} for name in missing]
-    return [], [Message("time_not_stated", assumed=note, wrong=wrong, answer=asked[i]) for i, note in enumerate(notes)]
+    if missing and not (train and np.allclose([shots.t_on, shots.t_off], 1, rtol=0, atol=RESONANT)):
+        answer = {"settings": {f"{missing[0]}_us": ...}}
+        raise InputError("time_not_stated", name=missing[0], microseconds=microseconds, answer=answer)
+    return [Message("talbot_time_taken", name=name, microseconds=microseconds) for name in missing]
 
 
 def dark_readings(problem: Problem) -> tuple[list[Message], list[Message]]:

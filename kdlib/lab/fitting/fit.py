@@ -130,8 +130,9 @@ def fit_depth(
     Raises
     ------
     ValueError
-        If the scan cannot be read or has too few measurements, or if an argument is out of range or contradicts
-        another. A poor or ambiguous fit raises nothing, and is reported in `warnings`.
+        If the scan cannot be read or has too few measurements, if an argument is out of range or contradicts
+        another, or if the scan lacks the length of its pulses and is not the paper's train.
+        A poor or ambiguous fit raises nothing, and is reported in `warnings`.
 
     Notes
     -----

@@ -83,9 +83,8 @@ def run_fit(
     problem, notes = _pose(request, replace(shots, normalised_over=request.normalised_over), method.deepest)
     check_offsets(problem.shots, "power" in scan.table, stated, request.free, measured)
     problem = problem.with_priors(stated, measured, usual)
-    assumed, doubts = unstated_times(scan, problem.shots, measurand)
-    signs, dark = dark_readings(problem)
-    notes, doubts = assumed + signs + notes, doubts + dark
+    signs, doubts = dark_readings(problem)
+    notes = unstated_times(scan, problem.shots) + signs + notes
     work = fit_work(problem.shots, effort, problem.stated)
     refuse_if_too_slow(problem.shots, effort, problem.stated)
     budget = WorkBudget(work)

@@ -164,8 +164,7 @@ class Fit(Result):
         Parameters
         ----------
         power : array_like
-            The reading, in the unit of the scan's power column. If the scan has none, it is relative to the power at
-            which the scan was taken.
+            The reading, in the unit of the scan's power column.
 
         Returns
         -------
@@ -176,9 +175,12 @@ class Fit(Result):
         Raises
         ------
         ValueError
-            If the fit found no signal.
+            If the fit found no signal, if the scan has no power column, or if a power is far outside the scan. That is
+            over three times its largest, past the turn of a fitted nonlinearity, or of the wrong sign. It is also a
+            request for nothing but powers below the scan's, and under a hundredth of its largest.
         """
-        readings = real("power", power, -np.inf)
+        self._require_a_signal()
+        readings = self._checked_powers(power)
         return self._calibrated(lambda at: calibration.depth_at(readings, at, self._power_scale))
 
     def power_for(self, depth: ArrayLike) -> Measurement:
@@ -193,18 +195,20 @@ class Fit(Result):
         -------
         Measurement
             A named tuple of the power's `value` and its total `error`, each with the shape of `depth`. The unit is
-            that of the power in `depth_at`.
+            that of the scan's power column. If it has none, the power is a multiple of that at which it was taken.
 
         Raises
         ------
         ValueError
-            If the fit found no signal, or if the nonlinearity keeps every power from reaching that depth.
+            If the fit found no signal, or if that depth needs a power that `depth_at` would refuse.
         """
+        self._require_a_signal()
         depths = real("depth", depth)
-        return self._calibrated(lambda at: calibration.power_for(depths, at, self._power_scale))
+        powers = self._calibrated(lambda at: calibration.power_for(depths, at, self._power_scale))
+        calibration.check_powers(powers.value, self._at, self._power_scale, self.scan.table.get("power", 1))
+        return powers
 
     def _calibrated(self, function: Callable[[Parameters], Floats]) -> Measurement:
-        self._require_a_signal()
         return calibration.propagated(function, self._at, self.covariance)
 
     def depths(self) -> pd.DataFrame:
@@ -257,13 +261,13 @@ class Fit(Result):
         Raises
         ------
         ValueError
-            If the fit found no signal.
+            If the fit found no signal, or `depth_at` would refuse the power.
         """
         if self.upper_limit is not None:
             raise InputError("bands_need_signal")
         scale = self._power_scale
         if power is not None:
-            power = scalar("power", power, -np.inf)
+            power = scalar("power", self._checked_powers(power), -np.inf)
         elif "power" in self.scan.table:
             power = float(scale.reading(scale.largest))
         return band_table(self._at, self.covariance, self.lattice, scale, power, scattering_length, transverse_depths)
@@ -351,7 +355,7 @@ class Fit(Result):
         Raises
         ------
         ValueError
-            If a column is unknown, or if one that varies in the scan is left out.
+            If a column is unknown, if one that varies in the scan is left out, or if `depth_at` would refuse a power.
         """
         return self._predicted(settings, None if depth is None else scalar("depth", depth))
 

@@ -37,6 +37,7 @@ def _menu() -> Menu:
 
     menu = {"leave out": {"": "ignore"}, "pulses": {"": "pulses"}}
     menu |= {"pulse length": timed("pulse"), "gap": timed("gap"), "period": timed("period")}
+    menu["duty cycle"] = {"fraction": "duty_cycle", "percent": "duty_cycle (%)"}
     menu["power"] = {"any unit": "power"}
     for name, units in (
         ("wavelength", ("nm", "µm", "m")),
@@ -123,7 +124,7 @@ class ColumnMenus(widgets.VBox):
     """
 
     value = traitlets.Any(None)
-    asking = traitlets.Bool(False)  # whether a file has just come with a doubt
+    asking = traitlets.Bool(False)  # whether the file, as it was last read, left a doubt
     description = "columns"
 
     def __init__(self, file: widgets.Widget, *, tuned: bool = False, **options: widgets.Widget) -> None:
@@ -139,7 +140,9 @@ class ColumnMenus(widgets.VBox):
         self.settings = SettingsBoxes(tuned)
         self.views, self.words = widgets.HBox().add_class("kd-columns"), widgets.HTML(layout={"flex": "1"})
         self.accept = button("The menus are right", self._declare, button_style="warning")
-        super().__init__([self.views, row(self.words, self.accept), *self.settings.of_the_laser, self.settings.pairs])
+        self.asked = widgets.HBox().add_class("kd-together")  # the boxes of the settings that this table lacked
+        below = [self.asked, *self.settings.of_the_laser, self.settings.pairs]
+        super().__init__([self.views, row(self.words, self.accept), *below])
         self.add_class("kd-wide")
         for control in (file, *options.values()):
             control.observe(lambda change: self.refresh(), "value")
@@ -156,12 +159,10 @@ class ColumnMenus(widgets.VBox):
             self._reading = start_reading(self._file.value, **options)
         except (ValueError, OSError):  # which the form reports
             self._reading = None
-        is_new = not (before and self._reading and _continues(before, self._reading))
-        if is_new:
+        if not (before and self._reading and _continues(before, self._reading)):
             self._carry_over()
-        in_doubt, is_stuck = self._show()
         self.asking = False
-        self.asking = is_stuck or (in_doubt and is_new)
+        self.asking = self._show()
 
     def forget(self) -> None:
         """Drop the choices that were made for earlier files, and the laser's settings, which this tab also shows."""
@@ -182,7 +183,7 @@ class ColumnMenus(widgets.VBox):
         return ", ".join(dict.fromkeys(files))
 
     def _carry_over(self) -> None:
-        self._loading, self._entries = True, []
+        self._loading, self._entries, self.asked.children = True, [], ()
         try:
             named = _named(self._reading) if self._reading else []
             chosen = {header: self._remembered[header][0] for header in named if header in self._remembered}
@@ -210,9 +211,9 @@ class ColumnMenus(widgets.VBox):
         if not self._loading:
             self._show()
 
-    def _show(self) -> tuple[bool, bool]:
-        """Return whether anything is in doubt, and whether that leaves nothing to fit."""
-        reasons, is_stuck, self._orders, self.settings.pairs.value = list[str](), False, {}, ""
+    def _show(self) -> bool:
+        """Return whether anything is in doubt."""
+        reasons, self._orders, self.settings.pairs.value = list[str](), {}, ""
         earlier = self._earlier_files(self.value)
         news = f"Read as you chose for {earlier}." if earlier else ""
         if self._lost_choices and not self.value:
@@ -221,7 +222,7 @@ class ColumnMenus(widgets.VBox):
             if self._reading:
                 reading = replace(self._reading, columns=self.value, settings=self.settings.value)
                 self.settings.pairs.value = pairs_table(reading)
-                reasons, is_stuck = self._doubts(reading)
+                reasons = self._doubts(reading)
             else:
                 self._fill([])
                 news = "There is no table to show."
@@ -233,20 +234,19 @@ class ColumnMenus(widgets.VBox):
         said = " ".join([news, *map(in_form_words, reasons), "Check the marked menus." if open_ else ""]).strip()
         self.words.value = f'<div class="kd-notice tex2jax_ignore mathjax_ignore">{escape(said)}</div>' if said else ""
         self.accept.layout.display = None if open_ else "none"
-        return bool(reasons), is_stuck
+        return bool(reasons)
 
-    def _doubts(self, reading: Reading) -> tuple[list[str], bool]:
-        """Fill the menus. Return what is in doubt, and whether that leaves nothing to fit."""
+    def _doubts(self, reading: Reading) -> list[str]:
+        """Fill the menus, and return what is in doubt."""
         proposals = reading.proposals()
         reasons, guesses = reading.doubts(proposals)
         self._fill(_entries(proposals))
+        lacking = guesses["settings"].keys() - {"order", *self.settings.value}
+        self.asked.children = tuple(dict.fromkeys([*self.asked.children, *self.settings.boxes_for(lacking)]))
         if "order" in guesses["settings"] and "order" not in self.settings.value:
             self._orders = {"order": guesses["settings"]["order"]}
             reasons.append(f"The guess is {' '.join(map(str, self._orders['order']))}. To change it, use {READING}.")
-        if not all(proposal.is_usable for proposal in proposals):
-            return reasons, True
-        lacking = _lacking_tuning(reading) if self._tuned else []
-        return reasons + lacking, bool(lacking)
+        return _lacking_tuning(reading) if self._tuned and not reasons else reasons
 
     def _fill(self, entries: list[Entry]) -> None:
         """Of very many columns, show those that matter."""
@@ -311,12 +311,12 @@ def _lacking_tuning(reading: Reading) -> list[str]:
 
 
 def _entries(proposals: list[Proposal]) -> list[Entry]:
-    """Files with the same headers share their menus. A column that is read in spite of a doubt shows how it is read."""
+    """Files with the same headers share their menus."""
     entries: dict[tuple[str, int], Entry] = {}
     for proposal in proposals:
         doubts = {doubt.column: doubt for doubt in proposal.doubts}
         for column in proposal.columns:
-            guessed = column in doubts and doubts[column].stops and not column.declared
+            guessed = column in doubts and not column.declared
             name = (doubts[column].guess if guessed else column.meaning).spelt or "ignore"
             splits_shots = column in doubts and doubts[column].splits_shots
             entries.setdefault((column.header, column.position), Entry(column, name, column in doubts, splits_shots))

@@ -98,6 +98,7 @@ def _fields(auto: widgets.Widget) -> dict[str, Controls]:
         "pulses": number("pulses (0 is auto)", 0),
         "pulse_us": number("pulse (µs; 0 is auto)", 0),
         "gap_us": number("gap (µs; 0 is auto)", 0),
+        "duty_cycle": number("duty cycle (0 is auto)", 0),
     }
 
     def take_table(uploaded: Any) -> None:

@@ -77,6 +77,7 @@ def settings(
     pulses: float,
     pulse_us: float,
     gap_us: float,
+    duty_cycle: float,
 ) -> Any:
     """Return that argument of `read_images`: a table, or a dict that may be empty."""
     if scanned == FROM_A_TABLE:
@@ -84,7 +85,8 @@ def settings(
             names = [upload.name for upload in table] or opened.settings_files
             raise InputError("which_table", names=names) if names else InputError("no_table_chosen")
         return table or opened.settings_files[0]
-    given: Arguments = {name: x for name, x in {"pulses": pulses, "pulse_us": pulse_us, "gap_us": gap_us}.items() if x}
+    held = {"pulses": pulses, "pulse_us": pulse_us, "gap_us": gap_us, "duty_cycle": duty_cycle}
+    given: Arguments = {name: value for name, value in held.items() if value}
     if (scanned == AUTOMATIC) == bool(values.strip()):
         raise InputError("scanned_without_values" if scanned else "values_without_scanned")
     if scanned:

@@ -1,5 +1,6 @@
 """Boxes for what is the same in every shot, and so may be missing from a file."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from html import escape
 from typing import Any
@@ -9,13 +10,14 @@ import traitlets
 
 from ..plots.fit import order_name
 from ..scans.build import Reading
-from ..scans.headers import orders_of
+from ..scans.headers import meaning, orders_of
 from ..scans.settings import is_setting
 
 LABELS = {
     "pulses": "if not in the file: pulses",
     "pulse_us": "pulse (µs)",
     "gap_us": "gap (µs)",
+    "duty_cycle": "duty cycle",
     "repeats": "repeats",
     "order": "each file's order",
 }
@@ -52,6 +54,12 @@ class SettingsBoxes(widgets.VBox):
         self.add_class("kd-wide")
         for box in (*self.boxes.values(), self.group):
             box.observe(self._typed, "value")
+
+    def boxes_for(self, keys: Collection[str]) -> list[widgets.Text]:
+        """Return the boxes in which these `keys` of the settings are typed, whatever their units of time."""
+        names = {known.name if (known := meaning(key)) else key for key in keys}
+        names |= {"pulse_us", "duty_cycle"} if "duty_cycle" in names else set()
+        return [box for name, box in self.boxes.items() if name in names] + [self.group] * bool(names - {*self.boxes})
 
     def in_words(self, settings: dict[str, Any]) -> str:
         """Return some `settings` as a phrase. The values for each file are left to `pairs_table`."""

@@ -14,6 +14,7 @@ FORM_WORDS = {
     "depth_range=": "the depths searched",
     "pulse_us=": "“pulse (µs)”",
     "gap_us=": "“gap (µs)”",
+    "duty_cycle=": "“duty cycle”",
     "length_in_metres": "That is in metres",
     "in_seconds": "That is in seconds",
     "timing_error=": "the timing error",
@@ -21,13 +22,13 @@ FORM_WORDS = {
     "uncertainty_of": "the ± of the {name:name}",
     "thermal_atoms_at_zero": "Thermal atoms need a temperature above 0 nK.",
     "table_in_doubt": f"The meaning of this table is in doubt. {{reasons:join }} Answer on {COLUMNS}.",
-    **dict.fromkeys(["choose_a_meaning", "leave_one_out", "name_the_tuning"], f" Settle it on {COLUMNS}."),
+    "name_the_tuning": f" Settle it on {COLUMNS}.",
     **dict.fromkeys(["GIVE_CONDENSATE", "GIVE_CONDENSATE_OR_FALL"], f"fill in {CONDENSATE}"),
     **dict.fromkeys(["PASS_SETTINGS", "PASS_ANSWER"], f"fill it in on {READING}"),
     **dict.fromkeys(["CALL_MODELS", "CALL_TOLERANCE", "FREE_WIDTH_OR_CALL_MODELS"], "Raise the effort"),
     "state_a_reference": f" To give the reference, fill in “a detuning is from” on {COLUMNS} of notebook 10.",
-    "CHOOSE_A_GROUP": f"To read one group, type {{column}}={{first}} in “only rows” on {READING}. "
-    f"To pool them on purpose, press “The menus are right” on {COLUMNS}",
+    "CHOOSE_A_GROUP": "To read one group, type {column}={first} in “only rows”. "
+    "To pool them on purpose, press “The menus are right”",
     "EFFORT": "an effort of ",
     "FOR_A_TEMPERATURE": "The temperature sets the width",
     "FREE_THE_WIDTH": "fit the temperature",
@@ -63,7 +64,7 @@ FORM_WORDS = {
 }
 # Notebook 09 has no tabs for reading a table.
 IMAGE_FORM_WORDS = FORM_WORDS | {
-    **dict.fromkeys(["choose_a_meaning", "leave_one_out", "name_the_tuning"], " Settle it in the table of settings."),
+    "name_the_tuning": " Settle it in the table of settings.",
     **dict.fromkeys(["PASS_SETTINGS", "PASS_ANSWER"], "fill it in on the tab “Held settings”"),
     "state_a_reference": " Give the table of settings a column reference_nm or reference_THz.",
     "table_in_doubt": "The meaning of this table is in doubt. {reasons:join }",

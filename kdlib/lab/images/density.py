@@ -59,7 +59,7 @@ def optical_density(
     given = {"atoms": atoms, "probe": probe, "dark": dark} | ({} if probe_dark is None else {"probe_dark": probe_dark})
     frames = {name: _counts(name, frame) for name, frame in given.items()}
     saturation = checked_saturation(saturation)
-    density = np.empty(common_shape(**frames))
+    density = np.empty(common_shape(np.inf, **frames))  # no larger than the stack that is already in memory
     stacks = np.broadcast_arrays(*frames.values())
     for shot in np.ndindex(density.shape[:-2]):  # one at a time, to spare memory
         density[shot] = absorption(*(stack[shot] for stack in stacks), saturation=saturation, precision=np.float64)[0]

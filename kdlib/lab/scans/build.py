@@ -20,7 +20,7 @@ from .meanings.guesses import orders_in_names
 from .meanings.proposal import Columns, Proposal, propose
 from .numbers.convert import convert, convert_settings
 from .numbers.join import Part, in_usual_order, join
-from .numbers.wavelengths import misplaced_files, unused_tunings
+from .numbers.wavelengths import refuse_misplaced_files, unused_tunings
 from .saved import DEFAULTS, RECOUNTS
 from .scan import Scan
 from .settings import for_each_file
@@ -45,10 +45,11 @@ class Reading:
             reasons, answer = self.doubts(proposals)
             raise question.QuestionError(reasons, answer, replace(self, **answer).python)
         _refuse_unlike_powers(proposals)
+        refuse_misplaced_files(proposals)
         parts, logs = [], []
         for proposal in proposals:
             table = proposal.table
-            logs.append(Log(list(table.notes), [*table.warnings, *question.warnings(proposal)]))
+            logs.append(Log(list(table.notes), list(table.warnings)))
             with naming_file(table.source, self._several):
                 _refuse_without_signal(proposal)
                 parts += [Part(table.source, frame) for frame in convert(proposal, logs[-1])]
@@ -58,7 +59,7 @@ class Reading:
         log = Log(list(_by_source(notes, sources)), list(_by_source(warnings, sources)))
         log.note_each("files_of_other_groups", [source for source in self.sources if source not in sources])
         shots = join(parts, log)
-        log.warnings += [*misplaced_files(proposals), *unused_tunings(proposals, shots)]
+        log.warnings += unused_tunings(proposals, shots)
         said = tuple(dict.fromkeys(log.notes)), listing(sources, 3), tuple(dict.fromkeys(log.warnings))
         paths = tuple(path for table in self.tables for path in table.paths)
         return Scan(shots, *said, **_joined_fields(tables, log), paths=paths)
@@ -81,7 +82,7 @@ class Reading:
     def doubts(self, proposals: Sequence[Proposal]) -> tuple[list[str], dict[str, Any]]:
         """Return every doubt in words, and guesses at the `columns` and `settings` that would settle them."""
         reasons = question.reasons([doubt for proposal in proposals for doubt in proposal.doubts])
-        on_settings, settings = question.lacking_settings(proposals)
+        on_settings, settings = question.guessed_settings(proposals)
         answer = {
             "columns": question.guessed_columns(proposals, self.columns),
             "settings": {**(self.settings or {}), **settings},
@@ -131,11 +132,13 @@ def settings_table(columns: Mapping[str, Floats], log: Log) -> pd.DataFrame:
             raise InputError("setting_missing", key=key, shot=np.isfinite(values).argmin() + 1)
     rows = {number: list(map(as_cell, row)) for number, row in enumerate(zip(*columns.values(), strict=True), 1)}
     proposal = propose(Table(list(columns), rows), None, {}, ".", of_several=False, needs_signal=False)
-    if any(doubt.stops for doubt in proposal.doubts):
+    if proposal.doubts:
         raise InputError("image_settings_in_doubt", reasons=question.reasons(proposal.doubts))
-    own = Log(log.notes, [*question.warnings(proposal)])
-    table = in_usual_order(convert_settings(proposal, own))
-    for warning in map(as_message, [*own.warnings, *unused_tunings([proposal], table)]):
+    if proposal.lacking:
+        reasons, settings = question.guessed_settings([proposal])
+        raise InputError("image_settings_lacking", reasons=reasons, answer={"settings": settings})
+    table = in_usual_order(convert_settings(proposal, log))
+    for warning in map(as_message, unused_tunings([proposal], table)):
         log.warnings.append(warning.updated(remedy=""))  # which would be in the arguments of `read_scan`
     return table
 

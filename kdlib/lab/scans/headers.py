@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .laser import LASER, laser_words
 
 TIMES = ("pulse_us", "gap_us", "period_us")  # a scan holds only the first two
-SETTINGS = ("pulses", *TIMES, "power")
+SETTINGS = ("pulses", *TIMES, "duty_cycle", "power")
 SIGNALS = ("p", "n", "signal")  # fractions, counts, and what only its size can tell
 NOISES = ("err", "spread", "std")  # of a value, of the repeats in a mean, and either
 TIME_UNITS = {"ns": -3, "us": 0, "ms": 3, "s": 6}  # powers of ten to microseconds
@@ -42,7 +42,14 @@ _STEMS = {
     r"|pulse(length|len|width)",
     "gap_us": r"(t|pulse)?(gap|off)(time|duration|length)?",
     "period_us": r"(kd|t|train|(pulse|kick)(train|rep|repetition)?)?period(t|time)?",
+    "duty_cycle": r"(kd|pulse|lattice)?duty(cycle|ratio|factor)?",
     "power": r"(lattice|laser|beam|relative)?(power|intensity)",
+}
+_UNITS_OF = {
+    "pulses": {""},
+    **dict.fromkeys(TIMES, (*TIME_UNITS,)),
+    "duty_cycle": {"", "%"},
+    "power": {"", *POWER_UNITS},
 }
 _FRACTION, _COUNT = "p|pop|populations?|prob|probability|f|frac|fractions?", "n|counts?|atoms"
 KIND = rf"(?:(?P<p>{_FRACTION})|(?P<n>{_COUNT})) ?"
@@ -109,13 +116,14 @@ class Meaning(NamedTuple):
             return f"{self.name}_{self.unit}"
         if self.unit in TIME_UNITS:
             return self.name.replace("_us", f"_{self.unit}")
-        return f"{self.name} (%)" if self.unit == "%" and self.kind == "p" else self.name
+        return f"{self.name} (%)" if self.unit == "%" and self.kind in ("p", "duty_cycle") else self.name
 
 
 def with_implied_times(names: Iterable[str]) -> set[str]:
-    """Any two of the pulse, the gap and the period give the third."""
+    """Any two of the pulse, the gap and the period give the third, as the period and the duty cycle give the rest."""
     given = set(names)
-    return given.union(TIMES) if len(given.intersection(TIMES)) > 1 else given
+    is_timed = len(given.intersection(TIMES)) > 1 or {"period_us", "duty_cycle"} <= given
+    return given.union(TIMES) if is_timed else given
 
 
 def order_label(k: int) -> str:
@@ -189,8 +197,7 @@ def meaning(header: str) -> Meaning | None:
     words, unit = split_unit(header)
     stem = words.replace(" ", "")
     for name, pattern in _STEMS.items():
-        units = TIME_UNITS if name.endswith("_us") else ["", *POWER_UNITS] if name == "power" else [""]
-        if stem and unit in units and re.fullmatch(pattern, stem):
+        if stem and unit in _UNITS_OF[name] and re.fullmatch(pattern, stem):
             return Meaning(name, unit)
     if stem == "p" and unit.endswith("w"):
         return Meaning("power", unit)

@@ -10,6 +10,7 @@ from scipy import constants
 WAVELENGTH = "wavelength_nm"  # the one column that a scan holds, however it was given
 TUNINGS = "wavelength", "frequency", "detuning"
 LASER = *TUNINGS, "reference"
+AGREEING_NM = 1e-4  # two columns from one meter differ by their rounding
 LENGTH_UNITS = {"fm": -6, "pm": -3, "nm": 0, "um": 3, "m": 9}  # powers of ten to nanometres
 FREQUENCY_UNITS = {"Hz": -12, "kHz": -9, "MHz": -6, "GHz": -3, "THz": 0}  # and to terahertz
 LASER_UNITS = LENGTH_UNITS | FREQUENCY_UNITS

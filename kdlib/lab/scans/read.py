@@ -43,10 +43,10 @@ def read_scan(
         one scan; or the columns themselves.
     columns : dict or list, optional
         What the columns mean, as a dict by header such as ``{"gate": "pulse_s"}``, or as a list of them all in turn.
-        The settings are `pulses`, `pulse_us` (or `pulse_ns`, `pulse_ms`, `pulse_s`), `gap_us`, `period_us`, `power`
-        and `wavelength_nm` (or `frequency_THz`, `detuning_GHz`). Atom counts in the orders 0, +1 and -1 are `n_0`,
-        `n_p1` and `n_m1`, fractions are named like `p_0`, and one-sigma errors like `err_0`. None leaves a column out.
-        By default the meanings come from the headers.
+        The settings are `pulses`, `pulse_us` (or `pulse_ns`, `pulse_ms`, `pulse_s`), `gap_us`, `period_us`,
+        `duty_cycle`, `power` and `wavelength_nm` (or `frequency_THz`, `detuning_GHz`). Atom counts in the orders 0, +1
+        and -1 are `n_0`, `n_p1` and `n_m1`, fractions are named like `p_0`, and one-sigma errors like `err_0`. None
+        leaves a column out. By default the meanings come from the headers.
     settings : dict, optional
         What is the same in every shot and is not in the file, such as ``{"pulse_us": 12.5}``. It may also give the
         number of "repeats" in each mean, the "order" that a file holds, and a detuning's "reference_nm" or
@@ -66,7 +66,7 @@ def read_scan(
     Raises
     ------
     ValueError
-        If the file cannot be read, or if the meaning of a column is in serious doubt. In that case the message says
+        If the file cannot be read, the meaning of a column is in doubt, or a setting is lacking. The message then says
         why, and ends with a call for you to paste and adjust.
     FileNotFoundError
         If there is no such file.

@@ -62,6 +62,8 @@ def _checked(key: str, value: Any) -> tuple[str, float | str]:
     name, unit = meaning(key) or (key, "")
     whole = name in ("pulses", "repeats")
     least, most = {"repeats": 1, "power": -np.inf}.get(name, 0), MOST_PULSES if whole else np.inf
+    if name == "duty_cycle":
+        return name, scalar(Message("setting", key=key), value, 0, 100 if unit else 1) / (100 if unit else 1)
     number = scalar(Message("setting", key=key), value, least, most, whole=whole)
     return name, float(Decimal(str(number)).scaleb(TIME_UNITS.get(unit, 0)))
 

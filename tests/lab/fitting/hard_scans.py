@@ -27,7 +27,8 @@ def one_order(seed, warm=False):
     settings, depth, width, rng, _ = _settings(seed + 3000, warm)
     exact = fractions(depth, settings, width=width)[:, 2 + seed % 2]
     table = pd.DataFrame(settings | {("p_0", "p_p1")[seed % 2]: rng.normal(exact, rng.choice([0.005, 0.01, 0.03]))})
-    return {"scan": table.iloc[(0, 0, 5, 15)[seed // 2 % 4] :], "lattice": RB, "free": ["width"] * warm}, depth
+    shots = table.iloc[(0, 0, 5, 15)[seed // 2 % 4] :]
+    return {"scan": shots, "lattice": RB, "free": ["width"] * warm, "of_all_atoms": True}, depth
 
 
 def one_order_warm(seed):

@@ -175,12 +175,12 @@ def lone_p0(orders, deepest):
     return {"power": powers, "pulse_us": 12, "p_0": np.random.default_rng(0).normal(p_0, 0.01)}
 
 
-def test_a_lone_fraction_warns_where_it_matters_until_the_user_says_what_it_is_of():
+def test_a_lone_fraction_is_a_question_where_it_matters():
     central, said = lone_p0((-1, 0, 1), 30), {"normalised_over": (-1, 0, 1)}
-    unsaid, fit = kd.fit_depth(central, RB), kd.fit_depth(central, RB, **said)
+    unsaid, fit = kd.fit_depth(central, RB, of_all_atoms=True), kd.fit_depth(central, RB, **said)
     assert abs(fit.depth - 30) < 2 * fit.depth_error < 30 - unsaid.depth and fit.warnings == []
-    (warning,) = (each for each in unsaid.warnings if each.code == "lone_fraction")
-    assert warning.fields["value"] == pytest.approx(fit.depth, abs=0.2 * fit.depth_error)
+    with pytest.raises(ValueError, match="Say which it is"):
+        kd.fit_depth(central, RB)
     assert fit.predict({"power": 1}).p_0[0] == pytest.approx(central["p_0"][-1], abs=0.03)
     assert kd.fit_depth(lone_p0(range(-5, 6), 30), RB, of_all_atoms=True).warnings == []
     assert kd.fit_depth(lone_p0((-1, 0, 1), 6), RB).warnings == []  # orders ±2 are still empty

@@ -23,9 +23,8 @@ def scatter(fit, frequencies, names):
 
 @pytest.mark.parametrize("depth", [20, 100, 400])
 def test_the_bands_follow_the_depth_and_its_error(depth, data):
-    fit = kd.fit_depth(simulated(20, PULSES), RB)
-    power = None if depth == 20 else depth / fit.depth
-    table, (found, error) = fit.bands(power, scattering_length=LENGTH), fit.depth_at(power or 1)
+    fit = kd.fit_depth(simulated(depth, {"pulse_us": PULSES["pulse_us"] * 20 / depth}), RB)
+    table, found, error = fit.bands(scattering_length=LENGTH), fit.depth, fit.total_error
     above, below = (pd.Series(kd.band_frequencies(found + sign * error, RB, LENGTH)) for sign in (1, -1))
     assert list(table["error_Hz"]) == pytest.approx(list(abs(above - below) / 2), rel=0.02, abs=0)
     assert table.attrs["depth"] == pytest.approx((found, error)) and "cloud mean" in table.index.name
@@ -71,10 +70,10 @@ def test_a_fitted_spacing_gives_its_own_recoil_energy():
 def test_refusals(data):
     with pytest.raises(ValueError, match="the bands need a depth"):
         kd.read_fit(data.parent / "release/0.1.0/no_signal.json").bands()
-    fit = kd.fit_depth(simulated(20, PULSES), RB)
+    fit = kd.fit_depth(scan(LIGHT), RB)
     for arguments, words in (
-        ({"power": [1, 2]}, "power must be a single number"),
-        ({"power": 1000}, "at most 3,200"),
+        ({"power": [0.5, 1]}, "power must be a single number"),
+        ({"power": 1000}, "far outside the scan"),
         ({"transverse_depths": [30, 30]}, "also needs the scattering_length"),
         ({"transverse_depths": 30, "scattering_length": LENGTH}, "the other two axes"),
     ):

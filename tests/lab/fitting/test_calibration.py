@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -91,3 +93,25 @@ def test_readings_on_both_sides_of_zero_ask_where_the_light_starts():
 def test_a_calibration_needs_a_signal():
     with pytest.raises(ValueError, match="a calibration needs a depth"):
         kd.fit_depth(simulated(0, TRAIN, "errors"), RB).depth_at(1)
+
+
+@pytest.mark.parametrize("power", [800, 8e-4, -0.8, 3.1, [0.5, 800]])
+def test_a_power_far_outside_the_scan_is_refused(power, data):
+    fit = kd.read_fit(data.parent / "release/0.3.0/nonlinearity.json")  # of powers from 0.25 to 1
+    for use in (fit.depth_at, fit.bands, lambda power: fit.predict({"power": power, "pulse_us": 10})):
+        with pytest.raises(ValueError, match=r"far outside the scan, whose powers run from 0\.25 to 1\."):
+            use(power)
+    assert (np.diff(fit.depth_at(np.linspace(0, 2.9, 1000)).value[9:]) > 0).all() and fit.depth_at(0).value < 0.1
+
+
+def test_a_calibration_ends_where_its_nonlinearity_turns_and_a_scan_with_no_power_takes_none(data):
+    fit = kd.read_fit(data.parent / "release/0.3.0/nonlinearity.json")
+    with pytest.raises(ValueError, match="far outside the scan"):
+        replace(fit, values=fit.values | {"nonlinearity": -0.4}).depth_at(2.6)  # which was 0 +- 0
+    unscaled = kd.read_fit(data.parent / "release/0.3.0/images_with_auto.json")
+    for use in (unscaled.depth_at, unscaled.bands):
+        with pytest.raises(ValueError, match="no power column"):
+            use(1)
+    assert unscaled.power_for(2 * unscaled.depth).value == pytest.approx(2)
+    with pytest.raises(ValueError, match="far outside the scan"):
+        unscaled.power_for(100 * unscaled.depth)

@@ -62,7 +62,12 @@ def test_what_the_data_cannot_see_passes_its_whole_error_to_the_depth():
 def test_an_uncertain_spacing_detunes_the_train_and_its_mirror_is_a_rival(spacing):
     actual, settings = kd.Lattice("Rb87", spacing=spacing), FIFTEEN | {"pulse_us": TALBOT_US, "gap_us": TALBOT_US}
     exact = kd.simulate(settings, actual, 0.5 * RB.recoil_energy / actual.recoil_energy)
-    fit = kd.fit_depth(settings | {"p_0": exact.order(0), "err_0": np.full(15, 1e-3)}, RB, uncertain={"spacing": 3e-9})
+    fit = kd.fit_depth(
+        settings | {"p_0": exact.order(0), "err_0": np.full(15, 1e-3)},
+        RB,
+        of_all_atoms=True,
+        uncertain={"spacing": 3e-9},
+    )
     assert len(fit.rivals) == 1 and min(abs(depth - 0.5) for depth in (fit.depth, *fit.rivals)) < 1e-4
 
 

@@ -138,7 +138,9 @@ def test_noise_in_the_shortest_shots_does_not_hide_the_best_minimum():
 def test_steady_light_is_switched_once_however_it_is_written():
     pulses = np.arange(3, 93, 3)
     p0 = kd.diffract(0.3 / 16, 1, beta=0.5, t_on=pulses + 0.3 / TALBOT_US).order(0)
-    fit = kd.fit_depth({"pulses": pulses, "gap_us": 0, "p_0": p0}, RB, beta=0.5, time_offset=0.3e-6)
+    fit = kd.fit_depth(
+        {"pulses": pulses, "pulse_us": TALBOT_US, "gap_us": 0, "p_0": p0}, RB, beta=0.5, time_offset=0.3e-6
+    )
     assert fit.depth == pytest.approx(0.3, rel=1e-6)
 
 
@@ -160,7 +162,9 @@ def test_camera_noise_in_counts_does_not_let_empty_orders_rule():
 def test_of_many_tied_depths_the_shallowest_is_the_answer():
     fit = kd.fit_depth(simulated(20, {"pulse_us": [10]}), RB, depth_range=(0, 1600))
     assert fit.depth == pytest.approx(20, rel=0.05)
-    lone = kd.fit_depth({"pulse_us": [10], "p_0": [fractions(20, {"pulse_us": 10})[2]], "err_0": [0.01]}, RB)
+    lone = kd.fit_depth(
+        {"pulse_us": [10], "p_0": [fractions(20, {"pulse_us": 10})[2]], "err_0": [0.01]}, RB, of_all_atoms=True
+    )
     assert lone.depth == pytest.approx(20, rel=1e-3) and says(lone, "is ambiguous")
 
 

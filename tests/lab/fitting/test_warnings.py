@@ -53,7 +53,7 @@ def test_a_few_shots_with_a_jittering_depth_are_not_called_sound(seed):
 
 
 def test_nearly_empty_orders_are_not_called_sound():
-    scan = simulated(0.3, {"pulses": np.arange(3, 99, 3), "gap_us": 0}, beta=0.5)
+    scan = simulated(0.3, {"pulses": np.arange(3, 99, 3), "pulse_us": 1e6 * RB.half_talbot_time, "gap_us": 0}, beta=0.5)
     del scan["n_m2"], scan["n_m1"]  # where the atoms go
     assert says(kd.fit_depth(scan, RB, beta=0.5), "under 1% of the atoms")
 

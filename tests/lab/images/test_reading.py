@@ -101,7 +101,8 @@ def test_a_background_as_bright_as_fluorescence_and_a_missing_dark_frame():
     assert not glow.has_probes and glow[0].max() > 150
     two = {role: FRAMES[role] for role in ("atoms", "probe")}
     for dtype in (np.uint16, np.float32):
-        assert "no dark frame" in kd.read_images({role: each.astype(dtype) for role, each in two.items()}).warnings[0]
+        with pytest.raises(ValueError, match="no dark frame"):
+            kd.read_images({role: each.astype(dtype) for role, each in two.items()})
     assert kd.read_images(two, dark=0).warnings == []
     assert_allclose(kd.read_images(two, dark=200)[1], kd.optical_density(*SHOTS[1, :2], 200), atol=1e-5)
     assert kd.read_images(two, frames="atoms=atoms probe=probe").warnings == []

@@ -163,7 +163,8 @@ def test_doubts(tmp_path):
     has_the_times(kd.read_images(tmp_path))
     assert "seem to give other values" in kd.read_images(tmp_path, {"pulse_us": TIMES[::-1]}).warnings[0]
     assert "call the setting pulse_s" in kd.read_images(DENSITY, {"pulse_us": SECONDS}).warnings[0]
-    assert "no number of pulses" in kd.read_images(tmp_path, {"gap_us": 30}).warnings[0]
+    with pytest.raises(ValueError, match="not the number of pulses"):
+        kd.read_images(tmp_path, {"gap_us": 30})
     assert "same settings" in kd.read_images(DENSITY, {"pulse_us": 12}).warnings[0]
 
 
@@ -213,6 +214,8 @@ def test_a_period_gives_the_gap_and_a_power_may_be_negative(folder):
 def test_a_period_may_be_in_the_names(tmp_path):
     for period, density in zip((120, 124, 128), DENSITY, strict=False):
         np.save(tmp_path / f"12pulses_period{period}us.npy", density)
-    series = kd.read_images(tmp_path)
+    with pytest.raises(ValueError, match="not how long the light is on"):
+        kd.count_orders(tmp_path)
+    series = kd.read_images(tmp_path, {"duty_cycle": 0.5})
     assert series.settings.to_dict("list") == {"pulses": [12] * 3, "pulse_us": [60, 62, 64], "gap_us": [60, 62, 64]}
     assert series.warnings == []

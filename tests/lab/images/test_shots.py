@@ -68,7 +68,8 @@ def test_atoms_and_probe_in_one_frame_take_one_question():
         kd.count_orders(both, {"pulse_us": TIMES})
     halves = "atoms=0:48 probe=48:96"
     gives(kd.read_images(both, crop=halves, dark=200), kd.optical_density(ATOMS, PROBE, 200))
-    gives(kd.read_images(both, crop=halves), kd.optical_density(ATOMS, PROBE), ["no_dark_frame"])
+    with pytest.raises(ValueError, match="no dark frame"):
+        kd.read_images(both, crop=halves)
     gives(kd.read_images({"atoms": np.hstack(FOUR[:2]), "dark": np.hstack(FOUR[2:])}, crop=halves))
     thirds = {role: np.s_[:, 120 * n : 120 * (n + 1)] for n, role in enumerate(FRAMES)}
     gives(kd.read_images(np.dstack([ATOMS, PROBE, DARK]), crop=thirds))

@@ -21,7 +21,7 @@ import pytest
 from PIL import Image
 from scipy.io import savemat
 
-from .writing import COUNTS, EXPECTED, FRAME, archive, assert_clean, read, saved, strict, workbook
+from .writing import COUNTS, EXPECTED, FRAME, archive, assert_clean, question_about, read, saved, strict, workbook
 
 ARRAYS = {name: FRAME[name].to_numpy() for name in FRAME}
 CSV = FRAME.to_csv(index=False).encode()
@@ -103,10 +103,10 @@ def test_a_single_number_is_the_same_in_every_shot():
 
 
 def test_several_scans_in_one_file_are_chosen_by_name():
-    content = saved(savemat, {"monday": ARRAYS, "tuesday": dict(FRAME[:5].items()), "gap_us": 3})
+    content = saved(savemat, {"monday": ARRAYS, "tuesday": dict(FRAME[:5].items()), "power": 3})
     with pytest.raises(ValueError, match="Groups monday, tuesday may each hold a scan"):
         read(content)
-    assert read(content, sheet="tuesday").table["gap_us"].tolist() == [3] * 5
+    assert read(content, sheet="tuesday").table["power"].tolist() == [3] * 5
     shared = saved(savemat, {"pulse_us": ARRAYS["pulse_us"], "raw": dict(COUNTS.items()), "fit": dict(COUNTS.items())})
     assert_clean(read(shared, sheet="raw"))
     with pytest.raises(ValueError, match="no group 'friday'"):
@@ -185,11 +185,11 @@ def test_colours_and_other_sheets_do_not_count():
     assert_clean(read(saved(book.save)))
 
 
-def test_a_row_that_is_struck_through_and_a_setting_on_another_sheet_are_warned_of():
+def test_a_setting_on_another_sheet_is_a_question_and_a_struck_row_a_warning():
     book = openpyxl.load_workbook(io.BytesIO(workbook({"scan": CELLS, "settings": [["pulses", 2]]})))
     book["scan"]["C4"].font = openpyxl.styles.Font(strike=True)
-    struck, stated = read(saved(book.save)).warnings
-    assert "Row 4 is struck through" in struck and "settings={'pulses': 2}" in stated
+    (struck,) = read(saved(book.save), **question_about(saved(book.save)).answer).warnings
+    assert "Row 4 is struck through" in struck
 
 
 def test_a_strict_workbook_is_read_as_an_ordinary_one():

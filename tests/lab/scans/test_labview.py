@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from .test_questions import asked, pasted
-from .writing import COUNTS, FRAME, assert_clean, file, read, workbook
+from .writing import COUNTS, FRAME, assert_clean, file, question_about, read, workbook
 
 UNTITLED = ["Untitled", "Untitled 1", "Untitled 2", "Untitled 3"]
 X_VALUES = {
@@ -80,9 +80,9 @@ def test_x_is_the_setting_if_no_channel_is(x_columns):
     assert_one_question(lvm(UNTITLED[:3], x_columns, FRAME["pulse_us"], table=COUNTS), ["X_Value", *UNTITLED[:3]])
 
 
-def test_a_setting_in_the_tags_is_warned_of():
-    (warning,) = read(lvm(list(FRAME)).replace("Date", "Description\t2 pulses\r\nDate")).warnings
-    assert "settings={'pulses': 2}" in warning
+def test_a_setting_in_the_tags_is_a_question():
+    question = question_about(lvm(list(FRAME)).replace("Date", "Description\t2 pulses\r\nDate"))
+    assert question.answer["settings"] == {"pulses": 2}
 
 
 @pytest.mark.parametrize(

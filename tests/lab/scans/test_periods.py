@@ -6,7 +6,8 @@ import pytest
 import kdlib as kd
 from kdlib.lab.scans.build import as_scan
 
-from .writing import FILES, assert_clean, read
+from ...simulation import RB
+from .writing import FILES, assert_clean, question_about, read
 
 TRAIN = pd.DataFrame({"pulses": 12, "p_0": [0.9, 0.8, 0.7]})
 PERIODS = [120.0, 126.3, 130.0]
@@ -16,19 +17,20 @@ def timed(pulse, gap):
     return TRAIN.assign(pulse_us=pulse, gap_us=gap)[["pulses", "pulse_us", "gap_us", "p_0"]]
 
 
-def codes(messages):
-    return [message.code for message in messages]
+@pytest.mark.parametrize("answer", [{"duty_cycle": 0.3}, {"duty cycle (%)": 30}, {"pulse_us": 36.9855}])
+def test_a_period_alone_is_a_question_whose_answer_gives_the_depth(answer):
+    path = FILES / "ask" / "period_only.csv"
+    assert question_about(path.read_text()).answer["settings"] == {"pulse_us": ...}
+    fit = kd.fit_depth(kd.read_scan(path, settings=answer), RB, depth_range=(0, 1))
+    assert abs(fit.depth - 0.2) < 3 * fit.depth_error < 0.002 and fit.warnings == []
 
 
-def test_a_period_scan_is_read_with_no_options_as_half_light():
-    path = FILES.parent / "period_scan.csv"
-    scan, written = kd.read_scan(path), pd.read_csv(path)
-    half = written.pop("period_us") / 2
-    assert_clean(
-        scan, written.assign(pulse_us=half, gap_us=half)[["pulses", "pulse_us", "gap_us", "n_m1", "n_0", "n_p1"]]
-    )
-    assert codes(scan.notes) == ["period_halved"]
-    assert_clean(read(scan.to_csv()), scan.table)
+@pytest.mark.parametrize(("header", "cells"), [("duty_cycle", 0.25), ("Duty (%)", 25), ("duty cycle", "25%")])
+def test_a_scanned_period_asks_for_the_duty_cycle_which_may_be_a_column(header, cells):
+    table, expected = TRAIN.assign(period_us=PERIODS), timed([30, 31.575, 32.5], [90, 94.725, 97.5])
+    assert question_about(table).answer["settings"] == {"duty_cycle": ...}
+    assert_clean(read(table.assign(**{header: cells})), expected)
+    assert_clean(read(expected.assign(**{header: cells})), expected)  # where it may be anything's
 
 
 @pytest.mark.parametrize(
@@ -49,7 +51,7 @@ def test_the_other_time_is_the_rest_of_the_period(header, cells):
 
 
 def test_a_period_may_be_a_setting():
-    assert_clean(read(TRAIN, settings={"period_ms": 0.126}), timed(63.0, 63.0))
+    assert_clean(read(TRAIN, settings={"period_ms": 0.126, "duty_cycle": 0.5}), timed(63.0, 63.0))
     pulses = [10.0, 20.0, 126.0]
     assert_clean(read(TRAIN.assign(pulse_us=pulses), settings={"period_us": 126}), timed(pulses, [116.0, 106.0, 0.0]))
 
@@ -64,6 +66,9 @@ def test_a_period_may_be_a_setting():
         ({"period": PERIODS}, {}, "(?s)is a time with no unit.*'period': 'period_us'"),
         ({"rep period (us)": PERIODS}, {}, r"'rep period \(us\)': 'period_us'"),
         ({"period (s)": 30, "pulse_us": 20}, {}, "in doubt"),
+        ({"period_us": PERIODS, "duty": 30}, {}, "Row 2, .* is more than the whole period"),
+        ({"period_us": PERIODS}, {"duty_cycle": 30}, "duty_cycle must be at most 1"),
+        ({"pulse_us": 20}, {"duty_cycle": 0.3}, "A duty cycle goes with a period"),
     ],
 )
 def test_times_that_cannot_hold_are_refused(columns, settings, refusal):
@@ -84,9 +89,10 @@ def test_another_period_leaves_a_complete_scan_as_it_is(other):
     assert_clean(read("# pulse period 80 us\n" + complete.assign(**other).to_csv(index=False)), complete)
 
 
-def test_a_period_with_no_number_of_pulses_is_a_warning():
-    table = TRAIN.drop(columns="pulses").assign(period_us=PERIODS)
-    assert codes(read(table).warnings) == ["period_without_pulses"]
+@pytest.mark.parametrize("name", ["period_us", "gap_us"])
+def test_a_period_or_a_gap_asks_for_the_number_of_pulses(name):
+    table = TRAIN.drop(columns="pulses").assign(pulse_us=20, **{name: PERIODS})
+    assert question_about(table).answer["settings"] == {"pulses": ...}
     assert read(table, settings={"pulses": 12}).warnings == ()
 
 

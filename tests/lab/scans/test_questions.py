@@ -10,8 +10,8 @@ import pytest
 import kdlib as kd
 from kdlib.lab.scans.meanings.question import QuestionError
 
-from ...simulation import RB, says
-from .writing import BODY, COUNTS, EXPECTED, FILES, FRAME, LONG, assert_clean, file, read
+from ...simulation import RB
+from .writing import BODY, COUNTS, EXPECTED, FILES, FRAME, LONG, assert_clean, file, question_about, read
 
 ASK = FILES / "ask"
 FRACTIONS = COUNTS.div(COUNTS.sum(axis=1), axis=0)
@@ -37,26 +37,18 @@ def test_a_question_lists_every_column_and_ends_in_a_call_that_works(name, doubt
     assert_clean(pasted(question))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "cause", "depth"),
-    [("repeats_as_n", "'n' .* may count repeats", 8), ("recoils_as_orders", "photon recoils", 8)],
+    ("name", "cause"), [("repeats_as_n", "'n' .* may count repeats"), ("recoils_as_orders", "photon recoils")]
 )
-def test_a_warning_names_the_cause_and_its_answer_gives_the_depth(name, cause, depth, tmp_path):
-    scan = kd.read_scan(ASK / f"{name}.csv")
-    fit = kd.fit_depth(scan, RB, depth_range=(0, 20))
-    assert re.search(cause, fit.warnings[0]) and "Warning" in scan._repr_html_() and re.search(cause, repr(scan))
-    if_so, if_not = map(eval, re.findall(r"columns=(\{.*?\})", fit.warnings[0]))
-    answered = kd.fit_depth(kd.read_scan(ASK / f"{name}.csv", if_so), RB)
-    assert answered.depth == pytest.approx(depth, abs=2 * answered.depth_error) and answered.warnings == []
-    assert_clean(kd.read_scan(ASK / f"{name}.csv", if_not), scan.table)
-    fit.to_json(tmp_path / "fit.json")
-    assert kd.read_fit(tmp_path / "fit.json").scan.warnings == scan.warnings == read(scan.to_csv()).warnings
+def test_a_question_names_the_cause_and_its_answer_gives_the_depth(name, cause):
+    question = asked(ASK / f"{name}.csv")
+    fit = kd.fit_depth(pasted(question), RB, depth_range=(0, 20))
+    assert re.search(cause, str(question)) and abs(fit.depth - 8) < 2 * fit.depth_error and fit.warnings == []
 
 
 def test_a_power_scan_needs_its_pulse_length():
-    guessed = kd.fit_depth(kd.read_scan(ASK / "power_without_time.csv"), RB)
-    assert says(guessed, "With no pulse_us column") and says(guessed, "settings={'pulse_us': ...}")
+    with pytest.raises(ValueError, match=re.escape("how long each pulse lasts. To give it, pass settings={'pulse_us'")):
+        kd.fit_depth(kd.read_scan(ASK / "power_without_time.csv"), RB)
     for settings in ({"pulse_us": 12.5}, {"pulse_ms": 0.0125, "pulses": 1}):
         fit = kd.fit_depth(kd.read_scan(ASK / "power_without_time.csv", settings=settings), RB)
         assert fit.depth == pytest.approx(2, abs=2 * fit.depth_error) and fit.depth_error < 0.1 and fit.warnings == []
@@ -69,10 +61,13 @@ def test_a_power_scan_needs_its_pulse_length():
 )
 def test_a_missing_time_is_trusted_only_in_the_papers_train(times, missing):
     shots = {"pulses": np.arange(13)} | times
-    fit = kd.fit_depth(shots | {"p_0": kd.simulate(shots, RB, 0.5).order(0)}, RB, depth_range=(0, 1))
-    asked_for = [warning.fields["answer"] for warning in fit.warnings if warning.code == "time_not_stated"]
-    assert asked_for == [{"settings": {missing: ...}}] * bool(missing)
-    assert not missing or f"With no {missing} column" in " ".join(fit.warnings)
+    shots["p_0"] = kd.simulate(shots, RB, 0.5).order(0)
+    if missing:
+        with pytest.raises(ValueError) as question:
+            kd.fit_depth(shots, RB)
+        assert question.value.fields["answer"] == {"settings": {missing: ...}}
+    else:
+        assert kd.fit_depth(shots, RB, depth_range=(0, 1)).depth == pytest.approx(0.5)
 
 
 def test_doubts_of_different_kinds_come_at_once():
@@ -133,13 +128,19 @@ def test_the_call_keeps_what_was_already_given():
         (FRAME.assign(a=["Np"] + [""] * 15, b=[2] + [""] * 15), "settings={'pulses': 2}"),
         (FRAME.assign(note=["", "laser unlocked"] + [""] * 14), "says 'laser unlocked' in row 3"),
         (FRAME.rename(columns={"n_0": "BEC"}), "'BEC' may be order 0"),
-        (FRAME.assign(power=[1, None, None, None] * 4), "12 of 16 shots lack a setting"),
     ],
-    ids=range(13),
+    ids=range(12),
 )
-def test_a_lesser_doubt_is_a_warning(table, cause):
-    (warning,) = read(table).warnings
-    assert cause in warning
+def test_a_reading_that_is_only_the_likelier_is_a_question_that_its_call_settles(table, cause):
+    question = question_about(table)
+    assert cause in str(question) and read(table, **question.answer).warnings == ()
+
+
+def test_many_rows_that_lack_a_setting_are_a_warning():
+    scan = read(FRAME.assign(power=[1, None, None, None] * 4))
+    (warning,) = scan.warnings
+    assert read(scan.to_csv()).warnings == scan.warnings and "Warning" in scan._repr_html_() and warning in repr(scan)
+    assert "12 of 16 shots lack a setting" in warning
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,9 @@ def test_spellings(header, expected):
 
 
 def test_table_is_plain_sorted_and_converted_exactly():
-    scan = as_scan({"N±2": [1, 2], "gap_ns": 1500, "N0": [50, 40.5], "N-1": [-3, 9], "t (ms)": [0.0071, 0.57]})
+    scan = as_scan(
+        {"kicks": 1, "N±2": [1, 2], "gap_ns": 1500, "N0": [50, 40.5], "N-1": [-3, 9], "t (ms)": [0.0071, 0.57]}
+    )
     expected = {"pulses": 1, "pulse_us": [7.1, 570], "gap_us": 1.5}
     expected |= {"n_m1": [-3.0, 9.0], "n_0": [50, 40.5], "n_abs2": [1.0, 2.0]}
     pd.testing.assert_frame_equal(scan.table, pd.DataFrame(expected), check_exact=True)
@@ -159,7 +161,7 @@ def test_csv_reads_back_exactly(tmp_path):
 def test_text_stays_text():
     note = '<b>x</b>,=1+1;@SUM(A1),"=2\t+3\n-4,5\r6\u2028=7'
     scan = Scan(as_scan({"p_0": P}).table, (note,), "<i>.csv")
-    comment, header, *_ = scan.to_csv().splitlines()
+    comment, _, header, *_ = scan.to_csv().splitlines()
     assert header == "pulses,p_0"
     for delimiter in ",;\t":
         assert not any(cell.strip()[0] in "=+-@" for cell in next(csv.reader([comment], delimiter=delimiter)))

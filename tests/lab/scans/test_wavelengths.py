@@ -108,13 +108,13 @@ def test_a_failed_meter_loses_no_shot_of_a_depth_scan():
     assert wavelengths(scan) == [1064.1, np.nan, np.nan, 1064.2] and "holds no number in row 3." in " ".join(scan.notes)
 
 
-def test_files_that_are_not_in_the_order_of_their_values_are_warned_of(tmp_path):
+def test_files_that_are_not_in_the_order_of_their_values_are_refused(tmp_path):
     detunings = [-40, -30, 10, 20]
     for value in detunings:
         pd.DataFrame(COUNTS | {"n_0": 900 + value}).to_csv(tmp_path / f"day3_{value}GHz.csv", index=False)
     settings = {"detuning_GHz": detunings, "reference_nm": 790}
-    scan = kd.read_scan(tmp_path, settings=settings)
-    assert "its name holds another of the values" in scan.warnings[0]
+    with pytest.raises(ValueError, match="its name holds another of the values"):
+        kd.read_scan(tmp_path, settings=settings)
     listed = kd.read_scan([tmp_path / f"day3_{value}GHz.csv" for value in detunings], settings=settings)
     assert listed.warnings == () and "day3_-30GHz.csv: Took detuning_GHz to be -30 " in " ".join(listed.notes)
 
@@ -153,7 +153,6 @@ def test_a_reading_in_only_one_row_of_each_shot_still_pairs_the_orders():
         ({"lattice (nm)": EXPECTED}, "may be at different wavelengths"),
         ({"wavelength_nm": np.float32(EXPECTED).tolist()}, "single precision, which rounds it to steps of 0.06 pm"),
         ({"wavenumber (1/cm)": [12658.1, 12658.2, 12658.3, 12658.4]}, "may be at different wavelengths"),
-        ({"wavelength_nm": EXPECTED, "wavemeter (nm)": np.add(EXPECTED, 0.002)}, "differ by up to 2 pm"),
     ],
 )
 def test_a_tuning_that_was_not_used_is_warned_of(columns, words):
@@ -175,3 +174,13 @@ def test_a_tuning_that_was_not_used_is_warned_of(columns, words):
 def test_an_unclear_tuning_is_refused(columns, options, words):
     with pytest.raises(ValueError, match=words):
         read(COUNTS | columns, **options)
+
+
+def test_two_wavelengths_that_differ_are_a_question():
+    columns = {"wavelength_nm": EXPECTED, "wavemeter (nm)": np.add(EXPECTED, 0.002)} | COUNTS
+    with pytest.raises(ValueError, match="differs from 'wavelength_nm' by up to 2 pm"):
+        read(columns)
+    for left_out, used in (("wavemeter (nm)", "wavelength_nm"), ("wavelength_nm", "wavemeter (nm)")):
+        assert read(columns, columns={left_out: None}).table["wavelength_nm"].tolist() == pytest.approx(
+            columns[used], abs=1e-9
+        )

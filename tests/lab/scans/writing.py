@@ -6,8 +6,10 @@ from pathlib import Path
 
 import openpyxl
 import pandas as pd
+import pytest
 
 import kdlib as kd
+from kdlib.lab.scans.meanings.question import QuestionError
 
 FILES = Path(__file__).parents[2] / "data" / "files"
 FRAME = pd.read_csv(FILES / "read" / "clean.csv")
@@ -77,3 +79,10 @@ def strict(book):
     for old, new in changes.items():
         parts = {name: part.replace(old, new) for name, part in parts.items()}
     return archive(parts)
+
+
+def question_about(*arguments, **options):
+    """What `read` asks."""
+    with pytest.raises(QuestionError) as raised:
+        read(*arguments, **options)
+    return raised.value

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....display.progress import Progress
-from ....messages import InputError, Message
+from ....messages import InputError
 from ...files.log import Log
 from ...files.sources import Source
 from ...scans.limits import MAX_SHOTS
@@ -119,8 +119,9 @@ class Files:
             raise InputError("offset_too_large", dark=self.dark, light=light)
         if "dark" not in shot and self.dark is None:
             # Whoever names just these two frames says that there is no other.
-            is_stated = self.roles is not None and shot["probe"].window == shot["atoms"].window
-            (log.notes if is_stated else log.warnings).append(Message("no_dark_frame"))
+            if self.roles is None or shot["probe"].window != shot["atoms"].window:
+                raise InputError("no_dark_frame")
+            log.note("no_offset")
 
 
 def _check_sizes(shots: Sequence[Shot]) -> None:

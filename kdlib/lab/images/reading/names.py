@@ -70,7 +70,7 @@ def settings_in(names: Sequence[str]) -> dict[str, list[float]]:
     """
     stated = [list(_stated(name)) for name in names]
     settings = {}
-    for setting in SETTINGS:
+    for setting in (each for each in SETTINGS if each != "duty_cycle"):  # a name does not say if that is in percent
         found = [[(known, number, sure) for known, number, sure in each if known.name == setting] for each in stated]
         if all(len(each) == 1 for each in found):
             meanings, numbers, named = zip(*(each[0] for each in found), strict=True)

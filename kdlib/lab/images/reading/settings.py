@@ -174,8 +174,6 @@ def _warn_of_settings(settings: pd.DataFrame, in_names: Columns, unused: list[st
             log.warn("names_disagree", name=name)
     if "pulse_us" in settings and 0 < settings["pulse_us"].max() < SHORTEST_LIKELY_US:
         log.warn("pulses_too_short", longest=settings["pulse_us"].max())
-    if "gap_us" in settings and settings["pulses"].max() < 2:
-        log.warn("gap_without_pulses")
     if len(settings) > 1 and len(settings.drop_duplicates()) == 1:
         log.warn("nothing_varies")
     if suspects := [repr(key) for key in unused if re.search(OF_THE_LATTICE, key)]:

@@ -18,6 +18,7 @@ from ..headers import (
     TIME_UNITS,
     Meaning,
     halved,
+    laser_meaning,
     meaning,
     orders_of,
     possible_meaning,
@@ -27,8 +28,8 @@ from ..headers import (
     summed,
     with_implied_times,
 )
-from ..laser import TUNINGS
-from .columns import DISCARD_WORDS, LEFT_OUT, Column, of_kind
+from ..laser import AGREEING_NM, TUNINGS, in_nanometres, is_optical
+from .columns import DISCARD_WORDS, LEFT_OUT, Column, of_kind, optical_values
 
 FULL = 1.5  # noise may lift a fraction above 1, but not this far; and every real count of atoms is larger
 FULL_SHARE = 0.75  # so many of the shots must stay under FULL, which lets a few failed ones through
@@ -44,7 +45,6 @@ class Doubt(NamedTuple):
     column: Column
     reason: str  # follows the column's name
     guess: Meaning = UNKNOWN
-    stops: bool = True  # if not, the proposed meaning is the likelier or the documented one, and is used with a warning
     splits_shots: bool = False  # into groups, which no answer to another doubt may pool
 
 
@@ -57,13 +57,14 @@ def find_doubts(columns: list[Column], settings: Collection[str], of_several: bo
         _unlikely_sizes(columns),
         _bare_n(columns, settings),
         _elapsed_time(columns),
-        _unclear_marks(columns),
         _unknown_numbers(columns, settings, lacks_signal=needs_signal and not of_kind(columns, SIGNALS)),
+        _unclear_marks(columns),
         _recoils_as_orders(columns),
         _averaged_pairs(columns),
+        _second_tunings(columns),
     )
     first: dict[int, Doubt] = {}
-    for doubt in sorted((doubt for rule in rules for doubt in rule), key=lambda doubt: not doubt.stops):
+    for doubt in (doubt for rule in rules for doubt in rule):
         first.setdefault(doubt.column.position, doubt)
     return [first[position] for position in sorted(first)]
 
@@ -170,7 +171,7 @@ def _bare_n(columns: list[Column], settings: Collection[str]) -> Iterator[Doubt]
             yield Doubt(column, Message("never_few", least=column.values.min()), LEFT_OUT)
         elif not scanned and not has_gaps and (column.values.dropna() != 1).any():
             guess = Meaning("repeats") if column.values.min() >= 1 else LEFT_OUT
-            yield Doubt(column, Message("may_count_repeats"), guess, stops=False)
+            yield Doubt(column, Message("may_count_repeats"), guess)
 
 
 def _elapsed_time(columns: list[Column]) -> Iterator[Doubt]:
@@ -192,15 +193,15 @@ def _unclear_marks(columns: list[Column]) -> Iterator[Doubt]:
         if marks.nunique() == 1:
             continue
         if headed and headed.kind in ("discard", "keep"):
-            yield Doubt(column, Message("may_mark_discards"), headed, stops=False)
+            yield Doubt(column, Message("may_mark_discards"), headed)
         elif flag and (set(marks) <= {"yes", "no", ""} or "bad" in set(marks)):
             guess = Meaning("discard" if (marks == "yes").mean() <= 1 / 2 else "keep")
-            yield Doubt(column, Message("may_mark_discards"), guess, stops=False)
+            yield Doubt(column, Message("may_mark_discards"), guess)
         elif wary := [
             row for row, cell in column.cells[column.values.isna()].items() if re.search(DISCARD_WORDS, cell.lower())
         ]:
             place = f"{column.cells[wary[0]]!r:.40} in {column.row_word} {wary[0]}"
-            yield Doubt(column, Message("remark_may_discard", place=place), Meaning("discard"), stops=False)
+            yield Doubt(column, Message("remark_may_discard", place=place), Meaning("discard"))
 
 
 def _unknown_numbers(columns: list[Column], settings: Collection[str], lacks_signal: bool) -> Iterator[Doubt]:
@@ -219,7 +220,7 @@ def _unknown_numbers(columns: list[Column], settings: Collection[str], lacks_sig
             yield Doubt(column, Message("varies_alone"))
         elif column.quantities > 1 and _may_be_order_0(column, of_kind(columns, SIGNALS)):
             guess = of_kind(columns, SIGNALS)[0].meaning.changed(label="0")
-            yield Doubt(column, Message("may_be_order_0"), guess, stops=False)
+            yield Doubt(column, Message("may_be_order_0"), guess)
 
 
 def _may_be_order_0(column: Column, signals: list[Column]) -> bool:
@@ -266,7 +267,7 @@ def _recoils_as_orders(columns: list[Column]) -> Iterator[Doubt]:
         for column in measured:
             if not column.plainly_named and "hk" not in column.words and "order" not in column.words:
                 reason = Message("may_be_recoils")
-                yield Doubt(column, reason, column.meaning.changed(label=halved(column.label)), stops=False)
+                yield Doubt(column, reason, column.meaning.changed(label=halved(column.label)))
 
 
 def _averaged_pairs(columns: list[Column]) -> Iterator[Doubt]:
@@ -279,4 +280,19 @@ def _averaged_pairs(columns: list[Column]) -> Iterator[Doubt]:
         if STEADIER * doubled.std() * total.mean() < total.std() * doubled.mean():
             reason = Message("may_be_average")
             for column in pairs:
-                yield Doubt(column, reason, column.meaning.changed(label=f"avg{column.label[3:]}"), stops=False)
+                yield Doubt(column, reason, column.meaning.changed(label=f"avg{column.label[3:]}"))
+
+
+def _second_tunings(columns: list[Column]) -> Iterator[Doubt]:
+    """A table may hold both the wavelength that was asked for and the one that was measured."""
+    optical = "wavelength", "frequency"
+    for used in (column for column in of_kind(columns, optical) if not column.declared):
+        nanometres = in_nanometres(optical_values(used, used.meaning.unit), used.meaning.unit)
+        for column in (column for column in columns if column.is_open and column.quantities > 1):
+            known = laser_meaning(column.header)
+            if known and known.kind in optical and is_optical(values := optical_values(column, known.unit), known.unit):
+                apart = abs(in_nanometres(values, known.unit) - nanometres).max()
+                if apart > AGREEING_NM:
+                    yield Doubt(
+                        column, Message("wavelengths_disagree", used=used.title, picometres=1e3 * apart), LEFT_OUT
+                    )

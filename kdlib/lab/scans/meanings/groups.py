@@ -56,11 +56,13 @@ def _discarded(columns: list[Column]) -> pd.Series:
 def _doubting(proposal: Proposal, groups: Mapping[str, list[str]]) -> Proposal:
     doubts = {doubt.column: doubt for doubt in proposal.doubts}
     for column in proposal.columns:
-        if column.is_open and column.header in groups and not (column in doubts and doubts[column].stops):
+        # Labels such as x and y may have been taken for marks.
+        is_free = column not in doubts or doubts[column].guess.kind in ("discard", "keep")
+        if column.is_open and column.header in groups and is_free:
             header, values = column.header, groups[column.header]
             answers = {"one": {"settings": {header: values[0]}}, "pooled": {"columns": {header: None}}}
             reason = Message("splits_the_shots", column=header, values=values, first=values[0], **answers)
-            doubts[column] = Doubt(column, reason, LEFT_OUT, stops=False, splits_shots=True)
+            doubts[column] = Doubt(column, reason, LEFT_OUT, splits_shots=True)
     return replace(proposal, doubts=list(doubts.values()))
 
 

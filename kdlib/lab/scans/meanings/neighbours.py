@@ -9,6 +9,7 @@ from ..headers import (
     SETTINGS,
     SIGNALS,
     TIME_UNITS,
+    TIMES,
     Meaning,
     halved,
     laser_meaning,
@@ -26,6 +27,7 @@ from .guesses import kind_by_size
 def settle(columns: list[Column], settings: Collection[str], of_several: bool) -> list[Column]:
     for step in (_numbered_columns, _lettered_signs, _counts_beside_means, _marks, _cycle_times):
         columns = step(columns)
+    columns = _duty_cycles(columns, settings)
     columns = _orders_in_rows(columns, has_order=of_several or "order" in settings)
     for step in (_recoils, _signs, _kinds_by_size, _fractions_after_all, _a_lone_error):
         columns = step(columns)
@@ -87,6 +89,13 @@ def _cycle_times(columns: list[Column]) -> list[Column]:
     periods = of_kind(_undeclared(columns), ["period_us"])
     slow = [each for each in periods if each.values.min() * 10.0 ** TIME_UNITS[each.meaning.unit] > LONGEST_PULSE_US]
     return _with(columns, dict.fromkeys(slow, LEFT_OUT))
+
+
+def _duty_cycles(columns: list[Column], settings: Collection[str]) -> list[Column]:
+    """A duty cycle is needed only to divide a period. Any other may be that of another part of the apparatus."""
+    if {*settings, *(column.name for column in columns)}.intersection(TIMES) == {"period_us"}:
+        return columns
+    return _with(columns, dict.fromkeys(of_kind(_undeclared(columns), ["duty_cycle"]), LEFT_OUT))
 
 
 def _orders_in_rows(columns: list[Column], has_order: bool) -> list[Column]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 
@@ -26,6 +27,7 @@ from ..shape.table import Table
 from .columns import LEFT_OUT, Column, of_kind, rough_values
 from .doubts import Doubt, find_doubts
 from .guesses import with_guesses
+from .lacking import Lack, lacking_settings
 from .neighbours import settle
 
 Columns = Sequence[str | None] | Mapping[str, str | None] | None
@@ -52,14 +54,16 @@ class Proposal:
         orderless = any(known.kind in SIGNALS and not known.label for known in self.guessed)
         return orderless and "order" not in self.settings and all(known.kind != "order" for known in self.guessed)
 
-    @property
-    def lacks_repeats(self) -> bool:
-        kinds = {column.kind for column in self.columns}
-        return "spread" in kinds and "repeats" not in kinds and float(self.settings.get("repeats", 0)) < 2
+    @cached_property
+    def lacking(self) -> list[Lack]:
+        """The other settings that it needs."""
+        return list(
+            lacking_settings(dict(zip(self.columns, self.guessed, strict=True)), self.settings, self.table.remarks)
+        )
 
     @property
     def is_usable(self) -> bool:
-        return not (self.lacks_an_order or self.lacks_repeats or any(doubt.stops for doubt in self.doubts))
+        return not (self.doubts or self.lacks_an_order or self.lacking)
 
 
 def propose(

@@ -38,8 +38,6 @@ def convert(proposal: Proposal, log: Log) -> list[pd.DataFrame]:
     _note_the_units(columns, percent, log)
     kept = [_blanked(column, dropped) if column.kind in LASER else column for column in proposal.columns]
     frame = with_wavelengths(_with_settings(frame, proposal, log), replace(proposal, columns=kept), log)
-    if "period_us" in frame and not {"pulses", "gap_us"} & set(frame):
-        log.warn("period_without_pulses", answer={"settings": {"pulses": ...}})
     frame = without_period(frame, columns, ~dropped, log)
     frame = spreads_to_errors(frame, columns, log)
     frame = frame[placed_rows(frame, columns, dropped, log)]
@@ -107,12 +105,14 @@ def _numbers(column: Column, mark: str, percent: bool) -> pd.Series:
     column.refuse(values.abs() > LARGEST, "cell_not_finite")
     if percent and unit != "%" and (signs := column.cells.map(lambda cell: str(cell).endswith("%"))).any():
         column.refuse(~signs & (values.abs() > 0), "percent_sign_missing")
-    if percent and column.kind not in ("p", "power", *NOISES):
+    if percent and column.kind not in ("p", "power", "duty_cycle", *NOISES):
         column.refuse(values.notna(), "not_a_percentage")
     if column.kind == "power" and column.in_decibels:
         column.refuse(values < 0, "power_in_decibels")
     if column.kind not in (*SIGNALS, "power"):  # a signal less its background may be negative, as may a control voltage
         column.refuse(values < 0, "negative_cell")
+    if column.kind == "duty_cycle":
+        column.refuse(values > 1, "duty_cycle_over_one")
     if column.kind in ("pulses", "repeats"):
         column.refuse((values % 1 > 0) | (values > MOST_PULSES), "cell_not_whole", kind=column.kind)
     return values

@@ -13,13 +13,16 @@ DECIMALS = 9  # of a microsecond, so that equal differences are equal floats
 
 def without_period(frame: pd.DataFrame, columns: list[Column], kept: pd.Series, log: Log) -> pd.DataFrame:
     """Replace the period by whichever times it gives. Only the rows that are `kept` need be consistent."""
+    if "duty_cycle" in frame:
+        if set(TIMES).intersection(frame) != {"period_us"}:
+            raise InputError("duty_cycle_unused")
+        log.note("share_of_period")
+        pulse = (frame["duty_cycle"] * frame["period_us"]).round(DECIMALS)
+        frame = frame.drop(columns="duty_cycle").assign(pulse_us=pulse)
     if "period_us" not in frame:
         return frame
     period, frame = frame["period_us"], frame.drop(columns="period_us")
     parts = {name: word for name, word in (("pulse_us", "pulse"), ("gap_us", "gap")) if name in frame}
-    if not parts:
-        log.note("period_halved")
-        return frame.assign(pulse_us=period / 2, gap_us=period / 2)
     taken = frame[list(parts)].sum(axis=1, skipna=False)
     rest, has_both = (period - taken).round(DECIMALS), len(parts) == 2
     wrong = kept & (rest.abs() > AGREEMENT * period if has_both else rest < 0)

@@ -13,12 +13,11 @@ from ....messages import InputError, Message
 from ...files.log import Log
 from ..cells import MISSING, Cell, decimal_mark, is_quantity
 from ..headers import ELSEWHERE, Meaning, laser_meaning
-from ..laser import FREQUENCY_UNITS, TUNINGS, WAVELENGTH, in_nanometres, is_optical, reference_in
+from ..laser import AGREEING_NM, FREQUENCY_UNITS, TUNINGS, WAVELENGTH, in_nanometres, reference_in
 from ..meanings.columns import Column, of_kind, optical_values, rough_values
 from ..meanings.proposal import Proposal
 
 MOST_WRITTEN = 13  # characters in a number
-AGREEING_NM = 1e-4  # two columns from one meter differ by their rounding
 LIKE_A_TUNING = r"wave ?(l|m|n)|lambda|λ|detun|freq|\b(nm|pm|[gt]hz)\b"
 OF_SOMETHING_ELSE = rf"{ELSEWHERE}|trap|\b(rf|mw|microwave|rabi|position|size|width|radius|waist)\b"
 STATE_A_REFERENCE = Message("state_a_reference", answer={"settings": {"reference_nm": ...}})
@@ -46,7 +45,6 @@ def with_wavelengths(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.Da
     if any(re.search(r"\bair\b", column.words) for column in of_kind(proposal.columns, ("wavelength", "reference"))):
         log.note("in_air", in_air=True)
     nanometres = pd.Series(in_nanometres(values, known.unit, reference), values.index)
-    log.warnings += _disagreements(title, nanometres, proposal)
     return frame.assign(**{WAVELENGTH: nanometres})
 
 
@@ -91,28 +89,16 @@ def _reference(title: str, proposal: Proposal, given: dict[Meaning, float | str]
     return first
 
 
-def _disagreements(title: str, nanometres: pd.Series, proposal: Proposal) -> Iterator[str]:
-    """A table may hold both the wavelength that was asked for and the one that was measured."""
-    for column in proposal.columns:
-        known = laser_meaning(column.header)
-        if column.is_open and known and known.kind in ("wavelength", "frequency") and column.quantities > 1:
-            values = optical_values(column, known.unit)
-            apart = np.abs(in_nanometres(values, known.unit) - nanometres).max()
-            if is_optical(values, known.unit) and apart > AGREEING_NM:
-                remedy = Message("leave_one_out")
-                yield Message(
-                    "wavelengths_disagree", used=title, other=column.title, picometres=1e3 * apart, remedy=remedy
-                )
-
-
-def misplaced_files(proposals: Sequence[Proposal]) -> Iterator[str]:
+def refuse_misplaced_files(proposals: Sequence[Proposal]) -> None:
     """A folder's files are sorted by their whole numbers, which is seldom the order of their wavelengths."""
     for key in (key for key in proposals[0].settings if laser_meaning(key)):
         given = [proposal.settings.get(key) for proposal in proposals]
         named = [_numbers_in(proposal.table.source).intersection(given) for proposal in proposals]
         wrong = [i for i, value in enumerate(given) if value not in named[i]]
         if all(named) and wrong:
-            yield Message("files_misordered", source=proposals[wrong[0]].table.source, key=key, value=given[wrong[0]])
+            raise InputError(
+                "files_misordered", source=proposals[wrong[0]].table.source, key=key, value=given[wrong[0]]
+            )
 
 
 def _numbers_in(name: str) -> set[float]:

@@ -44,7 +44,7 @@ def _join_option_values(words: list[str], without_code: bool) -> list[str]:
 def _takes_a_value(option: str, value_follows: bool, without_code: bool) -> bool:
     flags, aliases = _options_of_the_server(without_code)
     name = option.lstrip("-")
-    if name in flags:
+    if name in flags and not (name in aliases and value_follows):  # Voila's --token is both
         return False
     if name not in aliases and "." not in name:  # a dotted name sets any setting
         raise InputError("unknown_option", option=option, server="Voila" if without_code else "JupyterLab")
@@ -58,7 +58,7 @@ def _options_of_the_server(without_code: bool) -> tuple[set[str], set[str]]:
     if without_code:
         from voila.app import Voila
 
-        return {*Voila.flags, "help-all"} - {*Voila.aliases}, {*Voila.aliases}
+        return {*Voila.flags, "help-all"}, {*Voila.aliases}
     from jupyter_server.serverapp import ServerApp
     from jupyterlab.labapp import LabApp
 

@@ -16,5 +16,5 @@ def browser():
 @pytest.fixture(scope="package")
 def notebook(tmp_path_factory, browser):
     """Opens a notebook in a plain `jupyter lab`, on a laptop's screen."""
-    with jupyterlab(tmp_path_factory.mktemp("lab"), browser, device_scale_factor=2) as opener:
+    with jupyterlab(tmp_path_factory.mktemp("lab"), browser, shared=True, device_scale_factor=2) as opener:
         yield opener

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from kdlib.cli.notebooks import copy_notebooks
 
@@ -20,6 +20,11 @@ LAPTOP = {"width": 1366, "height": 768}
 IDLE = "jupyterapp.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
 NOTEBOOK = "jupyterapp.shell.currentWidget.content"
 RUNNING = "cell => cell.model.executionState == 'running'"
+CLOSE = """async () => {
+    const panel = jupyterapp.shell.currentWidget;
+    await panel.sessionContext.shutdown();
+    panel.dispose();
+}"""
 OUR_COMMAND = [sys.executable, "-c", "from kdlib.cli.notebooks import main; main()"]
 
 
@@ -73,26 +78,36 @@ def new_page(browser, address, **options):
 
 
 @contextmanager
-def jupyterlab(folder, browser, *, launcher=False, settings=None, **page_options):
-    """Start a plain `jupyter lab`, as Binder does, or our `launcher`. Yield a function that opens a notebook."""
+def jupyterlab(folder, browser, *, launcher=False, settings=None, shared=False, **page_options):
+    """Start a plain `jupyter lab`, as Binder does, or our `launcher`. Yield a function that opens a notebook.
+
+    Loading JupyterLab costs more than most tests do. If pages are `shared`, a notebook opens where another closed.
+    """
     copy_notebooks(folder / "notebooks")
     command = OUR_COMMAND if launcher else [sys.executable, "-m", "jupyterlab"]
     options = ["--allow-root", "--ip=127.0.0.1", "--LabApp.expose_app_in_browser=True"]
     options += ["--LabApp.extension_manager=readonly"]
-    settings = ({} if launcher else QUIET) | (settings or {})
-    with server(folder, [*command, str(folder / "notebooks"), *options], settings) as address:
+    settings, vacant = ({} if launcher else QUIET) | (settings or {}), []
+    with server(folder, [*command, str(folder / "notebooks"), *options], settings) as address, ExitStack() as pages:
 
         @contextmanager
         def notebook(name, run=True):
-            path = f"lab/workspaces/{secrets.token_hex(4)}/tree/{name}" if name else ""
-            with new_page(browser, address(path), **page_options) as page:
+            if vacant:
+                page = vacant.pop()
+                page.evaluate("async path => void await jupyterapp.commands.execute('docmanager:open', {path})", name)
+            else:
+                path = f"lab/workspaces/{secrets.token_hex(4)}/tree/{name}" if name else ""
+                page = pages.enter_context(new_page(browser, address(path), **page_options))
+            try:
                 page.wait_for_function(f"window.jupyterapp && {IDLE}")
                 if run:
                     run_all(page)
-                try:
-                    yield page
-                finally:
-                    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+                yield page
+                vacant.extend([page] * shared)  # but not after a failure, which may have left anything on it
+            finally:
+                page.evaluate(CLOSE)
+                if page not in vacant:
+                    page.close()
 
         notebook.address, notebook.folder = address, folder / "notebooks"
         yield notebook

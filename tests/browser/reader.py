@@ -4,6 +4,9 @@ import hashlib
 import os
 import re
 
+import nbformat
+
+from ..notebooks.runner import NOTEBOOKS
 from .lab import NOTEBOOK, execute, settle
 
 
@@ -132,3 +135,16 @@ def ask_kernel(page, code):
         }""",
         code,
     )
+
+
+def quick_copy(notebook, number, name):
+    """Copy a notebook down to its first figure, and return the `name`. A form opens without the usual flaws.
+
+    The rest of the notebook, and those flaws, take most of its time. `test_figures` runs each notebook whole.
+    """
+    copy = nbformat.read(NOTEBOOKS[number], 4)
+    first = next(i for i, cell in enumerate(copy.cells) if cell.source.startswith("**Try this"))
+    del copy.cells[first:]
+    copy.cells[-1].source = copy.cells[-1].source.replace("_form()", "_form(auto=False)")
+    nbformat.write(copy, notebook.folder / name)
+    return name

@@ -24,12 +24,14 @@ from .lab import (
 from .reader import (
     add_cell,
     ask_kernel,
+    change_cell,
     download,
     drag,
     in_full_view,
     no_errors,
     picture,
     pixels_in_view,
+    quick_copy,
     readouts,
     screenshot,
     select_cell,
@@ -40,6 +42,7 @@ from .reader import (
 
 pytestmark = pytest.mark.slow
 ON_BINDER = "00", "05", "06"  # the opening page, a notebook of several figures, and a form
+DRAGGED = ("00", 0), ("05", 1), ("06", 0), ("08", 0)  # a first figure, a lower one, a form, and a slow one
 TALLEST = 560  # pixels, for the controls and the picture together
 CAMERA_SHARE = (
     0.62  # of notebook 09's picture: the image, which must be in view with its controls. The fit is below it.
@@ -86,12 +89,16 @@ def catches_up(figure):
     figure.page.wait_for_function("figure => !figure.matches('.kd-stale')", arg=figure.element_handle())
 
 
-def follows_its_slider(figure):
-    first, before, start = picture(figure), readouts(figure), settings(figure)
+def follows_a_key(figure):
+    first = picture(figure)
+    assert press(figure.get_by_role("slider").first, "ArrowRight", figure) > 0 and picture(figure) != first
+
+
+def follows_a_drag_and_resets(figure):
+    before, start = readouts(figure), settings(figure)
     assert download(figure, ".pdf").startswith(b"%PDF")
-    handle = figure.get_by_role("slider").first
-    assert press(handle, "ArrowRight", figure) > 0 and picture(figure) != first
-    drag(handle)
+    follows_a_key(figure)
+    drag(figure.get_by_role("slider").first)
     catches_up(figure)
     (ended,) = [value for name, value in settings(figure).items() if value != start[name]]
     assert float(ended) == float(readouts(figure)[0]) != float(before[0])
@@ -129,7 +136,7 @@ def test_notebook(notebook, path):
             fits_a_screen(figure, f"{path.stem}_{number}")
             waits_for_its_button = (path.name[:2], number) == ("08", 1)
             if figure.get_by_role("slider").count() and not waits_for_its_button:
-                follows_its_slider(figure)
+                (follows_a_drag_and_resets if (path.name[:2], number) in DRAGGED else follows_a_key)(figure)
             assert page.evaluate(SIDEWAYS) == []
         assert figures.count() == expected
         no_errors(page)
@@ -178,7 +185,7 @@ def test_a_link_clicked_just_after_typing_gives_the_new_value(notebook):
 
 
 def test_the_dark_theme_is_legible(notebook):
-    with notebook(NOTEBOOKS[6].name) as page:
+    with notebook(quick_copy(notebook, 6, "dark.ipynb")) as page:
         figure = page.locator(".kd-live")
         download(figure, ".csv")
         execute(page, "apputils:change-theme", theme="JupyterLab Dark")
@@ -215,7 +222,10 @@ def test_the_command_opens_the_first_notebook_for_one_click_and_a_typed_value_is
 
 @pytest.mark.binder
 def test_a_slow_update_shows_that_it_is_busy_and_an_interrupted_one_says_so(notebook):
-    with notebook(NOTEBOOKS[10].name) as page:
+    with notebook(NOTEBOOKS[10].name, run=False) as page:
+        select_cell(page, "tune_out_form()")
+        change_cell(page, "tune_out_form()", "tune_out_form(auto=False)")
+        run_all(page)
         figure = live_figure(page, 1)
         box = figure.locator(".kd-value input").nth(1)
         type_value(figure, 2, "20")
@@ -280,8 +290,8 @@ def test_voila_shows_no_code_and_its_form_answers(tmp_path, browser):
         page.locator(".kd-answer", has_text="Depth 30.").wait_for()
         screenshot(page, "voila_form")
         with page.expect_popup() as popup:
-            page.get_by_role("link", name="07 Plan").click()
-        popup.value.get_by_role("heading", name="7. Plan a measurement").wait_for()
+            page.get_by_role("link", name="notebook 12").click()
+        popup.value.get_by_role("heading", name="12. From a depth").wait_for()
         popup.value.close()
         page.get_by_role("link", name="Back to the form").click()
         assert page.locator(".kd-answer", has_text="Depth 30.").is_visible()

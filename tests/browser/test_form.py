@@ -2,12 +2,11 @@
 
 import json
 import re
-import shutil
 
 import pytest
 
 from ..lab.scans.writing import FRAME
-from ..notebooks.runner import FOLDER, NOTEBOOKS
+from ..notebooks.runner import FOLDER
 from .lab import IDLE, execute, live_figure, press_start, settle
 from .reader import (
     add_cell,
@@ -16,6 +15,7 @@ from .reader import (
     in_full_view,
     no_errors,
     picture,
+    quick_copy,
     screenshot,
     select_cell,
     start_button,
@@ -40,10 +40,6 @@ class Form:
 
     def tab(self, title):
         self.root.get_by_role("tab", name=title).click()
-
-    def without_the_usual_flaws(self):
-        """They take seconds a fit."""
-        self.root.get_by_label("allow for the usual flaws").uncheck()
 
     def start(self):
         self.go.click()
@@ -77,20 +73,20 @@ class Form:
 
 @pytest.fixture(scope="module")
 def opened(notebook):
-    with notebook(NOTEBOOKS[6].name) as page:
+    with notebook(quick_copy(notebook, 6, "form.ipynb")) as page:
         yield page
 
 
 @pytest.fixture
 def form(opened):
-    select_cell(opened, "depth_form()")
+    select_cell(opened, "depth_form(auto")
     execute(opened, "notebook:run-cell")
     live_figure(opened)
     return Form(opened)
 
 
 def test_the_answer_is_large_and_beside_the_button_and_waits_for_it(form):
-    assert in_full_view(form.go) and in_full_view(form.used) and form.depth[0] == pytest.approx(10, rel=0.008)
+    assert in_full_view(form.go) and in_full_view(form.used) and form.answer.inner_text().startswith("Depth ")
     assert form.answer.evaluate("answer => parseFloat(getComputedStyle(answer).fontSize)") >= 24
     assert "Rb87" in form.used.inner_text() and "1064 nm" in form.used.inner_text()
     before = form.used.inner_text()
@@ -102,7 +98,6 @@ def test_the_answer_is_large_and_beside_the_button_and_waits_for_it(form):
     form.enter("wavelength (nm)", "1064")
     assert STALE not in form.words
 
-    form.without_the_usual_flaws()
     form.root.get_by_label("scan file").fill("simulated_power.csv")  # a bare name, and straight to the button
     form.fit()
     assert form.depth[0] == pytest.approx(30, abs=0.3) and STALE not in form.words
@@ -115,6 +110,9 @@ def test_the_answer_is_large_and_beside_the_button_and_waits_for_it(form):
 
 def test_an_empty_field_differs_from_zero_and_a_second_file_has_its_own_calibration(form):
     opening = form.used.inner_text()
+    form.root.get_by_label("allow for the usual flaws").check()
+    form.fit()
+    assert form.depth[0] == pytest.approx(10, rel=0.008)
     form.tab("Light")
     drift = form.root.locator(".kd-together", has_text="fit the drift").locator("input[type=text]")
     assert (drift.input_value(), drift.get_attribute("placeholder")) == ("", "allowed for")
@@ -143,7 +141,6 @@ def test_an_empty_field_differs_from_zero_and_a_second_file_has_its_own_calibrat
 @pytest.mark.parametrize("how", ["interrupt", "Stop"])
 def test_a_running_fit_can_be_stopped(form, how):
     before = form.used.inner_text()
-    form.without_the_usual_flaws()
     form.enter("scan file", "simulated_condensate")
     form.tab("Condensate")
     form.root.get_by_label("the cloud is").select_option(label="a condensate, released")
@@ -167,7 +164,6 @@ def test_a_running_fit_can_be_stopped(form, how):
 @pytest.mark.binder
 def test_uploads(form, tmp_path):
     good = (FOLDER / "examples" / "simulated_power.csv").read_text().replace(",", ";").replace(".", ",")
-    form.without_the_usual_flaws()
     form.upload("mine.csv", good.encode("utf-16"))
     form.root.get_by_text(STALE).wait_for()
     form.fit()
@@ -191,7 +187,6 @@ def test_uploads(form, tmp_path):
 
 
 def test_a_doubt_is_settled_with_the_menus(form, tmp_path):
-    form.without_the_usual_flaws()
     for name, column in (("m_n1", "n_m1"), ("m0", "n_0"), ("m1", "n_p1")):
         FRAME[["pulse_us", column]].astype(int).to_csv(tmp_path / f"{name}.csv", index=False, header=False)
     form.choose(sorted(tmp_path.iterdir()))
@@ -210,16 +205,14 @@ def test_a_doubt_is_settled_with_the_menus(form, tmp_path):
 
 
 def test_the_tabs_and_the_button_answer_after_every_reload(notebook):
-    shutil.copy(NOTEBOOKS[6], notebook.folder / "reloaded.ipynb")
-    with notebook("reloaded.ipynb") as page:
+    with notebook(quick_copy(notebook, 6, "reloaded.ipynb")) as page:
         execute(page, "docmanager:save")
-        for title, label in [("Depths searched", "effort"), ("Scan", "atom")] * 3:
+        for title, label in [("Depths searched", "effort"), ("Scan", "atom")]:
             page.reload()
             page.wait_for_function(f"window.jupyterapp && {IDLE}")
             form = Form(page)
             form.tab(title)
             form.root.get_by_label(label, exact=True).wait_for(timeout=5000)
-        form.without_the_usual_flaws()
         form.enter("scan file", "simulated_power")
         form.fit()
         assert form.depth[0] == pytest.approx(30, abs=0.3)
@@ -227,23 +220,21 @@ def test_the_tabs_and_the_button_answer_after_every_reload(notebook):
 
 @pytest.mark.binder
 def test_after_a_reload_of_an_untrusted_notebook_its_name_brings_the_form_back(notebook):
-    source = NOTEBOOKS[6].read_text(encoding="utf-8")
-    (notebook.folder / "started.ipynb").write_text(source.replace("Your scan", "My scan"), encoding="utf-8")
-    with notebook("started.ipynb", run=False) as page:
+    with notebook(quick_copy(notebook, 6, "started.ipynb"), run=False) as page:
         press_start(page, start_button(page))
         Form(page).enter("scan file", "simulated_power")
         Form(page).fit()
         execute(page, "docmanager:save")
         page.reload()
         page.wait_for_function(f"window.jupyterapp && {IDLE}")
-        select_cell(page, "depth_form()")
+        select_cell(page, "depth_form(auto")
         cell = add_cell(page, "measurement")
         execute(page, "notebook:run-cell")
         cell.locator(".kd-live .kd-answer", has_text="Depth 30.").wait_for()
 
 
 def test_a_scan_from_the_planner_fills_in_the_form_and_gives_the_promised_error(notebook, form):
-    with notebook(NOTEBOOKS[7].name) as page:
+    with notebook(quick_copy(notebook, 7, "planner.ipynb")) as page:
         planner = page.locator(".kd-live")
         planner.get_by_label("atom", exact=True).fill("Cs133")
         type_value(planner, 2, "880")

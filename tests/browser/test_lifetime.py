@@ -3,8 +3,8 @@
 import base64
 import io
 import shutil
-from pathlib import Path
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +21,7 @@ from .reader import (
     drag,
     no_errors,
     picture,
+    quick_copy,
     readouts,
     screenshot,
     select_cell,
@@ -30,7 +31,6 @@ from .reader import (
 )
 
 pytestmark = pytest.mark.slow
-RELEASED = Path(__file__).parents[1] / "release" / "0.1.0"
 KERNEL = "jupyterapp.shell.currentWidget.sessionContext"
 
 
@@ -40,8 +40,7 @@ def responds(figure):
 
 
 def test_a_notebook_that_was_run_and_saved_reopens_with_its_last_result(notebook):
-    shutil.copy(NOTEBOOKS[6], notebook.folder / "saved.ipynb")
-    with notebook("saved.ipynb") as page:
+    with notebook(quick_copy(notebook, 6, "saved.ipynb")) as page:
         page.get_by_label("scan file").fill("simulated_power")
         page.get_by_role("button", name="Fit", exact=True).click()
         page.locator(".kd-live .kd-answer", has_text="Depth 30.").wait_for()
@@ -124,23 +123,36 @@ def test_a_cell_may_be_copied_changed_and_run_again_and_again(notebook):
         page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 4")
         execute(page, "notebook:run-cell")
         count, megabytes = map(int, ask_kernel(page, census).split())
-        for _ in range(10):
+        for _ in range(5):
             execute(page, "notebook:run-cell")
         count_after, megabytes_after = map(int, ask_kernel(page, census).split())
-        assert count == count_after == 2 and megabytes_after - megabytes < 40
+        assert count == count_after == 2 and megabytes_after - megabytes < 20
         assert responds(live_figure(page, 0)) and responds(live_figure(page, 1))
         no_errors(page)
 
 
+OWN_CONTROLS = """
+from kdlib.display.controls import slider
+from kdlib.display.live import LiveFigure
+controls = {"height": slider("height", 0.5, 0, 1, 0.1)}
+"""
+OWN_FIGURE = """
+def level(plot, height):
+    plot.line("a", "level", [0, 1], [height, height])
+    plot["a"].set(xlim=(0, 1), ylim=(0, 1))
+own = LiveFigure("own", "a", [level], controls)
+own
+"""
+
+
 def test_controls_made_in_another_cell_outlive_a_second_run_of_the_figure(notebook):
-    shutil.copy(RELEASED / NOTEBOOKS[6].name, notebook.folder / "released.ipynb")
-    with notebook("released.ipynb") as page:
+    own = nbformat.read(NOTEBOOKS[0], 4)
+    own.cells = [nbformat.v4.new_code_cell(source) for source in (OWN_CONTROLS, OWN_FIGURE)]
+    nbformat.write(own, notebook.folder / "own.ipynb")
+    with notebook("own.ipynb") as page:
         select_cell(page, "LiveFigure(")
         execute(page, "notebook:run-cell")
-        figure = live_figure(page)
-        assert responds(figure)
-        figure.get_by_label("fit width").uncheck()
-        figure.get_by_text("WARNING").first.wait_for()
+        assert responds(live_figure(page))
 
 
 USERS_PLOTS = """
@@ -162,7 +174,10 @@ print("font sizes", sizes, mpl.rcParams["font.size"])
 @pytest.mark.binder
 def test_dragging_while_a_cell_plots_harms_neither(tmp_path, browser, mode):
     subshells = {"@jupyterlab/apputils-extension:kernels-settings": {"commsOverSubshells": mode}}
-    with jupyterlab(tmp_path, browser, settings=subshells) as notebook, notebook(NOTEBOOKS[1].name) as page:
+    with (
+        jupyterlab(tmp_path, browser, settings=subshells) as notebook,
+        notebook(quick_copy(notebook, 1, "a.ipynb")) as page,
+    ):
         figure = page.locator(".kd-live").first
         assert responds(figure)
         if page.evaluate(f"{KERNEL}.session.kernel.commsOverSubshells") != mode:

@@ -9,8 +9,7 @@ import pytest
 import kdlib as kd
 
 from ..lab.images.writing import LAYOUTS, TIMES, zipped
-from ..notebooks.runner import NOTEBOOKS
-from .reader import download, no_errors, screenshot, type_value
+from .reader import download, no_errors, quick_copy, screenshot, type_value
 from .test_form import Form
 
 pytestmark = pytest.mark.slow
@@ -18,11 +17,8 @@ pytestmark = pytest.mark.slow
 
 def test_a_zip_gives_a_depth_and_a_scan_and_the_boxes_can_be_moved(notebook, tmp_path):
     LAYOUTS["a TIFF a shot"](tmp_path)
-    with notebook(NOTEBOOKS[9].name) as page:
+    with notebook(quick_copy(notebook, 9, "images.ipynb")) as page:
         form = Form(page, "Count")
-        form.tab("Lattice")
-        form.without_the_usual_flaws()
-        form.tab("Images")
         form.upload("scan.zip", zipped(tmp_path).read())
         form.root.get_by_text("does not match the form").wait_for()
         form.fit()

@@ -6,8 +6,7 @@ import re
 import pytest
 
 from ..lab.fitting.tune_out.scans import ZERO, simulated
-from ..notebooks.runner import NOTEBOOKS
-from .reader import download, no_errors, screenshot
+from .reader import download, no_errors, quick_copy, screenshot
 from .test_form import Form
 
 pytestmark = pytest.mark.slow
@@ -16,9 +15,8 @@ pytestmark = pytest.mark.slow
 def test_an_upload_gives_a_zero_once_its_reference_is_stated(notebook):
     scan = simulated()
     scan["Δλ (pm)"] = 1000 * (scan.pop("wavelength_nm") - 790)
-    with notebook(NOTEBOOKS[10].name) as page:
+    with notebook(quick_copy(notebook, 10, "tune_out.ipynb")) as page:
         form = Form(page)
-        form.without_the_usual_flaws()
         form.upload("mine.csv", scan.to_csv(index=False).encode())
         form.root.get_by_text("does not match the form").wait_for()
         form.fit()

@@ -59,7 +59,7 @@ def test_the_command_fits_saves_and_draws(tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", ["own_names", "numbered_columns"])
+@pytest.mark.parametrize("name", ["own_names", "numbered_columns", "repeats_as_n", "recoils_as_orders"])
 def test_a_question_is_one_line_that_ends_in_the_options_to_add(run, name):
     status, output, errors = run(f"{name}.csv {RB}")
     assert (status, output, errors.count("\n")) == (2, "", 1)
@@ -67,14 +67,17 @@ def test_a_question_is_one_line_that_ends_in_the_options_to_add(run, name):
     assert status == 0 and depth(output) == pytest.approx(8, abs=0.05)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("name", "truth"), [("repeats_as_n", 8), ("recoils_as_orders", 8), ("power_without_time", 2)])
-def test_a_warning_has_its_own_status_and_names_the_option_that_settles_it(run, name, truth):
-    line = f"{name}.csv {RB} --depth-range 0 20"
-    status, output, errors = run(f"{line} --json warned.json")
+def test_a_warning_has_its_own_status_and_its_files_are_written(run):
+    status, _, errors = run("clean.csv --atom Na23 --wavelength-nm 1064 --depth-range 0 20 --json warned.json")
     assert (status, errors) == (3, "") and kd.read_fit("warned.json").warnings
-    option = re.search(r"pass (--.*?) (if so|when)", output)[1].replace("...", "12.5")
-    status, output, _ = run(f"{line} {option}")
+
+
+@pytest.mark.parametrize(("name", "length", "truth"), [("power_without_time", 12.5, 2), ("period_only", 36.9855, 0.2)])
+def test_a_pulse_length_is_asked_for_with_its_option(run, name, length, truth):
+    line = f"{name}.csv {RB} --depth-range 0 4"
+    status, _, errors = run(line)
+    assert status == 2 and "--settings pulse_us=..." in errors
+    status, output, _ = run(f"{line} --settings pulse_us={length}")
     assert status == 0 and depth(output) == pytest.approx(truth, rel=0.05)
 
 
@@ -183,10 +186,10 @@ def test_the_name_of_a_file_may_start_with_a_minus(run):
 
 
 @pytest.mark.slow
-def test_groups_of_shots_are_a_warning_until_one_is_chosen(run):
+def test_groups_of_shots_are_a_question_until_one_is_chosen(run):
     two_groups("state", ("F=1,m=0", "F=2,m=0")).to_csv("groups.csv", index=False)
-    status, output, _ = run(f"groups.csv {RB} --depth-range 0 20")
-    assert status == 3 and "--settings state=F=1,m=0" in " ".join(output.split())
+    status, _, errors = run(f"groups.csv {RB}")
+    assert status == 2 and errors.endswith("--settings state=F=1,m=0\n")
     status, output, _ = run(f"groups.csv {RB} --settings state=F=2,m=0")
     assert status == 0 and depth(output) == pytest.approx(8, abs=0.05)
     status, _, errors = run(f"groups.csv {RB} --settings state=3")

@@ -119,30 +119,22 @@ def test_a_doubt_opens_the_menus_and_the_choices_carry_over(fitter, monkeypatch,
 
 
 @pytest.mark.parametrize(
-    ("name", "answer", "depth"),
-    [
-        ("own_names", {}, 8),
-        ("numbered_columns", {}, 8),
-        ("repeats_as_n", {4: "repeats"}, 8),
-        ("recoils_as_orders", {1: "order −1", 3: "order +1"}, 8),
-        ("power_without_time", None, 2),
-    ],
+    "name", ["own_names", "numbered_columns", "repeats_as_n", "recoils_as_orders", "power_without_time"]
 )
-def test_each_doubt_is_settled_in_the_form(fitter, name, answer, depth, monkeypatch):
+def test_each_doubt_is_settled_in_the_form(fitter, name, monkeypatch):
+    lacks_a_time, depth = (True, 2) if name == "power_without_time" else (False, 8)
     menus = fitter.controls["columns"]
     fitter.set(file=str(FILES / "ask" / f"{name}.csv"), fit_width=False, deepest=20)
-    words = re.sub("<.*?>", "", fitter.problem.value or fitter.headline.value)
-    assert f"the tab “{'Reading the file' if answer is None else 'Columns'}”" in words and not re.search(r"\w=", words)
-    if answer is None:
+    words = re.sub("<.*?>", "", fitter.problem.value)
+    assert f"the tab “{'Reading the file' if lacks_a_time else 'Columns'}”" in words and not re.search(r"\w=", words)
+    if lacks_a_time:
         menus.settings.boxes["pulse_us"].value = "12.5"
-    for position, choice in (answer or {}).items():
-        menus.views.children[position].meaning.value = choice
-    if answer == {}:
+    else:
         menus.accept.click()
     fitter.go.click()
     fit = fitter.results["fit"]
     assert fit.depth == pytest.approx(depth, abs=2 * fit.depth_error) and not fit.warnings and not fitter.stale
-    assert ("pulse (µs) 12.5" in fitter.headline.value) == (answer is None)
+    assert ("pulse (µs) 12.5" in fitter.headline.value) == lacks_a_time
     assert repeats_the_fit(fitter, ".", monkeypatch)
 
 

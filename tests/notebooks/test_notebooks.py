@@ -10,8 +10,9 @@ import pytest
 from kdlib.display.plot import our_style
 from kdlib.lab.forms.cloud_form import CloudInputs
 from kdlib.lab.forms.fit_form import tune_out_form
+from kdlib.lab.forms.image_form import image_form
 
-from .expected import CHECKS, figure_1, figure_3, figure_4, tune_out
+from .expected import CHECKS, figure_1, figure_3, figure_4, pictures, tune_out
 from .runner import FOLDER, NOTEBOOKS, cells, figures, sliders
 
 
@@ -42,6 +43,8 @@ def test_every_slider_at_both_ends(number, check):
     figure = figures(number)[check.__name__]
     if check is tune_out:  # whose tolerances are for a known drift; `test_tune_out` checks the opening fit
         figure = tune_out_form(auto=False)
+    if check is pictures:  # whose sliders move the regions, at a fit each
+        figure = image_form(auto=False)
     start = figure.values
     for name, ends in sliders(figure).items():
         for end in ends:

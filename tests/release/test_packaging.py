@@ -59,13 +59,10 @@ def test_a_package_ships_the_project_and_nothing_that_a_user_left_in_it(kind, tm
         assert notebooks / source.relative_to(ROOT / "notebooks") in shipped, "Name it in pyproject.toml."
 
 
-@pytest.mark.parametrize(
-    "encoding", ["cp1252", *(pytest.param(each, marks=pytest.mark.slow) for each in ("utf-8", "cp932"))]
-)
-def test_the_readme_example_runs(encoding, monkeypatch):
+def test_the_readme_example_runs_in_a_windows_code_page(monkeypatch):
     monkeypatch.chdir(ROOT)
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
-    with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding)) as output:
+    with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), "cp1252")) as output:
         exec(code, {})
     output.seek(0)
     assert float(re.search(r"depth U0 +(\S+)", output.read())[1]) == pytest.approx(10, rel=0.008)

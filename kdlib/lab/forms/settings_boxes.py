@@ -26,6 +26,7 @@ LASER_LABELS = {
     "reference_nm": "a detuning is from (nm)",
     "reference_THz": "or (THz)",
 }
+LIGHT = {"pulse_us", "duty_cycle"}  # either says how much of a period is light
 IN_FULL = LABELS | {
     "pulses": "pulses",
     "order": "order",
@@ -58,7 +59,7 @@ class SettingsBoxes(widgets.VBox):
     def boxes_for(self, keys: Collection[str]) -> list[widgets.Text]:
         """Return the boxes in which these `keys` of the settings are typed, whatever their units of time."""
         names = {known.name if (known := meaning(key)) else key for key in keys}
-        names |= {"pulse_us", "duty_cycle"} if "duty_cycle" in names else set()
+        names |= LIGHT if names & LIGHT else set()
         return [box for name, box in self.boxes.items() if name in names] + [self.group] * bool(names - {*self.boxes})
 
     def in_words(self, settings: dict[str, Any]) -> str:

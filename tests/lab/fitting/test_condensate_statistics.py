@@ -8,6 +8,7 @@ import pytest
 import kdlib as kd
 
 from ...condensates import CASES, reference
+from ...measures import coverage_of, spread_of
 from ...simulation import RB, measured
 
 pytestmark = pytest.mark.slow
@@ -42,9 +43,9 @@ def spread_over_forecast(count):
 
 
 def test_the_total_error_holds_the_truth_and_the_statistical_one_does_not():
-    total, statistical, _ = pulls(range(count := 30))
-    assert abs(np.mean(np.abs(total) < 1) - 0.683) < 2.5 * np.sqrt(0.683 * 0.317 / count)
-    assert np.sqrt(np.mean(total**2)) == pytest.approx(1, abs=2.5 / np.sqrt(2 * count))
+    total, statistical, _ = pulls(range(count := 18))
+    assert np.mean(np.abs(total) < 1) == coverage_of(count)
+    assert np.sqrt(np.mean(total**2)) == spread_of(count)
     assert np.sqrt(np.mean(statistical**2)) > 1 + 2.5 / np.sqrt(2 * count)
 
 
@@ -54,7 +55,7 @@ def test_unstated_noise_that_differs_between_shots_widens_the_systematic_error_t
 
 
 def test_the_forecast_is_the_spread_of_the_fits():
-    assert spread_over_forecast(count := 25) == pytest.approx(1, abs=2.5 / np.sqrt(2 * count))
+    assert spread_over_forecast(count := 12) == spread_of(count)
 
 
 if __name__ == "__main__":

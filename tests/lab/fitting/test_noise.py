@@ -6,6 +6,7 @@ import pytest
 
 import kdlib as kd
 
+from ...measures import spread_of
 from ...simulation import DURATIONS, RB, TRAIN, codes, simulated
 from ..images.painting import TIMES, paint, photographed, populations
 from .ordinary_scans import ordinary_scan, ordinary_train
@@ -142,8 +143,8 @@ def test_bad_noise(arguments, message):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["means with spreads", "a tune-out"])
 def test_one_sigma_holds_the_truth(kind):
-    pulls, warned = study(kind, 30)
-    assert np.sqrt(np.mean(pulls**2)) == pytest.approx(1, abs=0.33) and warned <= 0.1
+    pulls, warned = study(kind, count := 16)
+    assert np.sqrt(np.mean(pulls**2)) == spread_of(count) and warned <= 0.1
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ def test_the_weight_of_the_atom_number_is_stated():
 @pytest.mark.slow
 def test_assumed_times_are_stated():
     assert "pulse is taken to last the half Talbot time, 61.64 µs" in str(
-        kd.fit_depth(simulated(3, {"power": [1, 2]}), RB)
+        kd.fit_depth(simulated(0.3, {"pulses": [2, 4, 6]}), RB)
     )
     assert "Talbot" not in str(kd.fit_depth(simulated(9, DURATIONS), RB, None, progress=None))
 

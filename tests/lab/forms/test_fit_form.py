@@ -88,6 +88,19 @@ def test_a_file_that_changes_on_the_disk_is_shown_as_it_is_now(form, tmp_path):
     assert form.stale and form._download("result.json") is None and "were not applied" in menus.words.value
 
 
+def test_a_lacking_setting_is_asked_for_beside_the_columns(form, data):
+    menus = form.controls["columns"]
+    upload(form, {"periods.csv": (data / "files/ask/period_only.csv").read_bytes()})
+    press(form, "Fit")
+    assert tab_in_front(form) == "Columns" and "how long the light is on" in words(menus.words) and form.stale
+    assert [box.description for box in menus.asked.children] == ["pulse (µs)", "duty cycle"]
+    menus.asked.children[1].value = "0.3"
+    form.set(fit_width=False, deepest=1)
+    assert form.results["fit"].depth == pytest.approx(0.2, rel=0.005) and "duty cycle 0.3" in words(form.headline)
+    press(form, "Reset")
+    assert menus.asked.children == ()
+
+
 def test_a_setting_typed_before_the_upload_is_kept_and_said(form):
     form.controls["settings"].boxes["pulse_us"].value = "12.5"
     upload(form, {"powers.csv": text(POWER_SCAN)})

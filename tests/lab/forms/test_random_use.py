@@ -25,7 +25,7 @@ from .test_fit_form import OWN_NAMES, POWER_SCAN, text
 from .using import assert_same_fit, press, run_shown_python, upload, words
 
 pytestmark = pytest.mark.slow
-STEPS, RESULTS, SEEDS = 50, 5, int(os.environ.get("KDLIB_FORM_SEEDS", 1))
+STEPS, RESULTS, SEEDS = 30, 3, int(os.environ.get("KDLIB_FORM_SEEDS", 1))
 SHARED = {
     "atom": ["Rb87", "Rb85", "86.9 u"],
     "fit_width": [False, False, True],

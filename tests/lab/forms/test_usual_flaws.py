@@ -85,9 +85,15 @@ def test_the_answer_says_what_was_allowed_for_and_the_python_repeats_it():
 @pytest.mark.slow
 def test_a_period_scan_gives_its_resonant_period():
     form = depth_form(auto=False)
-    form.set(file=str(ORDINARY / "period_scan.csv"), fit_spacing=True, fit_width=True, wanted=0.2)
+    form.set(
+        file=str(ORDINARY / "period_scan.csv"),
+        settings={"duty_cycle": 0.5},
+        fit_spacing=True,
+        fit_width=True,
+        wanted=0.2,
+    )
     period = float(re.search(r"resonant period is (\S+)", words(form.headline))[1])
-    assert period == pytest.approx(124.2, abs=0.2) and "on for half of each period" in words(form.headline)
+    assert period == pytest.approx(124.2, abs=0.2) and "duty cycle 0.5" in words(form.headline)
     assert "times the power of this scan" in words(form.controls["wanted"].power)
 
 
@@ -99,7 +105,7 @@ def test_a_lone_fraction_is_of_the_orders_that_are_chosen(tmp_path):
     (tmp_path / "lone.csv").write_bytes(content := text(pd.DataFrame(shots | {"p_0": p_0, "err_0": 0.01})))
     upload(form, {"lone.csv": content})
     form.set()
-    assert "or choose their orders, on the tab “Reading the file”" in words(form.headline)
+    assert "or choose their orders, on the tab “Reading the file”" in words(form.problem)
     form.set(normalised_over=(-1, 0, 1))
     fit = form.results["fit"]
     assert fit.warnings == [] and fit.depth == pytest.approx(30, abs=3 * fit.depth_error)

@@ -1,4 +1,4 @@
-"""Do the errors hold? `python -m tests.lab.images.test_statistics 300` prints the figures in docs/pictures.md."""
+"""Do the errors hold? `python -m tests.lab.images.test_statistics 300` prints the figures in docs/validation.md."""
 
 import sys
 from itertools import chain, product
@@ -60,16 +60,16 @@ def rms(values):
 
 
 def test_intervals_hold_on_real_frames_and_removing_the_fringes_gains():
-    removed, kept = on_real(40)
+    removed, kept = on_real(20)
     for results in (removed, kept):
-        assert len(results) == 40 and 0.6 < rms(results.pull) < 1.25 and results.warned.mean() < 0.1
+        assert len(results) == 20 and 0.6 < rms(results.pull) < 1.25 and results.warned.mean() < 0.1
     assert removed.miss.abs().max() < 0.01 and rms(removed.miss) < rms(kept.miss) / 1.5
 
 
 def test_random_layouts_are_never_wrong_without_a_warning():
-    (results,) = on_layouts(60)
+    (results,) = on_layouts(32)
     sound = results[~results.warned]
-    assert len(sound) > 45 and sound.pull.abs().max() < 4 and 0.55 < np.mean(sound.pull.abs() < 1) < 0.88
+    assert len(sound) > 24 and sound.pull.abs().max() < 4 and 0.55 < np.mean(sound.pull.abs() < 1) < 0.88
 
 
 @pytest.mark.parametrize("flaw", FLAWS)

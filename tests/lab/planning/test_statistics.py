@@ -5,6 +5,7 @@ import pytest
 
 import kdlib as kd
 
+from ...measures import spread_of
 from ...simulation import RB
 from ..fitting.ordinary_scans import LARGEST_POWER, ordinary_scan
 
@@ -40,7 +41,7 @@ def against_the_forecast(name, count):
 def test_the_forecast_is_the_printed_error_and_the_spread_of_the_fits(name, count):
     _, printed, actual = against_the_forecast(name, count)
     assert printed == pytest.approx(1, abs=0.2)  # each fit estimates its jitter, to 13% from 30 shots
-    assert actual == pytest.approx(1, abs=2.5 / np.sqrt(2 * count))
+    assert actual == spread_of(count)
 
 
 if __name__ == "__main__":

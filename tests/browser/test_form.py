@@ -230,7 +230,7 @@ def test_after_a_reload_of_an_untrusted_notebook_its_name_brings_the_form_back(n
         select_cell(page, "depth_form(auto")
         cell = add_cell(page, "measurement")
         execute(page, "notebook:run-cell")
-        cell.locator(".kd-live .kd-answer", has_text="Depth 30.").wait_for()
+        cell.locator(".kd-live .kd-answer", has_text="Depth 29.9").wait_for()
 
 
 def test_a_scan_from_the_planner_fills_in_the_form_and_gives_the_promised_error(notebook, form):

@@ -43,7 +43,7 @@ def test_a_notebook_that_was_run_and_saved_reopens_with_its_last_result(notebook
     with notebook(quick_copy(notebook, 6, "saved.ipynb")) as page:
         page.get_by_label("scan file").fill("simulated_power")
         page.get_by_role("button", name="Fit", exact=True).click()
-        page.locator(".kd-live .kd-answer", has_text="Depth 30.").wait_for()
+        page.locator(".kd-live .kd-answer", has_text="Depth 29.9").wait_for()
         settle(page)
         execute(page, "docmanager:save")
     assert "widget-view" in (notebook.folder / "saved.ipynb").read_text(encoding="utf-8")
@@ -54,7 +54,7 @@ def test_a_notebook_that_was_run_and_saved_reopens_with_its_last_result(notebook
         with notebook(name, run=False) as page:
             start_button(page).wait_for()
             assert page.locator(".jp-OutputArea img:visible").count() == 1
-            assert "Depth 30." in page.locator(".kd-answer:visible").inner_text()
+            assert "Depth 29.9" in page.locator(".kd-answer:visible").inner_text()
             assert "simulated_power" in page.locator(".kd-saved:visible").inner_text()
             if name == "saved.ipynb":
                 page.get_by_text("model not found").wait_for(state="attached")

@@ -18,9 +18,8 @@ LABELS = {
     "pulse_us": "pulse (µs)",
     "gap_us": "gap (µs)",
     "duty_cycle": "duty cycle",
-    "repeats": "repeats",
-    "order": "each file's order",
 }
+ROW_LABELS = {"repeats": "repeats", "order": "each file's order"}
 LASER_LABELS = {
     "wavelength_nm": "each file's wavelength (nm)",
     "reference_nm": "a detuning is from (nm)",
@@ -28,6 +27,7 @@ LASER_LABELS = {
 }
 LIGHT = {"pulse_us", "duty_cycle"}  # either says how much of a period is light
 IN_FULL = LABELS | {
+    "repeats": "repeats",
     "pulses": "pulses",
     "order": "order",
     "wavelength_nm": "wavelength (nm)",
@@ -44,13 +44,13 @@ class SettingsBoxes(widgets.VBox):
 
     def __init__(self, tuned: bool = False) -> None:
         look = {"style": {"description_width": "initial"}, "layout": {"width": "auto"}, "continuous_update": False}
-        rows = [LABELS, LASER_LABELS] if tuned else [LABELS]
+        rows = [LABELS, ROW_LABELS, LASER_LABELS] if tuned else [LABELS, ROW_LABELS]
         self.boxes = {name: widgets.Text(description=row[name], **look) for row in rows for name in row}
         self.group = widgets.Text(description="only rows", placeholder="axis=x", **look)
         self._showing = False
         lines = [widgets.HBox([self.boxes[name] for name in row]).add_class("kd-together") for row in rows]
-        lines[0].children += (self.group,)
-        self.of_the_laser, self.pairs = lines[1:], widgets.HTML()  # which the tab Columns shows too
+        lines[1].children += (self.group,)
+        self.of_the_laser, self.pairs = lines[2:], widgets.HTML()  # which the tab Columns shows too
         super().__init__([*lines, self.pairs])
         self.add_class("kd-wide")
         for box in (*self.boxes.values(), self.group):

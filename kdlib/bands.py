@@ -133,9 +133,8 @@ def wannier_function(depth: float, x: ArrayLike) -> Floats:
         periodic = np.exp(2j * np.pi * np.outer(x, orders)) @ amplitudes.T
         return (periodic * np.exp(2j * np.pi * np.outer(x, beta))).real @ weights
 
-    return np.concatenate([summed(piece) for piece in np.array_split(x.ravel(), 1 + x.size // PIECE)]).reshape(x.shape)[
-        ()
-    ]
+    pieces = np.array_split(x.ravel(), 1 + x.size // PIECE)
+    return np.concatenate([summed(piece) for piece in pieces]).reshape(x.shape)[()]
 
 
 def onsite_interaction(depths: ArrayLike, lattice: Lattice, scattering_length: float) -> Floats:

@@ -76,7 +76,7 @@ def write_files(outputs: Sequence[Output], inputs: Iterable[Path] = ()) -> None:
                 if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
                     path.write_bytes(data)  # which refuses a folder, or a file that is read-only
                     continue
-                partials[path] = path.resolve().with_name(f".{secrets.token_hex(6)}.partial")
+                partials[path] = Path(os.path.realpath(path)).with_name(f".{secrets.token_hex(6)}.partial")
                 with partials[path].open("xb") as file:
                     file.write(data)
                     file.flush()
@@ -85,7 +85,7 @@ def write_files(outputs: Sequence[Output], inputs: Iterable[Path] = ()) -> None:
                     shutil.copymode(path, partials[path])
         for path, partial in partials.items():
             with _naming(path):
-                partial.replace(path.resolve())
+                partial.replace(os.path.realpath(path))
     finally:
         for partial in partials.values():
             partial.unlink(missing_ok=True)

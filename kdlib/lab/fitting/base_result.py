@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from ...checks import Floats, file_path, interval, one_of, real, scalar
+from ...checks import file_path, interval, one_of, real, scalar
 from ...display.progress import Progress, progress_bar
 from ...display.saving import Kind, Output, write_files
 from ...display.tables import Table
@@ -26,7 +26,6 @@ from ..experiment.shots import Shots
 from ..scans.saved import migrated
 from ..scans.scan import Scan
 from .budget import budget_table, shifts
-from .calibration import check_powers
 from .estimates import Estimates
 from .least_squares import Problem
 from .measurand import Measurand
@@ -163,13 +162,6 @@ class Result(Estimates):
             model = model / np.maximum(model.sum(axis=1, keepdims=True), 1e-300) if signals.normalised else model
         return pd.DataFrame(model, columns=list(self.scan.signals))
 
-    def _checked_powers(self, power: Any) -> Floats:
-        readings = real("power", power, -np.inf)
-        if "power" not in self.scan.table:
-            raise InputError("scan_has_no_power")
-        check_powers(readings, self._at, self._power_scale, self.scan.table["power"])
-        return readings
-
     def _completed(self, settings: Any) -> dict[str, Any]:
         table = self.scan.table
         if not isinstance(settings, Mapping | pd.DataFrame):
@@ -179,8 +171,6 @@ class Result(Estimates):
             for name in settings
             if name in self.SETTINGS or name not in table
         }
-        if "power" in given:
-            self._checked_powers(given["power"])
         for name in self.SETTINGS:
             if name in table and name not in given:
                 if table[name].nunique() > 1:

@@ -40,8 +40,8 @@ def check_powers(readings: Floats, at: Parameters, scale: PowerScale, scanned: A
     shares, own = ((scale.power(np.ravel(x)) - scale.power(at.power_offset)) / largest for x in (readings, scanned))
     turn = -1 / (2 * at.nonlinearity) if at.nonlinearity < 0 else np.inf  # past which the fitted depth would fall
     outside = (shares > max(min(FARTHEST, turn), 1) + 1e-9) | (shares < min(DARKEST, own.min()))
-    if np.abs(shares).max(initial=0) < min(FAINTEST, own[own > 0].min(initial=1)):
-        outside = (np.ravel(readings) != 0) & ~np.isin(shares, own)
+    if np.abs(shares).max(initial=0) < FAINTEST <= own[own != 0].min():
+        outside = (np.ravel(readings) != 0) & (shares != 0)
     if outside.any():
         ends = {"lowest": np.min(scanned), "highest": np.max(scanned)}
         raise InputError("power_outside_scan", power=np.ravel(readings)[outside][0], **ends)

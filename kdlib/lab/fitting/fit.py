@@ -131,8 +131,8 @@ def fit_depth(
     ------
     ValueError
         If the scan cannot be read or has too few measurements, if an argument is out of range or contradicts
-        another, or if the scan lacks the length of its pulses and is not the paper's train.
-        A poor or ambiguous fit raises nothing, and is reported in `warnings`.
+        another, or if the scan lacks the length of its pulses and is not the paper's train. A poor or ambiguous fit
+        raises nothing, and is reported in `warnings`.
 
     Notes
     -----

@@ -177,7 +177,7 @@ class Fit(Result):
         ValueError
             If the fit found no signal, if the scan has no power column, or if a power is far outside the scan. That is
             over three times its largest, past the turn of a fitted nonlinearity, or of the wrong sign. It is also a
-            request for nothing but powers below the scan's, and under a hundredth of its largest.
+            request for nothing but powers under a hundredth of its largest, if it has none so faint.
         """
         self._require_a_signal()
         readings = self._checked_powers(power)
@@ -207,6 +207,13 @@ class Fit(Result):
         powers = self._calibrated(lambda at: calibration.power_for(depths, at, self._power_scale))
         calibration.check_powers(powers.value, self._at, self._power_scale, self.scan.table.get("power", 1))
         return powers
+
+    def _checked_powers(self, power: ArrayLike) -> Floats:
+        readings = real("power", power, -np.inf)
+        if "power" not in self.scan.table:
+            raise InputError("scan_has_no_power")
+        calibration.check_powers(readings, self._at, self._power_scale, self.scan.table["power"])
+        return readings
 
     def _calibrated(self, function: Callable[[Parameters], Floats]) -> Measurement:
         return calibration.propagated(function, self._at, self.covariance)
@@ -355,7 +362,7 @@ class Fit(Result):
         Raises
         ------
         ValueError
-            If a column is unknown, if one that varies in the scan is left out, or if `depth_at` would refuse a power.
+            If a column is unknown, or if one that varies in the scan is left out.
         """
         return self._predicted(settings, None if depth is None else scalar("depth", depth))
 

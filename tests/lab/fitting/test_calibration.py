@@ -98,7 +98,7 @@ def test_a_calibration_needs_a_signal():
 @pytest.mark.parametrize("power", [800, 8e-4, -0.8, 3.1, [0.5, 800]])
 def test_a_power_far_outside_the_scan_is_refused(power, data):
     fit = kd.read_fit(data.parent / "release/0.3.0/nonlinearity.json")  # of powers from 0.25 to 1
-    for use in (fit.depth_at, fit.bands, lambda power: fit.predict({"power": power, "pulse_us": 10})):
+    for use in (fit.depth_at, fit.bands):
         with pytest.raises(ValueError, match=r"far outside the scan, whose powers run from 0\.25 to 1\."):
             use(power)
     assert (np.diff(fit.depth_at(np.linspace(0, 2.9, 1000)).value[9:]) > 0).all() and fit.depth_at(0).value < 0.1

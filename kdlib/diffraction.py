@@ -134,7 +134,7 @@ def diffract(
     if k_max is not None:
         room = f"The cloud of width {width:g} must start inside the basis" if width else ""
         k_max = int(scalar("k_max", k_max, max(1, outermost_zone(width)), MAX_K, whole=True, hint=room))
-    shape = common_shape(**settings)
+    shape = common_shape(np.inf, **settings)  # the engine has its own limit, which counts the pulses too
     if prod(shape) * counts.size == 0:
         orders = np.arange(-(k_max or 1), (k_max or 1) + 1)
         return Populations(orders, np.zeros((*shape, *counts.shape, orders.size)))

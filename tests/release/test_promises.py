@@ -5,6 +5,7 @@ Each release has a folder of the results that it saved, beside their scans, all 
 """
 
 import importlib
+import io
 import json
 import operator
 import re
@@ -71,6 +72,20 @@ def test_a_saved_nonlinearity_gives_the_calibration_that_it_gave():
         [0.007344, 0.014672], rel=1e-3
     )
     assert fit.power_for(20).value == pytest.approx(0.71841918)
+
+
+def test_a_pulse_length_that_was_guessed_is_not_fitted_until_its_note_is_deleted():
+    saved, lattice = (HERE / "0.3.0" / "period_halved.csv").read_text("utf-8"), kd.Lattice("Rb87", 1064e-9)
+    with pytest.raises(ValueError, match="guessed this scan's pulse length"):
+        kd.fit_depth(kd.read_scan(io.StringIO(saved)), lattice)
+    confirmed = kd.read_scan(io.StringIO(re.sub("# note: Took the light.*\n", "", saved)))
+    assert kd.fit_depth(confirmed, lattice, ["spacing", "width"]).depth == pytest.approx(0.1, rel=0.03)
+
+
+def test_an_archive_of_several_counts_is_not_taken_for_one():
+    saved = (HERE / "0.3.0" / "images_with_auto.csv").read_text("utf-8")
+    joined = saved.replace("# note: Of the variance", "# note: monday.csv: Of the variance")
+    assert not kd.read_scan(io.StringIO(joined)).from_images
 
 
 def test_an_archive_that_came_only_in_part_from_images_is_not_taken_for_a_count():

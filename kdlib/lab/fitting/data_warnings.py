@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from ...lattice import Lattice
-from ...messages import InputError, Message
+from ...messages import InputError, Message, as_message
 from ..experiment.shots import Shots
 from ..scans.laser import METER_JITTER, WAVELENGTH
 from ..scans.scan import Scan
@@ -26,6 +26,8 @@ SAME_LASER = 0.01  # of the wavelength
 
 def unstated_times(scan: Scan, shots: Shots) -> list[Message]:
     """Return notes. A missing time is the half Talbot time in the paper's train, and is otherwise asked for."""
+    if any(as_message(note).code == "period_halved" for note in scan.notes):  # which only kdlib 0.3 wrote
+        raise InputError("times_were_guessed")
     train, microseconds = shots.pulses.max() > 1, shots.half_talbot_time * 1e6
     missing = [name for name in (("pulse", "gap") if train else ("pulse",)) if f"{name}_us" not in scan.table]
     if missing and not (train and np.allclose([shots.t_on, shots.t_off], 1, rtol=0, atol=RESONANT)):

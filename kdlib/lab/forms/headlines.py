@@ -23,7 +23,6 @@ BESIDE_THE_ANSWER = (  # the codes of notes
     "reference_used",
     "setting_found",
     "trapped_cloud",
-    "period_halved",  # a guess that a scan saved by 0.3.0 may hold
     "limited_by_scan",
     "box_size_allowed_for",
     "no_saturation_assumed",

@@ -13,7 +13,7 @@ SENTENCES = {
     "simulated": r"^Simulated data for (.+) at spacing (\S+) nm: depth \S+ E_R, width (\S+), beta (\S+)\.(?: |$)",
 }
 PLANNED = "Planned with "
-COUNTED_IN_PART = r".+: Each order was summed over its region"
+OF_ONE_FILE = r".+: (Each order was summed over its region|Of the variance in each order)"
 
 
 def codes_and_fields(notes: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
@@ -30,6 +30,6 @@ def codes_and_fields(notes: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
     return [codes.get(note, "uncoded") for note in notes], fields
 
 
-def is_counted_in_part(notes: Sequence[str]) -> bool:
-    """Whether the `notes` are of joined files, of which only some came from images. kdlib 0.3 called that counted."""
-    return any(re.match(COUNTED_IN_PART, note) for note in notes)
+def is_joined(notes: Sequence[str]) -> bool:
+    """Whether the `notes` tell of counts file by file. kdlib 0.3 saved such an archive as if it were one count."""
+    return any(re.match(OF_ONE_FILE, note) for note in notes)

@@ -57,7 +57,7 @@ def read_comment_lines(text: str) -> tuple[list[str], list[str], dict[str, Any]]
         return notes, warnings, fields
     if named.get("format", str(FORMAT_VERSION)) != str(FORMAT_VERSION):
         raise InputError("newer_scan_file", version=named["format"])
-    fields = _fields(named) | ({"from_images": False} if migrations.is_counted_in_part(notes) else {})
+    fields = _fields(named) | ({"from_images": False} if migrations.is_joined(notes) else {})
     note_codes, warning_codes = (named.get(name, "").split() for name in ("notes", "warnings"))
     return _coded(notes, note_codes, fields), _coded(warnings, warning_codes, fields), fields
 

@@ -24,8 +24,8 @@ class Scan:
     """The checked shots that a fit starts from, as `read_scan`, `count_orders` and `Plan.simulate` make them.
 
     ``len(scan)`` is the number of shots. To keep only some of them, use ``dataclasses.replace(scan, table=...)``, which
-    keeps the other attributes. If you call `Scan` yourself, any of the `fields` that you do not give
-    is taken from the `notes`, which may be those of another scan.
+    keeps the other attributes. If you call `Scan` yourself, any of the `fields` that you do not give is taken from
+    the `notes`, which may be those of another scan.
 
     Attributes
     ----------

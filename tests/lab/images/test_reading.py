@@ -105,7 +105,9 @@ def test_a_background_as_bright_as_fluorescence_and_a_missing_dark_frame():
             kd.read_images({role: each.astype(dtype) for role, each in two.items()})
     assert kd.read_images(two, dark=0).warnings == []
     assert_allclose(kd.read_images(two, dark=200)[1], kd.optical_density(*SHOTS[1, :2], 200), atol=1e-5)
-    assert kd.read_images(two, frames="atoms=atoms probe=probe").warnings == []
+    with pytest.raises(ValueError, match="no dark frame"):
+        kd.read_images(two, frames="atoms=atoms probe=probe")
+    assert kd.read_images(two, frames="atoms=atoms probe=probe", dark=200).warnings == []
 
 
 def test_two_cameras_are_a_question_and_a_shot_with_no_picture_a_warning(tmp_path):

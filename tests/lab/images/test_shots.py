@@ -51,8 +51,8 @@ def test_a_frame_of_each_shot_that_is_passed_over_is_a_warning():
     assert warning.code == "frames_not_used" and "fourth [0]" in warning
     gives(kd.read_images(FRAMES | {"od": DENSITY, "mask": DARK[0], "traces": DARK[:, :9]}))
     lettered = dict(zip("ABC", (ATOMS - DARK, PROBE - DARK, DARK), strict=True))
-    gives(kd.read_images(lettered, frames="atoms=A probe=B"), warnings=["frames_not_used"])
-    gives(kd.read_images(lettered, frames="atoms=A probe=B ignore=C"))
+    gives(kd.read_images(lettered, frames="atoms=A probe=B", dark=0), warnings=["frames_not_used"])
+    gives(kd.read_images(lettered, frames="atoms=A probe=B ignore=C", dark=0))
 
 
 @pytest.mark.parametrize("crop", [np.s_[5:40, 10:-7], "5:40, 10:-7", "[5:40 10:113]"])

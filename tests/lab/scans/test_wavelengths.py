@@ -180,6 +180,10 @@ def test_two_wavelengths_that_differ_are_a_question():
     columns = {"wavelength_nm": EXPECTED, "wavemeter (nm)": np.add(EXPECTED, 0.002)} | COUNTS
     with pytest.raises(ValueError, match="differs from 'wavelength_nm' by up to 2 pm"):
         read(columns)
+    with pytest.raises(ValueError, match="differs from the setting wavelength_nm"):
+        read({"wavemeter (nm)": EXPECTED} | COUNTS, settings={"wavelength_nm": 790})
+    with pytest.raises(ValueError, match="differs from 'wavelength_nm'"):
+        read(columns, columns={"wavelength_nm": "wavelength_nm"})
     for left_out, used in (("wavemeter (nm)", "wavelength_nm"), ("wavelength_nm", "wavemeter (nm)")):
         assert read(columns, columns={left_out: None}).table["wavelength_nm"].tolist() == pytest.approx(
             columns[used], abs=1e-9

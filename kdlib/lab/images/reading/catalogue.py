@@ -118,10 +118,7 @@ class Files:
         if self.dark is not None and self.dark >= light:
             raise InputError("offset_too_large", dark=self.dark, light=light)
         if "dark" not in shot and self.dark is None:
-            # Whoever names just these two frames says that there is no other.
-            if self.roles is None or shot["probe"].window != shot["atoms"].window:
-                raise InputError("no_dark_frame")
-            log.note("no_offset")
+            raise InputError("no_dark_frame")
 
 
 def _check_sizes(shots: Sequence[Shot]) -> None:

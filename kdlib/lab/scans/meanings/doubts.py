@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from difflib import get_close_matches
+from itertools import chain, product
 from typing import NamedTuple
 
 import pandas as pd
@@ -29,6 +30,7 @@ from ..headers import (
     with_implied_times,
 )
 from ..laser import AGREEING_NM, TUNINGS, in_nanometres, is_optical
+from ..settings import Settings
 from .columns import DISCARD_WORDS, LEFT_OUT, Column, of_kind, optical_values
 
 FULL = 1.5  # noise may lift a fraction above 1, but not this far; and every real count of atoms is larger
@@ -48,7 +50,7 @@ class Doubt(NamedTuple):
     splits_shots: bool = False  # into groups, which no answer to another doubt may pool
 
 
-def find_doubts(columns: list[Column], settings: Collection[str], of_several: bool, needs_signal: bool) -> list[Doubt]:
+def find_doubts(columns: list[Column], settings: Settings, of_several: bool, needs_signal: bool) -> list[Doubt]:
     rules = (
         _unclear_orders(columns, has_order="order" in settings or of_several),
         _unclear_order_column(columns),
@@ -61,10 +63,10 @@ def find_doubts(columns: list[Column], settings: Collection[str], of_several: bo
         _unclear_marks(columns),
         _recoils_as_orders(columns),
         _averaged_pairs(columns),
-        _second_tunings(columns),
+        _second_tunings(columns, settings),
     )
     first: dict[int, Doubt] = {}
-    for doubt in (doubt for rule in rules for doubt in rule):
+    for doubt in chain(*rules):
         first.setdefault(doubt.column.position, doubt)
     return [first[position] for position in sorted(first)]
 
@@ -283,16 +285,19 @@ def _averaged_pairs(columns: list[Column]) -> Iterator[Doubt]:
                 yield Doubt(column, reason, column.meaning.changed(label=f"avg{column.label[3:]}"))
 
 
-def _second_tunings(columns: list[Column]) -> Iterator[Doubt]:
-    """A table may hold both the wavelength that was asked for and the one that was measured."""
+def _second_tunings(columns: list[Column], settings: Settings) -> Iterator[Doubt]:
+    """A table may hold the wavelength that was measured, beside a column or a setting with the one that was set."""
     optical = "wavelength", "frequency"
-    for used in (column for column in of_kind(columns, optical) if not column.declared):
-        nanometres = in_nanometres(optical_values(used, used.meaning.unit), used.meaning.unit)
-        for column in (column for column in columns if column.is_open and column.quantities > 1):
-            known = laser_meaning(column.header)
-            if known and known.kind in optical and is_optical(values := optical_values(column, known.unit), known.unit):
-                apart = abs(in_nanometres(values, known.unit) - nanometres).max()
-                if apart > AGREEING_NM:
-                    yield Doubt(
-                        column, Message("wavelengths_disagree", used=used.title, picometres=1e3 * apart), LEFT_OUT
-                    )
+    used = {
+        c.title: in_nanometres(optical_values(c, c.meaning.unit), c.meaning.unit) for c in of_kind(columns, optical)
+    }
+    for key, value in settings.items():
+        if (known := laser_meaning(key)) and known.kind in optical:
+            used[f"the setting {key}"] = in_nanometres(value, known.unit)
+    for column, (title, nanometres) in product(columns, used.items()):
+        known = laser_meaning(column.header)
+        if column.is_open and known and known.kind in optical and column.quantities > 1:
+            values = optical_values(column, known.unit)
+            apart = abs(in_nanometres(values, known.unit) - nanometres).max()
+            if is_optical(values, known.unit) and apart > AGREEING_NM:
+                yield Doubt(column, Message("wavelengths_disagree", used=title, picometres=1e3 * apart), LEFT_OUT)

@@ -1,6 +1,7 @@
 """Time kdlib against its peers in one run, with accuracy beside time: `python -m tests.benchmark [part ...]`."""
 
 import gc
+import io
 import math
 import os
 import platform
@@ -9,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from functools import partial
 from pathlib import Path
 
@@ -26,16 +28,18 @@ from kdlib.lab.experiment.mean_field import gas, ground_state, mesh, runs
 from . import oracle
 from .browser import lab
 from .condensates import reference
-from .lab.fitting.ordinary_scans import ordinary_scan
+from .lab.fitting.mornings import morning
+from .lab.fitting.ordinary_scans import ordinary_train
 from .lab.images.painting import paint, photographed, populations
 from .lab.images.writing import tiff
 from .measures import orders, peak_memory
 from .notebooks.runner import NOTEBOOKS, figures_of, memory, sliders, strain
-from .simulation import RB, fractions, measured
+from .simulation import RB, fractions, ideal_fit, ideal_tune_out, measured
 from .split_step import Cylinder
 
 # Numbers among the arguments, as in `start 09 10`, choose the notebooks.
 CHOSEN = [path for path in NOTEBOOKS if path.name[:2] in sys.argv[1:]] or NOTEBOOKS
+RELEASE = "1afcc2e"
 BETA = np.linspace(-0.5, 0.5, 4001)
 FIGURE_6 = [(v, 0.00125) for v in (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)]
 FIGURE_6 += [(v, width) for v in (0.01, 0.1) for width in (0.0125, 0.125)]
@@ -231,7 +235,7 @@ def condensate():
         error = np.abs(peer - case.fractions).max()
         print(f"  plain split-step on {name}: {theirs:.2f} s, {theirs / mine:.1f}x, error {error:.0e}")
     scan = case.settings | measured(case.fractions, "errors", np.random.default_rng(0))
-    for uncertain in ({}, {"atoms": 2e4}):
+    for uncertain in ({"atoms": 0}, {"atoms": 2e4}):
         fit = partial(kd.fit_depth, scan, RB, **case.cloud, uncertain=uncertain, progress=False)
         seconds, one, result, _ = race(partial(afresh, fit), ours, 3)
         print(f"15-shot fit with {uncertain = } (target about 5 s): {seconds:.1f} s, {seconds / one:.0f} runs")
@@ -262,34 +266,50 @@ def grid_search(scan, deepest):
 
 
 def fits():
-    cold, fit = timed(partial(kd.fit_depth, train_scan(), RB))
+    cold, fit = timed(partial(ideal_fit, train_scan(), RB))
     theirs, depth = timed(partial(grid_search, train_scan(), fit.depth_range[1]))
     print(f"30-shot cold fit of 0.25 E_R (target about 0.2 s): {cold:.2f} s, {fit!r}")
     print(f"  grid search of the same range by batched eigh: {theirs:.1f} s, {theirs / cold:.0f}x, depth {depth:.4f}")
-    warm, fit = timed(partial(kd.fit_depth, train_scan(width=0.005), RB, ["width"]))
+    warm, fit = timed(partial(ideal_fit, train_scan(width=0.005), RB, ["width"]))
     print(f"30-shot thermal fit (target about 3 s): {warm:.2f} s, {warm / cold:.1f} cold fits, {fit!r}")
 
 
+def fit_and_print(folder, path, options):
+    """Return the least time that the kdlib in `folder` takes, in a process of its own that is already warm."""
+    call = f"str(kd.fit_depth(kd.read_scan({str(path)!r}), kd.Lattice('Rb87', 1064e-9), progress=False{options}))"
+    code = f"import timeit, kdlib as kd; print(min(timeit.repeat(lambda: {call}, number=1, repeat=3)))"
+    return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=os.environ | {"PYTHONPATH": ""}))
+
+
 def ordinary():
-    """Allowing for every usual flaw, against fitting the same scan with none."""
+    """Fitting and printing a morning's scan, against release 0.3.0 with "auto", which is taken from git."""
 
-    def fit(free, **more):
-        scan, _ = ordinary_scan(0, atom="Rb87", wavelength_nm=1064, powers=4, deepest=50, **more)
-        return partial(kd.fit_depth, scan, RB, free, progress=False)
+    def scan(seed=0, **more):
+        return morning(seed, atom="Rb87", wavelength_nm=1064, powers=4, **more)[0]
 
-    ours, plain, result, _ = race(fit(["auto"]), fit([]), 3)
-    print(
-        f"{len(result.scan)}-shot auto fit (target about 3 s): {ours:.2f} s, {ours / plain:.1f} plain fits, {result!r}"
-    )
-    lengths = np.linspace(1, result.scan.table["pulse_us"].max(), 150)
-    for name, more in (("repeats", {"repeats": 10}), ("pulse lengths", {"pulse_us": lengths})):
-        many, few, _, _ = race(fit(["auto"], **more), fit(["auto"]), 2)
-        print(f"  ten times the {name}: {many:.1f} s, {many / few:.1f} times as long (target under 10)")
+    root = Path(__file__).parent.parent
+    with tempfile.TemporaryDirectory() as folder:
+        released = subprocess.check_output(["git", "archive", "--format=zip", RELEASE, "kdlib"], cwd=root)
+        zipfile.ZipFile(io.BytesIO(released)).extractall(folder)
+        for seed in (0, 1, 3):
+            scan(seed).to_csv(path := Path(folder) / "scan.csv", index=False)
+            ours, theirs = fit_and_print(root, path, ""), fit_and_print(folder, path, ", free=['auto']")
+            print(f"60 shots, fitted and printed (target 4x): {ours:.2f} s; 0.3.0 {theirs:.2f} s, {theirs / ours:.1f}x")
+    fit, lengths = partial(kd.fit_depth, lattice=RB, progress=False), np.linspace(1, scan().pulse_us.max(), 150)
+    short, long = (ordinary_train(0, 7.5 / most, 0, pulses=np.arange(1, 31) * most // 30)[0] for most in (30, 300))
+    for name, many, few in (
+        ("repeats", partial(fit, scan(repeats=10)), partial(fit, scan())),
+        ("pulse lengths", partial(fit, scan(pulse_us=lengths)), partial(fit, scan())),
+        ("pulses", partial(fit, long, mean_field=0), partial(fit, short, mean_field=0)),
+    ):
+        slow, quick, _, _ = race(many, few, 2)
+        megabytes = peak_memory(many) / 1e6
+        print(f"  ten times the {name}: {slow:.1f} s, {slow / quick:.1f}x (target under 10), {megabytes:.0f} MB")
 
 
 def depths_then_a_line(scan, lattice):
     """Return the zero in nm as it is usually found: a depth at each wavelength, and then a V through them."""
-    fits = {nm: kd.fit_depth(shots, lattice, depth_range=(0, 2)) for nm, shots in scan.table.groupby("wavelength_nm")}
+    fits = {nm: ideal_fit(shots, lattice, depth_range=(0, 2)) for nm, shots in scan.table.groupby("wavelength_nm")}
     x, (depths, errors) = np.array(list(fits)), np.transpose([(fit.depth, fit.depth_error) for fit in fits.values()])
     start = x[depths.argmin()], depths.max() / np.ptp(x), depths.min()
     return curve_fit(lambda x, zero, slope, floor: np.hypot(slope * (x - zero), floor), x, depths, start, errors)[0][0]
@@ -299,7 +319,7 @@ def tune_out():
     lattice = kd.Lattice("Rb87", wavelength=790e-9)
     for name, free in (("scan", []), ("floor", ["floor"])):
         scan = kd.read_scan(Path(__file__).parent / "data" / f"tune_out_{name}.csv")
-        ours, result = timed(partial(kd.fit_tune_out, scan, lattice, free), repeats=5)
+        ours, result = timed(partial(ideal_tune_out, scan, lattice, free), repeats=5)
         theirs, zero = timed(partial(depths_then_a_line, scan, lattice), repeats=5)
         print(f"tune-out fit of {len(scan)} shots (target about 2 s): {ours:.2f} s, {result!r}")
         print(f"  depths in a known range, then a line: {theirs:.2f} s, {theirs / ours:.1f}x, {zero:.5f} nm")
@@ -325,14 +345,7 @@ def limits():
     ):
         seconds, fit = timed(partial(kd.fit_depth, scan, lattice, ["width"], progress=False))
         print(f"  {name} (target about 5 s): {seconds:.1f} s, {seconds / sound:.0f} times as long")
-        print(f"    {fit.warnings[0][:60]}... Limit of work reached: {any('limit of work' in w for w in fit.warnings)}")
-    for shots in (30, 3000):
-        fit = partial(kd.fit_depth, duration_scan(shots), RB, progress=False)
-        printed, alone, text, _ = race(lambda fit=fit: str(fit()), fit, 3)
-        thermal = "not fitted" not in text
-        print(
-            f"{shots} durations, cold: {alone:.2f} s; printing {printed / alone - 1:.1f} fits; thermal row: {thermal}"
-        )
+        print(f"    {[warning.code for warning in fit.warnings]}")
     many, few = (partial(kd.fit_depth, duration_scan(shots), RB, ["width"], progress=False) for shots in (3000, 300))
     many, few = race(many, few, 3)[:2]
     print(f"3000 durations, width free: {many:.2f} s, {many / few:.1f} times as long as 300 (target under 10)")

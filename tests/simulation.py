@@ -1,5 +1,7 @@
 """Seeded simulated scans, made with `diffract` alone so that they do not share the fit's model code."""
 
+from functools import partial
+
 import numpy as np
 
 import kdlib as kd
@@ -9,6 +11,10 @@ TALBOT_US = RB.half_talbot_time * 1e6
 ORDERS = {"m2": -2, "m1": -1, "0": 0, "p1": 1, "p2": 2}
 TRAIN = {"pulses": np.arange(0, 60, 2)}
 DURATIONS = {"pulse_us": np.linspace(2, 90, 30)}
+# These scans are of the paper's ideal gas, and so are the fits and plans that are held to its accuracy.
+ideal_fit, ideal_tune_out, ideal_plan = (
+    partial(each, model="paper") for each in (kd.fit_depth, kd.fit_tune_out, kd.plan_scan)
+)
 
 
 def fractions(depth, settings, **cloud):

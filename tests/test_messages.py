@@ -97,10 +97,11 @@ def test_a_users_own_text_is_never_reworded(wording, name):
 
 
 def test_a_warning_is_a_string_with_a_code_and_fields_and_each_front_end_words_it():
-    fit = kd.fit_depth({"pulses": [4, 8, 12], "p_0": [0.98, 0.93, 0.86]}, RUBIDIUM)
+    scan = {"pulses": [20] * 4, "p_0": [0.5, 0.51, 0.49, 0.5], "err_0": 0.01}
+    fit = kd.fit_depth(scan, RUBIDIUM, model="paper", depth_range=(0, 1))
     for each in (fit, copy.deepcopy(fit), pickle.loads(pickle.dumps(fit))):
-        (warning,) = [warning for warning in each.warnings if warning.code == "few_shots"]
-        assert warning.fields == {"shots": 3, "noun": "depth"} and warning.endswith("or narrow depth_range.")
+        (warning,) = [warning for warning in each.warnings if warning.code == "other_minima"]
+        assert warning.fields["minima"] == fit.rivals and warning.endswith("or narrow depth_range.")
         assert in_command_words(warning).endswith("or narrow --depth-range.")
         assert in_form_words(warning).endswith("or narrow the depths searched.")
 

@@ -5,6 +5,7 @@ import copy
 import inspect
 import json
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ WRONG = [None, 1, -1.5, "a", True, [None], [[1], "a"], {"a": 1}, {1: None}, obje
 def calls(data):
     """Each public call, with arguments that it takes."""
     scan = kd.read_scan(data / "train_scan.csv")
-    fit, plan = kd.fit_depth(scan, RB), kd.plan_scan(RB, 1, max_pulses=8)
+    fit, plan = kd.fit_depth(scan, RB, model="paper"), kd.plan_scan(RB, 1, max_pulses=8, model="paper")
     rows, columns = np.indices((30, 80))
     clouds = [np.exp(-((rows - 15) ** 2 + (columns - 40 - 20 * k) ** 2) / 8) for k in (-1, 0, 1)]
     images = np.tensordot([[0.05, 0.9, 0.05], [0.3, 0.4, 0.3]], clouds, 1), {"pulse_us": [5, 15]}
@@ -28,8 +29,8 @@ def calls(data):
     return {
         "read_scan": (kd.read_scan, data / "train_scan.csv"),
         "read_fit": (kd.read_fit, data / "train_scan.csv"),
-        "fit_depth": (kd.fit_depth, kd.Scan(scan.table[:6]), RB),
-        "plan_scan": (kd.plan_scan, RB, 1),
+        "fit_depth": (partial(kd.fit_depth, model="paper"), kd.Scan(scan.table[:6]), RB),
+        "plan_scan": (partial(kd.plan_scan, model="paper"), RB, 1),
         "simulate": (kd.simulate, {"pulses": [1, 2]}, RB, 1),
         "read_images": (kd.read_images, *images),
         "count_orders": (kd.count_orders, *images),

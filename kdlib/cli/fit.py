@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 from scipy import constants
 
 from ..checks import one_of, scalar
-from ..lab.experiment.parameter_table import MAY_BE_FREE, MAY_BE_HELD, PARAMETERS
+from ..display.tables import Table
+from ..lab.experiment.parameter_table import MAY_BE_FREE, MAY_BE_HELD, MODELS, PARAMETERS, USUAL
 from ..lattice import Lattice
 from ..messages import InputError, Message
 from . import bands, outputs, pictures
@@ -27,18 +28,19 @@ if TYPE_CHECKING:
 SUMMARY = "fit a depth, or a tune-out wavelength, to a scan"
 USAGE = "kdlib fit SCAN [SCAN ...] --atom ATOM --wavelength-nm NM [options]"
 DESCRIPTION = """Fit a lattice depth or a tune-out wavelength to Kapitza-Dirac diffraction data: a table of
-populations, or absorption images. Print it with its error and any warnings. For a depth, also print
-the tunnelling, band gaps and resonances.
+populations, or absorption images. Print it with its error and any warnings. The usual flaws of an
+experiment are allowed for, so most scans need no other option.
 
 examples:
-  kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --free auto --json result.json --plot result.pdf
-  kdlib fit powers.csv --atom Rb87 --wavelength-nm 1064 --settings pulse_us=12.5 --free power_offset
+  kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --json result.json --plot result.pdf
+  kdlib fit powers.csv --atom Rb87 --wavelength-nm 1064 --settings pulse_us=12.5 --show budget bands
   kdlib fit images/ --atom Rb87 --wavelength-nm 1064 --settings pulse_us=2:40:2 --plot-boxes regions.png
-  kdlib fit tuning.csv --atom Rb87 --wavelength-nm 790 --tune-out --free floor
+  kdlib fit tuning.csv --atom Rb87 --wavelength-nm 790 --tune-out --mean-field 0
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --uncertain atoms=2e4 \\
       --condensate atoms=1e5 scattering_length=5.31e-9 axial=40 radial=60 released=yes
 """
 HELD = MAY_BE_HELD | {name: PARAMETERS[name] for name in ("acceleration", "leak")}  # each has an option
+PARTS = "details", "budget", "models", "bands"  # of a result
 YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
@@ -83,14 +85,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--spacing-nm", type=float, metavar="NM", help="or the distance between lattice sites")
     lattice.add_argument("--angle-deg", type=float, metavar="DEG", help="the angle between the beams; default: 180")
 
-    add = parser.add_argument_group("the model, which is otherwise a cold ideal gas").add_argument
+    add = parser.add_argument_group("the model, for what you know or wish to fit freely").add_argument
+    add("--model", choices=MODELS, default=USUAL, help="paper is the paper's ideal gas, with none of the usual flaws")
     add("--tune-out", action="store_true", help="fit the wavelength at which the depth vanishes, in place of one depth")
     may_be_free = f"{', '.join(MAY_BE_FREE)}; with --tune-out, also floor and curvature"
     add(
         "--free",
         **several,
         metavar="NAME",
-        help=f"auto, to allow for the usual flaws (common systematic effects); or what else to fit: {may_be_free}",
+        help=f"what to fit with no prior: {may_be_free}",
     )
     add("--temperature-nk", type=float, metavar="X", help="the temperature of the whole cloud, in place of --width")
     for name, row in HELD.items():
@@ -116,6 +119,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--effort", type=float, default=1, metavar="X", help="multiplies the search's limit, which is some seconds")
 
     add = parser.add_argument_group("the result").add_argument
+    add("--show", **several, choices=PARTS, metavar="PART", help=f"also print any of: {', '.join(PARTS)}")
     add("--bands", **pairs, help=bands.HELP)
     add("--json", type=Path, metavar="FILE", help="save it with its inputs, for kdlib.read_fit")
     add("--plot", type=Path, metavar="FILE", help="draw the data, the model and the residuals: .pdf, .png or .svg")
@@ -124,14 +128,16 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> list[Message]:
     """Fit, print and save. Return the warnings. Nothing is written unless the fit succeeds."""
     from ..lab.fitting.fit import fit_depth  # here, so that --help is quick
+    from ..lab.fitting.report import model_rows
     from ..lab.fitting.result import Fit
     from ..lab.fitting.tune_out.fit import fit_tune_out
 
     files = outputs.requested(options)
     lattice, progress = _lattice(options), sys.stderr.isatty()
     model, of_the_bands = _model(options, lattice), bands.arguments(options.bands, lattice)
-    if of_the_bands and options.tune_out:
-        raise InputError("bands_need_a_depth")
+    shown = {*options.show, *["bands"] * bool(of_the_bands)}
+    if options.tune_out and (lacking := sorted(shown & {"bands", "models"})):
+        raise InputError("part_needs_a_depth", part=lacking[0])
     scan, counted = _table(options), None
     if scan is None:
         counted = pictures.count(options)
@@ -140,12 +146,14 @@ def run(options: argparse.Namespace) -> list[Message]:
         fit: Fit | TuneOut = fit_tune_out(scan, lattice, **model, progress=progress)
     else:
         fit = fit_depth(scan, lattice, **model, progress=progress)
-        fit.models(progress=progress, effort=options.effort)
-    say(fit.table().worded(in_command_words))
-    if fit.has_budget:
-        say(f"\nbudget in {fit.budget(progress).to_string(float_format='{:.3g}'.format, justify='left')}")
+    say(fit.table(details="details" in shown).worded(in_command_words))
+    if "budget" in shown and fit.upper_limit is None:
+        say(f"\nbudget in {fit.budget().to_string(float_format='{:.3g}'.format, na_rep='', justify='left')}")
+    if "models" in shown and isinstance(fit, Fit) and (models := fit.models(progress, effort=options.effort)):
+        say(f"\n{Table(['in the paper', 'depth'], model_rows(fit, models))}")
     outputs.save(files, fit, counted)
-    if isinstance(fit, Fit) and fit.upper_limit is None:  # last, so that a power that is refused costs no file
+    # Last, so that a power that is refused costs no file.
+    if "bands" in shown and isinstance(fit, Fit) and fit.upper_limit is None:
         say(f"\n{bands.report(fit, of_the_bands)}")
     return fit.warnings
 
@@ -194,6 +202,7 @@ def _model(options: argparse.Namespace, lattice: Lattice) -> dict[str, Any]:
         held["width"] = lattice.width(options.temperature_nk * 1e-9)
     uncertain = name_value_pairs("--uncertain", options.uncertain)
     return held | {
+        "model": options.model,
         "free": [name.replace("-", "_") for words in options.free for name in words.split(",") if name],
         "condensate": _condensate(name_value_pairs("--condensate", options.condensate)) if options.condensate else None,
         "uncertain": {name: number(name, value) for name, value in uncertain.items()},

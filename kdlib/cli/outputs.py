@@ -22,7 +22,7 @@ def requested(options: argparse.Namespace) -> dict[str, Output]:
     options : Namespace
         The parsed arguments.
     """
-    from ..lab.fitting.base_result import RESULT
+    from ..lab.fitting.saved import RESULT
     from ..lab.scans.saved import COUNTED_SCAN
 
     outputs = {

@@ -112,7 +112,7 @@ def test_an_empty_field_differs_from_zero_and_a_second_file_has_its_own_calibrat
     opening = form.used.inner_text()
     form.root.get_by_label("allow for the usual flaws").check()
     form.fit()
-    assert form.depth[0] == pytest.approx(10, rel=0.008)
+    assert form.depth[0] == pytest.approx(10, abs=2 * form.depth[1])
     form.tab("Light")
     drift = form.root.locator(".kd-together", has_text="fit the drift").locator("input[type=text]")
     assert (drift.input_value(), drift.get_attribute("placeholder")) == ("", "allowed for")

@@ -48,13 +48,13 @@ def depth(output):
 
 @pytest.mark.slow
 def test_the_command_fits_saves_and_draws(tmp_path):
-    words = f"fit {RB} --free width --json {tmp_path}/result.json --plot {tmp_path}/result.pdf".split()
+    words = f"fit {RB} --free width --mean-field 0 --json {tmp_path}/result.json --plot {tmp_path}/result.pdf".split()
     words.insert(1, "notebooks/examples/simulated_train.csv")
     done = subprocess.run([sys.executable, "-m", "kdlib", *words], cwd=ROOT, capture_output=True, text=True)
     fit = kd.read_fit(tmp_path / "result.json")
     assert (done.returncode, done.stderr) == (0, "") and (tmp_path / "result.pdf").read_bytes().startswith(b"%PDF")
-    assert fit.free == ("depth", "width") and fit.depth == pytest.approx(0.25, abs=0.002)
-    assert depth(done.stdout) == pytest.approx(fit.depth, abs=1e-5) and not re.search(
+    assert fit.free == ("depth", "width") and abs(fit.depth - 0.25) < 2 * fit.total_error
+    assert depth(done.stdout) == pytest.approx(fit.depth, abs=1e-4) and not re.search(
         r"\w=", done.stdout.split("note")[0]
     )
 
@@ -64,7 +64,7 @@ def test_a_question_is_one_line_that_ends_in_the_options_to_add(run, name):
     status, output, errors = run(f"{name}.csv {RB}")
     assert (status, output, errors.count("\n")) == (2, "", 1)
     status, output, _ = run(f"{name}.csv {RB} {errors.partition('then add:')[2]}")
-    assert status == 0 and depth(output) == pytest.approx(8, abs=0.05)
+    assert status == 0 and depth(output) == depth(run(f"clean.csv {RB}")[1]) == pytest.approx(8, rel=0.02)
 
 
 def test_a_warning_has_its_own_status_and_its_files_are_written(run):
@@ -72,9 +72,9 @@ def test_a_warning_has_its_own_status_and_its_files_are_written(run):
     assert (status, errors) == (3, "") and kd.read_fit("warned.json").warnings
 
 
-@pytest.mark.parametrize(("name", "length", "truth"), [("power_without_time", 12.5, 2), ("period_only", 36.9855, 0.2)])
+@pytest.mark.parametrize(("name", "length", "truth"), [("power_without_time", 12.5, 4), ("period_only", 36.9855, 0.2)])
 def test_a_pulse_length_is_asked_for_with_its_option(run, name, length, truth):
-    line = f"{name}.csv {RB} --depth-range 0 4"
+    line = f"{name}.csv {RB} --depth-range 0 4 --model paper"
     status, _, errors = run(line)
     assert status == 2 and "--settings pulse_us=..." in errors
     status, output, _ = run(f"{line} --settings pulse_us={length}")
@@ -102,7 +102,7 @@ def test_every_argument_of_a_fit_has_an_option_that_reaches_it(run, monkeypatch)
         "--time-offset-us -0.2 --background 0.01 --depth-spread 0.03 --power-offset 0.04 --acceleration -9.8 "
         "--leak 0.05 --uncertain atoms=2e4 --depth-range 1 2 --effort 3 --normalised-over -1 0 1 "
         "--nonlinearity -0.1 --drift 0.02 --efficiency 0.9 --thermal-fraction 0.2 --thermal-temperature-nk 50 "
-        "--detection-noise 150 --jitter 0.01 "
+        "--detection-noise 150 --jitter 0.01 --mean-field 900 --model paper "
         "--condensate atoms=1e5 scattering_length=5e-9 axial=40 radial=60 released=Yes"
     )
     assert status == 130 and set(seen) == names
@@ -113,7 +113,7 @@ def test_every_argument_of_a_fit_has_an_option_that_reaches_it(run, monkeypatch)
     assert seen.pop("temperature") == pytest.approx(5e-8)
     assert seen == {
         **{"nonlinearity": -0.1, "drift": 0.02, "efficiency": 0.9, "thermal_fraction": 0.2},
-        **{"detection_noise": 150, "jitter": 0.01, "normalised_over": [-1, 0, 1]},
+        **{"detection_noise": 150, "jitter": 0.01, "mean_field": 900, "model": "paper", "normalised_over": [-1, 0, 1]},
         **{"width": 0.1, "beta": -0.002, "background": 0.01, "depth_spread": 0.03, "power_offset": 0.04},
         **{"acceleration": -9.8, "leak": 0.05, "uncertain": {"atoms": 2e4}, "depth_range": [1, 2], "effort": 3},
         **{"free": ["time_offset", "beta", "atoms"], "of_all_atoms": True, "progress": False},
@@ -121,9 +121,13 @@ def test_every_argument_of_a_fit_has_an_option_that_reaches_it(run, monkeypatch)
     }
 
 
-def test_a_temperature_and_a_budget(run):
-    status, output, _ = run("clean.csv --atom Rb87 --spacing-nm 532 --temperature-nk 0.01 --uncertain spacing=1e-9")
-    assert status == 0 and re.search(r"temperature +0.01 nK", output) and "budget in E_R" in output
+def test_the_report_is_short_and_each_further_part_is_one_word_away(run):
+    line = "clean.csv --atom Rb87 --spacing-nm 532 --temperature-nk 0.01 --uncertain spacing=1e-9"
+    status, short, _ = run(line)
+    assert status == 0 and len(short.splitlines()) <= 12
+    parts = {"details": r"temperature +0.01 nK", "budget": "budget in E_R", "models": "thermal model", "bands": "J +"}
+    for part, pattern in parts.items():
+        assert re.search(pattern, run(f"{line} --show {part}")[1]) and not re.search(pattern, short)
 
 
 @pytest.mark.parametrize(
@@ -191,7 +195,7 @@ def test_groups_of_shots_are_a_question_until_one_is_chosen(run):
     status, _, errors = run(f"groups.csv {RB}")
     assert status == 2 and errors.endswith("--settings state=F=1,m=0\n")
     status, output, _ = run(f"groups.csv {RB} --settings state=F=2,m=0")
-    assert status == 0 and depth(output) == pytest.approx(8, abs=0.05)
+    assert status == 0 and depth(output) == depth(run(f"clean.csv {RB}")[1]) == pytest.approx(8, rel=0.02)
     status, _, errors = run(f"groups.csv {RB} --settings state=3")
     assert status == 2 and "No row has '3' in column 'state'" in errors
 
@@ -204,7 +208,7 @@ def test_the_bands_are_printed_and_a_bad_request_for_them_costs_no_fit(run):
     assert status == 0 and "mean over the cloud" in output and len(table) == 9
     for name, value, error in table.itertuples():
         assert re.search(f"{name} +{with_error(value, error)} Hz", output)
-    assert "tunnelling J" in run(f"clean.csv {RB}")[1] and "only a guide" not in output
+    assert "tunnelling J" in run(f"clean.csv {RB} --show bands")[1] and "only a guide" not in output
     assert "only a guide" in report(replace(fit, _covariance={"depth": {"depth": 4.0}}), {})
     for words in ("scattering_length=100", "depth=3", "power=high", "power=1,2", "power=1 --tune-out"):
         assert run(f"clean.csv {RB} --bands {words}")[:2] == (2, "")

@@ -25,7 +25,7 @@ def folder(tmp_path):
 
 @pytest.fixture
 def fit(run):  # noqa: F811
-    return lambda words: run(f"{words} {RB}")
+    return lambda words: run(f"{words} {RB} --model paper")
 
 
 @pytest.mark.slow

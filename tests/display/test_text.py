@@ -6,6 +6,7 @@ import pytest
 
 import kdlib as kd
 from kdlib.display.tables import Table
+from kdlib.lab.fitting.report import model_rows
 
 from ..simulation import RB, TRAIN, simulated
 
@@ -23,15 +24,18 @@ def printed(encoding, *things):
 def test_everything_prints_in_any_code_page(encoding, data):
     failed = simulated(0.3, TRAIN) | {"P (µW)": 1.0}
     failed["n_p2"][5] = 5000
+    fit = kd.fit_depth(failed, RB, time_offset=1e-9, width=1e-4)
     text = printed(
         encoding,
-        lambda: kd.fit_depth(failed, RB, time_offset=1e-9, width=1e-4),
-        lambda: (fit := kd.fit_depth(failed, RB)).warnings + fit.notes,
+        lambda: fit,
+        lambda: fit.table(details=True),
+        lambda: Table(["model", "depth"], model_rows(fit, fit.models())),
+        lambda: (fresh := kd.fit_depth(failed, RB)).warnings + fresh.notes,
         lambda: kd.read_fit(data / "fit_format_1.json"),
         lambda: kd.plan_scan(RB, 0.2, max_pulses=10),
         lambda: kd.Scan(kd.read_scan(data / "train_scan.csv").table, source="Łódź 月曜.csv"),
     )
-    assert "hbar K" in text and "<= 1/4" in text and "is an outlier" in text and "\\u0141" in text
+    assert "hbar K" in text and "<= 1/4" in text and "row 6 (10" in text and "\\u0141" in text
 
 
 def test_signs_stay_where_they_can_and_columns_still_line_up(monkeypatch):

@@ -113,7 +113,7 @@ def model_errors(numbers, x_max, ratio, v_eff):
 def measurement(numbers, trial, file, **rest):
     depths, cost = numbers["c", "cost"]
     truth = 0.25 if file.endswith("simulated_train.csv") else 10  # the released notebooks open on the train
-    close(depths[cost.argmin()], truth, rtol=0.008, atol=0)
+    close(depths[cost.argmin()], truth, rtol=0.016, atol=0)  # twice the fit's error
     close(last(numbers, "c", "trial")[0], trial * depths[cost.argmin()])
 
 

@@ -180,7 +180,8 @@ def test_08_says_which_trains_are_good_and_counts_no_cancellation(open_figure):
 @pytest.mark.slow
 def test_07_and_08_take_another_laboratorys_numbers(open_figure):
     plan = open_figure("07", "plan").do(nanokelvin=11, depth=31, wavelength=1064.5).figure
-    expected = kd.plan_scan(kd.Lattice("Rb87", 1064.5e-9), 31, temperature=11e-9, detection_noise=20, max_pulses=60)
+    typed = {"temperature": 11e-9, "detection_noise": 20, "max_pulses": 60, "model": "paper"}
+    expected = kd.plan_scan(kd.Lattice("Rb87", 1064.5e-9), 31, **typed)
     assert plan.up_to_date and plan.results["forecast"].error == pytest.approx(expected.error)
     plan.set(timing=30)
     assert "the timing error must be at most 20 %; got 30 %" in words(plan.problem)

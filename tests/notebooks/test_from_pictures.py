@@ -31,12 +31,12 @@ def form(quick_form):
 
 def test_what_the_form_says_to_try(form):
     opening, sound = figures("09")["pictures"].results["fit"], form.results["fit"]
-    assert opening.warnings == [] and "auto" in opening.free and opening.depth_error > 2 * sound.depth_error
+    assert opening.warnings == [] and opening.model == "usual" and opening.depth_error > 2 * sound.depth_error
     assert opening.depth == pytest.approx(30, abs=2 * opening.depth_error)
     assert abs(sound.depth - 30) < 3 * sound.depth_error < 0.1 and sound.warnings == []
     assert form.results["counted"].scan.table["p_0"].min() < 0.03
     saved = kd.read_scan(io.BytesIO(form.downloads()["scan.csv"]))
-    assert kd.fit_depth(saved, sound.lattice).depth == sound.depth
+    assert kd.fit_depth(saved, sound.lattice, model="paper").depth == sound.depth
 
     form.set(along=1)
     assert "Order 0 is in doubt" in form.headline.value and "The fit is poor" in form.notes.value
@@ -96,7 +96,7 @@ def test_uploaded_text_frames_with_two_exposures_take_a_crop_and_an_offset(form,
     form.set(crop="atoms=0:48 probe=48:96", dark="200")
     fit = form.results["fit"]
     assert abs(fit.depth - 40) < 3 * fit.depth_error < 1 and fit.warnings == []
-    assert "atoms=0:48 probe=48:96" in words(form.headline) and "The probe is taken to be weak" in words(form.headline)
+    assert "atoms=0:48 probe=48:96" in words(form.headline)
     assert_same_fit(run_shown_python(form, tmp_path), fit)
     form.set(dark="0")
     assert form.results["fit"].depth != fit.depth and form.results["series"].warnings == []

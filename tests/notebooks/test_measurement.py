@@ -34,7 +34,7 @@ def leave_the_shared_form_fitted():
 
 @pytest.fixture(scope="module")
 def quick_form():
-    """The notebook's form, without the usual flaws, which take seconds a fit."""
+    """The notebook's form, with the paper's model."""
     return depth_form(auto=False)
 
 
@@ -56,7 +56,7 @@ def test_every_control_of_the_fit_reaches_it(fitter):
     fit = fitter.results["fit"]
     in_si = {"beta": 0.001, "time_offset": 1e-8, "background": 0.001, "depth_spread": 0.01, "power_offset": 0.001}
     assert fit.values == pytest.approx(in_si | {"width": RB.width(0.3e-9), "depth": fit.depth})
-    assert "Searched with effort=10." in fit.notes
+    assert "effort=10" in fitter.results["python"]
     assert fit.depth_range == (10, 50) and fit.depth == pytest.approx(30, abs=0.3)
     free = {f"fit_{name}": True for name in extras}
     fitter.set(nanokelvin=None, effort=1, atom="Rb85", geometry="spacing", length=532, **free)
@@ -204,7 +204,7 @@ def test_a_refusal_speaks_of_the_form(values, monkeypatch):
 
 def test_labels_and_results_name_no_python():
     words = re.sub("<.*?>", " ", figures("06")["measurement"].notes.value)
-    assert "zero-temperature model" in words and not re.search(r"\w=|\(\)|full model", words)
+    assert "thermal temperature" in words and not re.search(r"\w=|\(\)", words)
 
 
 @pytest.mark.parametrize(
@@ -213,7 +213,11 @@ def test_labels_and_results_name_no_python():
         {"atom": "Cs133", "wavelength": 880, "nanokelvin": 0.05},
         {"scheme": "single", "depth": 20, "atom": "127 u"},
         {"scheme": "continuous", "depth": 2, "fit_temperature": True, "nanokelvin": 0.3},
-        {"max_pulses": 5, "depth": 1, "cloud": CloudInputs("a condensate, released", atoms=2e4, tilt=1, tilt_error=1)},
+        {
+            "max_pulses": 5,
+            "depth": 1,
+            "cloud": CloudInputs("a condensate, released", atoms=2e4, tilt=1, tilt_error=0.2),
+        },
     ],
     ids=["train", "molecule", "continuous", "condensate"],
 )
@@ -224,7 +228,7 @@ def test_a_planned_scan_fills_in_the_form_and_gives_the_promised_error(fitter, p
     planner.reset()
     close(pd.read_csv(io.BytesIO(files["recommended_scan.csv"])), plan.settings, atol=1e-4)
     upload(fitter, "simulated_scan.csv", files["simulated_scan.csv"])
-    fitter.go.click()
+    fitter.set(detection_noise=0, jitter=0)  # an estimate of the noise would move the error by chance
     fit = fitter.results["fit"]
     assert fitter.problem.value == "" and fit.lattice.half_talbot_time == pytest.approx(plan.lattice.half_talbot_time)
     assert fit.condensate == plan.condensate and fit.depth_range == pytest.approx(plan.depth_range)
@@ -241,12 +245,15 @@ def test_what_the_form_says_to_try(monkeypatch):
     assert "needs a power of 3.0" in words(fitter.controls["wanted"].power)
     fitter.set(auto=False)
     plain = fitter.results["fit"]
-    assert abs(plain.depth - 10) > 3 * plain.depth_error
-    assert "Try ticking “allow for the usual flaws”" in words(fitter.headline)
-    fitter.set(auto=True, fit_nonlinearity=True)
-    assert fitter.results["fit"].depth_error > 3 * sound.depth_error
-    fitter.set(file="simulated_power", fit_nonlinearity=False)
-    assert re.search("The scan itself limits the error.*time offset.*Scan pulses of up to", words(fitter.headline))
+    assert plain.warnings[0].code == "poor_fit" and plain.depth_error > 10 * sound.depth_error
+    assert "tick “allow for the usual flaws”" in words(fitter.headline)
+    fitter.set(auto=True, drift=3)
+    assert (
+        fitter.results["fit"].depth_error < 0.75 * sound.depth_error
+        and max(sound.allowances.values()) == sound.allowances["drift"]
+    )
+    fitter.set(file="simulated_power", drift=None)
+    assert re.search("time offset.*The scan itself limits the error.*Scan pulses of up to", words(fitter.headline))
     fitter.set(file="simulated_condensate")
     assert fitter.results["fit"].depth < 0.46 and "For a condensate, fill in the tab" in words(fitter.headline)
     form = fitter.controls["cloud"]

@@ -43,6 +43,7 @@ def test_every_slider_at_both_ends(number, check):
     figure = figures(number)[check.__name__]
     if check is tune_out:  # whose tolerances are for a known drift; `test_tune_out` checks the opening fit
         figure = tune_out_form(auto=False)
+        figure.set(fit_floor=True)
     if check is pictures:  # whose sliders move the regions, at a fit each
         figure = image_form(auto=False)
     start = figure.values

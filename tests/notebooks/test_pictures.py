@@ -50,7 +50,7 @@ def test_the_saved_budget_is_not_stale():
     (cell,) = [cell for path in NOTEBOOKS for cell in cells(path) if "nbval-ignore-output" in str(cell["metadata"])]
     saved = np.array(re.findall(r"-?\d\.\d+", "".join(cell["outputs"][0]["data"]["text/plain"])), float)
     budget = variables_of(NOTEBOOKS[8], to_the_end=True)["fits"]["condensate"].budget(progress=False)
-    assert saved == pytest.approx(budget[["shift", "error"]].to_numpy().ravel(), abs=5e-4 + 2e-4), REMEDY
+    assert saved == pytest.approx(budget["error"].to_numpy(), abs=5e-4 + 2e-4), REMEDY
 
 
 def test_the_launcher_knows_the_saved_notebooks():

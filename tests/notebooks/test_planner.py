@@ -33,5 +33,5 @@ def test_with_a_jitter_and_the_usual_flaws_more_shots_help_and_more_atoms_hardly
 
     assert round(percent(), 1) == 0.1 and round(ordinary := percent(jitter=2, auto=True), 1) == 0.6
     arguments = planned_fit(kd.read_scan(io.BytesIO(planner.downloads()["simulated_scan.csv"])))
-    assert (arguments["free"], arguments["jitter"]) == (["auto"], 0.02)
+    assert "model" not in arguments and arguments["jitter"] == 0.02
     assert percent(atoms=1e5) > 0.7 * ordinary > percent(atoms=1e4, shots=120)

@@ -25,20 +25,21 @@ def live(monkeypatch):
 
 @pytest.fixture
 def form():
-    """The notebook's form, without the usual flaws, which take seconds a fit."""
+    """The notebook's form, with the paper's model."""
     return tune_out_form(auto=False)
 
 
-def test_what_the_form_says_to_try(live, form):
-    opening, usual = live["tune_out"].results["fit"], form.results["fit"]
-    assert opening.warnings == [] and abs(missed(opening)) < 3e12 * opening.wavelength_error
-    assert usual.warnings == [] and abs(missed(usual)) < 0.7 and "as your meter gave them" in form.headline.value
-    assert usual.wavelength_error == pytest.approx(2 / 3 * opening.wavelength_error, rel=0.1)
-    assert max(opening.allowances, key=opening.allowances.get) == "drift"
-    form.set(fit_floor=False)
-    assert says(form.results["fit"], "non-zero floor") and "Tick its “fit” box" in form.headline.value
-    form.set(fit_floor=True, fit_curvature=True)
-    assert form.results["fit"].wavelength_error > 1.3 * usual.wavelength_error
+def test_what_the_form_says_to_try(form):
+    form.set(auto=True)
+    assert "type a mean field of 0" in form.headline.value and "as your meter gave them" in form.headline.value
+    form.set(mean_field=0)
+    dilute = form.results["fit"]
+    assert dilute.warnings == [] and abs(missed(dilute)) < 3e12 * dilute.wavelength_error
+    assert {"curvature", "drift"} <= set(dilute.budget().index[:3])
+    form.set(auto=False)
+    assert says(form.results["fit"], "most likely floor")
+    form.set(fit_floor=True)
+    assert form.results["fit"].warnings == [] and abs(missed(form.results["fit"])) < 0.7
 
 
 def test_an_uploaded_detuning_asks_for_its_reference_and_the_python_repeats_the_fit(

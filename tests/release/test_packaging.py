@@ -65,4 +65,5 @@ def test_the_readme_example_runs_in_a_windows_code_page(monkeypatch):
     with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), "cp1252")) as output:
         exec(code, {})
     output.seek(0)
-    assert float(re.search(r"depth U0 +(\S+)", output.read())[1]) == pytest.approx(10, rel=0.008)
+    depth, error = map(float, re.search(r"depth U0 +(\S+) ± (\S+)", output.read()).groups())
+    assert abs(depth - 40) < 2 * error < 0.02 * depth  # the truth is 10 E_R per unit of power, up to a power of 4

@@ -52,6 +52,9 @@ def test_every_released_flag_is_still_offered(command):
 def test_a_saved_result_opens_whole(path):
     fit = kd.read_fit(path)
     saved, again = json.loads(path.read_bytes()), json.loads(fit.to_json())
+    if "nonlinearity" in fit.values:  # its depth is now that at the largest power, which a test below checks
+        assert fit.depth == pytest.approx(saved["result"]["values"]["depth"] * (1 + fit.values["nonlinearity"]))
+        saved["result"] = {name: value for name, value in saved["result"].items() if not isinstance(value, dict)}
     for part in ("result", "inputs"):
         assert {name: again[part][name] for name in saved[part]} == saved[part]
     assert all(warning in " ".join(str(fit).split()) for warning in fit.warnings)
@@ -79,7 +82,7 @@ def test_a_pulse_length_that_was_guessed_is_not_fitted_until_its_note_is_deleted
     with pytest.raises(ValueError, match="guessed this scan's pulse length"):
         kd.fit_depth(kd.read_scan(io.StringIO(saved)), lattice)
     confirmed = kd.read_scan(io.StringIO(re.sub("# note: Took the light.*\n", "", saved)))
-    assert kd.fit_depth(confirmed, lattice, ["spacing", "width"]).depth == pytest.approx(0.1, rel=0.03)
+    assert kd.fit_depth(confirmed, lattice, ["spacing", "width"], model="paper").depth == pytest.approx(0.1, rel=0.03)
 
 
 def test_an_archive_of_several_counts_is_not_taken_for_one():

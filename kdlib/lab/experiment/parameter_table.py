@@ -1,6 +1,6 @@
 """One row for each parameter of the model. The checks, the fit, its report, the forms and the command all read it.
 
-To add one, give it a row here, a field in `Parameters` with its physics in `shots`, and a keyword in the two fits.
+To add one, give it a row here, a field in `Parameters`, its physics in `shots` or `table`, and a keyword in the fits.
 """
 
 import math
@@ -17,8 +17,9 @@ if TYPE_CHECKING:  # the command's help must not wait for the solvers
 GRAVITY = 9.81  # m/s^2
 FARTHEST_ZERO = 10  # spans of the scan, beyond its ends
 MOST_BEND = 0.4  # of the depth at the ends of a scan; by 1/2, a parabola would turn back there
+USUAL_CURVATURE = 1e8  # per metre: about one over the distance to a resonance, as between an alkali's D lines
 THERMAL_WIDTH = 0.35  # hbar K, of the usual thermal atoms
-SHORTEST_FALL = 4  # half Talbot times; in less, a fall passes for a beta
+USUAL_MEAN_FIELD, RUBIDIUM_KG = 1000, 1.44e-25  # mu / h in Hz, of 150,000 Rb-87 atoms in a trap of 55 Hz
 HERTZ = "It is a trap frequency in Hz, not in rad/s or kHz"
 OF_THE_ATOMS, OF_THE_DEPTH = Message("a_fraction", whole="the atoms"), Message("a_fraction", whole="the depth")
 
@@ -28,12 +29,14 @@ class Scales(NamedTuple):
 
     at: "Parameters"  # as they were stated
     depths: tuple[float, float, float]  # the lowest, the highest, and one that turns the longest shot by a radian
-    duration: float  # of the longest shot, in half Talbot times
+    time: float  # half a Talbot time, in seconds
+    mass: float
+    kelvin: float  # of the usual thermal atoms
     momentum: float  # in hbar K, that dephases it by a radian
     fall: float  # the acceleration that does so
-    pulse: float  # the usual one, in seconds
+    pulses: tuple[float, float, float]  # the shortest, the median and the longest, in seconds
     power: float  # the largest
-    powers: int  # how many different ones there are
+    has_powers: bool  # whether it was scanned
     power_origin: float  # the reading from which they are counted
     spacing: float
     min_wavelength: float  # or 0 if the shots have none
@@ -57,11 +60,17 @@ class Parameter(NamedTuple):
     is_fraction: bool = False  # a form takes it in percent
     may_be_free: bool = True
     even: bool = False  # the model depends on its square, so it has no slope at zero
-    test_if: Callable[[Scales], object] = lambda s: True  # when to test whether the data call for it
-    typical: tuple[Callable[[Scales], float], str] | None = None  # a size, and the note on what that would do
-    usual: tuple[float, float] | None = (
-        None  # the mean and sigma of its prior in "auto"; if even, that is of its square
-    )
+    usual: Callable[[Scales], tuple[float, float] | None] = lambda s: None  # the centre and the sigma of its prior
+
+
+def _usual_mean_field(s: Scales) -> tuple[float, float]:
+    hertz = USUAL_MEAN_FIELD * (RUBIDIUM_KG / s.mass) ** 0.4  # lighter atoms oscillate faster in the same trap
+    return hertz, hertz
+
+
+def _offset_bounds(s: Scales) -> tuple[float, float, float]:
+    most = max(s.pulses[1] / 2, min(2e-6, 0.9 * s.pulses[1]))
+    return -most, most, s.pulses[1] / 10
 
 
 def _zero_bounds(s: Scales) -> tuple[float, float, float]:
@@ -97,55 +106,77 @@ OF_A_TUNE_OUT = {  # which set each shot's depth from its wavelength
     "floor": Parameter(
         "the depth that remains at the tune-out wavelength, from a second lattice that is displaced by a quarter of a "
         "period, in E_R per unit of power",
-        lambda s: (0, *s.depths[1:]), unit="E_R", even=True, test_if=lambda s: s.span),
+        lambda s: (0, *s.depths[1:]), unit="E_R", even=True,
+        usual=lambda s: (0, 3 * s.depths[2]) if s.span else None),
     "curvature": Parameter(
         "the curvature of the depth against the wavelength, per metre, which multiplies the depth at a distance x from "
         "the tune-out wavelength by (1 + curvature * x)",
         lambda s: (-2 * MOST_BEND / s.span, 2 * MOST_BEND / s.span, 0.2 / s.span),
-        unit="per nm", factor=1e-9, test_if=lambda s: s.span),
+        unit="per nm", factor=1e-9, usual=lambda s: (0, min(USUAL_CURVATURE, 0.2 / s.span)) if s.span else None),
 }
-IMPERFECTIONS = {  # each has no effect unless it is stated or free
+IMPERFECTIONS = {  # each has a keyword
     "width": Parameter(
         "the rms momentum of the cloud along the lattice, in units of hbar K",
         lambda s: (0, 1, s.momentum), (0, MAX_WIDTH), IN_HBAR_K, "ħK", label="temperature", even=True,
-        test_if=lambda s: not s.at.atoms, usual=(0, 0.1)),
+        usual=lambda s: (0, 0.1)),
     "beta": Parameter(
         "the mean momentum of the cloud along the lattice, or its quasimomentum, in units of hbar K",
-        lambda s: (-1, 1, s.momentum), (-MAX_BETA, MAX_BETA), unit="ħK", label="momentum β", usual=(0, 0.05)),
+        lambda s: (-1, 1, s.momentum), (-MAX_BETA, MAX_BETA), unit="ħK", label="momentum β",
+        usual=lambda s: (0, 0.05)),
+    "mean_field": Parameter(
+        "the chemical potential mu / h of a large condensate, in Hz, which is 0 for a dilute gas",
+        lambda s: (-0.1 / s.time, 1 / s.time, 0.05 / s.time), (-1e5, 1e6), "It is mu / h, in Hz", "Hz",
+        usual=_usual_mean_field),
     "time_offset": Parameter(
         "the time that is added to each pulse and taken from each gap, as by a slow switch, in seconds (the command "
         "and the forms take microseconds)",
-        lambda s: (-s.pulse / 2, s.pulse / 2, s.pulse / 10), (-1e-3, 1e-3), Message("in_seconds"), "µs", 1e6,
-        usual=(0, 0.3e-6)),
+        _offset_bounds, (-1e-3, 1e-3), Message("in_seconds"), "µs", 1e6,
+        usual=lambda s: (0, min(0.3e-6, s.pulses[2] / 10))),
     "background": Parameter(
         "the background that the imaging adds to every diffraction order, as a fraction of the atoms",
-        lambda s: (-0.1, 0.3, 0.1), (-0.1, 0.3), OF_THE_ATOMS, is_fraction=True),
+        lambda s: (-0.1, 0.3, 0.1), (-0.1, 0.3), OF_THE_ATOMS, is_fraction=True, usual=lambda s: (0, 0.003)),
     "depth_spread": Parameter(
         "the rms width of a Gaussian distribution of lattice depths across the cloud, as a fraction of the depth",
-        lambda s: (0, 0.5, 0.05), (0, 0.5), OF_THE_DEPTH, is_fraction=True, even=True, usual=(0, 0.055),
-        test_if=lambda s: not (s.at.width or s.at.atoms)),  # an average over both would cost more than the fit
+        lambda s: (0, 0.5, 0.05), (0, 0.5), OF_THE_DEPTH, is_fraction=True, even=True,
+        usual=lambda s: (0, 0.055)),
     "power_offset": Parameter(
         "the reading of the power with no light, which is subtracted from each power, in the unit of the power column",
         lambda s: (s.power_origin - s.power / 2, s.power_origin + s.power / 2, s.power / 10), (-math.inf, math.inf),
-        test_if=lambda s: s.powers > 1, typical=(lambda s: 0.01 * s.power, "no_power_offset_assumed")),
+        usual=lambda s: (0, 0.01 * s.power) if s.has_powers else None),
     "nonlinearity": Parameter(
-        "the fraction by which the depth departs from a straight line at the largest power, so that a shot has "
-        "depth * power * (1 + nonlinearity * power / largest power)",
-        lambda s: (-0.5, 1, 0.1), (-0.5, 1), OF_THE_DEPTH, is_fraction=True, test_if=lambda s: s.powers > 1),
+        "the fraction by which the depth per unit of power grows from no power to the largest, so that a shot has "
+        "depth * power * (1 + nonlinearity * power / largest power) / (1 + nonlinearity)",
+        lambda s: (-0.5, 1, 0.1), (-0.5, 1), OF_THE_DEPTH, is_fraction=True,
+        usual=lambda s: (0, 0.05) if s.has_powers else None),
     "drift": Parameter(
         "the change of the depth from the first shot to the last, as a fraction of the depth at the middle of the scan",
-        lambda s: (-0.5, 0.5, 0.1), (-0.5, 0.5), OF_THE_DEPTH, is_fraction=True, usual=(0, 0.03),
-        typical=(lambda s: 0.02, "no_drift_assumed")),
+        lambda s: (-0.5, 0.5, 0.1), (-0.5, 0.5), OF_THE_DEPTH, is_fraction=True, usual=lambda s: (0, 0.03)),
     "efficiency": Parameter(
         "the detection efficiency for diffracted atoms, as a ratio to that for the atoms in order 0",
         lambda s: (0.5, 1.5, 0.1), (0.2, 5), "It is 1 if all orders are counted alike", is_fraction=True,
-        usual=(1, 0.05), typical=(lambda s: 0.03, "equal_efficiency_assumed")),
+        usual=lambda s: (1, 0.05)),
+}
+DETAILS = {  # which have no keyword, and are only ever fitted
+    "rise_time": Parameter(
+        "the time that the light takes to rise, in seconds, which matters only to a pulse that is as short",
+        lambda s: (0, 3e-6, 0.3e-6), unit="µs", factor=1e6,
+        usual=lambda s: (0.3e-6, 0.3e-6) if s.pulses[0] < min(1e-6, s.pulses[2] / 3) else None),
+    "degeneracy": Parameter(
+        "the shape of the thermal atoms' momenta, from 0 for a Gaussian to 1 for a trapped Fermi gas at absolute zero",
+        lambda s: (-0.5, 1.2, 1), usual=lambda s: (0, 0.3)),
+    "imaging_nonlinearity": Parameter(
+        "the number a such that the imaging multiplies a fraction p of the atoms by 1 + a (p - 1), as halos or a "
+        "saturating probe do",
+        lambda s: (-0.6, 0.6, 0.2), usual=lambda s: (0, 0.03)),
+    "scale": Parameter(
+        "the factor on fractions of all the atoms, from an error in their number; for the counts of one order, the "
+        "number of atoms over the largest count",
+        lambda s: (0.3, 1e6, s.at.scale / 5), usual=lambda s: (1, 0.02)),
 }
 OF_THE_APPARATUS = {
     "acceleration": Parameter(
         "the acceleration of untrapped atoms along the lattice, towards positive diffraction orders, in m/s^2",
-        _fall_bounds, (-100, 100), "It is in m/s^2: 9.81 times the sine of the tilt", "m/s^2",
-        test_if=lambda s: not s.at.trapped and s.duration > SHORTEST_FALL),
+        _fall_bounds, (-100, 100), "It is in m/s^2: 9.81 times the sine of the tilt", "m/s^2"),
     "leak": Parameter(
         "the lattice light that stays on in the gaps between the pulses, as a fraction of the depth",
         lambda s: (0, 0.5, 0.1), (0, 0.5), OF_THE_DEPTH, is_fraction=True, may_be_free=False),
@@ -153,13 +184,13 @@ OF_THE_APPARATUS = {
         "the distance between lattice sites, in metres (if it is fitted or uncertain, depths stay in the E_R of the "
         "stated spacing)",
         lambda s: (0.9 * s.spacing, 1.1 * s.spacing, s.momentum * s.spacing / 2),
-        unit="nm", factor=1e9, test_if=lambda s: False),
+        unit="nm", factor=1e9),
 }
 OF_A_CONDENSATE = {
     "atoms": Parameter(
         "the total number of atoms in a condensate, including its thermal atoms",
         lambda s: (s.at.atoms / 30, 30 * s.at.atoms, s.at.atoms / 2), (1, 1e9),
-        "It is the number of atoms in the cloud", test_if=lambda s: s.at.scattering_length > 0),
+        "It is the number of atoms in the cloud", usual=lambda s: (s.at.atoms, s.at.atoms / 5)),
     "scattering_length": Parameter(
         "the s-wave scattering length of the atoms in a condensate, in metres",
         _length_bounds, (-LONGEST_SCATTERING_LENGTH, LONGEST_SCATTERING_LENGTH),
@@ -172,12 +203,12 @@ OF_A_CONDENSATE = {
         lambda s: (s.at.radial / 3, 3 * s.at.radial, s.at.radial / 3), (0.5, 1e5), HERTZ, "Hz", may_be_free=False),
     "thermal_fraction": Parameter(
         "the fraction of the atoms that are thermal, and form a broad pedestal under the diffraction orders",
-        lambda s: (0, 0.95, 0.2), (0, 1), OF_THE_ATOMS, is_fraction=True, usual=(0.1, 0.2),
-        test_if=lambda s: s.at.temperature or not s.at.atoms),
+        lambda s: (0, 0.95 if s.at.atoms else 1, 0.2), (0, 1), OF_THE_ATOMS, is_fraction=True,
+        usual=lambda s: (0.1, 0.2)),
     "temperature": Parameter(
         "the temperature of the atoms in the thermal pedestal, in kelvin (the command and the forms take nanokelvin)",
-        lambda s: (s.at.temperature / 10, 5 * s.at.temperature, s.at.temperature / 2), (0, 1e-4),
-        Message("in_kelvin"), "nK", 1e9, label="thermal temperature", test_if=lambda s: False),
+        lambda s: (s.at.temperature / 10, 30 * s.at.temperature, s.at.temperature / 2), (0, 1e-4),
+        Message("in_kelvin"), "nK", 1e9, label="thermal temperature", usual=lambda s: (s.kelvin, 0.8 * s.kelvin)),
 }
 NOISES = {  # each is estimated from the scan, unless it is stated
     "detection_noise": Parameter(
@@ -188,11 +219,12 @@ NOISES = {  # each is estimated from the scan, unless it is stated
         lambda s: (0, 0.1, 0.02), (0, 0.2), OF_THE_DEPTH, is_fraction=True),
 }
 # fmt: on
-PARAMETERS = OF_A_DEPTH | OF_A_TUNE_OUT | IMPERFECTIONS | OF_THE_APPARATUS | OF_A_CONDENSATE
+PARAMETERS = OF_A_DEPTH | OF_A_TUNE_OUT | IMPERFECTIONS | DETAILS | OF_THE_APPARATUS | OF_A_CONDENSATE
 PEDESTAL = {name: PARAMETERS[name] for name in ("thermal_fraction", "temperature")}  # which an ideal gas may have too
 MAY_BE_HELD = IMPERFECTIONS | PEDESTAL | NOISES  # each is a keyword of the fits
 ROWS = PARAMETERS | NOISES
-AUTO = "auto"  # in `free`: allow for every parameter that has a usual size
+AUTO = "auto"  # in `free`, it names the usual flaws
+MODELS = USUAL, PAPER = "usual", "paper"
 ALWAYS_FREE = "depth", "wavelength", "slope"
 MAY_BE_FREE = [name for name in IMPERFECTIONS | OF_THE_APPARATUS | OF_A_CONDENSATE if PARAMETERS[name].may_be_free]
 MAY_BE_UNCERTAIN = [*OF_A_CONDENSATE, *OF_THE_APPARATUS, *IMPERFECTIONS]  # in the order in which their errors are added

@@ -1,5 +1,6 @@
 """Every number that the model of a scan depends on, in the laboratory's units and in the lattice's."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,8 +10,6 @@ from ...checks import Floats
 from ...lattice import Lattice
 from ...messages import InputError
 from .mean_field.gas import Gas, collapse_coupling
-
-SERIES_ERROR = 1e-5  # of the series in the depth, which a drift or a jitter needs
 
 
 class Parameters(NamedTuple):
@@ -32,7 +31,6 @@ class Parameters(NamedTuple):
     thermal_fraction: float = 0.0
     temperature: float = 0.0
     released: bool = False
-    interacting: bool = True  # False drops the mean field during the pulses, to show what it does
     power_offset: float = 0.0
     wavelength: float = 0.0
     slope: float = 0.0
@@ -41,6 +39,12 @@ class Parameters(NamedTuple):
     drift: float = 0.0
     nonlinearity: float = 0.0
     efficiency: float = 1.0
+    mean_field: float = 0.0
+    rise_time: float = 0.0
+    degeneracy: float = 0.0
+    imaging_nonlinearity: float = 0.0
+    scale: float = 1.0
+    jitter: float = 0.0
 
     def depth_at(self, wavelength: Floats) -> Floats:
         """Diffraction cannot see the sign of the polarisability, so the depth forms a V."""
@@ -52,21 +56,16 @@ class Parameters(NamedTuple):
 
     def as_in_the_paper(self) -> "Parameters":
         """Return an ideal gas that does not fall, with dark gaps."""
-        return self._replace(atoms=0.0, thermal_fraction=0.0, acceleration=0.0, leak=0.0)
+        return self._replace(atoms=0.0, mean_field=0.0, thermal_fraction=0.0, acceleration=0.0, leak=0.0)
 
     def plane_wave(self) -> "Parameters":
         """Return the cheapest model: as in the paper, with one momentum and one steady depth."""
-        return self.as_in_the_paper()._replace(width=0.0, depth_spread=0.0, drift=0.0)
+        return self.as_in_the_paper()._replace(width=0.0, depth_spread=0.0, drift=0.0, jitter=0.0)
 
     @property
-    def has_pedestal(self) -> bool:
-        """Whether there are thermal atoms beside an ideal gas. Those of a condensate are its solver's."""
-        return bool(self.thermal_fraction) and not self.atoms
-
-    @property
-    def model_error(self) -> float:
-        """How far a verified fraction typically is from the exact one."""
-        return 2e-4 if self.atoms else SERIES_ERROR if self.drift else 1e-7
+    def spread(self) -> float:
+        """The rms fractional spread of the depth across the cloud and from shot to shot, which act alike on a mean."""
+        return math.hypot(self.depth_spread, self.jitter)
 
     @property
     def trapped(self) -> bool:
@@ -93,7 +92,7 @@ class Cloud(NamedTuple):
             return cls(at.width, fall, at.leak)
         condensed = 1 - at.thermal_fraction
         per_atom = 8 * np.pi**2 * at.scattering_length / lattice.spacing
-        gas = Gas(per_atom * at.atoms * condensed, at.axial * time, at.radial * time, at.released, at.interacting)
+        gas = Gas(per_atom * at.atoms * condensed, at.axial * time, at.radial * time, at.released)
         if gas.coupling < 0 and gas.coupling < (limit := collapse_coupling(gas)):
             raise InputError(
                 "collapse", scattering_length=at.scattering_length, limit=limit / per_atom, atoms=at.atoms * condensed

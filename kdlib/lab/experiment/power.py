@@ -21,11 +21,14 @@ class PowerScale(NamedTuple):
         The reading from which powers are counted. It is 0 unless the scan has readings on the dark side of 0.
     largest : float
         The largest power of the scan.
+    is_pinned : bool
+        Whether an offset leaves the light at the largest power as it is. That suits one that was not asked for.
     """
 
     sign: float = 1.0
     origin: float = 0.0
     largest: float = 1.0
+    is_pinned: bool = False
 
     @classmethod
     def of(cls, table: Any, offset: float = 0.0) -> Self:
@@ -47,8 +50,13 @@ class PowerScale(NamedTuple):
 
     def light(self, power: Floats, offset: float, nonlinearity: float) -> Floats:
         """Return what multiplies the fitted depth at each `power`."""
-        above, largest = np.maximum(power - self.power(offset), 0), self.largest - self.power(offset)
-        return above * np.maximum(1 + nonlinearity * above / largest, 0) if nonlinearity else above
+        dark = self.power(offset)
+        shares = np.maximum(power - dark, 0) / (self.largest - dark or 1)
+        return self.brightest(offset) * shares * np.maximum(1 + nonlinearity * shares, 0) / (1 + nonlinearity)
+
+    def brightest(self, offset: float) -> float:
+        """Return the `light` at the largest power."""
+        return self.largest - self.power(0 if self.is_pinned else offset)
 
 
 def nominal_powers(readings: Floats) -> Floats:

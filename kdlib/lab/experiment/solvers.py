@@ -1,17 +1,14 @@
 """Which propagator a cloud needs: the paper's, the falling gas's, the condensate's, or a mixture."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Protocol
-
-import numpy as np
 
 from ...checks import Floats, Ints
 from ...engine import convergence as paper
 from ...engine.convergence import NARROWEST, Spend, no_work_limit, padded
 from ...engine.periods import Waves
 from ...messages import InputError
-from . import falling, single_pulse
+from . import falling
 from .mean_field.convergence import charge_work, first_grid, verified_grid
 from .mean_field.gas import Gas
 from .mean_field.mesh import Grid
@@ -21,7 +18,6 @@ from .parameters import Cloud
 
 THERMAL_TURN = 0.5  # radians of the axial oscillation, in which the trap moves about 1% of the thermal atoms
 LONGEST_THERMAL_SHOT = 1 / 4  # of an axial period, when the trap has brought the diffracted atoms to rest
-REMEMBERED_RUNS = 32
 
 
 class Solver(Protocol):
@@ -39,14 +35,6 @@ def quick(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_li
     return OneGrid(check=False)(waves, pulses, cloud, spend=spend)
 
 
-def dry_run(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
-    """Spend what `quick` would on a condensate, and solve nothing."""
-    if cloud.gas:
-        runs = Runs(waves, pulses, cloud.fall, cloud.leak)
-        spend(runs.work(first_grid(cloud.gas, runs)))
-    return np.zeros((waves.beta.size, pulses.size, 1))
-
-
 class OneGrid:
     """A solver that keeps a condensate on the grid of its first call, for slopes: a change of grid is a small jump."""
 
@@ -61,7 +49,7 @@ class OneGrid:
         runs = Runs(waves, pulses, cloud.fall, cloud.leak)
         if cloud.condensed == 1:
             return self._condensate(cloud.gas, runs, spend)
-        _check_thermal_atoms(cloud.gas, runs)
+        check_thermal_atoms(cloud.gas, runs.duration)
         parts = self._condensate(cloud.gas, runs, spend), self._ideal(waves, pulses, cloud, spend)
         condensed, thermal = (padded(part, max(each.shape[-1] for each in parts)) for part in parts)
         return cloud.condensed * condensed + (1 - cloud.condensed) * thermal
@@ -71,8 +59,6 @@ class OneGrid:
         if cloud.fall or cloud.leak:
             stepwise = falling.converged if self.check else falling.estimate
             return stepwise(waves, pulses, width, cloud.fall, cloud.leak, spend)
-        if (values := single_pulse.populations(waves, pulses, width, self.check, spend)) is not None:
-            return values
         periodic: Callable[..., Floats] = paper.converged if self.check else paper.estimate
         return periodic(waves, pulses, cloud.width, spend=spend)
 
@@ -87,26 +73,7 @@ class OneGrid:
         return runs.populations(gas, self._grids[group])
 
 
-def for_slopes(solver: Solver, condensate: bool) -> Solver:
-    """Return a solver for many calls about one point. Verifying a condensate's grid once is also much quicker."""
-    return OneGrid(check=solver is verified) if condensate else solver
-
-
-def remembering(solver: Solver) -> Solver:
-    """Return a `solver` that does not repeat its latest runs. Many slopes need no new propagation."""
-
-    @lru_cache(maxsize=REMEMBERED_RUNS)
-    def run(waves: bytes, pulses: tuple[int, ...], cloud: Cloud, spend: Spend) -> Floats:
-        return solver(
-            Waves(*np.frombuffer(waves).reshape(len(Waves._fields), -1)), np.array(pulses), cloud, spend=spend
-        )
-
-    def remembered(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
-        return run(np.array(waves, float).tobytes(), tuple(pulses.tolist()), cloud, spend)
-
-    return remembered
-
-
-def _check_thermal_atoms(gas: Gas, runs: Runs) -> None:
-    if not gas.released and gas.axial * runs.duration > LONGEST_THERMAL_SHOT:
-        raise InputError("thermal_shot_too_long", periods=gas.axial * runs.duration)
+def check_thermal_atoms(gas: Gas, duration: float) -> None:
+    """Refuse a shot of such a `duration` that the trap of the `gas` would turn its thermal atoms round."""
+    if not gas.released and gas.axial * duration > LONGEST_THERMAL_SHOT:
+        raise InputError("thermal_shot_too_long", periods=gas.axial * duration)

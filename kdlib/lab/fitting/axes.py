@@ -1,11 +1,13 @@
 """Each parameter's bounds for one scan, and its map to the variable that the optimiser moves."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..experiment.parameter_table import OF_A_TUNE_OUT, PARAMETERS, Scales
+from ..experiment.parameter_table import OF_A_TUNE_OUT, PARAMETERS, THERMAL_WIDTH, Scales
 from ..experiment.parameters import Parameters
+from ..experiment.power import nominal_powers
 from ..experiment.shots import Shots
 
 
@@ -18,15 +20,18 @@ class Axis(NamedTuple):
     even: bool = False  # the model depends on its square, so it has no slope at zero
 
     def inward(self, value: float) -> float:
-        return float(np.log1p((value / self.scale) ** 2) if self.even else value / self.scale)
+        return math.log1p((value / self.scale) ** 2) if self.even else value / self.scale
 
     def outward(self, variable: float) -> float:
-        return float(self.scale * (np.sqrt(np.expm1(np.clip(variable, 0, 200))) if self.even else variable))
+        return float(self.scale * (math.sqrt(math.expm1(min(max(variable, 0), 200))) if self.even else variable))
 
     @property
     def span(self) -> float:
         """The range of the optimiser's variable."""
         return self.inward(self.high) - self.inward(self.low)
+
+    def clipped(self, value: float) -> float:
+        return min(max(value, self.low), self.high)
 
     def moved(self, value: float, step: float) -> float:
         return self.outward(self.inward(value) + step)
@@ -38,12 +43,14 @@ def scales(shots: Shots, depth_range: tuple[float, float], at: Parameters) -> Sc
     return Scales(
         at=at,
         depths=(*depth_range, 1 / (2 * np.pi * float(shots.exposure.max()))),
-        duration=shots.duration,
+        time=time,
+        mass=shots.lattice.mass,
+        kelvin=shots.unit_temperature * THERMAL_WIDTH**2,
         momentum=momentum,
         fall=2 * momentum / shots.duration * spacing / time**2,  # on average over a shot
-        pulse=float(np.median(shots.t_on[shots.t_on > 0])) * time,
+        pulses=tuple((np.quantile(shots.t_on[shots.t_on > 0], [0, 0.5, 1]) * time).tolist()),
         power=float(shots.power.max()),
-        powers=np.unique(shots.power).size,
+        has_powers=np.unique(nominal_powers(shots.power[shots.exposure > 0])).size > 1,
         power_origin=shots.scale.origin,
         spacing=spacing,
         min_wavelength=float(shots.wavelength.min()) if shots.is_tuned else 0,
@@ -51,8 +58,7 @@ def scales(shots: Shots, depth_range: tuple[float, float], at: Parameters) -> Sc
     )
 
 
-def axes(shots: Shots, depth_range: tuple[float, float], stated: Parameters) -> dict[str, Axis]:
-    """Return the axes by name. Those of a condensate lie about its `stated` values."""
-    sizes = scales(shots, depth_range, stated)
-    rows = {name: row for name, row in PARAMETERS.items() if shots.is_tuned or name not in OF_A_TUNE_OUT}
+def axes(sizes: Scales) -> dict[str, Axis]:
+    """Return the axes by name. Those of a condensate lie about its stated values."""
+    rows = {name: row for name, row in PARAMETERS.items() if sizes.span or name not in OF_A_TUNE_OUT}
     return {name: Axis(*row.bounds(sizes), row.even) for name, row in rows.items()}

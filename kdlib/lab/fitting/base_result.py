@@ -10,53 +10,46 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from ...checks import file_path, interval, one_of, real, scalar
-from ...display.progress import Progress, progress_bar
-from ...display.saving import Kind, Output, write_files
+from ...checks import Floats, file_path, interval, one_of, real, scalar
+from ...display.progress import Progress
+from ...display.saving import Output, write_files
 from ...display.tables import Table
-from ...display.text import printable
 from ...lattice import Lattice
 from ...messages import InputError, Message, as_message
 from ...version import __version__
 from ..experiment.condensate import Condensate
-from ..experiment.parameter_table import AUTO, MAY_BE_HELD, NOISES, OF_THE_APPARATUS, PARAMETERS
+from ..experiment.parameter_table import AUTO, MODELS, NOISES, PARAMETERS, USUAL
 from ..experiment.parameters import Parameters
 from ..experiment.power import PowerScale
 from ..experiment.shots import Shots
+from ..experiment.table import exact_fractions
 from ..scans.saved import migrated
 from ..scans.scan import Scan
-from .budget import budget_table, shifts
+from .budget import budget_table
+from .descent import Model, Point
 from .estimates import Estimates
-from .least_squares import Problem
 from .measurand import Measurand
-from .noise import Noise, Signals
-from .priors import Prior
-from .report import WEIGHTINGS, bases
+from .noise import Noise, Weights
+from .priors import FREE, Prior
+from .problem import Problem, checked_work
+from .report import WEIGHTINGS, Rows, detail_rows, report_rows, spacing_rows
+from .saved import RESULT, at_the_largest_power, with_noise_and_model
+from .signals import Signals
 from .tolerance import Tolerance, tolerance
-from .uncertainty import Uncertainty
-from .work import PRINT_WORK, fit_work
 
-SHARED_CONVENTIONS = {
-    "E_R": "hbar^2 K^2 / 8M with K = 2 pi / spacing",
-    "units": "SI, unless said otherwise",
-    **{name: row.meaning for name, row in (MAY_BE_HELD | OF_THE_APPARATUS).items()},
-    "condensate": "as stated; scattering length in metres, trap in Hz, temperature in kelvin; null for an ideal gas",
-    "priors": "the stated value and one sigma of each uncertain parameter",
-    "errors": "one sigma, statistical, widened to the scatter; 0 for a known value; after the fit for an uncertain one",
-    "systematics": "what each uncertain parameter adds to the error of the first value, in quadrature",
-    "usual_priors": "the same as priors, for those that kdlib supplied; a width's or a depth spread's is on its square",
-    "allowances": "what each of the usual_priors, and the region size, adds to the first value's error, which has it",
-    "noise": "as stated, if named in stated_noise, and otherwise as estimated",
-    "error_scale": "the fitted factor on the stated errors or the counting noise; null if there was none",
-    "covariance": "of the fitted parameters, with the uncertain ones fitted too",
-    "shifts": "how far modelling each effect moved the first value; empty if that was not worked out",
-    "lattice": "mass in kg, spacing in metres; laser_wavelength is null if only the spacing was given",
-    "messages": "the code and the fields of each warning and note, by its text",
-}
-RESULT = Kind("a_saved_result", lambda data: b'"format": "kdlib ' in data[:100])
-ESTIMATES = "values", "errors", "systematics", "upper_limit", "rivals"
-OUTPUTS: tuple[str, ...] = *ESTIMATES, "rms", "weighting", "chi_squared", "dof", "warnings", "notes"
-OUTPUTS += "allowances", "noise", "error_scale"
+OUTPUTS: tuple[str, ...] = (
+    "values",
+    "errors",
+    "systematics",
+    "upper_limit",
+    "rivals",
+    "rms",
+    "weighting",
+    "chi_squared",
+    "dof",
+)
+OUTPUTS += "warnings", "notes", "failed_shots", "allowances", "noise", "error_scale"
+PRIVATE_OUTPUTS = "shifts", "covariance", "variances"
 LATER_INPUTS = "priors", "usual_priors", "stated_noise", "normalised_over"  # which early formats lack
 
 
@@ -65,9 +58,9 @@ class Result(Estimates):
     """The base of `Fit` and `TuneOut`."""
 
     FORMAT: ClassVar[str]
-    FORMAT_VERSION: ClassVar[int]  # a new one may only add entries, so that those of an older file take their defaults
+    FORMAT_VERSION: ClassVar[int]
     CONVENTIONS: ClassVar[dict[str, str]]
-    INPUTS: ClassVar[tuple[str, ...]] = "free", "of_all_atoms", "depth_range", *LATER_INPUTS
+    INPUTS: ClassVar[tuple[str, ...]] = "model", "free", "of_all_atoms", "depth_range", *LATER_INPUTS
     SETTINGS: ClassVar[tuple[str, ...]]  # the columns that the model depends on
 
     @property
@@ -77,54 +70,74 @@ class Result(Estimates):
     def _shots(self, table: Any) -> Shots:
         raise NotImplementedError
 
-    def table(self) -> Table:
+    def _answer_rows(self) -> Rows:
         raise NotImplementedError
+
+    def table(self, *, details: bool = False) -> Table:
+        """Return the report that printing the result shows.
+
+        Parameters
+        ----------
+        details : bool, default False
+            Whether to add the other parameters, the noise, and how the data were used.
+
+        Returns
+        -------
+        Table
+            It prints as text, and is shown as HTML in a notebook. Its `header` and `rows` hold the cells as strings.
+        """
+        failed = [self._all_shots.describe(row) for row in self.failed_shots]
+        rows = [*report_rows(self, [*self._answer_rows(), *spacing_rows(self)], self._measurand, failed)]
+        rows += detail_rows(self, self._measurand) if details else []
+        return Table([f"{self._measurand.title} of", self.scan.source or "the scan"], rows)
 
     @property
     def has_budget(self) -> bool:
-        """Whether the fit found a signal and has more than the paper's model to account for in `budget`.
+        """Whether the fit found a signal, and has more than its statistics to account for in `budget`."""
+        return self.upper_limit is None and bool(self.priors or self.allowances or self._shifts)
 
-        That is a condensate, a fall, leaked light, thermal atoms, a prior, or the size of the regions of interest.
-        """
-        return self.upper_limit is None and bool(
-            self.priors or self.usual_priors or self.allowances or self._at != self._at.as_in_the_paper()
-        )
-
-    @property
+    @cached_property
     def _at(self) -> Parameters:
-        return Parameters().updated(asdict(self.condensate) if self.condensate else {}).updated(self.values)
+        cloud = asdict(self.condensate) if self.condensate else {}
+        return Parameters(jitter=self.noise["jitter"]).updated(cloud | self.values)
 
     @cached_property
     def _power_scale(self) -> PowerScale:
-        return PowerScale.of(self.scan.table, self._at.power_offset)
+        is_pinned = "power_offset" in self.usual_priors
+        return PowerScale.of(self.scan.table, 0 if is_pinned else self._at.power_offset)._replace(is_pinned=is_pinned)
 
     def _model_of(self, table: Any) -> Shots:
-        return replace(self._shots(table), jitter=self.noise["jitter"], normalised_over=self.normalised_over)
-
-    @property
-    def _known_noise(self) -> dict[str, float]:
-        return {name: self.noise[name] for name in self.stated_noise}
+        return replace(self._shots(table), normalised_over=self.normalised_over)
 
     @cached_property
-    def _all(self) -> tuple[Shots, Signals]:
-        signals = Signals.from_scan(
-            self.scan, self.of_all_atoms or bool(self.normalised_over), Noise(**self._known_noise)
-        )
-        noise = Noise(**self.noise, scale=self.error_scale)
-        if self.weighting == "scatter" and self.error_scale is None:  # the weights are equal
-            noise = replace(noise, detection_noise=0.0)
-        return self._model_of(self.scan.table), replace(signals, noise=noise)
+    def _all_shots(self) -> Shots:
+        return self._model_of(self.scan.table)
+
+    @cached_property
+    def _signals(self) -> Signals:
+        return Signals.from_scan(self.scan, not (self.of_all_atoms or self.normalised_over))
 
     @cached_property
     def _problem(self) -> Problem:
-        free = tuple(name for name in self.free if name != AUTO)
-        problem = Problem(*self._all, free, self.depth_range, known_noise=self._known_noise)
+        priors = dict.fromkeys((name for name in self.free if name != AUTO), FREE) | self.priors | self.usual_priors
+        priors |= {} if self._signals.has_scale else {"scale": FREE}
         stated = self._at._replace(atoms=self.condensate.atoms) if self.condensate else self._at
-        return (
-            problem.only(problem.signals.usable)
-            .with_priors(stated, self.priors, self.usual_priors)
-            .weighted_at(self._at)
-        )
+        problem = Problem(self._all_shots, self._signals, stated, priors, self.usual_priors, self.depth_range)
+        return replace(problem, is_usual=self.model == USUAL).only(self._signals.usable)
+
+    def _point(self, problem: Problem) -> Point:
+        """Return the best fit again, with the slopes of the parameters that move in a `problem`."""
+        sound = ~np.isin(problem.signals.rows, self.failed_shots)
+        return Point.on(Model(problem, self._at), self._at, Noise(**self._variances), sound)
+
+    @cached_property
+    def _fractions(self) -> Floats:
+        return exact_fractions(self._all_shots, self._at)
+
+    def _as_observed(self, fractions: Floats, seen: Any = True) -> pd.DataFrame:
+        """The counts of one order become fractions of the number of atoms that was fitted."""
+        scale = 1 if self._signals.has_scale else self._at.scale
+        return pd.DataFrame(np.where(seen, fractions / scale, np.nan), columns=list(self.scan.signals))
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -141,26 +154,38 @@ class Result(Estimates):
 
         It is a DataFrame with a row for each shot and a column for each signal of the scan, such as `p_0` or `n_0`.
         """
-        return pd.DataFrame(self._all[1].fractions(), columns=list(self.scan.signals))
+        return self._as_observed(self._signals.values, self._signals.seen)
 
     @property
     def observed_errors(self) -> pd.DataFrame:
         """The one-sigma errors of `observed`, as a DataFrame of the same shape.
 
-        They come from the scan's errors or counts, and from the detection noise. They are NaN if it has neither.
+        They are the noise as it was fitted, without the jitter, which moves all the orders of a shot together.
         """
-        shots, signals = self._all
-        errors = signals.weighted(shots.fractions(self._at)).fraction_errors()
-        return pd.DataFrame(errors, columns=list(self.scan.signals))
+        signals, noise = self._signals, Noise(**self._variances)._replace(jitter=0.0)
+        model = signals.compared(self._fractions)
+        variance = Weights(signals, model[:, None], noise, 1e-12).variance * signals.seen
+        if signals.normalised:  # each value is also part of its shot's total
+            variance = (1 - model) ** 2 * variance + model**2 * (variance.sum(axis=1, keepdims=True) - variance)
+        return self._as_observed(np.sqrt(variance + noise.atom_number * model**2), signals.seen)
 
     def _predicted(self, settings: Any, depth: float | None = None) -> pd.DataFrame:
-        shots, signals = self._all
+        at, signals = self._at if depth is None else self._at._replace(depth=depth), self._signals
         if settings is None:
-            model = signals.fractions(shots.fractions(self._at, depth))
-        else:
-            model = self._model_of(self._completed(settings)).fractions(self._at._replace(drift=0.0), depth)
-            model = model / np.maximum(model.sum(axis=1, keepdims=True), 1e-300) if signals.normalised else model
-        return pd.DataFrame(model, columns=list(self.scan.signals))
+            model = self._fractions if depth is None else exact_fractions(self._all_shots, at)
+            return self._as_observed(signals.compared(model), signals.seen)
+        model = exact_fractions(self._model_of(self._completed(settings)), at._replace(drift=0.0))
+        return self._as_observed(
+            model / np.maximum(model.sum(axis=1, keepdims=True), 1e-300) if signals.normalised else model
+        )
+
+    def _own_steps(self, name: str, groups: Floats) -> pd.DataFrame:
+        """Return the step in the variable of `name` that each of the `groups` of shots asks for, with its error."""
+        point = self._point(replace(self._problem, priors={name: FREE}, usual=()))
+        slopes, residuals = point.jacobian[0], point.weights.residuals(point.weights.model)
+        shots = pd.DataFrame({"pull": np.sum(slopes * residuals, axis=1), "weight": np.sum(slopes**2, axis=1)})
+        sums = shots.groupby(groups).sum().query("weight > 0")
+        return pd.DataFrame({"step": sums.pull / sums.weight, "error": sums.weight**-0.5})
 
     def _completed(self, settings: Any) -> dict[str, Any]:
         table = self.scan.table
@@ -179,48 +204,38 @@ class Result(Estimates):
         return given
 
     def budget(self, progress: Progress | bool = True) -> pd.DataFrame:
-        """Return the error budget for a paper, with a row for each effect, then the statistics and the total.
+        """Return the error budget for a paper, with a row for each effect that matters, the statistics and the total.
 
-        The effects are taken out of the model one after another, and the scan is fitted again each time. This is done
-        on first use, and takes about as long as the fit.
+        It follows from the covariance. The effect whose exact value would lower the error most comes first, then the
+        one that would do so once that is known, and so on.
 
         Parameters
         ----------
         progress : bool or callable, default True
-            Whether to show a progress bar if it is slow, or a function to call, as for `fit_depth`.
+            It has no effect, since nothing is computed.
 
         Returns
         -------
         DataFrame
-            The column `shift` is the result with the effect less that without it, and the shifts add up. The column
-            `error` is what the uncertainty of the effect adds, and the errors add in quadrature. Both are in E_R per
-            unit of power for a depth, and in picometres for a tune-out wavelength. The column `basis` says what was
-            assumed, since an error of 0 can mean that a value was taken as exact or that the effect was not modelled.
+            The column `error` is what the uncertainty of the effect adds, and these add in quadrature. The column
+            `shift` is the result less that without this one effect, to first order. It is NaN where that has no
+            meaning, as for a condensate's atom number. Both are in E_R per unit of power for a depth, and in
+            picometres for a tune-out wavelength. The column `basis` gives the prior.
 
         Raises
         ------
         ValueError
             If the fit found no signal.
         """
-        measurand = self._measurand
         if self.upper_limit is not None:
-            raise InputError("budget_needs_signal", noun=measurand.noun)
-        if not self._shifts:
-            with progress_bar(progress) as bar:
-                self._shifts.update(shifts(self._problem, self._at, bar))
-        said = {name: printable(basis) for name, basis in bases(self).items()}
-        statistical = np.sqrt(max(self.errors[self.free[0]] ** 2 - sum(x**2 for x in self.allowances.values()), 0))
-        return budget_table(self._shifts, self.systematics | self.allowances, statistical, said, measurand)
-
-    @cached_property
-    def _shifts(self) -> dict[str, float]:
-        return {}
+            raise InputError("budget_needs_signal", noun=self._measurand.noun)
+        return budget_table(self, self._measurand)
 
     def tolerance(self, *, effort: float = 1) -> Tolerance:
         """Return the largest mean field, tilt and momentum width that each shift the result by under one sigma.
 
-        Use it to check that an ideal gas was a good enough model. Each effect is added alone to noiseless data, and
-        the same parameters are fitted again.
+        Use it to check that an ideal gas was a good enough model. Each effect is added alone to the model, and
+        the shift is that of the same fit, to first order.
 
         Parameters
         ----------
@@ -241,13 +256,7 @@ class Result(Estimates):
         """
         if self.condensate or self.upper_limit is not None:
             raise InputError("tolerance_needs_ideal_gas", noun=self._measurand.noun)
-        return tolerance(self._problem, self._at, self.total_error, fit_work(self._problem.shots, effort, self._at))
-
-    @cached_property
-    def _printed_tolerance(self) -> Tolerance | None:
-        if self.condensate or self.upper_limit is not None:
-            return None
-        return tolerance(self._problem, self._at, self.total_error, PRINT_WORK)
+        return tolerance(self._point(self._problem), self.total_error, checked_work(effort))
 
     def __str__(self) -> str:
         return repr(self.table())
@@ -258,7 +267,7 @@ class Result(Estimates):
     def to_json(self, path: str | Path | None = None) -> str:
         """Return the result as JSON text, with its inputs, its conventions and the version of kdlib.
 
-        `read_fit` opens it again. The budget, if there is one, and a depth's `models` are computed first and saved too.
+        `read_fit` opens it again. A depth's `models` are saved too, if they have been asked for.
 
         Parameters
         ----------
@@ -269,7 +278,7 @@ class Result(Estimates):
         Returns
         -------
         str
-            The text, in version 3 of the format "kdlib fit" or version 2 of "kdlib tune-out".
+            The text, in version 4 of the format "kdlib fit" or version 3 of "kdlib tune-out".
         """
         table = self.scan.table.astype(object).where(self.scan.table.notna(), None)
         scan = {"source": self.scan.source, "notes": self.scan.notes, "columns": table.to_dict("list")}
@@ -287,22 +296,20 @@ class Result(Estimates):
         return text
 
     def _outputs(self) -> dict[str, Any]:
-        if self.has_budget:
-            self.budget()
-        return {name: getattr(self, name) for name in OUTPUTS} | {
-            "shifts": self._shifts,
-            "covariance": self._covariance,
-        }
+        return {name: getattr(self, name) for name in OUTPUTS} | {x: getattr(self, f"_{x}") for x in PRIVATE_OUTPUTS}
 
     @classmethod
-    def _from_json(
-        cls, inputs: dict[str, Any], outputs: dict[str, Any], records: dict[str, Any], paths: tuple[Path, ...]
-    ) -> Self:
+    def _from_json(cls, record: dict[str, Any], paths: tuple[Path, ...]) -> Self:
+        inputs, outputs, records = record["inputs"], record["result"], record.get("messages", {})
+        if record["format_version"] < cls.FORMAT_VERSION:
+            with_noise_and_model(inputs, outputs)
+            at_the_largest_power(outputs)
+
         def messages(texts: list[str]) -> tuple[Message, ...]:
             said = (Message.saved(text, **records[text]) if text in records else text for text in texts)
             return tuple(map(as_message, said))
 
-        scan, condensate, worked_out = inputs["scan"], inputs.get("condensate"), outputs.pop("shifts", {})
+        scan, condensate = inputs["scan"], inputs.get("condensate")
         table = pd.DataFrame(scan["columns"], dtype=float).astype({"pulses": "int64"})
         notes, fields = (scan["notes"], inputs["scan_fields"]) if "scan_fields" in inputs else migrated(scan["notes"])
         said = messages(notes), scan["source"], messages(scan.get("warnings", ()))
@@ -315,24 +322,31 @@ class Result(Estimates):
             "condensate": condensate and Condensate(**condensate),
             "stated_noise": tuple(one_of("a noise", name, NOISES) for name in inputs.get("stated_noise", ())),
             "normalised_over": tuple(int(scalar("an order", k, -np.inf)) for k in inputs.get("normalised_over", ())),
-            "_covariance": outputs.pop("covariance", {}),
+            **{f"_{name}": outputs.get(name, {}) for name in PRIVATE_OUTPUTS},
         }
         for kind in ("priors", "usual_priors"):
             saved = inputs.get(kind, {}).items()
             arguments[kind] = {name: Prior(*real(name, prior, -np.inf).tolist()) for name, prior in saved}
         outputs |= {name: list(messages(outputs[name])) for name in ("warnings", "notes")}
-        result = cls(**arguments, **outputs)
-        result._shifts.update(worked_out)
+        result = cls(**arguments, **{name: outputs[name] for name in OUTPUTS if name in outputs})
         result._check_numbers()
-        if not result._covariance:  # which the first formats did not save
-            minimum = result._problem.refine(result._at, steps=1)
-            result._covariance.update(Uncertainty(result._problem, minimum).covariance)
+        if not result._covariance:  # which the first formats did not save, though they saved its diagonal
+            point = result._point(result._problem)
+            names, sigmas = point.problem.names, np.sqrt(np.diag(point.covariance))
+            factors = [result.total_error, *(result.errors[name] for name in names[1:])] / sigmas
+            result._covariance.update(
+                pd.DataFrame(point.covariance * np.outer(factors, factors), names, names).to_dict()
+            )
         return result
 
     def _check_numbers(self) -> None:
         """A file that was edited must fail as it opens, and not when it is used."""
         one_of("the first of free", self.free[0], ["depth" if self._measurand.is_a_depth else "wavelength"])
         one_of("weighting", self.weighting, WEIGHTINGS)
+        one_of("model", self.model, MODELS)
+        real("the variances", Noise(**self._variances))
+        for row in self.failed_shots:
+            scalar("a failed shot", row, 0, len(self.scan) - 1, whole=True)
         for name in {*self.free, *self.priors, *self.usual_priors, *self.values} - {AUTO}:
             scalar(one_of("a parameter", name, PARAMETERS), self.values.get(name), -np.inf)
             scalar(f"the error of {name}", self.errors.get(name))

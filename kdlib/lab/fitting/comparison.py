@@ -1,24 +1,26 @@
-"""How far the fitted depth moves from one model to the next."""
+"""How far the fitted depth moves from one of the paper's models to the next."""
 
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from ...checks import Floats, Ints
 from ...display.progress import Progress
 from ...engine.convergence import Spend, converged, no_work_limit
 from ...engine.periods import Waves
 from ...formulas import quadratic_p0
-from ...lattice import RECOILS_PER_V_EFF
 from ..experiment.parameters import Cloud, Parameters
-from .least_squares import Problem
-from .work import OutOfWork, WorkBudget
+from ..experiment.solvers import Solver, verified
+from .descent import Point
+from .work import Work
 
 QUADRATIC_REACH = 1 / 4  # of N v_eff, as in the paper
-RESONANT = 0.01  # how near to 1 the times, and to 0 beta, must be for the quadratic law to apply
+RESONANT = 0.01  # how near to 1 the times must be for the quadratic law to apply
 TWO_STATE_V_EFF = 0.5  # any deeper, and orders +-2 fill within one pulse
+STARTING_WIDTHS = 1, 6  # in widths of the resonance; a descent may not find its way from one to the other
+HOTTEST_START = 0.15  # hbar K
+SECONDS = 10  # of work, for each model
 
 
 class ModelFit(NamedTuple):
@@ -27,66 +29,40 @@ class ModelFit(NamedTuple):
     shots: int
 
 
-@dataclass
-class Comparison:
-    """The models fitted so far. The thermal one may cost far more than the fit did, so it alone has a budget."""
-
-    fits: dict[str, ModelFit] = field(default_factory=dict)
-    too_little: float = 0  # the most work that has failed to fit the thermal model
-
-    @property
-    def complete(self) -> bool:
-        return "thermal" in self.fits
-
-    def extend(self, problem: Problem, best: Parameters, work: float, progress: Progress) -> None:
-        """Refit the depth with each model that applies and is missing, holding all else but the width at `best`.
-
-        They are the paper's models, so they have no condensate, fall or leak.
-        """
-        ideal, is_the_fit = best.as_in_the_paper(), best == best.as_in_the_paper()
-        problem = replace(problem, priors={}, usual=())
-        if not self.fits:
-            progress(0, "fitting the simpler models")
-            self.fits = _cold_models(problem, ideal, is_the_fit)
-        if best.width and is_the_fit:
-            self.fits["thermal"] = _model_fit(problem, best)
-        elif work > self.too_little:
-            progress(0.5, "fitting the thermal model")
-            with suppress(OutOfWork):
-                self.fits["thermal"] = _thermal_fit(problem.within(WorkBudget(work)), ideal)
-            self.too_little = work
-
-
-def _cold_models(problem: Problem, best: Parameters, is_the_fit: bool) -> dict[str, ModelFit]:
-    shots, v_eff = problem.shots, best.depth * problem.shots.power / RECOILS_PER_V_EFF
-    cold, start, fits = replace(problem, free=("depth",)), best._replace(width=0), {}
-    early = shots.pulses * v_eff <= QUADRATIC_REACH
-    resonant = np.allclose([shots.t_on, shots.t_off], 1, atol=RESONANT) and abs(best.beta) < RESONANT
-    if resonant and np.unique(shots.exposure[early & (shots.exposure > 0)]).size > 1:
-        fits["quadratic"] = _refitted(replace(cold.only(early), solver=_quadratic), start)
-    if v_eff.max() <= TWO_STATE_V_EFF and abs(best.beta) <= 1 / 2:
-        fits["two-state"] = _refitted(replace(cold, solver=_two_states), start)
-    fits["full"] = _model_fit(cold, start) if is_the_fit and not best.width else _refitted(cold, start)
+def compared_models(best: Point, work: Work, progress: Progress) -> dict[str, ModelFit]:
+    """Refit the depth with each model that applies, with the weights and the other parameters of the `best` fit."""
+    problem, cold, fits = best.problem, best.at.plane_wave(), {}
+    shots, light = problem.shots, problem.shots.light(cold)
+    early = best.sound & (shots.pulses * light.v_eff <= QUADRATIC_REACH)
+    is_resonant = np.allclose([shots.t_on, shots.t_off], 1, atol=RESONANT) and abs(cold.beta) < RESONANT
+    models: dict[str, tuple[Solver, Any, list[float]]] = {}
+    if is_resonant and np.unique(shots.exposure[early & (shots.exposure > 0)]).size > 1:
+        models["quadratic"] = _quadratic, early, []
+    if light.v_eff.max() <= TWO_STATE_V_EFF and abs(cold.beta) <= 1 / 2:
+        models["two-state"] = _two_states, best.sound, []
+    widths = [min(HOTTEST_START, factor * problem.axes["width"].scale) for factor in STARTING_WIDTHS]
+    models["full"] = verified, best.sound, []
+    models["thermal"] = verified, best.sound, [best.at.width] if best.at.width else widths
+    for number, (name, (solver, used, starts)) in enumerate(models.items()):
+        progress(number / len(models), f"fitting the {name} model")
+        with work.task(name, SECONDS):
+            trials = [_refitted(best, cold._replace(width=width), solver, used, work) for width in starts or [0]]
+            fits[name] = min(trials, key=lambda trial: trial[0])[1]
     return fits
 
 
-def _thermal_fit(problem: Problem, best: Parameters) -> ModelFit:
-    warm = replace(problem, free=("depth", "width"))
-    trials = [warm.refine(start, rough=True) for start in warm.starts(best)]
-    if any(trial.out_of_work for trial in trials):
-        raise OutOfWork
-    return _refitted(warm, min(trials, key=lambda trial: trial.cost).at)
+def _refitted(best: Point, start: Parameters, solver: Solver, used: Any, work: Work) -> tuple[float, ModelFit]:
+    """Return the cost and the fit. The width is fitted too, if the `start` has one."""
+    problem, signals = best.problem, best.problem.signals
 
+    def left(factors: Floats) -> Floats:
+        at = start._replace(depth=start.depth * abs(factors[0]), width=start.width * abs(factors[-1]) ** 0.5)
+        return signals.values - signals.compared(problem.shots.fractions(at, 1, solver, work.spend))
 
-def _refitted(problem: Problem, start: Parameters) -> ModelFit:
-    minimum = problem.polish(start)[1]
-    if minimum.out_of_work:  # a depth from half way would pass for the model's answer
-        raise OutOfWork
-    return _model_fit(problem, minimum.at)
-
-
-def _model_fit(problem: Problem, at: Parameters) -> ModelFit:
-    return ModelFit(at.depth, problem.signals.rms(problem.model(at)), problem.shots.pulses.size)
+    first = np.ones(2 if start.width else 1)
+    found = least_squares(lambda x: best.weights.whitened(left(x))[used].ravel(), first, diff_step=1e-3, ftol=1e-5)
+    rms = np.sqrt(np.mean(left(found.x)[used][signals.seen[used]] ** 2))
+    return found.cost, ModelFit(float(start.depth * abs(found.x[0])), float(rms), int(used.sum()))
 
 
 def _two_states(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:

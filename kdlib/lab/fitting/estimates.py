@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from ...lattice import Lattice
 from ...messages import Message
 from ..experiment.condensate import Condensate
-from ..experiment.parameter_table import NOISES
+from ..experiment.parameter_table import NOISES, USUAL
 from ..scans.scan import Scan
 from .priors import Prior
 
@@ -37,13 +37,22 @@ class Estimates:
     priors: dict[str, Prior] = field(default_factory=dict)  # the uncertain parameters, as they were stated
     systematics: dict[str, float] = field(default_factory=dict)  # what each of them adds to the answer's error
     _: KW_ONLY
-    usual_priors: dict[str, Prior] = field(default_factory=dict)  # those that "auto" supplied
-    allowances: dict[str, float] = field(default_factory=dict)  # what each of them adds to the statistical error
+    usual_priors: dict[str, Prior] = field(default_factory=dict)  # those that kdlib supplied
+    allowances: dict[str, float] = field(default_factory=dict)  # what each of them adds to the answer's own error
     noise: dict[str, float] = field(default_factory=lambda: dict.fromkeys(NOISES, 0.0))  # as stated or as estimated
     stated_noise: tuple[str, ...] = ()  # which of those were stated
     error_scale: float | None = None  # the factor on the stated errors or the counting noise, if one was fitted
     normalised_over: tuple[int, ...] = ()  # the orders that the fractions are of, if they were given
+    model: str = USUAL
+    failed_shots: list[int] = field(default_factory=list)
     _covariance: dict[str, dict[str, float]] = field(default_factory=dict)
+    _shifts: dict[str, float] = field(default_factory=dict)  # how far each effect moved the answer
+    _variances: dict[str, float] = field(default_factory=dict)  # the fields of a `Noise`
+
+    @property
+    def statistical_error(self) -> float:
+        """What is left of `total_error` without the `systematics` and the `allowances`, in the same unit."""
+        return math.sqrt(max(self.errors[self.free[0]] ** 2 - sum(x**2 for x in self.allowances.values()), 0))
 
     @property
     def systematic_error(self) -> float:

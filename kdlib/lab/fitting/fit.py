@@ -8,12 +8,11 @@ from ...lattice import Lattice
 from ..experiment.condensate import Condensate
 from ..experiment.parameter_table import OF_A_DEPTH
 from ..experiment.shots import Shots
-from .data_warnings import another_laser, pooled_wavelengths
 from .measurand import depth_measurand
-from .procedure import run_fit
-from .request import Request
+from .procedure import checked, power_scale, run_fit
 from .result import Fit
 from .search import FOR_A_DEPTH
+from .warnings import another_laser, pooled_wavelengths
 
 
 def fit_depth(
@@ -21,8 +20,10 @@ def fit_depth(
     lattice: Lattice,
     free: Sequence[str] = (),
     *,
+    model: str = "usual",
     width: float | None = None,
     beta: float | None = None,
+    mean_field: float | None = None,
     time_offset: float | None = None,
     background: float | None = None,
     depth_spread: float | None = None,
@@ -46,13 +47,11 @@ def fit_depth(
 ) -> Fit:
     """Fit the lattice depth U0 / E_R to a scan of the pulse number, the pulse length, the power, or any mix of them.
 
-    No starting guess is needed: the fit searches a range of depths, and refines the best minima by weighted least
-    squares. By default the model is the paper's, an ideal gas at rest with no spread of momenta. For laboratory data,
-    start with ``free=["auto"]``, and read the `warnings` of the result.
+    It needs no starting guess and no options. It allows for the usual flaws of a laboratory's scan under broad priors,
+    estimates the noise, and sets failed shots aside. The error includes all that. Read the `warnings` of the result.
 
-    Each argument from `width` to `temperature` describes one imperfection of the experiment. Give its value if you
-    know it, add its error to `uncertain` if you know it roughly, or name it in `free` to fit it. One that is left at
-    None has no effect, unless it is free or "auto" allows for it.
+    Each argument from `width` to `temperature` describes one of those flaws. Give its value if you know it, add its
+    error to `uncertain` if you know it roughly, or name it in `free` to fit it with no prior.
 
     Parameters
     ----------
@@ -61,16 +60,17 @@ def fit_depth(
     lattice : Lattice
         The atom and the lattice spacing, which set E_R and the Talbot time.
     free : list of str, default ()
-        What to fit besides the depth. "auto" allows for the usual flaws under broad Gaussian priors, and
-        `depth_error` then includes them. They are `width`, `beta`, `time_offset`, `depth_spread`, `drift`,
-        `efficiency`, `thermal_fraction` and `temperature`, or with a condensate only `beta`, `time_offset`, `drift` and
-        `efficiency`. Any that you state, free or make uncertain overrides its prior. The name of any argument from
-        `width` to `temperature` fits it with no prior. So do "spacing", "atoms" and "acceleration", which start from
-        the values that you gave.
+        What to fit with no prior, besides the depth: any argument from `width` to `temperature`, or "spacing", "atoms"
+        or "acceleration", which start from the values that you gave. "auto" names the usual flaws.
+    model : {"usual", "paper"}, default "usual"
+        "paper" is the paper's ideal gas at rest, with no flaw but those that you state or free.
     width : float, optional
         The rms momentum of the cloud along the lattice, in hbar K. `Lattice.width` converts a temperature.
     beta : float, optional
         The mean momentum of the cloud, or its quasimomentum, in hbar K.
+    mean_field : float, optional
+        The chemical potential mu / h of a condensate, in Hz. Give 0 for a dilute gas. One number describes a condensate
+        only in shots of up to six half Talbot times; for a longer train, give `condensate`.
     time_offset : float, optional
         The time that is added to every pulse and taken from every gap, as by a slow switch, in seconds.
     background : float, optional
@@ -81,7 +81,7 @@ def fit_depth(
         What the power column reads with no light, in its own unit, as a photodiode's dark reading does. It is
         subtracted from every power.
     nonlinearity : float, optional
-        The depth of a shot is ``depth * power * (1 + nonlinearity * power / largest_power)``.
+        The depth of a shot is ``depth * power * (1 + nonlinearity * power / largest_power) / (1 + nonlinearity)``.
     drift : float, optional
         The change of the depth from the first shot to the last, as a fraction. The fitted depth is that at the middle.
         Keep the rows of the scan in the order in which they were taken.
@@ -93,12 +93,12 @@ def fit_depth(
         The temperature of that pedestal, in kelvin. For the temperature of the whole cloud, give `width`.
     detection_noise : float, optional
         The rms noise of each order, in the unit of its column, beyond counting noise or the stated errors. By default
-        it is estimated if the data call for it.
+        it is estimated.
     jitter : float, optional
-        The rms change of the depth from shot to shot, as a fraction. By default it too is estimated if the data call
-        for it.
+        The rms change of the depth from shot to shot, as a fraction. By default it too is estimated.
     condensate : Condensate, optional
-        The cloud and its trap, to fit with the Gross-Pitaevskii equation. By default the gas is ideal.
+        The cloud and its trap, to fit with the Gross-Pitaevskii equation. Its number of atoms is taken to be known
+        to 20%, unless `uncertain` says otherwise.
     acceleration : float, default 0
         The acceleration of untrapped atoms along the lattice, towards positive orders, in m/s^2, as for `simulate`.
     leak : float, default 0
@@ -140,7 +140,8 @@ def fit_depth(
 
     Examples
     --------
-    These are simulated counts of about 10,000 atoms, after single pulses of a lattice that is 10 E_R deep.
+    These are simulated counts of about 10,000 atoms, after single pulses of a lattice that is 10 E_R deep. So short a
+    scan cannot well tell the depth from the usual flaws, and its error says so.
 
     >>> import kdlib as kd
     >>> scan = {
@@ -150,14 +151,14 @@ def fit_depth(
     ...     "n_p1": [255, 918, 1714, 2636, 3328, 3852],
     ... }
     >>> fit = kd.fit_depth(scan, kd.Lattice("Rb87", wavelength=1064e-9))
-    >>> print(f"{fit.depth:.2f} +- {fit.depth_error:.2f} E_R", fit.warnings)
-    9.99 +- 0.04 E_R []
+    >>> print(f"{fit.depth:.1f} +- {fit.depth_error:.1f} E_R", fit.warnings)
+    10.1 +- 0.4 E_R []
     """
-    request = Request.of(locals(), OF_A_DEPTH)
-    scan = request.scan
-    shots = Shots.from_table(scan.table, list(scan.signals.values()), lattice, request.power_scale)
-    outcome = run_fit(request, shots, FOR_A_DEPTH, depth_measurand(scan), progress)
-    notes, pooled = pooled_wavelengths(scan, is_sound=not outcome.warnings)
-    outcome.notes.extend(notes)
-    outcome.warnings[:0] = pooled + another_laser(scan, lattice)
-    return Fit(**outcome.fields())
+    arguments = checked(locals(), OF_A_DEPTH)
+    scan = arguments["scan"]
+    shots = Shots.from_table(scan.table, list(scan.signals.values()), lattice, power_scale(arguments))
+    fields, uncertainty = run_fit(arguments, shots, FOR_A_DEPTH, depth_measurand(scan), progress)
+    notes, pooled = pooled_wavelengths(scan, is_sound=not uncertainty.misfit)
+    fields["notes"] += notes
+    fields["warnings"][:0] = pooled + another_laser(scan, lattice)
+    return Fit(**fields)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from ...display.text import rounded
+from ...messages import as_message
 from ..experiment.parameter_table import PARAMETERS
 from ..scans.scan import Scan
 
@@ -18,19 +20,21 @@ class Measurand(NamedTuple):
     def is_a_depth(self) -> bool:
         return self.unit == self.depth_unit
 
+    @property
+    def title(self) -> str:
+        return "fit" if self.is_a_depth else "tune-out fit"
+
     def at(self, *values: float) -> str:
         return f"{', '.join(f'{self.factor * value:.{self.figures}g}' for value in values)} {self.unit}"
 
-    def moved(self, shift: float, value: float, decimals: int = 2) -> str:
+    def moved(self, shift: float, value: float) -> str:
         """Return the size of a shift: as a share of a depth, or in picometres."""
-        return f"{abs(shift / value):.{decimals}%}" if self.is_a_depth else f"{abs(shift) * 1e12:.2g} pm"
-
-    def amount(self, shift: float, spec: str) -> str:
-        return f"{shift:{spec}}" if self.is_a_depth else f"{shift * 1e12:{spec}} pm"
+        return f"{rounded(100 * abs(shift / value), 2)}%" if self.is_a_depth else f"{rounded(abs(shift) * 1e12, 2)} pm"
 
 
 def depth_unit(scan: Scan, unit: str = "E_R") -> str:
-    return f"{unit} per unit of power".strip() if "power" in scan.table else unit
+    told = (note.fields.get("unit") for note in map(as_message, scan.notes) if note.code == "power_unit")
+    return f"{unit} per {next(told, None) or 'unit of power'}".strip() if "power" in scan.table else unit
 
 
 def depth_measurand(scan: Scan) -> Measurand:

@@ -1,219 +1,199 @@
-"""Measured signals and their noise: how far they lie from a model."""
+"""The likelihood: one covariance for each shot, the noise that best explains the residuals, and the shots that failed.
 
-from dataclasses import dataclass, replace
-from typing import Any
+Each kind of noise adds a term to the covariance, in proportion to its variance. Counts, stated errors and bare
+fractions differ only in the term that the scan itself supplies.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import factorial
+from scipy.optimize import lsq_linear
 
 from ...checks import Floats
-from ...messages import InputError
-from ..experiment.parameters import SERIES_ERROR
-from ..scans.scan import Scan
+from .signals import FEWEST_ATOMS, Signals
 
-LEAST_VARIANCE = 0.25  # atoms squared: an order that the model leaves empty must not get infinite weight
-MODEL_SLACK = 0.02  # how far, as a fraction, the rough model of a search may lie from sound data
+FEW_SHOTS, FEW_VALUES = 8, 12  # which cannot show the jitter, or a camera's noise
+USUAL_JITTER, USUAL_SCATTER, USUAL_ATOM_NUMBER = 0.02, 0.01, 0.1  # and are then taken to have these
+LARGEST_JITTER = 0.12
+SCRAMBLING = 0.5  # jitter times depth times exposure, at which the longest shot has no oscillations left
+LEAST_COUNT = 0.5  # atoms rms: an order that the model leaves empty must not get infinite weight
+FAILURE_PRICE, MOST_FAILED = -2 * math.log(1e-3), 0.15  # -2 ln of the chance that a shot fails, and a share of them
+OVERSTATED = 1 / 4  # of the stated variance; an order that scatters by less is taken at its word
+MOST_SHOTS = 400  # that the noise is estimated from
 
 
-@dataclass(frozen=True)
-class Noise:
-    """The noise of a scan, beyond what its counts or its errors say.
+class Noise(NamedTuple):
+    """The variance of each kind of noise."""
 
-    Attributes
-    ----------
-    detection_noise, jitter : float
-        As in `parameter_table`.
-    scale : float or None
-        A factor on the stated errors, or on the counting noise. None leaves them as they are.
-    """
-
-    detection_noise: float = 0.0
+    stated: float = 1.0  # a factor on that of the scan's errors, or of its counting noise
+    counting: float = 0.0  # 1 / atoms, in a scan that is not of counts
+    detection_noise: float = 0.0  # in the scan's unit
     jitter: float = 0.0
-    scale: float | None = None
+    atom_number: float = 0.0  # as a fraction, where shots are not normalised
 
 
-def jitter_modes(derivatives: Floats, jitter: float) -> Floats:
-    """Return the independent ways in which a jitter moves a shot, each at one sigma.
+LIKELY = Noise(0.5, 1e-3, np.inf, 0.05**2, USUAL_ATOM_NUMBER**2)  # how far each may lie from its default
 
-    They are the terms of the model's Hermite series in the shot's own depth. At a turning point of the populations,
-    or after a few fringes, the first alone would not do.
+
+class Weights:
+    """The covariance of each shot, about the `moments` of a model: its fractions, and their slopes in the depth."""
+
+    def __init__(self, signals: Signals, moments: Floats, noise: Noise, least: float) -> None:
+        """No value is taken to be known better than `least`."""
+        self.signals, self.model, self.noise, self._derivatives = signals, moments[:, 0], noise, moments[:, 1:]
+        filled = np.maximum(self.model, 0)
+        self._alone = {
+            "stated": signals.stated_variance(self.model),
+            "counting": filled if signals.normalised else filled * np.maximum(1 - filled, 0),
+            "detection_noise": np.ones_like(filled) / signals.totals**2,
+        }
+        self.floor = np.full_like(filled, least**2) + (LEAST_COUNT * signals.grain / signals.totals) ** 2
+        self.variance = self.floor + sum(getattr(noise, name) * term for name, term in self._alone.items())
+        sigma = np.sqrt(self.variance)
+        # A jitter moves a shot's orders together, by the terms of the model's Hermite series in the depth.
+        sizes = [math.sqrt(noise.jitter**n / math.factorial(n)) for n in range(1, moments.shape[1])]
+        together = moments * np.c_[[math.sqrt(noise.atom_number), *sizes]] / sigma[:, None]
+        root = np.linalg.cholesky(np.eye(sigma.shape[1]) + together.mT @ together)
+        self.matrices: Floats = np.linalg.inv(root) * (signals.seen / sigma)[:, None]
+        self.log_det = np.log(np.einsum("sii->si", root) ** 2 * np.where(signals.seen, self.variance, 1)).sum(axis=1)
+        if signals.normalised:  # so a change of all its orders in proportion costs a shot nothing
+            total = self.matrices @ self.model[..., None]
+            size = np.maximum(total.mT @ total, 1e-300)
+            self.matrices = self.matrices - total @ (total.mT @ self.matrices) / size
+            self.log_det += np.log(size.ravel()) * signals.usable
+        self.log_det += math.log(2 * np.pi) * signals.independent
+
+    def whitened(self, vectors: Floats) -> Floats:
+        """Return changes of the fractions, which end in the axes (shots, columns), in units of the noise."""
+        return np.einsum("sij,...sj->...si", self.matrices, vectors)
+
+    def residuals(self, model: Floats) -> Floats:
+        return self.whitened(self.signals.values - model)
+
+    @cached_property
+    def misfits(self) -> Floats:
+        """Each shot's chi-squared."""
+        return np.sum(self.residuals(self.model) ** 2, axis=1)
+
+    def term(self, name: str, shots: Any) -> Floats:
+        """Return the slope of the covariance of some `shots` against one variance, in units of that covariance."""
+        matrices = self.matrices[shots]
+        if name in self._alone:
+            return (matrices * self._alone[name][shots, None]) @ matrices.mT
+        if name == "atom_number":
+            moves = self.model[shots, None]
+        else:
+            sizes = [math.sqrt(self.noise.jitter**n / math.factorial(n)) for n in range(self._derivatives.shape[1])]
+            moves = self._derivatives[shots] * np.c_[sizes]
+        moves = moves @ matrices.mT
+        return moves.mT @ moves
+
+    @property
+    def scores(self) -> Floats:
+        """Each shot's -2 ln L."""
+        return self.misfits + self.log_det
+
+    def sound_shots(self, failures: Floats) -> Any:
+        """Return which shots are likelier to be measurements than `failures`, which is each one's score as one.
+
+        A failed shot raises the estimate of the noise, so each choice of them is judged with the noise rescaled.
+        """
+        shots, worst_first = len(self.model), np.argsort(failures - self.scores)
+        if shots < FEW_SHOTS:
+            return np.ones(shots, bool)
+        misfit, log_det, dof = (
+            np.cumsum(each[worst_first][::-1])[::-1][: 1 + int(MOST_FAILED * shots)]
+            for each in (self.misfits, self.log_det, self.signals.independent)
+        )
+        stated = (self.floor + min(self.noise.stated, 1) * self._alone["stated"]) / self.variance
+        factor = np.maximum(misfit / dof, stated[self.signals.seen].mean())
+        scores = (
+            misfit / factor + dof * np.log(factor) + log_det + np.r_[0, np.cumsum(failures[worst_first])][: dof.size]
+        )
+        return ~np.isin(np.arange(shots), worst_first[: scores.argmin()])
+
+
+def failure_scores(weights: Weights, dark: Floats, least: float) -> Floats:
+    """Return each shot's score if it failed: either the light did not come on, or its fractions may be any at all."""
+    return FAILURE_PRICE + np.minimum(Weights(weights.signals, dark[:, None], weights.noise, least).scores, 0)
+
+
+class NoiseLimits(NamedTuple):
+    """The least and the most of each kind of noise. Where they are equal, it is not estimated."""
+
+    low: Noise
+    high: Noise
+
+    @classmethod
+    def of(cls, signals: Signals, known: Mapping[str, float], is_usual: bool) -> "NoiseLimits":
+        """Noise that a scan is too small to show is taken to be the usual. `known` are the stated rms values."""
+        few_shots, is_bare = len(signals.values) < FEW_SHOTS, signals.weighting == "scatter"
+        limits = {
+            "stated": (1, 1) if is_bare or "detection_noise" in known else (few_shots and signals.has_scale, np.inf),
+            "counting": (0, 0 if signals.weighting == "counting" or few_shots else 1 / FEWEST_ATOMS),
+            "detection_noise": (is_bare * (signals.independent.sum() < FEW_VALUES) * USUAL_SCATTER**2, np.inf),
+            "jitter": (is_usual * USUAL_JITTER**2,) * 2 if few_shots else (0, LARGEST_JITTER**2),
+            "atom_number": (0, 0 if signals.normalised else (3 * USUAL_ATOM_NUMBER) ** 2),
+        }
+        if few_shots and not signals.normalised:
+            limits["atom_number"] = ((not signals.has_scale) * USUAL_ATOM_NUMBER**2,) * 2
+        if "detection_noise" in known and not is_bare and signals.has_scale:
+            limits |= {"counting": (0, 0), "atom_number": (0, 0)}
+        limits |= {name: (rms**2, rms**2) for name, rms in known.items()}
+        return cls(*(Noise(**{name: float(pair[end]) for name, pair in limits.items()}) for end in (0, 1)))
+
+    def clipped(self, noise: Noise) -> Noise:
+        return Noise(*np.clip(noise, self.low, self.high).tolist())
+
+
+def largest_jitter(area: float) -> float:
+    """Return the most that is estimated, where the longest shot has this `area` of depth times exposure."""
+    return min(LARGEST_JITTER, SCRAMBLING / max(area, 1e-300))
+
+
+def better_noise(weights: Weights, sound: Any, leverage: Floats, limits: NoiseLimits) -> tuple[Noise, float]:
+    """Take a step of Fisher scoring on the restricted likelihood. Also return its size, as a chi-squared.
 
     Parameters
     ----------
-    derivatives : ndarray of shape (terms, shots, columns)
-        The first few of the mean model, against a fractional change of the depth.
-    jitter : float
-        The rms of that change.
+    weights : Weights
+        About the present model, with the present noise.
+    sound : ndarray of bool
+        The shots to use.
+    leverage : ndarray of shape (shots, columns, columns)
+        The part of each shot's whitened covariance that the parameters absorb.
+    limits : NoiseLimits
+        What is estimated, and between which bounds.
     """
-    terms = np.arange(1, len(derivatives) + 1)
-    return derivatives * (jitter**terms / np.sqrt(factorial(terms)))[:, None, None]
-
-
-def _are_roots(errors: Floats, counts: Floats) -> bool:
-    """Whether the errors say no more than that atoms were counted, so that the model can supply better ones."""
-    errors, counts = errors[~np.isnan(counts)], counts[~np.isnan(counts)]
-    if (counts < 0).any() or (counts % 1).any():
-        return False
-    return bool(np.all((np.sqrt(counts) - 0.5 <= errors) & (errors <= np.sqrt(np.maximum(counts, 1)) + 0.5)))
-
-
-@dataclass(frozen=True, eq=False)
-class Signals:
-    """`values` and `sigma` have the shape (shots, columns). A missing value has infinite sigma.
-
-    `weighting` says where sigma comes from: "errors" in the file, "counting" statistics, or nowhere,
-    when it is 1 and the "scatter" about the fit sets the scale. `weighted` adds the rest of the `noise`.
-    """
-
-    values: Floats
-    sigma: Floats
-    weighting: str
-    normalised: bool  # whether each shot's total is unknown, which takes a degree of freedom
-    empty: float = 0  # degrees of freedom that are lost to orders with next to no atoms
-    common: float = 0  # the share of each column's variance that is the same in every shot, as fringes can be
-    noise: Noise = Noise()
-    is_provisional: bool = False  # whether that is only `with_camera_noise`, and has not been shown to be noise
-    stated: Floats | None = None  # sigma, before the noise was added to it
-    modes: Floats | None = None  # orthogonal directions in which the jitter moves each shot's values over sigma
-    box_nonlinearity: float = 0  # as in a `Scan`
-
-    @classmethod
-    def from_scan(cls, scan: Scan, of_all_atoms: bool, noise: Noise = Noise()) -> "Signals":
-        names = list(scan.signals)
-        values = scan.table[names].to_numpy(float, copy=True)
-        sigma = scan.table.filter(["err" + name[1:] for name in names]).to_numpy(float)
-        if sigma.size and not (scan.counted and _are_roots(sigma, values)):
-            weighting = "errors"
-            if not (sigma > 0).any():
-                raise InputError("errors_all_zero")
-            sigma = np.where(sigma > 0, sigma, sigma[sigma > 0].min())  # sqrt(0) atoms is not a certainty
-        elif scan.counted:
-            weighting, sigma = "counting", np.sqrt(np.fmax(values, 1))
-        elif noise.detection_noise:
-            weighting, sigma = "errors", np.zeros_like(values)
-        else:
-            weighting, sigma = "scatter", np.ones_like(values)
-        missing = np.isnan(values)
-        if not of_all_atoms:  # a shot with one order, or with no atoms, cannot be normalised
-            missing |= (((~missing).sum(axis=1) < 2) | (np.nansum(values, axis=1) <= 0))[:, None]
-        values, sigma = np.where(missing, 0, values), np.where(missing, np.inf, sigma)
-        common = scan.common_share if weighting == "errors" else 0
-        with_noise = sigma if weighting == "scatter" else np.hypot(sigma, noise.detection_noise)
-        signals = cls(values, with_noise, weighting, not of_all_atoms, common=common, noise=noise, stated=sigma)
-        return replace(signals, box_nonlinearity=scan.box_nonlinearity)
-
-    def take(self, index: Any) -> "Signals":
-        arrays = {name: getattr(self, name) for name in ("values", "sigma", "stated", "modes")}
-        return replace(self, **{name: each[index] for name, each in arrays.items() if each is not None}, empty=0)
-
-    @property
-    def seen(self) -> Any:
-        return np.isfinite(self.sigma)
-
-    @property
-    def has_errors(self) -> bool:
-        """Whether the scan says what its counting noise is. Fractions alone do not."""
-        return self.weighting != "scatter" and (self.stated is None or bool(self.stated[self.seen].any()))
-
-    @property
-    def usable(self) -> Any:
-        """Which shots hold any signal."""
-        return self.seen.any(axis=1)
-
-    @property
-    def independent(self) -> float:
-        """The number of independent measurements."""
-        return float(self.seen.sum() - (self.usable.sum() if self.normalised else 0) - self.empty)
-
-    def totals(self, values: Floats) -> Floats:
-        """Return what turns each shot of `values` into fractions."""
-        total = (values * self.seen).sum(axis=-1, keepdims=True)
-        return np.where(total > 0, total, 1) if self.normalised else np.ones_like(total)
-
-    def fractions(self, model: Floats | None = None) -> Floats:
-        """Return the data, or a model, as the fractions that are compared. Missing values are NaN."""
-        values = self.values if model is None else model
-        return np.where(self.seen, values / self.totals(values), np.nan)
-
-    def fraction_errors(self) -> Floats:
-        """Return one sigma of `fractions()`, which is NaN if the noise is not stated. It leaves out the jitter."""
-        variance = np.where(self.seen, self.sigma, 0) ** 2
-        if self.normalised:  # each value is also part of its shot's total
-            share, others = self.fractions(), variance.sum(axis=1, keepdims=True) - variance
-            variance = (1 - share) ** 2 * variance + share**2 * others
-        return np.where(self.seen & (self.weighting != "scatter"), np.sqrt(variance) / self.totals(self.values), np.nan)
-
-    def rms(self, model: Floats) -> float:
-        return float(np.sqrt(np.nanmean((self.fractions() - self.fractions(model)) ** 2)))
-
-    def residuals(self, model: Floats) -> Floats:
-        """Return (data - model) / sigma, less what the jitter explains, for a model with any leading axes."""
-        data, model = self.values / self.sigma, model / self.totals(model) * self.totals(self.values) / self.sigma
-        data, model = self._along_modes(data, -1), self._along_modes(model, -1)
-        if self.normalised and (self.weighting != "scatter" or self.noise.scale is not None):
-            # Each shot's total is fitted, or the noise of its full orders would leak into the empty ones.
-            overlap, size = ((model * other).sum(axis=-1, keepdims=True) for other in (data, model))
-            model = model * overlap / np.maximum(size, 1e-300)
-        return data - model
-
-    def unweighted(self, residuals: Floats, correlated: bool = True) -> Floats:
-        """Return `residuals` in the unit of the values. Unless `correlated`, the jitter's part stays out of them."""
-        return np.where(self.seen, self.sigma, 0) * (self._along_modes(residuals, 1) if correlated else residuals)
-
-    def _along_modes(self, vectors: Floats, power: int) -> Floats:
-        """Multiply each shot's vector by a `power` of the root of its correlation, 1 + modes modes^T."""
-        if self.modes is None:
-            return vectors
-        sizes = np.maximum(np.sum(self.modes**2, axis=1), 1e-300)
-        overlaps = (vectors[..., None, :] @ self.modes)[..., 0, :] * np.expm1(power / 2 * np.log1p(sizes)) / sizes
-        return vectors + (self.modes @ overlaps[..., None])[..., 0]
-
-    def rough_residuals(self, model: Floats) -> Floats:
-        """Return residuals that allow for a small error in the model, with an rms near 1 for a fair match."""
-        totals = self.totals(self.values)
-        stated = self.sigma / totals if self.weighting != "scatter" else np.where(self.seen, 0, np.inf)
-        return (self.values / totals - model / self.totals(model)) / np.hypot(stated, MODEL_SLACK)
-
-    def variance(self, noise: Noise, model: Floats) -> Floats:
-        """Return that of each value by itself. Counting noise is the model's, since the data's favours low counts."""
-        scale, added = 1 if noise.scale is None else noise.scale, noise.detection_noise**2
-        if self.weighting == "errors" and self.has_errors:
-            return np.where(self.seen, scale * (self.sigma if self.stated is None else self.stated), 1) ** 2 + added
-        expected = self._expected(model)
-        if self.weighting == "counting":
-            return np.maximum(scale**2 * expected + added, LEAST_VARIANCE)
-        if noise.scale is None:
-            return np.full_like(expected, added if self.weighting == "errors" else 1)
-        # Fractions are of an unknown number of atoms, which `scale` stands for.
-        return scale**2 * (expected if self.normalised else expected * np.maximum(1 - expected, 0)) + max(
-            added, SERIES_ERROR**2
-        )
-
-    def _expected(self, model: Floats) -> Floats:
-        return np.maximum(np.nan_to_num(self.fractions(model)), 0) * self.totals(self.values)
-
-    def weighted(self, model: Floats, derivatives: Floats | None = None) -> "Signals":
-        """Return the signals with their noise at a `model`. A jitter needs its `derivatives`, as in `jitter_modes`."""
-        variance, modes = self.variance(self.noise, model), None
-        sigma, empty = np.where(self.seen, np.sqrt(variance), np.inf), 0.0
-        if self.weighting == "counting":
-            unfloored = (self.noise.scale or 1) ** 2 * self._expected(model) + self.noise.detection_noise**2
-            empty = float((1 - unfloored / variance)[self.seen].sum())
-        if derivatives is not None:
-            moves = jitter_modes(derivatives, self.noise.jitter) * self.totals(self.values) / self.totals(model) / sigma
-            directions, sizes, _ = np.linalg.svd(moves.transpose(1, 2, 0), full_matrices=False)
-            modes = directions * sizes[:, None]
-        stated = self.sigma if self.stated is None else self.stated
-        return replace(self, sigma=sigma, empty=empty, stated=stated, modes=modes)
-
-    def with_camera_noise(self, model: Floats) -> "Signals":
-        """Add to every count the one variance that explains the scatter, so that empty orders do not rule."""
-
-        def widened(noise: float) -> Signals:
-            return replace(self, noise=replace(self.noise, detection_noise=noise), is_provisional=True).weighted(model)
-
-        def excess(noise: float) -> float:
-            return float(np.sum(widened(noise).residuals(model) ** 2) - replace(self, empty=0).independent)
-
-        return widened(brentq(excess, 0, 10 * np.abs(self.values).max(), rtol=1e-3)) if excess(0) > 0 else self
+    noise, signals = weights.noise, weights.signals
+    shots = np.flatnonzero(sound)[:: 1 + len(sound) // MOST_SHOTS]
+    # The scatter may show that the stated noise is of another kind, but not that there is less noise than was stated.
+    scatter, stated = (signals.values - weights.model) ** 2, signals.stated_variance(weights.model) * signals.seen
+    if signals.has_scale and (scatter[shots].sum(axis=0) < OVERSTATED * stated[shots].sum(axis=0)).any():
+        limits = limits._replace(low=limits.low._replace(stated=1))
+        noise = limits.clipped(noise)
+    free = np.less(limits.low, limits.high)
+    if not free.any():
+        return noise, 0.0
+    names, now = np.array(Noise._fields)[free].tolist(), np.array(noise)[free]
+    terms, residuals = np.array([weights.term(name, shots) for name in names]), weights.residuals(weights.model)[shots]
+    excess = residuals[:, :, None] * residuals[:, None] + leverage[shots] - np.eye(residuals.shape[1])
+    flat = terms.reshape(len(names), -1)
+    information, score = flat @ flat.T / 2, flat @ excess.ravel() / 2
+    # A term that the scan cannot show stays where it is expected. Data that do show it overrule that.
+    reach = np.array(LIKELY if signals.has_scale else LIKELY._replace(stated=np.inf))[free]
+    offsets = now - np.array(Noise())[free]
+    trust = 1 / (reach**2 + offsets**2)
+    information, score = information + np.diag(trust), score - trust * offsets
+    units = np.sqrt(np.diag(information)) + 1e-100
+    root = np.linalg.cholesky(information / np.outer(units, units) + 1e-3 * np.eye(len(names)))
+    lowest, highest = np.array(limits.low)[free], np.array(limits.high)[free]
+    low = np.where((now - lowest) * units < 1, lowest, np.maximum(lowest, now / 10))  # no term may collapse at once
+    bounds = (low - now) * units - 1e-12, (highest - now) * units
+    step = lsq_linear(root.T, np.linalg.solve(root, score / units), bounds, method="bvls").x
+    # One that ends on its bound must not pass for a trace of noise.
+    better = noise._replace(**dict(zip(names, (low + np.round(step - bounds[0], 9) / units).tolist(), strict=True)))
+    return limits.clipped(better), float(np.sum((step @ root) ** 2))

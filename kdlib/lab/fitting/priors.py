@@ -1,10 +1,13 @@
-"""What is known before a fit: each parameter is exact, uncertain or free. Unsupported mixtures are refused here."""
+"""What is known before a fit, as one table. A parameter is held, has a prior, or is free: a prior of no weight.
 
+The usual flaws are the rows that kdlib fills in itself, and the paper's model is the table without them.
+"""
+
+import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ...checks import one_of, scalar
-from ...lattice import Lattice
 from ...messages import InputError, Message
 from ..experiment.parameter_table import (
     ALWAYS_FREE,
@@ -16,7 +19,7 @@ from ..experiment.parameter_table import (
     OF_A_TUNE_OUT,
     PARAMETERS,
     PEDESTAL,
-    THERMAL_WIDTH,
+    Scales,
     checked_value,
 )
 from ..experiment.parameters import Parameters
@@ -24,15 +27,39 @@ from ..experiment.shots import Shots
 from .axes import Axis
 
 NARROWEST_WIDTH = 3e-6  # hbar K, far below any real cloud's: less is probably a temperature in kelvin
-
-TEMPERATURE_ERROR = 0.8  # of the usual one, which makes one sigma the widths from 0.16 to 0.47 hbar K
+OF_AN_IDEAL_GAS = "width", "depth_spread", "mean_field"  # which a condensate's solver does not take
+DETAIL_OF = {"rise_time": "time_offset", "degeneracy": "temperature"}  # which is left out if the user gives the other
+TAIL = (
+    5  # the degrees of freedom of Student's distribution, which kdlib's own priors have so that data can overrule them
+)
 
 
 class Prior(NamedTuple):
-    """A value that was measured elsewhere. The fit may move it, at the cost of one more residual."""
+    """A value that is expected beforehand. The fit may move it, at the cost of one more residual."""
 
     value: float
     sigma: float
+
+    def pull(self, value: float, is_usual: bool = False, is_even: bool = False) -> float:
+        """Return that residual at a `value`.
+
+        Parameters
+        ----------
+        value : float
+            That of the parameter.
+        is_usual : bool
+            Whether the prior is kdlib's own, and so has heavy tails.
+        is_even : bool
+            Whether only the parameter's square has an effect. kdlib's prior is then on that.
+        """
+        sigmas = (value - self.value) / self.sigma
+        if not is_usual:
+            return sigmas
+        sigmas = sigmas**2 if is_even else sigmas
+        return math.copysign(math.sqrt(TAIL * math.log1p(sigmas**2 / TAIL)), sigmas)
+
+
+FREE = Prior(0, math.inf)
 
 
 def free_names(free: Any, own: Collection[str]) -> tuple[str, ...]:
@@ -59,7 +86,7 @@ def known_value(name: str, value: Any, free: Collection[str]) -> float:
     return number
 
 
-def priors(uncertain: Any, stated: Parameters, spacing: float) -> dict[str, Prior]:
+def stated_priors(uncertain: Any, stated: Parameters, spacing: float) -> dict[str, Prior]:
     """Pair each one-sigma error in `uncertain` with its stated value. An error of 0 leaves the value exact."""
     if uncertain is not None and not isinstance(uncertain, Mapping):
         raise InputError("uncertain_not_a_dict", value=uncertain)
@@ -68,35 +95,31 @@ def priors(uncertain: Any, stated: Parameters, spacing: float) -> dict[str, Prio
         for name, sigma in (uncertain or {}).items()
     }
     values = stated._replace(spacing=spacing)
-    return {name: Prior(getattr(values, name), sigmas[name]) for name in MAY_BE_UNCERTAIN if sigmas.get(name)}
+    return {name: Prior(getattr(values, name), sigmas[name]) for name in MAY_BE_UNCERTAIN if name in sigmas}
 
 
-def usual_priors(
-    stated: Parameters, lattice: Lattice, auto: bool, free: Collection[str], given: Collection[str]
-) -> dict[str, Prior]:
+def usual_priors(shots: Shots, sizes: Scales, given: Collection[str], is_usual: bool) -> dict[str, Prior]:
     """Return kdlib's own priors, for what the user has left open.
 
     Parameters
     ----------
-    stated : Parameters
-        The values that were given.
-    lattice : Lattice
-        Which turns the usual width of thermal atoms into a temperature.
-    auto : bool
-        Whether to allow for all the usual flaws. If not, only thermal atoms with no temperature get a prior.
-    free, given : collection of str
-        The parameters that are free, and those that are stated or uncertain.
+    shots, sizes
+        Those of the scan, with the values that were stated.
+    given : collection of str
+        The parameters that are stated, uncertain or free, or that the scan cannot have.
+    is_usual : bool
+        Whether to allow for the usual flaws. If not, only thermal atoms with no temperature get a prior.
     """
-    taken = {*free, *given, *(("width", "depth_spread", *PEDESTAL) if stated.atoms else ())}
-    usual = {
-        name: Prior(*map(float, row.usual))
-        for name, row in PARAMETERS.items()
-        if auto and row.usual and name not in taken
-    }
-    if "temperature" not in taken and (stated.thermal_fraction or "thermal_fraction" in (*free, *usual)):
-        temperature = float(lattice.temperature(THERMAL_WIDTH))
-        usual["temperature"] = Prior(temperature, TEMPERATURE_ERROR * temperature)
-    return usual
+    at = sizes.at
+    absent = {*OF_AN_IDEAL_GAS, *PEDESTAL, "degeneracy"} if at.atoms else set()
+    absent |= {"atoms"} if at.scattering_length <= 0 else set()
+    absent |= {"mean_field"} if shots.is_a_train else set()  # which one cell no longer describes
+    absent |= {detail for detail, name in DETAIL_OF.items() if name in given}
+    if "thermal_fraction" in given or not is_usual:
+        absent |= set() if at.thermal_fraction else {"temperature", "degeneracy"}
+    rows = {name: row for name, row in PARAMETERS.items() if is_usual or name == "temperature"}
+    usual = {name: row.usual(sizes) for name, row in rows.items() if name not in {*given, *absent}}
+    return {name: Prior(*map(float, prior)) for name, prior in usual.items() if prior}
 
 
 def check_combination(stated: Parameters, free: Collection[str], uncertain: Collection[str]) -> None:
@@ -109,12 +132,9 @@ def check_combination(stated: Parameters, free: Collection[str], uncertain: Coll
             raise InputError("needs_a_condensate", name=name, role=role)
         if varies and name in ("thermal_fraction", "temperature") and not stated.temperature:
             raise InputError("needs_a_temperature", name=name, role=role)
-        if stated.atoms and name in ("width", "depth_spread") and (varies or getattr(stated, name)):
+        if stated.atoms and name in OF_AN_IDEAL_GAS and (varies or getattr(stated, name)):
             advice = Message("own_width") if name == "width" else ""
             raise InputError("not_with_a_condensate", name=name, advice=advice)
-    has_thermal_atoms = stated.thermal_fraction or "thermal_fraction" in (*free, *uncertain)
-    if "temperature" in free and not has_thermal_atoms:
-        raise InputError("needs_thermal_atoms")
     if "acceleration" in free and stated.trapped:
         raise InputError("fall_in_a_trap")
     if "atoms" in free and stated.scattering_length <= 0:

@@ -1,167 +1,156 @@
-"""The steps that every fit takes, whatever it is for: pose the problem, search, refine, and judge the outcome."""
+"""The steps that every fit takes, whatever it is for: pose the problem, search, check, and gather the result."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+from collections import deque
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...checks import interval
-from ...diffraction import MAX_V_EFF
+from ...checks import scalar
 from ...display.progress import Progress, progress_bar
 from ...display.text import printable
-from ...lattice import RECOILS_PER_V_EFF
+from ...lattice import check_lattice
 from ...messages import InputError, Message, as_message
-from ..experiment.parameter_table import AUTO
-from ..experiment.parameters import NEUTRAL, Parameters
-from ..experiment.shots import TRAIN_DURATION, Shots
-from .assumptions import model_notes, model_warnings
-from .data_warnings import dark_readings, noise_notes, unstated_times
-from .least_squares import Minimum, Problem
+from ..experiment.parameter_table import MAY_BE_HELD, NOISES, PAPER, USUAL
+from ..experiment.parameters import Parameters
+from ..experiment.power import PowerScale
+from ..experiment.shots import Shots
+from ..scans.build import as_scan
+from ..scans.scan import Scan
+from .descent import Model, Point, descent
 from .measurand import Measurand
-from .priors import check_offsets
-from .refinement import Refined, explains, refine_minima
-from .request import Request, stated_values
-from .search import WHOLE_RANGE, SearchMethod, SearchResult, matches, rank, with_simpler_fit
+from .misfit import rms
+from .missing import with_weak_rival
+from .priors import free_names
+from .problem import Problem, posed
+from .report import RESONANT
+from .search import ONE_RIVAL, RIVAL_SIGMAS, SOME_MINIMA, SearchMethod, search
 from .uncertainty import Uncertainty
-from .warnings import fit_warnings, not_searched
-from .work import AUTO_WORK, SOUND_MULTIPLE, WorkBudget, fit_work, refuse_if_too_slow
+from .warnings import fit_notes, fit_warnings
 
-LARGEST_AREA = 1e4  # of depth times exposure, so twice as many fringes to search
-SEARCH_SHARE = 0.6  # of the budget; the rest is kept for refining and checking
+NEARLY_DARK = 0.02  # of the largest power; a reading so far past 0 is noise
+CENTRAL_ORDERS = -1, 0, 1
 
 
-@dataclass(frozen=True)
-class Outcome:
-    request: Request
-    uncertainty: Uncertainty
-    known: list[str]  # the parameters that were given a value
-    rivals: list[float]
-    warnings: list[Message]
-    notes: list[Message]
+def checked(arguments: Mapping[str, Any], own: Collection[str]) -> dict[str, Any]:
+    """Return the `arguments` of a fit with the scan and "free" checked. `own` are the parameters of its kind alone."""
+    scan = as_scan(arguments["scan"])
+    check_lattice(arguments["lattice"])
+    return {**arguments, "scan": scan, "free": free_names(arguments["free"], own)}
 
-    def fields(self) -> dict[str, Any]:
-        """Return the arguments of a `Result`."""
-        request, uncertainty, problem = self.request, self.uncertainty, self.uncertainty.problem
-        named = [name for name in Parameters._fields if name in (*problem.free, *self.known)]
-        named.sort(key=lambda name: name not in (problem.measurand, problem.strength))
-        return {
-            "scan": request.scan,
-            "lattice": request.lattice,
-            "free": request.free,
-            "condensate": request.condensate,
-            "priors": {name: prior for name, prior in problem.priors.items() if name not in problem.usual},
-            "systematics": uncertainty.systematics,
-            "usual_priors": {name: problem.priors[name] for name in problem.usual},
-            "allowances": uncertainty.allowances,
-            "noise": uncertainty.noise,
-            "stated_noise": tuple(request.noise),
-            "error_scale": problem.signals.noise.scale,
-            "_covariance": uncertainty.covariance,
-            "of_all_atoms": not (problem.signals.normalised or request.normalised_over),
-            "normalised_over": request.normalised_over,
-            "depth_range": problem.depth_range,
-            "values": {name: getattr(uncertainty.best.at, name) for name in named},
-            "errors": dict.fromkeys(self.known, 0.0) | uncertainty.errors,
-            "rms": problem.signals.rms(uncertainty.model),
-            "weighting": problem.signals.weighting,
-            "chi_squared": None if uncertainty.unstated else uncertainty.chi_squared,
-            "dof": max(uncertainty.dof, 0),
-            "upper_limit": uncertainty.upper_limit,
-            "rivals": self.rivals,
-            "warnings": list(map(printable, self.warnings)),
-            "notes": list(map(printable, self.notes)),
-        }
+
+def power_scale(arguments: Mapping[str, Any]) -> PowerScale:
+    """Return the meaning of the powers, from the `arguments` of a fit."""
+    return PowerScale.of(arguments["scan"].table, scalar("power_offset", arguments["power_offset"] or 0, -np.inf))
 
 
 def run_fit(
-    request: Request, shots: Shots, method: SearchMethod, measurand: Measurand, progress: Progress | bool
-) -> Outcome:
-    """`shots` are those of the whole scan."""
-    scan, effort = request.scan, request.effort
-    stated, known, measured, usual = stated_values(request, shots)
-    problem, notes = _pose(request, replace(shots, normalised_over=request.normalised_over), method.deepest)
-    check_offsets(problem.shots, "power" in scan.table, stated, request.free, measured)
-    problem = problem.with_priors(stated, measured, usual)
-    signs, doubts = dark_readings(problem)
-    notes = unstated_times(scan, problem.shots) + signs + notes
-    work = fit_work(problem.shots, effort, problem.stated)
-    refuse_if_too_slow(problem.shots, effort, problem.stated)
-    budget = WorkBudget(work)
-
+    arguments: Mapping[str, Any], shots: Shots, method: SearchMethod, measurand: Measurand, progress: Progress | bool
+) -> tuple[dict[str, Any], Uncertainty]:
+    """Return the fields of a `Result`, and what they came from. `shots` are those of the whole scan."""
+    scan: Scan = arguments["scan"]
+    problem = posed(arguments, scan, shots, method.deepest)
+    notes, doubts = _about_the_scan(scan, problem)
     with progress_bar(progress) as report:
-        found, starts = _searched(problem.within(budget.share(SEARCH_SHARE)), method, report)
-        if explains(problem, found) or (problem.is_auto and matches(problem, found.cost)):
-            budget = WorkBudget(SOUND_MULTIPLE * work)
-        elif problem.is_auto:
-            budget = WorkBudget(AUTO_WORK * work)
-        problem = problem.with_noise(problem.stated_noise).within(budget)
-        refined = refine_minima(problem, starts, report, for_rivals=work / 2)
-        uncertainty, others = _shallowest_of_ties(refined, method.tied_sigmas)
-        rivals = uncertainty.rivals(others)
+        found = with_weak_rival(search(problem, method, report), method)
         report(0.95, "checking")
-        warnings = fit_warnings(uncertainty, others, rivals, measurand, method, budget)
-    if gaps := [*found.gaps, *refined.gaps]:
-        # Beside a sound fit, what was left out can at most hold a rival. Otherwise it may hold the answer.
-        harmless = not warnings and all(gap.what != WHOLE_RANGE for gap in gaps)
-        (notes if harmless else warnings).append(not_searched(gaps, measurand.depth_unit))
-    if effort != 1:
-        notes.append(Message("effort", effort=effort))
-    notes += model_notes(uncertainty, scan, measurand)
-    warnings = [
-        *map(as_message, scan.warnings),
-        *doubts,
-        *warnings,
-        *model_warnings(uncertainty, request.of_all_atoms, measurand),
-    ]
-    notes += noise_notes(uncertainty)
-    return Outcome(request, uncertainty, known, rivals, warnings, notes)
+        uncertainty = Uncertainty(found, scan.common_share)
+        if len(shots.columns) == 1 and not (scan.counted or arguments["of_all_atoms"] or arguments["normalised_over"]):
+            _refuse_a_lone_fraction(uncertainty, measurand)
+        given = {name: arguments[name] for name in MAY_BE_HELD if arguments[name] is not None}
+        warnings = fit_warnings(uncertainty, measurand, given)
+    # Beside a sound fit, what was left out can at most hold a rival, and a minimum that is left rough is still listed.
+    is_harmless = found.is_complete and not uncertainty.misfit
+    if parts := [part for part in dict.fromkeys(problem.work.unfinished) if not is_harmless or part != SOME_MINIMA]:
+        (notes if is_harmless else warnings).append(Message("search_incomplete", parts=parts))
+    warnings = [*map(as_message, scan.warnings), *doubts, *warnings]
+    said = {"warnings": warnings, "notes": notes + fit_notes(uncertainty, measurand)}
+    return _fields(arguments, uncertainty) | {
+        name: list(map(printable, each)) for name, each in said.items()
+    }, uncertainty
 
 
-def _searched(problem: Problem, method: SearchMethod, progress: Progress) -> tuple[SearchResult, list[Parameters]]:
-    """Return the rough minima, and where to refine from. The usual flaws are too slight to matter to a search."""
-    # But for the width in a train, whose resonance is far narrower than the prior.
-    widths = [name for name in problem.usual if name == "width" and problem.shots.duration > TRAIN_DURATION]
-    left_out = [name for name in problem.usual if name not in widths and name != "temperature"]
-    priors = {name: prior for name, prior in problem.priors.items() if name not in problem.usual}
-    free = tuple(name for name in problem.free if name in widths or name not in problem.usual)
-    simple = replace(problem, free=free, priors=priors, usual=())
-    known = problem.stated.updated({name: NEUTRAL[name] for name in left_out})
-    found = with_simpler_fit(simple, known, method, method.search(simple, known, progress))
-    usual = {name: getattr(problem.stated, name) for name in left_out}
-    return found, [start.updated(usual) for start in rank(simple, found)]
-
-
-def _shallowest_of_ties(refined: Refined, sigmas: float) -> tuple[Uncertainty, list[Minimum]]:
-    """Of minima that the data cannot tell apart, the shallowest is the answer. Also return all the rest."""
-    problem, best, others = refined.problem, refined.best, refined.others
-    uncertainty = Uncertainty(problem, best)
-    margin = uncertainty.threshold(sigmas) if uncertainty.has_signal else np.inf
-    tied = [best, *(other for other in others if other.cost < best.cost + margin)]
-    shallowest = min(tied, key=lambda minimum: problem.shots.greatest_depth(minimum.at))
-    return (uncertainty, others) if shallowest is best else (Uncertainty(problem, shallowest), [best, *others])
-
-
-def _pose(request: Request, shots: Shots, deepest: Callable[[Shots], float]) -> tuple[Problem, list[Message]]:
-    """Check that a scan can fix the free parameters, and say how its data are used."""
-    scan, free, signals = request.scan, tuple(name for name in request.free if name != AUTO), request.signals
-    used = signals.usable
-    notes = []
-    if not used.all():
-        notes.append(Message("unusable_shots", count=np.sum(~used)))
-    errors = scan.table.filter(like="err_")
-    if errors.size and signals.weighting == "counting":
+def _about_the_scan(scan: Scan, problem: Problem) -> tuple[list[Message], list[Message]]:
+    """Return notes and warnings on how its times, powers and errors were taken."""
+    shots, scale, errors = problem.shots, problem.shots.scale, scan.table.filter(like="err_")
+    doubts: list[Message] = []
+    notes = _unstated_times(scan, shots) + [Message("negative_power")] * (scale.sign < 0)
+    if scale.origin and not (problem.stated.power_offset or problem.is_free("power_offset")):
+        dark = Message("taken_as_dark", reading=scale.origin)
+        (notes if abs(scale.origin) < NEARLY_DARK * scale.largest else doubts).append(dark)
+    if shots.pulses.size < len(scan):
+        notes.append(Message("unusable_shots", count=len(scan) - shots.pulses.size))
+    if errors.size and problem.signals.weighting == "counting":
         notes.append(Message("root_errors_replaced"))
     elif (errors == 0).any(axis=None):
         notes.append(Message("zero_errors_replaced"))
-    shots, signals = shots.take(used), signals.take(used)
-    needed = len(free) + 1 if signals.weighting == "scatter" else len(free)  # one more must show the noise
-    if signals.independent < needed:
-        raise InputError("too_few_measurements", needed=needed, free=free, found=signals.independent)
-    if not shots.exposure.any():
-        raise InputError("lattice_never_on")
-    if request.depth_range is None:
-        return Problem(shots, signals, free, (0.0, deepest(shots)), known_noise=request.noise), notes
-    highest = min(MAX_V_EFF * RECOILS_PER_V_EFF / shots.power.max(), LARGEST_AREA / shots.exposure.max())
-    bounds = interval("depth_range", request.depth_range, highest, "Deeper is too slow to search")
-    return Problem(shots, signals, free, bounds, known_noise=request.noise), notes
+    return notes, doubts
+
+
+def _unstated_times(scan: Scan, shots: Shots) -> list[Message]:
+    """Return notes. A missing time is the half Talbot time in the paper's train, and is otherwise asked for."""
+    if any(as_message(note).code == "period_halved" for note in scan.notes):  # which only kdlib 0.3 wrote
+        raise InputError("times_were_guessed")
+    train, microseconds = shots.pulses.max() > 1, shots.half_talbot_time * 1e6
+    missing = [name for name in (("pulse", "gap") if train else ("pulse",)) if f"{name}_us" not in scan.table]
+    if missing and not (train and np.allclose([shots.t_on, shots.t_off], 1, rtol=0, atol=RESONANT)):
+        answer = {"settings": {f"{missing[0]}_us": ...}}
+        raise InputError("time_not_stated", name=missing[0], microseconds=microseconds, answer=answer)
+    return [Message("talbot_time_taken", name=name, microseconds=microseconds) for name in missing]
+
+
+def _refuse_a_lone_fraction(uncertainty: Uncertainty, measurand: Measurand) -> None:
+    """One column was taken as a fraction of all atoms. Ask if the central three would fit too, with another answer."""
+    problem, best, last = uncertainty.problem, uncertainty.best, deque[Point](maxlen=1)
+    if not (uncertainty.has_signal and set(problem.shots.columns[0]) <= set(CENTRAL_ORDERS)):
+        return
+    with problem.work.task(SOME_MINIMA, ONE_RIVAL):
+        other = replace(problem, shots=replace(problem.shots, normalised_over=CENTRAL_ORDERS))
+        last.extend(descent(Model(other, best.at), best.at, best.weights.noise, best.sound))
+    for rival in last:
+        differs = abs(getattr(rival.at, problem.measurand) - uncertainty.value) > 2 * uncertainty.total_error
+        if differs and rival.score < best.score + RIVAL_SIGMAS**2:
+            raise InputError("lone_fraction", noun=measurand.noun)
+
+
+def _fields(arguments: Mapping[str, Any], uncertainty: Uncertainty) -> dict[str, Any]:
+    problem, best, noise = uncertainty.problem, uncertainty.best, uncertainty.best.weights.noise
+    signals, names, usual = problem.signals, problem.names, [name for name in problem.names if name in problem.usual]
+    known = [name for name in MAY_BE_HELD if arguments[name] is not None and name not in NOISES]
+    known += [name for name in ("acceleration", "leak") if arguments[name]]
+    named = [name for name in Parameters._fields if name in (*names, *known)]
+    named.sort(key=lambda name: name not in (problem.measurand, problem.strength))
+    errors = dict.fromkeys(named, 0.0) | dict(
+        zip(names, np.sqrt(np.diag(uncertainty.covariance)).tolist(), strict=True)
+    )
+    systematics = uncertainty.systematics if uncertainty.has_signal else {}
+    errors[problem.measurand] = math.sqrt(uncertainty.total_error**2 - sum(x**2 for x in systematics.values()))
+    stated_noise = {name: float(arguments[name]) for name in NOISES if arguments[name] is not None}
+    rows = zip(names, uncertainty.covariance.tolist(), strict=True)
+    return {name: arguments[name] for name in ("scan", "lattice", "free", "condensate")} | {
+        "model": USUAL if problem.is_usual else PAPER,
+        "priors": {name: problem.priors[name] for name in names if not (name in usual or problem.is_free(name))},
+        "usual_priors": {name: problem.priors[name] for name in usual},
+        "of_all_atoms": not (signals.normalised or problem.shots.normalised_over),
+        "normalised_over": problem.shots.normalised_over,
+        "depth_range": problem.depth_range,
+        "values": {name: float(getattr(best.at, name)) for name in named},
+        "errors": errors,
+        "_covariance": {name: dict(zip(names, row, strict=True)) for name, row in rows},
+        "systematics": systematics,
+        "allowances": uncertainty.allowances if uncertainty.has_signal else {},
+        "_shifts": uncertainty.shifts if uncertainty.has_signal else {},
+        "noise": {name: math.sqrt(getattr(noise, name)) for name in NOISES} | stated_noise,
+        "_variances": noise._asdict(),
+        "stated_noise": tuple(stated_noise),
+        "error_scale": None if noise.stated == 1 else math.sqrt(noise.stated),
+        "failed_shots": signals.rows[~best.sound].tolist(),
+        "rms": rms(best),
+        "weighting": signals.weighting,
+        "chi_squared": None if signals.weighting == "scatter" else best.cost,
+        "dof": max(best.dof, 0),
+        "upper_limit": uncertainty.upper_limit,
+        "rivals": uncertainty.rivals,
+    }

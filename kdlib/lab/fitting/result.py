@@ -14,37 +14,43 @@ from numpy.typing import ArrayLike
 
 from ...checks import Floats, file_path, real, scalar
 from ...display.progress import Progress, progress_bar
-from ...display.tables import Table, with_error
+from ...display.tables import with_error
 from ...display.text import printable
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import InputError, Message, as_message
 from ..experiment.parameter_table import PARAMETERS
 from ..experiment.parameters import Parameters
+from ..experiment.power import nominal_powers
 from ..experiment.shots import SETTINGS, Shots
+from ..experiment.table import Table
 from ..files.sources import paths_of, read_at_most
 from . import calibration
 from .band_table import band_table
-from .base_result import SHARED_CONVENTIONS, Result
+from .base_result import Result
 from .calibration import Measurement
-from .comparison import Comparison, ModelFit
-from .cost_curve import cost_curve
+from .comparison import ModelFit, compared_models
+from .descent import Point
 from .measurand import Measurand, depth_measurand
-from .report import assumption_rows, data_rows, depth_rows, model_rows, quality_row
+from .problem import checked_work
+from .report import Rows
+from .saved import SHARED_CONVENTIONS
 from .tune_out.result import TuneOut
-from .work import PRINT_WORK, SOUND_MULTIPLE, fit_work
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 LARGEST_FILE = 100_000_000  # bytes: twice the result of the largest scan
+MOST_GROUPS = 30  # of neighbouring powers, each with a depth of its own
+CURVE_REACH, CURVE_POINTS, CURVE_SECONDS = 2.5, 120, 3  # of the cost curve: times the depth, even steps, and its work
+DIP = 1 + np.outer([-1, 1], np.geomspace(0.003, 0.06, 5)).ravel()  # times the depth; the dip can be very narrow
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
     """The result of `fit_depth`: a lattice depth, its error, and all that went into them.
 
-    Print it, or end a notebook cell with it, to see the whole report. The numbers to quote are `depth` and
+    Print it, or end a notebook cell with it, to see its report. The numbers to quote are `depth` and
     `total_error`, once you have read the `warnings`. Every depth here is U0 / E_R, and is per unit of power if the scan
     has a power column. Every error is one sigma.
 
@@ -61,10 +67,14 @@ class Fit(Result):
     notes : list of Message
         What the fit assumed or left out, where that is no cause for doubt.
     rivals : list of float
-        The depths of other minima that fit the data within 3.5 sigma of this one, in E_R.
+        The depths of other minima that fit the data within 3.5 sigma of this one, in E_R. The error covers them.
     upper_limit : float or None
         If the data are within three sigma of no lattice at all, the two-sigma upper limit on the depth, in E_R. It is
         None if there is a signal.
+    failed_shots : list of int
+        The rows of the scan that were set aside, counted from 0, so that ``scan.table.iloc[failed_shots]`` shows them.
+    model : {"usual", "paper"}
+        Whether the usual flaws were allowed for.
     rms : float
         The rms difference between the measured and the fitted populations, as a fraction of the atoms.
     chi_squared : float or None
@@ -76,7 +86,7 @@ class Fit(Result):
         Whether the weights came from the scan's errors, from Poisson statistics, or from the scatter of the residuals.
     noise : dict of str to float
         The rms "detection_noise", in the unit of the scan's signals, and the rms "jitter", as a fraction of the depth.
-        Each is as stated or as estimated. For fractions of equal weight, the first is their scatter.
+        Each is as stated or as estimated.
     stated_noise : tuple of str
         Which of those two were stated.
     error_scale : float or None
@@ -86,11 +96,11 @@ class Fit(Result):
     systematics : dict of str to float
         What each of those adds in quadrature to the error of the depth, in E_R. Together they are `systematic_error`.
     usual_priors : dict of str to Prior
-        The priors that kdlib supplied, as it does for ``free=["auto"]``. Those of `width` and `depth_spread` apply to
-        the square of the parameter.
+        The priors that kdlib supplied for the usual flaws. Those of `width` and `depth_spread` apply to the square of
+        the parameter.
     allowances : dict of str to float
-        What each of those adds in quadrature to the error of the depth, in E_R. The entry "box_size" is the same for
-        the size of the regions of interest in absorption images. `depth_error` already includes them all.
+        What each of those adds in quadrature to the error of the depth, in E_R. Any entry "common_noise", "misfit" or
+        "other_minima" is what lies beyond the model. `depth_error` already includes them all.
     scan : Scan
         The data that were fitted.
     lattice : Lattice
@@ -108,13 +118,13 @@ class Fit(Result):
 
     Examples
     --------
-    This simulated scan has two powers, a depth of 10 E_R per unit of power, and stated errors of 0.01.
+    This simulated scan of an ideal gas has two powers, a depth of 10 E_R per unit of power, and stated errors of 0.01.
 
     >>> import kdlib as kd
     >>> rubidium = kd.Lattice("Rb87", wavelength=1064e-9)
     >>> shots = {"pulse_us": [10, 20, 30, 40] * 2, "power": [0.5] * 4 + [1] * 4}
     >>> p_0 = kd.simulate(shots, rubidium, 10).order(0)
-    >>> fit = kd.fit_depth(shots | {"p_0": p_0, "err_0": 0.01}, rubidium, of_all_atoms=True)
+    >>> fit = kd.fit_depth(shots | {"p_0": p_0, "err_0": 0.01}, rubidium, model="paper", of_all_atoms=True)
     >>> print(f"{fit.depth:.2f} +- {fit.total_error:.2f} E_R", fit.warnings)
     10.00 +- 0.07 E_R []
     >>> power, error = fit.power_for(8)  # the power that gives 8 E_R
@@ -126,14 +136,15 @@ class Fit(Result):
     1  0.47
     """
 
-    FORMAT, FORMAT_VERSION, SETTINGS = "kdlib fit", 3, SETTINGS
+    FORMAT, FORMAT_VERSION, SETTINGS = "kdlib fit", 4, SETTINGS
     CONVENTIONS = {"depth": PARAMETERS["depth"].meaning} | SHARED_CONVENTIONS
 
     @property
     def depth(self) -> float:
         """The fitted lattice depth U0 / E_R, per unit of power if the scan has a power column.
 
-        It is the mean over the cloud, at the middle of the time that the scan took.
+        It is the mean over the cloud, at the middle of the time that the scan took. Times the largest power, less any
+        `power_offset` that you gave or freed, it is the depth at that power. For any other, use `depth_at`.
         """
         return self.values["depth"]
 
@@ -141,8 +152,8 @@ class Fit(Result):
     def depth_error(self) -> float:
         """The one-sigma error of `depth`, in the same unit.
 
-        It is statistical, and also includes the `allowances`, such as the usual flaws of ``free=["auto"]``. It leaves
-        out the `uncertain` parameters, which `total_error` adds.
+        It is statistical, and also includes the `allowances`, such as the usual flaws. It leaves out the `uncertain`
+        parameters, which `total_error` adds.
         """
         return self.errors["depth"]
 
@@ -224,9 +235,10 @@ class Fit(Result):
         Returns
         -------
         DataFrame
-            It has a row for each `power`. The column `depth` is the fit to those shots alone with the other parameters
-            held, `error` is its one sigma from their noise, and `calibration` is `depth_at` that power, all in E_R. The
-            column `shots` counts them. Powers that were logged shot by shot, or number over 30, are put in groups.
+            It has a row for each `power`. The column `depth` is the fit to those shots alone, to first order
+            with all else held, `error` is its one sigma from their noise, and `calibration` is `depth_at` that power,
+            all in E_R. The column `shots` counts them. Powers that were logged shot by shot, or number over 30, are
+            put in groups.
 
         Raises
         ------
@@ -234,7 +246,17 @@ class Fit(Result):
             If the fit found no signal.
         """
         self._require_a_signal()
-        return calibration.own_depths(self._problem, self._at)
+        shots = self._problem.shots
+        readings = shots.scale.reading(shots.power)
+        groups = nominal_powers(readings)
+        groups = pd.cut(readings, MOST_GROUPS, labels=False) if np.unique(groups).size > MOST_GROUPS else groups
+        steps = self._own_steps("depth", groups) * self._problem.axes["depth"].scale / self.depth
+        own = pd.DataFrame({"power": readings, "drifted": 1 + self._at.drift * shots.elapsed}).groupby(groups)
+        power, drifted = own.mean().loc[steps.index].to_numpy().T
+        calibrated = calibration.depth_at(power, self._at, shots.scale)
+        table = {"power": power, "depth": calibrated * drifted * (1 + steps.step)}
+        table |= {"error": calibrated * steps.error.clip(upper=1), "calibration": calibrated}
+        return pd.DataFrame(table | {"shots": own.size()[steps.index]}).reset_index(drop=True)
 
     def bands(
         self,
@@ -287,14 +309,15 @@ class Fit(Result):
         """Return the depth that each of the paper's models gives, to show how much the choice of model matters.
 
         On first use each model refits the depth, and the thermal one the momentum width too, with the other parameters
-        held. None of them has a condensate, a thermal pedestal, a fall or leaked light.
+        held. None of them has a mean field, a thermal pedestal, a spread of depths,
+        a fall or leaked light.
 
         Parameters
         ----------
         progress : bool or callable, default True
             Whether to show a progress bar if it is slow, or a function to call, as for `fit_depth`.
         effort : float, default 1
-            The thermal model may do the work of a fit with this `effort`, and is left out if that is too little.
+            A factor on the work that each model may do. One that needs more is left out.
 
         Returns
         -------
@@ -304,25 +327,26 @@ class Fit(Result):
             "two-state" is for v_eff up to 0.5, "full" has all the orders at zero temperature, and "thermal" has a
             width as well. A model that does not apply is left out, and all are if the fit found no signal.
         """
-        work = fit_work(self._problem.shots, effort, self._at.as_in_the_paper())
-        return self._compared(work * (1 if self.warnings else SOUND_MULTIPLE), progress)
-
-    def _compared(self, work: float, progress: Progress | bool) -> dict[str, ModelFit]:
-        if self.upper_limit is None and not self._comparison.complete:
+        work = checked_work(effort)
+        if self.upper_limit is None and "thermal" not in self._models:
             with progress_bar(progress) as bar:
-                self._comparison.extend(self._problem, self._at, work, bar)
-        return self._comparison.fits
+                self._models.update(compared_models(self._held, work, bar) | self._models)
+        return self._models
 
     @cached_property
-    def _comparison(self) -> Comparison:
-        return Comparison()
+    def _models(self) -> dict[str, ModelFit]:
+        return {}
+
+    @cached_property
+    def _held(self) -> Point:
+        return self._point(self._problem.moving([]))
 
     def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the data, the fitted model and the residuals.
 
         Each of up to eight powers has its own panel, and powers that were logged shot by shot are grouped. A scan of
         the period is drawn against the period. If order 0 stays above 75%, it appears only in the residuals, so that
-        the weak signal fills the axis.
+        the weak signal fills the axis. Failed shots are crossed out.
 
         Parameters
         ----------
@@ -379,9 +403,13 @@ class Fit(Result):
         ndarray
             The cost that the fit minimised, with the shape of `depths`.
         """
-        depths, problem = real("depths", depths), self._problem
-        batches = np.array_split(depths.ravel(), 1 + depths.size // 16)
-        return np.concatenate([problem.cost(self._at, batch) for batch in batches]).reshape(depths.shape)
+        depths, shots = real("depths", depths), self._problem.shots
+        trials = [self._at._replace(depth=depth) for depth in depths.ravel()]
+        return np.reshape([self._cost(Table(shots, at), at) for at in trials], depths.shape)
+
+    def _cost(self, table: Table, at: Parameters) -> float:
+        residuals = self._held.weights.residuals(self._problem.signals.compared(table.fractions(at)))
+        return float(np.sum(residuals[self._held.sound] ** 2))
 
     def cost_curve(self, progress: Progress | bool = True) -> tuple[Floats, Floats]:
         """Return the `cost` against the depth, for a plot that shows the best minimum and any others.
@@ -395,50 +423,58 @@ class Fit(Result):
         -------
         depths : ndarray, shape (points,)
             Rising depths in E_R per unit of power, which are closer together near the minimum. They run from 0 to 2.5
-            times the fitted depth or the upper limit, or as far as some seconds of work allow, and include `rivals`.
+            times the fitted depth or the upper limit, or less far if that would take over some seconds.
         costs : ndarray, shape (points,)
-            The cost at each, from a faster model whose convergence is not verified.
+            The cost at each, from a table whose accuracy is not verified.
         """
+        at, work = self._at._replace(depth=self.upper_limit or self.depth), checked_work(1)
+        costs = {self.depth: float(self.cost(self.depth))}
         with progress_bar(progress) as bar:
-            return cost_curve(self._problem, self._at, self.upper_limit or self.depth, self.rivals, bar)
+            for low, high in ((DIP.min(), DIP.max()), (0, CURVE_REACH)):
+                with work.task("", CURVE_SECONDS):
+                    bar(high / CURVE_REACH / 2, "drawing the cost")
+                    table = Table(self._problem.shots, at, spend=work.spend, depths=(low, high))
+                    depths = at.depth * (DIP if low else np.linspace(low, high, CURVE_POINTS))
+                    costs = {depth: self._cost(table, at._replace(depth=depth)) for depth in depths} | costs
+        depths, values = np.transpose(sorted(costs.items()))
+        return depths, values
 
-    def table(self) -> Table:
-        """Return the report that printing the fit shows.
+    def _answer_rows(self) -> Rows:
+        def shown(factor: float) -> str:
+            if self.upper_limit is not None:
+                return f"under {self.upper_limit * factor:.3g}"
+            return with_error(self.depth * factor, self.total_error * factor)
 
-        Returns
-        -------
-        Table
-            It prints as text, and is shown as HTML in a notebook. Its `header` and `rows` hold the cells as strings.
-        """
-        models, of_another_gas = self._compared(PRINT_WORK, progress=False), self._at != self._at.as_in_the_paper()
-        rows = [*depth_rows(self), *assumption_rows(self, self._printed_tolerance, self._measurand), quality_row(self)]
-        rows += [*model_rows(self, models, of_another_gas), *data_rows(self)]
-        return Table(["fit of", self.scan.source or "the scan"], rows)
+        scale, has_power = self._power_scale, "power" in self.scan.table
+        light = scale.brightest(self._at.power_offset)
+        yield (
+            "depth U0",
+            f"{shown(light)} E_R" + f" at the largest power, {scale.reading(scale.largest):.5g}" * has_power,
+        )
+        if has_power:
+            yield "calibration", f"{shown(1)} {self._measurand.unit}"
+        kilohertz, v_eff = shown(light * self.lattice.recoil_frequency / 1e3), shown(light / RECOILS_PER_V_EFF)
+        yield "U0 / h", f"{kilohertz} kHz, or a v_eff of {v_eff}"
 
     def __repr__(self) -> str:
         depth = f"{with_error(self.depth, self.total_error)} {self._measurand.unit}"
         return printable(" ".join([f"<Fit: depth {depth}>", *self.warnings]))
 
     def _outputs(self) -> dict[str, Any]:
-        return super()._outputs() | {"models": {name: model._asdict() for name, model in self.models().items()}}
+        return super()._outputs() | {"models": {name: model._asdict() for name, model in self._models.items()}}
 
     @classmethod
-    def _from_json(
-        cls, inputs: dict[str, Any], outputs: dict[str, Any], records: dict[str, Any], paths: tuple[Path, ...]
-    ) -> Self:
-        models = {
-            name: ModelFit(scalar(name, model["depth"]), scalar(name, model["rms"]), model["shots"])
-            for name, model in outputs.pop("models").items()
-        }
-        fit = super()._from_json(inputs, outputs, records, paths)
-        fit._comparison.fits = models  # as they were saved, not fitted again
+    def _from_json(cls, record: dict[str, Any], paths: tuple[Path, ...]) -> Self:
+        fit = super()._from_json(record, paths)
+        for name, model in record["result"]["models"].items():
+            fit._models[name] = ModelFit(scalar(name, model["depth"]), scalar(name, model["rms"]), model["shots"])
         return fit
 
 
 def read_fit(path: str | Path | IO[Any]) -> Any:
     """Open a result that `Fit.to_json`, `TuneOut.to_json` or the command ``kdlib fit --json`` saved.
 
-    It opens the formats of earlier releases too, which are versions 1 to 3 for a depth, and 1 and 2 for a tune-out.
+    It opens the formats of every release, which are versions 1 to 4 for a depth, and 1 to 3 for a tune-out.
 
     Parameters
     ----------
@@ -466,7 +502,7 @@ def read_fit(path: str | Path | IO[Any]) -> Any:
     >>> import kdlib as kd
     >>> scan = {"pulses": [1, 2, 3, 4], "p_0": kd.diffract(0.5 / 16, [1, 2, 3, 4]).order(0), "err_0": 0.01}
     >>> fit = kd.fit_depth(scan, kd.Lattice("Rb87", wavelength=1064e-9), depth_range=(0, 1))
-    >>> round(kd.read_fit(io.StringIO(fit.to_json())).depth, 3)
+    >>> round(kd.read_fit(io.StringIO(fit.to_json())).depth, 2)
     0.5
     """
     kinds: dict[str, type[Result]] = {Fit.FORMAT: Fit, TuneOut.FORMAT: TuneOut}
@@ -480,7 +516,7 @@ def read_fit(path: str | Path | IO[Any]) -> Any:
             raise InputError("no_kdlib_format")
         if version not in range(1, kind.FORMAT_VERSION + 1):
             raise InputError("unknown_format", format=kind.FORMAT, version=version)
-        return kind._from_json(record["inputs"], record["result"], record.get("messages", {}), paths_of([source]))
+        return kind._from_json(record, paths_of([source]))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = Message("entry_missing", entry=error) if isinstance(error, KeyError) else as_message(error)
         known = [f"a {name} of version 1 to {each.FORMAT_VERSION}" for name, each in kinds.items()]

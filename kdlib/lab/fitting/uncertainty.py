@@ -1,245 +1,195 @@
-"""How well a minimum fixes the parameters, and whether there is a signal at all."""
+"""How well a minimum fixes the answer, what that error is owed to, and whether there is a signal at all."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
-from scipy import stats
 from scipy.optimize import brentq
+from scipy.special import ndtr, stdtrit
 
 from ...checks import Floats
-from ..experiment.parameters import Parameters
-from .budget import BOX_SIZE
-from .least_squares import Minimum, Problem
+from ...messages import Message
+from ..experiment.parameter_table import IMPERFECTIONS
+from ..experiment.parameters import NEUTRAL, Parameters
+from .descent import Model, Point, descent
 from .misfit import misfit
+from .noise import FEW_SHOTS, FEW_VALUES
+from .priors import FREE
+from .search import RIVAL_SIGMAS, Found
 
 DETECTION = 3  # sigma that a signal must reach
-RIVAL_SIGMAS = 3.5  # within which another minimum is not ruled out; about the chance of a false alarm elsewhere
-MOST_LEVERAGE = 0.7  # a shot that alone fixes a parameter would make the jackknife infinite
+SAME_ANSWER = 1e-3  # of its scale, however precise the data
+POOR_RIVALS = 2  # the score by which one may trail a poor fit, for each degree of freedom: residuals 2.7 times as large
+POOR_ERROR = 0.1  # the least of a poor fit, as a fraction of the depth, or of half of a tune-out scan's range
 HOT_WIDTH = 0.1  # hbar K; from here on, the cloud's tails reach the next order's zone
-UNEXPLAINED_RMS = 0.15  # of the fractions: far more than noise
+MIMICS = "background", "thermal_fraction", "temperature", "efficiency", "scale"  # of diffracted atoms
+MIMIC_STEPS, LIMIT_SECONDS = 8, 15
+# Those that have a shift. A beta or a fall acts on the depth only at second order.
+MAY_BE_NONE = {*IMPERFECTIONS, "imaging_nonlinearity", "thermal_fraction", "leak", "floor", "curvature"} - {"beta"}
+COMMON_NOISE, MISFIT, RIVALS = "common_noise", "misfit", "other_minima"  # shares of the error that are no parameter's
 
 
 class Uncertainty:
-    """The errors and doubts of the minimum `best` of `problem`."""
+    """The errors and doubts of what a search has `found`. `common` is the share of noise that all shots have."""
 
-    def __init__(self, problem: Problem, best: Minimum) -> None:
-        self.problem, self.best, self.model = problem, best, problem.model(best.at)
-        self.residuals: Floats = best.residuals.reshape(self.model.shape)
-        if problem.signals.is_provisional:
-            judged = problem.with_noise(problem.stated_noise)
-            judged = replace(judged, signals=judged.signals.weighted(self.model))
-        else:
-            judged = problem
-        self.chi_squared = float(
-            np.sum(judged.signals.residuals(self.model) ** 2) + np.sum(problem.pulls(best.at) ** 2)
-        )
-        self.dof, self._noise = judged.dof, judged.signals.noise
-        self.misfit = misfit(judged, best, self.model, self.chi_squared)
-        self.has_fitted_noise = self._noise != problem.stated_noise
-        self.unstated = problem.signals.weighting == "scatter"
-        self.variance = max(best.cost / max(problem.dof, 1), problem.least_variance(best.at))  # of a residual
-        self.free = [name for name in problem.free if name not in problem.uncertain]
-        self.fitted = [*self.free, *problem.usual]  # whose errors count as statistical; the uncertain ones are held
-        covariance = self._covariance(self.fitted)
-        self.sigmas = np.sqrt(np.diag(covariance))
-        self.correlation = covariance / np.outer(self.sigmas, self.sigmas)
-        self._rises: dict[tuple[float, tuple[str, ...]], float] = {}
-        self.has_signal = self._has_signal()
+    def __init__(self, found: Found, common: float) -> None:
+        self.best, self.problem, self.at = found.best, found.best.problem, found.best.at
+        self._others, self.common = found.others, common * (self.problem.signals.weighting == "errors")
+        self.misfit = misfit(self.best, self.common)
+        self.value: float = getattr(self.at, self.problem.measurand)
+        self._scale = self.problem.axes[self.problem.measurand].scale
+        self._rises: dict[float, float] = {}
+        # Data that no depth explains have a poor fit, not a weak signal.
+        self.has_signal = bool(self.misfit) or self._rise(0) > self.threshold(DETECTION)
+        self._variables = self.best.covariance * self.threshold(1)
+
+    def threshold(self, sigmas: float) -> float:
+        """Return the rise in chi-squared at so many `sigmas`, allowing for noise that was estimated from few shots."""
+        best = self.best
+        if np.greater(best.weights.noise[1:], self.problem.noise_limits.low[1:]).any():
+            sigmas = -stdtrit(max(min(best.dof, best.sound.sum() - 1), FEW_SHOTS - 1), ndtr(-sigmas))
+        return float(sigmas**2 * max(1, best.cost / best.dof if best.dof >= FEW_VALUES else 1))
 
     @cached_property
-    def errors(self) -> dict[str, float]:
-        """Statistical for a free parameter. For an uncertain one, what is left of its error after the fit."""
-        sigmas = dict(zip(self.problem.free, np.sqrt(np.diag(self._covariance(self.problem.free))), strict=True))
-        sigmas |= dict(zip(self.fitted, self.sigmas, strict=True))
-        errors = {name: self._error(name, sigma) for name, sigma in sigmas.items()}
-        errors[self.problem.measurand] = float(np.hypot(errors[self.problem.measurand], self.box_error))
-        if not self.has_signal:  # the cost is far from a parabola here
-            measurand, strength = self.problem.measurand, self.problem.strength
-            axis = self.problem.axes[measurand]
-            errors[measurand] = axis.high - axis.low  # a zero may be anywhere
-            errors[strength] = self._strength_at(1) - getattr(self.best.at, strength)
-        return errors
+    def _beyond_the_model(self) -> dict[str, float]:
+        """What the covariance of the parameters leaves out of the answer's error."""
+        signals, best = self.problem.signals, self.best
+        # Noise that every shot shares does not average away, as far as the shots all pull one way.
+        extra = {COMMON_NOISE: math.sqrt(self.common * signals.common_variance(best.gain))}
+        if self.misfit:  # and nor does a misfit
+            by_noise = self._scale * np.linalg.norm(np.tensordot(self._variables[0], best.jacobian, 1))
+            size = np.ptp(self.problem.shots.wavelength) / 2 if self.problem.shots.is_tuned else self.value
+            extra[MISFIT] = max(by_noise * math.sqrt(len(signals.values)), POOR_ERROR * size)
+        extra[RIVALS] = max((abs(rival - self.value) for rival in self.rivals), default=0)
+        return {name: float(error) for name, error in extra.items() if error and self.has_signal}
 
     @cached_property
+    def rivals(self) -> list[float]:
+        """The answers of separate minima that the data do not rule out."""
+        values, error = [self.value], self._scale * max(math.sqrt(self._variables[0, 0]), SAME_ANSWER)
+        margin = max(RIVAL_SIGMAS**2, POOR_RIVALS * self.best.dof * bool(self.misfit))
+        for at, excess in sorted(self._others, key=lambda other: other[1]):
+            rival = getattr(at, self.problem.measurand)
+            if excess < margin and all(abs(rival - value) > 2 * error for value in values):
+                values.append(rival)
+        return sorted(values[1:]) if self.has_signal else []
+
+    @cached_property
+    def _shares(self) -> dict[str, float]:
+        names, problem = self.problem.names, self.problem
+        uncertain = [name for name in names if name not in problem.usual and not problem.is_free(name)]
+        groups = [[names.index(name) for name in group if name in names] for group in (uncertain, problem.usual)]
+        return {names[index]: self._scale * error for index, error in shares(self._variables, groups).items()}
+
+    @property
     def systematics(self) -> dict[str, float]:
-        """What each uncertain parameter adds to the answer's error, in quadrature, as they are let go in turn."""
-        return self._shares(self.fitted, [name for name in self.problem.uncertain if name not in self.fitted])
+        """What each of the user's uncertain parameters adds to the answer's error, in quadrature."""
+        return {name: error for name, error in self._shares.items() if name not in self.problem.usual}
 
-    @cached_property
+    @property
     def allowances(self) -> dict[str, float]:
-        """The same for each of the usual flaws, and the size of the boxes. These are part of the answer's own error."""
-        shares = self._shares(self.free, list(self.problem.usual))
-        return shares | {BOX_SIZE: self.box_error} if self.box_error else shares
+        """The same for each of the usual flaws, and for what lies beyond the model."""
+        return {name: x for name, x in self._shares.items() if name in self.problem.usual} | self._beyond_the_model
+
+    @property
+    def shifts(self) -> dict[str, float]:
+        """How far the answer would move, to first order, if each effect alone were left out of the model."""
+        problem, covariance, moved = self.problem, self._variables, {}
+        for i, name in enumerate(problem.names):
+            if name in MAY_BE_NONE and not problem.is_free(name):
+                size = problem.axes[name].inward(getattr(self.at, name)) - problem.axes[name].inward(NEUTRAL[name])
+                moved[name] = float(self._scale * covariance[0, i] / covariance[i, i] * size)
+        return moved
 
     @cached_property
-    def box_error(self) -> float:
-        """How far the answer would move if the images were counted in boxes of another size."""
-        nonlinearity = self.problem.signals.box_nonlinearity
-        return abs(self.shift_by_recount(nonlinearity)) if nonlinearity and self.has_signal else 0.0
-
-    def _shares(self, free: list[str], names: list[str]) -> dict[str, float]:
-        variances = [self._covariance(free + names[:count])[0, 0] for count in range(len(names) + 1)]
-        shares = np.sqrt(np.diff(np.maximum.accumulate(variances))) * self._scale
-        return dict(zip(names, shares.tolist(), strict=True))
-
-    @cached_property
-    def covariance(self) -> dict[str, dict[str, float]]:
+    def covariance(self) -> Floats:
         """Of every parameter that was fitted, in SI, with the answer's total error on its diagonal."""
-        names, covariance = self.problem.free, self._covariance(self.problem.free)
-        sigmas = np.sqrt(np.diag(covariance))
-        errors = [np.sqrt(self.total_error**2 - self.box_error**2), *map(self._error, names[1:], sigmas[1:])]
-        scaled = covariance * np.outer(errors / sigmas, errors / sigmas)
-        scaled[0, 0] += self.box_error**2
-        return {name: dict(zip(names, row.tolist(), strict=True)) for name, row in zip(names, scaled, strict=True)}
-
-    @property
-    def noise(self) -> dict[str, float]:
-        """The detection noise and the jitter. Where the fractions have equal weights, the first is their scatter."""
-        noise, equal = self._noise, self.unstated and self._noise.scale is None
-        return {
-            "detection_noise": float(np.sqrt(self.variance)) if equal else noise.detection_noise,
-            "jitter": noise.jitter,
-        }
-
-    @property
-    def value(self) -> float:
-        """Of the answer."""
-        return getattr(self.best.at, self.problem.measurand)
-
-    @property
-    def _scale(self) -> float:
-        return self.problem.axes[self.problem.measurand].scale
+        problem, sigmas = self.problem, np.sqrt(np.diag(self._variables))
+        errors = {name: self._error(name, sigma) for name, sigma in zip(problem.names, sigmas, strict=True)}
+        if not self.has_signal:  # the cost is far from a parabola here, and a zero may be anywhere
+            errors[problem.measurand] = problem.axes[problem.measurand].span * self._scale
+            errors[problem.strength] = self._strength_at(1) - getattr(self.at, problem.strength)
+        factors = np.array(list(errors.values())) / sigmas
+        covariance = self._variables * np.outer(factors, factors)
+        covariance[0, 0] += sum(error**2 for error in self._beyond_the_model.values())
+        return covariance
 
     @property
     def total_error(self) -> float:
-        return float(np.linalg.norm([self.errors[self.problem.measurand], *self.systematics.values()]))
+        return math.sqrt(self.covariance[0, 0])
 
     @cached_property
     def upper_limit(self) -> float | None:
         return None if self.has_signal else self._strength_at(2)
 
-    def threshold(self, sigmas: float) -> float:
-        """Return the rise in cost at so many `sigmas`, allowing for noise estimated from few points."""
-        is_estimated = self.unstated or self.has_fitted_noise
-        widened = stats.t.isf(stats.norm.sf(sigmas), self.problem.scatter_dof) if is_estimated else sigmas
-        return self.variance * widened**2
-
-    def shift(self, change: Floats) -> float:
-        """Return how far the answer would move, to first order, if `change` were added to the measured values."""
-        signals = self.problem.signals
-        moved = replace(signals, values=signals.values + change * signals.seen).residuals(self.model)
-        return float(-self.best.response(moved - signals.residuals(self.model))[0] * self._scale)
-
-    def shift_by_recount(self, nonlinearity: float) -> float:
-        """Return the `shift` if each fraction p were multiplied by 1 + `nonlinearity` * p, within the same totals."""
-        signals = self.problem.signals
-        fractions = np.nan_to_num(signals.fractions(self.model))
-        recounted = fractions * (1 + nonlinearity * fractions)
-        recounted *= fractions.sum(axis=1, keepdims=True) / recounted.sum(axis=1, keepdims=True)
-        return self.shift((recounted - fractions) * signals.totals(signals.values))
-
-    def shift_by(self, problem: Problem, truth: Parameters) -> float:
-        """Return the `shift` if the data came from `truth`, by the model of `problem`, and not from the best fit."""
-        signals = self.problem.signals
-        change = signals.fractions(problem.model(truth)) - signals.fractions(problem.model(self.best.at))
-        return self.shift(np.nan_to_num(change) * signals.totals(signals.values))
-
-    def _covariance(self, names: Sequence[str]) -> Floats:
-        """Return that of the optimiser's variables for `names`, with every other parameter held."""
-        axes, columns = [self.problem.axes[name] for name in names], [self.problem.free.index(name) for name in names]
-        data = self.best.jacobian[:, columns] / np.sqrt(self.threshold(1))
-        stated = self.best.pull_jacobian[:, columns] / self.problem.noise
-        # The bounds act as a weak prior, so that what the data leave open gets a large but finite error.
-        bounds = np.diag([1 / axis.span for axis in axes])
-        root = np.linalg.pinv(np.vstack([data, stated, bounds]))
-        covariance = root @ root.T
-        slopes, widening = data.reshape(*self.residuals.shape, -1), np.ones(len(names))
-        if common := self.problem.signals.common:
-            # Noise that every shot shares does not average away, as far as the shots all pull one way.
-            together, apart = (((each @ covariance) ** 2).sum(axis=0) for each in (slopes.sum(axis=0), data))
-            widening = np.sqrt(1 + common * np.maximum(together - apart, 0) / np.diag(covariance))
-        if (self.unstated and self.problem.signals.noise.scale is None) or self.misfit:
-            factor = self._jackknife_factor(slopes, stated, covariance)
-            covariance = covariance * np.outer(factor, factor)
-        return covariance * np.outer(widening, widening)
-
-    def _jackknife_factor(self, slopes: Floats, stated: Floats, covariance: Floats) -> Floats:
-        """Allow for noise that differs from shot to shot. A jackknife is itself noisy, so it only widens the errors."""
-        leverage = np.einsum("sci,ij,scj->s", slopes, covariance, slopes)
-        pulls = np.einsum("sci,sc->si", slopes, self.residuals) @ covariance / np.sqrt(self.variance)
-        jackknife = ((pulls / (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None]) ** 2).sum(axis=0)
-        from_elsewhere = ((stated @ covariance) ** 2).sum(axis=0)
-        return np.sqrt(np.maximum((jackknife + from_elsewhere) / np.diag(covariance), 1))
-
     def _error(self, name: str, sigma: float) -> float:
-        axis, value = self.problem.axes[name], getattr(self.best.at, name)
+        axis, value = self.problem.axes[name], getattr(self.at, name)
         if not axis.even:
             return float(sigma * axis.scale)
-        below, above = (min(axis.outward(axis.inward(value) + step), axis.high) for step in (-sigma, sigma))
+        below, above = (min(axis.moved(value, step), axis.high) for step in (-sigma, sigma))
         return (above - below) / 2 if below > 0 else max(above - value, value)
 
-    def _rise(self, strength: float, free: tuple[str, ...]) -> float:
-        if (strength, free) not in self._rises:  # the error and the upper limit climb by the same steps
-            problem, at = self.problem, self.best.at.updated({self.problem.strength: strength})
-            mimics = tuple(name for name in free if name in problem.free)
-            trials = self._tune_out_starts(at, mimics) if problem.shots.is_tuned else [(at, mimics)]
-            least = min(self._cost(replace(problem, free=names).refine(start), mimics) for start, names in trials)
-            self._rises[strength, free] = least - self._cost(self.best, mimics)
-        return self._rises[strength, free]
+    def _rise(self, strength: float) -> float:
+        """Return how far chi-squared rises with another depth or slope, and with what can mimic one fitted again."""
+        if strength not in self._rises:  # the error and the upper limit climb by the same steps
+            problem, at = self.problem, self.at.updated({self.problem.strength: strength})
+            mimics = [*MIMICS, *["width"] * (at.width > HOT_WIDTH)]
+            priors = {name: prior for name, prior in problem.priors.items() if name in mimics}
+            starts = [(at, priors)]
+            if problem.shots.is_tuned:  # a slope hides best about a zero inside the scan, and beside a floor
+                centred = at._replace(wavelength=float(np.mean(problem.shots.wavelength)))
+                starts = [(self._levelled(at), {"floor": FREE} | priors)]
+                starts += [(self._levelled(centred), {"wavelength": FREE, "floor": FREE} | priors)] * (strength > 0)
+            costs = []
+            for start, moving in starts:
+                model = Model(replace(problem, priors=moving), start)
+                last: Point = deque(
+                    islice(descent(model, start, self.best.weights.noise, self.best.sound, True), MIMIC_STEPS), 1
+                )[0]
+                costs.append(replace(last, problem=problem).cost)
+            self._rises[strength] = min(costs) - self.best.cost
+        return self._rises[strength]
 
-    def _cost(self, minimum: Minimum, refitted: tuple[str, ...]) -> float:
-        """That of the data, and of the priors on what is `refitted`."""
-        pulls = self.problem.noise * replace(self.problem, free=refitted).pulls(minimum.at)
-        return float(minimum.residuals @ minimum.residuals + pulls @ pulls)
-
-    def _tune_out_starts(self, at: Parameters, mimics: tuple[str, ...]) -> Iterator[tuple[Parameters, tuple[str, ...]]]:
-        """Yield starts from which the slope of `at` might fit as well as the best one, and what to free from each."""
-        wavelengths = self.problem.shots.wavelength
-
-        def levelled(candidate: Parameters) -> Parameters:
-            before, after = (np.mean(each.depth_at(wavelengths) ** 2) for each in (self.best.at, candidate))
-            return candidate._replace(floor=np.sqrt(max(candidate.floor**2 + before - after, 0)))
-
-        # A depth that never changes has no zero, whether or not a floor was asked for.
-        yield levelled(at), (*mimics, "floor")
-        if at.slope:  # with no signal the fitted zero is arbitrary, and a slope hides best about one inside the scan
-            yield levelled(at._replace(wavelength=float(np.mean(wavelengths)))), ("wavelength", *mimics, "floor")
-
-    def _has_signal(self) -> bool:
-        # A background, thermal atoms, or a cloud hot enough to fill several zones, can mimic diffracted atoms.
-        mimics = ("background", "thermal_fraction", *(["width"] if self.best.at.width > HOT_WIDTH else []))
-        # Data that no depth explains have a poor fit, not a weak signal.
-        if self.problem.signals.rms(self.model) > UNEXPLAINED_RMS or (
-            self.misfit and (self.has_fitted_noise or self.problem.is_auto)
-        ):
-            return True
-        return self._rise(0, mimics) > self.threshold(DETECTION)
+    def _levelled(self, at: Parameters) -> Parameters:
+        before, after = (np.mean(each.depth_at(self.problem.shots.wavelength) ** 2) for each in (self.at, at))
+        return at._replace(floor=math.sqrt(max(at.floor**2 + before - after, 0)))
 
     def _strength_at(self, sigmas: float) -> float:
         """Return the first depth, or slope, above the best at which the cost has risen by so many `sigmas`."""
-        axis, low = self.problem.axes[self.problem.strength], getattr(self.best.at, self.problem.strength)
+        axis, low = self.problem.axes[self.problem.strength], getattr(self.at, self.problem.strength)
 
         def excess(strength: float) -> float:
-            return self._rise(strength, ("background", "thermal_fraction")) - self.threshold(sigmas)
+            return self._rise(strength) - self.threshold(sigmas)
 
-        step = axis.scale / 64
-        while low < axis.high:
-            high = min(low + step, axis.high)
-            if excess(high) > 0:
-                if excess(low) >= 0:  # only if the best fit has not settled
-                    return high
-                return float(brentq(excess, low, high, rtol=1e-4, xtol=1e-9 * axis.scale))
-            low, step = high, step * 1.5
-        return axis.high
+        step, limit = axis.scale / 32, axis.high
+        with self.problem.work.task(Message("upper_limit"), LIMIT_SECONDS):
+            while low < axis.high and excess(high := min(low + step, axis.high)) <= 0:
+                low, step = high, step * 2
+            if low < axis.high:
+                limit = (
+                    high if excess(low) >= 0 else float(brentq(excess, low, high, rtol=3e-3, xtol=1e-9 * axis.scale))
+                )
+        return limit
 
-    def rivals(self, others: list[Minimum]) -> list[float]:
-        """Return the answers of separate minima that the data do not rule out."""
-        values = [self.value]
-        for other in sorted(others, key=lambda minimum: minimum.cost):
-            rival = getattr(other.at, self.problem.measurand)
-            apart = all(abs(rival - value) > 2 * self.total_error for value in values)
-            if apart and other.cost - self.best.cost < self.threshold(RIVAL_SIGMAS):
-                values.append(rival)
-        return sorted(values[1:])
+
+def shares(covariance: Floats, groups: Sequence[Sequence[int]]) -> dict[int, float]:
+    """Split the first variable's error among the others, as they come to be known exactly one after another.
+
+    Parameters
+    ----------
+    covariance : ndarray
+        Of the variables.
+    groups : list of lists of int
+        The variables to take, group by group. Within one, that which removes most of the error goes first.
+    """
+    errors = {}
+    for left in map(list, groups):
+        while left:
+            removed = covariance[0, left] ** 2 / np.maximum(covariance[left, left], 1e-300)
+            errors[index := left.pop(int(removed.argmax()))] = math.sqrt(removed.max())
+            covariance = covariance - np.outer(covariance[index], covariance[index]) / covariance[index, index]
+    return errors

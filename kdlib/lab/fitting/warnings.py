@@ -1,172 +1,161 @@
-"""What a user should be told about a fit, in plain sentences. `data_warnings` has those about the data themselves."""
+"""What a user should be told about a fit. What the model allows for needs no warning."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from ...lattice import RECOILS_PER_V_EFF
+from ...lattice import RECOILS_PER_V_EFF, Lattice
 from ...messages import Message
-from ..experiment.parameter_table import ALWAYS_FREE, OF_A_DEPTH, OF_A_TUNE_OUT
-from .data_warnings import outlying_shot, weak_data_warnings
-from .least_squares import Minimum, Problem
+from ..experiment.parameter_table import ALWAYS_FREE
+from ..experiment.solvers import THERMAL_TURN
+from ..scans.laser import METER_JITTER, WAVELENGTH
+from ..scans.scan import Scan
 from .measurand import Measurand
-from .missing_parameters import advise
+from .misfit import NEGLIGIBLE, rms
+from .missing import is_falling, missing_flaws
+from .noise import FEW_SHOTS, FEW_VALUES
 from .report import quantity
-from .search import SearchMethod, SkippedRange
-from .uncertainty import DETECTION, RIVAL_SIGMAS, Uncertainty
-from .work import OutOfWork, WorkBudget
+from .search import RIVAL_SIGMAS
+from .uncertainty import DETECTION, Uncertainty
 
 LONGEST_LIKELY_PULSE = 100  # half Talbot times; so coarse a scan fits some alias of almost any data
-# A deep lattice can pass for a weak one only over several pulses, and far past the first fringe of one pulse.
-MIMIC_PULSES, MIMIC_V_EFF = 4, 1 / 4
-MIMIC_RMS = 2  # times the best; the weak lattice may be moving or mistimed, which a width only imitates
-STRONG_CORRELATION = 0.95
-NEARLY_LINEAR = 0.05  # a depth with a smaller relative error has an honest one, whatever it is correlated with
+LEAST_OBSERVED = 0.01  # of the atoms in a shot
+UNUSUALLY_SMALL = 1 / 3  # of the median error in a column
+SAME_LASER = 0.01  # of the wavelength
+MAY_BE_AT_A_BOUND = "thermal_fraction", "temperature", "degeneracy", "rise_time"  # as in a gas with no cold part
+SCAN_LIMITED, PRECISE = 2.5, 0.02  # times the error with no flaws, and a relative error that needs no advice
+FIRST_REVIVAL = 0.8  # periods of the oscillation in a well
+WEAK_REVIVAL = 1.1  # N v_eff
 
 
-def fit_warnings(
-    uncertainty: Uncertainty,
-    others: list[Minimum],
-    rivals: list[float],
-    measurand: Measurand,
-    method: SearchMethod,
-    budget: WorkBudget,
-) -> list[Message]:
-    """Return the warnings, the gravest first. `others` are the runners-up."""
-    problem, best = uncertainty.problem, uncertainty.best
-    said = outlying_shot(uncertainty, others, measurand)
-    misfit, explanations = uncertainty.misfit, list[Message]()
-    if uncertainty.has_signal:
-        explanations = _other_explanations(uncertainty, problem.within(budget), measurand, method, bool(misfit))
-    if misfit:
+def fit_warnings(uncertainty: Uncertainty, measurand: Measurand, given: Mapping[str, Any]) -> list[Message]:
+    """Return the warnings, the gravest first. `given` are the values that the user stated."""
+    problem, at, said = uncertainty.problem, uncertainty.at, []
+    shots, noun = problem.shots, measurand.noun
+    if uncertainty.misfit:
         said.append(_poor_fit(uncertainty, measurand))
-    if not uncertainty.has_signal:
-        said.append(_no_signal(uncertainty, measurand))
-    if rivals:
-        more = Message("or_other_wavelengths") if problem.shots.is_tuned else ""
-        said.append(
-            Message("other_minima", noun=measurand.noun, places=measurand.at(*rivals), more=more, minima=rivals)
-        )
-    if problem.shots.t_on.max() > LONGEST_LIKELY_PULSE and not best.at.beta:
-        said.append(Message("long_pulse", length=problem.shots.t_on.max()))
-    if best.out_of_work:
-        said.append(Message("work_limit_reached"))
-    elif not best.settled:
-        said.append(Message("not_converged"))
+    if (limit := uncertainty.upper_limit) is not None:
+        no_slope = Message("no_slope", limit=limit / 1e9, unit=measurand.slope_unit)
+        said.append(no_slope if shots.is_tuned else Message("no_signal", limit=limit, unit=measurand.depth_unit))
+    if rivals := uncertainty.rivals:
+        more = Message("or_other_wavelengths") if shots.is_tuned else ""
+        said.append(Message("other_minima", noun=noun, places=measurand.at(*rivals), more=more, minima=rivals))
+    if shots.t_on.max() > LONGEST_LIKELY_PULSE and not problem.stated.beta:
+        said.append(Message("long_pulse", length=shots.t_on.max()))
+    turn = 2 * np.pi * at.axial * shots.duration * shots.half_talbot_time
+    if at.trapped and at.thermal_fraction > 1e-3 and turn > THERMAL_TURN:
+        said.append(Message("thermal_atoms_trapped", turn=turn))
     if uncertainty.has_signal:
-        said += weak_data_warnings(uncertainty, measurand) + explanations
-        said += _parameter_doubts(uncertainty) + _far_from_stated(uncertainty, bool(explanations))
+        if problem.is_usual and shots.is_a_train and not (at.atoms or given.get("mean_field") == 0):
+            said.append(Message("may_be_a_condensate", noun=noun))
+        elif shots.is_a_train and is_falling(uncertainty.best):
+            said.append(Message("may_be_tilted", noun=noun))
+        is_testable = not (problem.is_usual or uncertainty.misfit) and rms(uncertainty.best) > NEGLIGIBLE
+        if names := is_testable and missing_flaws(uncertainty.best, given, uncertainty.common):
+            said.append(Message("missing_parameter", names=[Message("parameter", name=x) for x in names], noun=noun))
+        said += _weak_data(uncertainty, noun) + ([] if uncertainty.misfit else _odd_values(uncertainty))
     return said
 
 
 def _poor_fit(uncertainty: Uncertainty, measurand: Measurand) -> Message:
     (low, high), columns = uncertainty.problem.depth_range, uncertainty.problem.shots.columns
     only_even = len(columns) > 1 and not any(k % 2 for column in columns for k in column)
-    labels = Message("no_odd_order") if only_even else ""
-    auto, noun, unit = "" if uncertainty.problem.is_auto else Message("try_auto"), measurand.noun, measurand.depth_unit
-    return Message(
-        "poor_fit", misfit=uncertainty.misfit, auto=auto, noun=noun, low=low, high=high, unit=unit, labels=labels
-    )
+    hints = [Message("no_odd_order")] * only_even + [Message("try_the_default")] * (not uncertainty.problem.is_usual)
+    noun, unit = measurand.noun, measurand.depth_unit
+    return Message("poor_fit", misfit=uncertainty.misfit, noun=noun, low=low, high=high, unit=unit, hints=hints)
 
 
-def _no_signal(uncertainty: Uncertainty, measurand: Measurand) -> Message:
-    problem, limit = uncertainty.problem, uncertainty.upper_limit or 0
-    held = " if the other parameters are as fitted" if set(problem.free) - {problem.measurand, "slope", "floor"} else ""
-    if problem.shots.is_tuned:
-        return Message("no_slope", limit=limit / 1e9, unit=measurand.slope_unit, held=held)
-    return Message("no_signal", limit=limit, unit=measurand.depth_unit, held=held)
-
-
-def not_searched(gaps: list[SkippedRange], unit: str) -> Message:
-    """Say where the search ran out of work."""
-    shallowest: dict[str, float] = {}
-    for what, depth in gaps:
-        shallowest[what] = min(depth, shallowest.get(what, np.inf))
-    parts = [f"{what} from {depth:.3g} {unit} up" if depth else what for what, depth in shallowest.items()]
-    return Message("search_incomplete", parts=parts)
-
-
-def _other_explanations(
-    uncertainty: Uncertainty, problem: Problem, measurand: Measurand, method: SearchMethod, misfit: bool
-) -> list[Message]:
-    """Run the checks that need the model at other parameters, as far as the budget of `problem` allows."""
-    said, skipped = [], list[str]()
-    try:
-        said += _weak_lattice_fits_too(uncertainty, problem.within(problem.budget.share(1 / 2)), measurand, method)
-    except OutOfWork:
-        skipped.append("a weak lattice with a warm cloud")
-    advice = advise(uncertainty, problem, misfit)
-    said += advice.said(measurand.noun)
-    if skipped := [*skipped, *advice.unchecked]:
-        said.append(Message("checks_incomplete", skipped=skipped))
-    return said
-
-
-def _weak_lattice_fits_too(
-    uncertainty: Uncertainty, problem: Problem, measurand: Measurand, method: SearchMethod
-) -> list[Message]:
-    """Some deep lattices answer a train slowly, and then mimic a weak one that is warm, moving or mistimed."""
-    at, shots = uncertainty.best.at, replace(problem.shots, jitter=0.0)
-    depth = shots.greatest_depth(at)
-    if shots.pulses.max() < MIMIC_PULSES or depth * shots.power.max() / RECOILS_PER_V_EFF < MIMIC_V_EFF:
-        return []
-    free = *(name for name in problem.free if name in (*OF_A_DEPTH, *OF_A_TUNE_OUT)), "width"
-    found = method.weak_branch(replace(problem, free=free, priors={}, usual=(), shots=shots), at.plane_wave())
-    weak, allowed = found.leader if found.minima else at, MIMIC_RMS * problem.signals.rms(uncertainty.model)
+def _weak_data(uncertainty: Uncertainty, noun: str) -> list[Message]:
+    """Return the reasons why a fit that looks sound may still not be."""
+    problem, best, said = uncertainty.problem, uncertainty.best, []
+    signals, shots = problem.signals, problem.shots
+    is_few = signals.independent.sum() < FEW_VALUES / 2 if problem.is_usual else shots.pulses.size < FEW_SHOTS
+    if signals.weighting == "scatter" and is_few and not problem.known_noise:
+        said.append(Message("few_shots", shots=shots.pulses.size, noun=noun))
+    share = np.sum(best.of_all_atoms * signals.seen, axis=1)
+    if signals.normalised and share.min() < LEAST_OBSERVED:
+        said.append(Message("faint_orders", share=LEAST_OBSERVED, shot=shots.describe(int(share.argmin()))))
     if (
-        shots.greatest_depth(weak) <= depth / 2
-        and problem.signals.rms(shots.fractions(weak, None, problem.solver, problem.budget.spend)) <= allowed
-    ):
-        zero = f", and a zero at {measurand.at(weak.wavelength)}," if shots.is_tuned else ""
-        rival = shots.greatest_depth(weak)
-        return [Message("weak_lattice_fits", noun=measurand.noun, depth=rival, unit=measurand.depth_unit, zero=zero)]
-    if found.gaps:
-        raise OutOfWork
-    return []
-
-
-def _parameter_doubts(uncertainty: Uncertainty) -> list[Message]:
-    said, problem, free = [], uncertainty.problem, uncertainty.free
-    for name in ("beta", "acceleration"):
-        if name in free and all(sum(column) == 0 for column in problem.shots.columns):
-            said.append(Message("sign_unknown", name=name))
-    for i, name in enumerate(free):
-        axis, value, error = problem.axes[name], getattr(uncertainty.best.at, name), uncertainty.errors[name]
-        # A cold cloud, or no floor, is what one hopes for. The answer's error covers what the data leave open.
-        may_be_none = axis.low == 0 and name not in ALWAYS_FREE
-        is_loose = error > value / DETECTION if name == problem.strength else uncertainty.sigmas[i] > axis.span / 4
-        if is_loose and not (name == "width" and value < error):
-            said.append(Message("unconstrained", name=name, value=quantity(name, value, error)))
-        touching = min(0.02 * uncertainty.sigmas[i] + 1e-6, 0.01)  # the optimiser stays just inside its bounds
-        for bound in (axis.high,) if may_be_none else (axis.low, axis.high):
-            if abs(axis.inward(value) - axis.inward(bound)) < touching:
-                said.append(Message("at_bound", name=name, bound=quantity(name, bound, 0)))
-        said += [
-            Message("correlated", first=name, second=free[j], correlation=uncertainty.correlation[i, j])
-            for j in range(i + 1, len(free))
-            if abs(uncertainty.correlation[i, j]) > STRONG_CORRELATION and _matters(uncertainty, name, free[j])
-        ]
+        signals.weighting == "errors"
+    ):  # the fit passes through a value whose error is far too small, and shows no misfit
+        sigma = np.ma.masked_array(np.sqrt(best.weights.variance), ~signals.seen)
+        smallness = (sigma / np.ma.median(sigma, axis=0)).filled(1)
+        information = best.gain * best.slopes[0] / problem.axes[problem.measurand].scale  # which sums to 1
+        excess = information * (1 - np.minimum(smallness / UNUSUALLY_SMALL, 1) ** 2)
+        if excess.sum() > 1 / 2:
+            shot, column = np.unravel_index(excess.argmax(), excess.shape)
+            error = signals.errors[shot, column] * signals.totals[shot, 0]
+            said.append(Message("small_errors", noun=noun, error=error, shot=shots.describe(int(shot))))
     return said
 
 
-def _matters(uncertainty: Uncertainty, first: str, second: str) -> bool:
-    """A tune-out needs only its zero. That is tied to the slope in any one-sided scan, which has its own warning."""
-    if uncertainty.problem.shots.is_tuned:
-        return first == "wavelength" and second != "slope"
-    return uncertainty.errors["depth"] > NEARLY_LINEAR * uncertainty.value
+def _odd_values(uncertainty: Uncertainty) -> list[Message]:
+    said, problem = [], uncertainty.problem
+    sigmas, errors = (np.sqrt(np.diag(each)) for each in (uncertainty.best.covariance, uncertainty.covariance))
+    for name, sigma, error, pull in zip(problem.names, sigmas, errors, problem.pulls(uncertainty.at), strict=True):
+        axis, value = problem.axes[name], getattr(uncertainty.at, name)
+        if name == problem.strength and error > value / DETECTION and not uncertainty.rivals:
+            said.append(Message("unconstrained", name=name, value=quantity(name, value, error)))
+        may_be_none = axis.low == 0 and name not in ALWAYS_FREE  # as one hopes of a width or a floor
+        for bound in () if name in MAY_BE_AT_A_BOUND else (axis.high,) if may_be_none else (axis.low, axis.high):
+            if abs(axis.inward(value) - axis.inward(bound)) < 1e-6 and sigma < axis.span / 4:
+                said.append(Message("at_bound", name=name, bound=quantity(name, bound, 0)))
+        if abs(pull) > RIVAL_SIGMAS and name not in problem.usual:
+            fitted, stated = (quantity(name, each, 0) for each in (value, problem.priors[name].value))
+            said.append(Message("far_from_stated", name=name, fitted=fitted, sigmas=abs(pull), stated=stated))
+    return said
 
 
-def _far_from_stated(uncertainty: Uncertainty, explained: bool) -> list[Message]:
-    """Name each uncertain parameter that the data have dragged from its stated value, unless that is `explained`."""
-    problem, at = uncertainty.problem, uncertainty.best.at
-    return [
-        Message(
-            "far_from_usual" if name in problem.usual else "far_from_stated",
-            name=name,
-            fitted=quantity(name, getattr(at, name), 0),
-            sigmas=abs(pull),
-            stated=quantity(name, value, 0),
-        )
-        for (name, (value, _)), pull in zip(problem.uncertain.items(), problem.pulls(at), strict=True)
-        if abs(pull) > RIVAL_SIGMAS and not (name in problem.usual and explained)
-    ]
+def fit_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
+    problem, at, notes = uncertainty.problem, uncertainty.at, []
+    if at.trapped and at.acceleration:
+        notes.append(Message("trapped_cloud"))
+    if at.spacing and measurand.is_a_depth:
+        notes.append(Message("depth_in_stated_recoils"))
+    if all(sum(column) == 0 for column in problem.shots.columns):
+        notes += [Message("sign_unknown", name=name) for name in filter(problem.is_free, ("beta", "acceleration"))]
+    is_sound = uncertainty.has_signal and not (uncertainty.misfit or uncertainty.rivals)
+    return notes + _limited_by_the_scan(uncertainty) if is_sound and measurand.is_a_depth else notes
+
+
+def _limited_by_the_scan(uncertainty: Uncertainty) -> list[Message]:
+    """If the usual flaws make most of a large error, say what scan would tell them from the depth."""
+    shots, shares, error = uncertainty.problem.shots, uncertainty.allowances, uncertainty.total_error
+    if error < PRECISE * uncertainty.value or error**2 < SCAN_LIMITED**2 * (
+        error**2 - sum(x**2 for x in shares.values())
+    ):
+        return []
+    v_eff, microseconds = shots.depths(uncertainty.at) / RECOILS_PER_V_EFF, 1e6 * shots.half_talbot_time
+    # Order 0 first revives after half a period in the wells, or in a weak train when N v_eff reaches about 1.1.
+    if shots.pulses.max() > 1:
+        further = WEAK_REVIVAL / float(np.max(v_eff * shots.pulses * shots.t_on))
+        remedy = Message("longer_trains", pulses=int(np.ceil(further * shots.pulses.max())))
+    else:
+        further = FIRST_REVIVAL / float(np.max(shots.t_on * np.sqrt(v_eff + 1 / 4)))
+        remedy = Message("longer_pulses", microseconds=2 * further * shots.t_on.max() * microseconds)
+    if further <= 1 or np.unique(shots.t_off).size > max(shots.pulses.size / 2, 1):  # which is a scan for the spacing
+        remedy = Message("scan_the_length" if np.unique(shots.t_on).size == 1 == shots.pulses.max() else "state_them")
+    if max(shares, key=shares.__getitem__) == "drift":
+        remedy = Message("shuffle")
+    return [Message("limited_by_scan", remedy=remedy)]
+
+
+def pooled_wavelengths(scan: Scan, is_sound: bool) -> tuple[list[Message], list[Message]]:
+    """Return notes and warnings for one depth that is fitted to shots at several wavelengths."""
+    if WAVELENGTH not in scan.table or scan.table[WAVELENGTH].nunique() < 2:
+        return [], []
+    shortest, longest = scan.table[WAVELENGTH].agg(["min", "max"])
+    if is_sound and longest - shortest < METER_JITTER:
+        return [Message("wavelength_jitter", shortest=shortest, longest=longest)], []
+    return [], [Message("pooled_wavelengths", shortest=shortest, longest=longest)]
+
+
+def another_laser(scan: Scan, lattice: Lattice) -> list[Message]:
+    """A meter may watch the laser before it is doubled."""
+    if WAVELENGTH not in scan.table or not lattice.wavelength:
+        return []
+    measured, nominal = scan.table[WAVELENGTH].median(), lattice.wavelength * 1e9
+    if not abs(measured / nominal - 1) > SAME_LASER:
+        return []
+    return [Message("another_laser", measured=measured, nominal=nominal)]

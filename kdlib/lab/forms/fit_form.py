@@ -16,6 +16,7 @@ from scipy import constants
 from ...checks import Floats, scalar
 from ...display.controls import active_while, atom_or_mass, choice, log_slider, number
 from ...display.live import Code, Headline
+from ...display.panel import Place
 from ...display.parts import Part
 from ...display.plot import GREY, Plot
 from ...display.shipped import notebook_folder
@@ -87,8 +88,9 @@ def depth_form(auto: bool = True) -> Form:
         live={"trial": log_slider("trial depth / best fit", 1, 0.4, 2.5), "wanted": calibration},
         tabs={"Calibration": ["wanted"]},
     )
-    whole = "The whole result: other units, simpler models, limits of validity, and notes"
-    return _form("measurement", kind, auto, "ac;bc", details=whole, width_ratios=[5, 3], height_ratios=[5, 2])
+    whole = "The whole result: other units, the fitted flaws, notes, and the error budget"
+    grid = {"width_ratios": [5, 3], "height_ratios": [5, 2]}
+    return _form("measurement", kind, auto, "ac;bc", details=whole, height=2.8, **grid)
 
 
 def tune_out_form(auto: bool = True) -> Form:
@@ -115,11 +117,10 @@ def tune_out_form(auto: bool = True) -> Form:
         parts=[draw_tune_out],
         live={},
         tabs={},
-        fitted=["floor"],
         own=["floor", "curvature"],
     )
-    whole = "The whole result: the slope and the floor, limits of validity, and notes"
-    return _form("tune_out", kind, auto, tune_out_plot.MOSAIC, details=whole, **tune_out_plot.GRID)
+    whole = "The whole result: the slope and the floor, the fitted flaws, notes, and the error budget"
+    return _form("tune_out", kind, auto, tune_out_plot.MOSAIC, details=whole, height=2.6, **tune_out_plot.GRID)
 
 
 @dataclass(frozen=True)
@@ -136,16 +137,12 @@ class _Kind:
     parts: Sequence[Part]
     live: Controls  # which need no new fit
     tabs: Mapping[str, Sequence[str]]  # for any of those
-    fitted: Sequence[str] = ()  # the parameters that are free at first
-    own: Sequence[str] = ()  # and those that only this kind has
+    own: Sequence[str] = ()  # the parameters that only this kind has
 
 
 def _form(name: str, kind: _Kind, auto: bool, mosaic: str, **options: Any) -> Form:
     def fit(job: Job, scan: Scan, lattice: Lattice, arguments: Arguments) -> Result:
-        result = kind.fit(scan, lattice, progress=job.progress, **arguments)
-        if isinstance(result, Fit):
-            result.models(job.progress, effort=arguments.get("effort", 1))
-        return result
+        return kind.fit(scan, lattice, progress=job.progress, **arguments)
 
     def python(job: Job, file: Any, reading: Reading, lattice_arguments: Arguments, arguments: Arguments) -> Code:
         return fit_script([file], [f"scan = {reading.python}"], kind.fit.__name__, lattice_arguments, arguments)
@@ -159,9 +156,10 @@ def _form(name: str, kind: _Kind, auto: bool, mosaic: str, **options: Any) -> Fo
     menus, of_file = scan_form.table_controls(file, tuned=kind.fit is fit_tune_out)
     of_file["normalised_over"] = choice("or of the orders", (), ORDERS)
     active_while(of_file["normalised_over"], of_file["of_all_atoms"], lambda ticked: not ticked)
-    of_model, model_tabs = model_controls(kind.own, kind.fitted, auto)
+    of_model, model_tabs = model_controls(kind.own, auto)
     atom, *geometry = kind.geometry
-    tabs = {"Scan": ["file", atom, "auto", *geometry], "Columns": ["columns"], "Reading the file": [*of_file]}
+    to_read: list[Place] = ["settings", ("decimal", "sheet"), ("of_all_atoms", "normalised_over")]
+    tabs = {"Scan": ["file", atom, "auto", *geometry], "Columns": ["columns"], "Reading the file": to_read}
     to_a_fit: list[Part] = [reading, scan, kind.lattice_arguments, lattice, model, arguments, fit]
     return Form(
         name,
@@ -174,7 +172,6 @@ def _form(name: str, kind: _Kind, auto: bool, mosaic: str, **options: Any) -> Fo
         described=["file", "atom", "geometry", "length"],
         code="The Python that repeats this fit",
         wording=in_form_words,
-        height=2.8,
         **options,
     )
 

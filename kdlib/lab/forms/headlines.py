@@ -9,10 +9,10 @@ from ...display.live import Headline
 from ...display.tables import with_error
 from ...display.text import rounded
 from ...lattice import Lattice
-from ...messages import as_message
-from ..experiment.parameter_table import AUTO, NOISES, label_of
+from ...messages import as_message, listing
+from ..experiment.parameter_table import PAPER
 from ..fitting.base_result import Result
-from ..fitting.report import assumption_rows
+from ..fitting.report import error_in_words, spacing_rows
 from ..fitting.result import Fit
 from ..fitting.tune_out.result import TuneOut
 from ..plots.fit import depth_in_words
@@ -24,8 +24,6 @@ BESIDE_THE_ANSWER = (  # the codes of notes
     "setting_found",
     "trapped_cloud",
     "limited_by_scan",
-    "box_size_allowed_for",
-    "no_saturation_assumed",
 )
 
 
@@ -42,7 +40,7 @@ def depth_headline(fit: Fit, warnings: str, *more: str) -> Headline:
         Further HTML to put before them.
     """
     depth, nanometres = depth_in_words(fit, "E<sub>R</sub>"), 1e9 * fit.lattice.spacing
-    if not fit.condensate:
+    if fit.model == PAPER and not (fit.condensate or fit.values.get("mean_field")):
         depth += " <small>for an ideal gas, not a condensate</small>"
     geometry = f"lattice spacing {nanometres:.6g} nm (opposed beams of {2 * nanometres:.6g} nm)"
     if "spacing" in fit.free:
@@ -66,31 +64,16 @@ def _headline(answer: str, used: str, below: Sequence[str]) -> Headline:
 def _what_was_fitted(fit: Result, *geometry: str) -> str:
     notes = list(map(as_message, (*fit.scan.notes, *fit.notes)))
     said = [", ".join([_atom(fit.lattice), *geometry, _cloud(fit)]) + "."]
-    if period := dict(assumption_rows(fit, None, fit._measurand)).get("resonant period"):
+    if period := dict(spacing_rows(fit)).get("resonant period"):
         said.append(f"The resonant period is {period}.")
-    said += _allowances(fit)
+    if fit.upper_limit is None:
+        said.append(f"The error is {error_in_words(fit, fit._measurand)}.")
+    if rows := [str(row + 1) for row in fit.failed_shots]:
+        said.append(f"Set aside as failed: row{'s' * (len(rows) > 1)} {listing(rows)}.")
     said += [in_form_words(note) for note in notes if note.code in BESIDE_THE_ANSWER]
     if times := [note.fields["name"] for note in notes if note.code == "talbot_time_taken"]:
         said.append(f"Each {' and '.join(times)} is taken to last the half Talbot time.")
     return f"{fit.scan.source or 'The simulated example'}: {' '.join(said)}"
-
-
-def _allowances(fit: Result) -> list[str]:
-    said = []
-    # Thermal atoms are one flaw, though they take two parameters.
-    usual = [name for name in fit.usual_priors if name != "temperature" or "thermal_fraction" not in fit.usual_priors]
-    if usual:
-        said.append(f"Allowed for: {', '.join(map(label_of, usual))}.")
-    sizes = {
-        "detection_noise": f"{rounded(fit.noise['detection_noise'], 2)} per order",
-        "jitter": f"jitter {rounded(100 * fit.noise['jitter'], 2)}%",
-    }
-    estimated = [name for name in NOISES if name not in fit.stated_noise]
-    if found := [sizes[name] for name in estimated if fit.noise[name]]:
-        said.append(f"Estimated noise: {', '.join(found)}.")
-    elif estimated and AUTO in fit.free:
-        said.append("No further noise was found.")
-    return said
 
 
 def _atom(lattice: Lattice) -> str:
@@ -101,7 +84,7 @@ def _cloud(fit: Result) -> str:
     if fit.condensate:
         return "a condensate"
     if "width" in fit.usual_priors:
-        return "an ideal gas"
+        return "allowing for the usual flaws"
     width = fit.values.get("width", 0)
     centre, above = 1e9 * fit.lattice.temperature([width, width + fit.errors.get("width", 0)])
     if "width" not in fit.free:

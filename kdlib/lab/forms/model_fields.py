@@ -8,7 +8,7 @@ from ...display.panel import Place, tidy
 from ...lattice import Lattice
 from ...messages import InputError
 from ..experiment.condensate import Condensate
-from ..experiment.parameter_table import AUTO, MAY_BE_HELD, NOISES, PARAMETERS, PEDESTAL, ROWS, label_of
+from ..experiment.parameter_table import AUTO, MAY_BE_HELD, NOISES, PAPER, PARAMETERS, PEDESTAL, label_of
 from ..experiment.parameters import NEUTRAL
 from .cloud_form import FREE, CloudForm, CloudInputs
 from .job import Job
@@ -18,25 +18,21 @@ from .units import form_unit
 # The field that holds each parameter. A laboratory knows its temperature, and not the width that follows from it.
 HELD = {name: "nanokelvin" if name == "width" else name for name in MAY_BE_HELD}
 FITTED = [*(name for name in HELD if name not in NOISES), "spacing"]  # each has a "fit" box
-OF_AN_IDEAL_GAS = "width", *PEDESTAL  # a condensate has its own
-OF_THE_ATOMS = "width", "beta", *PEDESTAL, "background", "efficiency", "detection_noise"
+OF_AN_IDEAL_GAS = "width", "mean_field", *PEDESTAL  # a condensate has its own
+OF_THE_ATOMS = "width", "beta", "mean_field", *PEDESTAL, "background", "efficiency", "detection_noise"
 
 
-def model_controls(
-    own: Collection[str] = (), fitted: Collection[str] = (), auto: bool = True
-) -> tuple[Controls, dict[str, list[Place]]]:
+def model_controls(own: Collection[str] = (), auto: bool = True) -> tuple[Controls, dict[str, list[Place]]]:
     """Return the controls that `model` reads, and their places on tabs. The caller places the box "auto".
 
     Parameters
     ----------
     own : collection of str
         Parameters that only this kind of fit can free.
-    fitted : collection of str
-        Those that are free at first.
     auto : bool
         Whether the usual flaws are allowed for at first.
     """
-    controls = {f"fit_{name}": tick(f"fit the {label_of(name)}", name in fitted) for name in (*own, *FITTED)}
+    controls = {f"fit_{name}": tick(f"fit the {label_of(name)}") for name in (*own, *FITTED)}
     controls[AUTO] = tick("allow for the usual flaws", auto)
     for name, field in HELD.items():
         unit = "nK" if name == "width" else form_unit(name)[0]
@@ -76,7 +72,7 @@ def _if_empty(name: str, auto: bool) -> str:
         return "estimated"
     if name == "temperature":
         return "usual"
-    return "allowed for" if auto and ROWS[name].usual else f"{NEUTRAL[name] / form_unit(name)[1]:g}"
+    return "allowed for" if auto else f"{NEUTRAL[name] / form_unit(name)[1]:g}"
 
 
 def model(
@@ -98,7 +94,7 @@ def model(
         if isinstance(typed, str):
             raise InputError("not_a_number_or_empty", label=label_of(name), typed=typed)
         held[name] = float(lattice.width(typed * 1e-9)) if name == "width" else tidy(typed * form_unit(name)[1])
-    others: dict[str, Any] = {"free": [*([AUTO] if fields[AUTO] else []), *free, *cloud.free]}
+    others: dict[str, Any] = {"free": [*free, *cloud.free], "model": "" if fields[AUTO] else PAPER}
     if cloud.condensate:
         others["condensate"] = Condensate(**cloud.condensate)
     others |= cloud.arguments | search_arguments(shallowest, deepest, effort)
@@ -119,7 +115,7 @@ def fields_stating(arguments: Mapping[str, Any], lattice: Lattice) -> dict[str, 
     unused = OF_AN_IDEAL_GAS if cloud.condensate else ()
     boxes: dict[str, Any] = {box: name in free and (name not in FITTED or name in unused) for box, name in FREE.items()}
     shallowest, deepest = arguments.get("depth_range") or (0, 0)
-    fields = {AUTO: AUTO in free, "cloud": CloudInputs(**vars(cloud) | boxes)}
+    fields = {AUTO: arguments.get("model") != PAPER or AUTO in free, "cloud": CloudInputs(**vars(cloud) | boxes)}
     fields |= {"shallowest": shallowest, "deepest": deepest}
     fields |= {f"fit_{name}": name in free and name not in unused for name in FITTED}
     for name, field in HELD.items():

@@ -55,7 +55,7 @@ def table_controls(file: widgets.Widget, tuned: bool = False) -> tuple[ColumnMen
     tuned : bool
         Add the boxes for the laser's wavelength.
     """
-    sheet = text("sheet", "", "only if a workbook has several")
+    sheet = text("sheet", "", "if several")
     decimal = choice("decimal mark", "", {"automatic": "", "point": ".", "comma": ","})
     menus = ColumnMenus(file, tuned=tuned, sheet=sheet, decimal=decimal)
     options = {"settings": menus.settings, "sheet": sheet, "decimal": decimal}
@@ -75,7 +75,7 @@ def search_arguments(shallowest: float, deepest: float, effort: float) -> dict[s
 
 def budget(job: Job, fit: Result) -> pd.DataFrame | None:
     """A part of a `Form`."""
-    return fit.budget(job.progress) if fit.has_budget else None
+    return fit.budget() if fit.has_budget else None
 
 
 def details(job: Job, fit: Result, budget: pd.DataFrame | None) -> str:
@@ -85,10 +85,13 @@ def details(job: Job, fit: Result, budget: pd.DataFrame | None) -> str:
 
 def result_html(fit: Result, budget: pd.DataFrame | None, wording: Callable[[str], str]) -> str:
     """Return the whole of a `fit`, and its `budget` if it has one, in a form's `wording`."""
-    whole = fit._repr_html_(wording)
+    whole = fit.table(details=True).worded(wording)._repr_html_()
     if budget is None:
         return whole
-    rows = [(name, f"{row['shift']:.3g}", f"{row.error:.2g}", row.basis) for name, row in budget.iterrows()]
+    rows = [
+        (name, "" if pd.isna(row["shift"]) else f"{row['shift']:.3g}", f"{row.error:.2g}", row.basis)
+        for name, row in budget.iterrows()
+    ]
     table = Table([f"budget in {budget.columns.name}", *budget.columns], rows)
     return f"{whole}<br>{table._repr_html_()}"
 
@@ -108,7 +111,7 @@ def _budget_csv(fit: Result, budget: pd.DataFrame) -> str:
         f"atom = {fit.lattice.atom or f'{fit.lattice.mass:.6g} kg'}",
         f"lattice spacing = {1e9 * fit.lattice.spacing:.6g} nm",
         f"{'depth' if measurand.is_a_depth else 'tune-out wavelength'} = {spelt_out(value)} {measurand.unit}",
-        "A shift is how far modelling the effect moved that. An error is the one sigma that it adds in quadrature.",
+        "A shift is how far modelling the effect moved that, to first order. An error is what it adds in quadrature.",
     ]
     numbers = {f"{name} ({unit})": budget[name] for name in ("shift", "error")}
     return csv_text(comments, [{"effect": budget.index, **numbers, "basis": list(map(spelt_out, budget["basis"]))}])

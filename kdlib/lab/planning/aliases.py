@@ -8,7 +8,7 @@ from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..experiment.solvers import quick
 from ..fitting.grid_search import CELLS_PER_EXPOSURE
-from ..fitting.noise import LEAST_VARIANCE
+from ..fitting.noise import LEAST_COUNT
 
 
 def signal_curve(
@@ -22,10 +22,10 @@ def signal_curve(
     low, high = depth_range
     depths = np.linspace(low, high, 5 + int((high - low) * shots.exposure.max() * CELLS_PER_EXPOSURE))
     batches = np.array_split(depths, 1 + depths.size // 32)
-    model = np.concatenate([shots.fractions(at, batch, quick) for batch in batches])
+    model = np.concatenate([shots.fractions(at._replace(depth=1.0), batch, quick) for batch in batches])
     fine = np.linspace(low, high, 3 * depths.size)
     model = np.maximum(CubicSpline(depths, model)(fine), 1e-300)
-    curve = 2 * np.sqrt(atoms * model / model.sum(axis=-1, keepdims=True) + noise**2 + LEAST_VARIANCE)
+    curve = 2 * np.sqrt(atoms * model / model.sum(axis=-1, keepdims=True) + noise**2 + LEAST_COUNT**2)
     moves = jitter * fine[:, None, None] * np.gradient(curve, fine, axis=0)
     return curve / np.sqrt(1 + np.mean(moves**2, axis=0).sum(axis=-1, keepdims=True))
 

@@ -1,5 +1,6 @@
 """Which scan to take, and the errors and biases that it will have."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,15 +13,18 @@ from ...checks import Floats, Ints, scalar
 from ...lattice import RECOILS_PER_V_EFF, Lattice
 from ...messages import Message
 from ..experiment.condensate import Condensate
+from ..experiment.parameter_table import PAPER
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
-from ..experiment.solvers import Solver, quick, verified
-from ..fitting.least_squares import Problem
-from ..fitting.noise import Noise
-from ..fitting.priors import Prior
+from ..experiment.table import Table, exact_fractions
+from ..fitting.descent import Model, Point, descent
+from ..fitting.noise import Noise, NoiseLimits, Weights
+from ..fitting.priors import FREE, Prior
+from ..fitting.problem import Problem
+from ..fitting.signals import Signals
 from ..fitting.uncertainty import DETECTION
 from .aliases import closest_alias, signal_curve
-from .forecast import Camera, Forecast, forecast
+from .forecast import Forecast, forecast
 from .schemes import retunings, scheme_shots, shot_indices, shot_order
 
 WORTH_RETUNING = 1.03  # the factor by which another period must lower the error
@@ -43,8 +47,9 @@ class ScanDesign:
     fit_temperature: bool
     condensate: Condensate | None = None
     priors: Mapping[str, Prior] = field(default_factory=dict)
-    usual: Mapping[str, Prior] = field(default_factory=dict)  # the priors of "auto"
+    usual: Mapping[str, Prior] = field(default_factory=dict)  # the priors of the usual flaws
     jitter: float = 0.0
+    model: str = PAPER
     _timing_biases: dict[float, float] = field(default_factory=dict, init=False)
 
     def _scheme_shots(self, v_eff: float, stretch: float = 1) -> Shots:
@@ -53,9 +58,16 @@ class ScanDesign:
     def _shot_indices(self, last: int | Ints) -> Ints:
         return shot_indices(last, self.shots)
 
-    @property
-    def _camera(self) -> Camera:
-        return Camera(self.atoms, self.detection_noise)
+    def _problem(self, shots: Shots, fractions: Floats, priors: Mapping[str, Prior]) -> Problem:
+        """Return that of noiseless counts of these `fractions`, with the depth free and the other `priors`."""
+        signals = Signals.of_counts(self.atoms * fractions)
+        return Problem(shots, signals, self.truth, {"depth": FREE, **priors}, self.usual, (0, 100 * self.truth.depth))
+
+    @cached_property
+    def _noise(self) -> Noise:
+        """A fit of few shots takes them to have the usual jitter, unless it is told of another."""
+        limits = NoiseLimits.of(Signals.of_counts(np.ones((self.shots, 2))), {}, self.model != PAPER)
+        return Noise(detection_noise=self.detection_noise**2, jitter=self.jitter**2 or limits.low.jitter)
 
     @cached_property
     def stretch(self) -> float:
@@ -85,7 +97,12 @@ class ScanDesign:
         return self._options.pulses * self._options.t_on / self.stretch
 
     def _forecast_of(self, options: Shots) -> Forecast:
-        return forecast(options, self.truth, self.priors, self._camera, self.shots, self.usual, self.jitter)
+        extra = "atoms" if self.condensate else "width"
+        priors = {extra: FREE, **self.priors, **self.usual}
+        # The table is made before there are any signals to compare it with.
+        model = Model(self._problem(options, np.ones((options.pulses.size, len(self.orders))), priors), self.truth)
+        model.problem = self._problem(options, model.of_all_atoms(self.truth), priors)
+        return forecast(Point.on(model, self.truth, self._noise, np.ones(options.pulses.size, bool)), self.shots, extra)
 
     @cached_property
     def _forecast(self) -> Forecast:
@@ -114,7 +131,7 @@ class ScanDesign:
         """The last setting of the most precise scan that has no alias, and whether there is such a scan."""
         counted = self.atoms * self._forecast.model.sum(axis=-1, keepdims=True)
         # A pedestal hardly moves an alias, and would take most of the time.
-        at = self.truth._replace(thermal_fraction=0.0) if self.truth.has_pedestal else self.truth
+        at = self.truth._replace(jitter=0.0, mean_field=0.0, thermal_fraction=0.0)
         curve = signal_curve(self._options, at, self.depth_range, counted, self.detection_noise, self.jitter)
         ranking = np.argsort(self._errors)
         clear = next((last for last in ranking if closest_alias(curve, self._shot_indices(last)) > DISTINCT), None)
@@ -134,7 +151,7 @@ class ScanDesign:
     def statistical_error(self) -> float:
         """What `error` would be if nothing were `uncertain`, as a fraction of the depth.
 
-        Like the `depth_error` of a fit, it includes the usual flaws of ``free=["auto"]``.
+        Like the `depth_error` of a fit, it includes the usual flaws.
         """
         return float((self._forecast.fitted_alone if self.fit_temperature else self._forecast.alone)[self._choice[0]])
 
@@ -177,23 +194,13 @@ class ScanDesign:
 
     @cached_property
     def _expected(self) -> Floats:
-        if self._solver is verified:
-            return self._forecast.model[self._taken]
-        return replace(self._scan, jitter=self.jitter).fractions(self.truth)
+        return np.maximum(exact_fractions(self._scan, self.truth), 0)
 
-    def _bias(self, actual: Shots, assumed: Parameters, free: tuple[str, ...], with_priors: bool = False) -> float:
-        # Weighted as `fit_depth` would weight the simulated scan.
-        signals = self._camera.signals(replace(actual, jitter=self.jitter).fractions(self.truth, solver=self._solver))
-        signals = replace(signals, weighting="errors" if self.detection_noise else "counting")
-        problem = Problem(self._scan, signals, free, (0, 100 * self.truth.depth), self._solver)
-        priors, usual = (self.priors, self.usual) if with_priors else ({}, {})
-        problem = problem.with_noise(Noise(jitter=self.jitter)).with_priors(assumed, priors, usual)
-        return problem.polish(assumed)[1].at.depth / self.truth.depth - 1
-
-    @property
-    def _solver(self) -> Solver:
-        """A condensate, a pedestal or a jitter is too slow to verify where only two figures are shown."""
-        return quick if self.truth.atoms or self.usual or self.jitter else verified
+    def _bias(self, actual: Shots, assumed: Parameters, priors: Mapping[str, Prior]) -> float:
+        problem = self._problem(self._scan, Table(actual, self.truth).fractions(self.truth), priors)
+        path = descent(Model(problem, assumed), assumed, self._noise, np.ones(self.shots, bool), holds_noise=True)
+        last: Point = deque(path, 1)[0]
+        return last.at.depth / self.truth.depth - 1
 
     def timing_bias(self, timing_error: float) -> float:
         """Return the bias of the fitted depth if every pulse and gap is longer than intended.
@@ -213,8 +220,8 @@ class ScanDesign:
         stretch = 1 + scalar("timing_error", timing_error, -0.2, 0.2, hint=Message("a_fraction", whole="each time"))
         if stretch not in self._timing_biases:
             actual = replace(self._scan, t_on=self._scan.t_on * stretch, t_off=self._scan.t_off * stretch)
-            free = ("depth", "width") if self.fit_temperature else ("depth",)
-            self._timing_biases[stretch] = self._bias(actual, self.truth, free, with_priors=True)
+            priors = {**self.priors, **self.usual} | ({"width": FREE} if self.fit_temperature else {})
+            self._timing_biases[stretch] = self._bias(actual, self.truth, priors)
         return self._timing_biases[stretch]
 
     @cached_property
@@ -222,12 +229,12 @@ class ScanDesign:
         """The bias of the depth, as a fraction of it, if the cloud is fitted as though it were at zero temperature."""
         if not (self.truth.width or self.truth.thermal_fraction):
             return 0.0
-        return self._bias(self._scan, self.truth._replace(width=0, thermal_fraction=0), ("depth",))
+        return self._bias(self._scan, self.truth._replace(width=0, thermal_fraction=0), {})
 
     @cached_property
     def ideal_gas_bias(self) -> float:
         """The bias of the depth, as a fraction of it, if the fit has no condensate, pedestal, fall or leaked light."""
-        return self._bias(self._scan, self.truth.as_in_the_paper(), ("depth",))
+        return self._bias(self._scan, self.truth.as_in_the_paper(), {})
 
     @cached_property
     def smallest_depth(self) -> float:
@@ -238,14 +245,15 @@ class ScanDesign:
         weakest = self._scheme_shots(1e-9, self.stretch)
         scan = weakest.take(self._shot_indices(weakest.pulses.size - 1))
         unlit = self.truth._replace(depth=0)
-        dark = scan.fractions(unlit, solver=self._solver)
         # Thermal atoms in the boxes of the other orders can pass for diffracted ones.
         mimics = [unlit._replace(thermal_fraction=0.0)] if "thermal_fraction" in self.usual else []
-        others = np.array([dark, *(scan.fractions(at, solver=self._solver) for at in mimics)])
+        others = np.array([Table(scan, at).fractions(at) for at in (unlit, *mimics)])
 
         def excess(log_depth: float) -> float:
-            signals = self._camera.signals(scan.fractions(self.truth, np.exp(log_depth), self._solver))
-            residuals = signals.residuals(others).reshape(len(others), -1)
+            at = self.truth._replace(depth=np.exp(log_depth), jitter=0.0)
+            signals = Signals.of_counts(self.atoms * Table(scan, at).fractions(at))
+            weights = Weights(signals, signals.values[:, None], self._noise._replace(jitter=0.0), 0)
+            residuals = weights.residuals(signals.compared(others)).reshape(len(others), -1)
             left, slopes = residuals[0], (residuals[1:] - residuals[0]).T
             left = left - slopes @ np.linalg.lstsq(slopes, left)[0]
             return float(np.log(np.sum(left**2) / DETECTION**2 + 1e-300))

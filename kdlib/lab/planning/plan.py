@@ -1,7 +1,7 @@
 """`plan_scan`: how well a scan will measure a depth, before any atom is diffracted."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,18 @@ from ...display.text import rounded
 from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
 from ...messages import InputError
 from ..experiment.condensate import Condensate
-from ..experiment.depth_series import GRID_STEP, averaged
-from ..experiment.parameter_table import AUTO, checked_value
-from ..experiment.parameters import SERIES_ERROR
+from ..experiment.parameter_table import AUTO, MODELS, USUAL, checked_value
 from ..experiment.simulate import checked_cloud
-from ..fitting.axes import axes
-from ..fitting.priors import check_combination, check_priors, priors, usual_priors
+from ..experiment.table import exact_fractions
+from ..fitting.priors import FREE
+from ..fitting.problem import Problem, with_priors
+from ..fitting.signals import Signals
 from ..scans.headers import order_label
 from ..scans.scan import Scan
 from .design import ScanDesign
 from .planned_scan import simulated_scan
 from .report import table_rows
-from .schemes import SCHEMES, shot_order
+from .schemes import SCHEMES, scheme_shots, shot_order
 
 
 def plan_scan(
@@ -45,6 +45,7 @@ def plan_scan(
     uncertain: Mapping[str, float] | None = None,
     free: Sequence[str] = (),
     jitter: float = 0.0,
+    model: str = "usual",
 ) -> "Plan":
     """Forecast how precisely a scan will measure a lattice depth, and recommend which shots to take.
 
@@ -78,7 +79,7 @@ def plan_scan(
     fit_temperature : bool, default False
         Whether to plan for a fit in which the momentum width of the cloud is free.
     condensate : Condensate, optional
-        The cloud and its trap. By default the gas is ideal.
+        The cloud and its trap. Without it, shots of over six half Talbot times are planned for an ideal gas.
     acceleration : float, default 0
         The acceleration of untrapped atoms along the lattice, in m/s^2.
     leak : float, default 0
@@ -86,11 +87,12 @@ def plan_scan(
     uncertain : dict, optional
         The one-sigma errors of values that were measured elsewhere, each in its own unit, as for `fit_depth`.
     free : list of str, default ()
-        "auto" plans for a fit that allows for the usual flaws, each taken at the centre of its prior. A
-        temperature other than 0, `fit_temperature` and `uncertain` override those priors. "width" means the same as
-        `fit_temperature`. No other name is accepted.
+        "width" means the same as `fit_temperature`, and "auto" names the usual flaws. No other name is accepted.
     jitter : float, default 0
         The rms change of the depth from shot to shot, as a fraction, at most 0.2.
+    model : {"usual", "paper"}, default "usual"
+        That of the fit. The usual flaws are each taken at the centre of their prior, unless a temperature other than
+        0, `fit_temperature` or `uncertain` overrides it.
 
     Returns
     -------
@@ -105,10 +107,10 @@ def plan_scan(
 
     Examples
     --------
-    Thirty shots of up to 60 pulses measure a lattice of 0.1 E_R to 0.15%.
+    Thirty shots of up to 60 pulses measure a lattice of 0.1 E_R to 0.15%, if the experiment is as ideal as the paper's.
 
     >>> import kdlib as kd
-    >>> plan = kd.plan_scan(kd.Lattice("Rb87", wavelength=1064e-9), 0.1, max_pulses=60)
+    >>> plan = kd.plan_scan(kd.Lattice("Rb87", wavelength=1064e-9), 0.1, max_pulses=60, model="paper")
     >>> int(plan.settings.pulses.max()), round(plan.error, 4)
     (60, 0.0015)
     """
@@ -133,29 +135,36 @@ def plan_scan(
     fit_temperature = flag("fit_temperature", fit_temperature) or "width" in names
     if condensate and (temperature or fit_temperature):
         raise InputError("temperature_with_condensate")
-    measured = priors(uncertain, truth, lattice.spacing)
-    fitted, given = ["width"] if fit_temperature else [], [name for name in ("width", "beta") if getattr(truth, name)]
-    usual = usual_priors(truth, lattice, True, (*fitted, *measured), given) if AUTO in names else {}
-    truth = truth.updated({name: prior.value for name, prior in usual.items()})
-    check_combination(truth, fitted, measured)
-    plan = Plan(
+    is_usual = one_of("model", model, MODELS) == USUAL or AUTO in names
+    most_pulses = int(scalar("max_pulses", max_pulses, 1, 2000, whole=True))
+    offered = scheme_shots(lattice, truth, scheme, depth / RECOILS_PER_V_EFF, most_pulses, seen.tolist(), 1)
+    fitted = dict.fromkeys(["depth", *["width"] * fit_temperature], FREE)
+    fit = Problem(offered, Signals.of_counts(np.ones((1, 2))), truth, fitted, (), (low, high), is_usual=is_usual)
+    fit = with_priors(
+        fit,
+        {name: getattr(truth, name) for name in ("width", "beta") if getattr(truth, name) and name not in fitted},
+        uncertain,
+    )
+    priors = {name: prior for name, prior in fit.priors.items() if name not in fitted}
+    return Plan(
         lattice,
-        truth.updated({name: prior.value for name, prior in measured.items()}),
+        fit.stated.updated(
+            {name: prior.value for name, prior in priors.items()} | {"jitter": checked_value("jitter", jitter)}
+        ),
         scalar("atoms", atoms, 10, 1e10),
         scalar("detection_noise", detection_noise, high=1e10),
         tuple(int(k) for k in seen),
         int(scalar("shots", shots, 2, 1000, whole=True)),
-        int(scalar("max_pulses", max_pulses, 1, 2000, whole=True)),
+        most_pulses,
         (low, high),
         scheme,
         bool(fit_temperature),
         condensate,
-        measured,
-        usual,
-        checked_value("jitter", jitter),
+        {name: prior for name, prior in priors.items() if name not in fit.usual},
+        {name: priors[name] for name in fit.usual},
+        float(jitter),
+        USUAL if is_usual else model,
     )
-    check_priors(measured, axes(plan._scheme_shots(depth / RECOILS_PER_V_EFF), (low, high), plan.truth))
-    return plan
 
 
 def _planned_names(free: Any) -> list[str]:
@@ -201,14 +210,16 @@ class Plan(ScanDesign):
     priors : dict of str to Prior
         The `value` and `sigma` of each `uncertain` parameter, in its own unit.
     usual : dict of str to Prior
-        The priors that ``free=["auto"]`` supplied, in the same form.
+        The priors of the usual flaws, in the same form.
     jitter : float
         The rms change of the depth from shot to shot, as a fraction.
+    model : {"usual", "paper"}
+        Whether the plan is for a fit that allows for the usual flaws.
 
     Examples
     --------
     >>> import kdlib as kd
-    >>> plan = kd.plan_scan(kd.Lattice("Rb87", wavelength=1064e-9), 0.5, shots=4, max_pulses=12)
+    >>> plan = kd.plan_scan(kd.Lattice("Rb87", wavelength=1064e-9), 0.5, shots=4, max_pulses=12, model="paper")
     >>> plan.settings.round(1)
        pulses  pulse_us  gap_us
     0       9      61.6    61.6
@@ -225,7 +236,7 @@ class Plan(ScanDesign):
         """Return simulated atom counts for the recommended scan, ready for `fit_depth`.
 
         The counting noise, the detection noise and the jitter are drawn at random. Every parameter that has a prior is
-        at the centre of it, so with "auto" the only imperfection is a thermal pedestal.
+        at the centre of it, so the only usual flaws are a thermal pedestal and, in short shots, a mean field.
 
         Parameters
         ----------
@@ -252,15 +263,10 @@ class Plan(ScanDesign):
         return simulated_scan(table, self)
 
     def _at_depths(self, factors: Floats) -> Floats:
-        """Return the fractions with a factor on each shot's depth. A series saves propagating each by itself."""
-        scan, at = self._scan, self.truth
-
-        def model(shared: Floats) -> Floats:
-            return scan.fractions(at, at.depth * shared)
-
-        reach, area = GRID_STEP + np.abs(factors - 1).max(), at.depth * scan.exposure.max()
-        fractions = averaged(model, factors[None, :, None], np.ones(1), reach, area, max(SERIES_ERROR, at.model_error))
-        return np.maximum(fractions[0], 0)
+        """Return the fractions with a factor on each shot's depth."""
+        return np.maximum(
+            exact_fractions(replace(self._scan, power=np.abs(factors)), self.truth._replace(jitter=0.0)), 0
+        )
 
     def table(self, timing_error: float = 0.01) -> Table:
         """Return the recommendation and its error budget, as printing the plan shows them.

@@ -8,7 +8,7 @@ import pandas as pd
 from ...lattice import Lattice
 from ...messages import InputError, Message
 from ..experiment.condensate import Condensate
-from ..experiment.parameter_table import AUTO
+from ..experiment.parameter_table import AUTO, PAPER
 from ..scans.scan import Scan
 from .design import ScanDesign
 from .report import cloud_in_words
@@ -18,7 +18,7 @@ def simulated_scan(table: pd.DataFrame, plan: ScanDesign) -> Scan:
     """Return the simulated counts in `table` as a scan that carries its `plan`."""
     (depth, width, beta), (low, high) = plan.truth[:3], plan.depth_range
     numbers = {"shallowest": low, "deepest": high, "fit_width": plan.fit_temperature}
-    numbers |= {AUTO: bool(plan.usual), "jitter": plan.jitter}
+    numbers |= {AUTO: plan.model != PAPER, "jitter": plan.jitter}
     numbers |= {"acceleration": plan.truth.acceleration, "leak": plan.truth.leak}
     numbers |= {} if _is_isotope(plan.lattice) else {"mass": plan.lattice.mass}
     numbers |= asdict(plan.condensate) if plan.condensate else {}
@@ -50,7 +50,7 @@ def planned_fit(scan: Scan) -> dict[str, Any]:
     -------
     dict
         Keyword arguments, for ``fit_depth(scan, **arguments)``. They are the `lattice` and the `depth_range`, and
-        whatever else the plan had, such as `free`, `jitter` or `condensate`. The dict is empty for any other scan.
+        whatever else the plan had, such as `model`, `jitter` or `condensate`. The dict is empty for any other scan.
 
     Raises
     ------
@@ -76,9 +76,11 @@ def planned_fit(scan: Scan) -> dict[str, Any]:
 def _arguments(atom: str, numbers: dict[str, float]) -> dict[str, Any]:
     spacing, width, beta = numbers["spacing_nm"] * 1e-9, numbers["width"], numbers["beta"]
     arguments: dict[str, Any] = {"lattice": Lattice(atom, spacing=spacing, mass=numbers.get("mass"))}
-    if free := [name for name, key in ((AUTO, AUTO), ("width", "fit_width")) if numbers.get(key)]:
-        arguments["free"] = free
-    if width and "width" not in free:
+    if not numbers.get(AUTO):
+        arguments["model"] = PAPER
+    if numbers.get("fit_width"):
+        arguments["free"] = ["width"]
+    elif width:
         arguments["width"] = width
     if "jitter" in numbers:
         arguments["jitter"] = numbers["jitter"]

@@ -43,7 +43,7 @@ def _allowances(plan: ScanDesign) -> Iterator[str]:
 def cloud_in_words(plan: ScanDesign) -> str:
     falls = plan.truth.acceleration and not plan.truth.trapped
     gas = f"a condensate of {plan.condensate}" if plan.condensate else "an ideal gas"
-    if plan.truth.has_pedestal:
+    if plan.truth.thermal_fraction and not plan.condensate:
         gas += f" with {plan.truth.thermal_fraction:.0%} of its atoms in a thermal pedestal"
     return gas + (f", falling at {plan.truth.acceleration:.3g} m/s^2" if falls else "")
 

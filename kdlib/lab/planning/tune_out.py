@@ -9,8 +9,8 @@ from ...checks import Floats, common_shape, positive, real, scalar
 from ...diffraction import MAX_PULSES, diffract
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import InputError, Message
+from ..experiment.parameter_table import USUAL_CURVATURE
 from ..experiment.shots import RIPPLES_PER_AREA
-from ..fitting.tune_out.warnings import USUAL_CURVATURE
 
 OFFSETS = np.arange(1, 12, 2) / 11  # of the wavelengths on each side of the zero, in units of the reach
 ORDERS = range(-2, 3)  # that are counted

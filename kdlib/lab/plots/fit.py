@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ...checks import Floats
 from ...display.plot import COLOURS, GREY, MARKERS, Plot, our_style
 from ...display.tables import with_error
+from ..fitting.base_result import Result
 from ..fitting.measurand import depth_unit
 from ..fitting.result import Fit
 from .abscissa import AXIS_LABELS, Abscissa, abscissa
@@ -22,6 +23,7 @@ from .finishing import copied, finished
 Points = tuple[ArrayLike, pd.Series, pd.Series]
 Settings = Mapping[Any, Any]
 Style = dict[str, Any]
+FAILED: Style = {"color": "k", "marker": "x", "ms": 9, "mew": 1.2, "ls": "", "zorder": 3}
 KEY_WIDTH = 100  # characters that fit under a figure; a marker takes about four
 STYLES: list[Style] = [  # enough for `MOST_CURVES`, and for orders -7 to 7
     {"color": colour, "marker": marker, "ls": ""}
@@ -59,7 +61,7 @@ def _figure_with_panels(fit: Fit, along: Abscissa, path: str | Path | None) -> F
     tops, bottoms = (ascii_lowercase[start : start + count].ljust(rows * columns, ".") for start in (0, count))
     mosaic = ";".join(each[i : i + columns] for i in range(0, count, columns) for each in (tops, bottoms))
     plot = Plot(mosaic, 1.2 + 2.7 * rows, height_ratios=[5, 2] * rows)
-    residuals, styles = fit.observed - fit.predict(), _styles(fit)
+    residuals, styles = residuals_of(fit), _styles(fit)
     for i, curve in enumerate(along.curves):
         top, bottom = tops[i], bottoms[i]
         _draw_series(plot, fit, along._replace(curves=[curve]), residuals, top + bottom, styles)
@@ -74,7 +76,7 @@ def _figure_with_panels(fit: Fit, along: Abscissa, path: str | Path | None) -> F
             plot[bottom].set(ylabel="")
     for axes in plot.panels.values():
         axes.autoscale()
-    plot.key(dict(styles.values()), columns=7)
+    plot.key(dict(styles.values()) | failed_key(fit), columns=7)
     return finished(plot, fit, path, f"data and model: {depth_in_words(fit, '$E_R$')}")
 
 
@@ -85,7 +87,7 @@ def draw_fit(plot: Plot, fit: Fit, more_keys: dict[str, dict[str, Any]] | None =
     the order that changes most. The second always has the residuals of every order.
     """
     along, styles, top, bottom = abscissa(fit), _styles(fit), panels[0], panels[1]
-    residuals = fit.observed - fit.predict()
+    residuals = residuals_of(fit)
     if len(along.curves) == 1:
         _draw_series(plot, fit, along, residuals, panels, styles)
         key, remark = dict(styles.values()), ""
@@ -101,7 +103,7 @@ def draw_fit(plot: Plot, fit: Fit, more_keys: dict[str, dict[str, Any]] | None =
         plot[top].set(ylabel=f"fraction in {styles[shown][0]}")
     plot.title(top, f"data and model: {depth_in_words(fit, '$E_R$')}")
     plot.title(bottom, f"data − model{remark}")
-    plot.key(key | (more_keys or {}), columns=KEY_WIDTH // (4 + max(map(len, key))))
+    plot.key(key | failed_key(fit) | (more_keys or {}), columns=KEY_WIDTH // (4 + max(map(len, key))))
     return along
 
 
@@ -122,12 +124,31 @@ def _draw_series(
             draw_points(plot, top, "data", name, points, style | {"label": label}, order, dict(settings))
         points = x, residuals.loc[curve.shots, column], errors[column]
         draw_points(plot, bottom, "residual", name, points, style, order, dict(settings))
+    failed = curve.shots.intersection(fit.failed_shots)
+    mark_failed(plot, top, curve.label, along.x[failed], observed.loc[failed, along.shown])
     plot.line(bottom, "zero", [along.x.min(), along.x.max()], 0, color=GREY, lw=0.6, guide=True)
     plot.name_columns(top, x=along.label, y="fraction of the atoms")
     plot.name_columns(bottom, x=along.label, y="fraction in the data − in the model")
     plot[top].set(ylabel="fraction")
     plot[bottom].set(xlabel=along.label, ylabel="residual")
     plot[bottom].locator_params(axis="y", nbins=3)
+
+
+def residuals_of(fit: Result) -> pd.DataFrame:
+    """Return the data less the model of a `fit`. Those of a failed shot would hide the rest, and are left out."""
+    return (fit.observed - fit._predicted(None)).drop(fit.failed_shots).reindex(fit.observed.index)
+
+
+def mark_failed(plot: Plot, panel: str, name: str, x: ArrayLike, observed: pd.DataFrame) -> None:
+    """Cross out the `observed` fractions of the shots that were set aside, at `x` in a `panel`."""
+    if observed.size:
+        points = np.repeat(np.asarray(x, float), observed.shape[1]), observed.to_numpy().ravel()
+        plot.line(panel, f"set aside {name}".rstrip(), *points, **FAILED, about={"series": "set aside"})
+
+
+def failed_key(fit: Result) -> dict[str, Style]:
+    """Return the key's entry for the failed shots of a `fit`, if it has any."""
+    return {"set aside": FAILED} if fit.failed_shots else {}
 
 
 def draw_points(

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.interpolate import CubicSpline
 
 from ...checks import Floats
 from ...display.plot import GREY, Plot, our_style
@@ -15,11 +14,19 @@ from ..fitting.measurand import depth_unit
 from ..fitting.tune_out.result import TuneOut
 from .abscissa import AXIS_LABELS, CURVE_POINTS, MOST_CURVES, labelled_groups
 from .finishing import copied, finished
-from .fit import STYLES, draw_points, error_bars, most_varying_order, order_name, series_about
+from .fit import (
+    STYLES,
+    draw_points,
+    error_bars,
+    failed_key,
+    mark_failed,
+    most_varying_order,
+    order_name,
+    residuals_of,
+    series_about,
+)
 
 MOSAIC, GRID = "ac;bc", {"width_ratios": [5, 4], "height_ratios": [5, 2]}
-CONDENSATE_POINTS = 25  # each is a run of the solver
-POINTS_A_WAVELENGTH = 3
 Curves = list[tuple[str, pd.Index, Floats, Floats]]  # a label, its shots, and the model against the wavelength in nm
 
 
@@ -53,13 +60,8 @@ def model_curves(result: TuneOut) -> Curves:
     curves = []
     for label, shots in groups.items():
         held, reach = settings.loc[shots].median(), nanometres[shots]
-        dense = np.linspace(reach.min(), reach.max(), CONDENSATE_POINTS if result.condensate else CURVE_POINTS)
-        # Thermal atoms are costly, so a spline joins a few points for each wavelength scanned.
-        few = max(CONDENSATE_POINTS, POINTS_A_WAVELENGTH * reach.nunique())
-        is_splined = result.values.get("thermal_fraction") and reach.nunique() > 1 and few < dense.size
-        nodes = np.linspace(reach.min(), reach.max(), few) if is_splined else dense
-        model = result.predict(dict(held) | {"wavelength_nm": nodes})[name].to_numpy()
-        model = CubicSpline(nodes, model)(dense) if is_splined else model
+        dense = np.linspace(reach.min(), reach.max(), CURVE_POINTS)
+        model = result.predict(dict(held) | {"wavelength_nm": dense})[name].to_numpy()
         pulses = "1 pulse" if held["pulses"] == 1 else f"{held['pulses']:g} pulses"
         curves.append((label or pulses, shots, dense, model))
     return curves
@@ -71,7 +73,7 @@ def draw_tune_out(plot: Plot, result: TuneOut, curves: Curves) -> None:
     origin = round(nanometres.median(), max(0, -int(np.floor(np.log10(np.ptp(nanometres) / 2)))))
     x, observed, errors = 1e3 * (nanometres - origin), result.observed[name], result.observed_errors[name]
     order = order_name(result.scan.signals[name])
-    residuals, key = observed - result.predict()[name], dict[str, Any]()
+    residuals, key = residuals_of(result)[name], dict[str, Any]()
     for (label, shots, dense, model), style in zip(curves, STYLES, strict=False):
         dashes = {"color": "k", "marker": "_", "ls": "", "ms": 7}
         stroke: dict[str, Any] = (
@@ -85,6 +87,7 @@ def draw_tune_out(plot: Plot, result: TuneOut, curves: Curves) -> None:
             draw_points(
                 plot, panel, what, label, (x[shots], y, errors[shots]), style | {"label": label}, order, dict(settings)
             )
+    mark_failed(plot, "a", "", x[result.failed_shots], result.observed.loc[result.failed_shots, [name]])
     plot.line("b", "zero", [x.min(), x.max()], 0, color=GREY, lw=0.6, guide=True)
     _draw_depth_against_wavelength(plot, result, origin)
     across = f"wavelength − {origin:.10g} nm (pm)"
@@ -98,7 +101,7 @@ def draw_tune_out(plot: Plot, result: TuneOut, curves: Curves) -> None:
     plot.title("a", "data and model")
     plot.title("b", "data − model")
     plot.title("c", f"zero: {result.in_words()[0]}")
-    plot.key(key | {"each wavelength alone": {"marker": "o", "mfc": "w", "ls": ""}}, columns=4)
+    plot.key(key | failed_key(result) | {"each wavelength alone": {"marker": "o", "mfc": "w", "ls": ""}}, columns=4)
 
 
 def _draw_depth_against_wavelength(plot: Plot, result: TuneOut, origin: float) -> None:

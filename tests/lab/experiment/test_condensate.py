@@ -1,5 +1,6 @@
 """`simulate` against independent solvers. `python -m tests.lab.experiment.test_condensate` tries many random clouds."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from kdlib.lab.experiment.mean_field.ground_state import ground_state
 from kdlib.lab.experiment.mean_field.mesh import Grid
 from kdlib.lab.experiment.parameters import Cloud, Parameters
 from kdlib.lab.experiment.shots import Shots
-from kdlib.lab.fitting.work import OutOfWork, WorkBudget
+from kdlib.lab.fitting.work import Work
 
 from ...condensates import CASES, EIGHT, SMALL, reference
 from ...measures import close, orders
@@ -139,7 +140,7 @@ def test_a_scan_that_cannot_be_refined_is_refused_after_one_of_its_runs(monkeypa
     monkeypatch.setattr(convergence, "MAX_WORK", shots.work(convergence.finer(poor)) + 3 * shots.work(poor))
     runs._populations.cache_clear()
     with pytest.raises(ValueError, match="must take at most"):
-        convergence.verified_grid(gas, shots, WorkBudget().spend)
+        convergence.verified_grid(gas, shots, Work().spend)
     assert runs._populations.cache_info().misses == 2
 
 
@@ -222,9 +223,10 @@ def error_of_a_random_cloud(seed):
     )
     waves, pulses = (train, np.arange(1, int(count))) if seed % 3 else (durations, np.ones(1, int))
     shots = runs.Runs(Waves(*np.broadcast_arrays(*waves)), pulses, cloud.fall)
-    try:
-        grid = convergence.verified_grid(cloud.gas, shots, WorkBudget(5e8).spend)
-    except (OutOfWork, ValueError):
+    work, grid = Work(), None
+    with suppress(ValueError), work.task("", 5):
+        grid = convergence.verified_grid(cloud.gas, shots, work.spend)
+    if grid is None:
         return np.nan
     finest = convergence.stable(convergence.finer(convergence.finer(grid)), cloud.gas, shots)
     return difference(shots.populations(cloud.gas, grid), shots.populations(cloud.gas, finest))

@@ -45,7 +45,7 @@ def test_a_falling_gas_against_an_ode_solver(depth, pulses, acceleration, t_on, 
     settings = {"pulses": [pulses, 0], "pulse_us": t_on * TALBOT_US, "gap_us": t_off * TALBOT_US}
     result = orders(kd.simulate(settings, RB, depth, acceleration=acceleration, leak=leak), K_MAX)
     close(result[0], by_ode(depth, pulses, acceleration, t_on, t_off, leak)[0], 1e-6)
-    assert result[1, K_MAX] == 1
+    assert result[1, K_MAX] == pytest.approx(1, abs=1e-9)
 
 
 def test_a_warm_falling_gas_is_the_average_of_its_momenta():

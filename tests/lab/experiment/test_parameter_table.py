@@ -8,13 +8,14 @@ from kdlib.cli.command import main
 from kdlib.lab.experiment.parameter_table import IMPERFECTIONS, OF_A_CONDENSATE, PARAMETERS
 from kdlib.lab.experiment.parameters import NEUTRAL, Parameters
 from kdlib.lab.experiment.shots import Shots
-from kdlib.lab.fitting.axes import axes
+from kdlib.lab.experiment.table import exact_fractions
+from kdlib.lab.fitting.axes import axes, scales
 
 from ...simulation import RB
 
 
 def test_every_number_of_the_model_has_a_row():
-    assert set(Parameters._fields) - {"released", "interacting"} == set(PARAMETERS)
+    assert set(Parameters._fields) - {"released", "jitter"} == set(PARAMETERS)
     assert set(kd.Condensate.__dataclass_fields__) - {"released"} == set(OF_A_CONDENSATE)
 
 
@@ -26,10 +27,10 @@ def test_an_imperfection_reaches_the_fits_the_command_and_the_model(name, capsys
         main(["fit", "--help"])
     assert f"  --{name.replace('_', '-')}" in capsys.readouterr().out
 
-    shots = Shots.from_table({"pulses": [3, 6], "pulse_us": 40, "power": [1, 2]}, [(0,), (1,)], RB)
-    axis, at = axes(shots, (0, 10), Parameters())[name], Parameters(1)
+    # The resonant train has nearly emptied order 0, and a spread of depths shows where the signal turns.
+    settings = {"pulses": [3, 6, 6], "pulse_us": [40, 40, 61.64], "power": [1, 2, 1.5]}
+    shots = Shots.from_table(settings, [(0,), (1,)], RB)
+    axis, at = axes(scales(shots, (0, 10), Parameters()))[name], Parameters(1)
     assert axis.low <= NEUTRAL[name] < NEUTRAL[name] + axis.scale < axis.high
-    assert (
-        np.abs(shots.fractions(at.updated({name: NEUTRAL[name] + axis.scale})) - shots.fractions(at)).max()
-        > 100 * at.model_error
-    )
+    moved = at.updated({name: NEUTRAL[name] + axis.scale})
+    assert np.abs(exact_fractions(shots, moved) - exact_fractions(shots, at)).max() > 1e-3

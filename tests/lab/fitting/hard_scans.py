@@ -93,7 +93,7 @@ def wrong_lattice(seed):
     """Rubidium at 1064 nm, fitted as something else with the width free."""
     scan, depth, _ = random_scan(seed + 8000, True)
     atom, wavelength = (("Rb87", 850e-9), ("Na23", 1064e-9), ("Cs133", 1064e-9), ("Rb87", 2128e-9))[seed % 4]
-    scan = {"pulse_us": TALBOT_US, "gap_us": TALBOT_US} | scan
+    scan = ({"pulse_us": TALBOT_US, "gap_us": TALBOT_US} if "pulses" in scan else {}) | scan
     return {"scan": scan, "lattice": kd.Lattice(atom, wavelength), "free": ["width"]}, depth
 
 
@@ -120,10 +120,12 @@ def outcome(fit, depth):
 if __name__ == "__main__":
     for kind, count in COUNTS.items():
         if kind.__name__ in (sys.argv[1:] or [kind.__name__]):
-            seconds, outcomes = [], []
+            seconds, outcomes, poor = [], [], 0
             for arguments, depth in map(kind, range(count)):
                 start = time.perf_counter()
-                outcomes.append(outcome(kd.fit_depth(**arguments, progress=False), depth))
+                fit = kd.fit_depth(**arguments, progress=False)
+                outcomes.append(outcome(fit, depth))
+                poor += any(warning.code == "poor_fit" for warning in fit.warnings)
                 seconds.append(time.perf_counter() - start)
-            tally = pd.Series(outcomes).value_counts().to_dict()
+            tally = pd.Series(outcomes).value_counts().to_dict() | {"poor": poor}
             print(f"{kind.__name__}: {tally}; median {np.median(seconds):.1f} s, most {max(seconds):.1f} s", flush=True)

@@ -15,13 +15,13 @@ LARGEST_POWER = 4.0
 ATOM_NUMBER_NOISE = 0.1
 
 
-def ordinary_scan(seed, *, pulse_us=None, shuffled=False, repeats=1, orders=None, **overrides):
+def ordinary_scan(seed, *, pulse_us=None, shuffled=False, repeats=1, orders=None, counted=True, **overrides):
     """Return a simulated scan of single pulses, in the order taken, and its truth.
 
     `overrides` set any key of the truth, which are the columns of `truths.csv`; the others stay as the seed draws them.
     `depth` is per unit of power, averaged over the cloud, at the middle of the scan and before jitter. `deepest` is
     that times the largest power, without the nonlinearity. `pulse_us` lists the lengths, `repeats` takes each shot
-    that many times in a row, and `orders` is the highest order counted.
+    that many times in a row, and `orders` is the highest order counted. Unless `counted`, it has only the settings.
     """
     flaws, shuffle, noise = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(3))
     truth = _draw_truth(flaws, seed, overrides)
@@ -31,6 +31,8 @@ def ordinary_scan(seed, *, pulse_us=None, shuffled=False, repeats=1, orders=None
     powers = (LARGEST_POWER * np.arange(1, truth["powers"] + 1) / truth["powers"]).round(4)
     shots = np.repeat([(length, power) for power in powers for length in pulse_us], repeats, axis=0)
     table = pd.DataFrame(shuffle.permutation(shots) if shuffled else shots, columns=["pulse_us", "power"])
+    if not counted:
+        return table, truth
     power = table["power"].to_numpy()
     depths = truth["depth"] * power * (1 + truth["nonlinearity"] * power / LARGEST_POWER)
     depths = depths * _drift_and_jitter(noise, len(table), truth)
@@ -123,7 +125,7 @@ def _draw_truth(rng, seed, overrides):
         "efficiency": rng.normal(1, 0.03),
         "nonlinearity": 0.0,
     }
-    if unknown := overrides.keys() - {*truth, "depth"}:
+    if unknown := overrides.keys() - {*truth, "depth", "fermi"}:
         raise TypeError(f"{sorted(unknown)} are not among {[*truth, 'depth']}")
     truth |= overrides
     depth = truth.get("depth", truth["deepest"] / LARGEST_POWER)
@@ -154,7 +156,9 @@ def _momenta(truth, nodes):
         return np.zeros(1), np.zeros(1), np.ones((1, 1))
     x, weights = roots_legendre(nodes)
     offsets, starts = x * min(0.5, 4.5 * width), _orders(max(0, 4.5 * width - 0.5))
-    weights = weights[:, None] * np.exp(-(np.add.outer(offsets, starts) ** 2) / (2 * width**2))
+    squares = (np.add.outer(offsets, starts) / width) ** 2
+    # A trapped Fermi gas at absolute zero fills a ball in phase space, of which this is the shadow on one axis.
+    weights = weights[:, None] * (np.maximum(1 - squares / 8, 0) ** 2.5 if truth.get("fermi") else np.exp(-squares / 2))
     return np.r_[0, offsets], starts, np.vstack([(1 - thermal) * (starts == 0), thermal * weights / weights.sum()])
 
 

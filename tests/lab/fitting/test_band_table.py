@@ -6,7 +6,7 @@ import pytest
 
 import kdlib as kd
 
-from ...simulation import RB, simulated
+from ...simulation import RB, ideal_fit, simulated
 from .test_calibration import LIGHT, scan
 
 PULSES = {"pulse_us": np.arange(2, 62, 2)}
@@ -23,7 +23,7 @@ def scatter(fit, frequencies, names):
 
 @pytest.mark.parametrize("depth", [20, 100, 400])
 def test_the_bands_follow_the_depth_and_its_error(depth, data):
-    fit = kd.fit_depth(simulated(depth, {"pulse_us": PULSES["pulse_us"] * 20 / depth}), RB)
+    fit = ideal_fit(simulated(depth, {"pulse_us": PULSES["pulse_us"] * 20 / depth}), RB)
     table, found, error = fit.bands(scattering_length=LENGTH), fit.depth, fit.total_error
     above, below = (pd.Series(kd.band_frequencies(found + sign * error, RB, LENGTH)) for sign in (1, -1))
     assert list(table["error_Hz"]) == pytest.approx(list(abs(above - below) / 2), rel=0.02, abs=0)
@@ -42,7 +42,7 @@ def test_the_bands_follow_the_depth_and_its_error(depth, data):
 
 @pytest.mark.slow
 def test_a_scan_of_the_power_gives_its_strongest_with_the_offsets_error():
-    fit = kd.fit_depth(scan(-2 * LIGHT + 0.05), RB, ["power_offset"])
+    fit = ideal_fit(scan(-2 * LIGHT + 0.05), RB, ["power_offset"])
     table = kd.read_fit(io.StringIO(fit.to_json())).bands()
     assert table.attrs["power"] == pytest.approx(-1.95) and table.attrs["depth"].value == pytest.approx(30, rel=0.01)
 
@@ -56,7 +56,7 @@ def test_a_scan_of_the_power_gives_its_strongest_with_the_offsets_error():
 @pytest.mark.slow
 def test_a_fitted_spacing_gives_its_own_recoil_energy():
     stated = kd.Lattice("Rb87", spacing=525e-9)
-    fit = kd.fit_depth(simulated(20, PULSES), stated, ["spacing"])
+    fit = ideal_fit(simulated(20, PULSES), stated, ["spacing"])
     table = fit.bands()
     assert fit.depth < 19.7 and table.attrs["depth"].value == pytest.approx(20, abs=3 * table.attrs["depth"].error)
 
@@ -70,7 +70,7 @@ def test_a_fitted_spacing_gives_its_own_recoil_energy():
 def test_refusals(data):
     with pytest.raises(ValueError, match="the bands need a depth"):
         kd.read_fit(data.parent / "release/0.1.0/no_signal.json").bands()
-    fit = kd.fit_depth(scan(LIGHT), RB)
+    fit = ideal_fit(scan(LIGHT), RB)
     for arguments, words in (
         ({"power": [0.5, 1]}, "power must be a single number"),
         ({"power": 1000}, "far outside the scan"),

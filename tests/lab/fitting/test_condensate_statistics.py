@@ -9,7 +9,7 @@ import kdlib as kd
 
 from ...condensates import CASES, reference
 from ...measures import coverage_of, spread_of
-from ...simulation import RB, measured
+from ...simulation import RB, ideal_plan, measured
 
 pytestmark = pytest.mark.slow
 ATOM_ERROR = 0.2
@@ -18,7 +18,7 @@ ATOM_ERROR = 0.2
 def stated_wrongly(cloud, rng):
     """Return the arguments of someone who has measured the atom number to 20%."""
     stated = replace(cloud, atoms=cloud.atoms * max(rng.normal(1, ATOM_ERROR), 2 * ATOM_ERROR))
-    return {"condensate": stated, "uncertain": {"atoms": ATOM_ERROR * cloud.atoms}, "progress": False}
+    return {"condensate": stated, "model": "paper", "uncertain": {"atoms": ATOM_ERROR * cloud.atoms}, "progress": False}
 
 
 def pulls(seeds):
@@ -35,7 +35,7 @@ def pulls(seeds):
 
 def spread_over_forecast(count):
     cloud, depths = reference("released").condensate, []
-    plan = kd.plan_scan(RB, 0.5, condensate=cloud, uncertain={"atoms": ATOM_ERROR * cloud.atoms}, max_pulses=8, shots=8)
+    plan = ideal_plan(RB, 0.5, condensate=cloud, uncertain={"atoms": ATOM_ERROR * cloud.atoms}, max_pulses=8, shots=8)
     for seed in range(count):
         arguments = stated_wrongly(cloud, np.random.default_rng([seed, 1]))
         depths.append(kd.fit_depth(plan.simulate(seed), RB, depth_range=plan.depth_range, **arguments).depth)
@@ -49,8 +49,8 @@ def test_the_total_error_holds_the_truth_and_the_statistical_one_does_not():
     assert np.sqrt(np.mean(statistical**2)) > 1 + 2.5 / np.sqrt(2 * count)
 
 
-def test_unstated_noise_that_differs_between_shots_widens_the_systematic_error_too():
-    """Equal weights overrate how well these scans fix the atom number. Uncorrected, each misses by over 4 sigma."""
+def test_unstated_noise_may_differ_between_shots():
+    """Equal weights would overrate how well these scans fix the atom number, and each would miss by over 4 sigma."""
     assert np.abs(pulls([12, 286])[0]).max() < 3
 
 
@@ -59,10 +59,10 @@ def test_the_forecast_is_the_spread_of_the_fits():
 
 
 if __name__ == "__main__":
-    total, statistical, warned = pulls(range(1000, 1000 + (count := 360)))
+    total, statistical, warned = pulls(range(1000, 1000 + (count := 120)))
     print(
         f"{count} scans: {np.mean(np.abs(total) < 1):.1%} ± {np.sqrt(0.683 * 0.317 / count):.1%} within the total error"
     )
     print(f"  {np.mean(np.abs(statistical) < 1):.1%} within the statistical error alone; {np.sum(warned > 0)} warned")
     print(f"  mean pull {total.mean():+.2f}, rms {np.sqrt(np.mean(total**2)):.2f}, largest {np.abs(total).max():.1f}")
-    print(f"rms error of 200 fits / forecast = {spread_over_forecast(200):.2f}")
+    print(f"rms error of 60 fits / forecast = {spread_over_forecast(60):.2f}")

@@ -17,7 +17,7 @@ from kdlib.lab.plots.abscissa import abscissa, labelled_groups
 from kdlib.lab.plots.fit import fit_figure
 from kdlib.lab.plots.tune_out import tune_out_figure
 
-from ...simulation import DURATIONS, RB, fractions, measured, simulated
+from ...simulation import DURATIONS, RB, fractions, ideal_fit, ideal_tune_out, measured, simulated
 from .ordinary_scans import ordinary_scan
 
 DATA = Path(__file__).parents[2] / "data"
@@ -26,12 +26,12 @@ DATA = Path(__file__).parents[2] / "data"
 @pytest.fixture(scope="module")
 def three_powers():
     data = pd.concat([pd.DataFrame(simulated(8, DURATIONS | {"power": power})) for power in (1, 2, 3)])
-    return kd.fit_depth(data.sample(frac=1, random_state=0), RB, time_offset=1e-6)  # which is wrong, and warns
+    return ideal_fit(data.sample(frac=1, random_state=0), RB, time_offset=1e-6)  # which is wrong, and warns
 
 
 @pytest.fixture(scope="module")
 def tune_out():
-    return kd.fit_tune_out(kd.read_scan(DATA / "tune_out_floor.csv"), kd.Lattice("Rb87", 790e-9))
+    return ideal_tune_out(kd.read_scan(DATA / "tune_out_floor.csv"), kd.Lattice("Rb87", 790e-9))
 
 
 def lines(axes, marked):
@@ -39,7 +39,7 @@ def lines(axes, marked):
 
 
 def test_it_draws_data_model_and_residuals_and_saves_them(tmp_path):
-    fit = kd.fit_depth(simulated(8, DURATIONS, "scatter"), RB)
+    fit = ideal_fit(simulated(8, DURATIONS, "scatter"), RB, jitter=0)
     before = dict(matplotlib.rcParams)
     figure = fit.plot(tmp_path / "fit.pdf")
     top, bottom = figure.axes
@@ -47,7 +47,7 @@ def test_it_draws_data_model_and_residuals_and_saves_them(tmp_path):
     assert bottom.get_xlabel() == "pulse (µs)" and dict(matplotlib.rcParams) == before
     np.testing.assert_allclose(lines(top, True)[2], np.c_[DURATIONS["pulse_us"], fit.observed["p_0"]])
     np.testing.assert_allclose(lines(bottom, True)[2][:, 1], (fit.observed - fit.predict())["p_0"])
-    times, curve = lines(top, False)[2].T
+    times, curve = lines(top, False)[4].T  # each order has its model, and then its error bars
     exact = fractions(fit.depth, {"pulse_us": times})
     np.testing.assert_allclose(curve, exact[:, 2] / exact.sum(axis=1), atol=1e-6)
     assert DisplayFormatter().format(figure)[0]["image/png"]  # with no pyplot
@@ -56,7 +56,7 @@ def test_it_draws_data_model_and_residuals_and_saves_them(tmp_path):
 @pytest.mark.parametrize("noise", ["counting", "errors"])
 def test_an_error_bar_is_the_scatter_of_its_fraction(noise):
     exact, rng = fractions(8, {"pulse_us": np.full(2000, 30.0)}), np.random.default_rng(0)
-    fit = kd.fit_depth({"pulse_us": 30} | measured(exact, noise, rng), RB, depth_range=(7, 9))
+    fit = ideal_fit({"pulse_us": 30} | measured(exact, noise, rng), RB, depth_range=(7, 9))
     np.testing.assert_allclose(fit.observed_errors.mean(), fit.observed.std(), rtol=0.05)
     low, high = lines(fit.plot().axes[0], False)[1][:2, 1]
     assert high - low == pytest.approx(2 * fit.observed_errors.iloc[0, 0])
@@ -81,7 +81,7 @@ def test_each_power_has_a_labelled_panel_with_its_model_and_residuals(three_powe
 def test_eight_logged_powers_with_thirteen_orders_are_all_told_apart(monkeypatch):
     data, truth = ordinary_scan(1, atom="Rb87", powers=8, deepest=70, orders=6)
     data["power"] *= np.random.default_rng(0).normal(1, 0.01, len(data))
-    fit = kd.fit_depth(data, RB, depth_range=(0.9 * truth["depth"], 1.1 * truth["depth"]))
+    fit = ideal_fit(data, RB, depth_range=(0.9 * truth["depth"], 1.1 * truth["depth"]))
     asked, predict = [], kd.Fit.predict
     monkeypatch.setattr(kd.Fit, "predict", lambda *given: asked.append(predict(*given)) or asked[-1])
     tops = [axes for axes in fit.plot().axes if axes.get_title("left")]
@@ -130,7 +130,7 @@ def test_a_period_scan_is_drawn_against_the_period_on_the_scale_of_its_resonance
     data = pd.read_csv(DATA / "ordinary" / "period_scan.csv")
     period = data.pop("period_us")
     pulse = period / 2 if pulse_us is None else pulse_us
-    fit = kd.fit_depth(data.assign(pulse_us=pulse, gap_us=period - pulse), kd.Lattice("Rb87", 1068e-9))
+    fit = ideal_fit(data.assign(pulse_us=pulse, gap_us=period - pulse), kd.Lattice("Rb87", 1068e-9))
     top, bottom = fit.plot().axes
     assert bottom.get_xlabel() == "period (µs)" and top.get_ylim()[1] < 0.03 and len(lines(bottom, True)) == 3
     np.testing.assert_allclose(lines(top, True)[1], np.c_[period, fit.observed["n_p1"]])
@@ -141,7 +141,7 @@ def test_a_period_scan_is_drawn_against_the_period_on_the_scale_of_its_resonance
 
 def test_pulse_lengths_at_two_gaps_are_not_a_period_scan():
     scans = [simulated(2, {"pulses": 2, "pulse_us": np.arange(5.0, 50, 5), "gap_us": gap}) for gap in (20, 31)]
-    along = abscissa(kd.fit_depth(pd.concat(map(pd.DataFrame, scans)), RB))
+    along = abscissa(ideal_fit(pd.concat(map(pd.DataFrame, scans)), RB))
     assert along.label == "pulse (µs)" and [curve.label for curve in along.curves] == ["gap 20 µs", "gap 31 µs"]
 
 
@@ -177,3 +177,14 @@ def test_anything_but_one_axes_is_refused(wrong, three_powers, tune_out):
     for draw, result in (fit_figure, three_powers), (tune_out_figure, tune_out):
         with pytest.raises(ValueError, match=f"ax must be one Matplotlib Axes.*got {type(wrong).__name__}"):
             draw(result, ax=wrong)
+
+
+@pytest.mark.parametrize("number", [3, 6])
+def test_a_failed_shot_is_crossed_out_and_has_no_residual(data, number):
+    truth = pd.read_csv(data / "mornings/truths.csv").iloc[number - 1]
+    fit = kd.fit_depth(kd.read_scan(data / "mornings" / truth.file), kd.Lattice(truth.atom, truth.wavelength_nm / 1e9))
+    figure, (row,) = fit.plot(), fit.failed_shots
+    (crosses,) = (line for axes in figure.axes for line in axes.lines if line.get_marker() == "x")
+    assert set(crosses.get_xdata()) == {fit.scan.table.pulse_us[row]}
+    assert list(crosses.get_ydata()) == list(fit.observed.iloc[row])
+    assert max(np.ptp(axes.get_ylim()) for axes in figure.axes if axes.get_ylabel() == "residual") < 0.4

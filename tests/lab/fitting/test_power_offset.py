@@ -5,7 +5,7 @@ import pytest
 
 import kdlib as kd
 
-from ...simulation import RB, recovers, says, simulated
+from ...simulation import RB, ideal_fit, recovers, simulated
 
 LIGHT = np.linspace(0, 1, 21)
 
@@ -19,24 +19,22 @@ def scan(offset, seed=1, light=LIGHT):
 @pytest.mark.parametrize(("offset", "light"), [(0.04, LIGHT), (-0.04, LIGHT[1:]), (0.6, LIGHT)])
 def test_an_offset_biases_the_depth_until_it_is_freed_or_given(offset, light):
     data = scan(offset, light=light)
-    recovers(kd.fit_depth(data, RB, ["power_offset"]), depth=30, power_offset=offset)
-    known = kd.fit_depth(data, RB, power_offset=offset)
-    assert known.depth == pytest.approx(kd.fit_depth(scan(0, light=light), RB).depth, rel=1e-5) and not known.warnings
-    ignored = kd.fit_depth(data, RB)
-    assert abs(ignored.depth / 30 - 1) > 0.05 and says(ignored, "non-zero power_offset")
-
-
-@pytest.mark.slow
-def test_the_note_gives_the_shift_for_an_offset_of_one_percent():
-    exact, shifted = (kd.fit_depth(scan(0), RB, power_offset=offset) for offset in (0, 0.01))
-    assert f"the largest power would move the depth by {shifted.depth / exact.depth - 1:.1%}." in str(exact)
+    recovers(ideal_fit(data, RB, ["power_offset"]), depth=30, power_offset=offset)
+    known = ideal_fit(data, RB, power_offset=offset)
+    assert known.depth == pytest.approx(ideal_fit(scan(0, light=light), RB).depth, rel=1e-5) and not known.warnings
+    ignored = ideal_fit(data, RB)
+    assert abs(ignored.depth / 30 - 1) > 0.05 and ignored.warnings
+    usual = kd.fit_depth(data, RB)
+    top, error = usual.depth_at(1 + offset)
+    assert abs(top - 30) < 2 * error < 2 and usual.warnings == [] and top == pytest.approx(usual.depth * (1 + offset))
 
 
 @pytest.mark.slow
 def test_an_uncertain_offset_is_in_the_budget_and_the_file(tmp_path):
-    fit = kd.fit_depth(scan(0.04), RB, power_offset=0.04, uncertain={"power_offset": 0.002})
+    steady = {"jitter": 0, "detection_noise": 0}
+    fit = ideal_fit(scan(0.005), RB, power_offset=0.005, uncertain={"power_offset": 0.002}, **steady)
     shift, error, _ = fit.budget().loc["power offset"]
-    assert shift == pytest.approx(fit.depth - kd.fit_depth(scan(0.04), RB).depth, rel=0.1)
+    assert shift == pytest.approx(fit.depth - ideal_fit(scan(0.005), RB, **steady).depth, rel=0.1)
     assert error == fit.systematic_error > 0
     fit.to_json(tmp_path / "fit.json")
     assert kd.read_fit(tmp_path / "fit.json").predict().equals(fit.predict())
@@ -52,4 +50,4 @@ def test_an_uncertain_offset_is_in_the_budget_and_the_file(tmp_path):
 )
 def test_an_offset_that_the_scan_cannot_have(data, options, message):
     with pytest.raises(ValueError, match=message):
-        kd.fit_depth(data, RB, **options)
+        ideal_fit(data, RB, **options)

@@ -1,4 +1,4 @@
-"""The fields for an ordinary scan: "auto", empty against 0, the noise, the normalisation and the calibration."""
+"""The fields for an ordinary scan: the model, empty against 0, the noise, the normalisation and the calibration."""
 
 import re
 
@@ -37,11 +37,14 @@ def test_a_box_tells_empty_from_zero_and_keeps_other_text(typed, value, shown):
 
 
 def test_an_empty_field_is_left_out_and_a_typed_one_is_passed_on_in_si():
-    assert arguments_for() == {"free": ["auto"]} and arguments_for(auto=False) == {}
+    assert arguments_for() == {} and arguments_for(auto=False) == {"model": "paper"}
     typed = {"nanokelvin": 0, "drift": 0, "efficiency": 100, "thermal_fraction": 15, "temperature": 70, "jitter": 2}
     in_si = {"width": 0, "drift": 0, "efficiency": 1, "thermal_fraction": 0.15, "temperature": 7e-8, "jitter": 0.02}
-    assert arguments_for(auto=False, detection_noise=150, **typed) == in_si | {"detection_noise": 150}
-    assert arguments_for(drift=3, fit_drift=True, fit_spacing=True) == {"free": ["auto", "drift", "spacing"]}
+    assert arguments_for(detection_noise=150, mean_field=0, **typed) == in_si | {
+        "detection_noise": 150,
+        "mean_field": 0,
+    }
+    assert arguments_for(drift=3, fit_drift=True, fit_spacing=True) == {"free": ["drift", "spacing"]}
 
 
 def test_an_empty_field_says_what_it_means_and_a_condensate_has_its_own_thermal_atoms():
@@ -50,20 +53,20 @@ def test_an_empty_field_says_what_it_means_and_a_condensate_has_its_own_thermal_
     def hints():
         return [controls[name].placeholder for name in ("drift", "efficiency", "nonlinearity", "jitter")]
 
-    assert hints() == ["allowed for", "allowed for", "0", "estimated"]
+    assert hints() == ["allowed for", "allowed for", "allowed for", "estimated"]
     controls["auto"].value = False
     assert hints() == ["0", "100", "0", "estimated"]
     controls["cloud"].value = cloud = CloudInputs(KINDS[1])
     assert all(controls[name].disabled for name in ("thermal_fraction", "temperature", "fit_thermal_fraction"))
     stated = arguments_for(cloud=cloud, thermal_fraction=10, fit_temperature=True)
-    assert "thermal_fraction" not in stated and stated["free"] == ["auto"]
+    assert "thermal_fraction" not in stated and "free" not in stated
 
 
 @pytest.mark.parametrize(
     "planned",
     [
         {},
-        {"free": ["auto"], "jitter": 0.02, "width": 0},
+        {"model": "paper", "jitter": 0.02, "width": 0},
         {"free": ["width", "thermal_fraction"], "efficiency": 0.9, "time_offset": 2e-7, "depth_range": (1, 4)},
     ],
 )
@@ -74,11 +77,11 @@ def test_the_fields_of_a_plan_give_its_arguments_back(planned):
 @pytest.mark.slow
 def test_the_answer_says_what_was_allowed_for_and_the_python_repeats_it():
     form = depth_form()
-    assert re.search(r"Allowed for: .*drift.*Estimated noise: 1\d0 per order, jitter 1.\d%", words(form.headline))
+    assert re.search(r"allowing for the usual flaws. The error is \S+%, mostly from", words(form.headline))
     form.set(drift=0, detection_noise=150)
     fit, said = form.results["fit"], words(form.headline)
     assert fit.values["drift"] == 0 and fit.stated_noise == ("detection_noise",)
-    assert said.count("drift") == 1 and "drift (%) = 0" in said and "Estimated noise: jitter" in said
+    assert said.count("drift") == 1 and "drift (%) = 0" in said
     assert_same_fit(run_shown_python(form, "."), fit)
 
 

@@ -98,7 +98,7 @@ def on_real_frames(seed, times=TIMES):
 
 
 def depth_of(counted):
-    return kd.fit_depth(counted.scan, RB, progress=False)
+    return kd.fit_depth(counted.scan, RB, model="paper", progress=False)
 
 
 class Layout(NamedTuple):

@@ -236,7 +236,10 @@ def test_the_scan_reads_back_with_its_warnings_and_the_result_shows_itself(rng, 
     counted = count(noisy(paint(SHARES, (120, 220)), rng), progress=lambda *report: reports.append(report))
     again = kd.read_scan(io.StringIO(counted.scan.to_csv()))
     pd.testing.assert_frame_equal(again.table, counted.scan.table)
-    assert list(again.warnings) == counted.warnings and kd.fit_depth(again, RB).depth == depth_of(counted).depth
+    assert (
+        list(again.warnings) == counted.warnings
+        and kd.fit_depth(again, RB).depth == kd.fit_depth(counted.scan, RB).depth
+    )
     assert "WARNING The edge" in repr(counted) and "<b>Warning.</b> The edge" in counted._repr_html_()
     counting = [done for done, stage in reports if stage != "opening"]
     assert counting == sorted(counting) and counting[-1] > 0.9 and len(counting) == 32

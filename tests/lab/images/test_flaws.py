@@ -33,10 +33,6 @@ def count(frames, times=SHORT, **options):
     return kd.count_orders(frames, {"pulse_us": times}, **options)
 
 
-def note(fit, code):
-    return next((each for each in fit.notes if each.code == code), None)
-
-
 @pytest.fixture(scope="module")
 def halos():
     return frames_of(with_halos(populations(DEPTH, SHORT), 0.15, **PLACE))
@@ -46,19 +42,21 @@ def test_halos_enlarge_the_boxes_and_the_error(halos):
     counted = count(halos)
     fit = depth_of(counted)
     assert counted.box[0] == pytest.approx(28, abs=0.3) and "boxes_enlarged" in [each.code for each in fit.scan.notes]
-    assert abs(fit.depth - DEPTH) < min(fit.depth_error, 0.01 * DEPTH) and counted.warnings == []
+    assert abs(fit.depth - DEPTH) < fit.depth_error and counted.warnings == []
+    assert kd.fit_depth(counted.scan.table, RB, model="paper").depth == pytest.approx(DEPTH, rel=0.01)
     assert count(halos, box=counted.box).scan.fields == counted.scan.fields
 
 
 def test_the_error_holds_what_other_boxes_do_to_the_depth(halos):
-    tight, wide = (depth_of(count(halos, box=box)) for box in ((17, 17), (28, 28)))
-    assert tight.depth < 0.98 * DEPTH
-    for fit in (tight, wide):
-        assert fit.allowances["box_size"] == pytest.approx(wide.depth - tight.depth, rel=0.4)
-        assert note(fit, "box_size_allowed_for").fields["shift"] == fit.allowances["box_size"]
-    errors = tight.budget()["error"]
-    assert np.hypot(errors["region size"], errors["statistics"]) == pytest.approx(tight.depth_error)
-    assert errors["total"] == pytest.approx(tight.total_error) == np.sqrt(tight.covariance.iloc[0, 0])
+    tight, wide = (count(halos, box=box) for box in ((17, 17), (28, 28)))
+    assert kd.fit_depth(tight.scan.table, RB, model="paper").depth < 0.98 * DEPTH
+    for fit in map(depth_of, (tight, wide)):
+        assert abs(fit.depth - DEPTH) < 2 * fit.depth_error and fit.budget().error["imaging nonlinearity"] > 0
+
+
+def test_the_table_of_a_count_gives_nearly_the_error_of_its_scan(halos):
+    scan = count(halos).scan
+    assert kd.fit_depth(scan.table, RB).depth_error > 0.85 * kd.fit_depth(scan, RB).depth_error
 
 
 def test_a_saved_scan_and_a_saved_fit_keep_the_recounts(halos, tmp_path):
@@ -76,7 +74,7 @@ def test_a_saved_scan_and_a_saved_fit_keep_the_recounts(halos, tmp_path):
 def test_a_clean_series_keeps_its_boxes_and_its_error():
     counted = count(frames_of(paint(populations(DEPTH, SHORT), **PLACE)))
     fit = depth_of(counted)
-    assert counted.box[0] < 20 and fit.allowances == {} and fit.warnings == []
+    assert counted.box[0] < 20 and "imaging_nonlinearity" not in fit.values and fit.warnings == []
     assert abs(fit.depth - DEPTH) < 3 * fit.depth_error < 0.03 * DEPTH
 
 
@@ -87,7 +85,7 @@ def test_a_sloping_background_with_little_room_does_not_pass_for_halos(seed):
     fit = depth_of(kd.count_orders(images, settings))
     assert "boxes_enlarged" not in [each.code for each in fit.scan.notes]
     assert abs(fit.depth - depth) < 3 * fit.depth_error
-    assert fit.allowances.get("box_size", 0) < fit.depth_error / 2 < 0.01 * depth
+    assert fit.allowances.get("imaging_nonlinearity", 0) < fit.depth_error / 2 < 0.01 * depth
 
 
 @pytest.mark.slow
@@ -97,15 +95,18 @@ def test_a_sloping_background_with_little_room_does_not_hide_halos(rows):
     slopes = rng.normal(0.1, 0.03, (len(SHORT), 1, 1)) * np.linspace(-1, 1, 200)
     densities = with_halos(populations(DEPTH, SHORT), 0.15, **place) + slopes
     fit = depth_of(count(densities + rng.normal(0, 0.01, densities.shape)))
-    assert abs(fit.depth - DEPTH) < 3 * fit.depth_error and fit.allowances["box_size"] > 0.01 * DEPTH
+    assert abs(fit.depth - DEPTH) < 3 * fit.depth_error and abs(fit.scan.box_nonlinearity) > 0.02
 
 
-def test_a_fit_says_how_much_a_saturating_probe_would_matter():
+def test_a_probe_that_may_be_saturating_is_allowed_for():
     frames = frames_of(seen_by_a_saturating_probe(paint(populations(DEPTH, SHORT), **PLACE)), fringes=0)
-    without, given = (depth_of(count(kd.read_images(frames, saturation=each))) for each in (None, 8000))
-    assert abs(given.depth - DEPTH) < 3 * given.depth_error and without.depth < 0.98 * DEPTH
-    assert note(without, "no_saturation_assumed").fields["shift"] == pytest.approx(given.depth - without.depth, rel=0.2)
-    assert note(given, "no_saturation_assumed") is None
+    without, given = (count(kd.read_images(frames, saturation=each)) for each in (None, 8000))
+    assert (
+        abs(depth_of(given).depth - DEPTH) < 3 * depth_of(given).depth_error and depth_of(without).depth < 0.98 * DEPTH
+    )
+    unsure, sure = (kd.fit_depth(each.scan, RB) for each in (without, given))
+    assert abs(unsure.depth - DEPTH) < 2 * unsure.depth_error
+    assert unsure.usual_priors["imaging_nonlinearity"].sigma > sure.usual_priors["imaging_nonlinearity"].sigma
 
 
 @pytest.mark.slow

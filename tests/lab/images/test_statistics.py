@@ -21,11 +21,17 @@ SHORT = np.arange(1.0, 9)
 FLAWS = "clean", "halos", "saturation", "stray light"
 
 
-def outcome(counted, depth, free=()):
-    fit = kd.fit_depth(counted.scan, RB, free, progress=False)
+def outcome(counted, depth, model="paper", scan=None):
+    fit = kd.fit_depth(counted.scan if scan is None else scan, RB, model=model, progress=False)
     warned = any(not words.startswith("The edge") for words in fit.warnings)
-    miss, recounted = fit.depth - depth, "box_size" in fit.allowances
-    return {"miss": miss / depth, "pull": miss / fit.depth_error, "warned": warned, "recounted": recounted}
+    miss, recounted = fit.depth - depth, bool(counted.scan.box_nonlinearity)
+    return {
+        "miss": miss / depth,
+        "pull": miss / fit.depth_error,
+        "warned": warned,
+        "recounted": recounted,
+        "error": fit.depth_error / depth,
+    }
 
 
 def outcomes(scenes, **options):
@@ -50,9 +56,12 @@ def on_layouts(series):
 
 
 def with_flaws(series, flaw, times):
-    """Return the fits with and without "auto"."""
+    """Return the default fits of the scans, and of their tables alone."""
     counts = [kd.count_orders(*with_a_flaw(seed, flaw, times)[:2]) for seed in range(series)]
-    return [pd.DataFrame([outcome(each, DEPTH, free) for each in counts]) for free in ([], ["auto"])]
+    return [
+        pd.DataFrame([outcome(each, DEPTH, "usual", each.scan.table if bare else None) for each in counts])
+        for bare in (0, 1)
+    ]
 
 
 def rms(values):
@@ -73,9 +82,9 @@ def test_random_layouts_are_never_wrong_without_a_warning():
 
 
 @pytest.mark.parametrize("flaw", FLAWS)
-def test_with_auto_no_flaw_of_the_imaging_is_silently_far_off(flaw):
-    _, results = with_flaws(3, flaw, SHORT)
-    assert results.pull.abs().max() < 3.5 and not results.warned.any()
+def test_no_flaw_of_the_imaging_is_silently_far_off(flaw):
+    for results in with_flaws(3, flaw, SHORT):
+        assert results.pull.abs().max() < 3.5 and not results.warned.any()
 
 
 def test_intervals_hold_where_every_shot_pulls_the_same_way():
@@ -106,14 +115,15 @@ def report(name, results):
     )
     print(f"  Of the rest: mean miss {sound.miss.mean():.2%}, rms {rms(miss):.2%}, largest {miss.max():.2%}")
     print(f"  within 1%: {np.mean(miss < 0.01):.1%}; one sigma: {np.mean(pull < 1):.0%}; worst {pull.max():.1f}")
+    print(f"  median error {sound.error.median():.2%}", flush=True)
 
 
 if __name__ == "__main__":
     runs = int(sys.argv[1])
     if sys.argv[2:] == ["flaws"]:
         for (pulses, times), flaw in product({"short": SHORT, "long": np.arange(3.0, 31, 3)}.items(), FLAWS):
-            for free, results in zip(("plain", "auto"), with_flaws(runs, flaw, times), strict=True):
-                report(f"{pulses}, {flaw}, {free}", results)
+            for given, results in zip(("scan", "table"), with_flaws(runs, flaw, times), strict=True):
+                report(f"{pulses}, {flaw}, {given}", results)
     else:
         names = "real frames, fringes removed", "kept", "short pulses, fringes removed", "kept", "random layouts"
         studies = chain(on_real(runs), on_real(runs, np.linspace(2, 8, 16)), on_layouts(runs))

@@ -7,26 +7,26 @@ import kdlib as kd
 
 from ...condensates import SMALL, reference
 from ...measures import close, orders
-from ...simulation import RB, TALBOT_US, columns
+from ...simulation import RB, TALBOT_US, columns, ideal_fit, ideal_plan
 
 CLOUD = {"condensate": reference("released").condensate, "acceleration": 0.171, "uncertain": {"atoms": 2e4}}
 
 
 @pytest.fixture(scope="module")
 def plan():
-    return kd.plan_scan(RB, 0.5, max_pulses=10, shots=10, **CLOUD)
+    return ideal_plan(RB, 0.5, max_pulses=10, shots=10, **CLOUD)
 
 
 @pytest.mark.slow
 def test_the_forecast_is_the_error_that_the_fit_gives(plan):
     exact = orders(kd.simulate(plan.settings, RB, 0.5, condensate=plan.condensate, acceleration=0.171))
     close(plan.expected, exact, 1e-3)
-    fit = kd.fit_depth(dict(plan.settings) | columns("n", plan.atoms * exact), RB, **CLOUD)
+    fit = ideal_fit(dict(plan.settings) | columns("n", plan.atoms * exact), RB, **CLOUD)
     assert [plan.error, plan.statistical_error] == pytest.approx(
         [fit.total_error / 0.5, fit.depth_error / 0.5], rel=0.05
     )
     assert plan.error == pytest.approx(np.hypot(plan.statistical_error, plan.systematic_error))
-    assert plan.error > 1.2 * kd.plan_scan(RB, 0.5, max_pulses=10, shots=10).error
+    assert plan.error > 1.2 * ideal_plan(RB, 0.5, max_pulses=10, shots=10).error
 
 
 @pytest.mark.slow
@@ -36,22 +36,22 @@ def test_the_period_is_retuned_where_that_is_better(plan):
     as_in_the_paper = replace(plan)
     vars(as_in_the_paper)["stretch"] = 1.0
     assert as_in_the_paper.error > 1.5 * plan.error
-    assert kd.plan_scan(RB, 0.5, max_pulses=5, condensate=replace(SMALL, atoms=100)).stretch == 1
-    assert kd.plan_scan(RB, 30, **CLOUD).stretch == 1  # too few pulses for a resonance
+    assert ideal_plan(RB, 0.5, max_pulses=5, condensate=replace(SMALL, atoms=100)).stretch == 1
+    assert ideal_plan(RB, 30, **CLOUD).stretch == 1  # too few pulses for a resonance
 
 
 def test_an_uncertain_tilt_shortens_the_train():
     options = {"acceleration": 0.2, "orders": (0, 1), "max_pulses": 40, "atoms": 1e6}
-    known, unsure = (kd.plan_scan(RB, 0.3, **options, uncertain={"acceleration": sigma}) for sigma in (0, 0.05))
+    known, unsure = (ideal_plan(RB, 0.3, **options, uncertain={"acceleration": sigma}) for sigma in (0, 0.05))
     assert unsure.error == unsure.errors_known.min() > known.error and unsure.length < 40
     assert known.systematic_error == 0
 
 
 def test_the_table_names_the_model_and_the_cost_of_ignoring_it(plan):
-    ideal = kd.fit_depth(plan.simulate(), RB, depth_range=(0, 1))
+    ideal = ideal_fit(plan.simulate(), RB, depth_range=(0, 1), jitter=0, detection_noise=0)
     assert plan.ideal_gas_bias == pytest.approx(ideal.depth / 0.5 - 1, abs=0.02)
     assert "a condensate of 100,000 atoms" in repr(plan) and "100,000 atoms" in plan.simulate().notes[0]
-    assert "an ideal gas" in repr(kd.plan_scan(RB, 0.5, max_pulses=5))
+    assert "an ideal gas" in repr(ideal_plan(RB, 0.5, max_pulses=5))
 
 
 @pytest.mark.parametrize(
@@ -66,4 +66,4 @@ def test_the_table_names_the_model_and_the_cost_of_ignoring_it(plan):
 )
 def test_bad_input(arguments, words):
     with pytest.raises(ValueError, match=words):
-        kd.plan_scan(RB, 0.5, **arguments)
+        ideal_plan(RB, 0.5, **arguments)

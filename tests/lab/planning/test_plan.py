@@ -6,11 +6,11 @@ import pytest
 import kdlib as kd
 from kdlib.lab.planning.planned_scan import planned_fit
 
-from ...simulation import RB, TALBOT_US, columns, fractions
+from ...simulation import RB, TALBOT_US, columns, fractions, ideal_fit, ideal_plan
 
 
 def test_weak_cold_trains_have_the_error_of_the_quadratic_law():
-    plan = kd.plan_scan(RB, 0.016, atoms=1e7, shots=10, max_pulses=10)
+    plan = ideal_plan(RB, 0.016, atoms=1e7, shots=10, max_pulses=10)
     diffracted = 1e7 * 8 * 0.001**2 * np.sum(np.arange(1, 11) ** 2)
     assert plan.error == pytest.approx(1 / (2 * np.sqrt(diffracted)), rel=1e-3)
     assert sorted(plan.settings.pulses) == list(range(1, 11))
@@ -18,13 +18,13 @@ def test_weak_cold_trains_have_the_error_of_the_quadratic_law():
 
 
 def test_fitting_the_temperature_costs_precision_and_warmth_shortens_the_scan():
-    cold, warm = (kd.plan_scan(RB, 0.2, temperature=kelvin) for kelvin in (0, 1e-10))
+    cold, warm = (ideal_plan(RB, 0.2, temperature=kelvin) for kelvin in (0, 1e-10))
     assert np.all(warm.errors_fitted >= warm.errors_known)
     assert warm.error > cold.error and warm.length < cold.length == 100
 
 
 def test_a_train_beats_one_pulse_and_a_continuous_lattice_beats_both():
-    single, train, steady = (kd.plan_scan(RB, 0.01, scheme=name) for name in ("single", "train", "continuous"))
+    single, train, steady = (ideal_plan(RB, 0.01, scheme=name) for name in ("single", "train", "continuous"))
     assert single.error > 50 * train.error
     assert train.error / steady.error == pytest.approx(np.pi / np.sqrt(8), rel=0.02)  # their Rabi frequencies
     assert set(steady.settings.gap_us) == {0} and set(single.settings.pulses) == {1}
@@ -33,24 +33,30 @@ def test_a_train_beats_one_pulse_and_a_continuous_lattice_beats_both():
 @pytest.mark.slow
 def test_the_recommendation_gives_up_precision_to_avoid_an_alias():
     options = {"shots": 2, "orders": (0, 1), "atoms": 300}
-    narrow, wide = (kd.plan_scan(RB, 1, depth_range=ends, **options) for ends in ((0.97, 1.03), (0.3, 2)))
+    narrow, wide = (ideal_plan(RB, 1, depth_range=ends, **options) for ends in ((0.97, 1.03), (0.3, 2)))
     assert wide.unambiguous and wide.length < narrow.length
     for plan, has_rivals in ((wide, False), (narrow, True)):
-        fits = [kd.fit_depth(plan.simulate(seed), RB, depth_range=(0.3, 2)) for seed in range(10)]
+        fits = [ideal_fit(plan.simulate(seed), RB, depth_range=(0.3, 2)) for seed in range(10)]
         assert any(fit.rivals for fit in fits) == has_rivals
-    hopeless = kd.plan_scan(RB, 10, depth_range=(1, 60), **options)
+    hopeless = ideal_plan(RB, 10, depth_range=(1, 60), **options)
     assert not hopeless.unambiguous and "AMBIGUOUS" in repr(hopeless)
 
 
 @pytest.mark.slow
 def test_biases_are_those_of_a_real_fit():
-    plan = kd.plan_scan(RB, 0.3, temperature=2e-11, max_pulses=30)
+    plan = ideal_plan(RB, 0.3, temperature=2e-11, max_pulses=30)
     settings, width = {name: plan.settings[name].to_numpy() for name in ["pulses"]}, plan.truth.width
     late = {"pulse_us": 1.004 * TALBOT_US, "gap_us": 1.004 * TALBOT_US}
-    mistimed = kd.fit_depth(
-        settings | columns("n", 1e4 * fractions(0.3, settings | late, width=width)), RB, width=width
+    mistimed = ideal_fit(
+        settings | columns("n", 1e4 * fractions(0.3, settings | late, width=width)),
+        RB,
+        width=width,
+        jitter=0,
+        detection_noise=0,
     )
-    cold = kd.fit_depth(settings | columns("n", 1e4 * fractions(0.3, settings, width=width)), RB)
+    cold = ideal_fit(
+        settings | columns("n", 1e4 * fractions(0.3, settings, width=width)), RB, jitter=0, detection_noise=0
+    )
     assert plan.timing_bias(0.004) == pytest.approx(mistimed.depth / 0.3 - 1, rel=0.02)
     assert plan.temperature_bias == pytest.approx(cold.depth / 0.3 - 1, rel=0.02)
     assert plan.timing_bias(0) == pytest.approx(0, abs=1e-6) and plan.temperature_bias < -0.01
@@ -58,17 +64,17 @@ def test_biases_are_those_of_a_real_fit():
 
 @pytest.mark.slow
 def test_the_smallest_depth_is_detected_about_half_the_time():
-    smallest = kd.plan_scan(RB, 0.2, detection_noise=30, max_pulses=40).smallest_depth
-    plan = kd.plan_scan(RB, smallest, detection_noise=30, max_pulses=40)
-    fits = [kd.fit_depth(plan.simulate(seed), RB, depth_range=(0, 1)) for seed in range(80)]
+    smallest = ideal_plan(RB, 0.2, detection_noise=30, max_pulses=40).smallest_depth
+    plan = ideal_plan(RB, smallest, detection_noise=30, max_pulses=40)
+    fits = [ideal_fit(plan.simulate(seed), RB, depth_range=(0, 1)) for seed in range(80)]
     assert 0.33 < np.mean([fit.upper_limit is None for fit in fits]) < 0.67
 
 
 @pytest.mark.parametrize("scheme", ["single", "train", "continuous"])
 def test_simulated_scans_say_so_and_read_back(scheme):
-    plan = kd.plan_scan(RB, 3, scheme=scheme, detection_noise=10)
+    plan = ideal_plan(RB, 3, scheme=scheme, detection_noise=10)
     text = plan.simulate(4).to_csv()
-    fit = kd.fit_depth(kd.read_scan(io.StringIO(text)), RB, beta=plan.truth.beta)
+    fit = ideal_fit(kd.read_scan(io.StringIO(text)), RB, beta=plan.truth.beta)
     assert "Simulated" in text and abs(fit.depth - 3) < 3.5 * fit.depth_error and fit.warnings == []
 
 
@@ -90,19 +96,19 @@ def test_simulated_scans_say_so_and_read_back(scheme):
 )
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
-        kd.plan_scan(**{"lattice": RB, "depth": 0.2} | arguments)
+        ideal_plan(**{"lattice": RB, "depth": 0.2} | arguments)
 
 
 @pytest.mark.parametrize("lattice", [RB, kd.Lattice("K40Rb87", spacing=400e-9, mass=2.1e-25)])
 def test_a_simulated_scan_says_what_it_was_planned_for_even_through_a_file(lattice):
     cloud = kd.Condensate(2e4, -1e-11, 40, 60, released=True, thermal_fraction=0.1, temperature=2e-9)
     stated = {"condensate": cloud, "acceleration": -0.1, "leak": 0.001, "uncertain": {"atoms": 3e3, "axial": 2}}
-    plan = kd.plan_scan(lattice, 2, max_pulses=2, shots=3, depth_range=(0, 3), **stated)
+    plan = ideal_plan(lattice, 2, max_pulses=2, shots=3, depth_range=(0, 3), **stated)
     arguments = planned_fit(kd.read_scan(io.StringIO(plan.simulate().to_csv())))
     read = arguments.pop("lattice")
     assert read.atom == lattice.atom
     assert (read.mass / lattice.mass, read.spacing / lattice.spacing) == pytest.approx((1, 1), rel=1e-9)
-    assert arguments == stated | {"depth_range": (0, 3)}
+    assert arguments == stated | {"depth_range": (0, 3), "model": "paper"}
 
 
 def test_scans_of_the_first_release_give_their_lattice_and_others_nothing(data):

@@ -1,4 +1,4 @@
-"""Is the forecast for an "auto" fit true? `python -m tests.lab.planning.test_statistics` runs the full study."""
+"""Is the forecast for the default fit true? `python -m tests.lab.planning.test_statistics` runs the full study."""
 
 import numpy as np
 import pytest
@@ -28,10 +28,10 @@ def independent_scan(plan, seed):
 
 def against_the_forecast(name, count):
     """Return the forecast, and over it the median error that the fits print and their actual rms error."""
-    plan = kd.plan_scan(RB, free=["auto"], **CAMERA, **PLANS[name])
+    plan = kd.plan_scan(RB, **CAMERA, **PLANS[name])
     options = {"width": plan.truth.width or None, "depth_range": plan.depth_range, "progress": False}
     scans = (independent_scan(plan, seed) if plan.scheme == "single" else plan.simulate(seed) for seed in range(count))
-    fits = (kd.fit_depth(scan, RB, ["auto"], **options) for scan in scans)
+    fits = (kd.fit_depth(scan, RB, **options) for scan in scans)
     misses, errors = np.transpose([(fit.depth - plan.truth.depth, fit.depth_error) for fit in fits])
     forecast = plan.error * plan.truth.depth
     return plan.error, np.median(errors) / forecast, np.sqrt(np.mean(misses**2)) / forecast

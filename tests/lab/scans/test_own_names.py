@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import kdlib as kd
-
-from ...simulation import RB
+from ...simulation import RB, ideal_fit
 from .test_questions import asked, pasted
 from .writing import BODY, EXPECTED, FRAME, assert_clean, file, saved, strict
 
@@ -39,7 +37,7 @@ def test_a_table_from_lyse_gives_its_depth_after_one_question():
     boxes = {"boxes left": "n_m1", "boxes middle": "n_0", "boxes right": "n_p1"}
     assert question.answer["columns"] == {"t_lattice": "pulse_s"} | boxes
     assert "'boxes right' has a header that kdlib does not know" in str(question) and "no header" not in str(question)
-    fit = kd.fit_depth(pasted(question), RB, depth_range=(0, 40))
+    fit = ideal_fit(pasted(question), RB, depth_range=(0, 40))
     assert fit.depth == pytest.approx(20, abs=fit.depth_error) and fit.depth_error < 0.1 and fit.warnings == []
 
 

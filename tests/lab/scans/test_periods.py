@@ -6,7 +6,7 @@ import pytest
 import kdlib as kd
 from kdlib.lab.scans.build import as_scan
 
-from ...simulation import RB
+from ...simulation import RB, ideal_fit
 from .writing import FILES, assert_clean, question_about, read
 
 TRAIN = pd.DataFrame({"pulses": 12, "p_0": [0.9, 0.8, 0.7]})
@@ -21,7 +21,7 @@ def timed(pulse, gap):
 def test_a_period_alone_is_a_question_whose_answer_gives_the_depth(answer):
     path = FILES / "ask" / "period_only.csv"
     assert question_about(path.read_text()).answer["settings"] == {"pulse_us": ...}
-    fit = kd.fit_depth(kd.read_scan(path, settings=answer), RB, depth_range=(0, 1))
+    fit = ideal_fit(kd.read_scan(path, settings=answer), RB, depth_range=(0, 1))
     assert abs(fit.depth - 0.2) < 3 * fit.depth_error < 0.002 and fit.warnings == []
 
 

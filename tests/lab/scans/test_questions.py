@@ -10,7 +10,7 @@ import pytest
 import kdlib as kd
 from kdlib.lab.scans.meanings.question import QuestionError
 
-from ...simulation import RB
+from ...simulation import RB, ideal_fit
 from .writing import BODY, COUNTS, EXPECTED, FILES, FRAME, LONG, assert_clean, file, question_about, read
 
 ASK = FILES / "ask"
@@ -50,7 +50,7 @@ def test_a_power_scan_needs_its_pulse_length():
     with pytest.raises(ValueError, match=re.escape("how long each pulse lasts. To give it, pass settings={'pulse_us'")):
         kd.fit_depth(kd.read_scan(ASK / "power_without_time.csv"), RB)
     for settings in ({"pulse_us": 12.5}, {"pulse_ms": 0.0125, "pulses": 1}):
-        fit = kd.fit_depth(kd.read_scan(ASK / "power_without_time.csv", settings=settings), RB)
+        fit = ideal_fit(kd.read_scan(ASK / "power_without_time.csv", settings=settings), RB)
         assert fit.depth == pytest.approx(2, abs=2 * fit.depth_error) and fit.depth_error < 0.1 and fit.warnings == []
         assert set(fit.scan.table["pulse_us"]) == {12.5}
 
@@ -67,7 +67,7 @@ def test_a_missing_time_is_trusted_only_in_the_papers_train(times, missing):
             kd.fit_depth(shots, RB)
         assert question.value.fields["answer"] == {"settings": {missing: ...}}
     else:
-        assert kd.fit_depth(shots, RB, depth_range=(0, 1)).depth == pytest.approx(0.5)
+        assert ideal_fit(shots, RB, depth_range=(0, 1)).depth == pytest.approx(0.5)
 
 
 def test_doubts_of_different_kinds_come_at_once():

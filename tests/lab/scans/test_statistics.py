@@ -1,11 +1,11 @@
-"""Whether the error holds for means with their spreads, and with a power offset. Run it as a module for the figures."""
+"""Whether the error holds for means with their spreads, and with a power offset."""
 
 import numpy as np
 import pytest
 
 import kdlib as kd
 
-from ...simulation import RB, columns, fractions, simulated
+from ...simulation import RB, columns, fractions, ideal_fit, simulated
 
 TIMES, LIGHT = np.linspace(4, 80, 20), np.linspace(0, 1, 21)
 
@@ -21,17 +21,17 @@ def repeated(seed, repeats, jitter):
 def means(seed, repeats, jitter=0):
     counts = repeated(seed, repeats, jitter)
     table = {"pulse_us": TIMES} | columns("n", counts.mean(axis=0)) | columns("spread", counts.std(axis=0, ddof=1))
-    return kd.fit_depth(kd.read_scan(table, settings={"repeats": repeats}), RB, depth_range=(4, 12)), 8
+    return ideal_fit(kd.read_scan(table, settings={"repeats": repeats}), RB, depth_range=(4, 12)), 8
 
 
 def shots(seed, repeats, jitter):
     table = {"pulse_us": np.tile(TIMES, repeats)} | columns("n", np.concatenate(repeated(seed, repeats, jitter)))
-    return kd.fit_depth(table, RB, depth_range=(4, 12)), 8
+    return ideal_fit(table, RB, depth_range=(4, 12)), 8
 
 
 def offset(seed):
     data = simulated(30, {"power": LIGHT, "pulse_us": 12}, seed=seed)
-    return kd.fit_depth(data | {"power": LIGHT + np.random.default_rng(seed).uniform(0, 0.1)}, RB, ["power_offset"]), 30
+    return ideal_fit(data | {"power": LIGHT + np.random.default_rng(seed).uniform(0, 0.1)}, RB, ["power_offset"]), 30
 
 
 def summary(count, make, *arguments):
@@ -46,9 +46,3 @@ def summary(count, make, *arguments):
 def test_the_error_holds(case):
     _, rms, warned = summary(80, *case)
     assert rms == pytest.approx(1, abs=3 / np.sqrt(2 * 80)) and warned < 0.1
-
-
-if __name__ == "__main__":
-    for case in (means, 3), (means, 10), (means, 3, 0.02), (shots, 3, 0.02), (offset,):
-        covered, rms, warned = summary(300, *case)
-        print(case[0].__name__, *case[1:], f"covered {covered:.0%}, rms pull {rms:.2f}, warned {warned:.0%}")

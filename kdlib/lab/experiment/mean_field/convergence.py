@@ -65,7 +65,7 @@ def stable(grid: Grid, gas: Gas, runs: Runs) -> Grid:
     """
     size, highest = shape(gas), grid.k_max + 0.5
     in_the_cloud = min(runs.duration, size.axial_edge / np.pi * np.sqrt(grid.step))
-    if 2 * np.pi * PEAK_OVER_MEAN * abs(size.mean_field) * gas.interacting * in_the_cloud < HARMLESS_GROWTH:
+    if 2 * np.pi * PEAK_OVER_MEAN * abs(size.mean_field) * in_the_cloud < HARMLESS_GROWTH:
         return grid
     return grid._replace(step=min(grid.step, 0.9 / highest**2))
 

@@ -37,13 +37,13 @@ class Evolution:
 
     def __init__(self, gas: Gas, grid: Grid, beta: float = 0, fall: float = 0, *, whole: bool = False) -> None:
         self.gas, self.grid, self.beta, self.fall = gas, grid, beta, fall
-        prepared = gas._replace(released=False, interacting=True)
+        prepared = gas._replace(released=False)
         self.ring, self.start = rings(prepared, grid.rings), ground_state(prepared, grid.rings)
         self.axis = WholeAxis(grid) if whole or beta or fall else HalfAxis(grid)
         self.orders = self.axis.orders
         self.momenta: Floats = self.axis.quasimomenta + self.orders[:, None]
         trap = np.outer(((0 if gas.released else gas.axial) * self.axis.places) ** 2 / 2, np.ones(grid.rings))
-        coupling = gas.coupling * gas.interacting / (self.axis.length * self.ring.areas) * np.ones_like(trap)
+        coupling = gas.coupling / (self.axis.length * self.ring.areas) * np.ones_like(trap)
         self._trap, self._coupling = trap.astype(np.float32), coupling.astype(np.float32)
         self._steps: dict[bool, tuple[tuple[float, ...], Wave]] = {}
 

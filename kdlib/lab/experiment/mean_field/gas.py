@@ -16,7 +16,6 @@ class Gas(NamedTuple):
     axial: float  # trap frequencies
     radial: float
     released: bool = False
-    interacting: bool = True  # during the pulses; False keeps the cloud's shape and drops its mean field
 
 
 class Shape(NamedTuple):

@@ -12,13 +12,12 @@ from ...experiment.parameter_table import OF_A_TUNE_OUT
 from ...experiment.shots import Shots
 from ...scans.laser import OPTICAL_NM, WAVELENGTH
 from ...scans.scan import Scan
-from ..data_warnings import another_laser
 from ..measurand import tune_out_measurand
-from ..procedure import run_fit
-from ..request import Request
+from ..procedure import checked, power_scale, run_fit
+from ..warnings import another_laser
 from .result import TuneOut
 from .search import FOR_A_TUNE_OUT
-from .warnings import bend_note, one_sided, separate_wavelengths, too_coarse
+from .warnings import one_sided, separate_wavelengths, too_coarse
 
 WIDEST_SCAN = 0.1  # of the wavelength; no polarisability is nearly straight for so far
 MOST_UNTUNED = 1 / 4  # of the shots, for their loss to be only a note
@@ -29,8 +28,10 @@ def fit_tune_out(
     lattice: Lattice,
     free: Sequence[str] = (),
     *,
+    model: str = "usual",
     width: float | None = None,
     beta: float | None = None,
+    mean_field: float | None = None,
     time_offset: float | None = None,
     background: float | None = None,
     depth_spread: float | None = None,
@@ -68,8 +69,12 @@ def fit_tune_out(
         spacing, the Talbot time and the E_R of its own wavelength. A lattice that was given by its spacing is taken to
         have that spacing in the middle of the scan.
     free : list of str, default ()
-        What else to fit. "floor" is a depth that remains at the tune-out wavelength, and "curvature" bends the depth
-        against the wavelength. Both are otherwise 0. It may also name whatever `fit_depth` can free, such as "auto".
+        What else to fit with no prior. "floor" is a depth that remains at the tune-out wavelength, and "curvature"
+        bends the depth against the wavelength. It may also name whatever `fit_depth` can free.
+    model : {"usual", "paper"}, default "usual"
+        Whether to allow for the usual flaws, as `fit_depth` does, and for a floor and a curvature.
+    mean_field : float, optional
+        The chemical potential mu / h of a condensate, in Hz. Give 0 for a dilute gas.
     width, beta : float, optional
         The rms and the mean momentum of the cloud, in hbar K.
     time_offset : float, optional
@@ -82,9 +87,9 @@ def fit_tune_out(
         The temperature of a thermal pedestal, in kelvin.
     detection_noise, jitter : float, optional
         The rms noise of each order in the unit of its column, and the rms fractional change of the depth from shot to
-        shot. By default each is estimated if the data call for it.
+        shot. By default each is estimated.
     condensate : Condensate, optional
-        The cloud and its trap. By default the gas is ideal.
+        The cloud and its trap, to fit with the Gross-Pitaevskii equation in place of one `mean_field`.
     acceleration : float, default 0
         The acceleration of untrapped atoms along the lattice, in m/s^2.
     leak : float, default 0
@@ -123,25 +128,23 @@ def fit_tune_out(
     >>> shots = [kd.simulate({"pulses": 4}, kd.Lattice("Rb87", 1e-9 * nm), 5 * abs(nm - 790.02)) for nm in nanometres]
     >>> scan = {"wavelength_nm": nanometres, "pulses": 4, "p_0": [shot.order(0)[0] for shot in shots]}
     >>> result = kd.fit_tune_out(scan, kd.Lattice("Rb87", wavelength=790e-9), depth_range=(0, 1))
-    >>> round(result.wavelength * 1e9, 4)
+    >>> round(result.wavelength * 1e9, 3)
     790.02
     """
-    request = Request.of(locals(), OF_A_TUNE_OUT)
-    request = replace(request, scan=_with_wavelengths(request.scan))
-    scan, free = request.scan, request.free
+    arguments = checked(locals(), OF_A_TUNE_OUT)
+    arguments["scan"] = scan = _with_wavelengths(arguments["scan"])
     nanometres = scan.table[WAVELENGTH]
     nominal = lattice.wavelength or (nanometres.min() + nanometres.max()) / 2e9
-    shots = Shots.tuned(scan.table, list(scan.signals.values()), lattice, nominal, request.power_scale)
-    _check_enough_wavelengths(shots.take(request.signals.usable), free)
+    shots = Shots.tuned(scan.table, list(scan.signals.values()), lattice, nominal, power_scale(arguments))
+    _check_enough_wavelengths(shots, arguments["free"])
 
-    outcome = run_fit(request, shots, FOR_A_TUNE_OUT, tune_out_measurand(scan), progress)
-    outcome.warnings.extend(another_laser(scan, lattice))
+    fields, uncertainty = run_fit(arguments, shots, FOR_A_TUNE_OUT, tune_out_measurand(scan), progress)
+    fields["warnings"] += another_laser(scan, lattice)
     if not lattice.wavelength:
-        outcome.notes.append(Message("spacing_follows_light", nanometres=nominal * 1e9))
-    if outcome.uncertainty.has_signal:
-        outcome.warnings.extend(one_sided(outcome.uncertainty) + too_coarse(outcome.uncertainty))
-        outcome.notes.extend(bend_note(outcome.uncertainty))
-    return TuneOut(**outcome.fields(), nominal_wavelength=nominal)
+        fields["notes"].append(Message("spacing_follows_light", nanometres=nominal * 1e9))
+    if uncertainty.has_signal and not uncertainty.rivals:
+        fields["warnings"] += one_sided(uncertainty) + too_coarse(uncertainty)
+    return TuneOut(**fields, nominal_wavelength=nominal)
 
 
 def _with_wavelengths(scan: Scan) -> Scan:

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 from scipy import constants
 
 from ....checks import Floats, real
-from ....display.tables import Table, with_error
+from ....display.tables import with_error
 from ....display.text import printable
 from ....messages import Message
 from ...experiment.parameter_table import OF_A_TUNE_OUT
 from ...experiment.shots import SETTINGS, Shots
 from ...scans.laser import WAVELENGTH
-from ..base_result import SHARED_CONVENTIONS, Result
+from ..base_result import Result
 from ..measurand import Measurand, tune_out_measurand
-from ..report import Rows, assumption_rows, data_rows, quality_row, verdict_rows
+from ..report import Rows, quantity
+from ..saved import SHARED_CONVENTIONS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,7 @@ AS_MEASURED = (
     "The frequency is c over the wavelength, which is right only for wavelengths in vacuum."
 )
 CONVENTIONS = {
-    "model": "U0 / E_R = power * hypot(slope * x * (1 + curvature * x), floor), at x metres above the wavelength",
+    "depth": "U0 / E_R = power * hypot(slope * x * (1 + curvature * x), floor), at x metres above the wavelength",
     **{name: row.meaning for name, row in OF_A_TUNE_OUT.items()},
     "wavelength": f"{OF_A_TUNE_OUT['wavelength'].meaning}. {AS_MEASURED}",
     "rivals": "the wavelengths of other minima, in metres, as are the systematics, allowances and shifts",
@@ -38,14 +39,13 @@ CONVENTIONS = {
     "nominal_wavelength": "metres, at which the lattice has its spacing; each shot's spacing and E_R follow its own",
 }
 MOST_GROUPS = 24  # of neighbouring wavelengths, each with a depth of its own
-SMALL_FLOOR = 0.1  # of the depth's scale: small enough for a slope, and clear of a condensate's rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TuneOut(Result):
     """The result of `fit_tune_out`: a tune-out wavelength, its error, and all that went into them.
 
-    Print it, or end a notebook cell with it, to see the whole report. The numbers to quote are `wavelength` and
+    Print it, or end a notebook cell with it, to see its report. The numbers to quote are `wavelength` and
     `total_error`, once you have read the `warnings`. Wavelengths are on the scale of your wavemeter, whose calibration
     is not in the error. Depths are per unit of power, and every error is one sigma.
 
@@ -66,6 +66,10 @@ class TuneOut(Result):
     upper_limit : float or None
         If a constant depth fits within three sigma, so that no tune-out was found, the upper limit on the slope in E_R
         per metre. Otherwise it is None.
+    failed_shots : list of int
+        The rows of `scan` that were set aside, counted from 0.
+    model : {"usual", "paper"}
+        Whether the usual flaws were allowed for.
     rms : float
         The rms difference between the measured and the fitted populations, as a fraction of the atoms.
     chi_squared : float or None
@@ -87,7 +91,7 @@ class TuneOut(Result):
     usual_priors : dict of str to Prior
         The priors that kdlib supplied, as on a `Fit`.
     allowances : dict of str to float
-        What each of those, and the size of the regions of interest, adds in quadrature to the error of the wavelength,
+        What each of those, and anything beyond the model, adds in quadrature to the error of the wavelength,
         in metres. `wavelength_error` already includes them.
     scan : Scan
         The data that were fitted, without any shots that had no wavelength.
@@ -108,13 +112,13 @@ class TuneOut(Result):
 
     Examples
     --------
-    This simulated scan has a slope of 5 E_R per nm, a tune-out at 790.02 nm, and stated errors of 0.002.
+    This simulated scan of an ideal gas has a slope of 5 E_R per nm, a tune-out at 790.02 nm, and errors of 0.002.
 
     >>> import kdlib as kd
     >>> nanometres = [789.9, 789.96, 790.05, 790.1]
     >>> p_0 = kd.diffract([5 * abs(nm - 790.02) / 16 for nm in nanometres], 4).order(0)
     >>> scan = {"wavelength_nm": nanometres, "pulses": 4, "p_0": p_0, "err_0": 0.002}
-    >>> result = kd.fit_tune_out(scan, kd.Lattice("Rb87", wavelength=790e-9), depth_range=(0, 1))
+    >>> result = kd.fit_tune_out(scan, kd.Lattice("Rb87", wavelength=790e-9), model="paper", depth_range=(0, 1))
     >>> print(f"{result.wavelength * 1e9:.3f} nm +- {result.total_error * 1e12:.1f} pm")
     790.020 nm +- 0.6 pm
     >>> print(result.depth_at(790.12e-9).round(2))  # in E_R
@@ -123,7 +127,7 @@ class TuneOut(Result):
 
     nominal_wavelength: float = 0.0  # at which `lattice` has its spacing
 
-    FORMAT, FORMAT_VERSION = "kdlib tune-out", 2
+    FORMAT, FORMAT_VERSION = "kdlib tune-out", 3
     CONVENTIONS = CONVENTIONS | SHARED_CONVENTIONS
     INPUTS = *Result.INPUTS, "nominal_wavelength"
     SETTINGS = *SETTINGS, WAVELENGTH
@@ -137,8 +141,8 @@ class TuneOut(Result):
     def wavelength_error(self) -> float:
         """The one-sigma error of `wavelength`, in metres.
 
-        It is statistical, and also includes the `allowances`, such as the usual flaws of ``free=["auto"]``. It leaves
-        out the `uncertain` parameters, which `total_error` adds.
+        It is statistical, and also includes the `allowances`, such as the usual flaws. It leaves out the `uncertain`
+        parameters, which `total_error` adds.
         """
         return self.errors["wavelength"]
 
@@ -189,24 +193,16 @@ class TuneOut(Result):
             It has a row for each `wavelength_nm`. The columns `depth`, `low` and `high` are the depth and the ends of
             its interval, in E_R per unit of power. More than 24 wavelengths are first gathered into up to 24 groups.
         """
-        problem, at = self._problem, self._at
-        added = (SMALL_FLOOR * problem.axes["depth"].scale) ** 2
-        residuals = problem.signals.residuals(problem.model(at))
-        raised = problem.signals.residuals(problem.model(at._replace(floor=np.sqrt(at.floor**2 + added))))
-        slopes, wavelengths = (residuals - raised) / added, problem.shots.wavelength
-        variance = max(np.sum(residuals**2) / max(problem.dof, 1), problem.least_variance(at))
-
-        shots = pd.DataFrame({"pull": np.sum(slopes * residuals, axis=1), "weight": np.sum(slopes**2, axis=1)})
-        few = np.unique(wavelengths).size <= MOST_GROUPS
-        groups = shots.assign(wavelength=wavelengths).groupby(
-            wavelengths if few else pd.cut(wavelengths, MOST_GROUPS, labels=False)
-        )
-        sums = groups.agg({"pull": "sum", "weight": "sum", "wavelength": "median"}).query("weight > 0")
-        square = at.depth_at(sums.wavelength.to_numpy()) ** 2 + sums.pull / sums.weight
-        sigma = np.sqrt(variance / sums.weight)
+        at, wavelengths = self._at, self._problem.shots.wavelength
+        is_few = np.unique(wavelengths).size <= MOST_GROUPS
+        groups = wavelengths if is_few else pd.cut(wavelengths, MOST_GROUPS, labels=False)
+        # The floor's square adds to that of every depth, and its variable is log(1 + (floor / scale)^2).
+        steps = self._own_steps("floor", groups) * (self._problem.axes["floor"].scale ** 2 + at.floor**2)
+        middles = pd.Series(wavelengths).groupby(groups).median()[steps.index]
+        square, sigma = at.depth_at(middles.to_numpy()) ** 2 + steps.step, steps.error
         ends = {"depth": square, "low": square - sigma, "high": square.clip(lower=0) + sigma}
         depths = {name: np.sqrt(value.clip(lower=0)) for name, value in ends.items()}
-        return pd.DataFrame({WAVELENGTH: 1e9 * sums.wavelength} | depths).reset_index(drop=True)
+        return pd.DataFrame({WAVELENGTH: 1e9 * middles} | depths).reset_index(drop=True)
 
     def predict(self, settings: Any = None) -> pd.DataFrame:
         """Return the populations that the fitted model gives, for the scan's own shots or for others.
@@ -262,33 +258,15 @@ class TuneOut(Result):
         )
         return f"{nanometres} nm", "" if self.scan.in_air else f"{terahertz} THz"
 
-    def table(self) -> Table:
-        """Return the report that printing the result shows.
-
-        Returns
-        -------
-        Table
-            It prints as text, and is shown as HTML in a notebook. Its `header` and `rows` hold the cells as strings.
-        """
-        rows = [
-            *self._answer_rows(),
-            *assumption_rows(self, self._printed_tolerance, self._measurand),
-            quality_row(self),
-        ]
-        return Table(["tune-out fit of", self.scan.source or "the scan"], [*rows, *data_rows(self)])
-
     def _answer_rows(self) -> Rows:
         nanometres, terahertz = self.in_words()
         yield "tune-out wavelength", nanometres
-        yield from verdict_rows(self)
         if self.upper_limit is None:
             yield "frequency", terahertz or "not known, since the wavelengths are in air"
-            error = f"{self.wavelength_error * 1e12:.2g} pm ({self.frequency_error / 1e6:,.1f} MHz) statistical"
-            others = f" and {self.systematic_error * 1e12:.2g} pm from {', '.join(self.priors)}, in quadrature"
-            yield "error", error + others if self.priors else error
+            per_power = self._measurand.slope_unit.removeprefix(OF_A_TUNE_OUT["slope"].unit)
+            for name in (name for name in OF_A_TUNE_OUT if name == "slope" or name in self.free[1:]):
+                yield name, quantity(name, self.values[name], self.errors[name]) + per_power * (name != "curvature")
         yield "scale", AS_MEASURED
-        scanned = self.scan.table[WAVELENGTH]
-        yield "scanned", f"{scanned.min():.10g} to {scanned.max():.10g} nm, at {scanned.nunique()} wavelengths"
 
     def __repr__(self) -> str:
         return printable(" ".join([f"<TuneOut: {self.in_words()[0]}>", *self.warnings]))

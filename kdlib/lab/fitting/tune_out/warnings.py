@@ -1,15 +1,11 @@
-"""What only a tune-out fit has to say: whether the scan has both sides and enough wavelengths, and what a bend does."""
-
-from dataclasses import replace
+"""What only a tune-out fit has to say: whether the scan has both sides and enough wavelengths."""
 
 import numpy as np
 
 from ....messages import Message
 from ...experiment.shots import RIPPLES_PER_AREA, Shots
-from ...experiment.solvers import quick
 from ..uncertainty import DETECTION, Uncertainty
 
-USUAL_CURVATURE = 1e8  # per metre: about one over the distance to a resonance, as between an alkali's D lines
 LEAST_BALANCE = 0.1  # the shorter side of a scan over the longer; less cancels next to nothing
 SAME_WAVELENGTH = 0.005  # of the span of the scan
 GENTLE_SHARE = 0.2  # of the shots: enough of them to follow the V
@@ -25,7 +21,7 @@ def separate_wavelengths(shots: Shots) -> int:
 
 
 def one_sided(uncertainty: Uncertainty) -> list[Message]:
-    shots, zero, error = uncertainty.problem.shots, uncertainty.best.at.wavelength, uncertainty.total_error
+    shots, zero, error = uncertainty.problem.shots, uncertainty.at.wavelength, uncertainty.total_error
     lit = shots.wavelength[shots.exposure > 0]
     reach = {"below": zero - lit.min(), "above": lit.max() - zero}
     lacking, held = sorted(reach, key=reach.__getitem__)
@@ -43,19 +39,7 @@ def too_coarse(uncertainty: Uncertainty) -> list[Message]:
     lit = shots.take(shots.exposure > 0)
     gentlest = np.quantile(lit.exposure, GENTLE_SHARE)
     step = np.ptp(lit.wavelength) / (separate_wavelengths(lit) - 1)
-    ripples = RIPPLES_PER_AREA * gentlest * uncertainty.best.at.slope * step
+    ripples = RIPPLES_PER_AREA * gentlest * uncertainty.at.slope * step
     if ripples < 1:
         return []
     return [Message("coarse_scan", ripples=ripples)]
-
-
-def bend_note(uncertainty: Uncertainty) -> list[Message]:
-    """Unlike most errors, a curvature moves the zero of even a symmetric scan."""
-    if "curvature" in uncertainty.free:
-        return []
-    at = uncertainty.best.at
-    slight = uncertainty.problem.axes["curvature"].scale / 10
-    shift = uncertainty.shift_by(replace(uncertainty.problem, solver=quick), at._replace(curvature=slight))
-    picometres = 1e12 * abs(shift) * USUAL_CURVATURE / slight
-    per_nm = USUAL_CURVATURE / 1e9
-    return [Message("no_curvature_assumed", curvature=per_nm, distance=1 / per_nm, picometres=picometres)]

@@ -10,14 +10,14 @@ import pytest
 import kdlib as kd
 from kdlib.lab.experiment.camera import absorption_frames
 
-from ....simulation import columns, recovers, says
+from ....simulation import codes, columns, ideal_fit, ideal_tune_out, recovers, says
 from .scans import BOTH_SIDES, RB, ZERO, fractions, hard_scan, missed, noiseless, shots, sigmas, simulated
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "truth"), [("scan", {"slope": 6e9}), ("floor", {"slope": 6e9, "floor": 0.08})])
 def test_the_reference_scans_give_their_truth(data, name, truth):
-    result = kd.fit_tune_out(kd.read_scan(data / f"tune_out_{name}.csv"), RB, list(truth)[1:])
+    result = ideal_tune_out(kd.read_scan(data / f"tune_out_{name}.csv"), RB, list(truth)[1:])
     assert abs(sigmas(result)) < 2 and result.wavelength_error < 0.2e-12 and result.warnings == []
     recovers(result, **truth)
 
@@ -27,7 +27,7 @@ def test_exact_data_give_every_parameter_back_in_si():
     table = shots(30 * BOTH_SIDES, power=(0.5, 1))  # so wide that one Talbot time would not do
     truth = {"slope": 0.2, "floor": 0.05, "curvature": 0.04}
     scan = table.assign(**columns("p", fractions(table, **truth, width=0.01)))
-    result = kd.fit_tune_out(scan, RB, ["floor", "curvature", "width"])
+    result = ideal_tune_out(scan, RB, ["floor", "curvature", "width"])
     assert abs(missed(result)) < 1e-3
     expected = {"wavelength": ZERO / 1e9, "slope": 0.2e9, "floor": 0.05, "curvature": 0.04e9, "width": 0.01}
     assert result.values == pytest.approx(expected, rel=1e-4, abs=0)
@@ -38,7 +38,7 @@ def test_exact_data_give_every_parameter_back_in_si():
 def test_each_shot_has_the_lattice_of_its_own_wavelength(lattice):
     table = shots([-2000, -900, -300, 500, 1200, 2000], pulse_us=[37.7]).assign(gap_us=37.7)
     scan = table.assign(**columns("p", fractions(table, slope=0.3, angle=2.5)))
-    result = kd.fit_tune_out(scan, kd.Lattice("Rb87", **lattice))
+    result = ideal_tune_out(scan, kd.Lattice("Rb87", **lattice))
     assert abs(missed(result)) < 1e-3 and result.rms < 1e-6
     assert any("spacing is taken to hold at 790.0186" in note for note in result.notes) == ("spacing" in lattice)
 
@@ -54,13 +54,13 @@ def test_missing_times_follow_each_shot():
     table = shots(20 * BOTH_SIDES)[["wavelength_nm", "pulses"]]
     depths = 0.3 * abs(table.wavelength_nm - ZERO)
     p_0 = [float(kd.diffract(depth / 16, n).order(0)) for depth, n in zip(depths, table.pulses, strict=True)]
-    assert kd.fit_tune_out(table.assign(p_0=p_0), RB).rms < 1e-6
+    assert ideal_tune_out(table.assign(p_0=p_0), RB).rms < 1e-6
 
 
 @pytest.mark.slow
 def test_a_scan_of_femtometres_keeps_its_digits():
     table = shots(BOTH_SIDES / 1e4)
-    result = kd.fit_tune_out(noiseless(table, fractions(table, slope=6e4)), RB)
+    result = ideal_tune_out(noiseless(table, fractions(table, slope=6e4)), RB)
     assert abs(missed(result)) < 1e-7 and "790.018580000 ± 0.00000001" in str(result)
 
 
@@ -68,7 +68,7 @@ def test_a_scan_of_femtometres_keeps_its_digits():
 @pytest.mark.slow
 def test_a_hard_scan_needs_no_starting_guess(seed):
     scan, free = hard_scan(seed)
-    result = kd.fit_tune_out(scan, RB, free, progress=False)
+    result = ideal_tune_out(scan, RB, free, progress=False)
     assert abs(sigmas(result)) < 3 and not says(result, "poor")
 
 
@@ -77,8 +77,8 @@ def test_a_hard_scan_needs_no_starting_guess(seed):
 def test_a_near_match_does_not_end_the_search_of_a_short_warm_scan(seed):
     """Each has a wrong minimum, with twice the stated scatter, whose misfit would pass for a detection noise."""
     scan, free = hard_scan(seed)
-    result = kd.fit_tune_out(scan, RB, free, progress=False)
-    assert abs(sigmas(result)) < 3 and result.noise["detection_noise"] == 0
+    result = ideal_tune_out(scan, RB, free, progress=False)
+    assert abs(sigmas(result)) < 3 and "poor_fit" not in codes(result)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -86,7 +86,7 @@ def test_a_near_match_does_not_end_the_search_of_a_short_warm_scan(seed):
 def test_a_revival_does_not_pass_for_the_zero(seed):
     """With one pulse count and three orders, a deeper lattice near its first revival has nearly the same curve."""
     scan = simulated(shots(pulses=[12]), "errors", seed, slope=5 + seed / 2, floor=0.05 * (seed % 2))
-    result = kd.fit_tune_out(scan.drop(columns=scan.filter(like="2")), RB, ["floor"] * (seed % 2))
+    result = ideal_tune_out(scan.drop(columns=scan.filter(like="2")), RB, ["floor"] * (seed % 2))
     assert abs(sigmas(result)) < 3 and not says(result, "poor")
 
 
@@ -94,7 +94,7 @@ def test_a_revival_does_not_pass_for_the_zero(seed):
 def test_shots_that_all_differ_are_fitted_together():
     rng, table = np.random.default_rng(0), shots(np.linspace(-80, 80, 50))
     table = table.assign(wavelength_nm=table.wavelength_nm + rng.normal(0, 1e-4, 150), power=rng.uniform(1, 4, 150))
-    result = kd.fit_tune_out(simulated(table), RB)
+    result = ideal_tune_out(simulated(table), RB)
     assert abs(sigmas(result)) < 3 and result.warnings == [] and len(result.depths()) == 24
 
 
@@ -102,7 +102,7 @@ def test_shots_that_all_differ_are_fitted_together():
 def test_the_imperfections_of_a_depth_fit_apply():
     table = shots(power=(0.4, 1))
     scan = noiseless(table, fractions(table, beta=0.01) + 0.01).assign(power=table.power + 0.1)
-    result = kd.fit_tune_out(scan, RB, ["background", "power_offset"], beta=0.01)
+    result = ideal_tune_out(scan, RB, ["background", "power_offset"], beta=0.01)
     assert abs(missed(result)) < 1e-3 and result.errors["beta"] == 0
     assert [result.values[name] for name in ("background", "power_offset")] == pytest.approx([0.01, 0.1], rel=1e-3)
 
@@ -118,46 +118,48 @@ def test_the_imperfections_of_a_depth_fit_apply():
 )
 def test_a_one_sided_scan_is_warned_of(picometres, words):
     table = shots(picometres)
-    result = kd.fit_tune_out(noiseless(table, fractions(table)), RB)
+    result = ideal_tune_out(noiseless(table, fractions(table)), RB)
     assert len(result.warnings) == 1 and says(result, words) and abs(missed(result)) < 1e-3
 
 
 @pytest.mark.slow
 def test_a_scan_that_skips_oscillations_is_warned_of_until_it_has_weaker_shots():
-    assert says(kd.fit_tune_out(simulated(shots(pulses=[12]), slope=60), RB), "The scan is coarse")
-    assert kd.fit_tune_out(simulated(shots(pulses=[2, 12]), slope=60), RB).warnings == []
+    assert says(ideal_tune_out(simulated(shots(pulses=[12]), slope=60), RB), "The scan is coarse")
+    assert ideal_tune_out(simulated(shots(pulses=[2, 12]), slope=60), RB).warnings == []
 
 
 def test_a_shot_in_the_dark_is_no_second_side():
     table = pd.concat([shots([20, 50, 80]), shots([-50], power=[0])], ignore_index=True)
-    assert says(kd.fit_tune_out(simulated(table), RB), "one side")
+    assert says(ideal_tune_out(simulated(table), RB), "one side")
 
 
 @pytest.mark.parametrize(("name", "value"), [("floor", 0.08), ("curvature", 1), ("width", 0.01)])
 @pytest.mark.slow
-def test_what_was_left_out_is_named(name, value):
+def test_what_the_papers_model_leaves_out_is_noticed_and_the_default_allows_for_it(name, value):
     scan = simulated(**{name: value})
-    (advice,) = (warning for warning in kd.fit_tune_out(scan, RB).warnings if warning.code.startswith("missing_"))
-    assert advice.fields["name"] == name and "leaving it out can bias the zero" in advice and "depth" not in advice
-    assert kd.fit_tune_out(scan, RB, [name]).warnings == []
+    assert {"missing_parameter", "poor_fit"} & set(codes(ideal_tune_out(scan, RB)))
+    for result in (ideal_tune_out(scan, RB, [name]), kd.fit_tune_out(scan, RB, mean_field=0)):
+        assert result.warnings == [] and abs(sigmas(result)) < 3
 
 
 @pytest.mark.slow
 def test_no_floor_is_no_cause_for_a_warning():
-    result = kd.fit_tune_out(noiseless(shots(), fractions(shots())), RB, ["floor"])
+    result = ideal_tune_out(noiseless(shots(), fractions(shots())), RB, ["floor"])
     assert result.warnings == [] and result.values["floor"] < result.errors["floor"] < 0.03
 
 
 @pytest.mark.slow
-def test_the_note_on_a_curvature_is_what_one_does():
-    straight, bent = (kd.fit_tune_out(noiseless(shots(), fractions(shots(), curvature=c)), RB) for c in (0, 0.1))
-    assert f"would move the zero by {abs(missed(bent)):.2g} pm" in straight.notes[-1]
+def test_the_usual_curvature_is_in_the_error():
+    scan = noiseless(shots(), fractions(shots(), curvature=0.1))
+    bent = kd.fit_tune_out(scan, RB, mean_field=0)
+    assert abs(missed(bent)) < 1e12 * bent.total_error and bent.budget().error["curvature"] > 0.1
+    assert abs(missed(ideal_tune_out(scan, RB))) > 0.2
 
 
 @pytest.mark.parametrize(("floor", "free"), [(0, []), (0.3, []), (0.3, ["floor"])])
 @pytest.mark.slow
 def test_a_depth_that_does_not_change_has_no_zero(floor, free):
-    result = kd.fit_tune_out(simulated(noise="errors", slope=0, floor=floor), RB, free)
+    result = ideal_tune_out(simulated(noise="errors", slope=0, floor=floor), RB, free)
     assert says(result, "no signal, and so no zero") and "not found" in repr(result)
     assert result.wavelength_error > 1e-9 and f"under about {result.upper_limit / 1e9:.2g} E_R per nm" in repr(result)
 
@@ -165,7 +167,7 @@ def test_a_depth_that_does_not_change_has_no_zero(floor, free):
 @pytest.mark.slow
 def test_the_limit_on_the_slope_is_two_sigma_for_the_zero_that_hides_it_best():
     scan = simulated(noise="errors", seed=2, slope=0)
-    limit = kd.fit_tune_out(scan, RB).upper_limit / 1e9
+    limit = ideal_tune_out(scan, RB).upper_limit / 1e9
 
     def chi_squared(slope, zero, floor):
         data, model = scan.filter(regex="^p_").to_numpy(), fractions(shots(BOTH_SIDES - zero), slope, floor)
@@ -176,35 +178,47 @@ def test_the_limit_on_the_slope_is_two_sigma_for_the_zero_that_hides_it_best():
     assert least - chi_squared(0, 0, 0) == pytest.approx(2**2, rel=0.02)
 
 
+def test_errors_far_above_the_scatter_give_no_advantage_to_a_worse_minimum():
+    picometres = np.linspace(-55, 55, 12)
+    exact = kd.diffract(6e-3 * np.abs(picometres) / 16, 10)
+    scan = {"wavelength_nm": 790 + picometres / 1e3, "pulses": 10}
+    for label, k in {"m2": -2, "m1": -1, "0": 0, "p1": 1, "p2": 2}.items():
+        scan |= {f"n_{label}": 1e4 * exact.order(k), f"err_{label}": np.sqrt(1e4 * exact.order(k) + 30**2)}
+    result = ideal_tune_out(scan, kd.Lattice("Rb87", 790e-9))
+    assert result.rivals == [] and abs(result.wavelength - 790e-9) < result.total_error < 0.3e-12
+
+
 @pytest.mark.slow
 def test_a_failed_shot_is_named_by_its_wavelength():
     scan = simulated()
     scan.loc[8, ["n_m1", "n_0", "n_p1"]] = 0, 8000, 0
-    assert says(kd.fit_tune_out(scan, RB), "The shot with 12 × 33.98 µs at 789.98858 nm is an outlier")
+    result = kd.fit_tune_out(scan, RB, mean_field=0)
+    assert result.failed_shots == [8] and "row 9 (12 × 33.98 µs at 789.98858 nm)" in str(result)
+    assert abs(sigmas(result)) < 3 and any(line.get_marker() == "x" for line in result.plot().axes[0].lines)
 
 
 def test_pictures_give_a_zero():
     table = shots(pulses=[12]).drop(columns="power")
     exact = fractions(table.assign(power=1))
     frames = absorption_frames(kd.Populations(np.arange(-2, 3), exact))
-    result = kd.fit_tune_out(kd.count_orders(frames, table).scan, RB)
+    result = ideal_tune_out(kd.count_orders(frames, table).scan, RB)
     assert abs(sigmas(result)) < 3 and result.wavelength_error < 1e-12
 
 
 @pytest.mark.slow
 def test_a_meter_before_the_doubler_is_noticed():
     scan = simulated()
-    assert says(kd.fit_tune_out(scan.assign(wavelength_nm=2 * scan.wavelength_nm), RB), "near 1580.04 nm, but the")
+    assert says(ideal_tune_out(scan.assign(wavelength_nm=2 * scan.wavelength_nm), RB), "near 1580.04 nm, but the")
 
 
 @pytest.mark.slow
 def test_a_shot_with_no_wavelength_is_left_out_and_said_to_be():
     scan = simulated()
     one, half = (
-        kd.fit_tune_out(scan.assign(wavelength_nm=scan.wavelength_nm.mask(lost)), RB)
+        ideal_tune_out(scan.assign(wavelength_nm=scan.wavelength_nm.mask(lost)), RB)
         for lost in (scan.index == 3, scan.index % 2 == 0)
     )
-    assert one.wavelength == kd.fit_tune_out(scan.drop(index=3), RB).wavelength and one.warnings == []
+    assert one.wavelength == ideal_tune_out(scan.drop(index=3), RB).wavelength and one.warnings == []
     assert "Left out 1 of the 24 shots, which have no wavelength" in str(one) and says(half, "Left out 12 of the 24")
 
 
@@ -227,15 +241,15 @@ def test_a_shot_with_no_wavelength_is_left_out_and_said_to_be():
 )
 def test_what_cannot_give_a_zero_is_refused(change, options, words):
     with pytest.raises(ValueError, match=words):
-        kd.fit_tune_out(change(simulated()), RB, **options)
+        ideal_tune_out(change(simulated()), RB, **options)
 
 
 @pytest.mark.slow
 def test_a_depth_fit_says_when_it_pools_wavelengths():
-    assert "789.93858 to 790.10358 nm" in kd.fit_depth(simulated(), RB).warnings[0]
+    assert "789.93858 to 790.10358 nm" in ideal_fit(simulated(), RB).warnings[0]
     steady = simulated(shots([50] * 4))
-    drifting = kd.fit_depth(steady.assign(wavelength_nm=steady.wavelength_nm + 1e-5 * steady.index), RB)
+    drifting = ideal_fit(steady.assign(wavelength_nm=steady.wavelength_nm + 1e-5 * steady.index), RB)
     assert drifting.warnings == [] and "different wavelengths" in " ".join(drifting.notes)
-    assert "wavelengths" not in str(kd.fit_depth(steady, RB))
+    assert "wavelengths" not in str(ideal_fit(steady, RB))
     with pytest.raises(ValueError, match="use fit_tune_out"):
-        kd.fit_depth(steady, RB, ["floor"])
+        ideal_fit(steady, RB, ["floor"])

@@ -1,0 +1,229 @@
+"""The model of a scan as a table that is propagated once. Nearly every flaw is then only a set of weights on it.
+
+A table is made about some parameters, its anchor, and serves for those that it `covers`. The depth, the timing, the
+momenta and the mean field have axes. The few parameters that have none enter through their slopes.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from ...checks import Floats
+from ...engine.convergence import Spend, no_work_limit
+from ...engine.periods import Waves
+from ...messages import InputError
+from .cell import Cell
+from .nodes import as_series
+from .parameter_table import OF_A_CONDENSATE
+from .parameters import Cloud, Parameters
+from .shots import Light, Shots, summed
+from .solvers import OneGrid, check_thermal_atoms
+from .table_axes import DepthAxis, Gas, GasAxes, TimingAxes
+
+DIGITS, VERIFIED_DIGITS, EXACT_DIGITS = 3.5, 5, 8  # for a descent, for its check, and for data with no noise
+CONDENSATE_DIGITS = 2.5  # each node is a run of the solver
+MOST_ELEMENTS = 2e7  # of a table, which with its copies is then under 500 MB
+NODES_PER_AREA = 10  # about, for a whole range of depths times exposure
+WORK_TO_SET_UP, WORK_PER_ELEMENT = 1e5, 4
+NUDGE, LINEAR_RANGE = 0.1, 0.5  # in a parameter's scale: for its slope, and how far that is trusted
+BY_SLOPE = "acceleration", "leak"
+OF_THE_SOLVER = *OF_A_CONDENSATE, "beta", "time_offset", "spacing"  # which a condensate has by their slopes too
+MOST_THERMAL_NODES = 200, 2000  # in a train, where few thermal atoms are resonant: for a descent, and for its check
+WEAK = 0.1  # v_eff
+REMEMBERED = 4  # weights of each kind, since a slope changes only one kind
+
+
+class Table:
+    """The fractions of the atoms that the `shots` diffract, for any parameters near an `anchor`.
+
+    Parameters
+    ----------
+    shots : Shots
+        The settings and the observed columns.
+    anchor : Parameters
+        Where the table is centred.
+    scales : mapping, optional
+        For each parameter that may move, the change that markedly alters the scan.
+    digits : float
+        The accuracy to aim at. From `VERIFIED_DIGITS` up, a condensate's grid is verified.
+    spend : callable
+        Is told the work of each propagation before it starts.
+    depths : pair of float, optional
+        The lowest and the highest factor on the depth to cover, if more than its neighbourhood.
+    """
+
+    def __init__(
+        self,
+        shots: Shots,
+        anchor: Parameters,
+        scales: Mapping[str, float] | None = None,
+        digits: float = DIGITS,
+        spend: Spend = no_work_limit,
+        depths: tuple[float, float] | None = None,
+    ) -> None:
+        self.shots, self.anchor, scales = shots, anchor, scales or {}
+        self._parts: dict[bool, _Part] = {}
+        for is_thermal in (False, True):
+            if "thermal_fraction" in scales or anchor.thermal_fraction != 1 - is_thermal:
+                self._parts[is_thermal] = _Part(shots, anchor, is_thermal, scales, digits, spend, depths)
+
+    def covers(self, at: Parameters) -> bool:
+        """Whether the table holds for the parameters `at`."""
+        return all(part.covers(at) for part in self._parts.values())
+
+    def moments(self, at: Parameters) -> Floats:
+        """Return fractions of all atoms, and their derivatives against the depth: (shots, MOMENTS, columns)."""
+        shares = {True: at.thermal_fraction, False: 1 - at.thermal_fraction}
+        return np.sum([shares[is_thermal] * part.moments(at) for is_thermal, part in self._parts.items()], axis=0)
+
+    def dark(self, at: Parameters) -> Floats:
+        """Return the fraction of all atoms in each column, in a shot with no light."""
+        shares = {True: at.thermal_fraction, False: 1 - at.thermal_fraction}
+        return np.sum([shares[is_thermal] * part.dark(at) for is_thermal, part in self._parts.items()], axis=0)
+
+    def fractions(self, at: Parameters) -> Floats:
+        """Return what the camera counts, as fractions of shape (shots, columns)."""
+        return self.shots.counted(self.moments(at)[:, 0], at)
+
+
+def exact_fractions(shots: Shots, at: Parameters, spend: Spend = no_work_limit) -> Floats:
+    """Return what the camera counts in the `shots`, from a fine table that is made for the parameters `at` alone."""
+    is_costly = at.thermal_fraction or at.mean_field or at.atoms
+    return Table(shots, at, None, VERIFIED_DIGITS if is_costly else EXACT_DIGITS, spend).fractions(at)
+
+
+def _check_size(elements: float, spend: Spend) -> None:
+    """Within a limit of work, too big a table only ends that task."""
+    if elements >= MOST_ELEMENTS:
+        spend(math.inf)
+        raise InputError("table_too_big", most=MOST_ELEMENTS, value=elements)
+
+
+class _Part:
+    """The cold atoms or the thermal ones: a block at the anchor, and one more for each slope."""
+
+    def __init__(
+        self,
+        shots: Shots,
+        anchor: Parameters,
+        is_thermal: bool,
+        scales: Mapping[str, float],
+        digits: float,
+        spend: Spend,
+        depths: tuple[float, float] | None,
+    ) -> None:
+        self._shots, self._anchor, self._is_thermal = shots, anchor, is_thermal
+        self._is_condensate = bool(anchor.atoms) and not is_thermal
+        by_slope = (*BY_SLOPE, *OF_THE_SOLVER) if self._is_condensate else BY_SLOPE
+        # The thermal fraction takes atoms from a condensate, but its temperature does nothing to it.
+        self._scales = {name: scales[name] for name in by_slope if name in scales and name != "temperature"}
+        # Thermal atoms miss a weak train's narrow resonance, so its exact timing is not worth their cost.
+        is_weak_train = shots.is_a_train and shots.light(anchor).v_eff.max() < WEAK
+        self._held = ["time_offset"] if is_thermal and is_weak_train else []
+        varied = set(scales) - {*self._scales, *self._held}
+        self._solver = OneGrid(check=digits >= VERIFIED_DIGITS)
+        if self._is_condensate:
+            digits += CONDENSATE_DIGITS - DIGITS
+        elif is_thermal:
+            digits += math.log10(min(anchor.thermal_fraction + 0.2, 1))
+
+        nudged = [anchor.updated({name: getattr(anchor, name) + NUDGE * x}) for name, x in self._scales.items()]
+        self._blocks = [self._block(at, varied, digits, spend, depths) for at in (anchor, *nudged)]
+
+    def _gas(self, at: Parameters) -> Gas:
+        if self._is_thermal:
+            return Gas(at.beta, math.sqrt(at.temperature / self._shots.unit_temperature), at.degeneracy)
+        return Gas(at.beta, at.width, 0, at.mean_field * self._shots.half_talbot_time)
+
+    def _block(
+        self, at: Parameters, varied: set[str], digits: float, spend: Spend, depths: tuple[float, float] | None
+    ) -> "_Block":
+        shots, light = self._shots, self._shots.light(at)
+        area = max(float(np.max(light.v_eff * light.pulses * light.t_on)), 1e-9)
+        _check_size(area * NODES_PER_AREA, spend)  # before even the axes are laid out
+        margin = min(0.15 if self._is_condensate else 0.5, 0.15 / area) * bool(varied)
+        more = min(0.02, 0.05 / area) * bool(varied) * (not self._is_condensate)
+        depth = DepthAxis(light, at.spread, (more, *(depths or (1 - margin, 1 + margin))), digits)
+        deep = light._replace(v_eff=np.full_like(light.v_eff, depth.range[1]))
+        shift = min(0.6e-6 / shots.half_talbot_time, 0.1 / (deep.v_eff[0] * max(light.pulses.max(), 1) + 0.5))
+        stretch = 0.05 / (shots.duration * (1 + deep.v_eff[0]) + 1)
+        timing = TimingAxes(deep, shift * ("time_offset" in varied), stretch * ("spacing" in varied), digits)
+
+        cloud, gas = Cloud.of(at, shots.lattice_of(at)), self._gas(at)
+        cell = Cell(depth.points, *timing.points, timing.counts, cloud.fall, cloud.leak, digits)
+        if self._is_thermal:
+            varied = varied & {"beta"} | ({"width"} if "temperature" in varied else set())
+        axes = GasAxes(gas, varied, cell.duration, cell.reach, digits)
+        if self._is_thermal and shots.is_a_train:
+            axes.momenta = axes.momenta._replace(size=min(axes.momenta.size, MOST_THERMAL_NODES[self._solver.check]))
+        if self._is_thermal and cloud.gas and at.thermal_fraction:
+            check_thermal_atoms(cloud.gas, cell.duration)
+
+        shape = axes.momenta.size, axes.zones.size, axes.fields.size, *timing.shape, depth.nodes.size
+        elements = math.prod(shape) * len(shots.boxes) + axes.momenta.size**2 // 4  # and the momenta's weights
+        _check_size(elements, spend)
+        spend(WORK_TO_SET_UP + WORK_PER_ELEMENT * elements)
+        cell = cell._replace(betas=axes.momenta.points, zones=axes.zones, fields=axes.fields.points)
+        if self._is_condensate:
+            values = self._condensate(cell, cloud, spend)
+        else:
+            spend(cell.work)
+            values = cell.populations(shots.boxes)
+        return _Block(as_series(values.reshape(*shape, -1), (0, 2, 5, 6, 7)), axes, timing, depth)
+
+    def _condensate(self, cell: Cell, cloud: Cloud, spend: Spend) -> Floats:
+        timing, depth = np.indices((cell.t_on.size, cell.v_eff.size)).reshape(2, -1)
+        waves = Waves(cell.v_eff[depth], np.full(depth.size, cell.betas[0]), cell.t_on[timing], cell.t_off[timing])
+        populations = self._solver(waves, cell.counts, cloud._replace(condensed=1), spend=spend)
+        return summed(populations, self._shots.boxes).swapaxes(0, 1)
+
+    def _as_anchored(self, at: Parameters) -> Parameters:
+        return at.updated({name: getattr(self._anchor, name) for name in (*self._scales, *self._held)})
+
+    def _moves(self, at: Parameters) -> Floats:
+        return np.array([(getattr(at, name) - getattr(self._anchor, name)) / x for name, x in self._scales.items()])
+
+    def covers(self, at: Parameters) -> bool:
+        block, anchored = self._blocks[0], self._as_anchored(at)
+        light = self._shots.light(anchored)
+        is_near = bool(np.all(np.abs(self._moves(at)) <= LINEAR_RANGE)) and block.gas.covers(self._gas(anchored))
+        return is_near and block.timing.covers(light) and block.depth.covers(light.v_eff, at.spread)
+
+    def dark(self, at: Parameters) -> Floats:
+        axes = self._blocks[0].gas
+        by_zone = axes.weights(self._gas(at)).reshape(axes.momenta.size, axes.zones.size, -1)[0, :, 0]
+        return summed(by_zone, self._shots.boxes)
+
+    def moments(self, at: Parameters) -> Floats:
+        anchored = self._as_anchored(at)
+        values = centre = self._blocks[0].moments(self._gas(anchored), self._shots.light(anchored), at.spread)
+        for block, (name, scale), move in zip(self._blocks[1:], self._scales.items(), self._moves(at), strict=True):
+            if move:
+                there = anchored.updated({name: getattr(anchored, name) + NUDGE * scale})
+                values = values + move / NUDGE * (
+                    block.moments(self._gas(there), self._shots.light(there), at.spread) - centre
+                )
+        return values
+
+
+class _Block:
+    """One array of Chebyshev coefficients, which is summed over the gas, then the timing, and then the depth."""
+
+    def __init__(self, series: Floats, gas: GasAxes, timing: TimingAxes, depth: DepthAxis) -> None:
+        self.gas, self.timing, self.depth = gas, timing, depth
+        flat, sizes = series.reshape(math.prod(series.shape[:3]), -1), series.shape[-2:]
+        remembered = lru_cache(REMEMBERED)
+        of_gas = remembered(lambda atoms: (gas.weights(atoms) @ flat).reshape(-1, math.prod(sizes)))
+        of_times = remembered(lambda times: timing.weights(Light(*np.frombuffer(times).reshape(4, -1))))
+        self._of_shots: Callable[[Gas, bytes], Floats] = remembered(
+            lambda atoms, times: (of_times(times) @ of_gas(atoms)).reshape(-1, *sizes)
+        )
+        self._of_depths: Callable[[bytes, float], Floats] = remembered(
+            lambda v_eff, spread: depth.weights(np.frombuffer(v_eff), spread)
+        )
+
+    def moments(self, gas: Gas, light: Light, spread: float) -> Floats:
+        times = np.array(light._replace(v_eff=light.t_on), float).tobytes()
+        return self._of_depths(light.v_eff.tobytes(), spread) @ self._of_shots(gas, times)

@@ -1,0 +1,86 @@
+"""Whether the data call for something that the model was told to leave out."""
+
+from collections import deque
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ...messages import Message
+from ..experiment.parameter_table import IMPERFECTIONS
+from .axes import scales
+from .descent import Model, Point, descent
+from .misfit import MIMIC_PULSES, MIMIC_V_EFF
+from .priors import FREE, usual_priors
+from .search import Found, SearchMethod, search
+from .work import Work
+
+CALLED_FOR = 3.2  # sigmas; noise alone gives that to one of a dozen flaws in about 1% of scans
+TRIAL_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
+SECONDS = 2  # of work
+
+
+def missing_flaws(best: Point, given: Collection[str], common: float) -> list[str]:
+    """Return the usual flaws not `given` that a score test finds. All shots share the part `common` of the noise."""
+    problem, called = best.problem, list[str]()
+    usual = usual_priors(problem.shots, scales(problem.shots, problem.depth_range, best.at), (), True)
+    testable = [*IMPERFECTIONS, "floor", "curvature", *["thermal_fraction"] * (not problem.shots.is_a_train)]
+    names, fitted = (
+        [name for name in usual if name in testable and name not in (*given, *problem.names)],
+        len(problem.names),
+    )
+    with problem.work.task(Message("missing_flaws"), SECONDS):
+        wider = replace(problem, priors={**problem.priors, **dict.fromkeys(names, FREE)})
+        point = Point.on(Model(wider, best.at), best.at, best.weights.noise, best.sound)
+        slopes = point.jacobian.reshape(len(wider.names), -1)
+        # A flaw shows only in what the fitted parameters cannot imitate.
+        unexplained = slopes[fitted:] - slopes[fitted:] @ slopes[:fitted].T @ best.covariance @ slopes[:fitted]
+        gains = np.einsum("psi,sij->psj", unexplained.reshape(point.jacobian[fitted:].shape), best.weights.matrices)
+        variances = np.sum(unexplained * slopes[fitted:], axis=1) + common * problem.signals.common_variance(gains)
+        sizes = np.sqrt(np.maximum(variances, 1e-6))
+        sigmas = unexplained @ best.weights.residuals(best.weights.model).ravel() / sizes
+        scores = {name: x if problem.axes[name].low == 0 else abs(x) for name, x in zip(names, sigmas, strict=True)}
+        least = max(CALLED_FOR, 0.9 * max(scores.values(), default=0))
+        called = sorted((name for name in names if scores[name] >= least), key=scores.__getitem__, reverse=True)
+    return called
+
+
+def is_falling(best: Point) -> bool:
+    """Whether the momenta of the `best` fit to a train stand in for a fall along a tilted lattice."""
+    problem, at, scores = best.problem, best.at, [np.inf]
+    fitted = [getattr(at, name) for name in ("width", "beta") if name in problem.names]
+    if at.atoms or "acceleration" in problem.names or np.linalg.norm(fitted) < problem.axes["width"].scale:
+        return False
+    falling = replace(problem, priors={**problem.priors, "acceleration": FREE})
+    falling = falling.moving([*(name for name in falling.names if name not in problem.usual), "efficiency"])
+    for fall in TRIAL_FALLS:
+        start = at._replace(
+            width=problem.stated.width,
+            beta=problem.stated.beta,
+            acceleration=at.acceleration + fall * problem.axes["acceleration"].scale,
+        )
+        with problem.work.task(Message("missing_flaws"), SECONDS):
+            scores.append(deque(descent(Model(falling, start), start, best.weights.noise, best.sound), 1)[0].score)
+    return min(scores) < best.score - CALLED_FOR**2
+
+
+def with_weak_rival(found: Found, method: SearchMethod) -> Found:
+    """Some deep lattices answer a train slowly, as a weak one does with a flaw that the paper's model does not have."""
+    best, problem = found.best, found.best.problem
+    v_eff, (low, _) = problem.shots.light(best.at).v_eff.max(), problem.depth_range
+    high = problem.shots.greatest_depth(best.at) * min(MIMIC_V_EFF / max(v_eff, 1e-300), 1 / 2)
+    if (
+        problem.is_usual
+        or best.at.atoms
+        or problem.shots.pulses.max() < MIMIC_PULSES
+        or v_eff < MIMIC_V_EFF
+        or high <= low
+    ):
+        return found
+    warm = replace(
+        problem, priors={**problem.priors, "width": FREE}, depth_range=(low, high), work=Work(problem.work.effort / 3)
+    )
+    weak = search(warm, method, lambda *_: None).best
+    return found._replace(
+        others=[*found.others, (weak.at, weak.score - best.score - best.dof)]
+    )  # a width only imitates

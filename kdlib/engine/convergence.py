@@ -25,7 +25,7 @@ class Accuracy(NamedTuple):
 
 
 PLANE_WAVE, CLOUD = Accuracy(1e-8, 2.5e-9, 9), Accuracy(1e-6, 1e-7, 6)
-ESTIMATE_ERROR, ESTIMATE_DIGITS = 1e-3, 4
+ESTIMATE_DIGITS = 4
 NARROWEST = 1e-15  # no train within the limits can tell a narrower cloud from a plane wave
 MAX_REFINEMENTS = 24
 EMPTY_EDGE = 1e-18  # with so little in its end orders, a larger basis can change only the rounding
@@ -39,7 +39,7 @@ def no_work_limit(work: float) -> None:
 
 
 def estimate(waves: Waves, pulses: Ints, width: float, *, spend: Spend = no_work_limit) -> Floats:
-    """Return unverified populations, good to about ESTIMATE_ERROR, for searches whose outcome is then refined."""
+    """Return unverified populations, good to about 1e-3, for searches whose outcome is then refined."""
     width, train = width if width > NARROWEST else 0.0, Train(pulses)
     resolution = first_guess(waves, train.longest, width, ESTIMATE_DIGITS)
     size = _size(waves, train, width, resolution)

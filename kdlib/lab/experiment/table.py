@@ -64,24 +64,23 @@ class Table:
         depths: tuple[float, float] | None = None,
     ) -> None:
         self.shots, self.anchor, scales = shots, anchor, scales or {}
-        self._parts: dict[bool, _Part] = {}
-        for is_thermal in (False, True):
-            if "thermal_fraction" in scales or anchor.thermal_fraction != 1 - is_thermal:
-                self._parts[is_thermal] = _Part(shots, anchor, is_thermal, scales, digits, spend, depths)
+        self._parts = [
+            _Part(shots, anchor, is_thermal, scales, digits, spend, depths)
+            for is_thermal in (False, True)
+            if "thermal_fraction" in scales or anchor.thermal_fraction != 1 - is_thermal
+        ]
 
     def covers(self, at: Parameters) -> bool:
         """Whether the table holds for the parameters `at`."""
-        return all(part.covers(at) for part in self._parts.values())
+        return all(part.covers(at) for part in self._parts)
 
     def moments(self, at: Parameters) -> Floats:
         """Return fractions of all atoms, and their derivatives against the depth: (shots, MOMENTS, columns)."""
-        shares = {True: at.thermal_fraction, False: 1 - at.thermal_fraction}
-        return np.sum([shares[is_thermal] * part.moments(at) for is_thermal, part in self._parts.items()], axis=0)
+        return np.sum([part.share(at) * part.moments(at) for part in self._parts], axis=0)
 
     def dark(self, at: Parameters) -> Floats:
         """Return the fraction of all atoms in each column, in a shot with no light."""
-        shares = {True: at.thermal_fraction, False: 1 - at.thermal_fraction}
-        return np.sum([shares[is_thermal] * part.dark(at) for is_thermal, part in self._parts.items()], axis=0)
+        return np.sum([part.share(at) * part.dark(at) for part in self._parts], axis=0)
 
     def fractions(self, at: Parameters) -> Floats:
         """Return what the camera counts, as fractions of shape (shots, columns)."""
@@ -131,6 +130,9 @@ class _Part:
 
         nudged = [anchor.updated({name: getattr(anchor, name) + NUDGE * x}) for name, x in self._scales.items()]
         self._blocks = [self._block(at, varied, digits, spend, depths) for at in (anchor, *nudged)]
+
+    def share(self, at: Parameters) -> float:
+        return at.thermal_fraction if self._is_thermal else 1 - at.thermal_fraction
 
     def _gas(self, at: Parameters) -> Gas:
         if self._is_thermal:

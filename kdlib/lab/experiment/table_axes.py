@@ -13,7 +13,7 @@ from numpy.polynomial import hermite_e
 from scipy.sparse import csr_array
 from scipy.special import roots_jacobi, roots_legendre
 
-from ...checks import Floats, Ints
+from ...checks import Floats
 from .nodes import Nodes, terms_needed
 from .shots import RIPPLES_PER_AREA, Light
 
@@ -174,5 +174,5 @@ class GasAxes:
 
 
 @lru_cache(64)
-def _legendre(count: int) -> tuple[Floats, Ints]:
+def _legendre(count: int) -> tuple[Floats, Floats]:
     return roots_legendre(count)

@@ -1,25 +1,24 @@
 """The error budget: what the uncertainty of each effect adds, and how far the effect moved the answer."""
 
 import math
-from collections.abc import Mapping
 
 import pandas as pd
 
 from ...messages import Message
 from .estimates import Estimates
 from .measurand import Measurand
-from .report import effect_of, quantity
+from .report import by_effect, effect_of, effect_variances, quantity
 
 SLIGHT_ERROR, SLIGHT_SHIFT = 0.05, 0.5  # of the total error; effects with less of both share one row
 
 
 def budget_table(fit: Estimates, measurand: Measurand) -> pd.DataFrame:
     """Return the table of `Result.budget`."""
-    errors, bases = _by_effect({name: x**2 for name, x in (fit.systematics | fit.allowances).items()}), _bases(fit)
-    shifts, total, asked = _by_effect(fit._shifts), fit.total_error, set(map(effect_of, fit.priors))
+    variances, bases = effect_variances(fit), _bases(fit)
+    shifts, total, asked = by_effect(fit._shifts), fit.total_error, set(map(effect_of, fit.priors))
     rows, slight = {}, 0.0
-    for name in sorted({*errors, *shifts}, key=lambda name: (-errors.get(name, 0), name)):
-        error, shift = math.sqrt(errors.get(name, 0)), shifts.get(name, math.nan)
+    for name in sorted({*variances, *shifts}, key=lambda name: (-variances.get(name, 0), name)):
+        error, shift = math.sqrt(variances.get(name, 0)), shifts.get(name, math.nan)
         if error > SLIGHT_ERROR * total * (name not in asked) or abs(shift) > SLIGHT_SHIFT * total:
             rows[name] = shift, error, "; ".join(bases.get(name, ()))
         else:
@@ -32,13 +31,6 @@ def budget_table(fit: Estimates, measurand: Measurand) -> pd.DataFrame:
     if measurand.is_a_depth:
         return table.rename_axis(columns=measurand.unit)
     return table.assign(shift=1e12 * table["shift"], error=1e12 * table["error"]).rename_axis(columns="pm")
-
-
-def _by_effect(values: Mapping[str, float]) -> dict[str, float]:
-    sums: dict[str, float] = {}
-    for name, value in values.items():
-        sums[effect_of(name)] = sums.get(effect_of(name), 0) + value
-    return sums
 
 
 def _bases(fit: Estimates) -> dict[str, list[str]]:

@@ -1,6 +1,7 @@
 """The descent to a nearby minimum: Gauss-Newton steps on a table, which find the noise and failed shots too."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -222,6 +223,11 @@ def descent(model: Model, at: Parameters, noise: Noise, sound: Any, holds_noise:
             noise, noise_change = better_noise(weights, sound, point.leverage, limits)
             noise_change += np.sum(sound != before) + (number == 0)
             at = at._replace(jitter=noise.jitter**0.5)
+
+
+def end_of(path: Iterable[Point]) -> Point:
+    """Follow the `path` of a descent, and return its last point."""
+    return deque(path, 1)[0]
 
 
 def _length(point: Point, trial: Parameters) -> float:

@@ -42,21 +42,19 @@ def misfit(point: Point, common: float = 0) -> str:
         return Message("high_chi_squared", reduced=point.cost / dof)
     if _imitates_a_weak_lattice(point):
         return Message("on_a_revival")
-    if rms(point) < NEGLIGIBLE:
+    if (scatter := rms(point)) < NEGLIGIBLE:
         return ""
     stated = np.mean(problem.signals.stated_variance(weights.model)[point.sound][seen])
     largest = LARGEST_SCATTER if problem.signals.weighting == "scatter" else LARGEST_EXCESS
     if left - stated > (largest if problem.signals.has_scale else LARGEST_SCATTER * point.at.scale) ** 2:
-        return Message("large_residuals", rms=rms(point))
+        return Message("large_residuals", rms=scatter)
     is_estimated = problem.noise_limits.low.jitter < problem.noise_limits.high.jitter
     if is_estimated and point.at.jitter > NEAR_THE_LIMIT * largest_jitter(problem.area(point.at)):
         return Message("large_jitter", jitter=point.at.jitter)
-    is_excess = rms(point) ** 2 > stated
-    harmless = (
-        1 - (1 - HARMLESS_CORRELATION) * (1 - common) ** 2
-    )  # what is common is only a few draws, and may be large
-    if is_excess and any(_are_alike(*pair, harmless) for pair in _pairs(point, pulls)):
-        return Message("patterned_residuals", rms=rms(point))
+    # What is common is only a few draws, and may be large.
+    harmless = 1 - (1 - HARMLESS_CORRELATION) * (1 - common) ** 2
+    if scatter**2 > stated and any(_are_alike(*pair, harmless) for pair in _pairs(point, pulls)):
+        return Message("patterned_residuals", rms=scatter)
     return ""
 
 

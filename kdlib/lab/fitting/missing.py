@@ -1,6 +1,5 @@
 """Whether the data call for something that the model was told to leave out."""
 
-from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 from ...messages import Message
 from ..experiment.parameter_table import IMPERFECTIONS
 from .axes import scales
-from .descent import Model, Point, descent
+from .descent import Model, Point, descent, end_of
 from .misfit import MIMIC_PULSES, MIMIC_V_EFF
 from .priors import FREE, usual_priors
 from .search import Found, SearchMethod, search
@@ -60,7 +59,7 @@ def is_falling(best: Point) -> bool:
             acceleration=at.acceleration + fall * problem.axes["acceleration"].scale,
         )
         with problem.work.task(Message("missing_flaws"), SECONDS):
-            scores.append(deque(descent(Model(falling, start), start, best.weights.noise, best.sound), 1)[0].score)
+            scores.append(end_of(descent(Model(falling, start), start, best.weights.noise, best.sound)).score)
     return min(scores) < best.score - CALLED_FOR**2
 
 
@@ -81,6 +80,5 @@ def with_weak_rival(found: Found, method: SearchMethod) -> Found:
         problem, priors={**problem.priors, "width": FREE}, depth_range=(low, high), work=Work(problem.work.effort / 3)
     )
     weak = search(warm, method, lambda *_: None).best
-    return found._replace(
-        others=[*found.others, (weak.at, weak.score - best.score - best.dof)]
-    )  # a width only imitates
+    excess = weak.score - best.score - best.dof  # with some slack, since a width only imitates the true flaw
+    return found._replace(others=[*found.others, (weak.at, excess)])

@@ -29,9 +29,7 @@ from .axes import Axis
 NARROWEST_WIDTH = 3e-6  # hbar K, far below any real cloud's: less is probably a temperature in kelvin
 OF_AN_IDEAL_GAS = "width", "depth_spread", "mean_field"  # which a condensate's solver does not take
 DETAIL_OF = {"rise_time": "time_offset", "degeneracy": "temperature"}  # which is left out if the user gives the other
-TAIL = (
-    5  # the degrees of freedom of Student's distribution, which kdlib's own priors have so that data can overrule them
-)
+TAIL = 5  # degrees of freedom: kdlib's own priors follow Student's distribution, so that data can overrule them
 
 
 class Prior(NamedTuple):

@@ -1,6 +1,6 @@
 """A fit in words: the rows of its table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from ...display.tables import percent, with_error
 from ...display.text import rounded
@@ -30,6 +30,19 @@ def effect_of(name: str) -> str:
     return EFFECTS.get(name, name.replace("_", " "))
 
 
+def by_effect(values: Mapping[str, float]) -> dict[str, float]:
+    """Add up the `values` of the parameters that share a row of the budget."""
+    sums: dict[str, float] = {}
+    for name, value in values.items():
+        sums[effect_of(name)] = sums.get(effect_of(name), 0) + value
+    return sums
+
+
+def effect_variances(fit: Estimates) -> dict[str, float]:
+    """Return what each effect adds to the variance of the answer of a `fit`."""
+    return by_effect({name: error**2 for name, error in (fit.systematics | fit.allowances).items()})
+
+
 def report_rows(fit: Estimates, answer: list[tuple[str, str]], measurand: Measurand, shots: list[str]) -> Rows:
     """Yield the short report. What is wrong comes before the rows of the `answer`. `shots` name those that failed."""
     if fit.warnings:
@@ -50,9 +63,7 @@ def report_rows(fit: Estimates, answer: list[tuple[str, str]], measurand: Measur
 
 def error_in_words(fit: Estimates, measurand: Measurand) -> str:
     """Say how large the error of a `fit` is, and what most of it is owed to."""
-    variances = {"statistics": fit.statistical_error**2}
-    for name, error in (fit.systematics | fit.allowances).items():
-        variances[effect_of(name)] = variances.get(effect_of(name), 0) + error**2
+    variances = {"statistics": fit.statistical_error**2} | effect_variances(fit)
     largest = sorted(variances, key=variances.__getitem__, reverse=True)[:MOST_CAUSES]
     value = fit.values[fit.free[0]]
     causes = [

@@ -36,10 +36,8 @@ class Signals:
         if errors.size and not (scan.counted and _are_roots(errors, values)):
             if not (errors > 0).any():
                 raise InputError("errors_all_zero")
-            weighting, errors = (
-                "errors",
-                np.where(errors > 0, errors, errors[errors > 0].min()),
-            )  # sqrt(0) is no certainty
+            weighting = "errors"
+            errors = np.where(errors > 0, errors, errors[errors > 0].min())  # sqrt(0) is no certainty
         else:
             weighting, errors = "counting" if scan.counted else "scatter", np.zeros_like(values)
         seen, totals = ~np.isnan(values), np.nansum(values, axis=1, keepdims=True)

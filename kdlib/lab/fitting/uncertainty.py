@@ -1,7 +1,6 @@
 """How well a minimum fixes the answer, what that error is owed to, and whether there is a signal at all."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -15,7 +14,7 @@ from ...checks import Floats
 from ...messages import Message
 from ..experiment.parameter_table import IMPERFECTIONS
 from ..experiment.parameters import NEUTRAL, Parameters
-from .descent import Model, Point, descent
+from .descent import Model, descent, end_of
 from .misfit import misfit
 from .noise import FEW_SHOTS, FEW_VALUES
 from .priors import FREE
@@ -147,10 +146,8 @@ class Uncertainty:
             costs = []
             for start, moving in starts:
                 model = Model(replace(problem, priors=moving), start)
-                last: Point = deque(
-                    islice(descent(model, start, self.best.weights.noise, self.best.sound, True), MIMIC_STEPS), 1
-                )[0]
-                costs.append(replace(last, problem=problem).cost)
+                path = descent(model, start, self.best.weights.noise, self.best.sound, holds_noise=True)
+                costs.append(replace(end_of(islice(path, MIMIC_STEPS)), problem=problem).cost)
             self._rises[strength] = min(costs) - self.best.cost
         return self._rises[strength]
 

@@ -76,9 +76,8 @@ def _weak_data(uncertainty: Uncertainty, noun: str) -> list[Message]:
     share = np.sum(best.of_all_atoms * signals.seen, axis=1)
     if signals.normalised and share.min() < LEAST_OBSERVED:
         said.append(Message("faint_orders", share=LEAST_OBSERVED, shot=shots.describe(int(share.argmin()))))
-    if (
-        signals.weighting == "errors"
-    ):  # the fit passes through a value whose error is far too small, and shows no misfit
+    if signals.weighting == "errors":
+        # The fit passes through a value whose error is far too small, and shows no misfit.
         sigma = np.ma.masked_array(np.sqrt(best.weights.variance), ~signals.seen)
         smallness = (sigma / np.ma.median(sigma, axis=0)).filled(1)
         information = best.gain * best.slopes[0] / problem.axes[problem.measurand].scale  # which sums to 1

@@ -1,6 +1,5 @@
 """Which scan to take, and the errors and biases that it will have."""
 
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,7 +16,7 @@ from ..experiment.parameter_table import PAPER
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..experiment.table import Table, exact_fractions
-from ..fitting.descent import Model, Point, descent
+from ..fitting.descent import Model, Point, descent, end_of
 from ..fitting.noise import Noise, NoiseLimits, Weights
 from ..fitting.priors import FREE, Prior
 from ..fitting.problem import Problem
@@ -199,8 +198,7 @@ class ScanDesign:
     def _bias(self, actual: Shots, assumed: Parameters, priors: Mapping[str, Prior]) -> float:
         problem = self._problem(self._scan, Table(actual, self.truth).fractions(self.truth), priors)
         path = descent(Model(problem, assumed), assumed, self._noise, np.ones(self.shots, bool), holds_noise=True)
-        last: Point = deque(path, 1)[0]
-        return last.at.depth / self.truth.depth - 1
+        return end_of(path).at.depth / self.truth.depth - 1
 
     def timing_bias(self, timing_error: float) -> float:
         """Return the bias of the fitted depth if every pulse and gap is longer than intended.

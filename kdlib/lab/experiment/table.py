@@ -32,6 +32,7 @@ BY_SLOPE = "acceleration", "leak"
 OF_THE_SOLVER = *OF_A_CONDENSATE, "beta", "time_offset", "spacing"  # which a condensate has by their slopes too
 MOST_THERMAL_NODES = 200, 2000  # in a train, where few thermal atoms are resonant: for a descent, and for its check
 WEAK = 0.1  # v_eff
+SLIGHT_FALL = 0.3  # the momentum that is gained in a shot, over the rms of the thermal atoms
 REMEMBERED = 4  # weights of each kind, since a slope changes only one kind
 
 
@@ -121,8 +122,13 @@ class _Part:
         # Thermal atoms miss a weak train's narrow resonance, so its exact timing is not worth their cost.
         is_weak_train = shots.is_a_train and shots.light(anchor).v_eff.max() < WEAK
         self._held = ["time_offset"] if is_thermal and is_weak_train else []
-        varied = set(scales) - {*self._scales, *self._held}
         self._solver = OneGrid(check=digits >= VERIFIED_DIGITS)
+        # Nor is a fall that is slight beside their own momenta, until the table is checked.
+        if self._held and not self._solver.check and self._falls_slightly(anchor):
+            self._anchor = anchor = anchor._replace(acceleration=0.0)
+            self._held.append("acceleration")
+        self._scales = {name: scale for name, scale in self._scales.items() if name not in self._held}
+        varied = set(scales) - {*self._scales, *self._held}
         if self._is_condensate:
             digits += CONDENSATE_DIGITS - DIGITS
         elif is_thermal:
@@ -133,6 +139,10 @@ class _Part:
 
     def share(self, at: Parameters) -> float:
         return at.thermal_fraction if self._is_thermal else 1 - at.thermal_fraction
+
+    def _falls_slightly(self, at: Parameters) -> bool:
+        gained = Cloud.of(at, self._shots.lattice).fall * self._shots.duration
+        return abs(gained) < SLIGHT_FALL * self._gas(at).width
 
     def _gas(self, at: Parameters) -> Gas:
         if self._is_thermal:

@@ -8,14 +8,13 @@ import numpy as np
 from ...messages import Message
 from ..experiment.parameter_table import IMPERFECTIONS
 from .axes import scales
-from .descent import Model, Point, descent, end_of
+from .descent import Model, Point
 from .misfit import MIMIC_PULSES, MIMIC_V_EFF
 from .priors import FREE, usual_priors
 from .search import Found, SearchMethod, search
 from .work import Work
 
 CALLED_FOR = 3.2  # sigmas; noise alone gives that to one of a dozen flaws in about 1% of scans
-TRIAL_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
 SECONDS = 2  # of work
 
 
@@ -42,25 +41,6 @@ def missing_flaws(best: Point, given: Collection[str], common: float) -> list[st
         least = max(CALLED_FOR, 0.9 * max(scores.values(), default=0))
         called = sorted((name for name in names if scores[name] >= least), key=scores.__getitem__, reverse=True)
     return called
-
-
-def is_falling(best: Point) -> bool:
-    """Whether the momenta of the `best` fit to a train stand in for a fall along a tilted lattice."""
-    problem, at, scores = best.problem, best.at, [np.inf]
-    fitted = [getattr(at, name) for name in ("width", "beta") if name in problem.names]
-    if at.atoms or "acceleration" in problem.names or np.linalg.norm(fitted) < problem.axes["width"].scale:
-        return False
-    falling = replace(problem, priors={**problem.priors, "acceleration": FREE})
-    falling = falling.moving([*(name for name in falling.names if name not in problem.usual), "efficiency"])
-    for fall in TRIAL_FALLS:
-        start = at._replace(
-            width=problem.stated.width,
-            beta=problem.stated.beta,
-            acceleration=at.acceleration + fall * problem.axes["acceleration"].scale,
-        )
-        with problem.work.task(Message("missing_flaws"), SECONDS):
-            scores.append(end_of(descent(Model(falling, start), start, best.weights.noise, best.sound)).score)
-    return min(scores) < best.score - CALLED_FOR**2
 
 
 def with_weak_rival(found: Found, method: SearchMethod) -> Found:

@@ -27,6 +27,7 @@ from .priors import free_names
 from .problem import Problem, posed
 from .report import RESONANT
 from .search import ONE_RIVAL, RIVAL_SIGMAS, SOME_MINIMA, SearchMethod, search
+from .tilt import with_a_fall
 from .uncertainty import Uncertainty
 from .warnings import fit_notes, fit_warnings
 
@@ -54,7 +55,7 @@ def run_fit(
     problem = posed(arguments, scan, shots, method.deepest)
     notes, doubts = _about_the_scan(scan, problem)
     with progress_bar(progress) as report:
-        found = with_weak_rival(search(problem, method, report), method)
+        found = with_a_fall(with_weak_rival(search(problem, method, report), method))
         report(0.95, "checking")
         uncertainty = Uncertainty(found, scan.common_share)
         if len(shots.columns) == 1 and not (scan.counted or arguments["of_all_atoms"] or arguments["normalised_over"]):

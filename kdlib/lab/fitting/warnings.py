@@ -13,10 +13,11 @@ from ..scans.laser import METER_JITTER, WAVELENGTH
 from ..scans.scan import Scan
 from .measurand import Measurand
 from .misfit import NEGLIGIBLE, rms
-from .missing import is_falling, missing_flaws
+from .missing import missing_flaws
 from .noise import FEW_SHOTS, FEW_VALUES
 from .report import quantity
 from .search import RIVAL_SIGMAS
+from .tilt import is_falling
 from .uncertainty import DETECTION, Uncertainty
 
 LONGEST_LIKELY_PULSE = 100  # half Talbot times; so coarse a scan fits some alias of almost any data
@@ -49,7 +50,7 @@ def fit_warnings(uncertainty: Uncertainty, measurand: Measurand, given: Mapping[
     if uncertainty.has_signal:
         if problem.is_usual and shots.is_a_train and not (at.atoms or given.get("mean_field") == 0):
             said.append(Message("may_be_a_condensate", noun=noun))
-        elif shots.is_a_train and is_falling(uncertainty.best):
+        if not problem.is_usual and is_falling(uncertainty.best):
             said.append(Message("may_be_tilted", noun=noun))
         is_testable = not (problem.is_usual or uncertainty.misfit) and rms(uncertainty.best) > NEGLIGIBLE
         if names := is_testable and missing_flaws(uncertainty.best, given, uncertainty.common):
@@ -110,6 +111,8 @@ def fit_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
     problem, at, notes = uncertainty.problem, uncertainty.at, []
     if at.trapped and at.acceleration:
         notes.append(Message("trapped_cloud"))
+    if "acceleration" in problem.usual:
+        notes.append(Message("fall_allowed_for", acceleration=abs(at.acceleration)))
     if at.spacing and measurand.is_a_depth:
         notes.append(Message("depth_in_stated_recoils"))
     if all(sum(column) == 0 for column in problem.shots.columns):

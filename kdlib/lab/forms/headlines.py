@@ -23,6 +23,7 @@ BESIDE_THE_ANSWER = (  # the codes of notes
     "reference_used",
     "setting_found",
     "trapped_cloud",
+    "fall_allowed_for",
     "limited_by_scan",
 )
 

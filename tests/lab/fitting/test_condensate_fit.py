@@ -135,11 +135,13 @@ def test_a_tolerance_that_costs_too_much_is_unknown():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{"mean_field": 0}, {"free": ["width"], "model": "paper"}])
-def test_a_fall_is_named_even_behind_a_width(options):
+def test_a_fall_is_named_even_behind_a_width():
     exact = np.stack([kd.simulate(FIFTEEN, RB, 0.5, acceleration=0.171).order(k) for k in range(-2, 3)], axis=1)
     scan = FIFTEEN | measured(exact, "errors", np.random.default_rng(0))
-    assert says(kd.fit_depth(scan, RB, **options), "seem to fall")
+    assert says(kd.fit_depth(scan, RB, ["width"], model="paper"), "seem to fall")
+    fit = kd.fit_depth(scan, RB, mean_field=0)
+    assert any("seem to fall" in note for note in fit.notes) and fit.warnings == []
+    assert abs(fit.depth - 0.5) < fit.total_error
 
 
 @pytest.mark.slow

@@ -41,9 +41,9 @@ def flight(settings: Any, lattice: Lattice, depth: float, *, condensate: Condens
     wider = 1 + 2 * runs.duration / grid.cells  # an order that comes round the box does no harm, but looks wrong
     grid = sampled(grid._replace(cells=wider * grid.cells), wider * grid.samples)
     charge_work(runs, grid, no_work_limit)
-    evolution = Evolution(cloud.gas, grid, fall=cloud.fall, whole=True)
+    evolution = Evolution(cloud.gas, grid, waves.v_eff.tolist(), fall=cloud.fall, whole=True)
     *_, wave = evolution.through(runs.all[0][1].stretches)
     count, box = PLACES_PER_SAMPLE * grid.samples, grid.cells * lattice.spacing
-    envelopes = fft.fftshift(fft.ifft(wave, count, axis=1, norm="ortho"), axes=1)
+    envelopes = fft.fftshift(fft.ifft(wave[:, :, 0], count, axis=1, norm="ortho"), axes=1)
     density = np.sum(np.abs(envelopes) ** 2, axis=-1, dtype=float) * count / box
     return Flight(box * fft.fftshift(fft.fftfreq(count)), evolution.orders, density)

@@ -20,6 +20,10 @@ MOST_BEND = 0.4  # of the depth at the ends of a scan; by 1/2, a parabola would 
 USUAL_CURVATURE = 1e8  # per metre: about one over the distance to a resonance, as between an alkali's D lines
 THERMAL_WIDTH = 0.35  # hbar K, of the usual thermal atoms
 USUAL_MEAN_FIELD, RUBIDIUM_KG = 1000, 1.44e-25  # mu / h in Hz, of 150,000 Rb-87 atoms in a trap of 55 Hz
+USUAL_AXIAL, USUAL_RADIAL = 45.0, 55.0  # Hz
+TRAIN_MEAN_FIELD, CLOUD_SPREAD = 0.7, 0.7  # the centre of its prior in a train, over the usual; and a sigma in e-foldings
+CLOUD_STEP = 0.5  # e-foldings that markedly change a train
+USUAL_FALL = GRAVITY * math.sin(math.radians(1))
 HERTZ = "It is a trap frequency in Hz, not in rad/s or kHz"
 OF_THE_ATOMS, OF_THE_DEPTH = Message("a_fraction", whole="the atoms"), Message("a_fraction", whole="the depth")
 
@@ -60,12 +64,21 @@ class Parameter(NamedTuple):
     is_fraction: bool = False  # a form takes it in percent
     may_be_free: bool = True
     even: bool = False  # the model depends on its square, so it has no slope at zero
+    is_log: bool = False  # in a condensate it moves by factors, and kdlib's prior is log-normal
     usual: Callable[[Scales], tuple[float, float] | None] = lambda s: None  # the centre and the sigma of its prior
 
 
 def _usual_mean_field(s: Scales) -> tuple[float, float]:
     hertz = USUAL_MEAN_FIELD * (RUBIDIUM_KG / s.mass) ** 0.4  # lighter atoms oscillate faster in the same trap
-    return hertz, hertz
+    return (TRAIN_MEAN_FIELD * hertz, CLOUD_SPREAD * TRAIN_MEAN_FIELD * hertz) if s.at.is_condensate else (hertz, hertz)
+
+
+def _mean_field_bounds(s: Scales) -> tuple[float, float, float]:
+    return (1, 1 / s.time, CLOUD_STEP) if s.at.is_condensate else (-0.1 / s.time, 1 / s.time, 0.05 / s.time)
+
+
+def _usual_trap(s: Scales, hertz: float) -> tuple[float, float] | None:
+    return (hertz, CLOUD_SPREAD * hertz) if s.at.is_undescribed else None
 
 
 def _offset_bounds(s: Scales) -> tuple[float, float, float]:
@@ -125,8 +138,7 @@ IMPERFECTIONS = {  # each has a keyword
         usual=lambda s: (0, 0.05)),
     "mean_field": Parameter(
         "the chemical potential mu / h of a large condensate, in Hz, which is 0 for a dilute gas",
-        lambda s: (-0.1 / s.time, 1 / s.time, 0.05 / s.time), (-1e5, 1e6), "It is mu / h, in Hz", "Hz",
-        usual=_usual_mean_field),
+        _mean_field_bounds, (-1e5, 1e6), "It is mu / h, in Hz", "Hz", is_log=True, usual=_usual_mean_field),
     "time_offset": Parameter(
         "the time that is added to each pulse and taken from each gap, as by a slow switch, in seconds (the command "
         "and the forms take microseconds)",
@@ -176,7 +188,8 @@ DETAILS = {  # which have no keyword, and are only ever fitted
 OF_THE_APPARATUS = {
     "acceleration": Parameter(
         "the acceleration of untrapped atoms along the lattice, towards positive diffraction orders, in m/s^2",
-        _fall_bounds, (-100, 100), "It is in m/s^2: 9.81 times the sine of the tilt", "m/s^2"),
+        _fall_bounds, (-100, 100), "It is in m/s^2: 9.81 times the sine of the tilt", "m/s^2",
+        usual=lambda s: (s.at.acceleration, USUAL_FALL)),
     "leak": Parameter(
         "the lattice light that stays on in the gaps between the pulses, as a fraction of the depth",
         lambda s: (0, 0.5, 0.1), (0, 0.5), OF_THE_DEPTH, is_fraction=True, may_be_free=False),
@@ -189,21 +202,23 @@ OF_THE_APPARATUS = {
 OF_A_CONDENSATE = {
     "atoms": Parameter(
         "the total number of atoms in a condensate, including its thermal atoms",
-        lambda s: (s.at.atoms / 30, 30 * s.at.atoms, s.at.atoms / 2), (1, 1e9),
-        "It is the number of atoms in the cloud", usual=lambda s: (s.at.atoms, s.at.atoms / 5)),
+        lambda s: (s.at.atoms / 30, 30 * s.at.atoms, 2 * CLOUD_STEP), (1, 1e9),
+        "It is the number of atoms in the cloud", is_log=True, usual=lambda s: (s.at.atoms, s.at.atoms / 5)),
     "scattering_length": Parameter(
         "the s-wave scattering length of the atoms in a condensate, in metres",
         _length_bounds, (-LONGEST_SCATTERING_LENGTH, LONGEST_SCATTERING_LENGTH),
         Message("length_in_metres"), "nm", 1e9, may_be_free=False),
     "axial": Parameter(
         "the frequency of a condensate's trap along the lattice, in Hz",
-        lambda s: (s.at.axial / 3, 3 * s.at.axial, s.at.axial / 3), (0.5, 1e4), HERTZ, "Hz", may_be_free=False),
+        lambda s: (s.at.axial / 8, 8 * s.at.axial, CLOUD_STEP), (0.5, 1e4), HERTZ, "Hz", may_be_free=False,
+        is_log=True, usual=lambda s: _usual_trap(s, USUAL_AXIAL)),
     "radial": Parameter(
         "the frequency of a condensate's trap across the lattice, in Hz",
-        lambda s: (s.at.radial / 3, 3 * s.at.radial, s.at.radial / 3), (0.5, 1e5), HERTZ, "Hz", may_be_free=False),
+        lambda s: (s.at.radial / 8, 8 * s.at.radial, CLOUD_STEP), (0.5, 1e5), HERTZ, "Hz", may_be_free=False,
+        is_log=True, usual=lambda s: _usual_trap(s, USUAL_RADIAL)),
     "thermal_fraction": Parameter(
         "the fraction of the atoms that are thermal, and form a broad pedestal under the diffraction orders",
-        lambda s: (0, 0.95 if s.at.atoms else 1, 0.2), (0, 1), OF_THE_ATOMS, is_fraction=True,
+        lambda s: (0, 0.95 if s.at.is_condensate else 1, 0.2), (0, 1), OF_THE_ATOMS, is_fraction=True,
         usual=lambda s: (0.1, 0.2)),
     "temperature": Parameter(
         "the temperature of the atoms in the thermal pedestal, in kelvin (the command and the forms take nanokelvin)",

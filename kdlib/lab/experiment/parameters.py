@@ -9,11 +9,14 @@ import numpy as np
 from ...checks import Floats
 from ...lattice import Lattice
 from ...messages import InputError
-from .mean_field.gas import Gas, collapse_coupling
+from .mean_field.gas import Gas, collapse_coupling, with_mean_field
 
 
 class Parameters(NamedTuple):
-    """`parameter_table` says what each means. With no `atoms` the gas is ideal, and a `wavelength` replaces `depth`."""
+    """`parameter_table` says what each means. A `wavelength` replaces `depth`.
+
+    A cloud with a trap is a condensate for the full solver. If it has no `atoms`, its `mean_field` sets their number.
+    """
 
     depth: float = 0.0
     width: float = 0.0
@@ -56,7 +59,11 @@ class Parameters(NamedTuple):
 
     def as_in_the_paper(self) -> "Parameters":
         """Return an ideal gas that does not fall, with dark gaps."""
-        return self._replace(atoms=0.0, mean_field=0.0, thermal_fraction=0.0, acceleration=0.0, leak=0.0)
+        return self.dilute()._replace(thermal_fraction=0.0, acceleration=0.0, leak=0.0)
+
+    def dilute(self) -> "Parameters":
+        """Return the same with no interactions and no trap."""
+        return self._replace(atoms=0.0, mean_field=0.0, axial=0.0, radial=0.0, released=False)
 
     def plane_wave(self) -> "Parameters":
         """Return the cheapest model: as in the paper, with one momentum and one steady depth."""
@@ -68,8 +75,17 @@ class Parameters(NamedTuple):
         return math.hypot(self.depth_spread, self.jitter)
 
     @property
+    def is_condensate(self) -> bool:
+        return bool(self.axial)
+
+    @property
+    def is_undescribed(self) -> bool:
+        """Whether it is a condensate whose atoms and trap nobody stated."""
+        return self.is_condensate and not self.atoms
+
+    @property
     def trapped(self) -> bool:
-        return bool(self.atoms) and not self.released
+        return self.is_condensate and not self.released
 
 
 NEUTRAL = Parameters._field_defaults  # the value at which each has no effect
@@ -88,11 +104,13 @@ class Cloud(NamedTuple):
     def of(cls, at: Parameters, lattice: Lattice) -> "Cloud":
         time = lattice.half_talbot_time
         fall = 0.0 if at.trapped else at.acceleration * time**2 / lattice.spacing
-        if not at.atoms:
+        if not at.is_condensate:
             return cls(at.width, fall, at.leak)
         condensed = 1 - at.thermal_fraction
         per_atom = 8 * np.pi**2 * at.scattering_length / lattice.spacing
         gas = Gas(per_atom * at.atoms * condensed, at.axial * time, at.radial * time, at.released)
+        if at.is_undescribed:
+            gas = with_mean_field(gas, at.mean_field * time)
         if gas.coupling < 0 and gas.coupling < (limit := collapse_coupling(gas)):
             raise InputError(
                 "collapse", scattering_length=at.scattering_length, limit=limit / per_atom, atoms=at.atoms * condensed

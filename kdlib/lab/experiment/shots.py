@@ -127,9 +127,14 @@ class Shots:
         return self.pulses * self.t_on * self.power / RECOILS_PER_V_EFF
 
     @property
+    def durations(self) -> Floats:
+        """The time from the start of each shot's first pulse to the end of its last."""
+        return self.pulses * (self.t_on + self.t_off) - self.t_off
+
+    @property
     def duration(self) -> float:
-        """The time from the start of the first pulse to the end of the last, in the longest shot."""
-        return float(np.max(self.pulses * (self.t_on + self.t_off) - self.t_off))
+        """That of the longest shot."""
+        return float(self.durations.max())
 
     @cached_property
     def is_a_train(self) -> bool:

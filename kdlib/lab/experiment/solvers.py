@@ -9,7 +9,7 @@ from ...engine.convergence import NARROWEST, Spend, no_work_limit, padded
 from ...engine.periods import Waves
 from ...messages import InputError
 from . import falling
-from .mean_field.convergence import charge_work, first_grid, verified_grid
+from .mean_field.convergence import charge_work, first_grid, rough_grid, verified_grid
 from .mean_field.gas import Gas
 from .mean_field.mesh import Grid
 from .mean_field.runs import Runs
@@ -38,8 +38,8 @@ def quick(waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_li
 class OneGrid:
     """A solver that keeps a condensate on the grid of its first call, for slopes: a change of grid is a small jump."""
 
-    def __init__(self, check: bool) -> None:
-        self.check = check
+    def __init__(self, check: bool, is_rough: bool = False) -> None:
+        self.check, self._guess = check, rough_grid if is_rough else first_grid
         self._grids: dict[tuple[int, bytes], Grid] = {}  # the groups of a scan differ in their pulse counts
 
     def __call__(self, waves: Waves, pulses: Ints, cloud: Cloud, *, spend: Spend = no_work_limit) -> Floats:
@@ -68,7 +68,7 @@ class OneGrid:
             self._grids[group] = verified_grid(gas, runs, spend)  # which pays for the run below
         else:
             if group not in self._grids:
-                self._grids[group] = first_grid(gas, runs)
+                self._grids[group] = self._guess(gas, runs)
             charge_work(runs, self._grids[group], spend)
         return runs.populations(gas, self._grids[group])
 

@@ -6,7 +6,7 @@ momenta and the mean field have axes. The few parameters that have none enter th
 
 import math
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -21,15 +21,18 @@ from .parameters import Cloud, Parameters
 from .shots import Light, Shots, summed
 from .solvers import OneGrid, check_thermal_atoms
 from .table_axes import DepthAxis, Gas, GasAxes, TimingAxes
+from .variables import Axis
 
 DIGITS, VERIFIED_DIGITS, EXACT_DIGITS = 3.5, 5, 8  # for a descent, for its check, and for data with no noise
-CONDENSATE_DIGITS = 2.5  # each node is a run of the solver
+ROUGH_DIGITS = 2.5  # for a search among condensates
+CONDENSATE_SPARES, SLOPE_DIGITS = 1, 1.2  # digits: each of its nodes is a run of the solver
 MOST_ELEMENTS = 2e7  # of a table, which with its copies is then under 500 MB
 NODES_PER_AREA = 10  # about, for a whole range of depths times exposure
 WORK_TO_SET_UP, WORK_PER_ELEMENT = 1e5, 4
 NUDGE, LINEAR_RANGE = 0.1, 0.5  # in a parameter's scale: for its slope, and how far that is trusted
 BY_SLOPE = "acceleration", "leak"
-OF_THE_SOLVER = *OF_A_CONDENSATE, "beta", "time_offset", "spacing"  # which a condensate has by their slopes too
+MOTION = "beta", "acceleration"  # without which a condensate is symmetric, and takes half the work
+OF_THE_SOLVER = *OF_A_CONDENSATE, "mean_field", "beta", "time_offset", "spacing"  # which a condensate has by their slopes too
 MOST_THERMAL_NODES = 200, 2000  # in a train, where few thermal atoms are resonant: for a descent, and for its check
 WEAK = 0.1  # v_eff
 SLIGHT_FALL = 0.3  # the momentum that is gained in a shot, over the rms of the thermal atoms
@@ -45,10 +48,10 @@ class Table:
         The settings and the observed columns.
     anchor : Parameters
         Where the table is centred.
-    scales : mapping, optional
-        For each parameter that may move, the change that markedly alters the scan.
+    axes : mapping, optional
+        That of each parameter that may move.
     digits : float
-        The accuracy to aim at. From `VERIFIED_DIGITS` up, a condensate's grid is verified.
+        The accuracy to aim at. From `VERIFIED_DIGITS` up, a described condensate's grid is verified.
     spend : callable
         Is told the work of each propagation before it starts.
     depths : pair of float, optional
@@ -59,21 +62,28 @@ class Table:
         self,
         shots: Shots,
         anchor: Parameters,
-        scales: Mapping[str, float] | None = None,
+        axes: Mapping[str, Axis] | None = None,
         digits: float = DIGITS,
         spend: Spend = no_work_limit,
         depths: tuple[float, float] | None = None,
     ) -> None:
-        self.shots, self.anchor, scales = shots, anchor, scales or {}
-        self._parts = [
-            _Part(shots, anchor, is_thermal, scales, digits, spend, depths)
+        self.shots, axes = shots, axes or {}
+        self._made = lambda at, is_thermal: _Part(shots, at, is_thermal, axes, digits, spend, depths)
+        self._parts = self._before = [
+            self._made(anchor, is_thermal)
             for is_thermal in (False, True)
-            if "thermal_fraction" in scales or anchor.thermal_fraction != 1 - is_thermal
+            if "thermal_fraction" in axes or anchor.thermal_fraction != 1 - is_thermal
         ]
 
     def covers(self, at: Parameters) -> bool:
         """Whether the table holds for the parameters `at`."""
         return all(part.covers(at) for part in self._parts)
+
+    def move_to(self, at: Parameters) -> None:
+        """Make afresh, about `at`, whatever part does not hold there."""
+        pairs = zip(self._parts, self._before, strict=True)  # a step that fails comes back to the part before
+        parts = [next((x for x in pair if x.covers(at)), None) or self._made(at, pair[0].is_thermal) for pair in pairs]
+        self._parts, self._before = parts, self._parts
 
     def moments(self, at: Parameters) -> Floats:
         """Return fractions of all atoms, and their derivatives against the depth: (shots, MOMENTS, columns)."""
@@ -90,7 +100,7 @@ class Table:
 
 def exact_fractions(shots: Shots, at: Parameters, spend: Spend = no_work_limit) -> Floats:
     """Return what the camera counts in the `shots`, from a fine table that is made for the parameters `at` alone."""
-    is_costly = at.thermal_fraction or at.mean_field or at.atoms
+    is_costly = at.thermal_fraction or at.mean_field or at.is_condensate
     return Table(shots, at, None, VERIFIED_DIGITS if is_costly else EXACT_DIGITS, spend).fractions(at)
 
 
@@ -109,48 +119,69 @@ class _Part:
         shots: Shots,
         anchor: Parameters,
         is_thermal: bool,
-        scales: Mapping[str, float],
+        axes: Mapping[str, Axis],
         digits: float,
         spend: Spend,
         depths: tuple[float, float] | None,
     ) -> None:
-        self._shots, self._anchor, self._is_thermal = shots, anchor, is_thermal
-        self._is_condensate = bool(anchor.atoms) and not is_thermal
+        self._shots, self.is_thermal, self._is_checked = shots, is_thermal, digits >= VERIFIED_DIGITS
+        is_rough = digits <= ROUGH_DIGITS
+        self._is_condensate = anchor.is_condensate and not is_thermal
         by_slope = (*BY_SLOPE, *OF_THE_SOLVER) if self._is_condensate else BY_SLOPE
-        # The thermal fraction takes atoms from a condensate, but its temperature does nothing to it.
-        self._scales = {name: scales[name] for name in by_slope if name in scales and name != "temperature"}
         # Thermal atoms miss a weak train's narrow resonance, so its exact timing is not worth their cost.
         is_weak_train = shots.is_a_train and shots.light(anchor).v_eff.max() < WEAK
         self._held = ["time_offset"] if is_thermal and is_weak_train else []
-        self._solver = OneGrid(check=digits >= VERIFIED_DIGITS)
         # Nor is a fall that is slight beside their own momenta, until the table is checked.
-        if self._held and not self._solver.check and self._falls_slightly(anchor):
-            self._anchor = anchor = anchor._replace(acceleration=0.0)
+        if self._held and not (self._is_checked and not anchor.is_undescribed) and self._falls_slightly(anchor):
+            anchor = anchor._replace(acceleration=0.0)
             self._held.append("acceleration")
-        self._scales = {name: scale for name, scale in self._scales.items() if name not in self._held}
-        varied = set(scales) - {*self._scales, *self._held}
+        # The thermal fraction takes atoms from a described condensate, but its temperature does nothing to it.
+        unfelt = "temperature", *self._held, *["thermal_fraction"] * anchor.is_undescribed
+        self._axes = {name: axes[name] for name in by_slope if name in axes and name not in unfelt}
+        varied = set(axes) - {*self._axes, *self._held}
         if self._is_condensate:
-            digits += CONDENSATE_DIGITS - DIGITS
+            slight = [x for x in MOTION if x in axes and abs(getattr(anchor, x)) < LINEAR_RANGE / 2 * axes[x].scale]
+            anchor = anchor.updated(dict.fromkeys(slight, 0.0))
+            # What is unknown of a cloud that nobody described dwarfs the error of its grid.
+            digits = min(digits, DIGITS + 0.5) if anchor.is_undescribed else digits
+            self._is_checked, digits = digits >= VERIFIED_DIGITS, digits - CONDENSATE_SPARES
         elif is_thermal:
             digits += math.log10(min(anchor.thermal_fraction + 0.2, 1))
 
-        nudged = [anchor.updated({name: getattr(anchor, name) + NUDGE * x}) for name, x in self._scales.items()]
-        self._blocks = [self._block(at, varied, digits, spend, depths) for at in (anchor, *nudged)]
+        block, self._anchor = partial(self._block, varied=varied, spend=spend, depths=depths), anchor
+        rough = OneGrid(check=False, is_rough=True)
+        self._centre = self._base = block(anchor, rough if is_rough else OneGrid(self._is_checked), digits)
+        # A condensate's slopes need far less accuracy, as long as they share their grid.
+        if self._is_condensate and self._axes and not is_rough:
+            self._base = block(anchor, rough, digits := SLOPE_DIGITS)
+        # A step that fails never asks for them.
+        self._nudged = cache(lambda name: block(self._nudge(anchor, name), rough, digits))
+
+    def _nudge(self, at: Parameters, name: str) -> Parameters:
+        return at.updated({name: self._axes[name].moved(getattr(at, name), NUDGE)})
 
     def share(self, at: Parameters) -> float:
-        return at.thermal_fraction if self._is_thermal else 1 - at.thermal_fraction
+        return at.thermal_fraction if self.is_thermal else 1 - at.thermal_fraction
 
     def _falls_slightly(self, at: Parameters) -> bool:
         gained = Cloud.of(at, self._shots.lattice).fall * self._shots.duration
         return abs(gained) < SLIGHT_FALL * self._gas(at).width
 
     def _gas(self, at: Parameters) -> Gas:
-        if self._is_thermal:
+        if self._is_condensate:
+            return Gas(at.beta, 0)
+        if self.is_thermal:
             return Gas(at.beta, math.sqrt(at.temperature / self._shots.unit_temperature), at.degeneracy)
         return Gas(at.beta, at.width, 0, at.mean_field * self._shots.half_talbot_time)
 
     def _block(
-        self, at: Parameters, varied: set[str], digits: float, spend: Spend, depths: tuple[float, float] | None
+        self,
+        at: Parameters,
+        solver: OneGrid,
+        digits: float,
+        varied: set[str],
+        spend: Spend,
+        depths: tuple[float, float] | None,
     ) -> "_Block":
         shots, light = self._shots, self._shots.light(at)
         area = max(float(np.max(light.v_eff * light.pulses * light.t_on)), 1e-9)
@@ -165,12 +196,14 @@ class _Part:
 
         cloud, gas = Cloud.of(at, shots.lattice_of(at)), self._gas(at)
         cell = Cell(depth.points, *timing.points, timing.counts, cloud.fall, cloud.leak, digits)
-        if self._is_thermal:
+        if self._is_condensate:
+            varied = set()
+        if self.is_thermal:
             varied = varied & {"beta"} | ({"width"} if "temperature" in varied else set())
         axes = GasAxes(gas, varied, cell.duration, cell.reach, digits)
-        if self._is_thermal and shots.is_a_train:
-            axes.momenta = axes.momenta._replace(size=min(axes.momenta.size, MOST_THERMAL_NODES[self._solver.check]))
-        if self._is_thermal and cloud.gas and at.thermal_fraction:
+        if self.is_thermal and shots.is_a_train:
+            axes.momenta = axes.momenta._replace(size=min(axes.momenta.size, MOST_THERMAL_NODES[self._is_checked]))
+        if self.is_thermal and cloud.gas and at.atoms and at.thermal_fraction:
             check_thermal_atoms(cloud.gas, cell.duration)
 
         shape = axes.momenta.size, axes.zones.size, axes.fields.size, *timing.shape, depth.nodes.size
@@ -179,44 +212,45 @@ class _Part:
         spend(WORK_TO_SET_UP + WORK_PER_ELEMENT * elements)
         cell = cell._replace(betas=axes.momenta.points, zones=axes.zones, fields=axes.fields.points)
         if self._is_condensate:
-            values = self._condensate(cell, cloud, spend)
+            values = self._condensate(cell, cloud, solver, spend)
         else:
             spend(cell.work)
             values = cell.populations(shots.boxes)
         return _Block(as_series(values.reshape(*shape, -1), (0, 2, 5, 6, 7)), axes, timing, depth)
 
-    def _condensate(self, cell: Cell, cloud: Cloud, spend: Spend) -> Floats:
+    def _condensate(self, cell: Cell, cloud: Cloud, solver: OneGrid, spend: Spend) -> Floats:
         timing, depth = np.indices((cell.t_on.size, cell.v_eff.size)).reshape(2, -1)
         waves = Waves(cell.v_eff[depth], np.full(depth.size, cell.betas[0]), cell.t_on[timing], cell.t_off[timing])
-        populations = self._solver(waves, cell.counts, cloud._replace(condensed=1), spend=spend)
+        populations = solver(waves, cell.counts, cloud._replace(condensed=1), spend=spend)
         return summed(populations, self._shots.boxes).swapaxes(0, 1)
 
     def _as_anchored(self, at: Parameters) -> Parameters:
-        return at.updated({name: getattr(self._anchor, name) for name in (*self._scales, *self._held)})
+        return at.updated({name: getattr(self._anchor, name) for name in (*self._axes, *self._held)})
 
     def _moves(self, at: Parameters) -> Floats:
-        return np.array([(getattr(at, name) - getattr(self._anchor, name)) / x for name, x in self._scales.items()])
+        axes, anchor = self._axes.items(), self._anchor
+        return np.array([x.inward(getattr(at, name)) - x.inward(getattr(anchor, name)) for name, x in axes])
 
     def covers(self, at: Parameters) -> bool:
-        block, anchored = self._blocks[0], self._as_anchored(at)
+        block, anchored = self._centre, self._as_anchored(at)
         light = self._shots.light(anchored)
         is_near = bool(np.all(np.abs(self._moves(at)) <= LINEAR_RANGE)) and block.gas.covers(self._gas(anchored))
         return is_near and block.timing.covers(light) and block.depth.covers(light.v_eff, at.spread)
 
     def dark(self, at: Parameters) -> Floats:
-        axes = self._blocks[0].gas
+        axes = self._centre.gas
         by_zone = axes.weights(self._gas(at)).reshape(axes.momenta.size, axes.zones.size, -1)[0, :, 0]
         return summed(by_zone, self._shots.boxes)
 
     def moments(self, at: Parameters) -> Floats:
-        anchored = self._as_anchored(at)
-        values = centre = self._blocks[0].moments(self._gas(anchored), self._shots.light(anchored), at.spread)
-        for block, (name, scale), move in zip(self._blocks[1:], self._scales.items(), self._moves(at), strict=True):
+        def of(block: _Block, there: Parameters) -> Floats:
+            return block.moments(self._gas(there), self._shots.light(there), at.spread)
+
+        anchored, moves = self._as_anchored(at), self._moves(at)
+        values, base = of(self._centre, anchored), of(self._base, anchored) if moves.any() else 0
+        for name, move in zip(self._axes, moves, strict=True):
             if move:
-                there = anchored.updated({name: getattr(anchored, name) + NUDGE * scale})
-                values = values + move / NUDGE * (
-                    block.moments(self._gas(there), self._shots.light(there), at.spread) - centre
-                )
+                values = values + move / NUDGE * (of(self._nudged(name), self._nudge(anchored, name)) - base)
         return values
 
 

@@ -86,6 +86,10 @@ class TimingAxes:
         low, high = np.maximum(timings.min(axis=0) - room, 0), timings.max(axis=0) + room
         whole = [Nodes.spanning(*each, digits) for each in zip(low, high, frequencies, strict=True)]
         local = [Nodes.spanning(-each, each, f, digits) for each, f in zip(room, frequencies, strict=True)]
+        # Times that differ as little as those of a tune-out scan share a node.
+        for i, (nodes, frequency) in enumerate(zip(whole, frequencies, strict=True)):
+            if not room[i] and 2 * np.pi * frequency * nodes.reach < 10 ** (0.5 - digits):
+                whole[i] = nodes._replace(size=1)
         self._centres, self._centre = np.unique(timings, axis=0, return_inverse=True)
         has_gaps = longest == 1 or low[1] >= high[0]
         if has_gaps and whole[0].size * whole[1].size <= len(self._centres) * local[0].size * local[1].size:

@@ -1,7 +1,4 @@
-"""Each parameter's bounds for one scan, and its map to the variable that the optimiser moves."""
-
-import math
-from typing import NamedTuple
+"""Each parameter's bounds and scale for one scan."""
 
 import numpy as np
 
@@ -9,32 +6,7 @@ from ..experiment.parameter_table import OF_A_TUNE_OUT, PARAMETERS, THERMAL_WIDT
 from ..experiment.parameters import Parameters
 from ..experiment.power import nominal_powers
 from ..experiment.shots import Shots
-
-
-class Axis(NamedTuple):
-    """A parameter's bounds, and its map to the optimiser's variable, in which 1 is a marked change."""
-
-    low: float
-    high: float
-    scale: float
-    even: bool = False  # the model depends on its square, so it has no slope at zero
-
-    def inward(self, value: float) -> float:
-        return math.log1p((value / self.scale) ** 2) if self.even else value / self.scale
-
-    def outward(self, variable: float) -> float:
-        return float(self.scale * (math.sqrt(math.expm1(min(max(variable, 0), 200))) if self.even else variable))
-
-    @property
-    def span(self) -> float:
-        """The range of the optimiser's variable."""
-        return self.inward(self.high) - self.inward(self.low)
-
-    def clipped(self, value: float) -> float:
-        return min(max(value, self.low), self.high)
-
-    def moved(self, value: float, step: float) -> float:
-        return self.outward(self.inward(value) + step)
+from ..experiment.variables import Axis
 
 
 def scales(shots: Shots, depth_range: tuple[float, float], at: Parameters) -> Scales:
@@ -61,4 +33,5 @@ def scales(shots: Shots, depth_range: tuple[float, float], at: Parameters) -> Sc
 def axes(sizes: Scales) -> dict[str, Axis]:
     """Return the axes by name. Those of a condensate lie about its stated values."""
     rows = {name: row for name, row in PARAMETERS.items() if sizes.span or name not in OF_A_TUNE_OUT}
-    return {name: Axis(*row.bounds(sizes), row.even) for name, row in rows.items()}
+    is_condensate = sizes.at.is_condensate
+    return {name: Axis(*row.bounds(sizes), row.even, row.is_log and is_condensate) for name, row in rows.items()}

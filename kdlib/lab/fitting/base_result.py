@@ -26,6 +26,7 @@ from ..experiment.table import exact_fractions
 from ..scans.saved import migrated
 from ..scans.scan import Scan
 from .budget import budget_table
+from .clouds import CONDENSATES, DILUTE, RELEASED
 from .descent import Model, Point
 from .estimates import Estimates
 from .measurand import Measurand
@@ -48,7 +49,7 @@ OUTPUTS: tuple[str, ...] = (
     "chi_squared",
     "dof",
 )
-OUTPUTS += "warnings", "notes", "failed_shots", "allowances", "noise", "error_scale"
+OUTPUTS += "warnings", "notes", "failed_shots", "long_shots", "clouds", "allowances", "noise", "error_scale"
 PRIVATE_OUTPUTS = "shifts", "covariance", "variances"
 LATER_INPUTS = "priors", "usual_priors", "stated_noise", "normalised_over"  # which early formats lack
 
@@ -99,7 +100,8 @@ class Result(Estimates):
     @cached_property
     def _at(self) -> Parameters:
         cloud = asdict(self.condensate) if self.condensate else {}
-        return Parameters(jitter=self.noise["jitter"]).updated(cloud | self.values)
+        released = next(iter(self.clouds), None) == RELEASED
+        return Parameters(jitter=self.noise["jitter"], released=released).updated(cloud | self.values)
 
     @cached_property
     def _power_scale(self) -> PowerScale:
@@ -115,7 +117,8 @@ class Result(Estimates):
 
     @cached_property
     def _signals(self) -> Signals:
-        return Signals.from_scan(self.scan, not (self.of_all_atoms or self.normalised_over))
+        signals = Signals.from_scan(self.scan, not (self.of_all_atoms or self.normalised_over))
+        return replace(signals, seen=signals.seen & ~np.isin(signals.rows, self.long_shots)[:, None])
 
     @cached_property
     def _problem(self) -> Problem:
@@ -132,7 +135,13 @@ class Result(Estimates):
 
     @cached_property
     def _fractions(self) -> Floats:
-        return exact_fractions(self._all_shots, self._at)
+        return self._of_the_scan(self._at)
+
+    def _of_the_scan(self, at: Parameters) -> Floats:
+        """Return the model of each shot, with 0 for those that were not used."""
+        fractions = np.zeros_like(self._signals.values)
+        fractions[self._signals.usable] = exact_fractions(self._problem.shots, at)
+        return fractions
 
     def _as_observed(self, fractions: Floats, seen: Any = True) -> pd.DataFrame:
         """The counts of one order become fractions of the number of atoms that was fitted."""
@@ -172,7 +181,7 @@ class Result(Estimates):
     def _predicted(self, settings: Any, depth: float | None = None) -> pd.DataFrame:
         at, signals = self._at if depth is None else self._at._replace(depth=depth), self._signals
         if settings is None:
-            model = self._fractions if depth is None else exact_fractions(self._all_shots, at)
+            model = self._fractions if depth is None else self._of_the_scan(at)
             return self._as_observed(signals.compared(model), signals.seen)
         model = exact_fractions(self._model_of(self._completed(settings)), at._replace(drift=0.0))
         return self._as_observed(
@@ -345,7 +354,9 @@ class Result(Estimates):
         one_of("weighting", self.weighting, WEIGHTINGS)
         one_of("model", self.model, MODELS)
         real("the variances", Noise(**self._variances))
-        for row in self.failed_shots:
+        for cloud, probability in self.clouds.items():
+            scalar(one_of("a cloud", cloud, (DILUTE, *CONDENSATES)), probability, 0, 1.001)
+        for row in (*self.failed_shots, *self.long_shots):
             scalar("a failed shot", row, 0, len(self.scan) - 1, whole=True)
         for name in {*self.free, *self.priors, *self.usual_priors, *self.values} - {AUTO}:
             scalar(one_of("a parameter", name, PARAMETERS), self.values.get(name), -np.inf)

@@ -11,7 +11,9 @@ from scipy.optimize import lsq_linear
 
 from ...checks import Floats
 from ..experiment.parameters import Parameters
-from ..experiment.table import DIGITS, EXACT_DIGITS, VERIFIED_DIGITS, Table
+from ..experiment.table import EXACT_DIGITS, VERIFIED_DIGITS, Table
+from ..experiment.variables import Axis
+from .clouds import OF_THE_CLOUD
 from .noise import OVERSTATED, Noise, Weights, better_noise, failure_scores, largest_jitter
 from .problem import Problem
 
@@ -23,6 +25,7 @@ MOST_STEPS, STEPS_TO_JUDGE = 60, 40  # in all, and while shots may still be set 
 NEGLIGIBLE = 0.1  # the same fall, for the table's own error
 MOST_CHECKS = 2
 UNCOUNTED_PRICE = 20  # in the score, for all the atoms: people count the orders in which they see them
+LIKELY_MISS = 0.25  # of its span, by which a scan may miss the tune-out; the chance then falls as Student's does
 JITTER_GROWTH = 0.01  # in a step, so that a start that is far off does not pass for one
 WORK_PER_SLOPE, WORK_PER_VALUE = 5e4, 50
 
@@ -30,19 +33,16 @@ WORK_PER_SLOPE, WORK_PER_VALUE = 5e4, 50
 class Model:
     """The fractions for any parameters, from a table that is made afresh only when they leave it."""
 
-    def __init__(self, problem: Problem, at: Parameters, digits: float = DIGITS) -> None:
-        self.problem, self.digits = problem, digits
-        self._tabulate(at)
-
-    def _tabulate(self, at: Parameters) -> None:
-        problem = self.problem
-        scales = {name: problem.axes[name].scale for name in problem.names} | {"jitter": 1}
-        self._table = Table(problem.shots, at, scales, self.digits, problem.work.spend)
+    def __init__(self, problem: Problem, at: Parameters, depths: tuple[float, float] | None = None) -> None:
+        """`depths` are as for a `Table`."""
+        axes = {name: problem.axes[name] for name in problem.names} | {"jitter": Axis(0, 1, 1)}
+        self.problem, self._table = problem, Table(problem.shots, at, axes, problem.digits, problem.work.spend, depths)
         self._correction: Floats | float = 0
 
     def move_to(self, at: Parameters) -> None:
         if not self._table.covers(at):
-            self._tabulate(at)
+            self._table.move_to(at)
+            self._correction = 0
 
     def verify(self, at: Parameters, digits: float) -> None:
         """Measure the table's own error at `at`, on a finer one, and take it out."""
@@ -153,7 +153,35 @@ class Point:
         is_kept = self.problem.noise_limits.low.stated < self.weights.noise.stated == 1
         factor = np.clip(misfit / values, OVERSTATED, 1) if is_kept else 1
         log_det = self.weights.log_det[self.sound].sum() + values * np.log(factor) + misfit * (1 / factor - 1)
-        return float(self.cost + log_det + self.failures + UNCOUNTED_PRICE * uncounted)
+        return float(self.cost + log_det + self.failures + UNCOUNTED_PRICE * uncounted + self._far_zero)
+
+    @property
+    def _far_zero(self) -> float:
+        """People scan across a tune-out, so a V whose zero is far outside, with a revival inside, is a coincidence."""
+        if not (wavelengths := self.problem.shots.wavelength).size:
+            return 0.0
+        beyond = max(wavelengths.min() - self.at.wavelength, self.at.wavelength - wavelengths.max(), 0)
+        return float(4 * np.log1p((beyond / (LIKELY_MISS * np.ptp(wavelengths))) ** 2))
+
+    @property
+    def occam(self) -> float:
+        """What turns the `score` into -2 ln of its cloud's evidence: how little of its priors' volume the data leave.
+
+        The flaws that all clouds share are left out, or their wide priors would favour the cloud that feels them least.
+        """
+        problem, strength = self.problem, self.problem.strength
+        own = [problem.names.index(x) for x in (strength, "width", *OF_THE_CLOUD) if x in problem.names]
+        spans = np.array([problem.axes[name].span for name in problem.names])
+        densities = np.maximum(np.abs(self.prior_slopes), np.sqrt(2 * np.pi) / spans)[own]  # none exceeds its bounds
+        densities[0] = 1 / (problem.axes[strength].inward(getattr(self.at, strength)) + 1)  # any factor is as likely
+        return -float(np.linalg.slogdet(self.covariance[np.ix_(own, own)] * np.outer(densities, densities))[1])
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """Those of the answer and of the strength, from the covariance alone."""
+        problem, sigmas = self.problem, np.sqrt(np.diag(self.covariance))
+        names = problem.measurand, problem.strength
+        return {name: float(sigmas[problem.names.index(name)] * problem.axes[name].scale) for name in names}
 
     @property
     def dof(self) -> float:
@@ -197,6 +225,7 @@ def descent(model: Model, at: Parameters, noise: Noise, sound: Any, holds_noise:
         yield (point := Point.on(model, at, noise, sound))
         trial, fall = point.step(radius)
         settled = FULLY_SETTLED * np.clip(point.cost / 10, 1e-5, 1) if holds_noise else SETTLED  # data may be exact
+        settled *= problem.coarseness
         if fall < settled and noise_change < SETTLED_NOISE:
             return
         while fall > settled / 10 and radius > SHORTEST_STEP:

@@ -45,6 +45,8 @@ class Estimates:
     normalised_over: tuple[int, ...] = ()  # the orders that the fractions are of, if they were given
     model: str = USUAL
     failed_shots: list[int] = field(default_factory=list)
+    long_shots: list[int] = field(default_factory=list)  # the rows that were too long for an undescribed cloud
+    clouds: dict[str, float] = field(default_factory=dict)  # the probability of each kind; the first is the one fitted
     _covariance: dict[str, dict[str, float]] = field(default_factory=dict)
     _shifts: dict[str, float] = field(default_factory=dict)  # how far each effect moved the answer
     _variances: dict[str, float] = field(default_factory=dict)  # the fields of a `Noise`

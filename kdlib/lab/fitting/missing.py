@@ -50,7 +50,7 @@ def with_weak_rival(found: Found, method: SearchMethod) -> Found:
     high = problem.shots.greatest_depth(best.at) * min(MIMIC_V_EFF / max(v_eff, 1e-300), 1 / 2)
     if (
         problem.is_usual
-        or best.at.atoms
+        or best.at.is_condensate
         or problem.shots.pulses.max() < MIMIC_PULSES
         or v_eff < MIMIC_V_EFF
         or high <= low
@@ -59,6 +59,6 @@ def with_weak_rival(found: Found, method: SearchMethod) -> Found:
     warm = replace(
         problem, priors={**problem.priors, "width": FREE}, depth_range=(low, high), work=Work(problem.work.effort / 3)
     )
-    weak = search(warm, method, lambda *_: None).best
+    weak = search([warm], method, lambda *_: None).best
     excess = weak.score - best.score - best.dof  # with some slack, since a width only imitates the true flaw
     return found._replace(others=[*found.others, (weak.at, excess)])

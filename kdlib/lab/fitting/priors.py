@@ -24,11 +24,12 @@ from ..experiment.parameter_table import (
 )
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
-from .axes import Axis
+from ..experiment.variables import Axis
 
 NARROWEST_WIDTH = 3e-6  # hbar K, far below any real cloud's: less is probably a temperature in kelvin
 OF_AN_IDEAL_GAS = "width", "depth_spread", "mean_field"  # which a condensate's solver does not take
 DETAIL_OF = {"rise_time": "time_offset", "degeneracy": "temperature"}  # which is left out if the user gives the other
+ALWAYS_USUAL = "temperature", "axial", "radial", "acceleration"  # where they apply, even in the paper's model
 TAIL = 5  # degrees of freedom: kdlib's own priors follow Student's distribution, so that data can overrule them
 
 
@@ -38,7 +39,7 @@ class Prior(NamedTuple):
     value: float
     sigma: float
 
-    def pull(self, value: float, is_usual: bool = False, is_even: bool = False) -> float:
+    def pull(self, value: float, is_usual: bool = False, is_even: bool = False, is_log: bool = False) -> float:
         """Return that residual at a `value`.
 
         Parameters
@@ -49,10 +50,13 @@ class Prior(NamedTuple):
             Whether the prior is kdlib's own, and so has heavy tails.
         is_even : bool
             Whether only the parameter's square has an effect. kdlib's prior is then on that.
+        is_log : bool
+            Whether the parameter moves by factors. kdlib's prior is then on its logarithm.
         """
         sigmas = (value - self.value) / self.sigma
         if not is_usual:
             return sigmas
+        sigmas = math.log(value / self.value) * self.value / self.sigma if is_log else sigmas
         sigmas = sigmas**2 if is_even else sigmas
         return math.copysign(math.sqrt(TAIL * math.log1p(sigmas**2 / TAIL)), sigmas)
 
@@ -96,7 +100,7 @@ def stated_priors(uncertain: Any, stated: Parameters, spacing: float) -> dict[st
     return {name: Prior(getattr(values, name), sigmas[name]) for name in MAY_BE_UNCERTAIN if name in sigmas}
 
 
-def usual_priors(shots: Shots, sizes: Scales, given: Collection[str], is_usual: bool) -> dict[str, Prior]:
+def usual_priors(shots: Shots, sizes: Scales, given: Collection[str], is_usual: bool, falls: bool = False) -> dict[str, Prior]:
     """Return kdlib's own priors, for what the user has left open.
 
     Parameters
@@ -106,16 +110,20 @@ def usual_priors(shots: Shots, sizes: Scales, given: Collection[str], is_usual: 
     given : collection of str
         The parameters that are stated, uncertain or free, or that the scan cannot have.
     is_usual : bool
-        Whether to allow for the usual flaws. If not, only thermal atoms with no temperature get a prior.
+        Whether to allow for the usual flaws. If not, only thermal atoms with no temperature get a prior, and an
+        undescribed condensate's trap.
+    falls : bool
+        Whether to allow for a tilt of the lattice.
     """
     at = sizes.at
     absent = {*OF_AN_IDEAL_GAS, *PEDESTAL, "degeneracy"} if at.atoms else set()
     absent |= {"atoms"} if at.scattering_length <= 0 else set()
-    absent |= {"mean_field"} if shots.is_a_train else set()  # which one cell no longer describes
+    absent |= {"width"} if at.is_condensate else {"mean_field"} if shots.is_a_train else set()
+    absent |= set() if falls else {"acceleration"}
     absent |= {detail for detail, name in DETAIL_OF.items() if name in given}
     if "thermal_fraction" in given or not is_usual:
         absent |= set() if at.thermal_fraction else {"temperature", "degeneracy"}
-    rows = {name: row for name, row in PARAMETERS.items() if is_usual or name == "temperature"}
+    rows = {name: row for name, row in PARAMETERS.items() if is_usual or name in ALWAYS_USUAL}
     usual = {name: row.usual(sizes) for name, row in rows.items() if name not in {*given, *absent}}
     return {name: Prior(*map(float, prior)) for name, prior in usual.items() if prior}
 

@@ -11,13 +11,16 @@ from ...checks import Floats, flag, interval, one_of, real, scalar
 from ...diffraction import MAX_V_EFF, MAX_WIDTH
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import InputError, Message
-from ..experiment.parameter_table import AUTO, MAY_BE_HELD, MODELS, NOISES, PEDESTAL, USUAL
+from ..experiment.parameter_table import AUTO, MAY_BE_HELD, MODELS, NOISES, PARAMETERS, PEDESTAL, USUAL
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
 from ..experiment.simulate import checked_cloud
 from ..experiment.solvers import quick
+from ..experiment.table import DIGITS
+from ..experiment.variables import Axis
 from ..scans.scan import Scan
-from .axes import Axis, axes, scales
+from .axes import axes, scales
+from .clouds import CONDENSATES, DILUTE, FALLING, LONGEST_SHOT, as_cloud, possible_clouds
 from .noise import NoiseLimits
 from .priors import (
     FREE,
@@ -36,6 +39,7 @@ NARROWEST_PEDESTAL = 1e-3  # hbar K
 LARGEST_AREA = 1e4  # of depth times exposure, so twice as many oscillations to search
 SHOTS_PER_EFFORT = 500  # a scan gets its limits of work again for every so many shots
 SLOWEST_RUN, FIRST_DIP = 0.4, 0.5  # seconds of work for a condensate, and the N v_eff at which that is tried
+FEWEST_SHORT_SHOTS = 4  # that must be left once the long ones are
 CONDENSATE_EFFORT = 6  # and a condensate's solver gets them so many times
 # No fraction is taken to be known better than this: in a laboratory, by a condensate's solver, or by the paper's.
 LEAST_USUAL_NOISE, LEAST_CONDENSATE_NOISE, LEAST_NOISE = 1e-5, 1e-4, 1e-7
@@ -54,6 +58,9 @@ class Problem:
     known_noise: Mapping[str, float] = field(default_factory=dict)
     is_usual: bool = False  # whether the usual flaws are allowed for
     work: Work = field(default_factory=Work)
+    digits: float = DIGITS  # of its tables
+    cloud: str = DILUTE  # its kind, unless it is a described condensate
+    is_possible: bool = True  # False for a cloud that was ruled out, and is fitted only to find starts or to warn
 
     @cached_property
     def names(self) -> list[str]:
@@ -70,7 +77,13 @@ class Problem:
 
     @property
     def least_noise(self) -> float:
-        return LEAST_CONDENSATE_NOISE if self.stated.atoms else LEAST_USUAL_NOISE if self.is_usual else LEAST_NOISE
+        least = LEAST_USUAL_NOISE if self.is_usual else LEAST_NOISE
+        return LEAST_CONDENSATE_NOISE if self.stated.is_condensate else least
+
+    @property
+    def coarseness(self) -> float:
+        """The factor on the fall in chi-squared at which a descent stops. A trap has long, costly and flat valleys."""
+        return 20 if self.digits < DIGITS else 10 if self.stated.is_undescribed else 1
 
     @property
     def measurand(self) -> str:
@@ -102,11 +115,14 @@ class Problem:
         return np.array([self.pull(name, getattr(at, name)) for name in self.names])
 
     def pull(self, name: str, value: float) -> float:
-        return self.priors[name].pull(value, name in self.usual, self.axes[name].even)
+        return self.priors[name].pull(value, name in self.usual, self.axes[name].even, self.axes[name].is_log)
 
 
-def posed(arguments: Mapping[str, Any], scan: Scan, shots: Shots, deepest: Callable[[Shots], float]) -> Problem:
-    """Check the `arguments` of a fit, by their names. `shots` are those of the whole `scan`, and "free" is checked."""
+def posed(arguments: Mapping[str, Any], scan: Scan, shots: Shots, deepest: Callable[[Shots], float]) -> list[Problem]:
+    """Check the `arguments` of a fit, and return a problem for each cloud to try. The first is the cheapest.
+
+    `shots` are those of the whole `scan`, and "free" is checked already.
+    """
     free = [name for name in arguments["free"] if name != AUTO]
     is_usual = one_of("model", arguments["model"], MODELS) == USUAL or AUTO in arguments["free"]
     held = {name: known_value(name, arguments[name], free) for name in MAY_BE_HELD if arguments[name] is not None}
@@ -114,6 +130,13 @@ def posed(arguments: Mapping[str, Any], scan: Scan, shots: Shots, deepest: Calla
     over = _checked_orders(scan, arguments)
     signals = Signals.from_scan(scan, not (arguments["of_all_atoms"] or over or len(scan.signals) == 1))
     shots, signals = replace(shots, normalised_over=over).take(signals.usable), signals.take(signals.usable)
+    stated = checked_cloud(shots.lattice, arguments["condensate"], arguments["acceleration"], arguments["leak"])
+    errors = stated_priors(arguments["uncertain"], stated.updated(held), shots.lattice.spacing)
+    exact = {name: prior.value for name, prior in errors.items() if not prior.sigma}
+    possible = possible_clouds(stated, exact | held, {*free, *errors} - {*exact}, is_usual)
+    if set(possible) & set(CONDENSATES) and shots.is_a_train:
+        short = _affordable(shots, held, checked_work(arguments["effort"]).effort)
+        shots, signals = shots.take(short), signals.take(short)
     free += [] if signals.has_scale else ["scale"]
     needed = len(free) + 1 if signals.weighting == "scatter" else len(free)  # one more must show the noise
     if signals.independent.sum() < needed:
@@ -126,19 +149,36 @@ def posed(arguments: Mapping[str, Any], scan: Scan, shots: Shots, deepest: Calla
         highest = min(MAX_V_EFF * RECOILS_PER_V_EFF / shots.power.max(), LARGEST_AREA / shots.exposure.max())
         depth_range = interval("depth_range", arguments["depth_range"], highest, "Deeper is too slow to search")
 
-    stated = checked_cloud(shots.lattice, arguments["condensate"], arguments["acceleration"], arguments["leak"])
-    problem = with_priors(
-        Problem(shots, signals, stated, dict.fromkeys(free, FREE), (), depth_range, known_noise, is_usual),
-        held,
-        arguments["uncertain"],
-    )
-    asked = [name for name in problem.names if name not in problem.usual and name not in free]
-    check_offsets(shots, "power" in scan.table, problem.stated, free, asked)
-    size = (1 + len(scan) / SHOTS_PER_EFFORT) * (CONDENSATE_EFFORT if stated.atoms else 1)
-    problem = replace(problem, work=checked_work(arguments["effort"], size))
+    bare = Problem(shots, signals, stated, dict.fromkeys(free, FREE), (), depth_range, known_noise, is_usual)
+    problems = []
+    # A fall passes for a width, so it is looked for even where the paper's model will not allow for it.
+    suspected = [FALLING] * (possible == [DILUTE] and "acceleration" not in (*free, *errors))
+    for cloud in dict.fromkeys([DILUTE, *possible, *suspected]) if shots.is_a_train else [DILUTE]:
+        is_possible = cloud in possible or stated.is_condensate or not shots.is_a_train
+        problem = replace(bare, stated=as_cloud(cloud, stated), cloud=cloud, is_possible=is_possible)
+        problem = with_priors(problem, held, arguments["uncertain"])
+        if not is_possible and "mean_field" in (*held, *problem.names):  # which one cell does not describe in a train
+            problem = replace(problem.moving({*problem.names} - {"mean_field"}), stated=problem.stated.dilute())
+        size = (1 + len(scan) / SHOTS_PER_EFFORT) * (CONDENSATE_EFFORT if problem.stated.is_condensate else 1)
+        problems.append(_with_imaging(replace(problem, work=checked_work(arguments["effort"], size)), scan))
+    asked = [name for name in errors if name not in exact]
+    check_offsets(shots, "power" in scan.table, problems[0].stated, free, asked)
     if stated.atoms:
         _refuse_a_slow_condensate(shots, stated, Work(max(arguments["effort"], 1)))
-    return _with_imaging(problem, scan)
+    return problems
+
+
+def _affordable(shots: Shots, held: Mapping[str, float], effort: float) -> Any:
+    """Return which shots can be solved for a condensate that nobody described, or ask if too few can."""
+    if held.get("mean_field", 0) < 0:
+        raise InputError("attraction_in_a_train", value=held["mean_field"])
+    short, lit = shots.durations <= LONGEST_SHOT * max(effort, 1) ** 0.5, shots.exposure > 0
+    is_enough = np.sum(short & lit) >= min(FEWEST_SHORT_SHOTS, lit.sum())
+    if shots.is_tuned and lit.any():
+        is_enough = is_enough and np.ptp(shots.wavelength[short & lit]) >= np.ptp(shots.wavelength[lit]) / 2
+    if not is_enough:
+        raise InputError("cloud_not_described")
+    return short
 
 
 def _refuse_a_slow_condensate(shots: Shots, cloud: Parameters, work: Work) -> None:
@@ -172,11 +212,14 @@ def with_priors(problem: Problem, held: Mapping[str, float], uncertain: Any) -> 
     has_pedestal = "thermal_fraction" in (*free, *measured)
     given = {*free, *held, *errors, *(["scale"] if problem.signals.normalised or shots.normalised_over else [])}
     as_if = sizes._replace(at=stated._replace(thermal_fraction=stated.thermal_fraction or has_pedestal))
-    usual = usual_priors(shots, as_if, given, problem.is_usual)
+    falls = problem.cloud == FALLING or (stated.released and shots.is_a_train and not stated.acceleration)
+    usual = usual_priors(shots, as_if, given, problem.is_usual, falls and (problem.is_usual or not stated.released))
     if "temperature" in given and not (stated.thermal_fraction or has_pedestal or "thermal_fraction" in usual):
         raise InputError("needs_thermal_atoms")
     if not (stated.atoms or stated.temperature):
         stated = stated._replace(temperature=sizes.kelvin)
+    if stated.is_undescribed and not stated.mean_field:
+        stated = stated._replace(mean_field=(PARAMETERS["mean_field"].usual(sizes) or (0,))[0])
     check_combination(stated, free, measured)
     shots = replace(shots, scale=shots.scale._replace(is_pinned="power_offset" in usual))
     priors = {**problem.priors, **measured, **usual}

@@ -27,7 +27,7 @@ from .priors import free_names
 from .problem import Problem, posed
 from .report import RESONANT
 from .search import ONE_RIVAL, RIVAL_SIGMAS, SOME_MINIMA, SearchMethod, search
-from .tilt import with_a_fall
+from .signals import Signals
 from .uncertainty import Uncertainty
 from .warnings import fit_notes, fit_warnings
 
@@ -52,19 +52,22 @@ def run_fit(
 ) -> tuple[dict[str, Any], Uncertainty]:
     """Return the fields of a `Result`, and what they came from. `shots` are those of the whole scan."""
     scan: Scan = arguments["scan"]
-    problem = posed(arguments, scan, shots, method.deepest)
-    notes, doubts = _about_the_scan(scan, problem)
+    problems = posed(arguments, scan, shots, method.deepest)
+    notes, doubts = _about_the_scan(scan, problems[0])
     with progress_bar(progress) as report:
-        found = with_a_fall(with_weak_rival(search(problem, method, report), method))
+        found = with_weak_rival(search(problems, method, report), method)
         report(0.95, "checking")
-        uncertainty = Uncertainty(found, scan.common_share)
+        uncertainty = Uncertainty(found, scan.common_share, problems)
+        if left_out(scan, found.best.problem) and not uncertainty.has_signal:
+            raise InputError("cloud_not_described")
         if len(shots.columns) == 1 and not (scan.counted or arguments["of_all_atoms"] or arguments["normalised_over"]):
             _refuse_a_lone_fraction(uncertainty, measurand)
         given = {name: arguments[name] for name in MAY_BE_HELD if arguments[name] is not None}
         warnings = fit_warnings(uncertainty, measurand, given)
     # Beside a sound fit, what was left out can at most hold a rival, and a minimum that is left rough is still listed.
     is_harmless = found.is_complete and not uncertainty.misfit
-    if parts := [part for part in dict.fromkeys(problem.work.unfinished) if not is_harmless or part != SOME_MINIMA]:
+    unfinished = dict.fromkeys(found.best.problem.work.unfinished + problems[0].work.unfinished)
+    if parts := [part for part in unfinished if not is_harmless or part != SOME_MINIMA]:
         (notes if is_harmless else warnings).append(Message("search_incomplete", parts=parts))
     warnings = [*map(as_message, scan.warnings), *doubts, *warnings]
     said = {"warnings": warnings, "notes": notes + fit_notes(uncertainty, measurand)}
@@ -81,13 +84,21 @@ def _about_the_scan(scan: Scan, problem: Problem) -> tuple[list[Message], list[M
     if scale.origin and not (problem.stated.power_offset or problem.is_free("power_offset")):
         dark = Message("taken_as_dark", reading=scale.origin)
         (notes if abs(scale.origin) < NEARLY_DARK * scale.largest else doubts).append(dark)
-    if shots.pulses.size < len(scan):
-        notes.append(Message("unusable_shots", count=len(scan) - shots.pulses.size))
+    if too_long := len(left_out(scan, problem)):
+        notes.append(Message("shots_too_long", count=too_long))
+    if unusable := len(scan) - shots.pulses.size - too_long:
+        notes.append(Message("unusable_shots", count=unusable))
     if errors.size and problem.signals.weighting == "counting":
         notes.append(Message("root_errors_replaced"))
     elif (errors == 0).any(axis=None):
         notes.append(Message("zero_errors_replaced"))
     return notes, doubts
+
+
+def left_out(scan: Scan, problem: Problem) -> list[int]:
+    """Return the rows of the `scan` that were too long for the `problem`."""
+    usable = Signals.from_scan(scan, problem.signals.normalised).usable
+    return np.setdiff1d(np.flatnonzero(usable), problem.signals.rows).tolist()
 
 
 def _unstated_times(scan: Scan, shots: Shots) -> list[Message]:
@@ -148,6 +159,8 @@ def _fields(arguments: Mapping[str, Any], uncertainty: Uncertainty) -> dict[str,
         "stated_noise": tuple(stated_noise),
         "error_scale": None if noise.stated == 1 else math.sqrt(noise.stated),
         "failed_shots": signals.rows[~best.sound].tolist(),
+        "long_shots": left_out(arguments["scan"], problem),
+        "clouds": uncertainty.clouds,
         "rms": rms(best),
         "weighting": signals.weighting,
         "chi_squared": None if signals.weighting == "scatter" else best.cost,

@@ -26,6 +26,8 @@ SHARED_CONVENTIONS = {
     "error_scale": "the fitted factor on the stated errors or the counting noise; null if there was none",
     "variances": "the weight of each term in the covariance of a shot",
     "failed_shots": "the rows of the scan that were set aside, counted from 0",
+    "long_shots": "the rows that were left out as too long for a cloud that nobody described",
+    "clouds": "the probability of each kind of cloud, if several were weighed; the values are those of the first",
     "covariance": "of the fitted parameters, with the uncertain ones fitted too",
     "shifts": "how far modelling each effect moved the first value",
     "lattice": "mass in kg, spacing in metres; laser_wavelength is null if only the spacing was given",

@@ -5,20 +5,23 @@ which has none of the usual flaws, and from the best of those with the whole mod
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ...display.progress import Progress
 from ...messages import InputError, Message
-from ..experiment.parameter_table import GRAVITY
+from ..experiment.parameter_table import GRAVITY, PEDESTAL
 from ..experiment.parameters import NEUTRAL, Parameters
 from ..experiment.shots import Shots
+from ..experiment.table import ROUGH_DIGITS
+from .clouds import FALLING, TRIAL_CLOUDS, Alternative, starts_of
 from .descent import Model, Point, descent, verified
-from .grid_search import SURVIVING_MARGIN, SURVIVING_RATIO, Candidate, deepest, rough_misfit, screen
+from .grid_search import FIRST_SHOTS, SURVIVING_MARGIN, SURVIVING_RATIO, Candidate, deepest, rough_misfit, screen
 from .misfit import MIMIC_V_EFF, misfit
 from .noise import Noise
 from .problem import Problem
@@ -33,11 +36,17 @@ TRIAL_BETAS = -0.02, 0.02, -0.06, 0.06, -0.2, 0.2, -0.5, 0.5  # by factors of th
 DETUNINGS = np.arange(1, 25) / 4  # betas, in turns of order 1 over the longest shot of a train
 TRIAL_FALLS = -3, 3, -10, 10, -30, 30  # in the accelerations that dephase a shot by a radian
 TRIAL_PERIODS = 12
+COSTLY = "beta", "acceleration", "time_offset", "rise_time", "depth_spread", *PEDESTAL, "degeneracy"
+SHORT_SHOTS = 0.5, 0.72  # of the longest
+SWING = 0.7  # radians of the trap's oscillation
+FALL_FAVOURED = 4  # the score by which a fall must fit better, to be worth its costly model
+WORTH_VERIFYING = 8  # the same, by which a cloud may trail
 RIVAL_SIGMAS = 3.5  # within which another minimum is not ruled out; about the chance of a false alarm elsewhere
 SAME_MINIMUM = 0.3  # scales of depth; neighbouring oscillations are three or more apart
 CONTENDING, CONTENDING_PER_VALUE = 25, 0.5  # how far the simple model's score may trail, and the flaws still make it up
 # The limits of work, in seconds: for a screen, a descent, a contender, the leader, and to begin a new round.
 ONE_SCREEN, ONE_DESCENT, ONE_RIVAL, THE_LEADER, ALL_ROUNDS = 2, 0.5, 2, 15, 5
+BEFORE_CONDENSATES = 0.5  # for the rounds of a dilute gas, if the cloud may be something else
 SOME_MINIMA = Message("some_minima")
 
 Screen = Callable[[Problem, Parameters, float, float, float], list[Candidate]]
@@ -62,28 +71,83 @@ class Found(NamedTuple):
     best: Point
     others: list[tuple[Parameters, float]]  # with how much worse their scores are
     is_complete: bool  # whether the best has the whole model, and was verified
+    alternatives: Sequence[Alternative] = ()  # the fits of each cloud, which start with the best
+    fall_gains: float = 0.0  # by how much a fall would lower the score, if the model does not allow for one
 
 
-def search(problem: Problem, method: SearchMethod, progress: Progress) -> Found:
-    """Return the answer and the other minima."""
-    state, work = _Search(problem, method), problem.work
-    for number, clouds in enumerate(_rounds(problem, state)):
-        progress(min(0.8, work.seconds / ALL_ROUNDS), "searching")
-        state.explore(clouds)
-        if not state.minima:
-            break
-        if not number and problem.shots.is_a_train and problem.shots.light(state.leader.at).v_eff.max() > MIMIC_V_EFF:
-            continue
-        state.refine_contenders(only_matching=True)
+def search(problems: Sequence[Problem], method: SearchMethod, progress: Progress) -> Found:
+    """Return the answer and the other minima. The first of the `problems` is screened, and gives starts to the rest."""
+    first, *rest = states = [_Search(problem, method) for problem in problems]
+    problem, possible = first.problem, [state for state in states if state.problem.is_possible]
+
+    def tell(stage: str) -> None:
+        progress(min(0.85, sum(state.work.seconds for state in states) / ALL_ROUNDS), stage)
+
+    def refine(only_matching: bool) -> None:
+        least = min((state.minima[0].simple.score for state in possible if state.minima), default=np.inf)
+        for state in possible:
+            tell("refining")
+            state.refine_contenders(least, only_matching)
+
+    def is_settled() -> bool:
         may_be_detuned = problem.shots.is_a_train and problem.is_free("beta")  # and then has many fair minima
-        if work.seconds > ALL_ROUNDS or not (may_be_detuned or misfit(state.leader)):
+        return not (may_be_detuned or all(misfit(state.leader) for state in possible if state.minima))
+
+    def screen_rounds(seconds: float) -> None:
+        for number, clouds in rounds:
+            tell("searching")
+            first.explore(clouds)
+            if not first.minima:
+                raise InputError("fit_too_slow")
+            is_deep = problem.shots.is_a_train and problem.shots.light(first.leader.at).v_eff.max() > MIMIC_V_EFF
+            if number or not is_deep:
+                refine(only_matching=True)
+                if first.work.seconds > seconds or is_settled():
+                    return
+
+    rounds = enumerate(_rounds(problem, first))
+    screen_rounds(BEFORE_CONDENSATES if any(x.stated.is_undescribed for x in problems) else ALL_ROUNDS)
+    unsettled = rest
+    for trials in TRIAL_CLOUDS if rest else ():
+        for state in unsettled:
+            tell("trying other clouds")
+            state.follow(first, trials)
+        refine(only_matching=True)
+        if is_settled():
+            unsettled = [state for state in rest if trials == TRIAL_CLOUDS[0] and state.may_swing]
+        elif first.work.seconds < ALL_ROUNDS:
+            screen_rounds(ALL_ROUNDS)
+        if sum(state.work.seconds for state in rest) > ALL_ROUNDS:
             break
-    if not state.minima:
-        raise InputError("fit_too_slow")
-    progress(0.8, "refining")
-    state.refine_contenders(only_matching=False)
+    refine(only_matching=False)
+    if any(state.problem.stated.is_undescribed and not state.minima for state in states):
+        raise InputError("cloud_not_described")
     progress(0.9, "verifying")
-    return state.concluded()
+    ruled_out = [state.leader.score for state in rest if state.minima and not state.problem.is_possible]
+    return _weighed(states)._replace(fall_gains=first.leader.score - min(ruled_out, default=np.inf))
+
+
+def _weighed(states: Sequence["_Search"]) -> Found:
+    """Return the fit of the likeliest cloud, with those of the others."""
+    possible = [state for state in states if state.problem.is_possible and state.minima]
+    refined = [state for state in possible if any(minimum.whole for minimum in state.minima)] or possible
+    chosen = [(state, rank) for state in refined for rank in state.answers()]
+    fits = [state.as_it_stands(rank) for state, rank in chosen]
+    least = min(fit.score + fit.occam for fit in fits)
+    is_complete = [False] * len(fits)
+    for i, (state, rank) in enumerate(chosen):
+        if fits[i].score + fits[i].occam < least + WORTH_VERIFYING:
+            fits[i], is_complete[i] = state.verified(rank)
+    chances = softmax([-(fit.score + fit.occam) / 2 for fit in fits])
+    ranking = np.argsort(-chances).tolist()
+    alternatives = [Alternative(fits[i].problem.cloud, float(chances[i]), fits[i].at, fits[i].errors) for i in ranking]
+    best = fits[ranking[0]]
+    others = [
+        (at, excess + fit.score - best.score)
+        for (state, rank), fit in zip(chosen, fits, strict=True)
+        for at, excess in state.others(rank)
+    ]
+    return Found(best, others, is_complete[ranking[0]], alternatives)
 
 
 def _rounds(problem: Problem, state: "_Search") -> Iterator[list[tuple[Parameters, float]]]:
@@ -134,17 +198,21 @@ class _Search:
 
     def __init__(self, problem: Problem, method: SearchMethod) -> None:
         self.problem, self.method, self.work = problem, method, problem.work
-        # A train's resonance is far narrower than the prior on the width, and a floor may be of any size.
-        needed = [name for name in problem.usual if name == "floor" or (name == "width" and problem.shots.is_a_train)]
-        simple = problem.moving([name for name in problem.names if name in needed or name not in problem.usual])
-        self.simple = _thinned(replace(simple, known_noise={"jitter": 0}), MOST_DESCENDED)
+        self.simple = _thinned(_simplified(problem), MOST_DESCENDED)
         self.minima: list[Minimum] = []
-        self._least_misfit, self._tried = np.inf, list[Point]()
+        self._least_misfit, self._tried, self._followed = np.inf, list[Point](), list[Parameters]()
 
     @property
     def leader(self) -> Point:
         best = min(self.minima, key=self._score)
         return best.whole or best.simple
+
+    @property
+    def may_swing(self) -> bool:
+        """Whether a trap seems to turn the diffracted atoms round, which gives several fair minima."""
+        shots, refined = self.problem.shots, [each.whole.at for each in self.minima if each.whole]
+        turns = [2 * np.pi * at.axial * shots.duration * shots.half_talbot_time for at in refined if at.trapped]
+        return max(turns, default=0) > SWING
 
     def _score(self, minimum: Minimum) -> float:
         """One with only the simple model is taken to trail the best by as much as it did with that."""
@@ -164,16 +232,41 @@ class _Search:
             found += [
                 point for start in _mirrored(min(found, key=_own_score)) for point in self._descended(start, ONE_RIVAL)
             ]
+        self._keep(found)
+
+    def follow(self, scout: "_Search", trials: Sequence[tuple[float, float]]) -> None:
+        """Descend from the depths that a dilute gas has found, with each of the `trials` of a condensate."""
+        leaders, found = [minimum.simple for minimum in scout.minima], list[Point]()
+        answer = leaders[scout.answer]
+        weak = [x for x in (answer, *leaders) if self.problem.area(x.at) < WEAK_AREA]
+        names = [name for name in scout.simple.names if name not in ("width", "scale")]
+        for guide in dict.fromkeys([*weak[:1], answer]):
+            for start in starts_of(self.problem, {name: getattr(guide.at, name) for name in names}, trials):
+                if _is_new(self.problem, start, self._followed):
+                    self._followed.append(start)
+                    found += self._descended(self._from_short_shots(start), ONE_DESCENT)
+        to_beat = leaders[0].score - FALL_FAVOURED if self.problem.cloud == FALLING else np.inf
+        self._keep([point for point in found if point.score < to_beat])
+
+    def _from_short_shots(self, start: Parameters) -> Parameters:
+        """Short shots are cheap, and end before a condensate's trap has made many minima."""
+        shots = self.simple.shots
+        for short in (shots.durations <= share * shots.duration for share in SHORT_SHOTS if start.is_condensate):
+            if np.unique(shots.exposure[short]).size >= FIRST_SHOTS:
+                start = next((x.at for x in self._descended(start, ONE_DESCENT, self.simple.only(short))), start)
+        return start
+
+    def _keep(self, found: list[Point]) -> None:
         for point in sorted(found, key=_own_score):
             alike = [each for each in self.minima if not _is_apart(self.problem, point.at, [each.simple.at])]
             if all(point.score < each.simple.score - CONTENDING for each in alike):
                 self.minima.append(Minimum(point))
         self.minima.sort(key=lambda minimum: minimum.simple.score)
 
-    def refine_contenders(self, only_matching: bool) -> None:
+    def refine_contenders(self, least: float, only_matching: bool) -> None:
         """The whole model is costly, so at first it is kept for minima that come near to the data without it."""
         for rank, (simple, whole, _) in enumerate(self.minima[:MOST_REFINED]):
-            is_contender = simple.score < self.minima[0].simple.score + CONTENDING + CONTENDING_PER_VALUE * simple.dof
+            is_contender = simple.score < least + _margin(simple)
             matches = _matches(simple)
             if is_contender and not (whole or simple in self._tried) and (matches or not only_matching):
                 self._refine(rank, ONE_RIVAL if rank else THE_LEADER if matches else ALL_ROUNDS)
@@ -202,15 +295,14 @@ class _Search:
         shallowest = sorted(admitted, key=lambda each: problem.shots.greatest_depth(each.at))[:2]
         starts: list[Parameters] = []
         for _, at in [*candidates[:1], *weak, *shallowest, *admitted]:
-            same_cloud = [each for each in starts if _with_depth_of(at, each) == at]
-            starts += [at] * _is_apart(self.problem, at, same_cloud)
+            starts += [at] * _is_new(self.problem, at, starts)
         return starts[:MOST_DESCENTS]
 
-    def _descended(self, start: Parameters, seconds: float) -> list[Point]:
+    def _descended(self, start: Parameters, seconds: float, simple: Problem | None = None) -> list[Point]:
         """Move the `start` off the zeros at which the model has no slope."""
         moved = [name for name in self.problem.names if getattr(start, name) != getattr(self.simple.stated, name)]
         priors = {name: self.problem.priors[name] for name in moved if name in ("beta", "width")}  # by a trial cloud
-        problem, last = replace(self.simple, priors={**self.simple.priors, **priors}), deque[Point](maxlen=1)
+        problem, last = replace(simple or self.simple, priors={**self.simple.priors, **priors}), deque[Point](maxlen=1)
         nudged = [name for name in ("beta", "acceleration") if problem.is_free(name) and not getattr(start, name)]
         at = start.updated({name: problem.axes[name].scale / 3 for name in nudged})._replace(jitter=0.0)
         at = at.updated(
@@ -239,23 +331,41 @@ class _Search:
             for point in descent(model, at, noise, sound):
                 self.minima[rank] = Minimum(simple, point, model)
 
-    def concluded(self) -> Found:
-        """Of minima that the data cannot tell apart, the shallowest is the answer."""
+    @property
+    def answer(self) -> int:
+        """The rank of the best minimum. Of those that the data cannot tell apart, it is the shallowest."""
         scores, shots = [self._score(minimum) for minimum in self.minima], self.problem.shots
         tied = [rank for rank, score in enumerate(scores) if score < min(scores) + RIVAL_SIGMAS**2]
-        rank = min(tied, key=lambda rank: round(np.log(shots.greatest_depth(self.minima[rank].simple.at) + 1e-300), 1))
-        if not self.minima[rank].whole:
+        return min(tied, key=lambda rank: round(np.log(shots.greatest_depth(self.minima[rank].simple.at) + 1e-300), 1))
+
+    def answers(self) -> list[int]:
+        """Return the ranks to weigh. An undescribed condensate's minima are other clouds and no aliases, so all count."""
+        refined, rank = [rank for rank, minimum in enumerate(self.minima) if minimum.whole], self.answer
+        if self.problem.stated.is_undescribed and refined:
+            return refined
+        if rank not in refined:
             self._refine(rank, ALL_ROUNDS)
-        (simple, best, model), is_complete = self.minima[rank], False
+        return [rank]
+
+    def others(self, rank: int) -> list[tuple[Parameters, float]]:
+        """Return the other minima, with how far the score of each lies above that of one `rank`."""
+        score, minima = self._score(self.minima[rank]), self.minima[:rank] + self.minima[rank + 1 :]
+        if self.problem.stated.is_undescribed:
+            return []
+        return [((each.whole or each.simple).at, self._score(each) - score) for each in minima]
+
+    def as_it_stands(self, rank: int) -> Point:
+        return self.minima[rank].whole or self._as_it_is(self.minima[rank].simple)
+
+    def verified(self, rank: int) -> tuple[Point, bool]:
+        """Return one minimum on a finer table, and whether the work allowed for that."""
+        (_, best, model), is_complete = self.minima[rank], False
         if best and model:
             with self.work.task(Message("verification"), THE_LEADER):
                 for point in () if misfit(best) else verified(model, best):  # whose error would dwarf the table's
                     best = point
                 is_complete = True
-        others = [
-            ((each.whole or each.simple).at, x - scores[rank]) for each, x in zip(self.minima, scores, strict=True)
-        ]
-        return Found(best or self._as_it_is(simple), others, is_complete)
+        return best or self.as_it_stands(rank), is_complete
 
     def _as_it_is(self, simple: Point) -> Point:
         """Return the simple model's point for all the shots."""
@@ -265,9 +375,24 @@ class _Search:
         return Point.on(Model(problem, simple.at), simple.at, simple.weights.noise, sound)
 
 
+def _simplified(problem: Problem) -> Problem:
+    """Return the simple model's problem."""
+    if problem.stated.is_undescribed:  # beside its solver, the flaws that are only weights cost nothing
+        kept = [name for name in problem.names if name not in problem.usual or name not in COSTLY]
+        return replace(problem.moving(kept), digits=ROUGH_DIGITS)
+    # A train's resonance is far narrower than the prior on the width, and a floor may be of any size.
+    needed = "floor", "acceleration" if problem.cloud == FALLING else "width" * problem.shots.is_a_train
+    simple = problem.moving([name for name in problem.names if name in needed or name not in problem.usual])
+    return replace(simple, known_noise={"jitter": 0}, digits=ROUGH_DIGITS if problem.stated.atoms else problem.digits)
+
+
 def _matches(point: Point) -> bool:
     costs = np.sum(point.problem.signals.rough_residuals(point.weights.model) ** 2, axis=1)
     return bool(rough_misfit(costs, point.problem) < SURVIVING_MARGIN)
+
+
+def _margin(simple: Point) -> float:
+    return CONTENDING + CONTENDING_PER_VALUE * simple.dof
 
 
 def _own_score(point: Point) -> float:
@@ -306,6 +431,10 @@ def _mirrored(point: Point) -> Iterator[Parameters]:
     for name in ("beta", "acceleration", "spacing"):
         if offset := getattr(point.at, name) - getattr(point.problem.stated, name):
             yield point.at.updated({name: getattr(point.at, name) - 2 * offset})
+
+
+def _is_new(problem: Problem, at: Parameters, starts: Iterable[Parameters]) -> bool:
+    return _is_apart(problem, at, [each for each in starts if _with_depth_of(at, each) == at])
 
 
 def _is_apart(problem: Problem, at: Parameters, others: Iterable[Parameters]) -> bool:

@@ -33,7 +33,7 @@ class Tolerance(NamedTuple):
 def tolerance(best: Point, error: float, work: Work) -> Tolerance:
     """Add each effect to the model, more and more of it, until the `best` fit would have moved by its `error`."""
     problem, shots, axes = best.problem, best.problem.shots, best.problem.axes
-    cold = best.at._replace(depth_spread=0.0, jitter=0.0, thermal_fraction=0.0, mean_field=0.0)  # the cheapest
+    cold = best.at.dilute()._replace(depth_spread=0.0, jitter=0.0, thermal_fraction=0.0)  # the cheapest
     without = problem.signals.compared(exact_fractions(shots, cold))
 
     def limit(name: str, first: float, last: float, added: Callable[[float], list[float]]) -> float | None:

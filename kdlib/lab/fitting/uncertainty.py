@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,10 +15,13 @@ from ...checks import Floats
 from ...messages import Message
 from ..experiment.parameter_table import IMPERFECTIONS
 from ..experiment.parameters import NEUTRAL, Parameters
+from ..experiment.table import ROUGH_DIGITS
+from .clouds import DILUTE, FALLING, OF_THE_CLOUD, added_error, least_sensitive, probabilities
 from .descent import Model, descent, end_of
 from .misfit import misfit
 from .noise import FEW_SHOTS, FEW_VALUES
 from .priors import FREE
+from .problem import Problem
 from .search import RIVAL_SIGMAS, Found
 
 DETECTION = 3  # sigma that a signal must reach
@@ -26,24 +30,30 @@ POOR_RIVALS = 2  # the score by which one may trail a poor fit, for each degree 
 POOR_ERROR = 0.1  # the least of a poor fit, as a fraction of the depth, or of half of a tune-out scan's range
 HOT_WIDTH = 0.1  # hbar K; from here on, the cloud's tails reach the next order's zone
 MIMICS = "background", "thermal_fraction", "temperature", "efficiency", "scale"  # of diffracted atoms
+CLIMB = 0, 3  # the factors on a depth that one table serves, on the way to a limit
+VAGUE = 0.2  # a relative error
 MIMIC_STEPS, LIMIT_SECONDS = 8, 15
 # Those that have a shift. A beta or a fall acts on the depth only at second order.
 MAY_BE_NONE = {*IMPERFECTIONS, "imaging_nonlinearity", "thermal_fraction", "leak", "floor", "curvature"} - {"beta"}
 COMMON_NOISE, MISFIT, RIVALS = "common_noise", "misfit", "other_minima"  # shares of the error that are no parameter's
+CLOUD = "kind_of_cloud"
 
 
 class Uncertainty:
     """The errors and doubts of what a search has `found`. `common` is the share of noise that all shots have."""
 
-    def __init__(self, found: Found, common: float) -> None:
+    def __init__(self, found: Found, common: float, problems: Sequence[Problem]) -> None:
+        self._alternatives, self.fall_gains = found.alternatives, found.fall_gains
+        self._possible = [problem for problem in problems if problem.is_possible]
         self.best, self.problem, self.at = found.best, found.best.problem, found.best.at
         self._others, self.common = found.others, common * (self.problem.signals.weighting == "errors")
         self.misfit = misfit(self.best, self.common)
         self.value: float = getattr(self.at, self.problem.measurand)
         self._scale = self.problem.axes[self.problem.measurand].scale
-        self._rises: dict[float, float] = {}
+        self._models: dict[tuple[Any, ...], Model] = {}
+        self._rises: dict[Parameters, float] = {}
         # Data that no depth explains have a poor fit, not a weak signal.
-        self.has_signal = bool(self.misfit) or self._rise(0) > self.threshold(DETECTION)
+        self.has_signal = bool(self.misfit) or self._rise(self.at, 0) > self.threshold(DETECTION)
         self._variables = self.best.covariance * self.threshold(1)
 
     def threshold(self, sigmas: float) -> float:
@@ -63,8 +73,35 @@ class Uncertainty:
             by_noise = self._scale * np.linalg.norm(np.tensordot(self._variables[0], best.jacobian, 1))
             size = np.ptp(self.problem.shots.wavelength) / 2 if self.problem.shots.is_tuned else self.value
             extra[MISFIT] = max(by_noise * math.sqrt(len(signals.values)), POOR_ERROR * size)
+        extra[CLOUD] = self._from_other_clouds(self.problem.measurand)
         extra[RIVALS] = max((abs(rival - self.value) for rival in self.rivals), default=0)
         return {name: float(error) for name, error in extra.items() if error and self.has_signal}
+
+    def _from_other_clouds(self, name: str) -> float:
+        best = self._alternatives[0]
+        added, value, own = added_error(name, best, self._alternatives), getattr(self.at, name), best.errors[name]
+        # So vague a fit lies on a long ridge, along which a denser cloud hides a deeper lattice.
+        if name == self.problem.strength and self.clouds and self.has_signal and math.hypot(own, added) > VAGUE * value:
+            return max(added, (self._strength_at(2) - value) / 2)
+        return added
+
+    @property
+    def clouds(self) -> dict[str, float]:
+        """The probability of each kind of cloud, if the fit had to weigh them."""
+        if not any(problem.stated.is_undescribed for problem in self._possible):
+            return {}
+        chances = probabilities(self._alternatives, [problem.cloud for problem in self._possible])
+        own = DILUTE if self.problem.cloud == FALLING else self.problem.cloud
+        return {own: chances[own]} | chances
+
+    @property
+    def described_error(self) -> float:
+        """The error that the depth or the slope would have, if the likeliest cloud were known."""
+        names = self.problem.names
+        unknown = [i for i, name in enumerate(names) if not (name in OF_THE_CLOUD and name in self.problem.usual)]
+        covariance = np.linalg.inv(np.linalg.inv(self._variables)[np.ix_(unknown, unknown)])
+        strength = unknown.index(names.index(self.problem.strength))
+        return self.problem.axes[self.problem.strength].scale * math.sqrt(covariance[strength, strength])
 
     @cached_property
     def rivals(self) -> list[float]:
@@ -99,7 +136,7 @@ class Uncertainty:
         """How far the answer would move, to first order, if each effect alone were left out of the model."""
         problem, covariance, moved = self.problem, self._variables, {}
         for i, name in enumerate(problem.names):
-            if name in MAY_BE_NONE and not problem.is_free(name):
+            if name in MAY_BE_NONE and not (problem.is_free(name) or problem.axes[name].is_log):
                 size = problem.axes[name].inward(getattr(self.at, name)) - problem.axes[name].inward(NEUTRAL[name])
                 moved[name] = float(self._scale * covariance[0, i] / covariance[i, i] * size)
         return moved
@@ -115,6 +152,8 @@ class Uncertainty:
         factors = np.array(list(errors.values())) / sigmas
         covariance = self._variables * np.outer(factors, factors)
         covariance[0, 0] += sum(error**2 for error in self._beyond_the_model.values())
+        if self.has_signal and (slope := problem.names.index(problem.strength)):
+            covariance[slope, slope] += self._from_other_clouds(problem.strength) ** 2
         return covariance
 
     @property
@@ -128,14 +167,14 @@ class Uncertainty:
     def _error(self, name: str, sigma: float) -> float:
         axis, value = self.problem.axes[name], getattr(self.at, name)
         if not axis.even:
-            return float(sigma * axis.scale)
+            return float(sigma * axis.scale * (value if axis.is_log else 1))
         below, above = (min(axis.moved(value, step), axis.high) for step in (-sigma, sigma))
         return (above - below) / 2 if below > 0 else max(above - value, value)
 
-    def _rise(self, strength: float) -> float:
+    def _rise(self, cloud: Parameters, strength: float) -> float:
         """Return how far chi-squared rises with another depth or slope, and with what can mimic one fitted again."""
-        if strength not in self._rises:  # the error and the upper limit climb by the same steps
-            problem, at = self.problem, self.at.updated({self.problem.strength: strength})
+        problem, at = self.problem, cloud.updated({self.problem.strength: strength})
+        if at not in self._rises:  # the error and the upper limit climb by the same steps
             mimics = [*MIMICS, *["width"] * (at.width > HOT_WIDTH)]
             priors = {name: prior for name, prior in problem.priors.items() if name in mimics}
             starts = [(at, priors)]
@@ -143,30 +182,38 @@ class Uncertainty:
                 centred = at._replace(wavelength=float(np.mean(problem.shots.wavelength)))
                 starts = [(self._levelled(at), {"floor": FREE} | priors)]
                 starts += [(self._levelled(centred), {"wavelength": FREE, "floor": FREE} | priors)] * (strength > 0)
-            costs = []
+            costs, digits = [], ROUGH_DIGITS if at.is_undescribed else problem.digits
             for start, moving in starts:
-                model = Model(replace(problem, priors=moving), start)
-                path = descent(model, start, self.best.weights.noise, self.best.sound, holds_noise=True)
+                if (key := (cloud, *moving)) not in self._models:
+                    self._models[key] = Model(replace(problem, priors=moving, digits=digits), start, CLIMB)
+                path = descent(self._models[key], start, self.best.weights.noise, self.best.sound, holds_noise=True)
                 costs.append(replace(end_of(islice(path, MIMIC_STEPS)), problem=problem).cost)
-            self._rises[strength] = min(costs) - self.best.cost
-        return self._rises[strength]
+            self._rises[at] = min(costs) - self.best.cost
+        return self._rises[at]
 
     def _levelled(self, at: Parameters) -> Parameters:
         before, after = (np.mean(each.depth_at(self.problem.shots.wavelength) ** 2) for each in (self.at, at))
         return at._replace(floor=math.sqrt(max(at.floor**2 + before - after, 0)))
 
     def _strength_at(self, sigmas: float) -> float:
-        """Return the first depth, or slope, above the best at which the cost has risen by so many `sigmas`."""
+        """Return the depth, or slope, at which the cost has risen by so many `sigmas` for every cloud that may be."""
+        return max(self._crossing(cloud, sigmas) for cloud in (self.at, *least_sensitive(self.at, self._possible)))
+
+    def _crossing(self, cloud: Parameters, sigmas: float) -> float:
+        """Return the first one above the best for a `cloud`, or 0 if the data rule that cloud out."""
         axis, low = self.problem.axes[self.problem.strength], getattr(self.at, self.problem.strength)
+        step, limit, least = axis.scale / 32, axis.high, 0.0
 
         def excess(strength: float) -> float:
-            return self._rise(strength) - self.threshold(sigmas)
+            return self._rise(cloud, strength) - least - self.threshold(sigmas)
 
-        step, limit = axis.scale / 32, axis.high
         with self.problem.work.task(Message("upper_limit"), LIMIT_SECONDS):
+            least = 0.0 if cloud is self.at else self._rise(cloud, low)
             while low < axis.high and excess(high := min(low + step, axis.high)) <= 0:
-                low, step = high, step * 2
-            if low < axis.high:
+                low, step, least = high, step * 2, min(least, max(self._rise(cloud, high), 0))
+            if least > self.threshold(DETECTION) + RIVAL_SIGMAS**2:
+                limit = 0
+            elif low < axis.high:
                 limit = (
                     high if excess(low) >= 0 else float(brentq(excess, low, high, rtol=3e-3, xtol=1e-9 * axis.scale))
                 )

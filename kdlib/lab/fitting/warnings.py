@@ -11,13 +11,13 @@ from ..experiment.parameter_table import ALWAYS_FREE
 from ..experiment.solvers import THERMAL_TURN
 from ..scans.laser import METER_JITTER, WAVELENGTH
 from ..scans.scan import Scan
+from .clouds import OF_THE_CLOUD, in_words
 from .measurand import Measurand
 from .misfit import NEGLIGIBLE, rms
-from .missing import missing_flaws
+from .missing import CALLED_FOR, missing_flaws
 from .noise import FEW_SHOTS, FEW_VALUES
 from .report import quantity
 from .search import RIVAL_SIGMAS
-from .tilt import is_falling
 from .uncertainty import DETECTION, Uncertainty
 
 LONGEST_LIKELY_PULSE = 100  # half Talbot times; so coarse a scan fits some alias of almost any data
@@ -45,12 +45,10 @@ def fit_warnings(uncertainty: Uncertainty, measurand: Measurand, given: Mapping[
     if shots.t_on.max() > LONGEST_LIKELY_PULSE and not problem.stated.beta:
         said.append(Message("long_pulse", length=shots.t_on.max()))
     turn = 2 * np.pi * at.axial * shots.duration * shots.half_talbot_time
-    if at.trapped and at.thermal_fraction > 1e-3 and turn > THERMAL_TURN:
+    if at.atoms and at.trapped and at.thermal_fraction > 1e-3 and turn > THERMAL_TURN:
         said.append(Message("thermal_atoms_trapped", turn=turn))
     if uncertainty.has_signal:
-        if problem.is_usual and shots.is_a_train and not (at.atoms or given.get("mean_field") == 0):
-            said.append(Message("may_be_a_condensate", noun=noun))
-        if not problem.is_usual and is_falling(uncertainty.best):
+        if uncertainty.fall_gains > CALLED_FOR**2:
             said.append(Message("may_be_tilted", noun=noun))
         is_testable = not (problem.is_usual or uncertainty.misfit) and rms(uncertainty.best) > NEGLIGIBLE
         if names := is_testable and missing_flaws(uncertainty.best, given, uncertainty.common):
@@ -98,7 +96,8 @@ def _odd_values(uncertainty: Uncertainty) -> list[Message]:
         if name == problem.strength and error > value / DETECTION and not uncertainty.rivals:
             said.append(Message("unconstrained", name=name, value=quantity(name, value, error)))
         may_be_none = axis.low == 0 and name not in ALWAYS_FREE  # as one hopes of a width or a floor
-        for bound in () if name in MAY_BE_AT_A_BOUND else (axis.high,) if may_be_none else (axis.low, axis.high):
+        is_free_to = name in MAY_BE_AT_A_BOUND or (name in OF_THE_CLOUD and uncertainty.at.is_undescribed)
+        for bound in () if is_free_to else (axis.high,) if may_be_none else (axis.low, axis.high):
             if abs(axis.inward(value) - axis.inward(bound)) < 1e-6 and sigma < axis.span / 4:
                 said.append(Message("at_bound", name=name, bound=quantity(name, bound, 0)))
         if abs(pull) > RIVAL_SIGMAS and name not in problem.usual:
@@ -109,9 +108,14 @@ def _odd_values(uncertainty: Uncertainty) -> list[Message]:
 
 def fit_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
     problem, at, notes = uncertainty.problem, uncertainty.at, []
-    if at.trapped and at.acceleration:
+    if at.atoms and at.trapped and at.acceleration:
         notes.append(Message("trapped_cloud"))
-    if "acceleration" in problem.usual:
+    errors = dict(zip(problem.names, np.sqrt(np.diag(uncertainty.covariance)).tolist(), strict=True))
+    if uncertainty.clouds and uncertainty.has_signal and not uncertainty.misfit:
+        strength = getattr(at, problem.strength)
+        now, then = errors[problem.strength] / strength, uncertainty.described_error / strength
+        notes.append(Message("clouds_weighed", clouds=in_words(uncertainty.clouds), name=problem.strength, now=now, then=then))
+    if "acceleration" in problem.usual and (not at.released or abs(at.acceleration) > DETECTION * errors["acceleration"]):
         notes.append(Message("fall_allowed_for", acceleration=abs(at.acceleration)))
     if at.spacing and measurand.is_a_depth:
         notes.append(Message("depth_in_stated_recoils"))

@@ -46,15 +46,23 @@ def first_grid(gas: Gas, runs: Runs) -> Grid:
     if zero_point > 1 / 2:  # atoms lie on the borders between the orders, so the momenta there must be close
         cells *= 2
 
+    reach = min(reach, 1 + 4 * runs.waves.v_eff.max())  # even at resonance, a weak lattice fills few orders
     speed = np.abs(runs.waves.beta).max() + abs(runs.fall) * time
     k_max = math.ceil(1.05 * reach + 0.2 + np.cbrt(runs.waves.v_eff.max()) + speed + max(0, zero_point - 0.3))
     ripples = min(peak * 2 * np.pi * time / 3, peak / gas.radial) + 2.5 * min(1, peak / gas.radial)
     rings = RING_BLOCK * math.ceil((2 + ripples) / RING_BLOCK) if gas.coupling else 1
-    rate = SLOWEST_KICKS * max(1, fastest / 1.2, peak / 0.06, 6 * gas.axial)
+    rate = SLOWEST_KICKS * max(1, reach / 1.5, peak / 0.06, 6 * gas.axial)
     stretch = runs.longest_stretch or 1
     # A whole number of kicks, and at least two, so that every shorter step really adds one.
     step = stretch / max(2, math.ceil(stretch * rate - 0.25))
     return stable(sampled(Grid(cells, 0, max(k_max, 2), rings, step), 2 * spread * cells + 4), gas, runs)
+
+
+def rough_grid(gas: Gas, runs: Runs) -> Grid:
+    """Return one that is good to a few percent of the signal, which will do for a slope."""
+    grid = first_grid(gas, runs)
+    step = max(grid.step, min(1.25 * grid.step, 1 / SLOWEST_KICKS))
+    return stable(grid._replace(rings=min(grid.rings, max(RING_BLOCK, grid.rings // 2)), step=step), gas, runs)
 
 
 def stable(grid: Grid, gas: Gas, runs: Runs) -> Grid:

@@ -8,6 +8,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 # A Gaussian overrates the number of attracting atoms that a round trap can hold, by 0.671 to 0.575.
 GAUSSIAN_OVERRATES = 1.17
+PARABOLA_HOLDS = 0.219  # so many more atoms than a Gaussian does, at the same mean field
 PEAK_OVER_MEAN = 7 / 4  # a large cloud's chemical potential, over the mean field that its atoms feel
 
 
@@ -38,6 +39,12 @@ def shape(gas: Gas) -> Shape:
         energy = brentq(lambda energy: _coupling(gas, energy) - gas.coupling, 0, end, xtol=1e-14)
     axial, radial = _rms(gas.axial, energy), _rms(gas.radial, energy)
     return Shape(2 * energy, axial, radial, _edge(gas.axial, axial), _edge(gas.radial, radial))
+
+
+def with_mean_field(gas: Gas, peak: float) -> Gas:
+    """Return the `gas` with the coupling that gives it about this chemical potential, which is positive."""
+    energy, mean = peak / PEAK_OVER_MEAN / 2, np.cbrt(gas.axial * gas.radial**2)
+    return gas._replace(coupling=_coupling(gas, energy) * (1 + PARABOLA_HOLDS * energy / (energy + 0.6 * mean)))
 
 
 def collapse_coupling(gas: Gas) -> float:

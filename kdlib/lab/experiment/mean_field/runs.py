@@ -16,11 +16,13 @@ from .mesh import Grid
 
 # In the unit of `engine.limits`, where 1e8 is about a second. They are fitted to timings.
 WORK_PER_RUN, WORK_PER_KICK, WORK_PER_POINT, WORK_PER_MATRIX_ELEMENT = 50_000, 6000, 3, 15
+POINTS_TOGETHER = 30_000  # of the depths that are solved at once; more would not fit the processor's cache
 
 
 class Run(NamedTuple):
-    """One cloud through one sequence of light. It is looked at after each of the stretches numbered in `stops`."""
+    """One cloud through one sequence of light, at several depths. It is seen after the stretches in `stops`."""
 
+    v_eff: tuple[float, ...]
     beta: float
     stretches: tuple[Stretch, ...]
     stops: tuple[int, ...]
@@ -31,18 +33,24 @@ class Run(NamedTuple):
 
 
 class Runs:
-    """One run gives every pulse count of a train, and every length of a single pulse."""
+    """One run gives every depth, every pulse count of a train, and every length of a single pulse."""
 
     def __init__(self, waves: Waves, pulses: Ints, fall: float = 0, leak: float = 0) -> None:
         self.waves, self.pulses, self.fall, self.leak = waves, pulses, fall, leak
         self.longest = int(pulses.max())
-        self.all = list(self._single_pulses() if self.longest <= 1 else self._trains())
+        alike = defaultdict(list)
+        for numbers, run in self._single_pulses() if self.longest <= 1 else self._trains():
+            alike[run._replace(v_eff=())].append(numbers)
+        self.all = [
+            (np.ravel(numbers), run._replace(v_eff=tuple(waves.v_eff[[each[0] for each in numbers]].tolist())))
+            for run, numbers in alike.items()
+        ]
 
     def _trains(self) -> Iterator[tuple[list[int], Run]]:
         stops = tuple(np.maximum(2 * self.pulses - 1, 0).tolist())
         for number, (v_eff, beta, t_on, t_off) in enumerate(np.transpose(self.waves).tolist()):
-            period = Stretch(v_eff, t_on), Stretch(v_eff * self.leak, t_off)
-            yield [number], Run(beta, (period * self.longest)[:-1], stops)
+            period = Stretch(1, t_on), Stretch(self.leak, t_off)
+            yield [number], Run((v_eff,), beta, (period * self.longest)[:-1], stops)
 
     def _single_pulses(self) -> Iterator[tuple[list[int], Run]]:
         alike = defaultdict(list)
@@ -51,7 +59,7 @@ class Runs:
         for (v_eff, beta), numbers in alike.items():
             times = np.diff(self.waves.t_on[numbers] * self.longest, prepend=0).tolist()
             stops = np.outer(np.arange(len(numbers)) + 1, self.pulses).ravel().tolist()
-            yield numbers, Run(beta, tuple(Stretch(v_eff, time) for time in times), tuple(stops))
+            yield numbers, Run((v_eff,), beta, tuple(Stretch(1, time) for time in times), tuple(stops))
 
     @property
     def duration(self) -> float:
@@ -64,11 +72,12 @@ class Runs:
     def work(self, grid: Grid) -> float:
         states, total = 2 * grid.k_max + 1, 0.0
         points = grid.points * (1 if self.fall or self.waves.beta.any() else 0.6)  # at rest, half of the box will do
-        per_kick = WORK_PER_KICK + WORK_PER_POINT * points * (0.7 + states / 20)
+        per_kick = WORK_PER_POINT * points * (0.7 + states / 20)
         for _, run in self.all:
             kicks = sum(grid.kicks(stretch.time) + 1 for stretch in run.stretches)
             matrices = len(run.stretches) if self.fall else len(set(run.stretches))
-            total += WORK_PER_RUN + kicks * per_kick + WORK_PER_MATRIX_ELEMENT * matrices * grid.samples * states**2
+            per_depth = kicks * per_kick + WORK_PER_MATRIX_ELEMENT * matrices * grid.samples * states**2
+            total += WORK_PER_RUN + kicks * WORK_PER_KICK + len(run.v_eff) * per_depth
         return total
 
     def populations(self, gas: Gas, grid: Grid) -> Floats:
@@ -86,7 +95,11 @@ class Runs:
 
 @lru_cache(maxsize=256)  # a fit comes back to its best point many times
 def _populations(gas: Gas, grid: Grid, run: Run, fall: float) -> Floats:
-    evolution, wanted = Evolution(gas, grid, run.beta, fall), set(run.stops)
-    waves = enumerate(evolution.through(run.stretches))
-    seen = {number: evolution.axis.populations(wave) for number, wave in waves if number in wanted}
-    return np.array([seen[stop] for stop in run.stops])
+    """Return those of shape (depths, stops, orders)."""
+    together, wanted, parts = max(1, POINTS_TOGETHER // grid.points), set(run.stops), []
+    for first in range(0, len(run.v_eff), together):
+        evolution = Evolution(gas, grid, run.v_eff[first : first + together], run.beta, fall)
+        waves = enumerate(evolution.through(run.stretches))
+        seen = {number: evolution.axis.populations(wave) for number, wave in waves if number in wanted}
+        parts.append(np.stack([seen[stop] for stop in run.stops], axis=1))
+    return np.concatenate(parts)

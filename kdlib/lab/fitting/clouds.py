@@ -1,0 +1,96 @@
+"""What a train's cloud may be, and how far the data favour each kind.
+
+In a train the diffracted atoms leave the cloud, so its kind matters: a dilute gas, level or falling along a tilted
+lattice, or a trapped or a released condensate. Each is the one fit with its own rows in the table of priors.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...messages import Message
+from ..experiment.parameter_table import USUAL_AXIAL, USUAL_RADIAL
+from ..experiment.parameters import Parameters
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+DILUTE, FALLING, TRAPPED, RELEASED = "dilute", "falling", "trapped", "released"
+CONDENSATES = TRAPPED, RELEASED
+OF_THE_CLOUD = "mean_field", "axial", "radial"  # what an undescribed condensate adds to the usual flaws
+LONGEST_SHOT = 64  # half Talbot times, or 32 pulses, for which an unknown condensate can be afforded
+FIRST_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
+# Factors on the usual mean field and axial frequency, in rounds that go on while the fit is poor
+TRIAL_CLOUDS = [(1, 1)], [(0.4, 2), (2.5, 0.6)], [(0.3, 0.6), (2.5, 2)]
+UNLIKELY = 0.01  # a probability that is not worth a mention
+DENSE, WARM = 5, 0.02  # times the usual mean field, and a width: the clouds that an upper limit must hold for
+
+
+class Alternative(NamedTuple):
+    """The best fit of one kind of cloud. `at` and `errors` are its parameters."""
+
+    cloud: str
+    probability: float
+    at: Parameters
+    errors: Mapping[str, float]
+
+
+def possible_clouds(stated: Parameters, held: Mapping[str, float], open_: Collection[str], is_usual: bool) -> list[str]:
+    """Return the kinds that are left by what was `stated` and `held`, and by what is `open_`: free or uncertain."""
+    if stated.atoms:
+        return []
+    is_condensed = "mean_field" in open_ or bool(held.get("mean_field"))
+    may_fall = is_usual and "acceleration" not in open_
+    gases = [] if is_condensed else [DILUTE, FALLING] if may_fall else [DILUTE]
+    if not is_condensed and ("mean_field" in held or not is_usual):
+        return gases
+    return [*gases, RELEASED] if "acceleration" in open_ else [*gases, TRAPPED, RELEASED]
+
+
+def as_cloud(cloud: str, stated: Parameters) -> Parameters:
+    """Return the `stated` parameters as a start for that kind of `cloud`."""
+    if cloud in CONDENSATES:
+        return stated._replace(axial=USUAL_AXIAL, radial=USUAL_RADIAL, released=cloud == RELEASED)
+    return stated
+
+
+def starts_of(problem: "Problem", found: Mapping[str, float], trials: Sequence[tuple[float, float]]) -> list[Parameters]:
+    """Return starts for the cloud of a `problem`, with the values that a dilute gas has `found`."""
+    at = problem.stated.updated(found)
+    if not at.is_condensate:
+        return [at._replace(acceleration=at.acceleration + x * problem.axes["acceleration"].scale) for x in FIRST_FALLS]
+    is_open = "mean_field" in problem.usual
+    return [at._replace(mean_field=at.mean_field * x**is_open, axial=at.axial * y) for x, y in trials]
+
+
+def least_sensitive(at: Parameters, problems: Sequence["Problem"]) -> list[Parameters]:
+    """Return `at` with the cloud that would best hide a lattice from a train, if one of the `problems` allows it."""
+    for problem in problems:
+        if (usual := problem.stated).is_undescribed:
+            dense = usual.mean_field * (DENSE if "mean_field" in problem.priors else 1)
+            cloud = {"mean_field": dense, "axial": usual.axial, "radial": 2 * usual.radial, "released": True}
+            return [at.updated(cloud)._replace(beta=usual.beta, acceleration=usual.acceleration)]
+    is_open = problems[0].shots.is_a_train and "width" in problems[0].priors
+    return [at._replace(width=WARM)] if is_open and at.width < WARM else []
+
+
+def probabilities(alternatives: Sequence[Alternative], kinds: Collection[str]) -> dict[str, float]:
+    """Return that of each of the `kinds`, the likeliest first. A gas that falls is a dilute one."""
+    sums = dict.fromkeys((kind for kind in kinds if kind != FALLING), 0.0)
+    for cloud, probability, *_ in alternatives:
+        sums[DILUTE if cloud == FALLING else cloud] += probability
+    return dict(sorted(sums.items(), key=lambda pair: -pair[1]))
+
+
+def added_error(name: str, best: Alternative, alternatives: Sequence[Alternative]) -> float:
+    """Return what the `alternatives` add to the error of one parameter of the `best` fit, in quadrature."""
+    value = getattr(best.at, name)
+    square = sum(x.probability * (x.errors[name] ** 2 + (getattr(x.at, name) - value) ** 2) for x in alternatives)
+    return float(np.sqrt(max(square - best.errors[name] ** 2, 0))) if alternatives[1:] else 0.0
+
+
+def in_words(chances: Mapping[str, float]) -> list[Message]:
+    """Name the clouds that have a chance."""
+    likely = {cloud: chance for cloud, chance in chances.items() if chance >= UNLIKELY}
+    return [Message("cloud_and_chance", cloud=Message(f"{x}_cloud_kind"), chance=likely[x]) for x in likely]

@@ -21,9 +21,10 @@ CONDENSATES = TRAPPED, RELEASED
 OF_THE_CLOUD = "mean_field", "axial", "radial"  # what an undescribed condensate adds to the usual flaws
 LONGEST_SHOT = 64  # half Talbot times, or 32 pulses, for which an unknown condensate can be afforded
 FIRST_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
-# Factors on the usual mean field and axial frequency, in rounds that go on while the fit is poor
-TRIAL_CLOUDS = [(1, 1)], [(0.4, 2), (2.5, 0.6)], [(0.3, 0.6), (2.5, 2)]
+# Factors on the usual mean field and axial frequency, for each round of starts
+TRIAL_CLOUDS = [(0.55, 0.5), (0.3, 1)], [(1.8, 1)], [(0.3, 1.8), (1, 1), (2.5, 2)]
 UNLIKELY = 0.01  # a probability that is not worth a mention
+LONG_TRAP = {"axial": 15.0, "radial": 400.0}  # Hz, in which a dense cloud stays so, and is quick to solve
 DENSE, WARM = 5, 0.02  # times the usual mean field, and a width: the clouds that an upper limit must hold for
 
 
@@ -61,7 +62,8 @@ def starts_of(problem: "Problem", found: Mapping[str, float], trials: Sequence[t
     if not at.is_condensate:
         return [at._replace(acceleration=at.acceleration + x * problem.axes["acceleration"].scale) for x in FIRST_FALLS]
     is_open = "mean_field" in problem.usual
-    return [at._replace(mean_field=at.mean_field * x**is_open, axial=at.axial * y) for x, y in trials]
+    factors = [(x**is_open, y) for x, y in trials]  # and a denser cloud is likelier to be in a tighter trap
+    return [at._replace(mean_field=at.mean_field * x, axial=at.axial * y, radial=at.radial * x**0.5) for x, y in factors]
 
 
 def least_sensitive(at: Parameters, problems: Sequence["Problem"]) -> list[Parameters]:
@@ -69,7 +71,7 @@ def least_sensitive(at: Parameters, problems: Sequence["Problem"]) -> list[Param
     for problem in problems:
         if (usual := problem.stated).is_undescribed:
             dense = usual.mean_field * (DENSE if "mean_field" in problem.priors else 1)
-            cloud = {"mean_field": dense, "axial": usual.axial, "radial": 2 * usual.radial, "released": True}
+            cloud = {"mean_field": dense, "released": False} | LONG_TRAP
             return [at.updated(cloud)._replace(beta=usual.beta, acceleration=usual.acceleration)]
     is_open = problems[0].shots.is_a_train and "width" in problems[0].priors
     return [at._replace(width=WARM)] if is_open and at.width < WARM else []
@@ -92,5 +94,6 @@ def added_error(name: str, best: Alternative, alternatives: Sequence[Alternative
 
 def in_words(chances: Mapping[str, float]) -> list[Message]:
     """Name the clouds that have a chance."""
-    likely = {cloud: chance for cloud, chance in chances.items() if chance >= UNLIKELY}
+    likely = {cloud: chances[cloud] for cloud in sorted(chances, key=chances.__getitem__, reverse=True)}
+    likely = {cloud: chance for cloud, chance in likely.items() if chance >= UNLIKELY}
     return [Message("cloud_and_chance", cloud=Message(f"{x}_cloud_kind"), chance=likely[x]) for x in likely]

@@ -49,6 +49,7 @@ def fit_depth(
 
     It needs no starting guess and no options. It allows for the usual flaws of a laboratory's scan under broad priors,
     estimates the noise, and sets failed shots aside. The error includes all that. Read the `warnings` of the result.
+    In a train it weighs a dilute gas, a trapped condensate and a released one, on the shots of up to 32 pulses.
 
     Each argument from `width` to `temperature` describes one of those flaws. Give its value if you know it, add its
     error to `uncertain` if you know it roughly, or name it in `free` to fit it with no prior.
@@ -69,8 +70,8 @@ def fit_depth(
     beta : float, optional
         The mean momentum of the cloud, or its quasimomentum, in hbar K.
     mean_field : float, optional
-        The chemical potential mu / h of a condensate, in Hz. Give 0 for a dilute gas. One number describes a condensate
-        only in shots of up to six half Talbot times; for a longer train, give `condensate`.
+        The chemical potential mu / h of a condensate, in Hz. Give 0 for a dilute gas. In shots of over six half Talbot
+        times the trap matters too: it is then allowed for, unless you give the whole `condensate`.
     time_offset : float, optional
         The time that is added to every pulse and taken from every gap, as by a slow switch, in seconds.
     background : float, optional
@@ -131,8 +132,8 @@ def fit_depth(
     ------
     ValueError
         If the scan cannot be read or has too few measurements, if an argument is out of range or contradicts
-        another, or if the scan lacks the length of its pulses and is not the paper's train. A poor or ambiguous fit
-        raises nothing, and is reported in `warnings`.
+        another, if the scan lacks the length of its pulses and is not the paper's train, or if its shots are too long
+        for a cloud that was not described. A poor or ambiguous fit raises nothing, and is reported in `warnings`.
 
     Notes
     -----

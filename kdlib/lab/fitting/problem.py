@@ -40,7 +40,7 @@ LARGEST_AREA = 1e4  # of depth times exposure, so twice as many oscillations to 
 SHOTS_PER_EFFORT = 500  # a scan gets its limits of work again for every so many shots
 SLOWEST_RUN, FIRST_DIP = 0.4, 0.5  # seconds of work for a condensate, and the N v_eff at which that is tried
 FEWEST_SHORT_SHOTS = 4  # that must be left once the long ones are
-CONDENSATE_EFFORT = 6  # and a condensate's solver gets them so many times
+CONDENSATE_EFFORT, CLOUD_EFFORT = 6, 3  # and a condensate gets them so many times: if described, and each kind if not
 # No fraction is taken to be known better than this: in a laboratory, by a condensate's solver, or by the paper's.
 LEAST_USUAL_NOISE, LEAST_CONDENSATE_NOISE, LEAST_NOISE = 1e-5, 1e-4, 1e-7
 
@@ -159,7 +159,8 @@ def posed(arguments: Mapping[str, Any], scan: Scan, shots: Shots, deepest: Calla
         problem = with_priors(problem, held, arguments["uncertain"])
         if not is_possible and "mean_field" in (*held, *problem.names):  # which one cell does not describe in a train
             problem = replace(problem.moving({*problem.names} - {"mean_field"}), stated=problem.stated.dilute())
-        size = (1 + len(scan) / SHOTS_PER_EFFORT) * (CONDENSATE_EFFORT if problem.stated.is_condensate else 1)
+        size = 1 + len(scan) / SHOTS_PER_EFFORT
+        size *= CLOUD_EFFORT if cloud in CONDENSATES else CONDENSATE_EFFORT if stated.atoms else 1
         problems.append(_with_imaging(replace(problem, work=checked_work(arguments["effort"], size)), scan))
     asked = [name for name in errors if name not in exact]
     check_offsets(shots, "power" in scan.table, problems[0].stated, free, asked)

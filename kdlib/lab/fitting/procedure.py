@@ -66,8 +66,7 @@ def run_fit(
         warnings = fit_warnings(uncertainty, measurand, given)
     # Beside a sound fit, what was left out can at most hold a rival, and a minimum that is left rough is still listed.
     is_harmless = found.is_complete and not uncertainty.misfit
-    unfinished = dict.fromkeys(found.best.problem.work.unfinished + problems[0].work.unfinished)
-    if parts := [part for part in unfinished if not is_harmless or part != SOME_MINIMA]:
+    if parts := [part for part in dict.fromkeys(problems[0].work.unfinished) if not is_harmless or part != SOME_MINIMA]:
         (notes if is_harmless else warnings).append(Message("search_incomplete", parts=parts))
     warnings = [*map(as_message, scan.warnings), *doubts, *warnings]
     said = {"warnings": warnings, "notes": notes + fit_notes(uncertainty, measurand)}

@@ -73,6 +73,11 @@ class Fit(Result):
         None if there is a signal.
     failed_shots : list of int
         The rows of the scan that were set aside, counted from 0, so that ``scan.table.iloc[failed_shots]`` shows them.
+    long_shots : list of int
+        The rows that were left out as too long to solve for a cloud that was not described.
+    clouds : dict of str to float
+        The probability that the cloud is "dilute", "trapped" or "released", if the fit had to weigh them. The `values`
+        are those of the first.
     model : {"usual", "paper"}
         Whether the usual flaws were allowed for.
     rms : float

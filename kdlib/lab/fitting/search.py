@@ -15,13 +15,13 @@ from scipy.special import softmax
 
 from ...display.progress import Progress
 from ...messages import InputError, Message
-from ..experiment.parameter_table import GRAVITY, PEDESTAL
+from ..experiment.parameter_table import GRAVITY
 from ..experiment.parameters import NEUTRAL, Parameters
 from ..experiment.shots import Shots
 from ..experiment.table import ROUGH_DIGITS
 from .clouds import FALLING, TRIAL_CLOUDS, Alternative, starts_of
 from .descent import Model, Point, descent, verified
-from .grid_search import FIRST_SHOTS, SURVIVING_MARGIN, SURVIVING_RATIO, Candidate, deepest, rough_misfit, screen
+from .grid_search import SURVIVING_MARGIN, SURVIVING_RATIO, Candidate, deepest, rough_misfit, screen
 from .misfit import MIMIC_V_EFF, misfit
 from .noise import Noise
 from .problem import Problem
@@ -32,13 +32,12 @@ MOST_SCREENED, MOST_DESCENDED = 64, 200  # shots, for a screen and for the simpl
 MOST_DESCENTS, MOST_REFINED = 8, 4  # in a round
 TRIAL_WIDTHS, HOTTEST_TRIAL = (3, 20), 0.2  # in widths of the resonance, and in hbar K
 THERMAL_TRIALS = 0.4, 1  # hbar K, of a gas with no cold part
-TRIAL_BETAS = -0.02, 0.02, -0.06, 0.06, -0.2, 0.2, -0.5, 0.5  # by factors of three, out to the Bragg condition
+TRIAL_BETAS = -0.5, 0.5, -0.02, 0.02, -0.06, 0.06, -0.2, 0.2  # the Bragg condition, and up to it by factors of three
+BRAGG = 0.25  # the beta from which a weak lattice fills mainly one other order
 DETUNINGS = np.arange(1, 25) / 4  # betas, in turns of order 1 over the longest shot of a train
 TRIAL_FALLS = -3, 3, -10, 10, -30, 30  # in the accelerations that dephase a shot by a radian
 TRIAL_PERIODS = 12
-COSTLY = "beta", "acceleration", "time_offset", "rise_time", "depth_spread", *PEDESTAL, "degeneracy"
-SHORT_SHOTS = 0.5, 0.72  # of the longest
-SWING = 0.7  # radians of the trap's oscillation
+COSTLY = "beta", "acceleration", "time_offset", "rise_time", "depth_spread", "temperature", "degeneracy"
 FALL_FAVOURED = 4  # the score by which a fall must fit better, to be worth its costly model
 WORTH_VERIFYING = 8  # the same, by which a cloud may trail
 RIVAL_SIGMAS = 3.5  # within which another minimum is not ruled out; about the chance of a false alarm elsewhere
@@ -46,7 +45,8 @@ SAME_MINIMUM = 0.3  # scales of depth; neighbouring oscillations are three or mo
 CONTENDING, CONTENDING_PER_VALUE = 25, 0.5  # how far the simple model's score may trail, and the flaws still make it up
 # The limits of work, in seconds: for a screen, a descent, a contender, the leader, and to begin a new round.
 ONE_SCREEN, ONE_DESCENT, ONE_RIVAL, THE_LEADER, ALL_ROUNDS = 2, 0.5, 2, 15, 5
-BEFORE_CONDENSATES = 0.5  # for the rounds of a dilute gas, if the cloud may be something else
+BEFORE_CONDENSATES, ALL_CLOUDS = 0.5, 3  # to begin a round: of a dilute gas before condensates are tried, and of those
+ONE_CLOUD = 1.2  # for the whole model of a condensate that nobody described, which has long and flat valleys
 SOME_MINIMA = Message("some_minima")
 
 Screen = Callable[[Problem, Parameters, float, float, float], list[Candidate]]
@@ -114,10 +114,11 @@ def search(problems: Sequence[Problem], method: SearchMethod, progress: Progress
             state.follow(first, trials)
         refine(only_matching=True)
         if is_settled():
-            unsettled = [state for state in rest if trials == TRIAL_CLOUDS[0] and state.may_swing]
+            # A train has minima at mean fields some two times apart, so a fair fit need not be the best.
+            unsettled = [state for state in rest if trials == TRIAL_CLOUDS[0] and state.is_refined]
         elif first.work.seconds < ALL_ROUNDS:
             screen_rounds(ALL_ROUNDS)
-        if sum(state.work.seconds for state in rest) > ALL_ROUNDS:
+        if sum(state.work.seconds for state in rest) > ALL_CLOUDS:
             break
     refine(only_matching=False)
     if any(state.problem.stated.is_undescribed and not state.minima for state in states):
@@ -130,7 +131,7 @@ def search(problems: Sequence[Problem], method: SearchMethod, progress: Progress
 def _weighed(states: Sequence["_Search"]) -> Found:
     """Return the fit of the likeliest cloud, with those of the others."""
     possible = [state for state in states if state.problem.is_possible and state.minima]
-    refined = [state for state in possible if any(minimum.whole for minimum in state.minima)] or possible
+    refined = [state for state in possible if state.is_refined] or possible
     chosen = [(state, rank) for state in refined for rank in state.answers()]
     fits = [state.as_it_stands(rank) for state, rank in chosen]
     least = min(fit.score + fit.occam for fit in fits)
@@ -156,6 +157,10 @@ def _rounds(problem: Problem, state: "_Search") -> Iterator[list[tuple[Parameter
     warm = [min(HOTTEST_TRIAL, factor * axes["width"].scale) for factor in TRIAL_WIDTHS if "width" in problem.priors]
     first = [(known.plane_wave()._replace(spacing=spacing), WEAK_AREA) for spacing in _resonant_spacings(problem)]
     first += [(known, WEAK_AREA if known.atoms or known.acceleration else np.inf), (known.plane_wave(), np.inf)]
+    # Laboratories give either sign to the order that a moving lattice fills.
+    has_signs = any(map(sum, problem.shots.columns))
+    if has_signs and abs(known.beta) > BRAGG and "beta" not in problem.priors:
+        first += [(cloud._replace(beta=-known.beta), area) for cloud, area in first]
     # To plane waves, a warm cloud in a weak lattice can look like a deep lattice.
     first += [(known._replace(width=width), WEAK_AREA) for width in warm[:1] if problem.shots.is_a_train]
     # So can a moving one, whose signal oscillates with its momentum.
@@ -175,7 +180,7 @@ def _rounds(problem: Problem, state: "_Search") -> Iterator[list[tuple[Parameter
             known._replace(thermal_fraction=1.0, temperature=kelvin) for kelvin in kelvins or [known.temperature]
         ]
     if "beta" in problem.priors:
-        trials += [known._replace(beta=beta) for beta in TRIAL_BETAS[: None if problem.is_free("beta") else 4]]
+        trials += [known._replace(beta=beta) for beta in TRIAL_BETAS[: None if problem.is_free("beta") else 6]]
     if problem.is_free("acceleration"):
         falls = np.clip(axes["acceleration"].scale * np.array(TRIAL_FALLS), -GRAVITY, GRAVITY)
         trials += [known._replace(acceleration=fall) for fall in [*falls.tolist(), -GRAVITY, GRAVITY]]
@@ -200,6 +205,7 @@ class _Search:
         self.problem, self.method, self.work = problem, method, problem.work
         self.simple = _thinned(_simplified(problem), MOST_DESCENDED)
         self.minima: list[Minimum] = []
+        self._most = ONE_CLOUD if problem.stated.is_undescribed else np.inf
         self._least_misfit, self._tried, self._followed = np.inf, list[Point](), list[Parameters]()
 
     @property
@@ -208,11 +214,9 @@ class _Search:
         return best.whole or best.simple
 
     @property
-    def may_swing(self) -> bool:
-        """Whether a trap seems to turn the diffracted atoms round, which gives several fair minima."""
-        shots, refined = self.problem.shots, [each.whole.at for each in self.minima if each.whole]
-        turns = [2 * np.pi * at.axial * shots.duration * shots.half_talbot_time for at in refined if at.trapped]
-        return max(turns, default=0) > SWING
+    def is_refined(self) -> bool:
+        """Whether any of its minima has been worth the whole model."""
+        return any(minimum.whole for minimum in self.minima)
 
     def _score(self, minimum: Minimum) -> float:
         """One with only the simple model is taken to trail the best by as much as it did with that."""
@@ -239,22 +243,14 @@ class _Search:
         leaders, found = [minimum.simple for minimum in scout.minima], list[Point]()
         answer = leaders[scout.answer]
         weak = [x for x in (answer, *leaders) if self.problem.area(x.at) < WEAK_AREA]
-        names = [name for name in scout.simple.names if name not in ("width", "scale")]
+        names = [name for name in (*scout.simple.names, "beta") if name not in ("width", "scale")]
         for guide in dict.fromkeys([*weak[:1], answer]):
             for start in starts_of(self.problem, {name: getattr(guide.at, name) for name in names}, trials):
                 if _is_new(self.problem, start, self._followed):
                     self._followed.append(start)
-                    found += self._descended(self._from_short_shots(start), ONE_DESCENT)
+                    found += self._descended(start, ONE_DESCENT)
         to_beat = leaders[0].score - FALL_FAVOURED if self.problem.cloud == FALLING else np.inf
         self._keep([point for point in found if point.score < to_beat])
-
-    def _from_short_shots(self, start: Parameters) -> Parameters:
-        """Short shots are cheap, and end before a condensate's trap has made many minima."""
-        shots = self.simple.shots
-        for short in (shots.durations <= share * shots.duration for share in SHORT_SHOTS if start.is_condensate):
-            if np.unique(shots.exposure[short]).size >= FIRST_SHOTS:
-                start = next((x.at for x in self._descended(start, ONE_DESCENT, self.simple.only(short))), start)
-        return start
 
     def _keep(self, found: list[Point]) -> None:
         for point in sorted(found, key=_own_score):
@@ -267,6 +263,8 @@ class _Search:
         """The whole model is costly, so at first it is kept for minima that come near to the data without it."""
         for rank, (simple, whole, _) in enumerate(self.minima[:MOST_REFINED]):
             is_contender = simple.score < least + _margin(simple)
+            if self.problem.stated.is_undescribed:  # whose simple model lacks little
+                is_contender = is_contender and simple.score < self.minima[0].simple.score + RIVAL_SIGMAS**2
             matches = _matches(simple)
             if is_contender and not (whole or simple in self._tried) and (matches or not only_matching):
                 self._refine(rank, ONE_RIVAL if rank else THE_LEADER if matches else ALL_ROUNDS)
@@ -298,11 +296,11 @@ class _Search:
             starts += [at] * _is_new(self.problem, at, starts)
         return starts[:MOST_DESCENTS]
 
-    def _descended(self, start: Parameters, seconds: float, simple: Problem | None = None) -> list[Point]:
+    def _descended(self, start: Parameters, seconds: float) -> list[Point]:
         """Move the `start` off the zeros at which the model has no slope."""
         moved = [name for name in self.problem.names if getattr(start, name) != getattr(self.simple.stated, name)]
         priors = {name: self.problem.priors[name] for name in moved if name in ("beta", "width")}  # by a trial cloud
-        problem, last = replace(simple or self.simple, priors={**self.simple.priors, **priors}), deque[Point](maxlen=1)
+        problem, last = replace(self.simple, priors={**self.simple.priors, **priors}), deque[Point](maxlen=1)
         nudged = [name for name in ("beta", "acceleration") if problem.is_free(name) and not getattr(start, name)]
         at = start.updated({name: problem.axes[name].scale / 3 for name in nudged})._replace(jitter=0.0)
         at = at.updated(
@@ -326,7 +324,7 @@ class _Search:
             simple.at._replace(jitter=noise.jitter**0.5),
             simple.sound if simple.sound.size == sound.size else sound,
         )
-        with self.work.task(SOME_MINIMA, seconds):
+        with self.work.task(SOME_MINIMA, min(seconds, self._most)):
             model = Model(problem, at)
             for point in descent(model, at, noise, sound):
                 self.minima[rank] = Minimum(simple, point, model)
@@ -361,11 +359,11 @@ class _Search:
         """Return one minimum on a finer table, and whether the work allowed for that."""
         (_, best, model), is_complete = self.minima[rank], False
         if best and model:
-            with self.work.task(Message("verification"), THE_LEADER):
+            with self.work.task(Message("verification"), min(THE_LEADER, self._most)):
                 for point in () if misfit(best) else verified(model, best):  # whose error would dwarf the table's
                     best = point
                 is_complete = True
-        return best or self.as_it_stands(rank), is_complete
+        return best or self.as_it_stands(rank), is_complete or bool(best and self.problem.stated.is_undescribed)
 
     def _as_it_is(self, simple: Point) -> Point:
         """Return the simple model's point for all the shots."""
@@ -428,7 +426,7 @@ def _first_noise(problem: Problem, model: Model, at: Parameters) -> Noise:
 
 def _mirrored(point: Point) -> Iterator[Parameters]:
     """A train's resonance is nearly even in these, so a descent may have taken the wrong side."""
-    for name in ("beta", "acceleration", "spacing"):
+    for name in (name for name in ("beta", "acceleration", "spacing") if name in point.problem.names):
         if offset := getattr(point.at, name) - getattr(point.problem.stated, name):
             yield point.at.updated({name: getattr(point.at, name) - 2 * offset})
 

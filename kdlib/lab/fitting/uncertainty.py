@@ -185,7 +185,9 @@ class Uncertainty:
             costs, digits = [], ROUGH_DIGITS if at.is_undescribed else problem.digits
             for start, moving in starts:
                 if (key := (cloud, *moving)) not in self._models:
-                    self._models[key] = Model(replace(problem, priors=moving, digits=digits), start, CLIMB)
+                    middle = {problem.strength: max(strength, problem.axes[problem.strength].scale / 2)}
+                    mimicking = replace(problem, priors=moving, digits=digits)
+                    self._models[key] = Model(mimicking, start.updated(middle), CLIMB)
                 path = descent(self._models[key], start, self.best.weights.noise, self.best.sound, holds_noise=True)
                 costs.append(replace(end_of(islice(path, MIMIC_STEPS)), problem=problem).cost)
             self._rises[at] = min(costs) - self.best.cost

@@ -17,7 +17,7 @@ from .misfit import NEGLIGIBLE, rms
 from .missing import CALLED_FOR, missing_flaws
 from .noise import FEW_SHOTS, FEW_VALUES
 from .report import quantity
-from .search import RIVAL_SIGMAS
+from .search import BRAGG, RIVAL_SIGMAS
 from .uncertainty import DETECTION, Uncertainty
 
 LONGEST_LIKELY_PULSE = 100  # half Talbot times; so coarse a scan fits some alias of almost any data
@@ -26,6 +26,7 @@ UNUSUALLY_SMALL = 1 / 3  # of the median error in a column
 SAME_LASER = 0.01  # of the wavelength
 MAY_BE_AT_A_BOUND = "thermal_fraction", "temperature", "degeneracy", "rise_time"  # as in a gas with no cold part
 SCAN_LIMITED, PRECISE = 2.5, 0.02  # times the error with no flaws, and a relative error that needs no advice
+WORTH_DESCRIBING = 0.9  # of the error
 FIRST_REVIVAL = 0.8  # periods of the oscillation in a well
 WEAK_REVIVAL = 1.1  # N v_eff
 
@@ -42,7 +43,7 @@ def fit_warnings(uncertainty: Uncertainty, measurand: Measurand, given: Mapping[
     if rivals := uncertainty.rivals:
         more = Message("or_other_wavelengths") if shots.is_tuned else ""
         said.append(Message("other_minima", noun=noun, places=measurand.at(*rivals), more=more, minima=rivals))
-    if shots.t_on.max() > LONGEST_LIKELY_PULSE and not problem.stated.beta:
+    if shots.t_on.max() > LONGEST_LIKELY_PULSE and abs(at.beta) < BRAGG and not problem.stated.beta:
         said.append(Message("long_pulse", length=shots.t_on.max()))
     turn = 2 * np.pi * at.axial * shots.duration * shots.half_talbot_time
     if at.atoms and at.trapped and at.thermal_fraction > 1e-3 and turn > THERMAL_TURN:
@@ -112,17 +113,26 @@ def fit_notes(uncertainty: Uncertainty, measurand: Measurand) -> list[Message]:
         notes.append(Message("trapped_cloud"))
     errors = dict(zip(problem.names, np.sqrt(np.diag(uncertainty.covariance)).tolist(), strict=True))
     if uncertainty.clouds and uncertainty.has_signal and not uncertainty.misfit:
-        strength = getattr(at, problem.strength)
-        now, then = errors[problem.strength] / strength, uncertainty.described_error / strength
-        notes.append(Message("clouds_weighed", clouds=in_words(uncertainty.clouds), name=problem.strength, now=now, then=then))
-    if "acceleration" in problem.usual and (not at.released or abs(at.acceleration) > DETECTION * errors["acceleration"]):
+        notes.append(_about_the_cloud(uncertainty, errors[problem.strength]))
+    least_fall = DETECTION * errors.get("acceleration", 0) * at.released  # a dilute gas is given one only if it shows
+    if "acceleration" in problem.usual and abs(at.acceleration) > least_fall:
         notes.append(Message("fall_allowed_for", acceleration=abs(at.acceleration)))
+    if at.beta == -problem.stated.beta != 0:
+        notes.append(Message("orders_mirrored", beta=at.beta))
     if at.spacing and measurand.is_a_depth:
         notes.append(Message("depth_in_stated_recoils"))
     if all(sum(column) == 0 for column in problem.shots.columns):
         notes += [Message("sign_unknown", name=name) for name in filter(problem.is_free, ("beta", "acceleration"))]
     is_sound = uncertainty.has_signal and not (uncertainty.misfit or uncertainty.rivals)
     return notes + _limited_by_the_scan(uncertainty) if is_sound and measurand.is_a_depth else notes
+
+
+def _about_the_cloud(uncertainty: Uncertainty, error: float) -> Message:
+    """Say which cloud the data favour, and what describing it would do to the `error` of the depth or the slope."""
+    name = uncertainty.problem.strength
+    now, then = np.array([error, uncertainty.described_error]) / getattr(uncertainty.at, name)
+    gain = Message("describing_gains" if then < WORTH_DESCRIBING * now else "describing_saves_time", name=name, now=now, then=then)
+    return Message("clouds_weighed", clouds=in_words(uncertainty.clouds), gain=gain)
 
 
 def _limited_by_the_scan(uncertainty: Uncertainty) -> list[Message]:

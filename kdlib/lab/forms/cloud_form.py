@@ -19,7 +19,7 @@ from ..experiment.condensate import Condensate
 from .units import BOHR
 
 RUBIDIUM_BOHR = 100.4  # the scattering length of Rb-87 in F = 1
-KINDS = "an ideal gas", "a condensate, trap on", "a condensate, released"
+KINDS = "not described", "a condensate, trap on", "a condensate, released"
 # Each entry is one place in the form.
 FIELDS = [
     {"bohr": "scattering length (a₀)", "spacing_error": "spacing ± (nm)"},
@@ -99,7 +99,7 @@ class CloudInputs:
 
     @property
     def condensate(self) -> dict[str, Any]:
-        """The arguments of a `Condensate`, or none for an ideal gas."""
+        """The arguments of a `Condensate`, or none for a cloud that is not described."""
         if self.kind == KINDS[0]:
             return {}
         trap = {"axial": self.axial, "radial": self.radial, "released": self.kind == KINDS[2]}

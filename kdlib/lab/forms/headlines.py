@@ -23,6 +23,8 @@ BESIDE_THE_ANSWER = (  # the codes of notes
     "reference_used",
     "setting_found",
     "trapped_cloud",
+    "shots_too_long",
+    "clouds_weighed",
     "fall_allowed_for",
     "limited_by_scan",
 )
@@ -84,7 +86,7 @@ def _atom(lattice: Lattice) -> str:
 def _cloud(fit: Result) -> str:
     if fit.condensate:
         return "a condensate"
-    if "width" in fit.usual_priors:
+    if "width" in fit.usual_priors or fit.clouds:
         return "allowing for the usual flaws"
     width = fit.values.get("width", 0)
     centre, above = 1e9 * fit.lattice.temperature([width, width + fit.errors.get("width", 0)])

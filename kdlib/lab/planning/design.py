@@ -96,7 +96,7 @@ class ScanDesign:
         return self._options.pulses * self._options.t_on / self.stretch
 
     def _forecast_of(self, options: Shots) -> Forecast:
-        extra = "atoms" if self.condensate else "width"
+        extra = "atoms" if self.condensate else "mean_field" if self.truth.is_undescribed else "width"
         priors = {extra: FREE, **self.priors, **self.usual}
         # The table is made before there are any signals to compare it with.
         model = Model(self._problem(options, np.ones((options.pulses.size, len(self.orders))), priors), self.truth)
@@ -116,8 +116,8 @@ class ScanDesign:
     def errors_fitted(self) -> Floats:
         """The relative total error of the depth for each of `lengths`, with the temperature fitted.
 
-        For a condensate the atom number is fitted instead. The forecast is too pessimistic for a cloud so cold that its
-        momentum width cannot be told from zero.
+        For a condensate the atom number or the mean field is fitted instead. The forecast is too pessimistic for a
+        cloud so cold that its momentum width cannot be told from zero.
         """
         return self._forecast.fitted
 
@@ -130,7 +130,7 @@ class ScanDesign:
         """The last setting of the most precise scan that has no alias, and whether there is such a scan."""
         counted = self.atoms * self._forecast.model.sum(axis=-1, keepdims=True)
         # A pedestal hardly moves an alias, and would take most of the time.
-        at = self.truth._replace(jitter=0.0, mean_field=0.0, thermal_fraction=0.0)
+        at = (self.truth if self.condensate else self.truth.dilute())._replace(jitter=0.0, thermal_fraction=0.0)
         curve = signal_curve(self._options, at, self.depth_range, counted, self.detection_noise, self.jitter)
         ranking = np.argsort(self._errors)
         clear = next((last for last in ranking if closest_alias(curve, self._shot_indices(last)) > DISTINCT), None)

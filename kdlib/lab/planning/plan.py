@@ -15,6 +15,7 @@ from ..experiment.condensate import Condensate
 from ..experiment.parameter_table import AUTO, MODELS, USUAL, checked_value
 from ..experiment.simulate import checked_cloud
 from ..experiment.table import exact_fractions
+from ..fitting.clouds import RELEASED, TRAPPED, as_cloud
 from ..fitting.priors import FREE
 from ..fitting.problem import Problem, with_priors
 from ..fitting.signals import Signals
@@ -45,6 +46,7 @@ def plan_scan(
     uncertain: Mapping[str, float] | None = None,
     free: Sequence[str] = (),
     jitter: float = 0.0,
+    mean_field: float | None = None,
     model: str = "usual",
 ) -> "Plan":
     """Forecast how precisely a scan will measure a lattice depth, and recommend which shots to take.
@@ -60,7 +62,8 @@ def plan_scan(
     depth : float
         The depth U0 / E_R that you expect, from 1e-6 to 400.
     temperature : float, default 0
-        The temperature of the whole cloud, in kelvin. It cannot be combined with a `condensate`.
+        The temperature of the whole cloud, in kelvin. Above 0 it makes the cloud a dilute gas, and so cannot be
+        combined with a `condensate`.
     atoms : float, default 10000
         The number of atoms that are counted in a shot.
     detection_noise : float, default 0
@@ -77,9 +80,10 @@ def plan_scan(
         What is scanned: the number of pulses in the paper's half-Talbot train, the time in a steady lattice at the
         quasimomentum beta = 1/2, or the length of a single pulse.
     fit_temperature : bool, default False
-        Whether to plan for a fit in which the momentum width of the cloud is free.
+        Whether to plan for a dilute gas whose momentum width is free in the fit.
     condensate : Condensate, optional
-        The cloud and its trap. Without it, shots of over six half Talbot times are planned for an ideal gas.
+        The cloud and its trap. If nothing is said of the cloud, the plan is for a usual trapped condensate that the
+        fit is not told of, and so for at most 32 pulses.
     acceleration : float, default 0
         The acceleration of untrapped atoms along the lattice, in m/s^2.
     leak : float, default 0
@@ -90,6 +94,8 @@ def plan_scan(
         "width" means the same as `fit_temperature`, and "auto" names the usual flaws. No other name is accepted.
     jitter : float, default 0
         The rms change of the depth from shot to shot, as a fraction, at most 0.2.
+    mean_field : float, optional
+        The chemical potential mu / h of a condensate, in Hz, as for `fit_depth`. Give 0 for a dilute gas.
     model : {"usual", "paper"}, default "usual"
         That of the fit. The usual flaws are each taken at the centre of their prior, unless a temperature other than
         0, `fit_temperature` or `uncertain` overrides it.
@@ -137,14 +143,16 @@ def plan_scan(
         raise InputError("temperature_with_condensate")
     is_usual = one_of("model", model, MODELS) == USUAL or AUTO in names
     most_pulses = int(scalar("max_pulses", max_pulses, 1, 2000, whole=True))
+    held = {name: getattr(truth, name) for name in ("width", "beta") if getattr(truth, name)}
+    if mean_field is not None:
+        held["mean_field"] = scalar("mean_field", checked_value("mean_field", mean_field))
     offered = scheme_shots(lattice, truth, scheme, depth / RECOILS_PER_V_EFF, most_pulses, seen.tolist(), 1)
+    may_be_condensed = is_usual and not (temperature or fit_temperature)
+    if offered.is_a_train and not condensate and held.get("mean_field", may_be_condensed):
+        truth = as_cloud(RELEASED if truth.acceleration else TRAPPED, truth)
     fitted = dict.fromkeys(["depth", *["width"] * fit_temperature], FREE)
     fit = Problem(offered, Signals.of_counts(np.ones((1, 2))), truth, fitted, (), (low, high), is_usual=is_usual)
-    fit = with_priors(
-        fit,
-        {name: getattr(truth, name) for name in ("width", "beta") if getattr(truth, name) and name not in fitted},
-        uncertain,
-    )
+    fit = with_priors(fit, {name: value for name, value in held.items() if name not in fitted}, uncertain)
     priors = {name: prior for name, prior in fit.priors.items() if name not in fitted}
     return Plan(
         lattice,
@@ -236,7 +244,7 @@ class Plan(ScanDesign):
         """Return simulated atom counts for the recommended scan, ready for `fit_depth`.
 
         The counting noise, the detection noise and the jitter are drawn at random. Every parameter that has a prior is
-        at the centre of it, so the only usual flaws are a thermal pedestal and, in short shots, a mean field.
+        at the centre of it, so the only usual flaws are a thermal pedestal and a mean field.
 
         Parameters
         ----------

@@ -26,6 +26,8 @@ def simulated_scan(table: pd.DataFrame, plan: ScanDesign) -> Scan:
     shown = {"spacing_nm": float(f"{plan.lattice.spacing * 1e9:.6g}"), "width": float(f"{width:.6g}"), "beta": beta}
     stated: dict[str, Any] = {"atom": plan.lattice.atom or "a molecule", **shown}
     planned = stated | {name: float(f"{value:.12g}") for name, value in numbers.items() if value}
+    if not (plan.condensate or "mean_field" in plan.usual) and (plan.model != PAPER or plan.truth.mean_field):
+        planned["mean_field"] = plan.truth.mean_field
     is_ideal = plan.truth == plan.truth.as_in_the_paper()
     cloud = "" if is_ideal else Message("planned_cloud", cloud=cloud_in_words(plan))
     return Scan(table, (Message("simulated", **stated, depth=depth, cloud=cloud, plan=planned),), plan=planned)
@@ -82,6 +84,8 @@ def _arguments(atom: str, numbers: dict[str, float]) -> dict[str, Any]:
         arguments["free"] = ["width"]
     elif width:
         arguments["width"] = width
+    if "mean_field" in numbers:
+        arguments["mean_field"] = numbers["mean_field"]
     if "jitter" in numbers:
         arguments["jitter"] = numbers["jitter"]
     if beta:

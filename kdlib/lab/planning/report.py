@@ -13,7 +13,8 @@ def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str
     yield "allowed for", "; ".join(_allowances(plan))
     chosen = plan.lengths.searchsorted(plan.length)
     unknown, stated = ("atom number", "as stated") if plan.condensate else ("temperature", "known")
-    if "width" in plan.usual:
+    unknown = "mean field" if plan.truth.is_undescribed else unknown
+    if ("mean_field" if plan.truth.is_undescribed else "width") in plan.usual:
         stated = "under its prior"
     yield f"error, {unknown} {stated}", f"{100 * plan.errors_known[chosen]:.3g}%"
     yield f"error, {unknown} fitted", f"{100 * plan.errors_fitted[chosen]:.3g}%"
@@ -23,13 +24,13 @@ def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str
     bias = plan.timing_bias(timing_error)  # which checks it
     yield f"bias if all times are off by {100 * timing_error:+.2g}%", percent(bias)
     yield "bias if temperature is ignored", percent(plan.temperature_bias)
-    if plan.condensate or plan.truth.acceleration or plan.truth.leak:
+    if plan.truth.is_condensate or plan.truth.acceleration or plan.truth.leak:
         yield "bias if fitted as an ideal gas at rest", percent(plan.ideal_gas_bias)
     verdict = "none" if plan.unambiguous else "AMBIGUOUS: add shots, atoms or orders, or narrow the range"
     yield "aliases from {:.3g} to {:.3g} E_R".format(*plan.depth_range), verdict
     yield "smallest detectable depth", f"{plan.smallest_depth:.2g} E_R"
     cloud = cloud_in_words(plan)
-    yield "model", cloud if plan.condensate else Message("ideal_gas_plan", cloud=cloud)
+    yield "model", cloud if plan.condensate else Message("undescribed_plan" if plan.truth.axial else "ideal_gas_plan", cloud=cloud)
 
 
 def _allowances(plan: ScanDesign) -> Iterator[str]:
@@ -43,6 +44,8 @@ def _allowances(plan: ScanDesign) -> Iterator[str]:
 def cloud_in_words(plan: ScanDesign) -> str:
     falls = plan.truth.acceleration and not plan.truth.trapped
     gas = f"a condensate of {plan.condensate}" if plan.condensate else "an ideal gas"
+    if plan.truth.is_undescribed:
+        gas = f"a {'released' if plan.truth.released else 'trapped'} condensate of mu / h = {plan.truth.mean_field:.0f} Hz"
     if plan.truth.thermal_fraction and not plan.condensate:
         gas += f" with {plan.truth.thermal_fraction:.0%} of its atoms in a thermal pedestal"
     return gas + (f", falling at {plan.truth.acceleration:.3g} m/s^2" if falls else "")

@@ -10,6 +10,7 @@ from ..experiment.mean_field.gas import shape
 from ..experiment.parameters import Cloud, Parameters
 from ..experiment.shots import Shots
 from ..experiment.solvers import THERMAL_TURN
+from ..fitting.clouds import LONGEST_SHOT
 
 SCHEMES = "train", "continuous", "single"
 LONGEST = 4  # N v_eff, about four oscillations; the search for aliases slows quickly beyond it
@@ -57,7 +58,7 @@ def shot_order(shots: int) -> Ints:
 def retunings(shots: Shots, at: Parameters) -> list[float]:
     """Return the stretches worth a try. A mean field raises the energy of order 1, which is 1/2, by about itself."""
     gas = Cloud.of(at, shots.lattice).gas
-    if not (gas and gas.coupling and shots.t_off.any() and shots.pulses.max() >= SHORTEST_RESONANCE):
+    if not (at.atoms and gas and gas.coupling and shots.t_off.any() and shots.pulses.max() >= SHORTEST_RESONANCE):
         return []
     return [1 / (1 + 2 * share * shape(gas).mean_field) for share in RETUNINGS]
 
@@ -66,5 +67,5 @@ def _useful_time(lattice: Lattice, at: Parameters) -> float:
     if not (gas := Cloud.of(at, lattice).gas):
         return np.inf
     cells_across = 2 * np.sqrt(7) * shape(gas).axial_rms / (2 * np.pi)
-    turn = np.inf if gas.released else THERMAL_TURN if at.thermal_fraction else LONGEST_TURN
-    return min(CROSSINGS * cells_across, turn / (2 * np.pi * gas.axial))
+    turn = np.inf if gas.released else THERMAL_TURN if at.thermal_fraction and at.atoms else LONGEST_TURN
+    return min(CROSSINGS * cells_across, turn / (2 * np.pi * gas.axial), np.inf if at.atoms else LONGEST_SHOT)

@@ -42,7 +42,7 @@ def abscissa(fit: Fit) -> Abscissa:
     if "gap_us" in settings and "pulse_us" in settings and settings.groupby("gap_us")["pulse_us"].nunique().max() == 1:
         nominal = nominal.drop(columns="pulse_us")  # it follows the gap
     scanned = str((nominal if nominal.nunique().max() > 1 else settings).nunique().idxmax())
-    groups = labelled_groups(settings[nominal.columns.drop(scanned)])
+    groups = labelled_groups(settings[nominal.columns.drop(scanned)].drop(fit.long_shots))
     if settings[scanned].nunique() == 1 or len(groups) > MOST_CURVES:
         shots = np.arange(1.0, len(settings) + 1)
         return Abscissa("shot", shots, [Curve("", settings.index, shots, None)], shown)

@@ -124,9 +124,10 @@ def _draw_series(
             draw_points(plot, top, "data", name, points, style | {"label": label}, order, dict(settings))
         points = x, residuals.loc[curve.shots, column], errors[column]
         draw_points(plot, bottom, "residual", name, points, style, order, dict(settings))
+    used = np.delete(along.x, fit.long_shots)
     failed = curve.shots.intersection(fit.failed_shots)
     mark_failed(plot, top, curve.label, along.x[failed], observed.loc[failed, along.shown])
-    plot.line(bottom, "zero", [along.x.min(), along.x.max()], 0, color=GREY, lw=0.6, guide=True)
+    plot.line(bottom, "zero", [used.min(), used.max()], 0, color=GREY, lw=0.6, guide=True)
     plot.name_columns(top, x=along.label, y="fraction of the atoms")
     plot.name_columns(bottom, x=along.label, y="fraction in the data − in the model")
     plot[top].set(ylabel="fraction")

@@ -54,7 +54,7 @@ def model_curves(result: TuneOut) -> Curves:
     """Return one for each choice of pulses and power, for the order that is shown."""
     table, name = result.scan.table, most_varying_order(result.observed)
     settings, nanometres = table.filter(list(AXIS_LABELS)), table["wavelength_nm"]
-    groups = labelled_groups(settings)
+    groups = labelled_groups(settings.drop(result.long_shots))
     if len(groups) > MOST_CURVES:
         return [("shots", table.index, nanometres.to_numpy(), result.predict()[name].to_numpy())]
     curves = []

@@ -68,6 +68,11 @@ class TuneOut(Result):
         per metre. Otherwise it is None.
     failed_shots : list of int
         The rows of `scan` that were set aside, counted from 0.
+    long_shots : list of int
+        The rows that were left out as too long to solve for a cloud that was not described.
+    clouds : dict of str to float
+        The probability that the cloud is "dilute", "trapped" or "released", if the fit had to weigh them. The `values`
+        are those of the first.
     model : {"usual", "paper"}
         Whether the usual flaws were allowed for.
     rms : float

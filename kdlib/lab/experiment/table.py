@@ -32,7 +32,13 @@ WORK_TO_SET_UP, WORK_PER_ELEMENT = 1e5, 4
 NUDGE, LINEAR_RANGE = 0.1, 0.5  # in a parameter's scale: for its slope, and how far that is trusted
 BY_SLOPE = "acceleration", "leak"
 MOTION = "beta", "acceleration"  # without which a condensate is symmetric, and takes half the work
-OF_THE_SOLVER = *OF_A_CONDENSATE, "mean_field", "beta", "time_offset", "spacing"  # which a condensate has by their slopes too
+OF_THE_SOLVER = (
+    *OF_A_CONDENSATE,
+    "mean_field",
+    "beta",
+    "time_offset",
+    "spacing",
+)  # which a condensate has by their slopes too
 MOST_THERMAL_NODES = 200, 2000  # in a train, where few thermal atoms are resonant: for a descent, and for its check
 WEAK = 0.1  # v_eff
 SLIGHT_FALL = 0.3  # the momentum that is gained in a shot, over the rms of the thermal atoms

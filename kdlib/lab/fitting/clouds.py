@@ -56,14 +56,18 @@ def as_cloud(cloud: str, stated: Parameters) -> Parameters:
     return stated
 
 
-def starts_of(problem: "Problem", found: Mapping[str, float], trials: Sequence[tuple[float, float]]) -> list[Parameters]:
+def starts_of(
+    problem: "Problem", found: Mapping[str, float], trials: Sequence[tuple[float, float]]
+) -> list[Parameters]:
     """Return starts for the cloud of a `problem`, with the values that a dilute gas has `found`."""
     at = problem.stated.updated(found)
     if not at.is_condensate:
         return [at._replace(acceleration=at.acceleration + x * problem.axes["acceleration"].scale) for x in FIRST_FALLS]
     is_open = "mean_field" in problem.usual
     factors = [(x**is_open, y) for x, y in trials]  # and a denser cloud is likelier to be in a tighter trap
-    return [at._replace(mean_field=at.mean_field * x, axial=at.axial * y, radial=at.radial * x**0.5) for x, y in factors]
+    return [
+        at._replace(mean_field=at.mean_field * x, axial=at.axial * y, radial=at.radial * x**0.5) for x, y in factors
+    ]
 
 
 def least_sensitive(at: Parameters, problems: Sequence["Problem"]) -> list[Parameters]:

@@ -9,9 +9,10 @@ from ...messages import Message
 from ..experiment.parameter_table import IMPERFECTIONS
 from .axes import scales
 from .descent import Model, Point
+from .minima import SearchMethod
 from .misfit import MIMIC_PULSES, MIMIC_V_EFF
 from .priors import FREE, usual_priors
-from .search import Found, SearchMethod, search
+from .search import Found, search
 from .work import Work
 
 CALLED_FOR = 3.2  # sigmas; noise alone gives that to one of a dozen flaws in about 1% of scans

@@ -100,7 +100,9 @@ def stated_priors(uncertain: Any, stated: Parameters, spacing: float) -> dict[st
     return {name: Prior(getattr(values, name), sigmas[name]) for name in MAY_BE_UNCERTAIN if name in sigmas}
 
 
-def usual_priors(shots: Shots, sizes: Scales, given: Collection[str], is_usual: bool, falls: bool = False) -> dict[str, Prior]:
+def usual_priors(
+    shots: Shots, sizes: Scales, given: Collection[str], is_usual: bool, falls: bool = False
+) -> dict[str, Prior]:
     """Return kdlib's own priors, for what the user has left open.
 
     Parameters

@@ -21,12 +21,13 @@ from ..scans.build import as_scan
 from ..scans.scan import Scan
 from .descent import Model, Point, descent
 from .measurand import Measurand
+from .minima import ONE_RIVAL, RIVAL_SIGMAS, SOME_MINIMA, SearchMethod
 from .misfit import rms
 from .missing import with_weak_rival
 from .priors import free_names
 from .problem import Problem, posed
 from .report import RESONANT
-from .search import ONE_RIVAL, RIVAL_SIGMAS, SOME_MINIMA, SearchMethod, search
+from .search import search
 from .signals import Signals
 from .uncertainty import Uncertainty
 from .warnings import fit_notes, fit_warnings

@@ -18,11 +18,12 @@ from ..experiment.parameters import NEUTRAL, Parameters
 from ..experiment.table import ROUGH_DIGITS
 from .clouds import DILUTE, FALLING, OF_THE_CLOUD, added_error, least_sensitive, probabilities
 from .descent import Model, descent, end_of
+from .minima import RIVAL_SIGMAS
 from .misfit import misfit
 from .noise import FEW_SHOTS, FEW_VALUES
 from .priors import FREE
 from .problem import Problem
-from .search import RIVAL_SIGMAS, Found
+from .search import Found
 
 DETECTION = 3  # sigma that a signal must reach
 SAME_ANSWER = 1e-3  # of its scale, however precise the data

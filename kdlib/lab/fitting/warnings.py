@@ -13,11 +13,12 @@ from ..scans.laser import METER_JITTER, WAVELENGTH
 from ..scans.scan import Scan
 from .clouds import OF_THE_CLOUD, in_words
 from .measurand import Measurand
+from .minima import RIVAL_SIGMAS
 from .misfit import NEGLIGIBLE, rms
 from .missing import CALLED_FOR, missing_flaws
 from .noise import FEW_SHOTS, FEW_VALUES
 from .report import quantity
-from .search import BRAGG, RIVAL_SIGMAS
+from .rounds import BRAGG
 from .uncertainty import DETECTION, Uncertainty
 
 LONGEST_LIKELY_PULSE = 100  # half Talbot times; so coarse a scan fits some alias of almost any data
@@ -131,7 +132,9 @@ def _about_the_cloud(uncertainty: Uncertainty, error: float) -> Message:
     """Say which cloud the data favour, and what describing it would do to the `error` of the depth or the slope."""
     name = uncertainty.problem.strength
     now, then = np.array([error, uncertainty.described_error]) / getattr(uncertainty.at, name)
-    gain = Message("describing_gains" if then < WORTH_DESCRIBING * now else "describing_saves_time", name=name, now=now, then=then)
+    gain = Message(
+        "describing_gains" if then < WORTH_DESCRIBING * now else "describing_saves_time", name=name, now=now, then=then
+    )
     return Message("clouds_weighed", clouds=in_words(uncertainty.clouds), gain=gain)
 
 

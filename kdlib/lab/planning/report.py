@@ -30,7 +30,12 @@ def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str
     yield "aliases from {:.3g} to {:.3g} E_R".format(*plan.depth_range), verdict
     yield "smallest detectable depth", f"{plan.smallest_depth:.2g} E_R"
     cloud = cloud_in_words(plan)
-    yield "model", cloud if plan.condensate else Message("undescribed_plan" if plan.truth.axial else "ideal_gas_plan", cloud=cloud)
+    yield (
+        "model",
+        cloud
+        if plan.condensate
+        else Message("undescribed_plan" if plan.truth.axial else "ideal_gas_plan", cloud=cloud),
+    )
 
 
 def _allowances(plan: ScanDesign) -> Iterator[str]:
@@ -45,7 +50,7 @@ def cloud_in_words(plan: ScanDesign) -> str:
     falls = plan.truth.acceleration and not plan.truth.trapped
     gas = f"a condensate of {plan.condensate}" if plan.condensate else "an ideal gas"
     if plan.truth.is_undescribed:
-        gas = f"a {'released' if plan.truth.released else 'trapped'} condensate of mu / h = {plan.truth.mean_field:.0f} Hz"
+        gas = f"a {'trapped' if plan.truth.trapped else 'released'} condensate (mu / h {plan.truth.mean_field:.0f} Hz)"
     if plan.truth.thermal_fraction and not plan.condensate:
         gas += f" with {plan.truth.thermal_fraction:.0%} of its atoms in a thermal pedestal"
     return gas + (f", falling at {plan.truth.acceleration:.3g} m/s^2" if falls else "")

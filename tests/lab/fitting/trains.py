@@ -14,7 +14,12 @@ from ...simulation import RB
 from ...split_step import Cylinder
 from .ordinary_scans import _counts, _drift_and_jitter, train_fractions
 
-ATOMS = ("Rb87", 1064e-9, 100), ("Cs133", 1064e-9, 200), ("K39", 1064e-9, 60), ("Na23", 589e-9, 54)  # with a in Bohr radii
+ATOMS = (
+    ("Rb87", 1064e-9, 100),
+    ("Cs133", 1064e-9, 200),
+    ("K39", 1064e-9, 60),
+    ("Na23", 589e-9, 54),
+)  # with a in Bohr radii
 BOHR = constants.value("Bohr radius")
 
 

@@ -17,8 +17,8 @@ from ...experiment.shots import Shots
 from ...experiment.solvers import quick
 from ..grid_search import CELLS_PER_EXPOSURE, SURVIVING_MARGIN, Candidate, rough_misfit
 from ..grid_search import deepest as deepest_resolved
+from ..minima import SearchMethod
 from ..problem import Problem
-from ..search import SearchMethod
 
 # An area is a depth times the longest shot's exposure. That shot has up to two ripples in each unit of it.
 FAINTEST_AREA, DEEPEST_AREA = 1e-3, 32

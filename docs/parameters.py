@@ -16,7 +16,7 @@ These are the names that [a fit](fitting.md) takes as arguments, in `free` and i
 a stated one, and [a warning](warnings.md#fitting) says if it ends on one.
 
 The priors of [the usual flaws](fitting.md#the-usual-flaws) are given as a centre and a sigma. Those that depend on the
-scan are given in words.
+scan are given in words. A log-normal one has a sigma of a factor of two, unless it says otherwise.
 """
 GROUPS = {
     "A depth": table.OF_A_DEPTH,
@@ -30,12 +30,16 @@ GROUPS = {
 SCALED_PRIORS = {
     "floor": "on its square, 0 ± that of a depth that turns the longest shot by three radians",
     "curvature": "0 ± 0.1 per nm, or a bend of 10% over half the scan if that is less",
-    "mean_field": f"{table.USUAL_MEAN_FIELD} ± {table.USUAL_MEAN_FIELD} Hz for Rb-87, times (87 u / mass)^0.4",
+    "mean_field": f"{table.USUAL_MEAN_FIELD} ± {table.USUAL_MEAN_FIELD} Hz for Rb-87, times (87 u / mass)^0.4; "
+    f"in a train, log-normal about {table.TRAIN_MEAN_FIELD} of that",
+    "axial": f"if no condensate is given, log-normal about {table.USUAL_AXIAL:g} Hz",
+    "radial": f"if no condensate is given, log-normal about {table.USUAL_RADIAL:g} Hz",
+    "acceleration": "as stated ± that of one degree of tilt, for untrapped atoms in a train",
     "time_offset": "0 ± 0.3 µs, or a tenth of the longest pulse if that is less",
     "power_offset": "0 ± 1% of the largest power, if there are several",
     "nonlinearity": "0 ± 0.05, if there are several powers",
     "rise_time": "0.3 ± 0.3 µs, if a scan of the length has pulses under 1 µs",
-    "atoms": "as stated ± 20%",
+    "atoms": "log-normal, as stated ± 20%",
     "temperature": f"that of a width of {table.THERMAL_WIDTH} ħK ± 80%",
 }
 

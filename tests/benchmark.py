@@ -11,11 +11,13 @@ import sys
 import tempfile
 import time
 import zipfile
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import nbformat
 import numpy as np
+import pandas as pd
 import tifffile
 from scipy import fft
 from scipy.optimize import curve_fit, minimize_scalar
@@ -39,10 +41,17 @@ from .split_step import Cylinder
 
 # Numbers among the arguments, as in `start 09 10`, choose the notebooks.
 CHOSEN = [path for path in NOTEBOOKS if path.name[:2] in sys.argv[1:]] or NOTEBOOKS
-RELEASE = "1afcc2e"
+RELEASE, ROOT = "1afcc2e", Path(__file__).parent.parent
 BETA = np.linspace(-0.5, 0.5, 4001)
 FIGURE_6 = [(v, 0.00125) for v in (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)]
 FIGURE_6 += [(v, width) for v in (0.01, 0.1) for width in (0.0125, 0.125)]
+WARM_TIMER = """
+import timeit, kdlib as kd
+from kdlib.lab.experiment.mean_field import ground_state, runs
+
+def forget():
+    runs._populations.cache_clear(), ground_state.ground_state.cache_clear()
+"""
 PLAIN_INTERACT = """
 import matplotlib.pyplot as plt, numpy as np
 from ipywidgets import interact
@@ -274,26 +283,52 @@ def fits():
     print(f"30-shot thermal fit (target about 3 s): {warm:.2f} s, {warm / cold:.1f} cold fits, {fit!r}")
 
 
-def fit_and_print(folder, path, options):
+def fit_and_print(folder, path, options, fit="fit_depth", wavelength=1064e-9):
     """Return the least time that the kdlib in `folder` takes, in a process of its own that is already warm."""
-    call = f"str(kd.fit_depth(kd.read_scan({str(path)!r}), kd.Lattice('Rb87', 1064e-9), progress=False{options}))"
-    code = f"import timeit, kdlib as kd; print(min(timeit.repeat(lambda: {call}, number=1, repeat=3)))"
+    call = f"str(kd.{fit}(kd.read_scan({str(path)!r}), kd.Lattice('Rb87', {wavelength}), progress=False{options}))"
+    code = f"{WARM_TIMER}print(min(timeit.repeat(lambda: {call}, forget, number=1, repeat=3)))"
     return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=os.environ | {"PYTHONPATH": ""}))
 
 
+@contextmanager
+def release():
+    """Yield a folder with release 0.3.0, which is taken from git."""
+    with tempfile.TemporaryDirectory() as folder:
+        released = subprocess.check_output(["git", "archive", "--format=zip", RELEASE, "kdlib"], cwd=ROOT)
+        zipfile.ZipFile(io.BytesIO(released)).extractall(folder)
+        yield folder
+
+
+def clouds():
+    """Trains on a condensate, against release 0.3.0 with the cloud described."""
+    case, tuned = reference("trapped"), ROOT / "tests/data/ordinary/tune_out_on_a_condensate.csv"
+    small = ", condensate=kd.Condensate(5e4, 5.31e-9, 50, 70)"
+    described = f", condensate=kd.{case.condensate!r}, uncertain={{'atoms': 2e4}}"
+    scan = case.settings | measured(case.fractions, "errors", np.random.default_rng(0))
+    with release() as folder:
+        pd.DataFrame(scan).to_csv(path := Path(folder) / "scan.csv", index=False)
+        theirs = fit_and_print(folder, path, described)
+        print(f"15 pulses on a described condensate, fitted and printed by 0.3.0: {theirs:.2f} s")
+        for name, *arguments in (
+            ("described (target 1x)", path, described),
+            ("not described (target 4x)", path, ""),
+            ("a described tune-out (target 10x)", tuned, small, "fit_tune_out", 421e-9),
+            ("that tune-out, not described", tuned, "", "fit_tune_out", 421e-9),
+        ):
+            ours = fit_and_print(ROOT, *arguments)
+            print(f"  {name}: {ours:.2f} s, {ours / theirs:.2f}x")
+
+
 def ordinary():
-    """Fitting and printing a morning's scan, against release 0.3.0 with "auto", which is taken from git."""
+    """Fitting and printing a morning's scan, against release 0.3.0 with "auto"."""
 
     def scan(seed=0, **more):
         return morning(seed, atom="Rb87", wavelength_nm=1064, powers=4, **more)[0]
 
-    root = Path(__file__).parent.parent
-    with tempfile.TemporaryDirectory() as folder:
-        released = subprocess.check_output(["git", "archive", "--format=zip", RELEASE, "kdlib"], cwd=root)
-        zipfile.ZipFile(io.BytesIO(released)).extractall(folder)
+    with release() as folder:
         for seed in (0, 1, 3):
             scan(seed).to_csv(path := Path(folder) / "scan.csv", index=False)
-            ours, theirs = fit_and_print(root, path, ""), fit_and_print(folder, path, ", free=['auto']")
+            ours, theirs = fit_and_print(ROOT, path, ""), fit_and_print(folder, path, ", free=['auto']")
             print(f"60 shots, fitted and printed (target 4x): {ours:.2f} s; 0.3.0 {theirs:.2f} s, {theirs / ours:.1f}x")
     fit, lengths = partial(kd.fit_depth, lattice=RB, progress=False), np.linspace(1, scan().pulse_us.max(), 150)
     short, long = (ordinary_train(0, 7.5 / most, 0, pulses=np.arange(1, 31) * most // 30)[0] for most in (30, 300))
@@ -532,6 +567,7 @@ if __name__ == "__main__":
         thermal,
         modulation,
         condensate,
+        clouds,
         fits,
         ordinary,
         tune_out,

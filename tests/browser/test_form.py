@@ -238,6 +238,7 @@ def test_a_scan_from_the_planner_fills_in_the_form_and_gives_the_promised_error(
         planner = page.locator(".kd-live")
         planner.get_by_label("atom", exact=True).fill("Cs133")
         type_value(planner, 2, "880")
+        planner.get_by_label("the gas is known to be dilute").check()
         type_value(planner, 3, "0.05")
         Form(page, "Update").wait()
         scan = download(planner, "simulated_scan.csv")

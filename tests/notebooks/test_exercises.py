@@ -131,8 +131,9 @@ def test_05(open_figure):
 
 
 def test_07(open_figure):
-    plan = open_figure("07", "plan")
+    plan = open_figure("07", "plan").do(dilute=True, auto=False)
     cold = plan.y("a", "recommended")[0]
+    assert round(cold, 1) == 0.1
     assert plan.do(nanokelvin=1).y("a", "recommended")[0] / cold == pytest.approx(3, abs=0.5)
     assert plan.y("a", "cold fit bias") > 50
     plan.do(nanokelvin=0.01, timing=1)
@@ -150,6 +151,7 @@ def test_08(open_figure):
         return figure.do(**values).y("c", "depth")[-1]
 
     assert bias() == pytest.approx(-48, abs=1) and bias(released=True) == pytest.approx(-47, abs=1)
+    assert "own fit still works" in words(figure.figure.headline) and "07_plan" in figure.figure.headline.value
     assert bias(released=False, atoms=1000) < 3 * bias(axial=10) < 0
     figure.do(released=True, atoms=1e5, axial=40, tilt=1)
     assert figure.y("a", "real -1")[-1] > 1.5 * figure.y("a", "real 1")[-1]
@@ -179,7 +181,7 @@ def test_08_says_which_trains_are_good_and_counts_no_cancellation(open_figure):
 
 @pytest.mark.slow
 def test_07_and_08_take_another_laboratorys_numbers(open_figure):
-    plan = open_figure("07", "plan").do(nanokelvin=11, depth=31, wavelength=1064.5).figure
+    plan = open_figure("07", "plan").do(dilute=True, auto=False, nanokelvin=11, depth=31, wavelength=1064.5).figure
     typed = {"temperature": 11e-9, "detection_noise": 20, "max_pulses": 60, "model": "paper"}
     expected = kd.plan_scan(kd.Lattice("Rb87", 1064.5e-9), 31, **typed)
     assert plan.up_to_date and plan.results["forecast"].error == pytest.approx(expected.error)

@@ -223,7 +223,7 @@ def test_labels_and_results_name_no_python():
 )
 def test_a_planned_scan_fills_in_the_form_and_gives_the_promised_error(fitter, planned):
     planner = figures("07")["plan"]
-    planner.set(**planned)
+    planner.set(**planned, dilute=True, auto=False)
     files, plan = planner.downloads(), planner.results["forecast"]
     planner.reset()
     close(pd.read_csv(io.BytesIO(files["recommended_scan.csv"])), plan.settings, atol=1e-4)
@@ -264,4 +264,4 @@ def test_what_the_form_says_to_try(monkeypatch):
     assert "mean field" in fitter.downloads()["budget.csv"].decode() and "budget in" in fitter.notes.value
     assert "cloud = kd.Condensate(atoms=100000.0, " in fitter.results["python"]
     fitter.reset()
-    assert form.fields["kind"].value == "an ideal gas" and fitter.results["fit"].values == sound.values
+    assert form.fields["kind"].value == "not described" and fitter.results["fit"].values == sound.values

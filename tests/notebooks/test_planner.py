@@ -9,6 +9,7 @@ import pytest
 import kdlib as kd
 from kdlib.lab.planning.planned_scan import planned_fit
 
+from ..simulation import RB
 from .runner import figures
 
 
@@ -31,7 +32,8 @@ def test_with_a_jitter_and_the_usual_flaws_more_shots_help_and_more_atoms_hardly
         planner.set(**values)
         return 100 * planner.results["forecast"].error
 
-    assert round(percent(), 1) == 0.1 and round(ordinary := percent(jitter=2, auto=True), 1) == 0.6
+    assert percent() == pytest.approx(100 * kd.plan_scan(RB, 0.2, detection_noise=20).error)
+    assert percent() / percent(dilute=True) > 10 and round(ordinary := percent(jitter=2), 1) == 0.6
     arguments = planned_fit(kd.read_scan(io.BytesIO(planner.downloads()["simulated_scan.csv"])))
-    assert "model" not in arguments and arguments["jitter"] == 0.02
+    assert "model" not in arguments and arguments["jitter"] == 0.02 and arguments["mean_field"] == 0
     assert percent(atoms=1e5) > 0.7 * ordinary > percent(atoms=1e4, shots=120)

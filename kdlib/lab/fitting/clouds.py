@@ -5,7 +5,7 @@ lattice, or a trapped or a released condensate. Each is the one fit with its own
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +13,14 @@ from ...messages import Message
 from ..experiment.parameter_table import USUAL_AXIAL, USUAL_RADIAL
 from ..experiment.parameters import Parameters
 
-if TYPE_CHECKING:
-    from .problem import Problem
-
 DILUTE, FALLING, TRAPPED, RELEASED = "dilute", "falling", "trapped", "released"
 CONDENSATES = TRAPPED, RELEASED
+PHRASES = {DILUTE: "dilute_cloud_kind", TRAPPED: "trapped_cloud_kind", RELEASED: "released_cloud_kind"}
 OF_THE_CLOUD = "mean_field", "axial", "radial"  # what an undescribed condensate adds to the usual flaws
 LONGEST_SHOT = 64  # half Talbot times, or 32 pulses, for which an unknown condensate can be afforded
-FIRST_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
 # Factors on the usual mean field and axial frequency, for each round of starts
-TRIAL_CLOUDS = [(0.55, 0.5), (0.3, 1)], [(1.8, 1)], [(0.3, 1.8), (1, 1), (2.5, 2)]
+TRIAL_CLOUDS = [(0.55, 0.5), (0.3, 1.0)], [(1.8, 1.0)], [(0.3, 1.8), (1.0, 1.0), (2.5, 2.0)]
 UNLIKELY = 0.01  # a probability that is not worth a mention
-LONG_TRAP = {"axial": 15.0, "radial": 400.0}  # Hz, in which a dense cloud stays so, and is quick to solve
-DENSE, WARM = 5, 0.02  # times the usual mean field, and a width: the clouds that an upper limit must hold for
 
 
 class Alternative(NamedTuple):
@@ -56,31 +51,6 @@ def as_cloud(cloud: str, stated: Parameters) -> Parameters:
     return stated
 
 
-def starts_of(
-    problem: "Problem", found: Mapping[str, float], trials: Sequence[tuple[float, float]]
-) -> list[Parameters]:
-    """Return starts for the cloud of a `problem`, with the values that a dilute gas has `found`."""
-    at = problem.stated.updated(found)
-    if not at.is_condensate:
-        return [at._replace(acceleration=at.acceleration + x * problem.axes["acceleration"].scale) for x in FIRST_FALLS]
-    is_open = "mean_field" in problem.usual
-    factors = [(x**is_open, y) for x, y in trials]  # and a denser cloud is likelier to be in a tighter trap
-    return [
-        at._replace(mean_field=at.mean_field * x, axial=at.axial * y, radial=at.radial * x**0.5) for x, y in factors
-    ]
-
-
-def least_sensitive(at: Parameters, problems: Sequence["Problem"]) -> list[Parameters]:
-    """Return `at` with the cloud that would best hide a lattice from a train, if one of the `problems` allows it."""
-    for problem in problems:
-        if (usual := problem.stated).is_undescribed:
-            dense = usual.mean_field * (DENSE if "mean_field" in problem.priors else 1)
-            cloud = {"mean_field": dense, "released": False} | LONG_TRAP
-            return [at.updated(cloud)._replace(beta=usual.beta, acceleration=usual.acceleration)]
-    is_open = problems[0].shots.is_a_train and "width" in problems[0].priors
-    return [at._replace(width=WARM)] if is_open and at.width < WARM else []
-
-
 def probabilities(alternatives: Sequence[Alternative], kinds: Collection[str]) -> dict[str, float]:
     """Return that of each of the `kinds`, the likeliest first. A gas that falls is a dilute one."""
     sums = dict.fromkeys((kind for kind in kinds if kind != FALLING), 0.0)
@@ -100,4 +70,4 @@ def in_words(chances: Mapping[str, float]) -> list[Message]:
     """Name the clouds that have a chance."""
     likely = {cloud: chances[cloud] for cloud in sorted(chances, key=chances.__getitem__, reverse=True)}
     likely = {cloud: chance for cloud, chance in likely.items() if chance >= UNLIKELY}
-    return [Message("cloud_and_chance", cloud=Message(f"{x}_cloud_kind"), chance=likely[x]) for x in likely]
+    return [Message("cloud_and_chance", cloud=Message(PHRASES[x]), chance=likely[x]) for x in likely]

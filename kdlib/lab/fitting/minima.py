@@ -5,7 +5,7 @@ with the whole model.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from ...messages import Message
 from ..experiment.parameters import NEUTRAL, Parameters
 from ..experiment.shots import Shots
 from ..experiment.table import ROUGH_DIGITS
-from .clouds import FALLING, starts_of
+from .clouds import FALLING
 from .descent import Model, Point, descent, verified
 from .grid_search import SURVIVING_MARGIN, SURVIVING_RATIO, Candidate, rough_misfit
 from .misfit import misfit
@@ -28,6 +28,7 @@ WEAK_AREA = 2.0  # up to which a lattice is no alias
 MOST_SCREENED, MOST_DESCENDED = 64, 200  # shots, for a screen and for the simple model
 MOST_DESCENTS, MOST_REFINED = 8, 4  # in a round
 COSTLY = "beta", "acceleration", "time_offset", "rise_time", "depth_spread", "temperature", "degeneracy"
+FIRST_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
 FALL_FAVOURED = 4  # the score by which a fall must fit better, to be worth its costly model
 RIVAL_SIGMAS = 3.5  # within which another minimum is not ruled out; about the chance of a false alarm elsewhere
 SAME_MINIMUM = 0.3  # scales of depth; neighbouring oscillations are three or more apart
@@ -102,7 +103,7 @@ class Minima:
         weak = [x for x in (answer, *leaders) if self.problem.area(x.at) < WEAK_AREA]
         names = [name for name in (*scout.simple.names, "beta") if name not in ("width", "scale")]
         for guide in dict.fromkeys([*weak[:1], answer]):
-            for start in starts_of(self.problem, {name: getattr(guide.at, name) for name in names}, trials):
+            for start in _starts_of(self.problem, {name: getattr(guide.at, name) for name in names}, trials):
                 if _is_new(self.problem, start, self._followed):
                     self._followed.append(start)
                     found += self._descended(start, ONE_DESCENT)
@@ -228,6 +229,18 @@ class Minima:
         if simple.sound.size == sound.size:
             return simple
         return Point.on(Model(problem, simple.at), simple.at, simple.weights.noise, sound)
+
+
+def _starts_of(problem: Problem, found: Mapping[str, float], trials: Sequence[tuple[float, float]]) -> list[Parameters]:
+    """Return starts for the cloud of a `problem`, with the values that a dilute gas has `found`."""
+    at = problem.stated.updated(found)
+    if not at.is_condensate:
+        return [at._replace(acceleration=at.acceleration + x * problem.axes["acceleration"].scale) for x in FIRST_FALLS]
+    is_open = "mean_field" in problem.usual
+    factors = [(x**is_open, y) for x, y in trials]  # and a denser cloud is likelier to be in a tighter trap
+    return [
+        at._replace(mean_field=at.mean_field * x, axial=at.axial * y, radial=at.radial * x**0.5) for x, y in factors
+    ]
 
 
 def _simplified(problem: Problem) -> Problem:

@@ -133,7 +133,8 @@ def posed(arguments: Mapping[str, Any], scan: Scan, shots: Shots, deepest: Calla
     stated = checked_cloud(shots.lattice, arguments["condensate"], arguments["acceleration"], arguments["leak"])
     errors = stated_priors(arguments["uncertain"], stated.updated(held), shots.lattice.spacing)
     exact = {name: prior.value for name, prior in errors.items() if not prior.sigma}
-    possible = possible_clouds(stated, exact | held, {*free, *errors} - {*exact}, is_usual)
+    open_ = {*free, *errors} - {*exact}
+    possible = possible_clouds(stated, exact | held, open_, is_usual)
     if set(possible) & set(CONDENSATES) and shots.is_a_train:
         short = _affordable(shots, held, checked_work(arguments["effort"]).effort)
         shots, signals = shots.take(short), signals.take(short)
@@ -152,7 +153,7 @@ def posed(arguments: Mapping[str, Any], scan: Scan, shots: Shots, deepest: Calla
     bare = Problem(shots, signals, stated, dict.fromkeys(free, FREE), (), depth_range, known_noise, is_usual)
     problems = []
     # A fall passes for a width, so it is looked for even where the paper's model will not allow for it.
-    suspected = [FALLING] * (possible == [DILUTE] and "acceleration" not in (*free, *errors))
+    suspected = [FALLING] * (possible == [DILUTE] and "acceleration" not in open_ and bool(open_ & {"width", "beta"}))
     for cloud in dict.fromkeys([DILUTE, *possible, *suspected]) if shots.is_a_train else [DILUTE]:
         is_possible = cloud in possible or stated.is_condensate or not shots.is_a_train
         problem = replace(bare, stated=as_cloud(cloud, stated), cloud=cloud, is_possible=is_possible)

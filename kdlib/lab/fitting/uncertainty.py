@@ -16,7 +16,7 @@ from ...messages import Message
 from ..experiment.parameter_table import IMPERFECTIONS
 from ..experiment.parameters import NEUTRAL, Parameters
 from ..experiment.table import ROUGH_DIGITS
-from .clouds import DILUTE, FALLING, OF_THE_CLOUD, added_error, least_sensitive, probabilities
+from .clouds import DILUTE, FALLING, OF_THE_CLOUD, added_error, probabilities
 from .descent import Model, descent, end_of
 from .minima import RIVAL_SIGMAS
 from .misfit import misfit
@@ -32,6 +32,8 @@ POOR_ERROR = 0.1  # the least of a poor fit, as a fraction of the depth, or of h
 HOT_WIDTH = 0.1  # hbar K; from here on, the cloud's tails reach the next order's zone
 MIMICS = "background", "thermal_fraction", "temperature", "efficiency", "scale"  # of diffracted atoms
 CLIMB = 0, 3  # the factors on a depth that one table serves, on the way to a limit
+DENSE, WARM = 5, 0.02  # times the usual mean field, and a width: the clouds that an upper limit must hold for
+LONG_TRAP = {"axial": 15.0, "radial": 400.0}  # Hz, in which a dense cloud stays so, and is quick to solve
 VAGUE = 0.2  # a relative error
 MIMIC_STEPS, LIMIT_SECONDS = 8, 15
 # Those that have a shift. A beta or a fall acts on the depth only at second order.
@@ -200,7 +202,7 @@ class Uncertainty:
 
     def _strength_at(self, sigmas: float) -> float:
         """Return the depth, or slope, at which the cost has risen by so many `sigmas` for every cloud that may be."""
-        return max(self._crossing(cloud, sigmas) for cloud in (self.at, *least_sensitive(self.at, self._possible)))
+        return max(self._crossing(cloud, sigmas) for cloud in (self.at, *_least_sensitive(self.at, self._possible)))
 
     def _crossing(self, cloud: Parameters, sigmas: float) -> float:
         """Return the first one above the best for a `cloud`, or 0 if the data rule that cloud out."""
@@ -221,6 +223,17 @@ class Uncertainty:
                     high if excess(low) >= 0 else float(brentq(excess, low, high, rtol=3e-3, xtol=1e-9 * axis.scale))
                 )
         return limit
+
+
+def _least_sensitive(at: Parameters, problems: Sequence[Problem]) -> list[Parameters]:
+    """Return `at` with the cloud that would best hide a lattice from a train, if one of the `problems` allows it."""
+    for problem in problems:
+        if (usual := problem.stated).is_undescribed:
+            dense = usual.mean_field * (DENSE if "mean_field" in problem.priors else 1)
+            cloud = {"mean_field": dense, "released": False} | LONG_TRAP
+            return [at.updated(cloud)._replace(beta=usual.beta, acceleration=usual.acceleration)]
+    is_open = problems[0].shots.is_a_train and "width" in problems[0].priors
+    return [at._replace(width=WARM)] if is_open and at.width < WARM else []
 
 
 def shares(covariance: Floats, groups: Sequence[Sequence[int]]) -> dict[int, float]:

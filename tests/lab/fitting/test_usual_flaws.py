@@ -153,10 +153,10 @@ def test_a_scan_that_ends_too_soon_says_what_to_scan_instead():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("cloud", [{}, {"width": 0.01}, {"free": ["width"]}, {"mean_field": 0}])
-def test_a_train_warns_of_a_condensate_until_the_gas_is_said_to_be_dilute(data, cloud):
+@pytest.mark.parametrize("cloud", [{"width": 0.01}, {"mean_field": 0}])
+def test_only_a_mean_field_of_zero_says_that_a_trains_gas_is_dilute(data, cloud):
     fit = kd.fit_depth(kd.read_scan(data / "ordinary/train_warm.csv"), RB, **cloud)
-    assert codes(fit) == ["may_be_a_condensate"] * ("mean_field" not in cloud)
+    assert fit.warnings == [] and list(fit.clouds)[:1] == ["dilute"] * ("mean_field" not in cloud)
     assert abs(fit.depth - 0.1) < 2 * fit.depth_error
 
 

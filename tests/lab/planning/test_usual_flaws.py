@@ -49,11 +49,12 @@ def test_a_jitter_alone_leaves_the_error_of_its_mean():
 
 def test_what_is_stated_fitted_or_uncertain_overrides_auto():
     def left_out(**options):
-        plans = (ideal_plan(RB, 1, free="auto", **each) for each in ({}, options))
+        plans = (ideal_plan(RB, 1, free="auto", **each) for each in ({"mean_field": 0}, options))
         return set.difference(*(set(plan.usual) for plan in plans))
 
     assert left_out(temperature=1e-10) == left_out(fit_temperature=True) == {"width"}
-    assert left_out(scheme="continuous") == {"beta"} and left_out(uncertain={"drift": 0.01}) == {"drift"}
+    assert left_out(scheme="continuous", mean_field=0) == {"beta"}
+    assert left_out(uncertain={"drift": 0.01}, mean_field=0) == {"drift"}
     assert left_out(condensate=SMALL) == {"width", "depth_spread", "thermal_fraction", "temperature", "degeneracy"}
     assert ideal_plan(RB, 1, free=["width"]).fit_temperature
 

@@ -255,12 +255,14 @@ def test_what_the_form_says_to_try(monkeypatch):
     fitter.set(file="simulated_power", drift=None)
     assert re.search("time offset.*The scan itself limits the error.*Scan pulses of up to", words(fitter.headline))
     fitter.set(file="simulated_condensate")
-    assert fitter.results["fit"].depth < 0.46 and "For a condensate, fill in the tab" in words(fitter.headline)
+    assert (unknown := fitter.results["fit"]).depth == pytest.approx(0.5, abs=unknown.total_error)
+    assert re.search("The data favour a .* condensate.*For a condensate, fill in the tab", words(fitter.headline))
     form = fitter.controls["cloud"]
     form.fields["kind"].value = "a condensate, released"
     fitter.go.click()
     fit = fitter.results["fit"]
     assert fit.depth == pytest.approx(0.5, abs=2 * fit.total_error) and fit.priors == {"atoms": (1e5, 2e4)}
+    assert fit.total_error < 0.7 * unknown.total_error
     assert "mean field" in fitter.downloads()["budget.csv"].decode() and "budget in" in fitter.notes.value
     assert "cloud = kd.Condensate(atoms=100000.0, " in fitter.results["python"]
     fitter.reset()

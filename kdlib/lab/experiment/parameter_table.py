@@ -205,7 +205,7 @@ OF_THE_APPARATUS = {
 OF_A_CONDENSATE = {
     "atoms": Parameter(
         "the total number of atoms in a condensate, including its thermal atoms",
-        lambda s: (s.at.atoms / 30, 30 * s.at.atoms, 2 * CLOUD_STEP), (1, 1e9),
+        lambda s: (s.at.atoms / 30, 30 * s.at.atoms, CLOUD_STEP), (1, 1e9),
         "It is the number of atoms in the cloud", is_log=True, usual=lambda s: (s.at.atoms, s.at.atoms / 5)),
     "scattering_length": Parameter(
         "the s-wave scattering length of the atoms in a condensate, in metres",

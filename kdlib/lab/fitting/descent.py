@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ NEGLIGIBLE = 0.1  # the same fall, for the table's own error
 MOST_CHECKS = 2
 UNCOUNTED_PRICE = 20  # in the score, for all the atoms: people count the orders in which they see them
 LIKELY_MISS = 0.25  # of its span, by which a scan may miss the tune-out; the chance then falls as Student's does
+FAR_WIDTH = 2  # in its variable, beyond which the linear model does not hold
 JITTER_GROWTH = 0.01  # in a step, so that a start that is far off does not pass for one
 WORK_PER_SLOPE, WORK_PER_VALUE = 5e4, 50
 
@@ -91,6 +92,7 @@ class Point:
     slopes: Floats  # these two as `Model` gives them
     of_all_atoms: Floats
     failures: float  # the score of the shots that failed
+    curvatures: Floats | float = 0.0  # of half the cost along each variable, beyond those of the linear model
 
     @classmethod
     def on(cls, model: Model, at: Parameters, noise: Noise, sound: Any) -> "Point":
@@ -123,7 +125,10 @@ class Point:
     @cached_property
     def covariance(self) -> Floats:
         """Of the variables."""
-        root = np.linalg.inv(self._triangle[:, :-1])
+        triangle = self._triangle[:, :-1]
+        if np.any(self.curvatures):
+            triangle = np.linalg.qr(np.vstack([triangle, np.diag(np.sqrt(self.curvatures))])).R
+        root = np.linalg.inv(triangle)
         return root @ root.T
 
     @cached_property
@@ -257,6 +262,21 @@ def descent(model: Model, at: Parameters, noise: Noise, sound: Any, holds_noise:
 def end_of(path: Iterable[Point]) -> Point:
     """Follow the `path` of a descent, and return its last point."""
     return deque(path, 1)[0]
+
+
+def with_width_profiled(point: Point) -> Point:
+    """In a cold train a width may pass for other flaws to first order, and yet be ruled out by the second."""
+    problem, at = point.problem, point.at
+    if not problem.shots.is_a_train or at.is_condensate or "width" not in problem.names:
+        return point
+    is_width = np.array(problem.names) == "width"
+    if (variance := float(np.diag(point.covariance) @ is_width)) < FAR_WIDTH**2:
+        return point
+    axis, others = problem.axes["width"], problem.moving(set(problem.names) - {"width"})
+    start = at._replace(width=axis.clipped(axis.moved(at.width, FAR_WIDTH)))
+    warmer = end_of(descent(Model(others, start), start, point.weights.noise, point.sound, holds_noise=True))
+    rise = replace(warmer, problem=problem).cost - point.cost
+    return replace(point, curvatures=is_width * max(rise / FAR_WIDTH**2 - 1 / variance, 0))
 
 
 def _length(point: Point, trial: Parameters) -> float:

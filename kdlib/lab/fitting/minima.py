@@ -16,8 +16,8 @@ from ...messages import Message
 from ..experiment.parameters import NEUTRAL, Parameters
 from ..experiment.shots import Shots
 from ..experiment.table import ROUGH_DIGITS
-from .clouds import FALLING
-from .descent import Model, Point, descent, verified
+from .clouds import FALL_FAVOURED, FALLING
+from .descent import Model, Point, descent, verified, with_width_profiled
 from .grid_search import SURVIVING_MARGIN, SURVIVING_RATIO, Candidate, rough_misfit
 from .misfit import misfit
 from .noise import Noise
@@ -29,7 +29,6 @@ MOST_SCREENED, MOST_DESCENDED = 64, 200  # shots, for a screen and for the simpl
 MOST_DESCENTS, MOST_REFINED = 8, 4  # in a round
 COSTLY = "beta", "acceleration", "time_offset", "rise_time", "depth_spread", "temperature", "degeneracy"
 FIRST_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
-FALL_FAVOURED = 4  # the score by which a fall must fit better, to be worth its costly model
 RIVAL_SIGMAS = 3.5  # within which another minimum is not ruled out; about the chance of a false alarm elsewhere
 SAME_MINIMUM = 0.3  # scales of depth; neighbouring oscillations are three or more apart
 CONTENDING, CONTENDING_PER_VALUE = 25, 0.5  # how far the simple model's score may trail, and the flaws still make it up
@@ -220,7 +219,7 @@ class Minima:
             with self.work.task(Message("verification"), min(THE_LEADER, self._most)):
                 for point in () if misfit(best) else verified(model, best):  # whose error would dwarf the table's
                     best = point
-                is_complete = True
+                best, is_complete = with_width_profiled(best), True
         return best or self.as_it_stands(rank), is_complete or bool(best and self.problem.stated.is_undescribed)
 
     def _as_it_is(self, simple: Point) -> Point:

@@ -13,7 +13,7 @@ from scipy.special import softmax
 from ...display.progress import Progress
 from ...messages import InputError
 from ..experiment.parameters import Parameters
-from .clouds import TRIAL_CLOUDS, Alternative
+from .clouds import FALL_FAVOURED, FALLING, TRIAL_CLOUDS, Alternative
 from .descent import Point
 from .grid_search import deepest, screen
 from .minima import ALL_ROUNDS, RIVAL_SIGMAS, Minima, SearchMethod
@@ -119,6 +119,8 @@ def _is_cold(point: Point) -> bool:
 def _weighed(clouds: Sequence[Minima]) -> Found:
     """Return the fit of the likeliest cloud, with those of the others."""
     possible = [state for state in clouds if state.minima]
+    to_beat = possible[0].leader.score - FALL_FAVOURED  # that of a level lattice, which comes first
+    possible = [state for state in possible if state.problem.cloud != FALLING or state.leader.score < to_beat]
     contending = [state for state in possible if state.is_contending] or possible
     chosen = [(state, rank) for state in contending for rank in state.answers()]
     fits = [state.as_it_stands(rank) for state, rank in chosen]
@@ -127,13 +129,17 @@ def _weighed(clouds: Sequence[Minima]) -> Found:
     for i, (state, rank) in enumerate(chosen):
         if fits[i].score + fits[i].occam < least + WORTH_VERIFYING:
             fits[i], is_complete[i] = state.verified(rank)
-    chances = softmax([-(fit.score + fit.occam) / 2 for fit in fits])
-    ranking = np.argsort(-chances).tolist()
-    alternatives = [Alternative(fits[i].problem.cloud, float(chances[i]), fits[i].at, fits[i].errors) for i in ranking]
-    best = fits[ranking[0]]
+    best = min(fits, key=lambda fit: fit.score + fit.occam)
     others = [
         (at, excess + fit.score - best.score)
         for (state, rank), fit in zip(chosen, fits, strict=True)
         for at, excess in state.others(rank)
     ]
-    return Found(best, others, is_complete[ranking[0]], alternatives)
+    return Found(best, others, is_complete[fits.index(best)], by_evidence(fits))
+
+
+def by_evidence(fits: Sequence[Point]) -> list[Alternative]:
+    """Return the `fits` of several clouds with their probabilities, the likeliest first."""
+    fits = sorted(fits, key=lambda fit: fit.score + fit.occam)
+    chances = softmax([-(fit.score + fit.occam) / 2 for fit in fits]).tolist()
+    return [Alternative(x.problem.cloud, chance, x.at, x.errors) for x, chance in zip(fits, chances, strict=True)]

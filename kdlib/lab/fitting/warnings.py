@@ -95,7 +95,9 @@ def _odd_values(uncertainty: Uncertainty) -> list[Message]:
     sigmas, errors = (np.sqrt(np.diag(each)) for each in (uncertainty.best.covariance, uncertainty.covariance))
     for name, sigma, error, pull in zip(problem.names, sigmas, errors, problem.pulls(uncertainty.at), strict=True):
         axis, value = problem.axes[name], getattr(uncertainty.at, name)
-        if name == problem.strength and error > value / DETECTION and not uncertainty.rivals:
+        # A tune-out's zero needs no more than the shape of the V, however little is known of the cloud.
+        needed = uncertainty.described_error if problem.shots.is_tuned and uncertainty.clouds else error
+        if name == problem.strength and needed > value / DETECTION and not uncertainty.rivals:
             said.append(Message("unconstrained", name=name, value=quantity(name, value, error)))
         may_be_none = axis.low == 0 and name not in ALWAYS_FREE  # as one hopes of a width or a floor
         is_free_to = name in MAY_BE_AT_A_BOUND or (name in OF_THE_CLOUD and uncertainty.at.is_undescribed)

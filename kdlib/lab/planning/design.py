@@ -15,11 +15,14 @@ from ..experiment.condensate import Condensate
 from ..experiment.parameter_table import PAPER
 from ..experiment.parameters import Parameters
 from ..experiment.shots import Shots
-from ..experiment.table import Table, exact_fractions
+from ..experiment.table import ROUGH_DIGITS, Table, exact_fractions
+from ..fitting.clouds import OF_THE_CLOUD, added_error
 from ..fitting.descent import Model, Point, descent, end_of
 from ..fitting.noise import Noise, NoiseLimits, Weights
 from ..fitting.priors import FREE, Prior
 from ..fitting.problem import Problem
+from ..fitting.rounds import TRIAL_WIDTHS
+from ..fitting.search import by_evidence
 from ..fitting.signals import Signals
 from ..fitting.uncertainty import DETECTION
 from .aliases import closest_alias, signal_curve
@@ -144,7 +147,26 @@ class ScanDesign:
     @property
     def error(self) -> float:
         """The total one-sigma error that the recommended scan will give, as a fraction of the depth."""
-        return float(self._errors[self._choice[0]])
+        return float(np.hypot(self._errors[self._choice[0]], self._from_other_clouds))
+
+    @cached_property
+    def _from_other_clouds(self) -> float:
+        """What the other kinds of cloud add to the relative error, as they fit the expected counts."""
+        if not self.truth.is_undescribed:
+            return 0.0
+        truth, priors, fits = self.truth, {**self.priors, **self.usual}, []
+        own = self._problem(self._scan, Table(self._scan, truth, digits=ROUGH_DIGITS).fractions(truth), priors)
+        problems = [replace(own, stated=truth._replace(released=x), digits=ROUGH_DIGITS) for x in (False, True)]
+        if "mean_field" in self.usual:
+            gas = own.moving(set(own.names) - set(OF_THE_CLOUD))
+            warm = truth.dilute()._replace(width=TRIAL_WIDTHS[0] * own.axes["width"].scale)
+            problems.append(replace(gas, stated=warm, priors={**gas.priors, "width": FREE}))
+        for problem in problems:
+            at, sound = problem.stated, np.ones(self.shots, bool)
+            fits.append(end_of(descent(Model(problem, at), at, self._noise, sound, holds_noise=True)))
+        alternatives = by_evidence(fits)
+        spread = np.hypot(added_error("depth", alternatives[0], alternatives), alternatives[0].errors["depth"])
+        return float(np.sqrt(max(spread**2 - fits[0].errors["depth"] ** 2, 0))) / truth.depth
 
     @property
     def statistical_error(self) -> float:
@@ -152,7 +174,8 @@ class ScanDesign:
 
         Like the `depth_error` of a fit, it includes the usual flaws.
         """
-        return float((self._forecast.fitted_alone if self.fit_temperature else self._forecast.alone)[self._choice[0]])
+        alone = self._forecast.fitted_alone if self.fit_temperature else self._forecast.alone
+        return float(np.hypot(alone[self._choice[0]], self._from_other_clouds))
 
     @property
     def systematic_error(self) -> float:

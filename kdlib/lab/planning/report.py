@@ -18,6 +18,8 @@ def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str
         stated = "under its prior"
     yield f"error, {unknown} {stated}", f"{100 * plan.errors_known[chosen]:.3g}%"
     yield f"error, {unknown} fitted", f"{100 * plan.errors_fitted[chosen]:.3g}%"
+    if plan.truth.is_undescribed:
+        yield "error, with the kind of cloud unknown too", f"{100 * plan.error:.3g}%"
     if plan.priors:
         systematic = f"{100 * plan.systematic_error:.3g}% from {', '.join(plan.priors)}"
         yield "parts of the error", f"{100 * plan.statistical_error:.3g}% statistical and {systematic}"

@@ -123,7 +123,7 @@ if __name__ == "__main__":
             seconds, outcomes, poor = [], [], 0
             for arguments, depth in map(kind, range(count)):
                 start = time.perf_counter()
-                fit = kd.fit_depth(**arguments, progress=False)
+                fit = kd.fit_depth(**arguments, mean_field=0, progress=False)
                 outcomes.append(outcome(fit, depth))
                 poor += any(warning.code == "poor_fit" for warning in fit.warnings)
                 seconds.append(time.perf_counter() - start)

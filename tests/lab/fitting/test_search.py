@@ -26,7 +26,7 @@ from . import hard_scans
 def test_a_scan_that_needs(kind, seed):
     arguments, depth = kind(seed)
     assert ideal_fit(**arguments).depth == pytest.approx(depth, rel=0.05)
-    usual = kd.fit_depth(**arguments)
+    usual = kd.fit_depth(**arguments, mean_field=0)
     assert abs(usual.depth - depth) < 3 * usual.total_error < depth
 
 

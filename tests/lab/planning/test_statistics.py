@@ -16,6 +16,7 @@ PLANS = {
     "one pulse": {"depth": 30, "scheme": "single", "orders": range(-4, 5), "jitter": 0.02},
     "one pulse, steady laser": {"depth": 30, "scheme": "single", "orders": range(-4, 5), "jitter": 0.005},
     "train": {"depth": 0.5, "temperature": 1e-10, "max_pulses": 15, "jitter": 0.02},
+    "train, cloud unknown": {"depth": 0.5, "max_pulses": 15, "jitter": 0.02},
 }
 
 
@@ -29,7 +30,8 @@ def independent_scan(plan, seed):
 def against_the_forecast(name, count):
     """Return the forecast, and over it the median error that the fits print and their actual rms error."""
     plan = kd.plan_scan(RB, **CAMERA, **PLANS[name])
-    options = {"width": plan.truth.width or None, "depth_range": plan.depth_range, "progress": False}
+    options = {"depth_range": plan.depth_range, "progress": False}
+    options |= {"width": plan.truth.width, "mean_field": 0} if plan.truth.width else {}
     scans = (independent_scan(plan, seed) if plan.scheme == "single" else plan.simulate(seed) for seed in range(count))
     fits = (kd.fit_depth(scan, RB, **options) for scan in scans)
     misses, errors = np.transpose([(fit.depth - plan.truth.depth, fit.depth_error) for fit in fits])
@@ -45,7 +47,7 @@ def test_the_forecast_is_the_printed_error_and_the_spread_of_the_fits(name, coun
 
 
 if __name__ == "__main__":
-    for name, count in zip(PLANS, (120, 80, 80), strict=True):
+    for name, count in zip(PLANS, (120, 80, 80, 30), strict=True):
         forecast, printed, actual = against_the_forecast(name, count)
         print(
             f"{name}, {count} scans: forecast {forecast:.3%}; printed / forecast = {printed:.2f}; "

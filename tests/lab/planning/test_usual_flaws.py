@@ -21,7 +21,7 @@ SHORT = {"max_pulses": 8, "shots": 16, "atoms": 1e5, "detection_noise": 100}
     [
         {"depth": 30, "scheme": "single", "free": ["auto"], "jitter": 0.02},
         {"depth": 30, "scheme": "single", "free": ["auto"], "uncertain": {"time_offset": 1e-6}},
-        {"depth": 1, "free": ["auto"], "jitter": 0.02},
+        {"depth": 1, "free": ["auto"], "jitter": 0.02, "mean_field": 0},
         {"depth": 1, "free": ["auto", "width"], "temperature": 1e-10},
         {"depth": 1, "scheme": "continuous", "free": ["auto"], "temperature": 1e-10, "jitter": 0.01},
         {"depth": 1, "jitter": 0.03},
@@ -40,6 +40,16 @@ def test_the_forecast_is_the_error_of_a_fit_to_the_expected_counts(options):
     assert [plan.error, plan.statistical_error] == pytest.approx(
         [fit.total_error / fit.depth, fit.depth_error / fit.depth], rel=0.03
     )
+
+
+@pytest.mark.slow
+def test_the_forecast_for_an_unknown_cloud_is_near_the_error_of_the_default_fit():
+    plan = kd.plan_scan(RB, 1, **SHORT, jitter=0.02)
+    assert planned_fit(plan.simulate()).keys().isdisjoint({"mean_field", "condensate", "model"})
+    counts = plan.atoms * plan.expected.to_numpy()
+    fit = kd.fit_depth(dict(plan.settings) | columns("n", counts), RB, jitter=0.02, detection_noise=100)
+    assert plan.errors_known.min() < plan.error == pytest.approx(fit.total_error / fit.depth, rel=0.25)
+    assert kd.plan_scan(RB, 0.01).lengths.max() <= 32 < kd.plan_scan(RB, 0.01, model="paper").lengths.max()
 
 
 def test_a_jitter_alone_leaves_the_error_of_its_mean():

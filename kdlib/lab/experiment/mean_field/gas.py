@@ -44,7 +44,7 @@ def shape(gas: Gas) -> Shape:
 def with_mean_field(gas: Gas, peak: float) -> Gas:
     """Return the `gas` with the coupling that gives it about this chemical potential, which is positive."""
     energy, mean = peak / PEAK_OVER_MEAN / 2, np.cbrt(gas.axial * gas.radial**2)
-    return gas._replace(coupling=_coupling(gas, energy) * (1 + PARABOLA_HOLDS * energy / (energy + 0.6 * mean)))
+    return gas._replace(coupling=_coupling(gas, energy) * (1 + PARABOLA_HOLDS * energy / (energy + 0.4 * mean)))
 
 
 def collapse_coupling(gas: Gas) -> float:

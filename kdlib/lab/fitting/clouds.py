@@ -20,6 +20,7 @@ OF_THE_CLOUD = "mean_field", "axial", "radial"  # what an undescribed condensate
 LONGEST_SHOT = 64  # half Talbot times, or 32 pulses, for which an unknown condensate can be afforded
 # Factors on the usual mean field and axial frequency, for each round of starts
 TRIAL_CLOUDS = [(0.55, 0.5), (0.3, 1.0)], [(1.8, 1.0)], [(0.3, 1.8), (1.0, 1.0), (2.5, 2.0)]
+DENSE_CLOUDS = [(3.5, 0.7)]
 FALL_FAVOURED = 4  # the score by which a fall must fit better than a level lattice
 UNLIKELY = 0.01  # a probability that is not worth a mention
 

@@ -16,7 +16,7 @@ from ...messages import Message
 from ..experiment.parameters import NEUTRAL, Parameters
 from ..experiment.shots import Shots
 from ..experiment.table import ROUGH_DIGITS
-from .clouds import FALL_FAVOURED, FALLING
+from .clouds import DENSE_CLOUDS, FALL_FAVOURED, FALLING, OF_THE_CLOUD
 from .descent import Model, Point, descent, verified, with_width_profiled
 from .grid_search import SURVIVING_MARGIN, SURVIVING_RATIO, Candidate, rough_misfit
 from .misfit import misfit
@@ -34,7 +34,7 @@ SAME_MINIMUM = 0.3  # scales of depth; neighbouring oscillations are three or mo
 CONTENDING, CONTENDING_PER_VALUE = 25, 0.5  # how far the simple model's score may trail, and the flaws still make it up
 # The limits of work, in seconds: for a screen, a descent, a contender, the leader, and to begin a new round.
 ONE_SCREEN, ONE_DESCENT, ONE_RIVAL, THE_LEADER, ALL_ROUNDS = 2, 0.5, 2, 15, 5
-ONE_CLOUD = 1.2  # for the whole model of a condensate that nobody described, which has long and flat valleys
+ONE_CLOUD = 1.6  # for the whole model of a condensate that nobody described, which has long and flat valleys
 SOME_MINIMA = Message("some_minima")
 
 Screen = Callable[[Problem, Parameters, float, float, float], list[Candidate]]
@@ -109,6 +109,15 @@ class Minima:
         to_beat = leaders[0].score - FALL_FAVOURED if self.problem.cloud == FALLING else np.inf
         self._keep([point for point in found if point.score < to_beat])
 
+    def try_dense(self, guide: Point) -> None:
+        """A dense cloud needs far more light than the `guide` has, so its depth is found before it may thin."""
+        held = self.simple.moving(set(self.simple.names) - set(OF_THE_CLOUD))
+        found = {name: getattr(guide.at, name) for name in (*held.names, "beta") if name != "scale"}
+        for start in _starts_of(self.problem, found, DENSE_CLOUDS):
+            for point in self._descended(start, ONE_CLOUD, held):
+                if point.score < guide.score + _margin(guide):
+                    self._keep(self._descended(point.at, ONE_CLOUD))
+
     def _keep(self, found: list[Point]) -> None:
         for point in sorted(found, key=_own_score):
             alike = [each for each in self.minima if not _is_apart(self.problem, point.at, [each.simple.at])]
@@ -153,11 +162,12 @@ class Minima:
             starts += [at] * _is_new(self.problem, at, starts)
         return starts[:MOST_DESCENTS]
 
-    def _descended(self, start: Parameters, seconds: float) -> list[Point]:
+    def _descended(self, start: Parameters, seconds: float, simple: Problem | None = None) -> list[Point]:
         """Move the `start` off the zeros at which the model has no slope."""
         moved = [name for name in self.problem.names if getattr(start, name) != getattr(self.simple.stated, name)]
         priors = {name: self.problem.priors[name] for name in moved if name in ("beta", "width")}  # by a trial cloud
-        problem, last = replace(self.simple, priors={**self.simple.priors, **priors}), deque[Point](maxlen=1)
+        simple = simple or self.simple
+        problem, last = replace(simple, priors={**simple.priors, **priors}), deque[Point](maxlen=1)
         nudged = [name for name in ("beta", "acceleration") if problem.is_free(name) and not getattr(start, name)]
         at = start.updated({name: problem.axes[name].scale / 3 for name in nudged})._replace(jitter=0.0)
         at = at.updated(
@@ -216,7 +226,7 @@ class Minima:
         """Return one minimum on a finer table, and whether the work allowed for that."""
         (_, best, model), is_complete = self.minima[rank], False
         if best and model:
-            with self.work.task(Message("verification"), min(THE_LEADER, self._most)):
+            with self.work.task(Message("verification"), min(THE_LEADER, 3 * self._most)):
                 for point in () if misfit(best) else verified(model, best):  # whose error would dwarf the table's
                     best = point
                 best, is_complete = with_width_profiled(best), True

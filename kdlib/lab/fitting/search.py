@@ -22,6 +22,7 @@ from .problem import Problem
 from .rounds import rounds
 
 COLD, FEW_THERMAL = 0.7, 0.03  # radians by which the momenta dephase the longest shot, and a share of the atoms
+LOOSE, DENSER = 0.07, 1.5  # a relative error, and a factor on the usual mean field
 WORTH_VERIFYING = 8  # the score by which a cloud may trail
 BEFORE_CONDENSATES, ALL_CLOUDS = 0.5, 3  # seconds of work to begin a round: before condensates are tried, and of those
 FOR_A_DEPTH = SearchMethod(screen, deepest)
@@ -98,7 +99,17 @@ class _Search:
             elif self.first.work.seconds < ALL_ROUNDS:
                 self.screen(ALL_ROUNDS)
             if sum(each.work.seconds for each in self.rest) > ALL_CLOUDS:
-                return
+                break
+        self._try_dense_clouds()
+
+    def _try_dense_clouds(self) -> None:
+        """A far denser cloud in a deeper lattice may give much the same weak signal, and no descent goes that far."""
+        condensates = [each for each in self.rest if "mean_field" in each.problem.usual]
+        if any(_is_loose(each.leader) for each in condensates if each.is_contending):
+            guide = min((each.minima[0].simple for each in condensates), key=lambda point: point.score)
+            for each in condensates:
+                self._tell("trying other clouds")
+                each.try_dense(guide)
 
     def _follow(self, clouds: Sequence[Minima], trials: Sequence[tuple[float, float]]) -> None:
         for each in clouds:
@@ -114,6 +125,12 @@ def _is_cold(point: Point) -> bool:
     return bool(
         momenta < COLD * problem.axes["width"].scale and at.thermal_fraction < FEW_THERMAL and not misfit(point)
     )
+
+
+def _is_loose(point: Point) -> bool:
+    at, problem = point.at, point.problem
+    is_dense = at.mean_field > DENSER * problem.stated.mean_field
+    return is_dense or point.errors[problem.strength] > LOOSE * getattr(at, problem.strength)
 
 
 def _weighed(clouds: Sequence[Minima]) -> Found:

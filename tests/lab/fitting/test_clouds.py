@@ -173,8 +173,8 @@ def summary(name, study, seeds):
 
 
 if __name__ == "__main__":
-    summary("trains on dilute gases", of_a_train, range(100, 200, 2))
-    summary("trains on condensates", of_a_train, range(101, 200, 2))
+    summary("trains on dilute gases", of_a_train, range(200, 300, 2))
+    summary("trains on condensates", of_a_train, range(201, 300, 2))
     summary("reference trains", of_a_reference, range(30))
     summary("tune-outs on dilute gases", of_a_tune_out, range(100, 160, 2))
     summary("tune-outs on condensates", of_a_tune_out, range(101, 160, 2))

@@ -51,7 +51,7 @@ def first_grid(gas: Gas, runs: Runs) -> Grid:
     k_max = math.ceil(1.05 * reach + 0.2 + np.cbrt(runs.waves.v_eff.max()) + speed + max(0, zero_point - 0.3))
     ripples = min(peak * 2 * np.pi * time / 3, peak / gas.radial) + 2.5 * min(1, peak / gas.radial)
     rings = RING_BLOCK * math.ceil((2 + ripples) / RING_BLOCK) if gas.coupling else 1
-    rate = SLOWEST_KICKS * max(1, reach / 1.5, peak / 0.06, 6 * gas.axial)
+    rate = SLOWEST_KICKS * max(1, reach / 1.5, peak / 0.095, 6 * gas.axial)
     stretch = runs.longest_stretch or 1
     # A whole number of kicks, and at least two, so that every shorter step really adds one.
     step = stretch / max(2, math.ceil(stretch * rate - 0.25))

@@ -1,7 +1,7 @@
 """The minima of one problem.
 
-It descends from promising starts with the simple model, which has none of the usual flaws, and from the best of those
-with the whole model.
+It descends from promising starts with the simple model, which has few or none of the usual flaws, and from the best of
+those with the whole model.
 """
 
 from collections import deque
@@ -62,7 +62,7 @@ class Minima:
         self.problem, self.method, self.work = problem, method, problem.work
         self.simple = _thinned(_simplified(problem), MOST_DESCENDED)
         self.minima: list[Minimum] = []
-        self._most = ONE_CLOUD if problem.stated.is_undescribed else np.inf
+        self._most = ONE_CLOUD if problem.stated.is_undescribed else np.inf  # seconds of work for one refinement
         self._least_misfit, self._tried, self._followed = np.inf, list[Point](), list[Parameters]()
 
     @property
@@ -214,9 +214,9 @@ class Minima:
 
     def others(self, rank: int) -> list[tuple[Parameters, float]]:
         """Return the other minima, with how far the score of each lies above that of one `rank`."""
-        score, minima = self._score(self.minima[rank]), self.minima[:rank] + self.minima[rank + 1 :]
         if self.problem.stated.is_undescribed:
             return []
+        score, minima = self._score(self.minima[rank]), self.minima[:rank] + self.minima[rank + 1 :]
         return [((each.whole or each.simple).at, self._score(each) - score) for each in minima]
 
     def as_it_stands(self, rank: int) -> Point:

@@ -31,6 +31,7 @@ from .search import search
 from .signals import Signals
 from .uncertainty import Uncertainty
 from .warnings import fit_notes, fit_warnings
+from .work import Work
 
 NEARLY_DARK = 0.02  # of the largest power; a reading so far past 0 is noise
 CENTRAL_ORDERS = -1, 0, 1
@@ -55,12 +56,12 @@ def run_fit(
     scan: Scan = arguments["scan"]
     problems = posed(arguments, scan, shots, method.deepest)
     notes, doubts = _about_the_scan(scan, problems[0])
+    if left_out(scan, problems[0]):
+        _ask_if_no_signal_is_left(problems[0], method)
     with progress_bar(progress) as report:
         found = with_weak_rival(search(problems, method, report), method)
         report(0.95, "checking")
         uncertainty = Uncertainty(found, scan.common_share, problems)
-        if left_out(scan, found.best.problem) and not uncertainty.has_signal:
-            raise InputError("cloud_not_described")
         if len(shots.columns) == 1 and not (scan.counted or arguments["of_all_atoms"] or arguments["normalised_over"]):
             _refuse_a_lone_fraction(uncertainty, measurand)
         given = {name: arguments[name] for name in MAY_BE_HELD if arguments[name] is not None}
@@ -99,6 +100,13 @@ def left_out(scan: Scan, problem: Problem) -> list[int]:
     """Return the rows of the `scan` that were too long for the `problem`."""
     usable = Signals.from_scan(scan, problem.signals.normalised).usable
     return np.setdiff1d(np.flatnonzero(usable), problem.signals.rows).tolist()
+
+
+def _ask_if_no_signal_is_left(problem: Problem, method: SearchMethod) -> None:
+    """A quick look at the short shots will do, as a dilute gas."""
+    gas = replace(problem, is_possible=True, work=Work(problem.work.effort / 3))
+    if not Uncertainty(search([gas], method, lambda *_: None), 0, [gas]).has_signal:
+        raise InputError("cloud_not_described")
 
 
 def _unstated_times(scan: Scan, shots: Shots) -> list[Message]:

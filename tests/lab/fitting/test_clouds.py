@@ -86,8 +86,9 @@ def test_long_shots_are_left_out_and_not_drawn():
 
 def test_a_long_train_asks_what_the_cloud_is(data):
     scan = kd.read_scan(data / "ordinary/long_train.csv")
-    with pytest.raises(ValueError, match="Say what the cloud is"):
-        kd.fit_depth(scan.table.query("pulses > 20"), RB)
+    for shots in (scan, scan.table.query("pulses > 20")):  # whose short shots show nothing, or are too few
+        with pytest.raises(ValueError, match="Say what the cloud is"):
+            kd.fit_depth(shots, RB)
     with pytest.raises(ValueError, match="must not be negative"):
         kd.fit_depth(scan, RB, mean_field=-100)
     fit = kd.fit_depth(scan, RB, mean_field=0)

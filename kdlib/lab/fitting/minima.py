@@ -20,7 +20,7 @@ from .clouds import DENSE_CLOUDS, FALL_FAVOURED, FALLING, OF_THE_CLOUD
 from .descent import Model, Point, descent, verified, with_width_profiled
 from .grid_search import SURVIVING_MARGIN, SURVIVING_RATIO, Candidate, rough_misfit
 from .misfit import misfit
-from .noise import Noise
+from .noise import FEW_SHOTS, Noise
 from .problem import Problem
 
 FIRST_AREA, WIDENING = 0.5, 4  # of depth times exposure in the weakest range that is screened, and from one to the next
@@ -28,6 +28,8 @@ WEAK_AREA = 2.0  # up to which a lattice is no alias
 MOST_SCREENED, MOST_DESCENDED = 64, 200  # shots, for a screen and for the simple model
 MOST_DESCENTS, MOST_REFINED = 8, 4  # in a round
 COSTLY = "beta", "acceleration", "time_offset", "rise_time", "depth_spread", "temperature", "degeneracy"
+DENSE_DEPTHS = 0, 3  # the factors on the depth that a dense cloud's first table serves
+DENSE_MARGIN = 18  # the score by which it may trail, with its trap still held
 FIRST_FALLS = -3, 3  # in the accelerations that dephase a shot by a radian
 RIVAL_SIGMAS = 3.5  # within which another minimum is not ruled out; about the chance of a false alarm elsewhere
 SAME_MINIMUM = 0.3  # scales of depth; neighbouring oscillations are three or more apart
@@ -115,7 +117,7 @@ class Minima:
         found = {name: getattr(guide.at, name) for name in (*held.names, "beta") if name != "scale"}
         for start in _starts_of(self.problem, found, DENSE_CLOUDS):
             for point in self._descended(start, ONE_CLOUD, held):
-                if point.score < guide.score + _margin(guide):
+                if point.score < guide.score + DENSE_MARGIN:
                     self._keep(self._descended(point.at, ONE_CLOUD))
 
     def _keep(self, found: list[Point]) -> None:
@@ -160,13 +162,14 @@ class Minima:
         starts: list[Parameters] = []
         for _, at in [*candidates[:1], *weak, *shallowest, *admitted]:
             starts += [at] * _is_new(self.problem, at, starts)
-        return starts[:MOST_DESCENTS]
+        is_sparse = problem.shots.is_tuned and problem.shots.pulses.size < FEW_SHOTS  # so that many Vs come near it
+        return starts[: MOST_DESCENTS * (3 if is_sparse else 1)]
 
-    def _descended(self, start: Parameters, seconds: float, simple: Problem | None = None) -> list[Point]:
-        """Move the `start` off the zeros at which the model has no slope."""
+    def _descended(self, start: Parameters, seconds: float, held: Problem | None = None) -> list[Point]:
+        """Move the `start` off the zeros at which the model has no slope. `held` is a problem with a fixed cloud."""
         moved = [name for name in self.problem.names if getattr(start, name) != getattr(self.simple.stated, name)]
         priors = {name: self.problem.priors[name] for name in moved if name in ("beta", "width")}  # by a trial cloud
-        simple = simple or self.simple
+        simple = held or self.simple
         problem, last = replace(simple, priors={**simple.priors, **priors}), deque[Point](maxlen=1)
         nudged = [name for name in ("beta", "acceleration") if problem.is_free(name) and not getattr(start, name)]
         at = start.updated({name: problem.axes[name].scale / 3 for name in nudged})._replace(jitter=0.0)
@@ -174,7 +177,7 @@ class Minima:
             {problem.strength: max(getattr(at, problem.strength), problem.axes[problem.strength].scale / 20)}
         )
         with self.work.task(SOME_MINIMA, seconds):
-            model = Model(problem, at)
+            model = Model(problem, at, DENSE_DEPTHS if held else None)
             if not problem.signals.has_scale:
                 at = at._replace(scale=at.scale * problem.signals.best_scale(model.fractions(at)).item())
                 model.problem = problem = replace(problem, stated=problem.stated._replace(scale=at.scale))

@@ -52,6 +52,11 @@ def test_one_sigma_holds_the_zero():
     assert np.abs(misses).max() < 4.5 and warned.mean() < 0.1
 
 
+def test_five_shots_with_a_revival_among_them_are_not_taken_for_a_shallow_v():
+    scan, free = sparse_scan(1001)
+    assert abs(sigmas(ideal_tune_out(scan, RB, free))) < 2
+
+
 def test_an_ignored_condensate_moves_only_the_zero_of_a_one_sided_scan():
     two_sided, one_sided = (condensate_ignored(shots(RANGES[name])) for name in ("two-sided", "one-sided"))
     for both, one in zip(two_sided, one_sided, strict=True):

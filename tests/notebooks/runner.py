@@ -83,5 +83,5 @@ def strain(figure, **held):
 if __name__ == "__main__":
     for live in figures_of(NOTEBOOKS[int(sys.argv[1])], to_the_end=True).values():
         # The densest condensate takes a minute for its longest train, which is left to the benchmark.
-        strain(live, **{"pulses": 3} if sys.argv[1] == "08" else {})
+        strain(live, **{"07": {"dilute": True, "auto": False}, "08": {"pulses": 3}}.get(sys.argv[1], {}))
     print(memory())

@@ -151,7 +151,7 @@ def test_08(open_figure):
         return figure.do(**values).y("c", "depth")[-1]
 
     assert bias() == pytest.approx(-48, abs=1) and bias(released=True) == pytest.approx(-47, abs=1)
-    assert "own fit still works" in words(figure.figure.headline) and "07_plan" in figure.figure.headline.value
+    assert all(said in words(figure.figure.headline) for said in ("own fit still works", "notebook 07"))
     assert bias(released=False, atoms=1000) < 3 * bias(axial=10) < 0
     figure.do(released=True, atoms=1e5, axial=40, tilt=1)
     assert figure.y("a", "real -1")[-1] > 1.5 * figure.y("a", "real 1")[-1]

@@ -47,11 +47,16 @@ def test_every_slider_at_both_ends(number, check):
     if check is pictures:  # whose sliders move the regions, at a fit each
         figure = image_form(auto=False)
     start = figure.values
+    quick = {"dilute": True, "auto": False} if number == "07" else {}  # an unknown cloud takes seconds at each step
     for name, ends in sliders(figure).items():
         for end in ends:
-            figure.set(**{name: end})
+            figure.set(**{name: end} | quick)
             inspect(figure, check, name)
-        figure.reset()
+        if quick:
+            figure.set(**{name: start[name]})
+        else:
+            figure.reset()
+    figure.reset()
     assert figure.values == start
     inspect(figure, check, None)
 

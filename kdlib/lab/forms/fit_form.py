@@ -120,7 +120,7 @@ def tune_out_form(auto: bool = True) -> Form:
         own=["floor", "curvature"],
     )
     whole = "The whole result: the slope and the floor, the fitted flaws, notes, and the error budget"
-    return _form("tune_out", kind, auto, tune_out_plot.MOSAIC, details=whole, height=2.7, **tune_out_plot.GRID)
+    return _form("tune_out", kind, auto, tune_out_plot.MOSAIC, details=whole, height=2.6, **tune_out_plot.GRID)
 
 
 @dataclass(frozen=True)

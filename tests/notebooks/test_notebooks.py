@@ -46,19 +46,21 @@ def test_every_slider_at_both_ends(number, check):
         figure.set(fit_floor=True)
     if check is pictures:  # whose sliders move the regions, at a fit each
         figure = image_form(auto=False)
+    # The check of 07 is for the paper's gas; `test_planner` checks the opening forecast.
+    ideal = {"dilute": True, "auto": False} if number == "07" else {}
     start = figure.values
-    quick = {"dilute": True, "auto": False} if number == "07" else {}  # an unknown cloud takes seconds at each step
     for name, ends in sliders(figure).items():
         for end in ends:
-            figure.set(**{name: end} | quick)
+            figure.set(**{name: end} | ideal)
             inspect(figure, check, name)
-        if quick:
+        if ideal:
             figure.set(**{name: start[name]})
         else:
             figure.reset()
-    figure.reset()
-    assert figure.values == start
     inspect(figure, check, None)
+    if ideal:
+        figure.reset()
+    assert figure.values == start
 
 
 @pytest.mark.parametrize(

@@ -192,7 +192,9 @@ def test_in_every_view_a_slider_acts_or_is_grey_and_the_key_lists_what_is_drawn(
 @pytest.mark.slow
 def test_the_laboratorys_controls_are_grey_while_they_do_nothing(open_figure):
     figure, plan = open_figure("08", "condensate"), open_figure("07", "plan")
-    assert figure.controls["tilt"].disabled and not plan.controls["nanokelvin"].disabled
+    assert figure.controls["tilt"].disabled and plan.controls["nanokelvin"].disabled
+    plan.set(dilute=True)
+    assert not plan.controls["nanokelvin"].disabled
     figure.set(released=True)
     plan.set(max_pulses=5, cloud=type(plan.values["cloud"])("a condensate, released"))
     assert not figure.controls["tilt"].disabled and plan.controls["nanokelvin"].disabled

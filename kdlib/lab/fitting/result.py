@@ -506,7 +506,7 @@ def read_fit(path: str | Path | IO[Any]) -> Any:
     >>> import io
     >>> import kdlib as kd
     >>> scan = {"pulses": [1, 2, 3, 4], "p_0": kd.diffract(0.5 / 16, [1, 2, 3, 4]).order(0), "err_0": 0.01}
-    >>> fit = kd.fit_depth(scan, kd.Lattice("Rb87", wavelength=1064e-9), depth_range=(0, 1))
+    >>> fit = kd.fit_depth(scan, kd.Lattice("Rb87", wavelength=1064e-9), mean_field=0, depth_range=(0, 1))
     >>> round(kd.read_fit(io.StringIO(fit.to_json())).depth, 2)
     0.5
     """

@@ -21,10 +21,8 @@ USUAL_CURVATURE = 1e8  # per metre: about one over the distance to a resonance, 
 THERMAL_WIDTH = 0.35  # hbar K, of the usual thermal atoms
 USUAL_MEAN_FIELD, RUBIDIUM_KG = 1000, 1.44e-25  # mu / h in Hz, of 150,000 Rb-87 atoms in a trap of 55 Hz
 USUAL_AXIAL, USUAL_RADIAL = 45.0, 55.0  # Hz
-TRAIN_MEAN_FIELD, CLOUD_SPREAD = (
-    0.7,
-    0.7,
-)  # the centre of its prior in a train, over the usual; and a sigma in e-foldings
+TRAIN_MEAN_FIELD = 0.7  # the centre of its prior in a train, over the usual
+CLOUD_SPREAD = 0.7  # the sigma of a log-normal prior on the cloud, in e-foldings
 CLOUD_STEP = 0.5  # e-foldings that markedly change a train
 USUAL_FALL = GRAVITY * math.sin(math.radians(1))
 HERTZ = "It is a trap frequency in Hz, not in rad/s or kHz"

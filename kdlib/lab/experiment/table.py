@@ -32,13 +32,7 @@ WORK_TO_SET_UP, WORK_PER_ELEMENT = 1e5, 4
 NUDGE, LINEAR_RANGE = 0.1, 0.5  # in a parameter's scale: for its slope, and how far that is trusted
 BY_SLOPE = "acceleration", "leak"
 MOTION = "beta", "acceleration"  # without which a condensate is symmetric, and takes half the work
-OF_THE_SOLVER = (
-    *OF_A_CONDENSATE,
-    "mean_field",
-    "beta",
-    "time_offset",
-    "spacing",
-)  # which a condensate has by their slopes too
+OF_THE_SOLVER = *OF_A_CONDENSATE, "mean_field", "beta", "time_offset", "spacing"  # by slope too, in a condensate
 MOST_THERMAL_NODES = 200, 2000  # in a train, where few thermal atoms are resonant: for a descent, and for its check
 WEAK = 0.1  # v_eff
 SLIGHT_FALL = 0.3  # the momentum that is gained in a shot, over the rms of the thermal atoms
@@ -138,7 +132,7 @@ class _Part:
         is_weak_train = shots.is_a_train and shots.light(anchor).v_eff.max() < WEAK
         self._held = ["time_offset"] if is_thermal and is_weak_train else []
         # Nor is a fall that is slight beside their own momenta, until the table is checked.
-        if self._held and not (self._is_checked and not anchor.is_undescribed) and self._falls_slightly(anchor):
+        if self._held and (anchor.is_undescribed or not self._is_checked) and self._falls_slightly(anchor):
             anchor = anchor._replace(acceleration=0.0)
             self._held.append("acceleration")
         # The thermal fraction takes atoms from a described condensate, but its temperature does nothing to it.

@@ -70,6 +70,5 @@ def added_error(name: str, best: Alternative, alternatives: Sequence[Alternative
 
 def in_words(chances: Mapping[str, float]) -> list[Message]:
     """Name the clouds that have a chance."""
-    likely = {cloud: chances[cloud] for cloud in sorted(chances, key=chances.__getitem__, reverse=True)}
-    likely = {cloud: chance for cloud, chance in likely.items() if chance >= UNLIKELY}
-    return [Message("cloud_and_chance", cloud=Message(PHRASES[x]), chance=likely[x]) for x in likely]
+    likely = sorted((cloud for cloud in chances if chances[cloud] >= UNLIKELY), key=chances.__getitem__, reverse=True)
+    return [Message("cloud_and_chance", cloud=Message(PHRASES[x]), chance=chances[x]) for x in likely]

@@ -168,9 +168,9 @@ class Point:
         beyond = max(wavelengths.min() - self.at.wavelength, self.at.wavelength - wavelengths.max(), 0)
         return float(4 * np.log1p((beyond / (LIKELY_MISS * np.ptp(wavelengths))) ** 2))
 
-    @property
-    def occam(self) -> float:
-        """What turns the `score` into -2 ln of its cloud's evidence: how little of its priors' volume the data leave.
+    @cached_property
+    def cloud_score(self) -> float:
+        """-2 ln of the evidence for its cloud: the `score`, with the Occam factor of the cloud's own priors.
 
         The flaws that all clouds share are left out, or their wide priors would favour the cloud that feels them least.
         """
@@ -179,7 +179,8 @@ class Point:
         spans = np.array([problem.axes[name].span for name in problem.names])
         densities = np.maximum(np.abs(self.prior_slopes), np.sqrt(2 * np.pi) / spans)[own]  # none exceeds its bounds
         densities[0] = 1 / (problem.axes[strength].inward(getattr(self.at, strength)) + 1)  # any factor is as likely
-        return -float(np.linalg.slogdet(self.covariance[np.ix_(own, own)] * np.outer(densities, densities))[1])
+        volume = np.linalg.slogdet(self.covariance[np.ix_(own, own)] * np.outer(densities, densities))[1]
+        return self.score - float(volume)
 
     @property
     def errors(self) -> dict[str, float]:

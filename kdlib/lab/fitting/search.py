@@ -141,12 +141,12 @@ def _weighed(clouds: Sequence[Minima]) -> Found:
     contending = [state for state in possible if state.is_contending] or possible
     chosen = [(state, rank) for state in contending for rank in state.answers()]
     fits = [state.as_it_stands(rank) for state, rank in chosen]
-    least = min(fit.score + fit.occam for fit in fits)
+    least = min(fit.cloud_score for fit in fits)
     is_complete = [False] * len(fits)
     for i, (state, rank) in enumerate(chosen):
-        if fits[i].score + fits[i].occam < least + WORTH_VERIFYING:
+        if fits[i].cloud_score < least + WORTH_VERIFYING:
             fits[i], is_complete[i] = state.verified(rank)
-    best = min(fits, key=lambda fit: fit.score + fit.occam)
+    best = min(fits, key=lambda fit: fit.cloud_score)
     others = [
         (at, excess + fit.score - best.score)
         for (state, rank), fit in zip(chosen, fits, strict=True)
@@ -157,6 +157,6 @@ def _weighed(clouds: Sequence[Minima]) -> Found:
 
 def by_evidence(fits: Sequence[Point]) -> list[Alternative]:
     """Return the `fits` of several clouds with their probabilities, the likeliest first."""
-    fits = sorted(fits, key=lambda fit: fit.score + fit.occam)
-    chances = softmax([-(fit.score + fit.occam) / 2 for fit in fits]).tolist()
+    fits = sorted(fits, key=lambda fit: fit.cloud_score)
+    chances = softmax([-fit.cloud_score / 2 for fit in fits]).tolist()
     return [Alternative(x.problem.cloud, chance, x.at, x.errors) for x, chance in zip(fits, chances, strict=True)]

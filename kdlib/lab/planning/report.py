@@ -32,12 +32,8 @@ def table_rows(plan: ScanDesign, timing_error: float) -> Iterator[tuple[str, str
     yield "aliases from {:.3g} to {:.3g} E_R".format(*plan.depth_range), verdict
     yield "smallest detectable depth", f"{plan.smallest_depth:.2g} E_R"
     cloud = cloud_in_words(plan)
-    yield (
-        "model",
-        cloud
-        if plan.condensate
-        else Message("undescribed_plan" if plan.truth.axial else "ideal_gas_plan", cloud=cloud),
-    )
+    caveat = "undescribed_plan" if plan.truth.is_undescribed else "ideal_gas_plan"
+    yield "model", cloud if plan.condensate else Message(caveat, cloud=cloud)
 
 
 def _allowances(plan: ScanDesign) -> Iterator[str]:

@@ -9,7 +9,6 @@ dependencies:
   - pillow>=10.1
   - ipywidgets>=8.1
   - ipykernel>=7.1  # Binder starts from 7.0, which cannot update a widget from a thread
-  - anywidget>=0.9
   - jupyterlab>=4.2
   - pandas>=2.2.2
   - openpyxl>=3.1

@@ -32,6 +32,12 @@ def _isotope(atom: str) -> tuple[str, float]:
     raise InputError("unknown_atom", atom=atom)
 
 
+def atom_or_mass(typed: str) -> dict[str, Any]:
+    """Return the arguments of a `Lattice` for what was typed: an isotope, or a molecule's mass such as "127 u"."""
+    mass = re.fullmatch(r"\s*(\d+\.?\d*) *(u|amu|Da)\s*", typed)
+    return {"mass": float(mass[1]) * constants.atomic_mass} if mass else {"atom": typed}
+
+
 @dataclass(frozen=True, init=False)
 class Lattice:
     """An atom in a standing wave of light, which converts between the paper's units and SI.
@@ -42,7 +48,8 @@ class Lattice:
     Parameters
     ----------
     atom : str, optional
-        An isotope, spelt like "Rb87", "87Rb" or "rubidium-87". It is needed unless you give a `mass`.
+        An isotope, spelt like "Rb87", "87Rb" or "rubidium-87". For a molecule, its mass, spelt like "127 u".
+        It is needed unless you give a `mass`.
     wavelength : float, optional
         The wavelength of the laser, in metres.
     angle : float, optional
@@ -91,6 +98,8 @@ class Lattice:
         spacing: float | None = None,
         mass: float | None = None,
     ) -> None:
+        if mass is None and (mass := atom_or_mass(str(atom)).get("mass")) is not None:
+            atom = None
         if mass is not None:  # the name is then only a label, as for a molecule
             mass = scalar("mass", mass, 1e-28, 1e-20, hint=Message("in_kg"))
         elif atom is not None:

@@ -1,10 +1,11 @@
-"""Warnings, notes and refusals as data: each has a code and fields, and each front end words them in its own way.
+"""Warnings, notes and refusals as data: each has a code and fields, and one text serves every front end.
 
-The texts are in each folder's `messages.toml`, as templates for `str.format`. A name in capitals is another text, such
-as {PASS_SHEET}, and {depth_range=} is the name of an argument. A form or a command may replace any of them. Fields are
-only ever put in, so a user's own text stays as it is.
+The texts are in each folder's `messages.toml`, as templates for `str.format`. An option has one name, which Python, the
+command and the forms only spell differently; see `Wording`. Fields are only ever put in, so a user's own text stays as
+it is.
 """
 
+import ast
 import json
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -31,6 +32,11 @@ def _in_python(value: object) -> str:
     if type(value) is dict:
         return "{" + ", ".join(f"{key!r}: {_in_python(each)}" for key, each in value.items()) + "}"
     return "..." if value is ... else repr(value)
+
+
+def keywords(given: Mapping[str, Any]) -> str:
+    """Write the keyword arguments that are `given` in Python. One whose value is an ellipsis is left open."""
+    return ", ".join(f"{name}={'' if value is ... else _in_python(value)}" for name, value in given.items())
 
 
 class Message(str):
@@ -196,48 +202,80 @@ class InputError(ValueError):
 
 
 class Wording(Formatter):
-    """One front end's words. Call it on a message or an error; any other text comes back as it is.
+    """Fills in the templates for a reader of Python. Call it on a message or an error; other text comes back as it is.
 
-    A field's format may also be `list` or `list20` for the first 8 or 20 of its items, `join` and a separator for
-    all of them, `name` for the name of an argument, or `arguments` for a dict of them.
-
-    Parameters
-    ----------
-    texts : mapping, optional
-        Its own templates, by code, and its own names for arguments.
+    | in a template | becomes |
+    |---|---|
+    | {CELL} | the text of that code |
+    | {sheet=}, or {name:name} for the one in a field | the name of an option |
+    | {sheet=:give}, {mean_field=0:give}, or {answer:give} for a dict | the instruction to give it |
+    | {python:some words} | those words, for a reader of Python alone |
+    | {items:list}, {items:list20}, {items:join, } | the first 8 items, the first 20, or all with that separator |
     """
 
-    def __init__(self, texts: Mapping[str, str] | None = None) -> None:
-        self.texts = dict(texts or {})
+    is_python = True
 
     def __call__(self, text: object) -> str:
         message = as_message(text)
         return str(message) if message.is_verbatim else self.compose(message.code, message.fields)
 
+    def option(self, name: str) -> str:
+        """Spell the option of this `name`."""
+        return name
+
+    def give(self, options: Mapping[str, Any]) -> str:
+        """Tell the reader to give some `options`. An ellipsis stands for a value that only the reader knows."""
+        return f"pass {keywords(options)}"
+
+    def unit(self, name: str) -> tuple[str, float]:
+        """Return the unit in which the reader gives the option of this `name`, and its size in SI."""
+        return "", 1
+
     def compose(self, code: str, fields: Mapping[str, Any]) -> str:
         """Return the text of a message."""
-        text = self._filled(code, fields).rstrip()
+        if code == "out_of_range":
+            code, fields = self._in_own_unit(fields)
+        text = self.vformat(_catalogue()[code], (), fields).rstrip()
         return f"{fields['file']}: {text}" if fields.get("file") else text
 
-    def arguments(self, given: Mapping[str, Any]) -> str:
-        """Write keyword arguments as the reader would give them."""
-        return ", ".join(f"{name}={_in_python(value)}" for name, value in given.items())
+    def _in_own_unit(self, fields: Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
+        name, rule = fields["name"], fields["rule"]
+        unit, size = self.unit(name.fields.get("name", "") if isinstance(name, Message) else name)
+        if size == 1:
+            return "out_of_range", fields
+        rule = rule.updated(limit=rule.fields["limit"] / size)
+        return "out_of_range_in", {"name": name, "rule": rule, "value": fields["value"] / size, "unit": unit}
 
-    def _filled(self, code: str, fields: Mapping[str, Any]) -> str:
-        return self.vformat(self.texts[code] if code in self.texts else _catalogue()[code], (), fields)
-
-    def get_value(self, key: Any, args: Sequence[Any], fields: Mapping[str, Any]) -> Any:
-        if key.endswith("="):
-            return self.texts.get(key, key[:-1])
-        return self._filled(key, fields) if key.isupper() else fields[key]
+    def get_field(self, field_name: str, args: Sequence[Any], fields: Mapping[str, Any]) -> tuple[Any, str]:
+        name, is_option, value = field_name.partition("=")
+        if is_option:
+            return _Option({name: ast.literal_eval(value or "...")}), name
+        if name == "python":
+            return _FOR_PYTHON, name
+        return self.vformat(_catalogue()[name], (), fields) if name.isupper() else fields[name], name
 
     def format_field(self, value: Any, spec: str) -> str:
-        if spec == "arguments":
-            return self.arguments(value)
+        if value is _FOR_PYTHON:
+            return spec if self.is_python else ""
+        if spec == "give":
+            return self.give(value)
+        if isinstance(value, _Option):
+            return self.option(*value)
         if spec.startswith("join"):
             return spec[4:].join(map(self, value))
         if spec.startswith("list"):
             return listing(list(map(self, value)), int(spec[4:] or 8))
         if isinstance(value, Message):
             return self(value)
-        return self.texts.get(f"{value}=", value) if spec == "name" else format(value, spec)
+        return self.noun(value) if spec == "name" else format(value, spec)
+
+    def noun(self, name: str) -> str:
+        """Spell a `name` that may be that of an option, within a sentence."""
+        return name
+
+
+class _Option(dict[str, Any]):
+    """One that a template names, with its value."""
+
+
+_FOR_PYTHON = object()

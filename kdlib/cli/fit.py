@@ -4,21 +4,19 @@ import argparse
 import math
 import re
 import sys
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scipy import constants
-
 from ..checks import one_of, scalar
 from ..display.tables import Table
-from ..lab.experiment.parameter_table import MAY_BE_FREE, MAY_BE_HELD, MODELS, PARAMETERS, USUAL
+from ..lab.experiment.parameter_table import MAY_BE_FREE, MODELS, USUAL
 from ..lattice import Lattice
 from ..messages import InputError, Message
 from . import bands, outputs, pictures
 from .options import name_value_pairs, number
 from .printing import say
-from .wording import in_command_words
+from .wording import HELD, in_command_words
 
 if TYPE_CHECKING:
     from ..lab.experiment.condensate import Condensate
@@ -39,7 +37,6 @@ examples:
   kdlib fit scan.csv --atom Rb87 --wavelength-nm 1064 --uncertain atoms=2e4 \\
       --condensate atoms=1e5 scattering_length=5.31e-9 axial=40 radial=60 released=yes
 """
-HELD = MAY_BE_HELD | {name: PARAMETERS[name] for name in ("acceleration", "leak")}  # each has an option
 PARTS = "details", "budget", "models", "bands"  # of a result
 YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
@@ -97,9 +94,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--temperature-nk", type=float, metavar="X", help="the temperature of the whole cloud, in place of --width")
     for name, row in HELD.items():
-        option = name if row.factor == 1 else f"{name}_{row.unit.replace('µ', 'u')}"
-        option = "thermal_temperature_nk" if name == "temperature" else option
-        add(f"--{option.replace('_', '-')}", dest=name, type=float, metavar="X", help=row.meaning)
+        add(in_command_words.option(name), dest=name, type=float, metavar="X", help=row.meaning)
     add(
         "--condensate",
         **pairs,
@@ -133,7 +128,8 @@ def run(options: argparse.Namespace) -> list[Message]:
     from ..lab.fitting.tune_out.fit import fit_tune_out
 
     files = outputs.requested(options)
-    lattice, progress = _lattice(options), sys.stderr.isatty()
+    of_the_lattice, progress = _lattice_arguments(options), sys.stderr.isatty()
+    lattice = Lattice(**of_the_lattice)
     model, of_the_bands = _model(options, lattice), bands.arguments(options.bands, lattice)
     shown = {*options.show, *["bands"] * bool(of_the_bands)}
     if options.tune_out and (lacking := sorted(shown & {"bands", "models"})):
@@ -141,7 +137,7 @@ def run(options: argparse.Namespace) -> list[Message]:
     scan, counted = _table(options), None
     if scan is None:
         counted = pictures.count(options)
-        scan = counted.scan
+        scan = replace(counted.scan, lattice=of_the_lattice)
     if options.tune_out:
         fit: Fit | TuneOut = fit_tune_out(scan, lattice, **model, progress=progress)
     else:
@@ -182,15 +178,15 @@ def _table(options: argparse.Namespace) -> "Scan | None":
     return scan
 
 
-def _lattice(options: argparse.Namespace) -> Lattice:
+def _lattice_arguments(options: argparse.Namespace) -> dict[str, Any]:
     if options.spacing_nm is not None and options.angle_deg is not None:
         raise InputError("angle_with_spacing")
     name = "wavelength" if options.spacing_nm is None else "spacing"
     geometry = {name: scalar(f"--{name}-nm", getattr(options, f"{name}_nm"), 10, 1e6) / 1e9}
     if options.angle_deg is not None:
         geometry["angle"] = math.radians(scalar("--angle-deg", options.angle_deg, 0.01, 180))
-    mass = None if options.atom is not None else scalar("--mass-u", options.mass_u, 0.1, 1e6) * constants.atomic_mass
-    return Lattice(options.atom, mass=mass, **geometry)
+    atom = options.atom if options.mass_u is None else f"{scalar('--mass-u', options.mass_u, 0.1, 1e6)} u"
+    return {"atom": atom} | geometry
 
 
 def _model(options: argparse.Namespace, lattice: Lattice) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def main() -> None:
     parser.add_argument("--without-code", action="store_true", help="show the notebooks as pages, through Voila")
     without_code = parser.parse_known_args([word for word in sys.argv[1:] if word.startswith("--w")])[0].without_code
     if without_code and not importlib.util.find_spec("voila"):
-        sys.exit("--without-code needs Voila, which is the extra named app. Install it with: pip install voila")
+        sys.exit(f"--without-code needs Voila. Install it with: {sys.executable} -m pip install voila")
     try:
         arguments, options = parser.parse_known_args(_join_option_values(sys.argv[1:], without_code))
     except ValueError as error:

@@ -1,73 +1,59 @@
-"""kdlib's messages in the words of the command, whose reader has options in place of Python's arguments."""
+"""How the command spells kdlib's options, in its help and in the messages."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..messages import Wording
+from ..lab.experiment.parameter_table import MAY_BE_HELD, PARAMETERS
+from ..messages import Message, Wording, as_message
 
-SAME_NAMES = "centre", "columns", "crop", "dark", "frames", "sheet", "step"  # as an argument and as an option
-COMMAND_WORDS = {
-    "depth_range=": "--depth-range",
-    "in_kg": "--mass-u is in atomic mass units",
-    "in_metres": "That is in metres, and the option is in nm",
-    "in_radians": "That is in radians, and the option is in degrees",
-    "in_seconds": "That is in seconds, and the option is in microseconds",
-    "in_hbar_k": "It is in hbar K: see --temperature-nk",
-    "table_in_doubt": "{reasons:join } {CHECK_GUESSES}, then add: {answer:arguments}",
-    **dict.fromkeys(["PASS_SETTINGS", "PASS_SCANNED"], "pass --settings"),
-    **{f"PASS_{name.upper()}": f"pass --{name}" for name in SAME_NAMES},
-    "CENTRE_AND_STEP": "--centre and --step, which are (row, column)",
-    "FOR_A_TEMPERATURE": "For a temperature, use --temperature-nk",
-    "DESCRIBE_THE_CLOUD": "For a condensate, give --condensate. For a dilute gas, give --mean-field 0",
-    "GIVE_ITS_ERROR": "Give its error in --uncertain",
-    "GIVE_MASS": "give --mass-u",
-    "GIVE_OR_FREE": "Give it a value with its option, or free it",
-    "GOT_NO_CONDENSATE": "got no --condensate",
-    "NONE": "ignore",
-    "OF_ALL_ATOMS": "--of-all-atoms",
-    "OR_UNVERIFIED": "",
-    "PASS_CENTRE_AND_STEP": "pass --centre and --step, as (row, column)",
-    "PASS_DECIMAL": "pass --decimal '.' or --decimal ','",
-    "SAY_THE_NORMALISATION": "add --of-all-atoms or --normalised-over -1 0 1",
-    "normalised_over=": "--normalised-over",
-    "USE_THE_DEFAULT": "leave out --model paper",
-    "SET_RELEASED": "Add released=yes to --condensate",
-    "USE_FIT_TUNE_OUT": "add --tune-out",
-}
-
-
-def as_options(arguments: Mapping[str, Any]) -> str:
-    """Write the `columns` and `settings` of `read_scan` for a shell.
-
-    >>> as_options({"columns": {"t (s)": "pulse_s", "n": None}, "settings": {"order": [0, 1]}})
-    "--columns 't (s)=pulse_s' n=ignore --settings order=0,1"
-    """
-
-    def written(value: Any) -> str:
-        if isinstance(value, list):
-            return ",".join("" if each is None else written(each) for each in value)
-        return "ignore" if value is None else "..." if value is ... else str(value)
-
-    words = []
-    for option, given in arguments.items():
-        if isinstance(given, Mapping) and given:
-            words += [f"--{option}", *(f"{key}={written(value)}" for key, value in given.items())]
-        elif given:
-            words += [f"--{option}", *map(written, given)]
-    return shlex.join(words)
+HELD = MAY_BE_HELD | {name: PARAMETERS[name] for name in ("acceleration", "leak")}  # each has a flag
 
 
 class _CommandWording(Wording):
-    def arguments(self, given: Mapping[str, Any]) -> str:
-        return as_options(given)
+    """
+    >>> in_command_words.give({"columns": {"t (s)": "pulse_s", "n": None}, "settings": {"order": [0, 1]}})
+    "pass --columns 't (s)=pulse_s' n=ignore --settings order=0,1"
+    """
+
+    is_python = False
+
+    def option(self, name: str) -> str:
+        if name == "temperature":  # --temperature-nk is that of the whole cloud
+            return "--thermal-temperature-nk"
+        unit, size = self.unit(name)
+        return f"--{name if size == 1 else f'{name}-{unit}'}".replace("_", "-").replace("µ", "u")
+
+    def give(self, options: Mapping[str, Any]) -> str:
+        given = ([self.option(name), *_words(value)] for name, value in options.items() if value not in (None, {}, []))
+        return f"pass {' '.join(map(shlex.join, given))}"
+
+    def unit(self, name: str) -> tuple[str, float]:
+        return (HELD[name].unit, 1 / HELD[name].factor) if name in HELD else ("", 1)
+
+
+in_command_words = _CommandWording()
+
+
+def _words(value: Any) -> Iterator[str]:
+    """Yield what follows a flag."""
+    if isinstance(value, Mapping):
+        yield from (f"{key}={_written(each)}" for key, each in value.items())
+    elif value is not True and value is not ...:
+        yield from map(_written, value if isinstance(value, list | tuple) else [value])
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join("" if each is None else _written(each) for each in value)
+    return "ignore" if value is None else "..." if value is ... else str(value)
 
 
 def one_line(error: ValueError | OSError) -> str:
-    words = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
-    return " ".join(in_command_words(words).splitlines())
-
-
-def in_command_words(text: object) -> str:
-    """Word a message or a refusal for the shell. Any other text comes back as it is."""
-    return _CommandWording(COMMAND_WORDS)(text)
+    """Return a refusal for the standard error. A question about a table ends with the flags that answer it."""
+    message = as_message(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if message.code == "table_in_doubt":
+        message = Message("answer_with_flags", **message.fields)
+    return " ".join(in_command_words(message).splitlines())

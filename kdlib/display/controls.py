@@ -1,25 +1,14 @@
 """The controls of a live figure."""
 
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets as widgets
 import traitlets
-from scipy import constants
 
+from ..lattice import atom_or_mass as atom_or_mass  # for the figures that have a box for the atom
 from ..messages import Wording
-
-CONTROL_WORDS = {
-    "GIVE_MASS": "type its mass, such as 127 u",
-    "OR_AN_ARRAY": "",
-    "OR_UNVERIFIED": "",
-    "in_kg": "Type it in u, such as 127 u",
-    "in_metres": "That is in metres",
-    "in_kelvin": "That is in kelvin",
-    "in_hbar_k": "That is in ħK, and the temperature sets it",
-}
 
 
 class UnclippedSlider(traitlets.HasTraits):
@@ -158,6 +147,19 @@ def shown_while(control: widgets.Widget, other: widgets.Widget, applies: Callabl
     follow()
 
 
+def explained(control: widgets.Widget, words: str) -> widgets.Widget:
+    """Return the `control`, which is then laid out on a line of its own, with a few `words` beside it."""
+    control.explanation = words
+    return control
+
+
+def with_explanation(control: widgets.Widget) -> widgets.Widget:
+    """Return a `control` as it is laid out. Its words are hidden whenever it is."""
+    if not hasattr(control, "explanation"):
+        return control
+    return widgets.HBox([control, widgets.Label(control.explanation)], layout=control.layout).add_class("kd-explained")
+
+
 def side_by_side(first: widgets.Widget, *others: widgets.Widget) -> widgets.Widget:
     """Put controls that belong together, such as a value and its error, in the room of one."""
     for control in others:
@@ -168,10 +170,16 @@ def side_by_side(first: widgets.Widget, *others: widgets.Widget) -> widgets.Widg
     return widgets.HBox([first, *others]).add_class("kd-together")
 
 
-def atom_or_mass(typed: str) -> dict[str, Any]:
-    """Return the arguments of a `Lattice` for what was typed: an isotope, or a molecule's mass such as "127 u"."""
-    mass = re.fullmatch(r"\s*(\d+\.?\d*) *(u|amu|Da)\s*", typed)
-    return {"mass": float(mass[1]) * constants.atomic_mass} if mass else {"atom": typed}
+class ControlWording(Wording):
+    """For the reader of a figure, who has controls in place of arguments."""
+
+    is_python = False
+
+    def noun(self, name: str) -> str:
+        return name.replace("_", " ") if name.isidentifier() else name
+
+    def option(self, name: str) -> str:
+        return f"“{self.noun(name)}”"
 
 
 def in_control_words(text: object) -> str:
@@ -182,4 +190,4 @@ def in_control_words(text: object) -> str:
     text : Message or ValueError
         Any other text comes back as it is.
     """
-    return Wording(CONTROL_WORDS)(text)
+    return ControlWording()(text)

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from IPython.core.getipython import get_ipython
 
+WAKE_INTERVAL = 0.2  # seconds
+
 
 class Request(NamedTuple):
     """What the browser said as it ran the present cell."""
@@ -83,10 +85,15 @@ def later(seconds: float, call: Callable[[], Any]) -> None:
         _loop().add_callback(_loop().call_later, seconds, call)
 
 
-def on_idle_interrupt(call: Callable[[], Any]) -> None:
-    """Give a meaning to Jupyter's interrupt button while no cell runs, when the kernel would ignore it."""
+def on_idle_interrupt(call: Callable[[], Any], is_wanted: Callable[[], bool]) -> None:
+    """Give a meaning to Jupyter's interrupt button while no cell runs, when the kernel would ignore it.
+
+    On Windows an interrupt does not wake an idle kernel, so a timer does that for as long as it `is_wanted`.
+    """
 
     def listen() -> None:
+        if is_wanted():
+            later(WAKE_INTERVAL, listen)
         if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
             signal.signal(signal.SIGINT, lambda *_: _loop().asyncio_loop.call_soon_threadsafe(call))
 

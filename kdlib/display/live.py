@@ -1,6 +1,6 @@
 """`LiveFigure`: a plot that follows its controls, with a reset button and downloads, for a notebook."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from functools import partial
 from html import escape
@@ -16,14 +16,14 @@ from ..version import __version__
 from . import kernel, lifetime
 from .controls import menu_of
 from .csv_text import SYMBOLS, spelt_out
-from .download import DownloadLinks
+from .download import download_links
 from .panel import Panel, Place, names_in, tidy
 from .parts import Part, Parts
 from .picture import Picture
 from .plot import WIDTH, Plot, our_style
 from .printing import Layout, journal_figure
 from .snapshot import snapshot
-from .start import LinksInNewTabs, ScrollIntoView, caption
+from .start import LINKS_IN_NEW_TABS, SCROLL_INTO_VIEW, caption
 from .styles import CSS
 
 BUSY_DELAY = 0.3  # seconds, after which an update dims the picture
@@ -101,28 +101,26 @@ class LiveFigure:
 
     def _build(self, reset: str, tabs: Mapping[str, Sequence[Place]], details: str, code: str) -> None:
         self.image = widgets.Image(format="jpeg", width=WIDTH)
-        self.problem, self.links = widgets.HTML(), DownloadLinks(self._download)
+        self.problem, self.links = widgets.HTML(), widgets.HTML().add_class("kd-links")
         self.headline, self.notes = widgets.HTML().add_class("kd-headline"), widgets.HTML().add_class("kd-notes")
         self.bar = widgets.FloatProgress(max=1, style={"description_width": "initial"}, layout={"display": "none"})
         self._frame = widgets.Box([self.image]).add_class("kd-picture")
         self.download = button("Download…", self._offer)
-        # A kernel that dies or is shut down leaves no mark on its widgets.
-        hint = widgets.HTML("No response? Run the cells again.").add_class("kd-hint")
         self._on_tabs = {key for places in tabs.values() for key in names_in(places)}
         others = self.panel.grid(key for key in self.controls if key not in self._on_tabs)
-        rows = self._arrange([self.panel.tabs(tabs)] if tabs else [], others, button(reset, self._reset_clicked), hint)
+        rows = self._arrange([self.panel.tabs(tabs)] if tabs else [], others, button(reset, self._reset_clicked))
         self.code = widgets.HTML().add_class("kd-notes")
         below = (details, self.notes), (code, self.code)
         folds = {title: content for title, content in below if title}
         rows += [content for title, content in below if not title]
         rows += [widgets.Accordion(list(folds.values()), titles=list(folds))] if folds else []
         self._sheet = widgets.HTML(CSS, layout={"display": "none"})
-        scripts = [ScrollIntoView(), LinksInNewTabs()] if self._takes_input else [ScrollIntoView()]
-        self.widget = widgets.VBox([self._sheet, *rows, *scripts], layout={"max_width": f"{WIDTH}px"})
+        scripts = widgets.HTML(SCROLL_INTO_VIEW + LINKS_IN_NEW_TABS * self._takes_input, layout={"display": "none"})
+        self.widget = widgets.VBox([self._sheet, *rows, scripts], layout={"max_width": f"{WIDTH}px"})
         self.widget.add_class("kd-live")
 
-    def _arrange(self, tabs: list[Any], others: Any, reset: Any, hint: Any) -> list[widgets.Widget]:
-        buttons = row(reset, self.download, self.bar, self.links, hint)
+    def _arrange(self, tabs: list[Any], others: Any, reset: Any) -> list[widgets.Widget]:
+        buttons = row(reset, self.download, self.bar, self.links)
         return [*tabs, others, self.problem, self.headline, self._frame, buttons]
 
     @property
@@ -156,7 +154,7 @@ class LiveFigure:
         values = self.values
         moved = {key for key, value in values.items() if value != self._last[key]}
         if moved and not self._held:
-            self._last = values
+            self._last, self.links.value = values, ""
             self._update(moved)
 
     def reset(self) -> None:
@@ -174,7 +172,11 @@ class LiveFigure:
 
     def downloads(self) -> dict[str, bytes]:
         """Return the files on offer, by name."""
-        return self._make(self._files)
+        with self._busy():
+            made = {name: make() for name, make in self._files.items()}
+            if self.up_to_date:
+                self._picture.show_sharp()
+        return {name: content.encode() if isinstance(content, str) else content for name, content in made.items()}
 
     def export(self, size: str = "page", kind: str = "pdf") -> bytes:
         """Return the present figure as a file, laid out afresh at a journal's width.
@@ -217,23 +219,11 @@ class LiveFigure:
         pictures = {f"{self.name}.{kind}": partial(self.plot.picture, kind) for kind in ("pdf", "png")}
         return {**pictures, f"{self.name}.csv": self.csv, **self.plot.files}
 
-    def _make(self, names: Iterable[str]) -> dict[str, bytes]:
-        with self._busy():
-            made = {name: self._files[name]() for name in names}
-            if self.up_to_date:
-                self._picture.show_sharp()
-        return {name: content.encode() if isinstance(content, str) else content for name, content in made.items()}
-
     def _offer(self) -> None:
-        self.links.names = list(self._files)
-
-    def _download(self, name: str) -> bytes | None:
-        if self.up_to_date and name in self._files:
-            return self._make([name])[name]
-        self._show_problems(
-            '<div class="kd-problem"><b>Not downloaded.</b> The picture does not match the controls.</div>'
-        )
-        return None
+        """The links last until anything changes."""
+        refusal = '<div class="kd-problem"><b>Not downloaded.</b> The picture does not match the controls.</div>'
+        self.links.value = download_links(self.downloads()) if self.up_to_date else ""
+        self._show_problems(*[refusal] * (not self.links.value))
 
     @contextmanager
     def _busy(self) -> Iterator[None]:
@@ -288,8 +278,7 @@ class LiveFigure:
         headline = "".join(each for each in words if isinstance(each, Headline))
         self.headline.value = self._wording(headline) + self._footnote
         self.notes.value = self._wording("".join(each for each in words if not isinstance(each, Headline)))
-        if self.links.names:
-            self._offer()
+        self.links.value = ""
         # As on the screen, the caption shows the controls on tabs only by what has been changed.
         unchanged = {key for key in self._on_tabs if self._shown.get(key) == self._defaults[key]}
         settings = [self.panel.setting(key, value) for key, value in self._settings.items() if key not in unchanged]

@@ -10,7 +10,7 @@ import numpy as np
 import traitlets
 
 from ..checks import Floats
-from .controls import UnclippedSlider, menu_of, side_by_side
+from .controls import UnclippedSlider, menu_of, side_by_side, with_explanation
 from .tabs import Tabs
 
 SLIDERS = widgets.IntSlider, widgets.FloatSlider, widgets.FloatLogSlider
@@ -104,11 +104,16 @@ class SliderRow(widgets.HBox):
             self._refuse(f"“{self.slider.description}” must be {self._range}; got {change.new!r:.40}")
 
 
-Place = str | tuple[str, ...]  # a control's name, or those of several that stand side by side
+class Legend(str):
+    """Words that stand among the controls. A tab that has some is long, and scrolls."""
+
+
+Place = str | tuple[str, ...]  # a control's name, those of several that stand side by side, or a `Legend`
 
 
 def names_in(places: Iterable[Place]) -> list[str]:
-    return [name for place in places for name in ([place] if isinstance(place, str) else place)]
+    names = (name for place in places for name in ([place] if isinstance(place, str) else place))
+    return [name for name in names if not isinstance(name, Legend)]
 
 
 class Panel:
@@ -137,14 +142,13 @@ class Panel:
     def setting(self, name: str, value: Any) -> tuple[str, str]:
         """Return the label of a control, and `value` as it would show it.
 
-        A label that needs its neighbour to make sense has a tooltip in full. A control of several fields has a method
-        `in_words`.
+        A control of several fields has a method `in_words`.
         """
         control = self._controls[name]
         value = next((words for words, option in menu_of(control).items() if option == value), value)
         value = control.in_words(value) if hasattr(control, "in_words") else value
         value = "empty" if value is None else value
-        label = control.tooltip or getattr(control, "description", "") or name
+        label = getattr(control, "description", "") or name
         return label, f"{value:.12g}" if isinstance(value, float) else str(value)
 
     def in_words(self, name: str, value: Any) -> str:
@@ -156,9 +160,11 @@ class Panel:
         return widgets.GridBox(views).add_class("kd-grid")
 
     def _view(self, name: str) -> widgets.Widget:
+        if isinstance(name, Legend):
+            return widgets.Label(name).add_class("kd-legend")
         control = self._controls[name]
         if not isinstance(control, SLIDERS):
-            return control
+            return with_explanation(control)
         row = self.rows[name] = SliderRow(control, self._refuse)
         self.listen(name, row.show, ("value", "min", "max", "step", "description", "disabled"))
         return row
@@ -168,29 +174,22 @@ class Panel:
 
         A control with a question sets its trait `asking`, which brings its tab to the front.
         """
-        tabs = Tabs([self._page(places) for places in pages.values()], list(pages))
-        named = {title: names_in(places) for title, places in pages.items()}
-        self._tabs, self._pages = tabs, list(named.values())
+        self._tabs = Tabs(list(map(self.grid, pages.values())), list(pages))
+        self._pages = list(map(names_in, pages.values()))
         for page, names in enumerate(self._pages):
             for name in names:
-                self.listen(name, partial(self._mark, tabs, named))
+                self.listen(name, partial(self._mark, page))
                 if self._controls[name].has_trait("asking"):
-                    self.listen(name, partial(self._open, tabs, page), ["asking"])
-        return tabs
+                    self.listen(name, partial(self._open, page), ["asking"])
+        return self._tabs
 
     def names_in_front(self) -> list[str]:
         """Return the names of the controls on the tab that is open."""
-        return self._pages[self._tabs.selected_index] if self._pages else []
+        return self._pages[self._tabs.bar.index] if self._pages else []
 
-    def _open(self, tabs: Tabs, page: int, change: Any) -> None:
+    def _open(self, page: int, change: Any) -> None:
         if change.new:
-            tabs.selected_index = page
+            self._tabs.bar.index = page
 
-    def _page(self, places: Sequence[Place]) -> widgets.Widget:
-        first, *others = (self._controls[name] for name in names_in(places))
-        already_folded = isinstance(first, widgets.Accordion) and not others
-        return first.children[0] if already_folded else self.grid(places)
-
-    def _mark(self, tabs: Tabs, pages: Mapping[str, Sequence[str]], change: Any) -> None:
-        changed = {name for name, control in self._controls.items() if tidy(control.value) != self._defaults[name]}
-        tabs.titles = tuple(f"{title} •" if changed.intersection(names) else title for title, names in pages.items())
+    def _mark(self, page: int, change: Any) -> None:
+        self._tabs.mark(page, any(tidy(self._controls[key].value) != self._defaults[key] for key in self._pages[page]))

@@ -26,6 +26,7 @@ from .painter import SCREEN_DPI, SHARP_DPI, Painter
 # Okabe and Ito's palette stays distinct under the common kinds of colour blindness.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#666666"
+ORDER_COLOURS = RED, BLUE, GREEN, PINK, ORANGE, SKY, "#000000", "#882255"  # of the orders 0, ±1, ±2 and so on
 MARKERS = "os^Dv<"
 WIDTH = 840  # CSS pixels: fits beside the file browser in a 1280-pixel window
 TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse Matplotlib's usual Type 3 fonts

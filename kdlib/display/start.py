@@ -4,8 +4,6 @@ import json
 from collections.abc import Iterable
 from html import escape
 
-import anywidget
-
 # Cells below the figure are left alone, since its sliders would have to wait for them.
 RUN_TO_HERE = ["notebook:run-all-above", "notebook:run-cell"]
 # Below a live figure, which must keep its settings, only this cell and the one above it are run.
@@ -41,35 +39,32 @@ def _button(commands: list[str], label: str) -> str:
     )
 
 
-class ScrollIntoView(anywidget.AnyWidget):
-    """Brings the figure that holds it onto the screen, if the reader has just started it or run the whole notebook."""
+def on_load(function: str) -> str:
+    """Return HTML that calls a JavaScript `function` once, with an element of its own, as it comes onto the page.
 
-    _esm = """
-    async function scroll(el) {
-      const isShown = () => el.closest(".jp-Notebook .kd-live")?.querySelector("img")?.naturalWidth;
-      for (let frames = 0; frames < 600 && !isShown(); frames++) await new Promise(requestAnimationFrame);
-      if (!isShown()) return;
-      const figure = el.closest(".kd-live"), notebook = el.closest(".jp-Notebook");
-      // Run All ends in the last cell, whose link finds the figure even if JupyterLab has hidden it off the screen.
-      const back = notebook.querySelector(".jp-mod-active .kd-back a");
-      if (back && figure === notebook.querySelector(".kd-live")) back.click();
-      else if (figure.closest(".jp-Cell.jp-mod-selected")) figure.scrollIntoView({ block: "nearest" });
-    }
-    export default { render: ({ el }) => void scroll(el) };
+    In a stock widget this needs no extension to the front end, which might be missing or too slow to load.
     """
+    return f'<style onload="this.onload = null; ({escape(function)})(this)"></style>'
 
 
-class LinksInNewTabs(anywidget.AnyWidget):
-    """Under Voila, leaving a page ends its kernel. So once the figure that holds this is used, links open a new tab."""
+# Brings the figure that holds it onto the screen, if the reader has just started it or run the whole notebook.
+SCROLL_INTO_VIEW = on_load("""async (el) => {
+  const isShown = () => el.closest(".jp-Notebook .kd-live")?.querySelector("img")?.naturalWidth;
+  for (let frames = 0; frames < 600 && !isShown(); frames++) await new Promise(requestAnimationFrame);
+  if (!isShown()) return;
+  const figure = el.closest(".kd-live"), notebook = el.closest(".jp-Notebook");
+  // Run All ends in the last cell, whose link finds the figure even if JupyterLab has hidden it off the screen.
+  const back = notebook.querySelector(".jp-mod-active .kd-back a");
+  if (back && figure === notebook.querySelector(".kd-live")) back.click();
+  else if (figure.closest(".jp-Cell.jp-mod-selected")) figure.scrollIntoView({ block: "nearest" });
+}""")
 
-    _esm = """
-    function render({ el }) {
-      if (!document.body.matches(".jp-Notebook")) return;
-      function keepThePage({ target }) {
-        if (!el.closest(".kd-live")?.contains(target)) return;
-        for (const link of document.querySelectorAll('a[href]:not([href^="#"])')) link.target = "_blank";
-      }
-      for (const kind of ["pointerdown", "keydown", "input"]) document.addEventListener(kind, keepThePage, true);
-    }
-    export default { render };
-    """
+# Under Voila, leaving a page ends its kernel. So once the figure that holds this is used, links open a new tab.
+LINKS_IN_NEW_TABS = on_load("""(el) => {
+  if (!document.body.matches(".jp-Notebook")) return;
+  function keepThePage({ target }) {
+    if (!el.closest(".kd-live")?.contains(target)) return;
+    for (const link of document.querySelectorAll('a[href]:not([href^="#"], [download])')) link.target = "_blank";
+  }
+  for (const kind of ["pointerdown", "keydown", "input"]) document.addEventListener(kind, keepThePage, true);
+}""")

@@ -1,27 +1,36 @@
 """The style sheets of a live figure. Colours come from the theme, so the dark one works too."""
 
 RUN_AGAIN = "Choose Run ▸ Run All Cells"
+MOST_TABS = 10
+OF_EACH_TAB = "".join(
+    f".kd-live .kd-tabs:has(.mod-active:nth-child({n})) + .kd-pages > :nth-child({n}) {{ display: grid; }}\n"
+    f".kd-dot-{n} button:nth-child({n})::after {{ content: '•'; margin-left: 3px; }}\n"
+    for n in range(1, MOST_TABS + 1)
+)
 
 CSS = (
     """<style>
 .kd-live { --jp-widgets-inline-height: 24px; }
 .kd-grid { grid-template-columns: repeat(auto-fill, minmax(340px, 1fr)); }
-.kd-wide { grid-column: 1 / -1; }
+.kd-wide, .kd-explained, .kd-legend { grid-column: 1 / -1; }
+.kd-live .kd-explained > * { margin-block: 1px; }
+.kd-explained > :first-child { flex: 0 0 330px; }
+.kd-live :is(.kd-explained > .widget-label, .kd-legend) { color: var(--jp-ui-font-color2); padding-left: 8px; }
+.kd-live .kd-pages > :has(.kd-legend) { max-height: 142px; overflow-y: scroll; grid-auto-rows: min-content; }
+.kd-live .kd-settings { flex-flow: row wrap; }
+.kd-settings input[type=text] { width: 130px; }
 .kd-together > * { flex: 1 1 auto; }
 .kd-together input[type=number] { width: 0; min-width: 48px; }
 .kd-together > .widget-checkbox:last-child { flex: none; }
-.kd-together > .widget-checkbox:first-child { flex: 0 0 205px; margin-left: 6px; }
-.kd-alone + * { grid-column-start: 1; }
-.kd-across { overflow-x: auto; scrollbar-width: thin; white-space: nowrap; line-height: 1.2; text-align: left; }
+.kd-together > .widget-checkbox:first-child { flex: none; margin-left: 6px; }
 .kd-live .widget-hbox, .kd-live .widget-gridbox { overflow: visible; }
 .kd-live .widget-slider .slider-container { margin-right: 12px; }
 .kd-bar .kd-grid .widget-slider { min-width: 0; padding-left: 8px; }
 .kd-live .kd-value input { padding: 0 4px; text-align: right; }
-.kd-tabs { display: flex; flex-wrap: wrap; margin: 2px 2px -1px; z-index: 1; }
-.kd-tabs > button { font: var(--jp-widgets-font-size) / 22px var(--jp-ui-font-family); padding: 0 6px; cursor: pointer;
-  color: var(--jp-ui-font-color1); background: var(--jp-layout-color2); border: 1px solid var(--jp-border-color1);
-  margin-right: -1px; }
-.kd-tabs > [aria-selected=true] { color: var(--jp-ui-font-color0); background: var(--jp-layout-color1);
+.kd-live .kd-tabs { margin: 2px 2px -1px; z-index: 1; height: auto; }
+.kd-live .kd-tabs button { height: 24px; padding: 0 10px; margin: 0 -1px 0 0;
+  border: 1px solid var(--jp-border-color1); }
+.kd-live .kd-tabs button.mod-active { color: var(--jp-ui-font-color0); background: var(--jp-layout-color1);
   border-bottom-color: transparent; box-shadow: inset 0 2px var(--jp-brand-color1); }
 .kd-live .kd-pages { margin: 0 2px 2px; padding: 2px; background: var(--jp-layout-color1);
   border: 1px solid var(--jp-border-color1); }
@@ -44,13 +53,13 @@ CSS = (
 .kd-live .widget-dropdown > select { appearance: auto; background-image: none; padding-right: 4px; }
 [data-jp-theme-light="false"] .kd-live { color-scheme: dark; }
 .kd-live .widget-slider:has([disabled]) > .widget-label, .kd-live :disabled:is(input, select) { opacity: 0.45; }
-.kd-links { display: flex; flex-wrap: wrap; font-size: var(--jp-widgets-font-size); }
+.kd-links a { display: inline-block; }
+/* What is being typed has not reached the kernel, so the files are not yet known to be out of date. */
+.kd-live:has([type=text]:focus, [type=number]:focus) .kd-links { visibility: hidden; }
 .kd-bar { flex-flow: row wrap; align-items: center; }
-.kd-bar > .kd-hint { margin-left: auto; padding-left: 2em; }
-.kd-hint .widget-html-content { color: var(--jp-ui-font-color2); }
 .kd-live .kd-headline .widget-html-content { line-height: 1.35; }
 .kd-answer { font-size: 24px; font-weight: bold; line-height: 1.3; }
-.kd-answer sub, .kd-across sub { line-height: 0; }
+.kd-headline sub { line-height: 0; }
 .kd-answer small { font-size: var(--jp-ui-font-size1); font-weight: normal; }
 .kd-problem, .kd-warning, .kd-notice { border-left: 4px solid var(--jp-error-color1); padding: 2px 8px; }
 .kd-warning, .kd-notice { border-color: var(--jp-warn-color1); }
@@ -65,7 +74,7 @@ CSS = (
   color: white; background: #333; }
 
 /* Voila has run the notebook already. Those of 0.2.0 have a .kd-start that says how to. */
-body.jp-Notebook .kd-start, body.jp-Notebook .kd-hint { display: none; }
+body.jp-Notebook .kd-start { display: none; }
 
 /* Once a figure is live, starting one below it must not run its cell again. */
 .jp-Cell:has(> * > * > * > * > .kd-live:not(.jupyter-widgets-disconnected)) ~ .jp-Cell .kd-saved {
@@ -80,7 +89,7 @@ body.jp-Notebook .kd-start, body.jp-Notebook .kd-hint { display: none; }
   color: var(--jp-ui-font-color0); border-left: 4px solid var(--jp-warn-color1); padding: 4px 8px;
 """
     f"""  content: "The kernel has restarted. {RUN_AGAIN} to bring the controls back."; }}
-</style>"""
+{OF_EACH_TAB}</style>"""
 )
 
 # JupyterLab gets three outputs: the widget, a caption, and a picture. It shows either the first or the other two.

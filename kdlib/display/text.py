@@ -4,7 +4,7 @@ import locale
 import sys
 from decimal import Decimal
 
-from ..messages import Message, Wording
+from ..messages import Message, keywords
 
 PLAIN = {"±": "+/-", "×": "x", "µ": "u", "ħ": "hbar ", "≤": "<=", "−": "-"}
 
@@ -47,5 +47,5 @@ def python_call(function: str, *code: str, **arguments: object) -> str:
     >>> python_call("read", "path", settings={"repeats": ...})
     "read(path, settings={'repeats': ...})"
     """
-    written = [*code, Wording().arguments(arguments)] if arguments else code
+    written = [*code, keywords(arguments)] if arguments else code
     return f"{function}({', '.join(written)})"

@@ -61,7 +61,6 @@ class Parameter(NamedTuple):
     hint: str = ""  # for one beyond them
     unit: str = ""  # in which it is shown
     factor: float = 1  # from SI to that
-    label: str = ""  # in a form, if not its name
     is_fraction: bool = False  # a form takes it in percent
     may_be_free: bool = True
     even: bool = False  # the model depends on its square, so it has no slope at zero
@@ -131,11 +130,11 @@ OF_A_TUNE_OUT = {  # which set each shot's depth from its wavelength
 IMPERFECTIONS = {  # each has a keyword
     "width": Parameter(
         "the rms momentum of the cloud along the lattice, in units of hbar K",
-        lambda s: (0, 1, s.momentum), (0, MAX_WIDTH), IN_HBAR_K, "ħK", label="temperature", even=True,
+        lambda s: (0, 1, s.momentum), (0, MAX_WIDTH), IN_HBAR_K, "ħK", even=True,
         usual=lambda s: (0, 0.1)),
     "beta": Parameter(
         "the mean momentum of the cloud along the lattice, or its quasimomentum, in units of hbar K",
-        lambda s: (-1, 1, s.momentum), (-MAX_BETA, MAX_BETA), unit="ħK", label="momentum β",
+        lambda s: (-1, 1, s.momentum), (-MAX_BETA, MAX_BETA), unit="ħK",
         usual=lambda s: (0, 0.05)),
     "mean_field": Parameter(
         "the chemical potential mu / h of a large condensate, in Hz, which is 0 for a dilute gas",
@@ -224,7 +223,7 @@ OF_A_CONDENSATE = {
     "temperature": Parameter(
         "the temperature of the atoms in the thermal pedestal, in kelvin (the command and the forms take nanokelvin)",
         lambda s: (s.at.temperature / 10, 30 * s.at.temperature, s.at.temperature / 2), (0, 1e-4),
-        Message("in_kelvin"), "nK", 1e9, label="thermal temperature", usual=lambda s: (s.kelvin, 0.8 * s.kelvin)),
+        Message("in_kelvin"), "nK", 1e9, usual=lambda s: (s.kelvin, 0.8 * s.kelvin)),
 }
 NOISES = {  # each is estimated from the scan, unless it is stated
     "detection_noise": Parameter(
@@ -249,8 +248,3 @@ MAY_BE_UNCERTAIN = [*OF_A_CONDENSATE, *OF_THE_APPARATUS, *IMPERFECTIONS]  # in t
 def checked_value(name: str, value: Any) -> float:
     """Return a stated `value` of the parameter `name`, or refuse one beyond its limits."""
     return scalar(name, value, *ROWS[name].limits, hint=ROWS[name].hint)
-
-
-def label_of(name: str) -> str:
-    """Return what a form calls the parameter `name`."""
-    return ROWS[name].label or name.replace("_", " ")

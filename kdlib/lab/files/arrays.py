@@ -65,18 +65,10 @@ def walk(kind: str, file: IO[bytes], until: ExitStack, most_bytes: int, as_shot:
         archive = until.enter_context(zipfile.ZipFile(file))
         yield from (_in_npz(archive, name, until, most_bytes) for name in archive.namelist())
     elif kind == "HDF5":
-        yield from _hdf5(until.enter_context(library("h5py", "HDF5").File(file)), as_shot)
+        yield from _hdf5(until.enter_context(import_module("h5py").File(file)), as_shot)
     else:
         for name, value in variables(file.read(), most_bytes):
             yield from [Array(name, unpacked=np.inf, problem=TOO_LARGE)] if value is None else _matlab(name, value)
-
-
-def library(module: str, kind: str) -> Any:
-    """Import an optional `module`, or refuse the `kind` of file that needs it."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError("package_missing", kind=kind, package=module.partition(".")[0]) from None
 
 
 def _npy(file: IO[bytes], path: str, most_bytes: int) -> Array:

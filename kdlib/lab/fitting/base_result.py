@@ -23,6 +23,7 @@ from ..experiment.parameters import Parameters
 from ..experiment.power import PowerScale
 from ..experiment.shots import Shots
 from ..experiment.table import exact_fractions
+from ..scans.migrations import power_unit
 from ..scans.saved import migrated
 from ..scans.scan import Scan
 from .budget import budget_table
@@ -321,6 +322,7 @@ class Result(Estimates):
         scan, condensate = inputs["scan"], inputs.get("condensate")
         table = pd.DataFrame(scan["columns"], dtype=float).astype({"pulses": "int64"})
         notes, fields = (scan["notes"], inputs["scan_fields"]) if "scan_fields" in inputs else migrated(scan["notes"])
+        fields = power_unit(scan["notes"]) | fields
         said = messages(notes), scan["source"], messages(scan.get("warnings", ()))
         wavelength = inputs.get("laser_wavelength", inputs.get("nominal_wavelength"))
         arguments: dict[str, Any] = {name: inputs[name] for name in cls.INPUTS if name not in LATER_INPUTS} | {

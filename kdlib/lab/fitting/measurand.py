@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from ...display.text import rounded
-from ...messages import as_message
 from ..experiment.parameter_table import PARAMETERS
 from ..scans.scan import Scan
 
@@ -33,8 +32,7 @@ class Measurand(NamedTuple):
 
 
 def depth_unit(scan: Scan, unit: str = "E_R") -> str:
-    told = (note.fields.get("unit") for note in map(as_message, scan.notes) if note.code == "power_unit")
-    return f"{unit} per {next(told, None) or 'unit of power'}".strip() if "power" in scan.table else unit
+    return f"{unit} per {scan.power_unit or 'unit of power'}".strip() if "power" in scan.table else unit
 
 
 def depth_measurand(scan: Scan) -> Measurand:

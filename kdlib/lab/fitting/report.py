@@ -47,7 +47,7 @@ def report_rows(fit: Estimates, answer: list[tuple[str, str]], measurand: Measur
     """Yield the short report. What is wrong comes before the rows of the `answer`. `shots` name those that failed."""
     if fit.warnings:
         yield "verdict", Message("in_doubt", s="s" if fit.warnings[1:] else "")
-        yield from (("WARNING", warning) for warning in fit.warnings)
+        yield from (("WARNING", with_code(warning)) for warning in fit.warnings)
     yield answer[0]
     if not fit.warnings:
         yield "verdict", Message("sound_usual" if fit.model == USUAL else "sound_paper")
@@ -59,6 +59,12 @@ def report_rows(fit: Estimates, answer: list[tuple[str, str]], measurand: Measur
         yield "set aside", Message("shots_set_aside", shots=named)
     yield "data", f"{len(fit.scan)} shot{'s' * (len(fit.scan) > 1)}, with an rms residual of {fit.rms:.2g}"
     yield from (("note", note) for note in map(as_message, (*fit.scan.notes, *fit.notes)))
+
+
+def with_code(warning: str) -> Message:
+    """Return a `warning` with its code, by which the manual lists it."""
+    message = as_message(warning)
+    return message if message.code == "uncoded" else Message("coded_warning", warning=message, code=message.code)
 
 
 def error_in_words(fit: Estimates, measurand: Measurand) -> str:
@@ -82,12 +88,14 @@ def detail_rows(fit: Estimates, measurand: Measurand) -> Rows:
             known = ", per unit of power"
         if name in fit.priors:
             known = f" (stated as {quantity(name, *fit.priors[name])})"
-        is_pedestal = name == "temperature" and not fit.condensate
-        label = "thermal temperature" if is_pedestal else Message("parameter", name=name)
+        label = "temperature of the thermal atoms" if name == "temperature" else Message("parameter", name=name)
         yield label, quantity(name, value, fit.errors[name]) + known
         if name == "width":
             centre, above = 1e9 * fit.lattice.temperature([value, value + fit.errors[name]])
-            yield "temperature", f"{with_error(centre, above - centre)} nK{'' if fit.errors[name] else known}"
+            yield (
+                "width as a temperature",
+                f"{with_error(centre, above - centre)} nK{'' if fit.errors[name] else known}",
+            )
     for name in NOISES:
         size = f"{fit.noise[name]:.2%}" if ROWS[name].is_fraction else f"{rounded(fit.noise[name], 3)} in each order"
         yield Message("parameter", name=name), f"{size} ({'known' if name in fit.stated_noise else 'estimated'})"

@@ -1,7 +1,7 @@
 """The forms of the laboratory's notebooks: `fit_form` for a table, and `image_form` for a series of images.
 
-Each is a `form`, which runs a `job` in the `background` and lists its inputs' `provenance` beside the result. Their
-fields are in `upload`, `column_menus`, `settings_boxes`, `model_fields`, `cloud_form`, `scan_form` and
-`calibration_tab`. Their words are in `headlines`, `wording` and `units`, and
-`script` writes the Python that repeats a result.
+Each is a `form`, which computes in a `job`. What describes the apparatus stays in it, and what describes a file goes
+when that does. `table_file` tells when a table has gone, and `stated` joins what a file says to what was typed.
+The fields are in `upload`, `lattice_fields`, `parameter_fields`, `cloud_form`, `column_menus` and `settings_boxes`.
+The result is put in words by `headlines`, `calibration`, `scan_form`, `script` and `wording`.
 """

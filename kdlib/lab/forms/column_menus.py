@@ -1,6 +1,5 @@
 """The first rows of a table, with menus over each column to say what it means."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from html import escape
@@ -16,14 +15,12 @@ from ..scans.build import Reading
 from ..scans.laser import LASER, WAVELENGTH
 from ..scans.meanings.columns import Column
 from ..scans.meanings.proposal import Proposal
-from ..scans.read import start_reading
-from .settings_boxes import LASER_LABELS, SettingsBoxes, pairs_table
-from .wording import READING, in_form_words
+from ..scans.scan import Scan
+from .settings_boxes import OF_A_TABLE, OF_THE_LASER, SettingsBoxes, one_for_each_file, pairs_table
+from .wording import in_form_words
 
 ROWS_SHOWN, MOST_SHOWN = 3, 30
 ORDERS_OFFERED, PAIRS_OFFERED = 6, 4
-# A header that a program makes up says only where its column stands.
-PLACEHOLDER = re.compile(r"((col(umn)?|var|field|unnamed|untitled)[\W_]*\d*)?", re.IGNORECASE)
 Menu = dict[str, dict[str, str]]  # by meaning and then by unit, the name that `read_scan` takes
 
 
@@ -116,137 +113,89 @@ class ColumnView(widgets.VBox):
 class ColumnMenus(widgets.VBox):
     """A control whose `value` is the `columns` of `read_scan`. `settings` is another, for the argument of that name.
 
-    The values of `file` and of the controls in `options` go to `start_reading`.
     Guesses count only once the button is pressed or a menu is changed. From then on, what is shown is what is used.
-
-    A choice is remembered by its column's header, for any later file that has that header. One for a column with no
-    name holds only for the table that it was made for.
+    If the table is `tuned`, it must give the laser's wavelength.
     """
 
     value = traitlets.Any(None)
-    asking = traitlets.Bool(False)  # whether the file, as it was last read, left a doubt
+    asking = traitlets.Bool(False)
     description = "columns"
 
-    def __init__(self, file: widgets.Widget, *, tuned: bool = False, **options: widgets.Widget) -> None:
-        self._file, self._options, self._tuned = file, options, tuned
+    def __init__(self, tuned: bool = False) -> None:
+        self._tuned, self._is_in_doubt = tuned, False
         self._reading: Reading | None = None
-        self._remembered: dict[str, tuple[str | None, str]] = {}  # by header, the choice and the file it was made for
-        self._carried: set[str] = set()  # the headers whose choices were made for an earlier table
-        self._lost_choices = False
         self._entries: list[Entry] = []
         self._orders: dict[str, Any] = {}  # guessed from the names of the files
-        self._accepted_orders: Any = None
-        self._loading = False
-        self.settings = SettingsBoxes(tuned)
+        self.settings = SettingsBoxes([*OF_A_TABLE, *OF_THE_LASER], "", one_for_each_file)
         self.views, self.words = widgets.HBox().add_class("kd-columns"), widgets.HTML(layout={"flex": "1"})
-        self.accept = button("The menus are right", self._declare, button_style="warning")
-        self.asked = widgets.HBox().add_class("kd-together")  # the boxes of the settings that this table lacked
-        below = [self.asked, *self.settings.of_the_laser, self.settings.pairs]
-        super().__init__([self.views, row(self.words, self.accept), *below])
+        self.accept, self.pairs = button("The menus are right", self._declare, button_style="warning"), widgets.HTML()
+        super().__init__([self.views, row(self.words, self.accept), self.pairs])
         self.add_class("kd-wide")
-        for control in (file, *options.values()):
-            control.observe(lambda change: self.refresh(), "value")
-        self.observe(self._remember, "value")
-        for control in (self, self.settings):
-            control.observe(self._answered, "value")
-        self.refresh()
 
-    def refresh(self) -> None:
-        """Read the file again. If it is another table, only the choices that go by a header carry over."""
-        before = self._reading
-        try:
-            options = {name: control.value or None for name, control in self._options.items()}
-            self._reading = start_reading(self._file.value, **options)
-        except (ValueError, OSError):  # which the form reports
-            self._reading = None
-        if not (before and self._reading and _continues(before, self._reading)):
-            self._carry_over()
-        self.asking = False
-        self.asking = self._show()
+    def show(self, tables: Reading | None, news: str = "") -> Scan | None:
+        """Show some `tables` as they are now understood, with any `news`. Return their scan, unless it is in doubt.
 
-    def forget(self) -> None:
-        """Drop the choices that were made for earlier files, and the laser's settings, which this tab also shows."""
-        self._remembered.clear()
-        self.settings.value = {name: each for name, each in self.settings.value.items() if name not in LASER_LABELS}
-
-    def in_words(self, columns: Any) -> str:
-        """Return the choices in `columns` as a phrase, which names the earlier file that any came from."""
-        if not isinstance(columns, Mapping):
-            return ", ".join(IN_WORDS.get(name or "ignore", name) for name in columns or ())
-        said = ", ".join(f"“{header}”: {IN_WORDS.get(name or 'ignore', name)}" for header, name in columns.items())
-        earlier = self._earlier_files(columns)
-        return f"{said}, as you chose for {earlier}" if earlier else said
-
-    def _earlier_files(self, columns: Any) -> str:
-        headers = columns if isinstance(columns, Mapping) else ()
-        files = (self._remembered[header][1] for header in headers if header in self._carried & self._remembered.keys())
-        return ", ".join(dict.fromkeys(files))
-
-    def _carry_over(self) -> None:
-        self._loading, self._entries, self.asked.children = True, [], ()
-        try:
-            named = _named(self._reading) if self._reading else []
-            chosen = {header: self._remembered[header][0] for header in named if header in self._remembered}
-            self._lost_choices = bool(self.value) and not named
-            self._carried, self.value = set(chosen), chosen or None
-            if self._accepted_orders and self.settings.value.get("order") == self._accepted_orders:
-                # They were guessed from the names of other files, and not typed.
-                self.settings.value = {name: each for name, each in self.settings.value.items() if name != "order"}
-        finally:
-            self._loading, self._accepted_orders = False, None
-
-    def _remember(self, change: Any) -> None:
-        if not self._reading or self._loading:
-            return
-        headers = self._reading.tables[0].headers
-        chosen = self.value if isinstance(self.value, Mapping) else dict(zip(headers, self.value or (), strict=False))
-        for header in _named(self._reading):
-            if header not in chosen:
-                self._remembered.pop(header, None)
-            elif header not in self._remembered or self._remembered[header][0] != chosen[header]:
-                self._remembered[header] = chosen[header], self._reading.sources[0]
-                self._carried.discard(header)
-
-    def _answered(self, change: Any) -> None:
-        if not self._loading:
-            self._show()
-
-    def _show(self) -> bool:
-        """Return whether anything is in doubt."""
-        reasons, self._orders, self.settings.pairs.value = list[str](), {}, ""
-        earlier = self._earlier_files(self.value)
-        news = f"Read as you chose for {earlier}." if earlier else ""
-        if self._lost_choices and not self.value:
-            news = "These are other data, so your earlier choices were not applied."
+        Raises
+        ------
+        ValueError
+            If the tables cannot be read, for a reason that no menu or box can mend.
+        """
+        self._reading = tables and replace(tables, columns=self.value, settings=self.settings.value)
+        self._orders, self.pairs.value, scan, reasons = {}, "", None, list[str]()
         try:
             if self._reading:
-                reading = replace(self._reading, columns=self.value, settings=self.settings.value)
-                self.settings.pairs.value = pairs_table(reading)
-                reasons = self._doubts(reading)
+                self.pairs.value = pairs_table(self._reading)
+                scan, reasons = self._read(self._reading)
             else:
                 self._fill([])
-                news = "There is no table to show."
-        except ValueError as error:
-            reasons = [as_message(error)]
-            if not self._entries:
-                self._fill([])
-        open_ = bool(self._orders) or any(each.doubtful and not each.column.declared for each in self._entries)
-        said = " ".join([news, *map(in_form_words, reasons), "Check the marked menus." if open_ else ""]).strip()
-        self.words.value = f'<div class="kd-notice tex2jax_ignore mathjax_ignore">{escape(said)}</div>' if said else ""
-        self.accept.layout.display = None if open_ else "none"
-        return bool(reasons)
+        finally:
+            is_open = bool(self._orders) or any(each.doubtful and not each.column.declared for each in self._entries)
+            said = " ".join([news, *map(in_form_words, reasons), "Check the marked menus." if is_open else ""]).strip()
+            self.words.value = said and f'<div class="kd-notice tex2jax_ignore mathjax_ignore">{escape(said)}</div>'
+            self.accept.layout.display, self._is_in_doubt = None if is_open else "none", bool(reasons)
+        return scan
 
-    def _doubts(self, reading: Reading) -> list[str]:
-        """Fill the menus, and return what is in doubt."""
-        proposals = reading.proposals()
-        reasons, guesses = reading.doubts(proposals)
+    def ask(self) -> None:
+        """Come to the front, if anything is in doubt."""
+        self.asking = False
+        self.asking = self._is_in_doubt
+
+    def in_words(self, columns: Any) -> str:
+        """Return the choices in `columns` as a phrase."""
+        if not isinstance(columns, Mapping):
+            return ", ".join(IN_WORDS.get(name or "ignore", name) for name in columns or ())
+        return ", ".join(f"“{header}”: {IN_WORDS.get(name or 'ignore', name)}" for header, name in columns.items())
+
+    def _read(self, reading: Reading) -> tuple[Scan | None, list[str]]:
+        """Fill the menus, show the boxes that are needed, and return the scan or what is in doubt."""
+        try:
+            proposals = reading.proposals()
+        except ValueError as error:
+            if not (self._entries and (self.value or self.settings.value)):
+                self._fill([])
+                raise
+            return None, [as_message(error)]  # of what was just chosen, so the menus stay
         self._fill(_entries(proposals))
-        lacking = guesses["settings"].keys() - {"order", *self.settings.value}
-        self.asked.children = tuple(dict.fromkeys([*self.asked.children, *self.settings.boxes_for(lacking)]))
-        if "order" in guesses["settings"] and "order" not in self.settings.value:
+        (reasons, guesses), scan = reading.doubts(proposals), None
+        lacking = [key for key in guesses["settings"] if key not in self.settings.value]
+        if "order" in lacking:
             self._orders = {"order": guesses["settings"]["order"]}
-            reasons.append(f"The guess is {' '.join(map(str, self._orders['order']))}. To change it, use {READING}.")
-        return _lacking_tuning(reading) if self._tuned and not reasons else reasons
+            reasons.append(Message("guessed_orders", orders=" ".join(map(str, self._orders["order"]))))
+        try:
+            scan = None if reasons else reading.scan()
+        except InputError as error:
+            if error.code != "no_reference":
+                raise
+            reasons, lacking = [as_message(error)], [*OF_THE_LASER[1:]]
+        if scan is not None and self._tuned and WAVELENGTH not in scan.table:
+            unused = [warning for warning in scan.warnings if as_message(warning).code == "unused_tuning"]
+            reasons, lacking = unused or [Message("no_tuning_column")], [*OF_THE_LASER]
+        elif scan is not None:  # the fit asks for these, unless the shots are the paper's train
+            times = ["pulse_us", "gap_us"] if scan.table["pulses"].max() > 1 else ["pulse_us"]
+            lacking = [name for name in times if name not in scan.table]
+        headers = [each.column.header for each in self._entries if each.name == "ignore" and each.column.header]
+        self.settings.ask_for(lacking + ["duty_cycle"] * _needs_a_duty_cycle(reasons), headers)
+        return scan, reasons
 
     def _fill(self, entries: list[Entry]) -> None:
         """Of very many columns, show those that matter."""
@@ -271,43 +220,17 @@ class ColumnMenus(widgets.VBox):
         news = [entry for entry in said if not entry.column.declared or names[entry] != entry.name]
         if self._orders or not all(entry.splits_shots for entry in news):  # pooling takes an answer of its own
             said = [entry for entry in said if not entry.splits_shots or names[entry] != entry.name]
-        headers, orders = self._reading.tables[0].headers, self._orders
+        headers, orders = self._reading.tables[0].headers, self._orders  # which a change of value clears
         plain = {entry: None if name == "ignore" else name for entry, name in names.items()}
         if all(entry.column.header and headers.count(entry.column.header) < 2 for entry in said):
             self.value = {entry.column.header: plain[entry] for entry in said} or None
         else:
             self.value = list(plain.values())[: len(headers)]
-        self._accepted_orders = orders.get("order", self._accepted_orders)
         self.settings.value = self.settings.value | orders
 
 
-def _named(reading: Reading) -> list[str]:
-    """Return the headers that tell a column from every other, wherever it stands."""
-    once = (name for table in reading.tables for name in table.headers if table.headers.count(name) == 1)
-    return [name for name in dict.fromkeys(once) if not PLACEHOLDER.fullmatch(name)]
-
-
-def _continues(before: Reading, now: Reading) -> bool:
-    """Whether they are the same tables, perhaps with shots added, or a few mended or deleted."""
-    if before.sources != now.sources:
-        return False
-    for old, new in zip(before.tables, now.tables, strict=True):
-        rows = set(map(str, old.rows.values()))
-        if old.headers != new.headers or 2 * len(rows.intersection(map(str, new.rows.values()))) <= len(rows):
-            return False
-    return True
-
-
-def _lacking_tuning(reading: Reading) -> list[str]:
-    """Say why the shots have no wavelengths, if they have none."""
-    try:
-        scan = reading.scan()
-    except InputError as error:  # the form reports any other
-        return [as_message(error)] if error.code in ("no_reference", "two_tunings", "two_references") else []
-    if WAVELENGTH in scan.table:
-        return []
-    unused = [warning for warning in scan.warnings if as_message(warning).code == "unused_tuning"]
-    return unused or [Message("no_tuning_column")]
+def _needs_a_duty_cycle(reasons: list[str]) -> bool:
+    return any(as_message(reason).code == "period_without_pulse_length" for reason in reasons)
 
 
 def _entries(proposals: list[Proposal]) -> list[Entry]:

@@ -4,19 +4,17 @@ Each function with `job` as its first argument is a slow part of the `Form`, and
 arguments name controls, or earlier parts whose results they get.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import constants
 
-from ...checks import Floats, scalar
-from ...display.controls import active_while, atom_or_mass, choice, log_slider, number
+from ...checks import Floats
+from ...display.controls import choice, explained, log_slider, optional_number, text, tick
 from ...display.live import Code, Headline
-from ...display.panel import Place
+from ...display.panel import Place, names_in
 from ...display.parts import Part
 from ...display.plot import GREY, Plot
 from ...display.shipped import notebook_folder
@@ -26,29 +24,27 @@ from ..fitting.fit import fit_depth
 from ..fitting.result import Fit
 from ..fitting.tune_out.fit import fit_tune_out
 from ..fitting.tune_out.result import TuneOut
-from ..planning.planned_scan import planned_fit
 from ..plots import fit as depth_plot
 from ..plots import tune_out as tune_out_plot
 from ..scans.build import Reading
 from ..scans.laser import OPTICAL_NM, WAVELENGTH
-from ..scans.meanings.question import QuestionError
 from ..scans.read import start_reading
 from ..scans.scan import Scan
-from . import scan_form
-from .calibration_tab import CalibrationTab, own_depths
+from .calibration import own_depths, wanted_depth
 from .cloud_form import scattering_length_warnings
-from .form import Form, Suggestion
-from .headlines import depth_headline, tune_out_headline
+from .column_menus import ColumnMenus
+from .form import Form
+from .headlines import as_text, depth_headline, tune_out_headline
 from .job import Job
-from .model_fields import fields_stating, model, model_controls
-from .scan_form import Controls, atom_box, budget, details, lattice, result_files, warning_boxes
+from .lattice_fields import lattice_controls, typed_lattice
+from .parameter_fields import OF_A_TUNE_OUT, Arguments, Controls, model_arguments, model_controls, numbers_in
+from .scan_form import result_files, result_html, warning_boxes
 from .script import fit_script
 from .settings_boxes import pairs_table
+from .stated import plan_in_words, stated_lattice, whole_lattice, with_plan
+from .table_file import TableFile
 from .upload import FilePicker
-from .wording import in_form_words
-
-Arguments = dict[str, Any]
-ORDERS = {"not stated": (), **{f"−{k} to +{k}": tuple(range(-k, k + 1)) for k in range(1, 6)}}
+from .wording import FormWording
 
 
 def depth_form(auto: bool = True) -> Form:
@@ -57,7 +53,7 @@ def depth_form(auto: bool = True) -> Form:
     Parameters
     ----------
     auto : bool
-        Whether "allow for the usual flaws" starts ticked.
+        Whether its "model" starts as the usual one, which allows for the usual flaws, and not as the paper's.
 
     Returns
     -------
@@ -71,24 +67,10 @@ def depth_form(auto: bool = True) -> Form:
     >>> round(form.results["fit"].depth)
     30
     """
-    calibration = CalibrationTab()
-
-    def calibrate(plot: Plot, fit: Fit, own_depths: pd.DataFrame | None, wanted: float | None) -> None:
-        calibration.show(fit, own_depths, wanted)
-
-    kind = _Kind(
-        fit=fit_depth,
-        example="simulated_ordinary.csv",
-        geometry={"atom": atom_box()} | scan_form.geometry_controls(),
-        lattice_arguments=scan_form.lattice_arguments,
-        headline=depth_headline,
-        suggestion=_as_planned,
-        slow=[cost, own_depths],
-        parts=[draw_depth, try_depth, calibrate],
-        live={"trial": log_slider("trial depth / best fit", 1, 0.4, 2.5), "wanted": calibration},
-        tabs={"Calibration": ["wanted"]},
-    )
-    whole = "The whole result: other units, the fitted flaws, notes, and the error budget"
+    wanted = explained(optional_number("wanted depth (E_R)"), "gives the power that it needs, and J and the gaps there")
+    live = {"trial": log_slider("trial depth / best fit", 1, 0.4, 2.5), "wanted": wanted}
+    kind = _Kind(fit_depth, "simulated_ordinary.csv", depth_headline, [cost, each_power], [draw_depth, try_depth], live)
+    whole = "The whole result: other units, the fitted flaws, notes, the error budget, and the depth at each power"
     grid = {"width_ratios": [5, 3], "height_ratios": [5, 2]}
     return _form("measurement", kind, auto, "ac;bc", details=whole, height=2.8, **grid)
 
@@ -99,26 +81,14 @@ def tune_out_form(auto: bool = True) -> Form:
     Parameters
     ----------
     auto : bool
-        Whether "allow for the usual flaws" starts ticked.
+        Whether its "model" starts as the usual one, which allows for the usual flaws, and not as the paper's.
 
     Returns
     -------
     Form
         End a cell with it to show it. `results["fit"]` is the `TuneOut` on show, and `set` fills it in from Python.
     """
-    kind = _Kind(
-        fit=fit_tune_out,
-        example="simulated_tune_out.csv",
-        geometry={"atom": atom_box(), "angle": number("between the beams (°)", 180)},
-        lattice_arguments=lattice_arguments,
-        headline=tune_out_headline,
-        suggestion=_nothing_planned,
-        slow=[curves],
-        parts=[draw_tune_out],
-        live={},
-        tabs={},
-        own=["floor", "curvature"],
-    )
+    kind = _Kind(fit_tune_out, "simulated_tune_out.csv", tune_out_headline, [curves], [draw_tune_out], {})
     whole = "The whole result: the slope and the floor, the fitted flaws, notes, and the error budget"
     return _form("tune_out", kind, auto, tune_out_plot.MOSAIC, details=whole, height=2.6, **tune_out_plot.GRID)
 
@@ -129,51 +99,104 @@ class _Kind:
 
     fit: Callable[..., Result]
     example: str
-    geometry: Controls
-    lattice_arguments: Part
     headline: Callable[..., Headline]
-    suggestion: Suggestion
     slow: Sequence[Part]  # what the figure needs besides the fit
     parts: Sequence[Part]
     live: Controls  # which need no new fit
-    tabs: Mapping[str, Sequence[str]]  # for any of those
-    own: Sequence[str] = ()  # the parameters that only this kind has
+
+
+class Request(NamedTuple):
+    """All that a fit is given, from the form and from its file."""
+
+    file: Any
+    reading: Reading
+    scan: Scan
+    lattice: Arguments
+    arguments: Arguments
+    assumed: set[str]  # the arguments of the lattice that neither gave
 
 
 def _form(name: str, kind: _Kind, auto: bool, mosaic: str, **options: Any) -> Form:
-    def fit(job: Job, scan: Scan, lattice: Lattice, arguments: Arguments) -> Result:
-        return kind.fit(scan, lattice, progress=job.progress, **arguments)
+    tuned = kind.fit is fit_tune_out
+    controls, tabs = _fields(kind.example, tuned, auto)
+    controls |= kind.live
+    tabs["Scan"] += ["wanted"] * ("wanted" in controls)
+    wording = FormWording(tabs, controls)
 
-    def python(job: Job, file: Any, reading: Reading, lattice_arguments: Arguments, arguments: Arguments) -> Code:
-        return fit_script([file], [f"scan = {reading.python}"], kind.fit.__name__, lattice_arguments, arguments)
+    def request(job: Job, **values: Any) -> Request:
+        controls["columns"].ask()
+        return _request(values, tuned)
 
-    def answer(plot: Plot, fit: Result, reading: Reading, budget: pd.DataFrame | None, python: str) -> Headline:
-        plot.files = result_files(fit, budget, python)
-        warnings = warning_boxes([*scattering_length_warnings(fit.lattice, fit.condensate), *fit.warnings])
-        return kind.headline(fit, warnings, pairs_table(reading))
+    def fit(job: Job, request: Request) -> Result:
+        return kind.fit(request.scan, Lattice(**request.lattice), progress=job.progress, **request.arguments)
 
-    file = FilePicker("scan file", _example(kind.example))
-    menus, of_file = scan_form.table_controls(file, tuned=kind.fit is fit_tune_out)
-    of_file["normalised_over"] = choice("or of the orders", (), ORDERS)
-    active_while(of_file["normalised_over"], of_file["of_all_atoms"], lambda ticked: not ticked)
-    of_model, model_tabs = model_controls(kind.own, auto)
-    atom, *geometry = kind.geometry
-    to_read: list[Place] = ["settings", ("decimal", "sheet"), ("of_all_atoms", "normalised_over")]
-    tabs = {"Scan": ["file", atom, "auto", *geometry], "Columns": ["columns"], "Reading the file": to_read}
-    to_a_fit: list[Part] = [reading, scan, kind.lattice_arguments, lattice, model, arguments, fit]
+    def details(job: Job, fit: Result) -> str:
+        return result_html(fit, wording)
+
+    def python(job: Job, request: Request) -> Code:
+        reading = [f"scan = {request.reading.python}"]
+        return fit_script([request.file], reading, kind.fit.__name__, request.lattice, request.arguments)
+
+    def answer(plot: Plot, request: Request, fit: Result, python: str) -> Headline:
+        plot.files = result_files(fit, python)
+        plan = plan_in_words(request.scan)
+        warnings = [*scattering_length_warnings(fit.lattice, fit.condensate), *fit.warnings]
+        below = as_text(plan and f"As it was planned: {plan}."), pairs_table(request.reading)
+        return kind.headline(fit, wording, request.assumed, *below, warning_boxes(warnings, wording=wording))
+
+    def calibration(plot: Plot, fit: Fit, wanted: float | str | None) -> Headline:
+        return Headline("" if wanted is None else wanted_depth(fit, wanted, wording))
+
     return Form(
         name,
         mosaic,
-        [*to_a_fit, *kind.slow, budget, details, python],
-        [*kind.parts, answer],
-        {"file": file, **kind.geometry, "columns": menus, **of_file, **of_model, **kind.live},
-        tabs={**tabs, **model_tabs, **kind.tabs},
-        suggest={"file": kind.suggestion},
-        described=["file", "atom", "geometry", "length"],
+        [request, fit, details, *kind.slow, python],
+        [*kind.parts, answer, *[calibration] * ("wanted" in controls)],
+        controls,
+        tabs=tabs,
+        examine=TableFile(controls, [key for key in names_in(tabs["Options"]) if key not in ("sheet", "decimal")]),
+        described=["file", "atom", "length"],
         code="The Python that repeats this fit",
-        wording=in_form_words,
+        wording=wording,
         **options,
     )
+
+
+def _fields(example: str, tuned: bool, auto: bool) -> tuple[Controls, dict[str, list[Place]]]:
+    """Return the form's inputs, and their places on its tabs."""
+    of_model, tabs = model_controls(auto, OF_A_TUNE_OUT if tuned else ())
+    of_scan = {"file": FilePicker("scan file", _example(example))} | lattice_controls(of_model["spacing"])
+    if tuned:  # the scan gives it
+        del of_scan["length"]
+    menus, marks = ColumnMenus(tuned), {"automatic": "", "point": ".", "comma": ","}
+    of_reading = {
+        "sheet": explained(text("sheet"), "the one that holds the scan, if a workbook has several"),
+        "decimal": explained(choice("decimal", "", marks), "the decimal mark, if the numbers leave it in doubt"),
+        "of_all_atoms": explained(
+            tick("of all atoms"), "the fractions are of the whole cloud, not of the orders listed"
+        ),
+        "normalised_over": explained(text("normalised over"), "or the orders that they are fractions of, as in -1 0 1"),
+    }
+    controls = of_scan | {"columns": menus, "settings": menus.settings} | of_reading | of_model
+    tabs["Options"][1:1] = of_reading
+    return controls, {"Scan": [*of_scan], "Columns": ["columns", "settings"], **tabs}
+
+
+def _request(values: Arguments, tuned: bool) -> Request:
+    options = {name: values[name] or None for name in ("settings", "sheet", "decimal")}
+    reading = start_reading(values["file"], values["columns"], **options)
+    scan = reading.scan()
+    typed, stated = typed_lattice(values), stated_lattice(scan)
+    if tuned and "spacing" not in typed | stated:
+        typed["wavelength"] = _nominal_wavelength(scan)
+        stated = stated and stated | {"wavelength": typed["wavelength"]}
+    orders = tuple(
+        int(k) if k.is_integer() else k for k in numbers_in("normalised_over", values["normalised_over"], "-1 0 1")
+    )
+    of_signals = {"of_all_atoms": values["of_all_atoms"], "normalised_over": orders}
+    arguments = with_plan(model_arguments(values), scan) | {name: value for name, value in of_signals.items() if value}
+    lattice = whole_lattice(typed, stated, scan.source)
+    return Request(values["file"], reading, scan, lattice, arguments, lattice.keys() - {*typed, *stated})
 
 
 def _example(name: str) -> str:
@@ -182,45 +205,18 @@ def _example(name: str) -> str:
     return beside if Path(beside).is_file() else str(notebook_folder() / beside)
 
 
-def reading(job: Job | None, file: Any, columns: Any, settings: Arguments, sheet: str, decimal: str) -> Reading:
-    """Find the tables. This and `scan` are the two halves of `read_scan`."""
-    return start_reading(file, columns, settings=settings, sheet=sheet or None, decimal=decimal or None)
-
-
-def scan(job: Job, reading: Reading) -> Scan:
-    """Check the tables and join them."""
-    return reading.scan()
-
-
-def arguments(job: Job, model: Arguments, of_all_atoms: bool, normalised_over: tuple[int, ...]) -> Arguments:
-    """Return all the keyword arguments of the fit."""
-    if of_all_atoms:
-        return model | {"of_all_atoms": True}
-    return model | {"normalised_over": normalised_over} if normalised_over else model
-
-
-def _readable_scan(*of_the_file: Any) -> Scan | None:
-    try:
-        return reading(None, *of_the_file).scan()
-    except QuestionError:  # which the menus ask
-        return None
+def _nominal_wavelength(scan: Scan) -> float:
+    """For a tune-out it only fixes the geometry, so any of the scan's will do."""
+    nanometres, (low, high) = scan.table[WAVELENGTH].median() if WAVELENGTH in scan.table else 0, OPTICAL_NM
+    return (round(nanometres) if low <= nanometres <= high else low) / 1e9  # the fit then says why it has none
 
 
 # Only for a depth
 
 
-def _as_planned(file: Any, columns: Any, settings: Arguments, sheet: str, decimal: str, geometry: str) -> Arguments:
-    """Return the form for a scan from notebook 07, which says what it was planned for."""
-    scan = _readable_scan(file, columns, settings, sheet, decimal)
-    plan = {} if scan is None else planned_fit(scan)
-    if not plan:
-        return {}
-    lattice = plan["lattice"]
-    molecule = f"{lattice.mass / constants.atomic_mass:.9g} u"
-    form = {"atom": molecule if lattice.atom == "a molecule" else lattice.atom}
-    form["length"] = round((1e9 if geometry == "spacing" else 2e9) * lattice.spacing, 6)
-    form |= {"of_all_atoms": plan.get("of_all_atoms", False), "normalised_over": tuple(plan.get("normalised_over", ()))}
-    return form | fields_stating(plan, lattice)
+def each_power(job: Job, fit: Fit) -> str:
+    """Return the table of the depth at each power."""
+    return own_depths(fit)
 
 
 def cost(job: Job, fit: Fit) -> tuple[Floats, Floats]:
@@ -257,21 +253,6 @@ def try_depth(plot: Plot, fit: Fit, draw_depth: depth_plot.Abscissa, trial: floa
 
 
 # Only for a tune-out
-
-
-def _nothing_planned(file: Any, columns: Any, settings: Arguments, sheet: str, decimal: str) -> Arguments:
-    """The file is read all the same, so that a fault in it shows at once."""
-    _readable_scan(file, columns, settings, sheet, decimal)
-    return {}
-
-
-def lattice_arguments(job: Job, scan: Scan, atom: str, angle: float) -> Arguments:
-    """Return those of a `Lattice`. Its nominal wavelength only fixes the geometry, so any of the scan's will do."""
-    scalar("The angle between the beams", angle, 0.01, 180, hint="It is in degrees")
-    nanometres, (low, high) = scan.table[WAVELENGTH].median() if WAVELENGTH in scan.table else 0, OPTICAL_NM
-    nominal = round(nanometres) if low <= nanometres <= high else low  # the fit then says why it has none
-    crossed = {"angle": float(np.radians(angle))} if angle < 180 else {}
-    return atom_or_mass(atom) | {"wavelength": nominal / 1e9} | crossed
 
 
 def curves(job: Job, fit: TuneOut) -> tune_out_plot.Curves:

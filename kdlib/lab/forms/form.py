@@ -1,27 +1,30 @@
-"""`Form`: a slow figure with the habits of a form. It fills itself in, says what it used, and waits for uploads."""
+"""`Form`: a figure whose slow parts run in the background, and whose result is always that of one set of inputs."""
 
-import inspect
+from collections import ChainMap
 from collections.abc import Callable, Collection, Mapping, Sequence, Set
+from functools import partial
 from html import escape
 from typing import Any
 
 import ipywidgets as widgets
 
 from ...display import kernel
-from ...display.live import button, row
+from ...display.live import LiveFigure, button, row
 from ...display.parts import Part
-from ...display.snapshot import snapshot
-from .background import BAD_INPUT, BackgroundFigure
-from .provenance import Provenance
+from .job import Job
+from .upload import FilePicker
 
-Suggestion = Callable[..., Mapping[str, Any]]
+QUICK = 0.4  # seconds. An automatic run that takes less shows no progress, and feels like any slider.
+FAILED = "failed"  # among the problems, that of the inputs
+ON_DISK = "files on the disk"  # among the inputs, since a file may change while its path does not
+Clear = Callable[[Collection[str]], None]
 
 
-class Form(BackgroundFigure):
+class Form(LiveFigure):
     """A `LiveFigure` whose slow parts run in the background, when its button is pressed or `set` is called.
 
-    The result is always that of one set of inputs. Every input that differs from its default is listed beside it, and
-    it is dimmed, and cannot be downloaded, while the form shows any other.
+    Every input that differs from its default is listed beside the result. While the form shows any other inputs, the
+    result is dimmed and cannot be downloaded.
 
     Parameters
     ----------
@@ -32,22 +35,15 @@ class Form(BackgroundFigure):
         or not at all. The controls that they name are the form's inputs.
     action : str
         The label of the button.
-    suggest : mapping, optional
-        For a control such as a file, a function that returns the values that the file states for other controls. Its
-        arguments name controls. What it refuses is shown at once.
     automatic : collection of str
         Inputs whose change starts a run without the button. Only the parts that depend on them run again.
     described : collection of str
         Inputs that the result states in its own words, so that they need no listing.
-    reset_by : mapping, optional
-        For a control, those whose values only hold until it changes.
+    examine : callable, optional
+        Looks at the form's file, after any edit and before any run. It is given a function that puts controls back
+        by their names, to call if other data have come. What it refuses is shown at once.
     controls_above : bool
         Put the controls that are on no tab in one row above the picture, in place of under it.
-
-    Notes
-    -----
-    A control may have a method `refresh`, which the button calls, and which returns True if it finds other data;
-    a method `forget`, which Reset calls; and a trait `arriving`, the fraction of an upload that has come.
     """
 
     def __init__(
@@ -59,162 +55,237 @@ class Form(BackgroundFigure):
         controls: dict[str, widgets.Widget],
         *,
         action: str = "Fit",
-        suggest: Mapping[str, Suggestion] | None = None,
         automatic: Collection[str] = (),
         described: Collection[str] = (),
-        reset_by: Mapping[str, Collection[str]] | None = None,
+        examine: Callable[[Clear], None] = lambda clear: None,
         controls_above: bool = False,
         **options: Any,
     ) -> None:
-        self._suggest, self._reset_by = snapshot(dict(suggest or {})), reset_by or {}
-        self._described, self._controls_above = described, controls_above
-        self._uploads = {key: control for key, control in controls.items() if control.has_trait("arriving")}
-        self._start_on_arrival = self._filling_in = False
-        self._put_back_on_reading = ""
-        super().__init__(name, mosaic, slow, parts, controls, action, automatic, **options)
-        for key in self._uploads:
+        self._slow_parts, self._automatic, self._described = slow, set(automatic), described
+        self._examine, self._controls_above = examine, controls_above
+        self._pickers = {key: control for key, control in controls.items() if isinstance(control, FilePicker)}
+        self._answered: dict[str, Any] = {}  # the inputs of the result on show
+        self._job: Job | None = None
+        self._news, self._caller_waits, self._start_on_arrival = "", False, False
+        self.go = button(action, self.start, button_style="primary")
+        self.go.layout.width = "120px"
+        self.halt, self.status = button("Stop", self.stop, disabled=True), widgets.HTML(layout={"flex": "1"})
+        super().__init__(name, mosaic, [*slow, *parts], controls, takes_input=True, **options)
+        for key in self._pickers:
             self.panel.listen(key, lambda change: kernel.on_main_thread(self._follow_uploads), ["arriving"])
 
-    def _arrange(self, tabs: list[Any], others: Any, reset: Any, hint: Any) -> list[widgets.Widget]:
+    def _arrange(self, tabs: list[Any], others: Any, reset: Any) -> list[widgets.Widget]:
         others.layout.flex = "1"
         resets = [reset, button("Reset this tab", self.reset_tab)] if tabs else [reset]
         top = [*tabs, row(self.go, self.halt, *resets, self.bar, self.status), self.problem, self.headline]
         if self._controls_above:
             others.layout.grid_template_columns = f"repeat({len(others.children)}, minmax(0, 1fr))"
-            return [*top, row(others), self._frame, row(self.download, hint), self.links]
-        return [*top, self._frame, row(self.download, others, hint), self.links]
+            return [*top, row(others), self._frame, row(self.download), self.links]
+        return [*top, self._frame, row(self.download, others), self.links]
 
     def _start(self) -> None:
-        self._provenance = Provenance(self.panel, self._defaults)
-        super()._start()
+        self._slow = self._parts.set_aside(self._slow_parts)
+        self._input_names = [key for key in self.controls if any(key in names for names in self._slow.values())]
+        self._look_at_the_files(keep=self.controls)
+        self._run(None)
 
-    def _summary(self) -> str:
-        said, self._put_back_on_reading = self._put_back_on_reading, ""
-        return self._provenance.summary(self._inputs, self._described) + escape(said)
-
-    # Resetting
-
-    def reset(self) -> None:
-        """Forget all that was typed, chosen or filled in, and wait for the result."""
-        self._caller_waits = True
-        self._reset_clicked()
-        self.set()
-
-    def reset_tab(self) -> None:
-        """Press "Reset this tab", which leaves the controls on the other tabs as they are."""
-        self._put_back(self.panel.names_in_front())
-
-    def _reset_clicked(self) -> None:
-        self.stop()
-        self._put_back(self.controls)
-        self._news = ""
-        self._show_problems()
-        self._report()
-
-    def _put_back(self, names: Collection[str]) -> None:
-        with self._holding():
-            for control in map(self.controls.__getitem__, names):
-                if hasattr(control, "forget"):
-                    control.forget()
-            self._fill({name: self._defaults[name] for name in names})
-        self._provenance.forget(names)
-
-    # What the form does of its own accord
-
-    def _update(self, moved: Set[str], first: bool = False) -> None:
-        if not self._filling_in and moved & self._inputs.keys():
-            self._provenance.note_typing({key: self._last[key] for key in moved})
-            suggested = (self._consult(key) for key in self._suggest if self._asks_for(key) & moved)
-            self._news = " ".join([self._reset_dependants(moved), *suggested]).strip()
-        super()._update(moved, first)
-
-    def _fill_in(self, values: Mapping[str, Any]) -> None:
-        """Change controls on the form's own behalf."""
-        filling_in, self._filling_in = self._filling_in, True
+    def set(self, **values: Any) -> None:
+        """Fill in the form, and wait for its result."""
+        self._news, self._caller_waits = "", True
         try:
-            self._fill(values)
+            with self._holding():
+                self._fill(values)
+                self._look_at_the_files(keep=values)
         finally:
-            self._filling_in = filling_in
-
-    def _reset_dependants(self, moved: Set[str]) -> str:
-        names = [name for key in self._reset_by if key in moved for name in self._reset_by[key] if name not in moved]
-        changed = {name: self._defaults[name] for name in names if self._last[name] != self._defaults[name]}
-        self._fill_in(changed)
-        said = "; ".join(self.panel.in_words(name, value) for name, value in changed.items())
-        return f"Put back for the new data: {said}." if changed else ""
-
-    def _asks_for(self, source: str) -> Set[str]:
-        return {source, *inspect.getfullargspec(self._suggest[source]).args}
-
-    def _consult(self, source: str) -> str:
-        """Fill in what the file in the control `source` states. An unreadable one need not wait for the button."""
-        suggest, values = self._suggest[source], self.values
-        self._problems.pop(BAD_INPUT, None)
-        try:
-            stated = suggest(**{key: values[key] for key in inspect.getfullargspec(suggest).args})
-        except (ValueError, OSError) as error:
-            stated, self._problems[BAD_INPUT] = {}, self._in_words(error)
-        self._show_problems()
-        changes = self._provenance.fill_from(values[source], stated, values)
-        self._fill_in(changes)
-        return f"Filled in from {values[source]}." if changes else ""
-
-    def _read_afresh(self) -> None:
-        super()._read_afresh()
-        with self._holding():
-            renewed = {
-                key for key, control in self.controls.items() if hasattr(control, "refresh") and control.refresh()
-            }
-        self._put_back_on_reading = self._reset_dependants(renewed)
-        for source in self._suggest:
-            self._consult(source)
-
-    # Uploads
+            self._caller_waits = False
+        if self.stale or self._problems:
+            self._run(None, afresh=not self._is_automatic)
 
     def start(self) -> None:
         """Press the button. If an upload is arriving, the run starts once it has."""
         self._start_on_arrival = self._arriving is not None
         if self._start_on_arrival:
             self._report()
-        else:
-            super().start()
+            return
+        self._news, self.go.disabled = "", True  # since a large file takes a moment
+        self._look_at_the_files()
+        self._run(0)
 
     def stop(self) -> None:
         """Press Stop, which also gives up an upload."""
         self._start_on_arrival = False
-        for control in self._uploads.values():
-            control.arriving = None
-        super().stop()
+        for picker in self._pickers.values():
+            picker.arriving = None
+        if self._job:
+            self._job.stop()
+
+    def reset(self) -> None:
+        """Put every control back, and wait for the result."""
+        self.set(**self._defaults)
+
+    def reset_tab(self) -> None:
+        """Press "Reset this tab", which leaves the controls on the other tabs as they are."""
+        self._fill({name: self._defaults[name] for name in self.panel.names_in_front()})
+
+    def _reset_clicked(self) -> None:
+        self.stop()
+        self._news = ""
+        super()._reset_clicked()
+        self._report()
+
+    def release(self) -> None:
+        self.stop()
+        super().release()
+
+    # Whether the result is that of the form
 
     @property
     def stale(self) -> bool:
         """Whether the form has changed since the result on show, or is about to."""
-        return super().stale or self._arriving is not None
+        return bool(self._changed) or self._arriving is not None
 
     @property
-    def _only_automatic_changes(self) -> bool:
-        return super()._only_automatic_changes and self._arriving is None
+    def up_to_date(self) -> bool:
+        return super().up_to_date and not self.stale
+
+    @property
+    def _inputs(self) -> dict[str, Any]:
+        values = self.values
+        return {key: values[key] for key in self._input_names} | {ON_DISK: self._on_disk}
+
+    @property
+    def _changed(self) -> Set[str]:
+        return {key for key, value in self._inputs.items() if (key, value) not in self._answered.items()}
+
+    @property
+    def _is_automatic(self) -> bool:
+        return self._changed <= self._automatic and self._arriving is None
+
+    @property
+    def _to_draw(self) -> dict[str, Any]:
+        return self._last | self._answered
+
+    def _update(self, moved: Set[str], first: bool = False) -> None:
+        edited = moved & set(self._input_names)
+        if edited:
+            self._look_at_the_files(keep=edited)
+        super()._update(moved - edited)
+        if edited & self._automatic and self._is_automatic and not self._caller_waits:
+            self._run(QUICK, afresh=False)
+        else:
+            self._report()
+
+    def _look_at_the_files(self, keep: Collection[str] = ()) -> None:
+        """The controls in `keep` were filled in together with any new file, and so are its own."""
+
+        def clear(names: Collection[str]) -> None:
+            values = self.values
+            gone = [name for name in names if name not in keep and values[name] != self._defaults[name]]
+            if gone:
+                self._news = f"Cleared for the new data: {', '.join(self.controls[key].description for key in gone)}."
+            self._fill({name: self._defaults[name] for name in gone})
+
+        self._problems.pop(FAILED, None)
+        self.refusal, self._on_disk = None, [picker.on_disk() for picker in self._pickers.values()]
+        with self._holding():
+            try:
+                self._examine(clear)
+            except (ValueError, OSError) as error:
+                self._problems[FAILED] = self._in_words(error)
+        self._show_problems()
+
+    # Running the slow parts
+
+    def _run(self, wait: float | None, afresh: bool = True) -> None:
+        """Unless it starts `afresh`, a part whose arguments are the same keeps its result."""
+        self._drop_the_job()
+        self._news = self._news if afresh else ""
+        inputs = self._inputs
+        compute = partial(self._compute, inputs, {} if afresh else dict(self.results), self._changed)
+        self._job = Job(compute, self._move_bar, partial(self._finish, inputs, self._listing(inputs)))
+        self._move_bar(0, "starting")
+        if not wait:
+            self._report(is_starting=True)
+        self._job.start(self._threads, wait)
+        self._report()
+
+    def _compute(
+        self, inputs: Mapping[str, Any], earlier: dict[str, Any], changed: Set[str], job: Job
+    ) -> dict[str, Any]:
+        results: dict[str, Any] = {}
+        known = ChainMap(dict(inputs), results, earlier)
+        for part, names in self._slow.items():
+            if part.__name__ not in earlier or not {*changed, *results}.isdisjoint(names):
+                results[part.__name__] = self._parts.as_made[part](job, **{name: known[name] for name in names})
+        return results
+
+    def _finish(self, inputs: dict[str, Any], listing: str, outcome: dict[str, Any] | BaseException | None) -> None:
+        try:
+            if isinstance(outcome, dict):
+                self._accept(inputs, listing, outcome)
+            elif outcome is None or isinstance(outcome, KeyboardInterrupt):
+                self._news = "Stopped."
+            elif inputs == self._inputs:
+                self._problems[FAILED], self.refusal = self._in_words(outcome), str(outcome)
+        finally:
+            self._show_problems()
+            self._report()
+        is_a_refusal = isinstance(outcome, ValueError | OSError) and self._answered
+        if isinstance(outcome, Exception | KeyboardInterrupt) and not is_a_refusal:
+            raise outcome
+
+    def _accept(self, inputs: dict[str, Any], listing: str, results: dict[str, Any]) -> None:
+        changed, first = {key for key in inputs if inputs[key] != self._answered.get(key)}, not self._answered
+        self.results |= results
+        self._shown |= inputs
+        self._answered, self._footnote = inputs, listing
+        if not self._changed:
+            self._problems.pop(FAILED, None)
+        super()._update({*results, *changed}, first)
+        if not (changed and changed <= self._automatic):  # after a slider's move, it is saved when that rests
+            self._picture.save()
+
+    def _drop_the_job(self) -> None:
+        """Stop it without a word, since another takes its place."""
+        if self._job:
+            news = self._news
+            self._job.stop()
+            self._news = news
+
+    def _listing(self, inputs: Mapping[str, Any]) -> str:
+        """Return HTML that gives each input that has an effect and is not its default."""
+        names = (key for key in self._input_names if key not in self._described and self.panel.is_active(key))
+        said = "; ".join(self.panel.in_words(key, inputs[key]) for key in names if inputs[key] != self._defaults[key])
+        return said and f'<div class="tex2jax_ignore mathjax_ignore"><b>As you set:</b> {escape(said)}.</div>'
+
+    # Showing how things stand
 
     @property
     def _arriving(self) -> float | None:
-        return min((each.arriving for each in self._uploads.values() if each.arriving is not None), default=None)
+        return min((each.arriving for each in self._pickers.values() if each.arriving is not None), default=None)
 
     def _follow_uploads(self) -> None:
         if (fraction := self._arriving) is not None:
-            super().stop()  # a run on the earlier file
-            self._news = ""
-            self._progress(fraction, "uploading")
-            self._report()
+            self._drop_the_job()  # which is of the earlier file
+            self._move_bar(fraction, "uploading")
         elif self._start_on_arrival:
             self.start()
-        else:
-            self.bar.layout.display = "none"
-            self._report()
+        self._report()
 
-    def _report(self) -> None:
-        if self._arriving is None:
-            super()._report()
-            return
-        self.go.disabled, self.halt.disabled = self._start_on_arrival, False
-        self.widget.add_class("kd-stale")
-        self._announce(f"{self._action} starts when the upload has arrived." if self._start_on_arrival else "")
+    def _move_bar(self, fraction: float, stage: str) -> None:
+        self.bar.value, self.bar.description = fraction, stage
+
+    def _report(self, is_starting: bool = False) -> None:
+        running, action = is_starting or bool(self._job and self._job.is_running), self.go.description
+        busy = running or self._arriving is not None
+        self.go.disabled, self.halt.disabled = running or self._start_on_arrival, not busy
+        self.bar.layout.display = "flex" if busy else "none"
+        (self.widget.add_class if self.stale or self._parts.due else self.widget.remove_class)("kd-stale")
+        said = [self._news]
+        if self._start_on_arrival:
+            said.append(f"{action} starts when the upload has arrived.")
+        elif self.stale and not busy:
+            said.append(f"The result below does not match the form. Press {action}.")
+        news = escape(" ".join(said).strip())
+        self.status.value = news and f'<div class="kd-notice">{news}</div>'
+        self.links.value = "" if self.stale else self.links.value

@@ -3,13 +3,12 @@
 from html import escape
 from typing import Any
 
-import ipywidgets as widgets
 import numpy as np
-import pandas as pd
 
 from ...checks import positive, scalar
-from ...display.controls import active_while, choice, log_slider, number, slider, text, tick
+from ...display.controls import active_while, explained, log_slider, optional_number, slider, text, tick
 from ...display.live import Headline
+from ...display.panel import Place, names_in
 from ...display.parts import Part
 from ...display.plot import Plot
 from ..fitting.result import Fit
@@ -19,21 +18,16 @@ from ..plots.fit import Abscissa, draw_fit
 from ..plots.shot import draw_boxes, draw_shot, view_of, whole_frame, zoomed
 from . import image_steps as steps
 from .cloud_form import scattering_length_warnings
-from .form import Form
-from .headlines import depth_headline
-from .model_fields import model, model_controls
-from .scan_form import Controls, atom_box, geometry_controls, lattice, lattice_arguments, result_files, warning_boxes
+from .form import Clear, Form
+from .headlines import as_text, depth_headline
+from .job import Job
+from .lattice_fields import lattice_controls
+from .parameter_fields import Arguments, Controls, model_controls
+from .scan_form import Words, result_files, result_html, warning_boxes
+from .settings_boxes import OF_IMAGES, SettingsBoxes
 from .upload import FilePicker
-from .wording import in_image_form_words
+from .wording import FormWording
 
-SCANNED = {
-    "found automatically": steps.AUTOMATIC,
-    **{f"pulse length in {unit}": f"pulse_{unit.replace('µ', 'u')}" for unit in ("µs", "ms", "s")},
-    "number of pulses": "pulses",
-    "power": "power",
-    "wavelength in nm": "wavelength_nm",
-    "as in a table": steps.FROM_A_TABLE,
-}
 # The image lies across the top for a row of orders, and down the side for a column or a whole frame.
 WIDE, TALL = 0.33, 1.05  # its panel's height over its width
 LAYOUTS: dict[float, dict[str, Any]] = {
@@ -48,7 +42,7 @@ def image_form(auto: bool = True) -> Form:
     Parameters
     ----------
     auto : bool
-        Whether "allow for the usual flaws" starts ticked.
+        Whether its "model" starts as the usual one, which allows for the usual flaws, and not as the paper's.
 
     Returns
     -------
@@ -61,81 +55,89 @@ def image_form(auto: bool = True) -> Form:
     for control in view.values():
         control.style.description_width = "initial"
     active_while(view["zoom_order"], view["zoom"], lambda zoom: zoom > 1)
-    of_model, model_tabs = model_controls(auto=auto)
-    groups = _fields(of_model["auto"])
+    controls, tabs = _fields(auto)
+    wording = FormWording(tabs, controls)
+
+    def details(job: Job, series: Series, counted: Counted | ValueError, fit: Fit | ValueError) -> str:
+        images = (series if isinstance(counted, ValueError) else counted)._repr_html_(wording)
+        return images if isinstance(fit, ValueError) else images + result_html(fit, wording)
 
     def count_the_shots(plot: Plot, series: Series) -> None:
         view["shot"].max = max(len(series), 2)
 
-    to_counts: list[Part] = [steps.reading, steps.opened, steps.settings, steps.series, steps.passed_over]
+    def answer(plot: Plot, modelled: steps.Model, counting: Arguments, counted: Any, fit: Any, python: str) -> Headline:
+        plot.files = {"repeat_fit.py": lambda: python} if isinstance(fit, ValueError) else result_files(fit, python)
+        if not isinstance(counted, ValueError):
+            plot.files |= {"scan.csv": steps.scan_of(counted, modelled).to_csv, "sums.csv": counted.table.to_csv}
+        return _headline(fit, counting, modelled, wording)
+
+    to_counts: list[Part] = [steps.reading, steps.opened, steps.given, steps.series]
     to_counts += [steps.finding, steps.found, steps.counting, steps.counted]
+    own = ["settings", "table", *names_in([*tabs["Regions"], *tabs["Options"]])]
     return Form(
         "pictures",
-        slow=[lattice_arguments, lattice, model, *to_counts, steps.fit, steps.budget, steps.details, steps.python],
+        slow=[steps.modelled, *to_counts, steps.fit, details, steps.python],
         parts=[count_the_shots, panel_shape, draw, answer, show_shot],
-        controls=view | {name: control for group in groups.values() for name, control in group.items()} | of_model,
+        controls=view | controls,
         action="Count",
-        automatic=groups["Regions"],
-        reset_by={"file": groups["Regions"]},
-        described=["file", "atom", "geometry", "length"],
-        tabs={title: [*group] for title, group in groups.items()} | model_tabs,
+        automatic=names_in(tabs["Regions"]),
+        examine=_SeriesFiles(controls["file"], own),
+        described=["file", "atom", "length"],
+        tabs=tabs,
         details="Which file went with which setting, the sums, and the whole result",
         code="The Python that repeats this",
-        wording=in_image_form_words,
+        wording=wording,
         height=4.3,
         controls_above=True,
         **LAYOUTS[WIDE],
     )
 
 
-def _fields(auto: widgets.Widget) -> dict[str, Controls]:
-    """By the title of their tab."""
+def _fields(auto: bool) -> tuple[Controls, dict[str, list[Place]]]:
+    """Return the form's inputs, and their places on its tabs."""
+    of_model, tabs = model_controls(auto)
     file, table = FilePicker("folder or zip", "simulated", most_bytes=200_000_000), FilePicker("table of settings", "")
     file.path.options = list(steps.EXAMPLES)
-    table.hint = "the one beside the images, a name or a path, or upload it"
-    scanned, values = choice("scanned", steps.AUTOMATIC, SCANNED), text("values", "", "2:40:2, kd_{}us or a name")
-    held = {
-        "pulses": number("pulses (0 is auto)", 0),
-        "pulse_us": number("pulse (µs; 0 is auto)", 0),
-        "gap_us": number("gap (µs; 0 is auto)", 0),
-        "duty_cycle": number("duty cycle (0 is auto)", 0),
+    file.pass_on(steps.is_a_table, table)
+    table.hint = "only if it is not beside the images"
+    settings = SettingsBoxes(OF_IMAGES, "2:40:2 or kd_{}us", lambda key, typed: typed)
+    of_images = {"file": file, **lattice_controls(of_model["spacing"]), "settings": settings}
+    of_regions = {
+        "along": slider("move along (steps)", 0, -1, 1, 0.05),
+        "across": slider("move across (steps)", 0, -0.4, 0.4, 0.02),
+        "stretch": slider("scale the step", 1, 0.9, 1.1, 0.005),
+        "turn": slider("rotate (degrees)", 0, -8, 8, 0.25),
+        "box_length": slider("scale the length", 1, 0.5, 2, 0.1),
+        "box_height": slider("scale the height", 1, 0.5, 2, 0.1),
     }
-
-    def take_table(uploaded: Any) -> None:
-        table.value, scanned.value = uploaded, steps.FROM_A_TABLE
-
-    def show_fields(change: Any = None) -> None:
-        from_a_table = scanned.value == steps.FROM_A_TABLE
-        table.disabled, table.layout.display = not from_a_table, None if from_a_table else "none"
-        for control in (values, *held.values()):
-            control.disabled = from_a_table
-
-    file.pass_on(steps.is_a_table, take_table)
-    scanned.observe(show_fields, "value")
-    show_fields()
-    return {
-        "Images": {"file": file, "scanned": scanned, "values": values, "table": table},
-        "Lattice": {"atom": atom_box(), "auto": auto} | geometry_controls(),
-        "Regions": {
-            "along": slider("move along (steps)", 0, -1, 1, 0.05),
-            "across": slider("move across (steps)", 0, -0.4, 0.4, 0.02),
-            "spacing": slider("scale the spacing", 1, 0.9, 1.1, 0.005),
-            "turn": slider("rotate (degrees)", 0, -8, 8, 0.25),
-            "box_length": slider("scale the length", 1, 0.5, 2, 0.1),
-            "box_height": slider("scale the height", 1, 0.5, 2, 0.1),
-        },
-        "Frames and place": {
-            "frames": text("frames", "", "automatic, or atoms probe dark"),
-            "crop": text("crop", "", "rows, columns: 10:90, 200:600"),
-            "dark": text("camera offset (counts)", "", "only if there is no dark frame"),
-            "saturation": number("saturation (counts)", 0),
-            "centre": text("order 0", "", "automatic, or row, column"),
-            "step": text("step", "", "automatic, or rows, columns"),
-            "remove_fringes": tick("remove the fringes", True),
-            "follow": tick("follow the cloud's jitter", True),
-        },
-        "Held settings": held,
+    of_frames = {
+        "table": table,
+        "frames": explained(text("frames", hint="automatic"), "which is which, in turn, as in atoms probe dark"),
+        "crop": explained(text("crop", hint="none"), "the rows and columns to use, as in 10:90, 200:600"),
+        "dark": explained(optional_number("dark (counts)"), "the camera's offset, if there is no dark frame"),
+        "saturation": explained(optional_number("saturation (counts)"), "the saturation intensity, in each pixel"),
+        "centre": explained(text("centre (pixels)", hint="automatic"), "the row and column of order 0"),
+        "step": explained(text("step (pixels)", hint="automatic"), "the rows and columns from one order to the next"),
+        "remove_fringes": explained(tick("remove fringes", True), "by combining the probe frames"),
+        "follow": explained(tick("follow", True), "move the regions with the cloud from shot to shot"),
     }
+    tabs["Options"][1:1] = of_frames
+    return of_images | of_regions | of_frames | of_model, {"Images": [*of_images], "Regions": [*of_regions], **tabs}
+
+
+class _SeriesFiles:
+    """The form's `examine`. The controls that are a series' `own` go with it. A folder may grow, and be the same."""
+
+    def __init__(self, file: FilePicker, own: list[str]) -> None:
+        self._picker, self._own = file, own
+        self._file, self._on_disk = file.value, file.on_disk()
+
+    def __call__(self, clear: Clear) -> None:
+        file, on_disk = self._picker.value, self._picker.on_disk()
+        is_new = file != self._file or not self._on_disk <= on_disk
+        self._file, self._on_disk = file, on_disk
+        if is_new:
+            clear(self._own)
 
 
 def panel_shape(plot: Plot, series: Series, found: Counted | ValueError) -> float:
@@ -160,31 +162,21 @@ def draw(plot: Plot, panel_shape: float, fit: Fit | ValueError) -> Abscissa | No
     return along
 
 
-def answer(
-    plot: Plot,
-    passed_over: list[str],
-    counting: steps.Arguments,
-    counted: Counted | ValueError,
-    fit: Fit | ValueError,
-    budget: pd.DataFrame | None,
-    python: str,
-) -> Headline:
-    """Return the depth, or why there is none, and offer the files."""
-    plot.files = {"repeat_fit.py": lambda: python} if isinstance(fit, ValueError) else result_files(fit, budget, python)
-    if not isinstance(counted, ValueError):
-        plot.files |= {"scan.csv": counted.scan.to_csv, "sums.csv": counted.table.to_csv}
+def _headline(fit: Fit | ValueError, counting: Arguments, model: steps.Model, wording: Words) -> Headline:
+    """Return the depth, or why there is none."""
     if isinstance(fit, ValueError):
-        return Headline(f'<div class="kd-problem"><b>No depth.</b> {escape(in_image_form_words(fit))}</div>')
+        return Headline(f'<div class="kd-problem"><b>No depth.</b> {escape(wording(fit))}</div>')
     # Only the fit's first, or the image would leave the screen while its regions are moved.
-    more = f" All {len(fit.warnings)} warnings are listed under the figure." if fit.warnings[1:] else ""
-    first = [in_image_form_words(warning) + more for warning in fit.warnings[:1]]
-    warnings = warning_boxes([*scattering_length_warnings(fit.lattice, fit.condensate), *passed_over, *first])
-    if "box" not in counting:
-        return depth_headline(fit, warnings)
-    still = "" if counting.get("follow", True) else ", and do not follow the cloud"
-    length, height = counting["box"]
-    moved = f"The regions were moved: they are {length:g} by {height:g} pixels{still}."
-    return depth_headline(fit, warnings, f"<div>{moved}</div>")
+    warnings = warning_boxes(
+        [*scattering_length_warnings(fit.lattice, fit.condensate), *fit.warnings[:1]], wording=wording
+    )
+    more = f"All {len(fit.warnings)} warnings are listed under the figure." if fit.warnings[1:] else ""
+    moved = ""
+    if "box" in counting:
+        still = "" if counting.get("follow", True) else ", and do not follow the cloud"
+        length, height = counting["box"]
+        moved = f"The regions were moved: they are {length:g} by {height:g} pixels{still}."
+    return depth_headline(fit, wording, model.assumed, as_text(moved), warnings, as_text(more))
 
 
 def show_shot(

@@ -1,6 +1,7 @@
-"""Boxes for what is the same in every shot, and so may be missing from a file."""
+"""Boxes for the settings that a file lacks. Each appears when it is asked for, or is chosen from a menu."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from html import escape
 from typing import Any
@@ -10,86 +11,103 @@ import traitlets
 
 from ..plots.fit import order_name
 from ..scans.build import Reading
-from ..scans.headers import meaning, orders_of
+from ..scans.headers import orders_of
 from ..scans.settings import is_setting
 
-LABELS = {
-    "pulses": "if not in the file: pulses",
-    "pulse_us": "pulse (µs)",
-    "gap_us": "gap (µs)",
-    "duty_cycle": "duty cycle",
-}
-ROW_LABELS = {"repeats": "repeats", "order": "each file's order"}
-LASER_LABELS = {
-    "wavelength_nm": "each file's wavelength (nm)",
-    "reference_nm": "a detuning is from (nm)",
-    "reference_THz": "or (THz)",
-}
-LIGHT = {"pulse_us", "duty_cycle"}  # either says how much of a period is light
-IN_FULL = LABELS | {
-    "repeats": "repeats",
-    "pulses": "pulses",
-    "order": "order",
-    "wavelength_nm": "wavelength (nm)",
-    "reference_nm": "reference (nm)",
-    "reference_THz": "reference (THz)",
-}
+OF_A_TABLE = "pulses", "pulse_us", "gap_us", "duty_cycle", "power", "repeats", "order"
+OF_THE_LASER = "wavelength_nm", "reference_nm", "reference_THz"
+OF_IMAGES = "pulse_us", "pulse_ms", "pulse_s", "pulses", "gap_us", "period_us", "duty_cycle", "power", *OF_THE_LASER
 
 
-class SettingsBoxes(widgets.VBox):
-    """One control, whose `value` is the `settings` of `read_scan`. Values with spaces between go one to a file."""
+def setting_label(key: str) -> str:
+    """Return the label of the box for this `key` of the settings. The header of a column is its own label.
+
+    >>> setting_label("pulse_us"), setting_label("duty_cycle"), setting_label("beam_axis")
+    ('pulse (µs)', 'duty cycle', 'beam_axis')
+    """
+    if not is_setting(key):
+        return key
+    return re.sub(r"_([num]?s|nm|[GT]Hz)$", r" (\1)", key).replace("(us)", "(µs)").replace("_", " ")
+
+
+class SettingsBoxes(widgets.HBox):
+    """One control, whose `value` is the `settings` of `read_scan` or `read_images`.
+
+    Parameters
+    ----------
+    keys : iterable of str
+        Those that the menu offers.
+    hint : str
+        What an empty box shows.
+    read : callable
+        Turns a key and the text in its box into the value.
+    """
 
     value = traitlets.Dict()
-    description = "not in the file"
+    description = "settings"
 
-    def __init__(self, tuned: bool = False) -> None:
-        look = {"style": {"description_width": "initial"}, "layout": {"width": "auto"}, "continuous_update": False}
-        rows = [LABELS, ROW_LABELS, LASER_LABELS] if tuned else [LABELS, ROW_LABELS]
-        self.boxes = {name: widgets.Text(description=row[name], **look) for row in rows for name in row}
-        self.group = widgets.Text(description="only rows", placeholder="axis=x", **look)
-        self._showing = False
-        lines = [widgets.HBox([self.boxes[name] for name in row]).add_class("kd-together") for row in rows]
-        lines[1].children += (self.group,)
-        self.of_the_laser, self.pairs = lines[2:], widgets.HTML()  # which the tab Columns shows too
-        super().__init__([*lines, self.pairs])
-        self.add_class("kd-wide")
-        for box in (*self.boxes.values(), self.group):
-            box.observe(self._typed, "value")
+    def __init__(self, keys: Iterable[str], hint: str, read: Callable[[str, str], Any]) -> None:
+        self.boxes: dict[str, widgets.Text] = {}
+        self._keys, self._hint, self._read, self._showing = list(keys), hint, read, False
+        self.menu = widgets.Dropdown(
+            description="settings", style={"description_width": "initial"}, layout={"width": "auto"}
+        )
+        super().__init__()
+        self.add_class("kd-wide").add_class("kd-settings")
+        self.ask_for([])
+        self.menu.observe(self._chosen, "value")
 
-    def boxes_for(self, keys: Collection[str]) -> list[widgets.Text]:
-        """Return the boxes in which these `keys` of the settings are typed, whatever their units of time."""
-        names = {known.name if (known := meaning(key)) else key for key in keys}
-        names |= LIGHT if names & LIGHT else set()
-        return [box for name, box in self.boxes.items() if name in names] + [self.group] * bool(names - {*self.boxes})
+    def ask_for(self, keys: Iterable[str], headers: Iterable[str] = ()) -> None:
+        """Show the boxes of these `keys`, and no other empty ones. The menu offers `headers` to choose rows by."""
+        offered = {setting_label(key): key for key in self._keys} | {f"only one {name:.30}": name for name in headers}
+        self.menu.options, self.children = {"add one that is lacking…": "", **offered}, [self.menu]
+        self.menu.index = 0
+        self._add([*self.value, *keys])
 
     def in_words(self, settings: dict[str, Any]) -> str:
-        """Return some `settings` as a phrase. The values for each file are left to `pairs_table`."""
-        said = (
-            f"{IN_FULL.get(name, name)} {'as paired with the files' if isinstance(value, list) else value}"
-            if is_setting(name)
-            else f"only the rows with {name} {value}"
-            for name, value in settings.items()
-        )
-        return ", ".join(said)
+        """Return some `settings` as a phrase."""
+        return ", ".join(f"{setting_label(key)} {_written(value)}" for key, value in settings.items())
+
+    def _add(self, keys: Iterable[str]) -> None:
+        self.children = list(dict.fromkeys([*self.children, *map(self._box, keys)]))
+
+    def _box(self, key: str) -> widgets.Text:
+        if key not in self.boxes:
+            look = {"style": {"description_width": "initial"}, "layout": {"width": "auto"}, "continuous_update": False}
+            self.boxes[key] = widgets.Text(description=setting_label(key), placeholder=self._hint, **look)
+            self.boxes[key].observe(self._typed, "value")
+        return self.boxes[key]
+
+    def _chosen(self, change: Any) -> None:
+        if change.new:
+            self._add([change.new])
+            self.menu.index = 0
 
     @traitlets.observe("value")
     def _show(self, change: Any) -> None:
         self._showing = True
-        for name, box in self.boxes.items():
-            value = change.new.get(name, [])
-            box.value = " ".join(map(str, value if isinstance(value, list) else [value]))
-        self.group.value = "; ".join(f"{name}={value}" for name, value in change.new.items() if name not in self.boxes)
+        self._add(change.new)
+        for key, box in self.boxes.items():
+            box.value = _written(change.new.get(key, ""))
         self._showing = False
 
     def _typed(self, change: Any) -> None:
         if not self._showing:
-            typed = {
-                name: [_number(word.rstrip(",;")) for word in box.value.split()] for name, box in self.boxes.items()
+            self.value = {
+                key: self._read(key, box.value.strip()) for key, box in self.boxes.items() if box.value.strip()
             }
-            given = {name: values if len(values) > 1 else values[0] for name, values in typed.items() if values}
-            pairs = (pair.partition("=") for pair in self.group.value.split(";") if pair.strip())
-            labels = {name.strip(): label.strip() for name, _, label in pairs}
-            self.value = {name: _number(each) if is_setting(name) else each for name, each in labels.items()} | given
+
+
+def _written(value: Any) -> str:
+    return " ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def one_for_each_file(key: str, typed: str) -> Any:
+    """Read what was `typed` for this `key` of a table's settings. Values with spaces between go one to a file."""
+    if not is_setting(key):  # the label of a group
+        return typed
+    values = [_number(word.rstrip(",;")) for word in typed.split()]
+    return values if len(values) > 1 else values[0]
 
 
 def pairs_table(reading: Reading) -> str:
@@ -105,7 +123,7 @@ def pairs_table(reading: Reading) -> str:
         orders = [proposal.settings.get("order") for proposal in reading.proposals()]
         if "order" not in settings and all(orders):
             settings["order"] = [order_name(orders_of(f"n_{label}")).removeprefix("order ") for label in orders]
-    rows = {IN_FULL.get(name, name): values for name, values in settings.items() if isinstance(values, list)}
+    rows = {setting_label(name): values for name, values in settings.items() if isinstance(values, list)}
     if not rows:
         return ""
     lines = (

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ...checks import Floats
-from ...display.plot import COLOURS, GREY, MARKERS, Plot, our_style
+from ...display.plot import GREY, MARKERS, ORDER_COLOURS, Plot, our_style
 from ...display.tables import with_error
 from ..fitting.base_result import Result
 from ..fitting.measurand import depth_unit
@@ -25,10 +26,7 @@ Settings = Mapping[Any, Any]
 Style = dict[str, Any]
 FAILED: Style = {"color": "k", "marker": "x", "ms": 9, "mew": 1.2, "ls": "", "zorder": 3}
 KEY_WIDTH = 100  # characters that fit under a figure; a marker takes about four
-STYLES: list[Style] = [  # enough for `MOST_CURVES`, and for orders -7 to 7
-    {"color": colour, "marker": marker, "ls": ""}
-    for colour, marker in zip((*COLOURS, "#000000", "#882255"), MARKERS + ">p", strict=True)
-]
+SHAPES = MARKERS + ">p"  # enough for `MOST_CURVES`, and for orders -7 to 7
 
 
 def fit_figure(fit: Fit, path: str | Path | None = None, ax: Axes | None = None) -> Figure:
@@ -41,7 +39,7 @@ def fit_figure(fit: Fit, path: str | Path | None = None, ax: Axes | None = None)
     path : str or Path, optional
         Where to save the figure.
     ax : matplotlib.axes.Axes, optional
-        Draw only the data and the model, on these axes. Several powers are then colours, and one order is shown.
+        Draw only the data and the model, on these axes. Several powers are then shades, and one order is shown.
     """
     with our_style():
         along = abscissa(fit)
@@ -83,8 +81,8 @@ def _figure_with_panels(fit: Fit, along: Abscissa, path: str | Path | None) -> F
 def draw_fit(plot: Plot, fit: Fit, more_keys: dict[str, dict[str, Any]] | None = None, panels: str = "ab") -> Abscissa:
     """Put the data and the model in one panel, and the residuals in another. Return what they are drawn against.
 
-    Colours tell the orders apart. With several powers they tell those apart instead, and the first panel shows only
-    the order that changes most. The second always has the residuals of every order.
+    Colours tell the orders apart. With several powers the first panel shows only the order that changes most, in a
+    shade for each power. The second always has the residuals of every order.
     """
     along, styles, top, bottom = abscissa(fit), _styles(fit), panels[0], panels[1]
     residuals = residuals_of(fit)
@@ -94,11 +92,12 @@ def draw_fit(plot: Plot, fit: Fit, more_keys: dict[str, dict[str, Any]] | None =
     else:
         shown = most_varying_order(fit.observed)
         along, remark = along._replace(shown=[shown]), " (dots: other orders)" if len(styles) > 1 else ""
-        key = {curve.label: style for curve, style in zip(along.curves, STYLES, strict=False)}
+        labels = [curve.label for curve in along.curves]
+        key = dict(zip(labels, shades(fit.scan.signals[shown][-1], len(labels)), strict=True))
         for curve in along.curves:
-            style = key[curve.label]
-            dots = style | {"marker": ".", "ms": 2, "zorder": 1.9}
-            alike = {column: (curve.label, style if column == shown else dots) for column in styles}
+            dots = {"marker": ".", "ms": 2, "zorder": 1.9}
+            alike = {column: (curve.label, style | dots) for column, (_, style) in styles.items()}
+            alike[shown] = curve.label, key[curve.label]
             _draw_series(plot, fit, along._replace(curves=[curve]), residuals, panels, alike)
         plot[top].set(ylabel=f"fraction in {styles[shown][0]}")
     plot.title(top, f"data and model: {depth_in_words(fit, '$E_R$')}")
@@ -229,11 +228,19 @@ def most_varying_order(observed: pd.DataFrame) -> str:
     return str(observed.std().fillna(0).idxmax())
 
 
-def _styles(fit: Fit) -> dict[str, tuple[str, dict[str, Any]]]:
+def order_style(k: int) -> Style:
+    """Return how the points of order `k` are drawn. Those of a negative order are hollow."""
+    style = {"color": ORDER_COLOURS[abs(k) % len(SHAPES)], "marker": SHAPES[abs(k) % len(SHAPES)], "ls": ""}
+    return style | ({"mfc": "none", "ms": 5} if k < 0 else {})
+
+
+def shades(k: int, count: int) -> list[Style]:
+    """Return the styles of `count` curves of order `k`, from a light shade of its colour to a dark one."""
+    scale = LinearSegmentedColormap.from_list("", ["w", order_style(k)["color"], "k"])
+    places = np.linspace(0.33, 0.83, count) if count > 1 else [0.5]
+    return [{"color": to_hex(scale(x)), "marker": shape, "ls": ""} for x, shape in zip(places, SHAPES, strict=False)]
+
+
+def _styles(fit: Fit) -> dict[str, tuple[str, Style]]:
     """Return a label and a style for each observed column."""
-    styles = {}
-    for name, orders in fit.scan.signals.items():
-        k = orders[-1]
-        style = STYLES[abs(k) % len(STYLES)]
-        styles[name] = order_name(orders), style | ({"mfc": "none", "ms": 5} if k < 0 else {})
-    return styles
+    return {name: (order_name(orders), order_style(orders[-1])) for name, orders in fit.scan.signals.items()}

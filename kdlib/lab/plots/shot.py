@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter
 
 from ...checks import Floats
 from ...display.figure_files import save_figure
-from ...display.plot import BLUE, GREY, RED, Plot, our_style
+from ...display.plot import GREY, ORDER_COLOURS, Plot, our_style
 from ..images.counting.result import Counted
 from ..images.reading.series import Series
 
@@ -106,16 +106,17 @@ def draw_boxes(plot: Plot, counted: Counted, shot: int) -> None:
     def outline(name: str, chosen: np.ndarray, **style: Any) -> None:
         plot.line("a", name, *outlines[chosen].reshape(-1, 2).T[::-1], **style)
 
-    outline("boxes", used & (orders != 0), color=BLUE, lw=0.8)
-    outline("box of order 0", orders == 0, color=RED, lw=1.2)
+    for k, colour in enumerate(ORDER_COLOURS):
+        chosen = (abs(orders) % len(ORDER_COLOURS) == k) & (used | (orders == 0))
+        outline(f"boxes of order ±{k}" if k else "box of order 0", chosen, color=colour, lw=0.8 if k else 1.2)
     outline("boxes left out", ~used & (orders != 0), color=GREY, lw=0.8, ls=":")
-    plot.line("a", "positive side", *corners[orders > 0, 1].T[::-1], "P", color=BLUE, ms=6, mec="white", guide=True)
+    plot.line("a", "positive side", *corners[orders > 0, 1].T[::-1], "P", color="k", ms=6, mec="white", guide=True)
 
 
 def _draw_counts(plot: Plot, counted: Counted, shot: int) -> None:
     sums, errors = (counted.table.filter(like=kind).loc[shot].to_numpy(float) for kind in ("sum_", "err_"))
     plot["b"].axhline(0, color=GREY, lw=0.6)
-    plot["b"].errorbar(counted.orders, sums, errors, fmt="o", color=BLUE)
+    plot["b"].errorbar(counted.orders, sums, errors, fmt="o", color="k")
     plot["b"].set(xlabel="order", ylabel="sum over its region")
     plot["b"].locator_params(axis="x", integer=True)
     plot.title("b", "its counts" if np.isfinite(sums).any() else "no atoms")

@@ -15,7 +15,6 @@ from ..fitting.tune_out.result import TuneOut
 from .abscissa import AXIS_LABELS, CURVE_POINTS, MOST_CURVES, labelled_groups
 from .finishing import copied, finished
 from .fit import (
-    STYLES,
     draw_points,
     error_bars,
     failed_key,
@@ -24,6 +23,7 @@ from .fit import (
     order_name,
     residuals_of,
     series_about,
+    shades,
 )
 
 MOSAIC, GRID = "ac;bc", {"width_ratios": [5, 4], "height_ratios": [5, 2]}
@@ -74,7 +74,8 @@ def draw_tune_out(plot: Plot, result: TuneOut, curves: Curves) -> None:
     x, observed, errors = 1e3 * (nanometres - origin), result.observed[name], result.observed_errors[name]
     order = order_name(result.scan.signals[name])
     residuals, key = residuals_of(result)[name], dict[str, Any]()
-    for (label, shots, dense, model), style in zip(curves, STYLES, strict=False):
+    styles = shades(result.scan.signals[name][-1], len(curves))
+    for (label, shots, dense, model), style in zip(curves, styles, strict=True):
         dashes = {"color": "k", "marker": "_", "ls": "", "ms": 7}
         stroke: dict[str, Any] = (
             dashes | {"label": "model"} if label == "shots" else {"color": style["color"], "lw": 0.9}

@@ -21,7 +21,7 @@ from .meanings.proposal import Columns, Proposal, propose
 from .numbers.convert import convert, convert_settings
 from .numbers.join import Part, in_usual_order, join
 from .numbers.wavelengths import refuse_misplaced_files, unused_tunings
-from .saved import DEFAULTS, RECOUNTS
+from .saved import DEFAULTS, GROUPS, RECOUNTS, fields_in
 from .scan import Scan
 from .settings import for_each_file
 from .shape.frames import frame_table
@@ -157,15 +157,17 @@ def _refuse_unlike_powers(proposals: Sequence[Proposal]) -> None:
 
 
 def _joined_fields(tables: Sequence[Table], log: Log) -> dict[str, Any]:
-    """What saved scans state. A plan holds only if it is that of them all."""
+    """What saved scans state. A plan or a lattice holds only if it is that of them all."""
     each = [DEFAULTS | dict(table.fields) for table in tables]
-    in_air = any(as_message(note).fields.get("in_air") for note in log.notes)
+    told = fields_in(log.notes)
     return {
         "common_share": max(fields["common_share"] for fields in each),
-        "in_air": in_air or any(fields["in_air"] for fields in each),
+        "in_air": told["in_air"] or any(fields["in_air"] for fields in each),
         "from_images": len(each) == 1 and each[0]["from_images"],
-        "plan": each[0]["plan"] if all(fields["plan"] == each[0]["plan"] for fields in each) else {},
-    } | {name: max((fields[name] for fields in each), key=abs) for name in RECOUNTS}
+        "power_unit": told["power_unit"] or each[0]["power_unit"],
+        **{name: each[0][name] if all(fields[name] == each[0][name] for fields in each) else {} for name in GROUPS},
+        **{name: max((fields[name] for fields in each), key=abs) for name in RECOUNTS},
+    }
 
 
 def _by_source(notes: list[list[str]], sources: list[str]) -> Iterator[str]:

@@ -12,6 +12,7 @@ SENTENCES = {
     "counted": r"^Summed one box",
     "simulated": r"^Simulated data for (.+) at spacing (\S+) nm: depth \S+ E_R, width (\S+), beta (\S+)\.(?: |$)",
 }
+POWER_UNIT = r"The depth is given per (\S+) of "
 PLANNED = "Planned with "
 OF_ONE_FILE = r".+: (Each order was summed over its region|Of the variance in each order)"
 
@@ -28,6 +29,11 @@ def codes_and_fields(notes: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
         fields |= {f"plan.{name}": text for name, text in stated.items()}
     codes = {each.string: code for code in found for each in found[code]}
     return [codes.get(note, "uncoded") for note in notes], fields
+
+
+def power_unit(notes: Sequence[str]) -> dict[str, str]:
+    """Return that field, which up to kdlib 0.3 only one of the `notes` held."""
+    return next(({"power_unit": found[1]} for note in notes if (found := re.match(POWER_UNIT, note))), {})
 
 
 def is_joined(notes: Sequence[str]) -> bool:

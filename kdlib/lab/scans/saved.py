@@ -17,9 +17,11 @@ FORMAT_VERSION = 2
 MARKS = NOTE_MARK, WARNING_MARK, FIELD_MARK = "# note: ", "# warning: ", "# kdlib."
 DEFAULTS: dict[str, Any] = {"common_share": 0.0, "in_air": False, "from_images": False, "plan": {}}
 RECOUNTS = "box_nonlinearity", "saturation_nonlinearity"
-DEFAULTS |= dict.fromkeys(RECOUNTS, 0.0)
+DEFAULTS |= dict.fromkeys(RECOUNTS, 0.0) | {"lattice": {}, "power_unit": ""}
+GROUPS, WORDS = ("plan", "lattice"), ("atom", "power_unit")  # those with a line for each entry; those that are text
 TELLS_OF = {"common_noise": "common_share", "in_air": "in_air", "counted": "from_images", "simulated": "plan"}
 TELLS_OF |= {"box_size_matters": "box_nonlinearity", "saturation_not_given": "saturation_nonlinearity"}
+TELLS_OF |= {"power_unit": "power_unit"}
 
 
 def _is_counted(data: bytes) -> bool:
@@ -35,8 +37,8 @@ COUNTED_SCAN = Kind("a_counted_scan", _is_counted)  # and not an archive, which 
 def comment_lines(notes: Sequence[str], warnings: Sequence[str], fields: Mapping[str, Any]) -> str:
     """Return the `notes`, the `warnings` and the `fields` as the lines that go above the table."""
     named: dict[str, Any] = {"format": FORMAT_VERSION}
-    named |= {name: float(value) for name, value in fields.items() if value and name != "plan"}
-    named |= {f"plan.{name}": value for name, value in fields["plan"].items()}
+    named |= {name: x if name in WORDS else float(x) for name, x in fields.items() if x and name not in GROUPS}
+    named |= {f"{group}.{name}": value for group in GROUPS for name, value in fields[group].items()}
     for name, said in (("notes", notes), ("warnings", warnings)):
         codes = [as_message(each).code for each in said]
         named |= {name: " ".join(codes)} if set(codes) - {"uncoded"} else {}
@@ -57,7 +59,9 @@ def read_comment_lines(text: str) -> tuple[list[str], list[str], dict[str, Any]]
         return notes, warnings, fields
     if named.get("format", str(FORMAT_VERSION)) != str(FORMAT_VERSION):
         raise InputError("newer_scan_file", version=named["format"])
-    fields = _fields(named) | ({"from_images": False} if migrations.is_joined(notes) else {})
+    fields = _fields(migrations.power_unit(notes) | named) | (
+        {"from_images": False} if migrations.is_joined(notes) else {}
+    )
     note_codes, warning_codes = (named.get(name, "").split() for name in ("notes", "warnings"))
     return _coded(notes, note_codes, fields), _coded(warnings, warning_codes, fields), fields
 
@@ -65,7 +69,7 @@ def read_comment_lines(text: str) -> tuple[list[str], list[str], dict[str, Any]]
 def migrated(notes: list[str]) -> tuple[list[str], dict[str, Any]]:
     """Return the `notes` of a scan that was saved with no fields, and the fields that they tell of."""
     codes, named = migrations.codes_and_fields(notes)
-    fields = _fields(named)
+    fields = _fields(migrations.power_unit(notes) | named)
     return _coded(notes, codes, fields), fields
 
 
@@ -76,11 +80,14 @@ def fields_in(notes: Iterable[str]) -> dict[str, Any]:
 
 
 def _fields(named: Mapping[str, Any]) -> dict[str, Any]:
-    fields = DEFAULTS | {name: _number(named[name]) for name in DEFAULTS if name in named}
-    planned = {name.removeprefix("plan."): text for name, text in named.items() if name.startswith("plan.")}
-    fields["plan"] = {name: text if name == "atom" else _number(text) for name, text in planned.items()}
-    for name in (name for name in DEFAULTS if isinstance(fields[name], str)):
-        raise InputError("damaged_scan_field", name=name, value=fields[name])
+    fields: dict[str, Any] = DEFAULTS | {group: {} for group in GROUPS}
+    for key, text in named.items():
+        group, _, name = key.rpartition(".")
+        value = text if name in WORDS else _number(text)
+        if group in GROUPS or key in DEFAULTS:
+            if isinstance(value, str) and name not in WORDS and group != "plan":  # a plan is checked when it is used
+                raise InputError("damaged_scan_field", name=key, value=value)
+            (fields[group] if group else fields)[name] = value
     return fields
 
 

@@ -14,7 +14,7 @@ from ...display.tables import with_remarks
 from ...display.text import printable
 from ...messages import as_message
 from .headers import orders_of
-from .saved import COUNTED_SCAN, DEFAULTS, RECOUNTS, SCAN, comment_lines, fields_in
+from .saved import COUNTED_SCAN, DEFAULTS, GROUPS, RECOUNTS, SCAN, comment_lines, fields_in
 
 FROM_NOTES: Any = None
 
@@ -58,6 +58,11 @@ class Scan:
     saturation_nonlinearity : float
         The same number for a recount that takes the probe to be at the saturation intensity. A fit says in a note how
         far that would move its result. For both numbers, joined files keep the largest in size.
+    lattice : dict
+        The arguments of the `Lattice` that the images were counted for, if a form or the command saved the scan. A
+        form uses them, and refuses any others. It is empty for joined files whose lattices differ.
+    power_unit : str
+        The unit of the power, such as "mW", if its header gave one.
     paths : tuple of Path
         The files that it was read from, which nothing that is made from it may replace. They are not saved.
 
@@ -83,6 +88,8 @@ class Scan:
     plan: Mapping[str, float | str] = FROM_NOTES
     box_nonlinearity: float = FROM_NOTES
     saturation_nonlinearity: float = FROM_NOTES
+    lattice: Mapping[str, float | str] = FROM_NOTES
+    power_unit: str = FROM_NOTES
     paths: tuple[Path, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
@@ -93,13 +100,13 @@ class Scan:
             common_share=scalar("common_share", given["common_share"], high=1),
             in_air=bool(given["in_air"]),
             from_images=bool(given["from_images"]),
-            plan=dict(given["plan"]),
+            **{name: dict(given[name]) for name in GROUPS},
             **{name: scalar(name, given[name], -math.inf) for name in RECOUNTS},
         )
 
     @property
     def fields(self) -> dict[str, Any]:
-        """The attributes from `common_share` to `saturation_nonlinearity`, as a dict by name."""
+        """The attributes from `common_share` to `power_unit`, as a dict by name."""
         return {name: getattr(self, name) for name in DEFAULTS}
 
     def __len__(self) -> int:

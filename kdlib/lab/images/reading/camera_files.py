@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from ....messages import InputError
-from ...files.arrays import Index, library
+from ...files.arrays import Index
 from ..limits import MAX_FRAMES, TOO_MANY_FRAMES, check_pixels, check_whole
 from .content import Content, grey
 
@@ -58,7 +58,9 @@ def pgm_frames(file: IO[bytes], content: Content, until: ExitStack) -> None:
 
 
 def fits_units(file: IO[bytes], content: Content, until: ExitStack) -> None:
-    units = until.enter_context(library("astropy.io.fits", "FITS").open(file, memmap=False))
+    from astropy.io import fits  # which is slow to load
+
+    units = until.enter_context(fits.open(file, memmap=False))
     for number, unit in enumerate(units):
         if number > MAX_FRAMES:
             raise InputError.of(TOO_MANY_FRAMES)

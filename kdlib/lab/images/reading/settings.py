@@ -16,7 +16,7 @@ from ...files.log import Log
 from ...files.sources import Source
 from ...scans.build import settings_table
 from ...scans.headers import SETTINGS, TIME_UNITS, laser_meaning, meaning, split_unit
-from ...scans.laser import LASER_UNITS, WAVELENGTH
+from ...scans.laser import AGREEING_NM, LASER_UNITS, WAVELENGTH, in_nanometres
 from ...scans.limits import MAX_SHOTS
 from .frame_reader import Frame
 from .names import by_number, likely_pattern, numbers_at, settings_in
@@ -27,6 +27,7 @@ Columns = dict[str, Floats]  # by header, with one value a shot
 OF_THE_LATTICE = r"(?i)puls|gap|wave_?(l|m)|kick|lattice|depth|power|intens|discard|skip|bad|keep"
 TYPED_NUMBERS = re.compile(r"\s*[-+.\d][-+.\de,:\s]*")
 SHORTEST_LIKELY_US = 0.01
+ROUNDED_IN_NAMES = 0.05  # how far a number in a file's name may be from the one that was used
 
 
 def shot_settings(
@@ -38,6 +39,14 @@ def shot_settings(
     named = {value for value in given.values() if isinstance(value, str)}
     spoken_for = {key for key in stored | table if {key, _bare(key)} & named}
     in_names = {name: np.array(values) for name, values in settings_in(names).items()}
+    typed = {
+        key: chosen[key] for key, value in given.items() if not isinstance(value, str) or TYPED_NUMBERS.fullmatch(value)
+    }
+    # A global that never changes, or a power in a name, may be of anything.
+    varying = {key: values for key, values in stored.items() if _varies(values)}
+    _refuse_contradictions(typed, "the table", table)
+    _refuse_contradictions(typed, "the globals", varying)
+    _refuse_contradictions(typed, "the names of the files", _pulses_in(in_names), ROUNDED_IN_NAMES)
     _add_those_not_given(chosen, table, stored, in_names, spoken_for, log)
     if not any(laser_meaning(key) for key in given if not key.startswith("ref")):
         chosen |= _laser_columns(stored | table) or _laser_columns(in_names)
@@ -48,6 +57,29 @@ def shot_settings(
     _warn_of_settings(settings, in_names, unused, log)
     _warn_of_order([chosen[key] for key, value in given.items() if is_listed(value)], shots, log)
     return settings
+
+
+def _refuse_contradictions(typed: Columns, place: str, found: Columns, rtol: float = 1e-3) -> None:
+    for (key, values), (header, others) in product(typed.items(), found.items()):
+        (kind, ours), (its_kind, theirs) = _comparable(key, values), _comparable(header, others)
+        differs = abs(ours - theirs) > (AGREEING_NM if laser_meaning(key) else rtol * abs(theirs))
+        if kind == its_kind and differs.any():
+            shot = differs.argmax()
+            at = {"shot": shot + 1, "value": values[shot], "other": others[shot]}
+            raise InputError("image_setting_contradicted", key=key, header=header, place=place, **at)
+
+
+def _comparable(key: str, values: Floats) -> tuple[str, Floats]:
+    """Return what a column measures, and its values in µs or nm. One that cannot be converted keeps its unit."""
+    if (laser := laser_meaning(key)) and laser.kind != "detuning":
+        return "reference" if laser.kind == "reference" else WAVELENGTH, in_nanometres(values, laser.unit)
+    if (known := meaning(key)) and known.unit in TIME_UNITS:
+        return known.name, values * 10.0 ** TIME_UNITS[known.unit]
+    return known.spelt if known else key, values
+
+
+def _pulses_in(in_names: Columns) -> Columns:
+    return {name: values for name, values in in_names.items() if name not in ("power", WAVELENGTH)}
 
 
 def _add_those_not_given(
@@ -169,8 +201,8 @@ def _typed_numbers(key: str, text: str) -> float | list[float]:
 
 def _warn_of_settings(settings: pd.DataFrame, in_names: Columns, unused: list[str], log: Log) -> None:
     used = settings.assign(period_us=settings.filter(["pulse_us", "gap_us"]).sum(axis=1))
-    for name, values in in_names.items():
-        if name not in ("power", WAVELENGTH) and not np.allclose(used[name], values, rtol=0.05):
+    for name, values in _pulses_in(in_names).items():
+        if not np.allclose(used[name], values, rtol=ROUNDED_IN_NAMES):
             log.warn("names_disagree", name=name)
     if "pulse_us" in settings and 0 < settings["pulse_us"].max() < SHORTEST_LIKELY_US:
         log.warn("pulses_too_short", longest=settings["pulse_us"].max())

@@ -25,7 +25,12 @@ MOST_TABLES = 20  # that are tried; more are one a shot, and not a table of them
 
 
 def read_settings(source: Source, shots: Sequence[Shot], log: Log) -> dict[str, Floats]:
-    columns = by_shot(_read_table(source), shots, f"table {source.name}".strip(), log)
+    try:
+        columns = by_shot(_read_table(source), shots, f"table {source.name}".strip(), log)
+    except InputError as error:
+        if error.code in ("several_sheets", "unclear_decimal_mark"):  # whose remedies are options of `read_scan`
+            raise InputError("settings_table_unclear", file=source.name) from None
+        raise
     log.note("settings_table", name=source.name or "file")
     return columns
 

@@ -6,10 +6,11 @@ from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
+import tifffile
 from PIL import Image, UnidentifiedImageError
 
 from ....messages import InputError, Message
-from ...files.arrays import Index, library
+from ...files.arrays import Index
 from ..limits import MAX_FRAMES, TOO_MANY_FRAMES, check_pixels, check_whole
 from .content import Content, grey
 
@@ -21,7 +22,6 @@ IMAGEJ_SIGNED = {"cf": 0, "c0": -32768, "c1": 1}  # the calibration with which i
 
 def tiff_pages(file: IO[bytes], content: Content, until: ExitStack) -> None:
     """Add the frames in a TIFF `file` to the `content`. The file stays open `until` that is closed."""
-    tifffile = library("tifffile", "TIFF")
     tiff = until.enter_context(tifffile.TiffFile(file, name="frames.tif", _multifile=False))
     tiff.pages.cache = True  # or `_places` would parse each again
     pages = _checked_pages(tiff, file)
@@ -104,7 +104,7 @@ def _after(page: Any, following: int, file: IO[bytes]) -> np.ndarray:
 
 def _decoded(page: Any, file: IO[bytes]) -> np.ndarray:
     """tifffile alone would need imagecodecs for LZW, and for counts that are packed into 10, 12 or 14 bits."""
-    known = library("tifffile", "TIFF").TIFF
+    known = tifffile.TIFF
     try:
         if page.compression not in known.DECOMPRESSORS or page.predictor not in known.UNPREDICTORS:
             return _by_pillow(page, file)

@@ -63,7 +63,7 @@ def find_doubts(columns: list[Column], settings: Settings, of_several: bool, nee
         _unclear_marks(columns),
         _recoils_as_orders(columns),
         _averaged_pairs(columns),
-        _second_tunings(columns, settings),
+        _second_tunings(columns),
     )
     first: dict[int, Doubt] = {}
     for doubt in chain(*rules):
@@ -285,15 +285,12 @@ def _averaged_pairs(columns: list[Column]) -> Iterator[Doubt]:
                 yield Doubt(column, reason, column.meaning.changed(label=f"avg{column.label[3:]}"))
 
 
-def _second_tunings(columns: list[Column], settings: Settings) -> Iterator[Doubt]:
-    """A table may hold the wavelength that was measured, beside a column or a setting with the one that was set."""
+def _second_tunings(columns: list[Column]) -> Iterator[Doubt]:
+    """A table may hold the wavelength that was measured, beside the one that was set."""
     optical = "wavelength", "frequency"
     used = {
         c.title: in_nanometres(optical_values(c, c.meaning.unit), c.meaning.unit) for c in of_kind(columns, optical)
     }
-    for key, value in settings.items():
-        if (known := laser_meaning(key)) and known.kind in optical:
-            used[f"the setting {key}"] = in_nanometres(value, known.unit)
     for column, (title, nanometres) in product(columns, used.items()):
         known = laser_meaning(column.header)
         if column.is_open and known and known.kind in optical and column.quantities > 1:

@@ -152,7 +152,7 @@ def _a_lone_error(columns: list[Column]) -> list[Column]:
 
 def _laser(columns: list[Column], settings: Collection[str], of_several: bool) -> list[Column]:
     """One column gives the lattice laser's tuning. A single file's frequency that never changes may be anything's."""
-    stated = {known.kind for known in map(laser_meaning, settings) if known} | {column.kind for column in columns}
+    given, stated = {known.kind for known in map(laser_meaning, settings) if known}, {column.kind for column in columns}
     possible = {
         column: known
         for column, known in _possible(columns, LASER).items()
@@ -165,14 +165,14 @@ def _laser(columns: list[Column], settings: Collection[str], of_several: bool) -
 
     def is_tuning(column: Column) -> bool:
         if possible[column].kind != "detuning":
-            wanted = column.quantities > 1 or of_several or column.header == WAVELENGTH
-            return possible[column].kind in TUNINGS and bool(column.quantities) and wanted
-        referred = references or "reference" in stated or reference_in(column.header)
+            wanted = column.quantities > 1 or of_several or column.header == WAVELENGTH or given & {*TUNINGS}
+            return possible[column].kind in TUNINGS and bool(column.quantities and wanted)
+        referred = references or "reference" in stated | given or reference_in(column.header)
         return bool(referred or (column.quantities > 1 and not scanned))  # and its reference is then asked for
 
     tunings = sorted(filter(is_tuning, possible), key=lambda c: (-c.quantities, possible[c].kind == "detuning"))
     chosen = tunings[:1] if stated.isdisjoint(TUNINGS) else []
-    if "detuning" in stated | {possible[column].kind for column in chosen}:
+    if "detuning" in stated | given | {possible[column].kind for column in chosen}:
         chosen += references[:1]
     return _with(columns, {column: possible[column] for column in chosen})
 

@@ -142,6 +142,6 @@ def _note_the_units(columns: list[Column], percent: Collection[Column], log: Log
         if TIME_UNITS.get(unit):
             log.note("time_converted", column=column.title, unit=unit)
         elif column.name == "power" and (unit or column in percent):
-            log.note("power_unit", unit=printable(POWER_UNITS[unit or "%"]), column=column.title)
+            log.note("power_unit", power_unit=printable(POWER_UNITS[unit or "%"]), column=column.title)
     if of_kind(percent, SIGNALS):
         log.note("percent_converted")

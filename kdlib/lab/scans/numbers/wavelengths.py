@@ -30,22 +30,27 @@ def with_wavelengths(frame: pd.DataFrame, proposal: Proposal, log: Log) -> pd.Da
     sources += [(f"the setting {m.spelt}", m, pd.Series(given[m], frame.index)) for m in given if m.kind in TUNINGS]
     if not sources:
         return frame
-    if len(sources) > 1:
-        raise InputError("two_tunings", first=sources[0][0], second=sources[1][0])
-    title, known, values = sources[0]
+    first, *others = (_in_nanometres(*source, proposal, given, log) for source in sources)
+    for (title, *_), other in zip(sources[1:], others, strict=True):
+        if (abs(other - first) > AGREEING_NM).any():
+            raise InputError("two_tunings", first=sources[0][0], second=title)
+    if not columns:
+        log.note("tuning_given", name=sources[0][1].spelt, value=given[sources[0][1]])
+    if any(re.search(r"\bair\b", column.words) for column in of_kind(proposal.columns, ("wavelength", "reference"))):
+        log.note("in_air", in_air=True)
+    return frame.assign(**{WAVELENGTH: first})
+
+
+def _in_nanometres(
+    title: str, known: Meaning, values: pd.Series, proposal: Proposal, given: dict[Meaning, float | str], log: Log
+) -> pd.Series:
     reference = None
     if known.kind == "detuning":
         reference = _reference(title, proposal, given, log)
-        rising = "frequency" if known.unit in FREQUENCY_UNITS else "wavelength"
-        log.note("detuning_added", source=title, rising=rising)
+        log.note("detuning_added", source=title, rising="frequency" if known.unit in FREQUENCY_UNITS else "wavelength")
     if known.unit in FREQUENCY_UNITS:
         log.note("frequency_converted", source=title)
-    if not columns:
-        log.note("tuning_given", name=known.spelt, value=given[known])
-    if any(re.search(r"\bair\b", column.words) for column in of_kind(proposal.columns, ("wavelength", "reference"))):
-        log.note("in_air", in_air=True)
-    nanometres = pd.Series(in_nanometres(values, known.unit, reference), values.index)
-    return frame.assign(**{WAVELENGTH: nanometres})
+    return pd.Series(in_nanometres(values, known.unit, reference), values.index)
 
 
 def _numbers(column: Column, proposal: Proposal, log: Log) -> pd.Series:

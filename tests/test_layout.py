@@ -23,7 +23,7 @@ MAY_USE = {
     **{part: PHYSICS | TEXT | set(LAB[:place]) for place, part in enumerate(LAB)},
     "lab.plots": {*PHYSICS, *LAB[:-1], "display"},
     "lab.forms": {*PHYSICS, *LAB, "display"},
-    "display": {"checks"},
+    "display": {"checks", "lattice"},
     "cli": {*PHYSICS, *LAB, "display"},
     "__main__": {"cli"},
 }

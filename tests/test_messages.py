@@ -1,7 +1,9 @@
 """Messages are data: each has a code and fields, and each front end words them without touching a user's text."""
 
+import argparse
 import ast
 import copy
+import inspect
 import io
 import pickle
 import re
@@ -12,9 +14,10 @@ from string import Formatter
 import pytest
 
 import kdlib as kd
-from kdlib.cli.wording import COMMAND_WORDS, in_command_words
-from kdlib.lab.forms.wording import FORM_WORDS, in_form_words
-from kdlib.messages import InputError, Message
+from kdlib.cli.fit import add_options
+from kdlib.cli.wording import in_command_words
+from kdlib.lab.forms.wording import in_form_words
+from kdlib.messages import InputError, Message, Wording
 
 SOURCE = Path(kd.__file__).parent
 CATALOGUES = [tomllib.loads(path.read_text("utf-8")) for path in SOURCE.rglob("messages.toml")]
@@ -23,20 +26,21 @@ TEXTS = {code: text for kind in KINDS for code, text in kind.items()}
 NODES = [(path, node) for path in SOURCE.rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))]
 # What makes a message, and the fields that it adds.
 MAKERS = {"Message": (), "InputError": (), "note": (), "warn": (), "note_each": ["items"], "refuse": ["place", "cell"]}
-PYTHON = re.compile(r"\w=(?!\})|\w\(\)|depth_range(?!=)|Lattice\.|write \d|:arguments")
+PYTHON = re.compile(r"\w=|\w\(\)|depth_range|Lattice\.|write \d")
 MANUAL_PAGE = Path(__file__).parents[1] / "docs" / "warnings.md"
 RUBIDIUM = kd.Lattice("Rb87", 1064e-9)
 
 
-def expanded(code, words):
-    return re.sub(r"\{([A-Z_]+)\}", lambda name: expanded(name[1], words), words.get(code, TEXTS[code]))
+def expanded(code):
+    return re.sub(r"\{([A-Z_]+)\}", lambda name: expanded(name[1]), TEXTS[code])
 
 
-def fields_in(code, words):
-    return {name for _, name, _, _ in Formatter().parse(expanded(code, words)) if name and not name.endswith("=")}
+def fields_in(code):
+    names = {name for _, name, _, _ in Formatter().parse(expanded(code)) if name and "=" not in name}
+    return names - {"python"}
 
 
-def test_every_message_is_given_the_fields_that_each_wording_needs():
+def test_every_message_is_given_the_fields_that_it_needs():
     checked = 0
     for path, node in NODES:
         maker = ast.unparse(node.func).rpartition(".")[2] if isinstance(node, ast.Call) else ""
@@ -45,17 +49,15 @@ def test_every_message_is_given_the_fields_that_each_wording_needs():
             first = node.args[1 if maker == "refuse" else 0]
             for code in [first.body, first.orelse] if isinstance(first, ast.IfExp) else [first]:
                 if isinstance(code, ast.Constant):
-                    needed = set().union(*(fields_in(code.value, words) for words in ({}, FORM_WORDS, COMMAND_WORDS)))
-                    assert needed <= given or None in given, f"{path.name}: {code.value}"
+                    assert fields_in(code.value) <= given or None in given, f"{path.name}: {code.value}"
                     checked += 1
     assert checked > 300
 
 
 def test_every_text_is_used_and_has_its_code_alone():
     assert len(TEXTS) == sum(map(len, KINDS))
-    used = {node.value for path, node in NODES if isinstance(node, ast.Constant) and path.name != "wording.py"}
+    used = {node.value for path, node in NODES if isinstance(node, ast.Constant)}
     assert set(TEXTS) - used - set(re.findall(r"\{([A-Z_]+)\}", " ".join(TEXTS.values()))) == set()
-    assert {code for code in (*FORM_WORDS, *COMMAND_WORDS) if not code.endswith("=")} <= set(TEXTS)
 
 
 def test_the_manual_lists_each_warning_once_and_nothing_else():
@@ -72,20 +74,38 @@ def test_no_refusal_is_a_bare_value_error():
     assert {name for name, error in raised if ast.unparse(error).startswith("ValueError(")} == {"matlab.py"}
 
 
+def test_no_message_asks_the_reader_of_a_form_or_a_command_for_python():
+    out_of_reach = {"no_atom", "wavelength_or_spacing", "tolerance_needs_ideal_gas", "not_a_pair"}
+    texts = {code: re.sub(r"\{python:(\{.*?\}|.)*?\}|\{\w+=.*?\}", "", expanded(code)) for code in TEXTS}
+    assert {code for code, text in texts.items() if PYTHON.search(text)} == out_of_reach
+
+
 @pytest.mark.parametrize(
-    ("words", "out_of_reach"),
+    ("options", "in_python", "as_flags", "in_a_form"),
     [
-        (FORM_WORDS, {"free_and_known"}),
-        (COMMAND_WORDS, {"free_and_known", "length_in_metres", "in_kelvin", "a_fraction", "ideal_gas_plan"}),
+        ({"sheet": ...}, "pass sheet=", "pass --sheet", "fill in “sheet”"),
+        ({"mean_field": 0}, "pass mean_field=0", "pass --mean-field 0", "set “mean field” to 0"),
+        ({"of_all_atoms": True}, "pass of_all_atoms=True", "pass --of-all-atoms", "tick “of all atoms”"),
+        (
+            {"settings": {"gap_us": 5}},
+            "pass settings={'gap_us': 5}",
+            "pass --settings gap_us=5",
+            "set “gap (µs)” to 5",
+        ),
     ],
 )
-def test_no_message_asks_the_reader_of_a_form_or_a_command_for_python(words, out_of_reach):
-    out_of_reach |= {"no_atom", "wavelength_or_spacing", "tolerance_needs_ideal_gas", "not_a_pair"}
-    texts = {code: expanded(code, words) for code in TEXTS if not code.isupper()}
-    if words is COMMAND_WORDS:  # which writes arguments as options
-        texts = {code: text.replace(":arguments", "").replace("released=yes", "") for code, text in texts.items()}
-    assert {code for code, text in texts.items() if PYTHON.search(text)} <= out_of_reach
-    assert sum(bool(PYTHON.search(expanded(code, {}))) for code in texts) > 40
+def test_each_front_end_spells_an_option_in_its_own_way(options, in_python, as_flags, in_a_form):
+    message = Message("state_a_reference", answer=options)
+    for wording, words in ((Wording(), in_python), (in_command_words, as_flags), (in_form_words, in_a_form)):
+        assert wording(message).endswith(f", {words}.")
+
+
+def test_every_option_that_a_message_names_is_a_keyword_and_a_flag():
+    named = set(re.findall(r"\{(\w+)=", " ".join(TEXTS.values())))
+    calls = kd.fit_depth, kd.read_scan, kd.read_images, kd.count_orders
+    assert len(named) > 15 and named <= {name for call in calls for name in inspect.signature(call).parameters}
+    add_options(parser := argparse.ArgumentParser())
+    assert set(map(in_command_words.option, named)) <= set(re.findall(r"--[\w-]+", parser.format_help()))
 
 
 @pytest.mark.parametrize("wording", [str, in_form_words, in_command_words])
@@ -103,7 +123,7 @@ def test_a_warning_is_a_string_with_a_code_and_fields_and_each_front_end_words_i
         (warning,) = [warning for warning in each.warnings if warning.code == "other_minima"]
         assert warning.fields["minima"] == fit.rivals and warning.endswith("or narrow depth_range.")
         assert in_command_words(warning).endswith("or narrow --depth-range.")
-        assert in_form_words(warning).endswith("or narrow the depths searched.")
+        assert in_form_words(warning).endswith("or narrow “depth range”.")
 
 
 def test_a_refusal_keeps_its_code_and_fields_among_several_files_and_in_another_process():

@@ -25,6 +25,10 @@ def readouts(figure):
     return figure.locator(".kd-value input:visible").evaluate_all("boxes => boxes.map(box => box.value)")
 
 
+def tabs(figure):
+    return figure.locator(".kd-tabs button")
+
+
 def type_value(figure, number, value):
     box = figure.locator(".kd-value input").nth(number)
     box.fill(value)
@@ -34,8 +38,9 @@ def type_value(figure, number, value):
 
 def download(figure, ending):
     link = figure.locator(f'a[download$="{ending}"]').first
-    if not link.count():
+    if not link.is_visible():
         figure.get_by_role("button", name="Download").click()
+        settle(figure.page)
     with figure.page.expect_download() as arrival:
         link.click()
     return arrival.value.path().read_bytes()

@@ -37,6 +37,7 @@ from .reader import (
     select_cell,
     settings,
     start_button,
+    tabs,
     type_value,
 )
 
@@ -50,7 +51,7 @@ CAMERA_SHARE = (
 SIDEWAYS = """[...document.querySelectorAll('html, .jp-Notebook, .jp-Notebook *')].filter(e =>
     e.scrollWidth > e.clientWidth + 1 && (e.tagName == 'HTML' || /auto|scroll/.test(getComputedStyle(e).overflowX))
 ).map(e => e.className + ': ' + e.innerText.slice(0, 60))"""
-CUT_LABELS = """[...document.querySelectorAll('.widget-label, .widget-label-basic, .kd-live [role=tab]')]
+CUT_LABELS = """[...document.querySelectorAll('.widget-label, .widget-label-basic, .kd-tabs button')]
     .filter(e => e.scrollWidth > e.clientWidth).map(e => e.innerText)"""
 
 
@@ -60,8 +61,7 @@ def share_needed(page):
 
 def fits_a_screen(figure, name):
     """On every tab, the controls and the picture fit together and nothing is cut. What to try comes next."""
-    tabs = figure.get_by_role("tab").all()
-    for number, tab in reversed(list(enumerate(tabs or [None]))):
+    for number, tab in reversed(list(enumerate(tabs(figure).all() or [None]))):
         if tab:
             tab.click()
         figure.evaluate("figure => figure.scrollIntoView({block: 'center'})")
@@ -172,14 +172,15 @@ def test_a_lower_figure_can_be_started_first(notebook):
 
 
 @pytest.mark.binder
-def test_a_link_clicked_just_after_typing_gives_the_new_value(notebook):
+def test_a_download_just_after_typing_gives_the_new_value(notebook):
     with notebook(NOTEBOOKS[4].name) as page:
         figure = page.locator(".kd-live")
         assert settings(figure)["v_eff"] == "0.1"
         figure.locator(".kd-value input").first.fill("0.37")  # and no Enter
         assert settings(figure)["v_eff"] == "0.37"
         figure.locator(".kd-value input").first.fill("-1")
-        figure.locator("a[download]").first.click()
+        assert figure.locator("a[download]:visible").count() == 0
+        figure.get_by_role("button", name="Download").click()
         figure.get_by_text("Not downloaded").wait_for()
         screenshot(page, "not_downloaded")
 
@@ -193,9 +194,18 @@ def test_the_dark_theme_is_legible(notebook):
             page.wait_for_function(
                 "document.body.dataset.jpThemeLight == 'false' && !document.querySelector('#jupyterlab-splash')"
             )
-            for text in (".kd-value", "button", "a[download]", "img", ".kd-answer", ".kd-hint", "[role=tab]"):
+            for text in (
+                ".kd-value",
+                "button",
+                "a[download]",
+                "img",
+                ".kd-answer",
+                ".kd-explained > .widget-label",
+                ".kd-tabs button",
+            ):
                 shot = Image.open(io.BytesIO(figure.locator(f"{text}:visible").first.screenshot()))
                 assert np.ptp(np.asarray(shot.convert("L"))) > 110, text
+            tabs(figure).nth(1).click()
             menu = Image.open(io.BytesIO(figure.locator("select:visible").first.screenshot())).convert("L")
             arrow = np.asarray(menu)[8:-8, -40:-6].astype(int)
             assert arrow.max() - np.median(arrow) > 110

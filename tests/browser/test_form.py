@@ -5,8 +5,11 @@ import re
 
 import pytest
 
+import kdlib as kd
+
 from ..lab.scans.writing import FRAME
 from ..notebooks.runner import FOLDER
+from ..simulation import RB
 from .lab import IDLE, execute, live_figure, press_start, settle
 from .reader import (
     add_cell,
@@ -19,11 +22,13 @@ from .reader import (
     screenshot,
     select_cell,
     start_button,
+    tabs,
     type_value,
 )
 
 pytestmark = pytest.mark.slow
 STALE = "does not match the form"
+FILES = FOLDER.parent / "tests" / "data" / "files"
 
 
 class Form:
@@ -39,7 +44,7 @@ class Form:
         settle(self.page)
 
     def tab(self, title):
-        self.root.get_by_role("tab", name=title).click()
+        tabs(self.root).filter(has_text=title).click()
 
     def start(self):
         self.go.click()
@@ -61,6 +66,22 @@ class Form:
 
     def upload(self, name, content):
         self.choose({"name": name, "mimeType": "text/csv", "buffer": content})
+
+    def load(self, path):
+        """Upload a file from the first tab, and wait until the form has looked at it."""
+        tabs(self.root).first.click()
+        self.choose(path)
+        self.root.get_by_placeholder(f"uploaded: {path.name}").wait_for(state="attached")
+        settle(self.page)
+
+    def menus(self, **meanings):
+        """Choose a meaning and a unit for each column that is named."""
+        self.tab("Columns")
+        for header, choices in meanings.items():
+            column = self.root.locator(".kd-column", has=self.page.locator(f'b[title="{header}"]'))
+            for menu, choice in zip(column.locator("select").all(), choices, strict=False):
+                menu.select_option(label=choice)
+                settle(self.page)
 
     @property
     def depth(self):
@@ -94,8 +115,8 @@ def test_the_answer_is_large_and_beside_the_button_and_waits_for_it(form):
     form.enter("wavelength (nm)", "88")
     assert STALE in form.words and form.used.inner_text() == before and form.stop.is_disabled()
     screenshot(form.page, "stale")
-    form.enter("atom", "Rb87")
-    form.enter("wavelength (nm)", "1064")
+    form.enter("atom", "")
+    form.enter("wavelength (nm)", "")
     assert STALE not in form.words
 
     form.root.get_by_label("scan file").fill("simulated_power.csv")  # a bare name, and straight to the button
@@ -110,26 +131,21 @@ def test_the_answer_is_large_and_beside_the_button_and_waits_for_it(form):
 
 def test_an_empty_field_differs_from_zero_and_a_second_file_has_its_own_calibration(form):
     opening = form.used.inner_text()
-    form.root.get_by_label("allow for the usual flaws").check()
-    form.fit()
-    assert form.depth[0] == pytest.approx(10, abs=2 * form.depth[1])
-    form.tab("Light")
-    drift = form.root.locator(".kd-together", has_text="fit the drift").locator("input[type=text]")
-    assert (drift.input_value(), drift.get_attribute("placeholder")) == ("", "allowed for")
+    form.tab("Options")
+    drift = form.root.get_by_label("drift (%)")
+    assert (drift.input_value(), drift.get_attribute("placeholder")) == ("", "0")
     for typed, is_stale in (("0", True), ("", False), ("0.0", True)):
-        drift.fill(typed)
-        drift.press("Tab")
-        settle(form.page)
+        form.enter("drift (%)", typed)
         assert (STALE in form.words) == is_stale
-    form.root.get_by_label("fit the nonlinearity").check()
-    form.tab("Scan")
-    form.choose(FOLDER.parent / "tests" / "data" / "ordinary" / "saturating_power.csv")
+    form.load(FILES.parent / "ordinary" / "saturating_power.csv")
+    assert "Cleared for the new data: drift (%)." in form.words and drift.input_value() == ""
+    form.tab("Options")
+    form.root.get_by_label("model").select_option("usual")
+    form.enter("drift (%)", "0")
     form.fit()
-    form.used.get_by_text("drift (%) = 0").wait_for()
-    form.tab("Calibration")
+    form.tab("Scan")
     form.enter("wanted depth (E_R)", "33")
-    assert float(re.search(r"needs a power of (\S+)", form.words)[1]) == pytest.approx(3, abs=0.05)
-    assert form.root.locator(".kd-across tr").first.inner_text().split() == ["power", "1", "2", "3", "4"]
+    assert float(re.search(r"needs a power of (\S+).* J/h is", form.words)[1]) == pytest.approx(3, abs=0.05)
     screenshot(form.page, "calibration")
     form.root.get_by_role("button", name="Reset", exact=True).click()
     form.fit()
@@ -137,13 +153,41 @@ def test_an_empty_field_differs_from_zero_and_a_second_file_has_its_own_calibrat
     no_errors(form.page)
 
 
+def test_nothing_that_was_said_of_one_file_reaches_the_next(form):
+    train = kd.fit_depth(kd.read_scan(FILES / "pairs" / "n_as_pulses.csv"), RB, model="paper")
+    accept = form.root.get_by_role("button", name="The menus are right")
+    form.load(FILES / "pairs" / "five_regions.csv")
+    form.menus(tKD=["pulse length", "ms"])
+    form.fit()
+    assert form.depth[0] == pytest.approx(14, rel=0.02)
+    form.load(FILES / "pairs" / "three_regions.csv")
+    screenshot(form.page, "second_file")
+    accept.click()
+    form.fit()
+    assert form.depth[0] == pytest.approx(12, rel=0.02)
+    form.load(FILES / "ask" / "repeats_as_n.csv")
+    accept.click()
+    form.load(FILES / "pairs" / "n_as_pulses.csv")
+    form.fit()
+    assert form.depth[0] == pytest.approx(train.depth, abs=1e-3)
+
+    form.load(FILES / "ask" / "power_without_time.csv")
+    form.tab("Columns")
+    form.enter("pulse (µs)", "12.5")
+    form.fit()
+    assert form.depth[0] == pytest.approx(2, rel=0.02)
+    form.load(FILES / "pairs" / "n_as_pulses.csv")
+    form.fit()
+    assert form.depth[0] == pytest.approx(train.depth, abs=1e-3) and "As you set" not in form.words
+
+
 # The last case fits to the end. After it the solver remembers its runs, and a fit is too quick to stop.
 @pytest.mark.parametrize("how", ["interrupt", "Stop"])
 def test_a_running_fit_can_be_stopped(form, how):
     before = form.used.inner_text()
     form.enter("scan file", "simulated_condensate")
-    form.tab("Condensate")
-    form.root.get_by_label("the cloud is").select_option(label="a condensate, released")
+    form.tab("Apparatus")
+    form.root.get_by_label("condensate").select_option(label="yes, released")
     form.start()
     screenshot(form.page, "running")
     form.stop.click() if how == "Stop" else execute(form.page, "notebook:interrupt-kernel")
@@ -207,7 +251,7 @@ def test_a_doubt_is_settled_with_the_menus(form, tmp_path):
 def test_the_tabs_and_the_button_answer_after_every_reload(notebook):
     with notebook(quick_copy(notebook, 6, "reloaded.ipynb")) as page:
         execute(page, "docmanager:save")
-        for title, label in [("Depths searched", "effort"), ("Scan", "atom")]:
+        for title, label in [("Options", "model"), ("Scan", "atom")]:
             page.reload()
             page.wait_for_function(f"window.jupyterapp && {IDLE}")
             form = Form(page)
@@ -233,26 +277,56 @@ def test_after_a_reload_of_an_untrusted_notebook_its_name_brings_the_form_back(n
         cell.locator(".kd-live .kd-answer", has_text="Depth 29.9").wait_for()
 
 
-def test_a_scan_from_the_planner_fills_in_the_form_and_gives_the_promised_error(notebook, form):
+def test_a_rehearsal_gives_the_promised_error_and_leaves_nothing_behind(notebook, form):
+    opening = form.depth
     with notebook(quick_copy(notebook, 7, "planner.ipynb")) as page:
-        planner = page.locator(".kd-live")
-        planner.get_by_label("atom", exact=True).fill("Cs133")
-        type_value(planner, 2, "880")
-        planner.get_by_label("the gas is dilute").check()
-        type_value(planner, 3, "0.05")
-        planner.get_by_role("tab", name="Shots").click()
-        planner.get_by_label("allow for the usual flaws").uncheck()
-        Form(page, "Update").wait()
-        scan = download(planner, "simulated_scan.csv")
-        promised = float(ask_kernel(page, "print(planner.results['forecast'].error)"))
+        planner = Form(page, "Update")
+        planner.tab("Apparatus")
+        planner.root.get_by_label("condensate").select_option(label="no, a dilute gas")
+        planner.tab("Shots")
+        planner.root.get_by_label("model").select_option("paper")
+        planner.tab("Lattice")
+        planner.root.get_by_label("atom", exact=True).fill("Cs133")
+        type_value(planner.root, 2, "880")
+        type_value(planner.root, 3, "0.05")
+        planner.wait()
+        scan = download(planner.root, "simulated_scan.csv")
+        promised = float(re.search(r"Expect an error of (\S+)%", planner.words)[1]) / 100
     form.upload("simulated_scan.csv", scan)
-    form.root.get_by_text("Filled in from simulated_scan.csv").wait_for()
-    assert [form.root.get_by_label(name, exact=True).input_value() for name in ("atom", "wavelength (nm)")] == [
-        "Cs133",
-        "880",
-    ]
+    for stated in ("Cs133", "880"):
+        form.root.get_by_placeholder(f"{stated}, from the file").wait_for()
     form.fit()
     screenshot(form.page, "planned")
     depth, error = form.depth
     assert "0.05 nK (as stated)" in form.used.inner_text()
     assert error / depth == pytest.approx(promised, rel=0.15) and depth == pytest.approx(0.2, abs=3 * error)
+    form.load(FOLDER / "examples" / "simulated_ordinary.csv")
+    form.fit()
+    assert form.depth == opening and "planned" not in form.words
+
+
+def test_every_control_works_after_a_start_on_a_busy_computer(notebook):
+    """The page stands still for 3 s just as the widgets are made, and again as they are drawn."""
+    with notebook(quick_copy(notebook, 6, "slow.ipynb"), run=False) as page:
+        page.evaluate(
+            """() => {
+                const {kernel} = jupyterapp.shell.currentWidget.sessionContext.session, waited = new Set();
+                kernel.iopubMessage.connect((_, {header: {msg_type}}) => {
+                    if (!["comm_open", "display_data"].includes(msg_type) || waited.has(msg_type)) return;
+                    waited.add(msg_type);
+                    setTimeout(() => { for (const end = Date.now() + 3000; Date.now() < end; ); });
+                });
+            }"""
+        )
+        processor = page.context.new_cdp_session(page)
+        processor.send("Emulation.setCPUThrottlingRate", {"rate": 4})
+        press_start(page, start_button(page))
+        form = Form(page)
+        form.root.locator("img").wait_for()
+        processor.send("Emulation.setCPUThrottlingRate", {"rate": 1})
+        form.load(FOLDER / "examples" / "simulated_power.csv")
+        form.tab("Options")
+        form.enter("depth range (E_R)", "20 40")
+        form.fit()
+        assert json.loads(download(form.root, ".json"))["inputs"]["depth_range"] == [20, 40]
+        no_errors(page)

@@ -25,8 +25,8 @@ def test_a_zip_gives_a_depth_and_a_scan_and_the_boxes_can_be_moved(notebook, tmp
         assert "Nothing says what was scanned" in form.words
         screenshot(page, "09_no_settings")
 
-        form.root.get_by_label("scanned").select_option(label="pulse length in µs")
-        form.enter("values", "kd_{}")
+        form.root.get_by_label("settings", exact=True).select_option(label="pulse (µs)")
+        form.enter("pulse (µs)", "kd_{}")
         form.fit()
         depth, error = form.depth
         assert abs(depth - 40) < 3 * error < 2
@@ -41,15 +41,19 @@ def test_a_zip_gives_a_depth_and_a_scan_and_the_boxes_can_be_moved(notebook, tmp
         form.root.get_by_text("Order 0 is in doubt").first.wait_for(state="detached")
         assert form.depth == (depth, error)
 
-        # Count is pressed while the next series is still on its way.
+        # The next series has a table of its own, and Count is pressed while it is still on its way.
+        form.tab("Images")
+        form.upload("earlier.csv", "\n".join(["pulse_us", *(str(2 * time) for time in TIMES)]).encode())
+        form.root.get_by_placeholder("uploaded: earlier.csv").wait_for(state="attached")
         with zipfile.ZipFile(archive := zipped(tmp_path), "a") as more:
+            more.writestr("times.csv", "\n".join(map(str, ["pulse_us", *TIMES])))
             more.writestr("log.bin", os.urandom(120_000_000))
         (tmp_path / "large.zip").write_bytes(archive.getvalue())
-        form.tab("Images")
         form.choose(tmp_path / "large.zip")
         form.root.get_by_text("uploading").wait_for()
         form.go.click()
         form.root.get_by_text("starts when the upload has arrived").wait_for()
         screenshot(page, "09_uploading")
         form.used.get_by_text("large.zip").wait_for()
+        assert form.depth == (depth, error) and "Cleared for the new data: settings, table of settings." in form.words
         no_errors(page)

@@ -63,7 +63,7 @@ def test_the_command_fits_saves_and_draws(tmp_path):
 def test_a_question_is_one_line_that_ends_in_the_options_to_add(run, name):
     status, output, errors = run(f"{name}.csv {RB}")
     assert (status, output, errors.count("\n")) == (2, "", 1)
-    status, output, _ = run(f"{name}.csv {RB} {errors.partition('then add:')[2]}")
+    status, output, _ = run(f"{name}.csv {RB} {errors.partition('then pass')[2]}")
     assert status == 0 and depth(output) == depth(run(f"clean.csv {RB}")[1]) == pytest.approx(8, rel=0.02)
 
 
@@ -135,20 +135,20 @@ def test_the_report_is_short_and_each_further_part_is_one_word_away(run):
     [
         ("clean.csv --atom Rb87", "--wavelength-nm --spacing-nm is required"),
         (f"absent.csv {RB}", "absent.csv: No such file"),
-        ("clean.csv --atom KRb --wavelength-nm 1064", "give --mass-u"),
+        ("clean.csv --atom KRb --wavelength-nm 1064", "such as '127 u'"),
         ("clean.csv --atom Rb87 --wavelength-nm 1064e-9", "--wavelength-nm must be"),
         ("clean.csv --atom Rb87 --spacing-nm 532 --angle-deg 90", "needs no angle"),
         (f"clean.csv {RB} --wavelength 3", "unrecognized arguments"),
         (f"clean.csv {RB} --free heat", "got 'heat'"),
-        (f"clean.csv {RB} --free axial", "in --uncertain"),
+        (f"clean.csv {RB} --free axial", "as uncertain"),
         (f"clean.csv {RB} --free power_offset", "needs a scan with a power column"),
         (f"clean.csv {RB} --width wide", "invalid float value"),
         (f"clean.csv {RB} --width 0.1 --temperature-nk 5", "not both"),
-        (f"clean.csv {RB} --depth-range 5 1", "--depth-range must be"),
+        (f"clean.csv {RB} --depth-range 5 1", "depth_range must be"),
         (f"clean.csv {RB} --settings power", "NAME=VALUE"),
         (f"clean.csv {RB} --settings power=high", "power must be a number"),
         (f"clean.csv {RB} --settings power=1 power=2", "power twice"),
-        (f"clean.csv {RB} --columns pulse_us n_0", "ignore to skip one"),
+        (f"clean.csv {RB} --columns pulse_us n_0", "'ignore' to skip one"),
         (f"clean.csv {RB} --condensate atoms=1e5", "also needs scattering_length, axial, radial"),
         (f"clean.csv {RB} --condensate atom=1e5", "got 'atom'"),
         (f"clean.csv {RB} --json ./clean.csv", "would overwrite"),

@@ -102,7 +102,7 @@ def test_wide_tables_with_no_header_are_still_tables(fit, folder):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("", "To say it, pass --settings, with pulse_us"),
+        ("", "To say it, pass --settings, with the pulse length"),
         ("--settings pulse_us=1:4", "5 images, but 4 values"),
         ("--settings pulse_us=1:5 --columns a b", "--columns is for a table"),
         ("--settings pulse_us=1:5 --frames probe atoms dark", "pass --frames."),

@@ -91,23 +91,19 @@ def test_nothing_is_redrawn_while_a_value_is_refused():
     assert figure.up_to_date and figure.notes.value == "b is 3" and figure.plot.numbers["a", "slope"][1][1] == 20
 
 
-def click(figure, name):
-    """Return what the browser is sent when a download link is clicked."""
-    sent = []
-    figure.links.send = lambda message, buffers: sent.extend(buffers)
-    figure.links._handle_custom_msg({"name": name}, [])
-    return sent
-
-
-def test_a_link_gives_what_is_shown_when_it_is_clicked():
+def test_the_links_hold_what_is_shown_and_go_when_it_changes():
     figure = make([], takes_input=True)
     figure.download.click()
     figure.set(a=7)
-    files = {name: click(figure, name)[0] for name in figure.links.names}
+    assert figure.links.value == ""
+    figure.download.click()
+    links = re.findall('download="(.*?)" href="(.*?)"', figure.links.value)
+    files = {name: base64.b64decode(address.partition("base64,")[2]) for name, address in links}
     assert files["test.pdf"].startswith(b"%PDF") and Image.open(io.BytesIO(files["test.png"])).width == 2520
     assert ["a", "slope", "1", "7"] in csv.reader(files["test.csv"].decode().splitlines())
     figure.set(a=9)
-    assert click(figure, "test.csv") == [] and "Not downloaded" in figure.problem.value
+    figure.download.click()
+    assert figure.links.value == "" and "Not downloaded" in figure.problem.value
 
 
 @pytest.mark.parametrize("kind", ["pdf", "eps"])

@@ -86,9 +86,9 @@ def test_a_row_follows_a_change_of_range(figure):
 def test_a_dot_marks_a_tab_that_holds_a_change(figure):
     tabs = figure.widget.children[1]
     figure.set(x=1)
-    assert tabs.titles == ("first", "second •")
+    assert tabs.bar._dom_classes == ("kd-tabs", "kd-dot-2")
     figure.reset()
-    assert tabs.titles == ("first", "second")
+    assert tabs.bar._dom_classes == ("kd-tabs",)
 
 
 def test_a_file_is_found_by_its_bare_name_but_the_users_own_comes_first(tmp_path, monkeypatch):

@@ -158,13 +158,13 @@ def shifted_resonance(numbers, depth, pulses, **cloud):
     close(numbers["a", "curve"][1][110], 1 - real.order(0), atol=0.02)
 
 
-def pictures(numbers, shot, along, across, spacing, turn, box_length, box_height, **rest):
+def pictures(numbers, shot, along, across, stretch, turn, box_length, box_height, **rest):
     """The simulated order 0 is at row 58 and column 136, give or take its jitter, and the next is 37 columns on."""
     column, row = (np.mean(each[:4]) for each in numbers["a", "box of order 0"])
     close([row, column], [58 - 7.5 * along + 37 * across, 136 + 37 * along + 7.5 * across], atol=7)
     if not across:  # beside the row, a shot may have no atoms and so no place in the scan
         close(numbers["b", "this shot"][0], 3 * shot)
-    if (along, across, spacing, turn) == (0, 0, 1, 0):
+    if (along, across, stretch, turn) == (0, 0, 1, 0):
         times, p0 = numbers["b", "data p_0"]
         close(p0, [oracle.plane_wave(30 / 16, 1, 0, t / RB.half_talbot_time / 1e6, 1)[40] for t in times], atol=0.03)
 

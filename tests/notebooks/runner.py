@@ -8,9 +8,11 @@ import sys
 from pathlib import Path
 
 from kdlib.display.live import LiveFigure
+from kdlib.lab.forms.parameter_fields import DILUTE
 
 FOLDER = Path(__file__).parents[2] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+IDEAL = {"cloud": {"condensate": DILUTE}, "model": "paper"}  # for the planner
 
 
 def cells(path):
@@ -83,5 +85,5 @@ def strain(figure, **held):
 if __name__ == "__main__":
     for live in figures_of(NOTEBOOKS[int(sys.argv[1])], to_the_end=True).values():
         # The densest condensate takes a minute for its longest train, which is left to the benchmark.
-        strain(live, **{"07": {"dilute": True, "auto": False}, "08": {"pulses": 3}}.get(sys.argv[1], {}))
+        strain(live, **{"07": IDEAL, "08": {"pulses": 3}}.get(sys.argv[1], {}))
     print(memory())

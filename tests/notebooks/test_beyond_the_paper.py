@@ -155,7 +155,7 @@ def test_a_saved_result_brings_its_own_lattice_errors_and_warnings(open_figure, 
     assert not {"atom", "wavelength", "depth"} & set(shown(figure))
 
     doubtful = kd.fit_depth({"pulses": [4, 8, 12], "p_0": [0.98, 0.93, 0.86]}, RB)
-    words = headline(figure, file=Upload("result.json", doubtful.to_json().encode()), power=None)
+    words = headline(figure, file=Upload("result.json", doubtful.to_json().encode()))  # which clears the power
     assert with_error(doubtful.depth, doubtful.total_error) in words and doubtful.warnings[0][:30] in words
     for file, cause in (
         (Upload("scan.csv", b"pulses,p_0"), "scan.csv"),

@@ -7,9 +7,9 @@ import pytest
 
 import kdlib as kd
 
-from ..lab.forms.using import words
+from ..lab.forms.using import offers_files, words
 from ..simulation import RB
-from .runner import figures
+from .runner import IDEAL, figures
 
 PLAIN = 15  # pixels on the screen
 
@@ -131,7 +131,7 @@ def test_05(open_figure):
 
 
 def test_07(open_figure):
-    plan = open_figure("07", "plan").do(dilute=True, auto=False)
+    plan = open_figure("07", "plan").do(**IDEAL)
     cold = plan.y("a", "recommended")[0]
     assert round(cold, 1) == 0.1
     assert plan.do(nanokelvin=1).y("a", "recommended")[0] / cold == pytest.approx(3, abs=0.5)
@@ -181,13 +181,13 @@ def test_08_says_which_trains_are_good_and_counts_no_cancellation(open_figure):
 
 @pytest.mark.slow
 def test_07_and_08_take_another_laboratorys_numbers(open_figure):
-    plan = open_figure("07", "plan").do(dilute=True, auto=False, nanokelvin=11, depth=31, wavelength=1064.5).figure
+    plan = open_figure("07", "plan").do(**IDEAL, nanokelvin=11, depth=31, wavelength=1064.5).figure
     typed = {"temperature": 11e-9, "detection_noise": 20, "max_pulses": 60, "model": "paper"}
     expected = kd.plan_scan(kd.Lattice("Rb87", 1064.5e-9), 31, **typed)
     assert plan.up_to_date and plan.results["forecast"].error == pytest.approx(expected.error)
     plan.set(timing=30)
-    assert "the timing error must be at most 20 %; got 30 %" in words(plan.problem)
-    assert plan._download("simulated_scan.csv") is None
+    assert "timing error must be at most 20 %; got 30 %" in words(plan.problem)
+    assert not offers_files(plan)
 
     figure = open_figure("08", "condensate").do(atom="Na23", wavelength=589, atoms=3e5, axial=70, radial=150, depth=2)
     assert "still that of Rb-87" in words(figure.figure.headline)

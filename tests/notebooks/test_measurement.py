@@ -10,16 +10,17 @@ import pandas as pd
 import pytest
 
 import kdlib as kd
-from kdlib.lab.forms.cloud_form import CloudInputs
 from kdlib.lab.forms.column_menus import MENU
 from kdlib.lab.forms.fit_form import depth_form
+from kdlib.lab.forms.parameter_fields import RELEASED, TRAPPED, UNKNOWN
 from kdlib.lab.scans.headers import meaning, possible_meaning
 
-from ..lab.forms.using import words
+from ..lab.forms import using
+from ..lab.forms.using import open_tab, tab_in_front, words
 from ..lab.scans.writing import EXPECTED, FILES, FRAME
 from ..simulation import RB
 from .expected import close
-from .runner import FOLDER, figures
+from .runner import FOLDER, IDEAL, figures
 
 pytestmark = pytest.mark.slow
 
@@ -46,23 +47,23 @@ def fitter(quick_form, monkeypatch):
 
 
 def upload(form, name, content):
-    form.controls["file"].upload.value = [{"name": name, "content": memoryview(content)}]
+    using.upload(form, {name: content})
 
 
 def test_every_control_of_the_fit_reaches_it(fitter):
     extras = {"beta": 0.001, "time_offset": 0.01, "background": 0.1, "depth_spread": 1, "power_offset": 0.001}
-    search = {"shallowest": 10, "deepest": 50, "effort": 10}
-    fitter.set(file="simulated_power.csv", fit_width=False, nanokelvin=0.3, **search, **extras)
+    search = {"depth_range": "10 50", "effort": 10}
+    fitter.set(file="simulated_power.csv", width=0.02, **search, **extras)
     fit = fitter.results["fit"]
     in_si = {"beta": 0.001, "time_offset": 1e-8, "background": 0.001, "depth_spread": 0.01, "power_offset": 0.001}
-    assert fit.values == pytest.approx(in_si | {"width": RB.width(0.3e-9), "depth": fit.depth})
+    assert fit.values == pytest.approx(in_si | {"width": 0.02, "depth": fit.depth})
     assert "effort=10" in fitter.results["python"]
     assert fit.depth_range == (10, 50) and fit.depth == pytest.approx(30, abs=0.3)
-    free = {f"fit_{name}": True for name in extras}
-    fitter.set(nanokelvin=None, effort=1, atom="Rb85", geometry="spacing", length=532, **free)
+    free = dict.fromkeys(extras, "free")
+    fitter.set(width=None, effort=1, atom="Rb85", spacing=532, **free)
     assert fitter.results["fit"].free == ("depth", *extras)
-    assert fitter.results["fit"].lattice == kd.Lattice("Rb85", spacing=532 * 1e-9)
-    assert fitter.controls["length"].description == "spacing (nm)" and "Rb85" in fitter.headline.value
+    assert fitter.results["fit"].lattice == kd.Lattice("Rb85", spacing=532e-9)
+    assert fitter.controls["length"].disabled and "Rb85" in fitter.headline.value
 
 
 def test_a_bad_upload_leaves_the_last_result(fitter):
@@ -74,8 +75,8 @@ def test_a_bad_upload_leaves_the_last_result(fitter):
     text = "\n".join(f"{t} {p} {q}" for t, p, q in zip(times, exact.order(0), exact.order(1), strict=True))
     upload(fitter, "<i>$x^$.txt", text.encode())
     fitter.go.click()
-    assert "Answer on the tab “Columns”" in fitter.problem.value and "read_scan" not in fitter.problem.value
-    fitter.set(columns=["pulse_us", "p_0", "p_p1"], of_all_atoms=True, fit_width=False)
+    assert "Answer on the tab Columns" in fitter.problem.value and "read_scan" not in fitter.problem.value
+    fitter.set(columns=["pulse_us", "p_0", "p_p1"], of_all_atoms=True)
     assert fitter.problem.value == "" and fitter.results["fit"].depth == pytest.approx(8)
     assert fitter.results["fit"].of_all_atoms
     assert "&lt;i&gt;$x^$.txt" in fitter.notes.value and "&lt;i&gt;$x^$.txt" in fitter.headline.value
@@ -95,10 +96,10 @@ def repeats_the_fit(form, folder, monkeypatch):
 
 
 def test_a_doubt_opens_the_menus_and_the_choices_carry_over(fitter, monkeypatch, tmp_path):
-    menus, tabs = fitter.controls["columns"], fitter.widget.children[1]
+    menus = fitter.controls["columns"]
     mine = FRAME.iloc[:, [0, 3, 2, 1]].set_axis(["<b>gate", "up", "still", "down"], axis=1)
     upload(fitter, "monday.csv", mine.to_csv(index=False).encode())
-    assert tabs.titles[tabs.selected_index] == "Columns" and menus.value is None and fitter.problem.value == ""
+    assert tab_in_front(fitter) == "Columns" and menus.value is None and fitter.problem.value == ""
     assert shown(menus) == [("pulse length", "µs"), *((f"order {k}", "atoms") for k in ("−1", "0", "+1"))]
     gate, up, _, down = menus.views.children
     assert "&lt;b&gt;gate</b><br>5.0<br>10.0<br>15.0" in gate.cells.value and "kd-doubtful" in gate._dom_classes
@@ -106,14 +107,13 @@ def test_a_doubt_opens_the_menus_and_the_choices_carry_over(fitter, monkeypatch,
     assert "means n_p1" in menus.words.value and shown(menus)[3][0] == "order +1"
     down.meaning.value = "order −1"
     assert menus.words.value == "" and "kd-doubtful" not in gate._dom_classes
-    fitter.set(fit_width=False)
+    fitter.set()
     assert fitter.results["fit"].scan.table.equals(EXPECTED)
 
-    fitter.controls["file"].path.value, tabs.selected_index = "simulated_power", 0
-    assert menus.value is None and shown(menus)[0] == ("power", "any unit")
+    open_tab(fitter, "Scan")
     mine[:9].to_csv(tmp_path / "tuesday.csv", index=False)
     upload(fitter, "tuesday.csv", (tmp_path / "tuesday.csv").read_bytes())
-    assert "as you chose for monday.csv" in menus.words.value and tabs.selected_index == 0
+    assert "those of monday.csv" in menus.words.value and tab_in_front(fitter) == "Scan"
     fitter.go.click()
     assert fitter.results["fit"].scan.table.equals(EXPECTED[:9]) and repeats_the_fit(fitter, tmp_path, monkeypatch)
 
@@ -124,9 +124,9 @@ def test_a_doubt_opens_the_menus_and_the_choices_carry_over(fitter, monkeypatch,
 def test_each_doubt_is_settled_in_the_form(fitter, name, monkeypatch):
     lacks_a_time, depth = (True, 2) if name == "power_without_time" else (False, 8)
     menus = fitter.controls["columns"]
-    fitter.set(file=str(FILES / "ask" / f"{name}.csv"), fit_width=False, deepest=20)
+    fitter.set(file=str(FILES / "ask" / f"{name}.csv"), depth_range="0 20")
     words = re.sub("<.*?>", "", fitter.problem.value)
-    assert f"the tab “{'Reading the file' if lacks_a_time else 'Columns'}”" in words and not re.search(r"\w=", words)
+    assert "the tab Columns" in words and not re.search(r"\w=", words)
     if lacks_a_time:
         menus.settings.boxes["pulse_us"].value = "12.5"
     else:
@@ -141,13 +141,13 @@ def test_each_doubt_is_settled_in_the_form(fitter, name, monkeypatch):
 def test_files_of_one_order_each_are_uploaded_together(fitter):
     def send(names):
         contents = (FRAME.iloc[:, [0, i]].to_csv(index=False, header=False).encode() for i in (1, 2, 3))
-        fitter.controls["file"].upload.value = [{"name": n, "content": c} for n, c in zip(names, contents, strict=True)]
+        using.upload(fitter, dict(zip(names, contents, strict=True)))
 
     menus = fitter.controls["columns"]
     send(["m_n1.csv", "m0.csv", "m1.csv"])
     assert "m0.csv, m1.csv, m_n1.csv. The guess is 0 1 -1" in menus.words.value
     menus.accept.click()
-    fitter.set(fit_width=False)
+    fitter.set()
     assert fitter.results["fit"].scan.table.equals(EXPECTED) and menus.settings.boxes["order"].value == "0 1 -1"
     assert "order 0 1 -1" in words(fitter.headline)
     send(["a.csv", "b.csv", "c.csv"])  # other files may hold other orders
@@ -166,7 +166,7 @@ def test_the_form_has_the_fields_that_the_reader_asks_for(fitter):
         table[:20].to_excel(writer, sheet_name="Tuesday", index=False)
     upload(fitter, "week.xlsx", book.getvalue())
     assert "fill in “sheet”" in fitter.problem.value
-    fitter.set(sheet="Tuesday", atom="86.909 u", fit_width=False)
+    fitter.set(sheet="Tuesday", atom="86.909 u")
     assert len(fitter.results["fit"].scan) == 20 and fitter.results["fit"].depth == pytest.approx(30, abs=0.3)
     assert "86.909 u" in fitter.headline.value
 
@@ -179,15 +179,18 @@ def test_the_form_has_the_fields_that_the_reader_asks_for(fitter):
         {"file": ""},
         {"length": 1.064},
         {"file": "simulated_train", "power_offset": 1},
-        {"auto": False, "temperature": 50},
+        {"model": "paper", "temperature": 50},
         {"settings": {"gap_us": "long"}},
-        {"shallowest": 3},
-        {"deepest": 1e9},
+        {"depth_range": "3 1"},
+        {"depth_range": "0 1e9"},
         {"background": 80},
-        {"fit_width": False, "nanokelvin": -1},
-        {"cloud": CloudInputs("a condensate, trap on", thermal=150)},
-        {"cloud": CloudInputs("a condensate, trap on", fit_tilt=True)},
-        {"file": "simulated_train", "cloud": CloudInputs("a condensate, trap on")},
+        {"width": 1e-9},
+        {"condensate": TRAPPED, "thermal_fraction": 15},
+        {"condensate": TRAPPED, "acceleration": "free"},
+        {"condensate": TRAPPED, "axial": "40 free"},
+        {"drift": "3 free"},
+        {"jitter": "1 +- 1"},
+        {"file": "simulated_train", "condensate": TRAPPED},
     ],
     ids=str,
 )
@@ -204,7 +207,7 @@ def test_a_refusal_speaks_of_the_form(values, monkeypatch):
 
 def test_labels_and_results_name_no_python():
     words = re.sub("<.*?>", " ", figures("06")["measurement"].notes.value)
-    assert "thermal temperature" in words and not re.search(r"\w=|\(\)", words)
+    assert "temperature of the thermal atoms" in words and not re.search(r"\w=|\(\)", words)
 
 
 @pytest.mark.parametrize(
@@ -216,14 +219,14 @@ def test_labels_and_results_name_no_python():
         {
             "max_pulses": 5,
             "depth": 1,
-            "cloud": CloudInputs("a condensate, released", atoms=2e4, tilt=1, tilt_error=0.2),
+            "cloud": {"condensate": RELEASED, "atoms": "2e4 +- 4e3", "acceleration": "0.171 +- 0.034"},
         },
     ],
     ids=["train", "molecule", "continuous", "condensate"],
 )
-def test_a_planned_scan_fills_in_the_form_and_gives_the_promised_error(fitter, planned):
+def test_a_planned_scan_gives_the_promised_error(fitter, planned):
     planner = figures("07")["plan"]
-    planner.set(**planned, dilute=True, auto=False)
+    planner.set(**IDEAL | planned)
     files, plan = planner.downloads(), planner.results["forecast"]
     planner.reset()
     close(pd.read_csv(io.BytesIO(files["recommended_scan.csv"])), plan.settings, atol=1e-4)
@@ -242,28 +245,29 @@ def test_what_the_form_says_to_try(monkeypatch):
     sound = fitter.results["fit"]
     assert sound.warnings == [] and sound.depth == pytest.approx(10, abs=2 * sound.depth_error)
     fitter.set(wanted=30)
-    assert "needs a power of 3.0" in words(fitter.controls["wanted"].power)
-    fitter.set(auto=False)
+    assert "needs a power of 3.0" in words(fitter.headline)
+    fitter.set(model="paper")
     plain = fitter.results["fit"]
     assert plain.warnings[0].code == "poor_fit" and plain.depth_error > 10 * sound.depth_error
-    assert "tick “allow for the usual flaws”" in words(fitter.headline)
-    fitter.set(auto=True, drift=3)
+    assert "set “model” to usual on the tab Options. [poor_fit]" in words(fitter.headline)
+    fitter.set(model="usual", drift=3)
     assert (
         fitter.results["fit"].depth_error < 0.75 * sound.depth_error
         and max(sound.allowances.values()) == sound.allowances["drift"]
     )
-    fitter.set(file="simulated_power", drift=None)
+    fitter.set(file="simulated_power")
     assert re.search("time offset.*The scan itself limits the error.*Scan pulses of up to", words(fitter.headline))
     fitter.set(file="simulated_condensate")
     assert (unknown := fitter.results["fit"]).depth == pytest.approx(0.5, abs=unknown.total_error)
-    assert re.search("The data favour a .* condensate.*For a condensate, fill in the tab", words(fitter.headline))
-    form = fitter.controls["cloud"]
-    form.fields["kind"].value = "a condensate, released"
+    assert re.search(
+        "The data favour a .* condensate.*fill in “condensate” on the tab Apparatus", words(fitter.headline)
+    )
+    fitter.controls["condensate"].value = RELEASED
     fitter.go.click()
     fit = fitter.results["fit"]
-    assert fit.depth == pytest.approx(0.5, abs=2 * fit.total_error) and fit.priors == {"atoms": (1e5, 2e4)}
+    assert fit.depth == pytest.approx(0.5, abs=2 * fit.total_error) and fit.usual_priors["atoms"] == (1e5, 2e4)
     assert fit.total_error < 0.7 * unknown.total_error
     assert "mean field" in fitter.downloads()["budget.csv"].decode() and "budget in" in fitter.notes.value
     assert "cloud = kd.Condensate(atoms=100000.0, " in fitter.results["python"]
     fitter.reset()
-    assert form.fields["kind"].value == "not described" and fitter.results["fit"].values == sound.values
+    assert fitter.values["condensate"] == UNKNOWN and fitter.results["fit"].values == sound.values

@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 
 from kdlib.display.plot import our_style
-from kdlib.lab.forms.cloud_form import CloudInputs
 from kdlib.lab.forms.fit_form import tune_out_form
 from kdlib.lab.forms.image_form import image_form
 
 from .expected import CHECKS, figure_1, figure_3, figure_4, pictures, tune_out
-from .runner import FOLDER, NOTEBOOKS, cells, figures, sliders
+from .runner import FOLDER, IDEAL, NOTEBOOKS, cells, figures, sliders
 
 
 def inspect(figure, check, cause):
@@ -43,11 +42,11 @@ def test_every_slider_at_both_ends(number, check):
     figure = figures(number)[check.__name__]
     if check is tune_out:  # whose tolerances are for a known drift; `test_tune_out` checks the opening fit
         figure = tune_out_form(auto=False)
-        figure.set(fit_floor=True)
+        figure.set(floor="free")
     if check is pictures:  # whose sliders move the regions, at a fit each
         figure = image_form(auto=False)
     # The check of 07 is for the paper's gas; `test_planner` checks the opening forecast.
-    ideal = {"dilute": True, "auto": False} if number == "07" else {}
+    ideal = IDEAL if number == "07" else {}
     start = figure.values
     for name, ends in sliders(figure).items():
         for end in ends:
@@ -124,7 +123,7 @@ def test_width_is_shown_in_nanokelvin():
 @pytest.mark.slow
 def test_the_folded_inputs_reach_the_plan():
     planner = figures("07")["plan"]
-    planner.set(max_pulses=5, cloud=CloudInputs("a condensate, released", atoms=2e4, tilt=1))
+    planner.set(max_pulses=5, cloud={"condensate": "yes, released", "atoms": "2e4 +- 4e3", "acceleration": 0.171})
     plan, problem = planner.results["forecast"], planner.problem.value
     planner.reset()
     assert problem == "" and plan.condensate.atoms == 2e4 and plan.systematic_error > 0

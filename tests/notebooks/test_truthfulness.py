@@ -15,7 +15,7 @@ from kdlib.display.live import LiveFigure
 
 from .. import oracle
 from .expected import CHECKS, close
-from .runner import NOTEBOOKS, cells, figures, run, sliders
+from .runner import IDEAL, NOTEBOOKS, cells, figures, run, sliders
 
 PAPER = [(number, check) for number in CHECKS for check in CHECKS[number] if number < "06"]
 EVERY = PAPER + [
@@ -193,10 +193,10 @@ def test_in_every_view_a_slider_acts_or_is_grey_and_the_key_lists_what_is_drawn(
 def test_the_laboratorys_controls_are_grey_while_they_do_nothing(open_figure):
     figure, plan = open_figure("08", "condensate"), open_figure("07", "plan")
     assert figure.controls["tilt"].disabled and plan.controls["nanokelvin"].disabled
-    plan.set(dilute=True)
+    plan.set(**IDEAL)
     assert not plan.controls["nanokelvin"].disabled
     figure.set(released=True)
-    plan.set(max_pulses=5, cloud=type(plan.values["cloud"])("a condensate, released"))
+    plan.set(max_pulses=5, cloud={"condensate": "yes, released"})
     assert not figure.controls["tilt"].disabled and plan.controls["nanokelvin"].disabled
     assert "# nanokelvin" not in plan.csv()
 

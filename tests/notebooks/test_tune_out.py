@@ -30,15 +30,18 @@ def form():
 
 
 def test_what_the_form_says_to_try(form):
-    form.set(auto=True)
-    assert "type a mean field of 0" in form.headline.value and "as your meter gave them" in form.headline.value
+    form.set(model="usual")
+    assert (
+        "set “mean field” to 0 on the tab Apparatus" in form.headline.value
+        and "as your meter gave them" in form.headline.value
+    )
     form.set(mean_field=0)
     dilute = form.results["fit"]
     assert dilute.warnings == [] and abs(missed(dilute)) < 3e12 * dilute.wavelength_error
     assert {"curvature", "drift"} <= set(dilute.budget().index[:3])
-    form.set(auto=False)
+    form.set(model="paper")
     assert says(form.results["fit"], "most likely floor")
-    form.set(fit_floor=True)
+    form.set(floor="free")
     assert form.results["fit"].warnings == [] and abs(missed(form.results["fit"])) < 0.7
 
 
@@ -50,8 +53,8 @@ def test_an_uploaded_detuning_asks_for_its_reference_and_the_python_repeats_the_
     scan["detuning (GHz)"] = 299792458 / scan.pop("wavelength_nm") - 379_475
     scan.to_csv(tmp_path / "mine.csv", index=False)
     upload(form, "mine.csv", (tmp_path / "mine.csv").read_bytes())
-    form.set(angle=115, fit_floor=False)
-    assert "fill in “a detuning is from” on the tab “Columns”" in form.problem.value
+    form.set(angle=115)
+    assert "fill in “reference (nm)” on the tab Columns" in form.problem.value
     form.controls["settings"].boxes["reference_THz"].value = "379.475"
     form.go.click()
     assert form.problem.value == "" and abs(missed(form.results["fit"])) < 1e-3 and f"{ZERO}" in form.headline.value

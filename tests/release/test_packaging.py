@@ -28,7 +28,7 @@ def test_conda_environment_is_in_step_with_the_package():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     extras = project["optional-dependencies"]
-    needed = project["dependencies"] + extras["test"] + extras["app"] + extras["hdf5"] + extras["images"][1:]
+    needed = project["dependencies"] + extras["test"] + extras["app"]
     # Binder starts from ipykernel 7.0, and must go up from it, not down.
     needed[needed.index("ipykernel>=6.29,!=7.0.*")] = "ipykernel>=7.1"
     # Binder takes a range of Python versions for no version, and ignores pyproject.toml.

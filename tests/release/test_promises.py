@@ -55,6 +55,7 @@ def test_a_saved_result_opens_whole(path):
     if "nonlinearity" in fit.values:  # its depth is now that at the largest power, which a test below checks
         assert fit.depth == pytest.approx(saved["result"]["values"]["depth"] * (1 + fit.values["nonlinearity"]))
         saved["result"] = {name: value for name, value in saved["result"].items() if not isinstance(value, dict)}
+    assert saved["inputs"].pop("scan_fields", {}).items() <= again["inputs"]["scan_fields"].items()
     for part in ("result", "inputs"):
         assert {name: again[part][name] for name in saved[part]} == saved[part]
     assert all(warning in " ".join(str(fit).split()) for warning in fit.warnings)

@@ -70,7 +70,7 @@ def free_names(free: Any, own: Collection[str]) -> tuple[str, ...]:
     allowed = *own, *MAY_BE_FREE, AUTO
     for name in asked:
         if name in MAY_BE_UNCERTAIN and name not in allowed:
-            raise InputError("cannot_be_free", allowed=list(map(repr, allowed)), name=name)
+            raise InputError("cannot_be_free", name=name)
         if name in list(NOISES):
             raise InputError("noise_is_estimated", name=name)
         if name in list(OF_A_TUNE_OUT) and name not in allowed:

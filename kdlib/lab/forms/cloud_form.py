@@ -41,7 +41,7 @@ class CloudInputs(dict[str, Any]):
     @property
     def _all(self) -> dict[str, Any]:
         if entry("spacing", self["spacing"]).value is not None:
-            raise InputError("takes_no_value", name="spacing", allowed="its error, as in +- 0.5")
+            raise InputError("takes_only", name="spacing", allowed="its error, as in +- 0.5")
         return parameter_arguments(self, ONLY_PLANNED_FOR)
 
 

@@ -11,7 +11,7 @@ from ...display.controls import choice, explained, number, optional_number, show
 from ...display.panel import Legend, Place, tidy
 from ...messages import InputError
 from ..experiment.condensate import Condensate
-from ..experiment.parameter_table import MODELS, OF_A_CONDENSATE, PAPER, USUAL
+from ..experiment.parameter_table import MODELS, NOISES, OF_A_CONDENSATE, PAPER, USUAL
 from ..experiment.parameters import NEUTRAL
 from .units import form_unit, label
 
@@ -25,16 +25,16 @@ LEGEND = Legend(
 )
 OF_THE_APPARATUS = {
     "mean_field": "the chemical potential μ/h of a condensate; 0 for a dilute gas",
-    "atoms": "how many the cloud has; with no error, they are taken to be known to 20%",
+    "atoms": "in the cloud; if you give no error, it is taken as 20%",
     "scattering_length": "of your atom, state and magnetic field",
     "axial": "the trap's frequency along the lattice",
     "radial": "the trap's frequency across it",
-    "thermal_fraction": "the share of the atoms that are not condensed; 100 for a thermal gas",
+    "thermal_fraction": "the share that is not condensed; 100 for a thermal gas",
     "temperature": "of those thermal atoms",
     "width": "the rms momentum of the other atoms, along the lattice",
     "beta": "the cloud's mean momentum along the lattice",
-    "acceleration": "of atoms that fall along a tilted lattice: 0.17 for each degree from level",
-    "spacing": "between the sites, in place of the wavelength; free, if you scanned the period",
+    "acceleration": "the fall along a tilted lattice: 0.17 for each degree from level",
+    "spacing": "of the sites, in place of the wavelength; free for a scan of the period",
     "depth_spread": "the rms variation of the depth across the cloud",
     "time_offset": "what a slow switch adds to each pulse",
     "leak": "the share of the light that stays on in the gaps",
@@ -46,7 +46,7 @@ OF_A_SCAN = {
     "jitter": "the rms change of the depth from shot to shot",
     "detection_noise": "the rms noise in each order, in the unit of its column",
     "power_offset": "what the power reads with no light",
-    "nonlinearity": "how much the depth per unit of power grows, from no power to the largest",
+    "nonlinearity": "how much the depth per unit of power grows over the scan's powers",
 }
 OF_A_TUNE_OUT = {
     "floor": "the depth that remains at the tune-out wavelength",
@@ -87,7 +87,7 @@ def numbers_in(name: str, typed: Any, example: str, count: int | None = None) ->
         numbers = tuple(map(float, re.sub(r"[(),]", " ", str(typed).replace("−", "-")).split()))
         if len(numbers) in (0, count or len(numbers)):
             return numbers
-    raise InputError("not_numbers", name=name, example=example, typed=typed)
+    raise InputError("not_like_the_example", name=name, example=example, typed=typed)
 
 
 def cloud_controls(names: Collection[str], only_for: Mapping[str, Collection[str]] = ONLY_FOR) -> Controls:
@@ -129,7 +129,7 @@ def model_controls(auto: bool, own: Collection[str] = ()) -> tuple[Controls, dic
 def _if_empty(name: str, model: str) -> str:
     if name == "spacing":
         return "from the wavelength"
-    is_neutral = name == "leak" or (model == PAPER and name in NEUTRAL and name != "temperature")
+    is_neutral = name == "leak" or (model == PAPER and name not in ("temperature", *NOISES))
     return f"{NEUTRAL[name] / form_unit(name)[1]:g}" if is_neutral else "not known"
 
 
@@ -145,8 +145,11 @@ def parameter_arguments(values: Mapping[str, Any], only_for: Mapping[str, Collec
     given: Arguments = {
         name: each.value for name, each in entries.items() if each.value is not None and name != "spacing"
     }
-    for name in given.keys() & OF_A_TUNE_OUT:
-        raise InputError("takes_no_value", name=name, allowed="free")
+    for name, each in entries.items():
+        if name in OF_A_TUNE_OUT and (each.value, each.error) != (None, None):
+            raise InputError("takes_only", name=name, allowed="the word free")
+        if name in NOISES and each.error is not None:
+            raise InputError("takes_only", name=name, allowed="a value with no error")
     if kind in CONDENSATES:
         for name in A_CONDENSATE.keys() - given:
             raise InputError("needs_a_value", name=name)

@@ -27,7 +27,9 @@ from ..files.sources import in_natural_order
 MOST_BYTES = 50_000_000
 MOST_WATCHED = 5000  # files in a folder, for signs that it holds other data
 PATH_HINT = "a path, or upload files"
-BUTTON = '<button class="jupyter-button" disabled>No uploads here</button><input type="file" multiple hidden>'
+BUTTON = (
+    '<button class="jupyter-button widget-button" disabled>No uploads here</button><input type="file" multiple hidden>'
+)
 SENDER = """(el) => {
   const PIECE = 4e6, [button, chooser] = el.parentNode.children;
   Object.assign(button, { textContent: "Upload…", disabled: false, onclick: () => chooser.click() });

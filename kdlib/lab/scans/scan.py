@@ -100,6 +100,7 @@ class Scan:
             common_share=scalar("common_share", given["common_share"], high=1),
             in_air=bool(given["in_air"]),
             from_images=bool(given["from_images"]),
+            power_unit=str(given["power_unit"]),
             **{name: dict(given[name]) for name in GROUPS},
             **{name: scalar(name, given[name], -math.inf) for name in RECOUNTS},
         )

@@ -164,7 +164,7 @@ def test_the_orders_fly_apart_at_their_recoil_speed():
     [
         ({"atoms": 0}, "atoms must be at least 1"),
         ({"scattering_length": 100.4}, "scattering_length must be at most .* in metres"),
-        ({"scattering_length": 5e-20}, "scattering_length must be 0 or .* in metres"),
+        ({"scattering_length": 5e-20}, "scattering length must be 0 or .* in metres"),
         ({"axial": 0.04}, "axial must be at least .* in Hz"),
         ({"radial": 4e6}, "radial must be at most .* in Hz"),
         ({"released": "no"}, "released must be True or False"),

@@ -176,7 +176,7 @@ def test_thermal_atoms_long_in_a_trap_are_warned_of():
         ({"free": ["atoms"], "condensate": replace(SMALL, scattering_length=0)}, "only if they repel"),
         ({"free": ["thermal_fraction"]}, "only if the thermal atoms have a temperature"),
         ({"free": ["acceleration"], "condensate": replace(SMALL, released=False)}, "cannot be free in a trap"),
-        ({"free": ["axial"]}, "got 'axial', which a scan cannot determine"),
+        ({"free": ["axial"]}, "axial cannot be free, since a scan cannot determine it"),
         ({"uncertain": {"atom": 1e3}}, "a name in uncertain must be one of"),
         ({"uncertain": {"atoms": 0.2}}, "not a fraction"),
         ({"uncertain": {"spacing": 0.001}}, "not a fraction"),

@@ -193,7 +193,7 @@ def test_progress(monkeypatch, capsys):
         ({"depth_range": (5, 1)}, r"depth_range must be \(lowest, highest\)"),
         ({"depth_range": (0, 1e9)}, "depth_range must be at most"),
         ({"of_all_atoms": "no"}, "of_all_atoms must be True or False; got 'no'"),
-        ({"of_all_atoms": True}, "of_all_atoms=True is for fractions"),
+        ({"of_all_atoms": True}, "of_all_atoms is for fractions"),
         ({"model": "ideal"}, "model must be one of"),
         ({"mean_field": 3e7}, "mean_field must be at most .* in Hz"),
         ({"scan": {"pulses": [1, 2], "n_0": [90, np.nan]}}, "at least 2 independent measurements to fit depth, scale"),

@@ -1,30 +1,30 @@
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict
 
 import pytest
 
 import kdlib as kd
-from kdlib.lab.forms.cloud_form import KINDS, CloudForm, CloudInputs
+from kdlib.lab.forms.cloud_form import CloudForm
+from kdlib.lab.forms.parameter_fields import DILUTE, RELEASED, TRAPPED
 
 
 def test_laboratory_units_become_si():
-    inputs = CloudInputs(KINDS[2], 100, 5e4, 10, 30, 70, 20, 5, 80, 0.3, -30, 0.1, 2, 0.5, fit_atoms=True)
+    form = CloudForm()
+    trap = {"atoms": "5e4 +- 5e3", "scattering_length": 100, "axial": 30, "radial": 70}
+    warm = {"thermal_fraction": "20 ± 5", "temperature": 80}
+    form.value = {"condensate": RELEASED, "acceleration": -4.9, "leak": "2 +/- 0.5", "spacing": "+- 0.3"} | trap | warm
     expected = kd.Condensate(5e4, 5.29177e-9, 30, 70, True, 0.2, 80e-9)
-    assert inputs.condensate == pytest.approx(asdict(expected), rel=1e-6, abs=0) and inputs.free == ["atoms"]
-    arguments = inputs.arguments
-    errors = {"acceleration": 0.01483, "leak": 0.005, "spacing": 3e-10, "thermal_fraction": 0.05}
-    assert arguments.pop("uncertain") == pytest.approx(errors, rel=1e-3)
-    assert arguments == pytest.approx({"acceleration": -4.9033, "leak": 0.02}, rel=1e-4)
+    assert form.value.condensate == pytest.approx(asdict(expected), rel=1e-6, abs=0)
+    errors = {"atoms": 5e3, "thermal_fraction": 0.05, "spacing": 3e-10, "leak": 0.005}
+    assert form.value.arguments == {"acceleration": -4.9, "leak": 0.02, "uncertain": errors}
+    form.fields["condensate"].value = DILUTE
+    assert form.value.condensate == {} and form.value.is_dilute
+    assert form.value.arguments.keys() == {"mean_field", "acceleration", "leak", "uncertain"}
 
 
-def test_an_ideal_gas_has_no_atom_number():
-    assert CloudInputs().condensate == {} and not any(CloudInputs().arguments["uncertain"].values())
-
-
-def test_every_input_has_a_field_and_setting_several_is_one_change():
-    form, changes = CloudForm(fitting=True), []
-    assert set(form.fields) == {field.name for field in fields(CloudInputs)}
+def test_setting_several_is_one_change():
+    form, changes = CloudForm(), []
     form.observe(changes.append, "value")
-    form.value = replace(form.value, kind=KINDS[1], atoms=3e4, tilt=2)
-    assert len(changes) == 1 and form.fields["atoms"].value == 3e4 and "trap on, tilted by 2°" in form.titles[0]
+    form.value = {"condensate": TRAPPED, "atoms": 3e4}
+    assert len(changes) == 1 and form.fields["atoms"].value == 3e4
     form.fields["axial"].value = 25
-    assert form.value == CloudInputs(KINDS[1], atoms=3e4, tilt=2, axial=25)
+    assert (form.value["atoms"], form.value["axial"]) == (3e4, 25)

@@ -8,11 +8,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import kdlib as kd
 from kdlib.display import kernel
 from kdlib.display.controls import number, slider, text
+from kdlib.display.lifetime import _tree
 from kdlib.lab.forms.form import Form
 from kdlib.lab.forms.upload import FilePicker
 
 from ...simulation import RB
-from .using import press, upload, words
+from .using import offers_files, press, send, upload, words
 
 
 def make(calls, during=lambda: None, **options):
@@ -30,14 +31,17 @@ def make(calls, during=lambda: None, **options):
     def show(plot, square, root, scale):
         return f"{scale * square:g} {root:g}"
 
-    def known(name):
-        if name == "missing":
-            raise FileNotFoundError(2, "No such file", name)
-        return {"x": 7} if name == "seven" else {}
+    def examine(clear):
+        if controls["name"].value == "missing":
+            raise FileNotFoundError(2, "No such file", "missing")
+        if controls["name"].value != names[-1]:
+            names.append(controls["name"].value)
+            clear(["x"])
 
+    names = [""]
     controls = {"name": text("name"), "x": number("x", 2), "scale": slider("scale", 1, 1, 9)}
     tabs = {"inputs": ["name", "x"]}
-    return Form("form", "a", [square, root], [show], controls, tabs=tabs, suggest={"name": known}, **options)
+    return Form("form", "a", [square, root], [show], controls, tabs=tabs, examine=examine, **options)
 
 
 def test_only_the_button_starts_the_slow_parts():
@@ -129,6 +133,22 @@ def test_a_form_answers_where_threads_cannot_start(in_a_kernel, no_threads):
     assert form.notes.value == "9 3" and not form.go.disabled
 
 
+def test_a_timer_wakes_the_kernel_for_an_interrupt_as_long_as_a_job_runs(in_a_kernel, monkeypatch):
+    may_end, timers = threading.Event(), []
+    form = make([], lambda: threading.current_thread() is threading.main_thread() or may_end.wait())
+    monkeypatch.setattr(kernel, "later", lambda seconds, call: timers.append((seconds, call)))
+    form.go.click()
+    for _ in range(3):
+        timers.pop()[1]()
+        assert 0 < timers[0][0] < 0.5
+    _, tick = timers.pop()
+    may_end.set()
+    in_a_kernel()
+    timers.clear()  # that of the picture
+    tick()
+    assert timers == []
+
+
 def test_an_edit_during_a_run_makes_its_result_stale():
     calls = []
     form = make(calls, lambda: calls == [2, 3] and setattr(form.controls["x"], "value", 4))
@@ -136,30 +156,28 @@ def test_an_edit_during_a_run_makes_its_result_stale():
     assert form.notes.value == "9 3" and "does not match" in form.status.value
 
 
-def test_what_a_file_filled_in_stays_and_is_said_until_it_is_changed_or_reset():
+def test_what_belongs_to_a_file_goes_with_it_unless_they_are_given_together():
     form = make([])
-    name, x = form.controls["name"], form.controls["x"]
-    name.value = "seven"
-    assert x.value == 7 and "Filled in from seven" in form.status.value
-    form.set(name="other")
-    assert words(form.headline) == "As you set: name = other. Filled in from seven, until Reset: x = 7."
-    form.set(x=6)
-    assert words(form.headline) == "As you set: name = other; x = 6."
-    form.set(name="seven")
-    assert x.value == 6 and "Stated in seven, and not used: x = 7." in words(form.headline)
+    form.set(x=7)
+    assert words(form.headline) == "As you set: x = 7."
+    form.set(name="second", x=7)
+    assert form.notes.value == "49 7"
+    form.controls["name"].value = "third"
+    assert form.values["x"] == 2 and "Cleared for the new data: x." in words(form.status)
     form.reset()
-    assert x.value == 2 and form.headline.value == ""
+    assert form.headline.value == form.status.value == ""
 
 
 def test_an_error_goes_when_it_is_answered():
     form = make([])
     form.controls["name"].value = "missing"
-    form.controls["x"].value = -1
+    form.controls["x"].value = 3
     assert "There is no file 'missing'" in form.problem.value
     form.controls["name"].value = "other"
     assert form.problem.value == ""
+    form.controls["x"].value = -1
     form.go.click()
-    assert "negative" in form.problem.value and form._download("form.csv") is None
+    assert "negative" in form.problem.value and not offers_files(form)
     form.controls["x"].value = 1
     assert form.problem.value == "" and "Press Fit" in form.status.value
 
@@ -238,26 +256,39 @@ def uploading():
         return str(file)
 
     form = Form("form", "a", [name], [lambda plot, name: 0], {"file": FilePicker("file", "old")})
-    send = form.controls["file"].upload._receive
-    send(None, {"step": "start", "names": ["new"], "fits": True, "bytes": 4}, [])
-    send(None, {"step": "piece", "number": 0}, [b"1"])
+    send(form, files=[["new", 4]])
+    send(form, piece="MQ==")
     form.go.click()
-    return form, send
+    return form
 
 
 def test_the_button_waits_for_an_upload(uploading):
-    form, send = uploading
+    form = uploading
     assert (form.bar.description, form.bar.value, form.bar.layout.display) == ("uploading", 0.25, "flex")
-    assert "starts when the upload has arrived" in form.status.value and form._download("form.csv") is None
-    send(None, {"step": "piece", "number": 0}, [b"234"])
-    send(None, {"step": "end"}, [])
+    assert "starts when the upload has arrived" in form.status.value and not offers_files(form)
+    send(form, piece="MjM0")
     assert form.notes.value == "new" and form.values["file"].content == b"1234" and form.up_to_date
 
 
-def test_an_upload_that_never_ends_is_no_dead_end(uploading):
-    form, send = uploading
-    form.halt.click()
-    send(None, {"step": "end"}, [])
+@pytest.mark.parametrize("end", [lambda form: form.halt.click(), send], ids=["Stop", "the browser cannot read it"])
+def test_an_upload_that_never_ends_is_no_dead_end(uploading, end):
+    form = uploading
+    end(form)
+    send(form, piece="MjM0")
     assert form.values["file"] == "old" and not form.go.disabled and form.bar.layout.display == "none"
+    assert form.controls["file"].upload.channel.placeholder == "0.5 stop"
     upload(form, {"again": b"1"})
     assert form.stale and form.notes.value == "old"
+
+
+def test_a_form_needs_no_extension_to_the_front_end():
+    form = Form("form", "a", [lambda job, file: 0], [], {"file": FilePicker("file", "")}, tabs={"one": ["file"]})
+    assert {part._model_module for part in _tree(form.widget)} == {"@jupyter-widgets/base", "@jupyter-widgets/controls"}
+
+
+def test_a_result_is_stale_once_its_file_has_changed_on_the_disk(tmp_path):
+    (path := tmp_path / "latest").write_text("1")
+    form = Form("form", "a", [lambda job, file: path.read_text()], [], {"file": FilePicker("file", str(path))})
+    path.write_text("22")
+    form.set()
+    assert form.results["<lambda>"] == "22"

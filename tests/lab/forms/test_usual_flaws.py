@@ -8,21 +8,20 @@ import pytest
 
 import kdlib as kd
 from kdlib.display.controls import optional_number
-from kdlib.lab.forms.cloud_form import KINDS, CloudInputs
 from kdlib.lab.forms.fit_form import depth_form
-from kdlib.lab.forms.model_fields import fields_stating, model, model_controls
+from kdlib.lab.forms.parameter_fields import DILUTE, TRAPPED, model_arguments, model_controls
 
 from ...notebooks.runner import FOLDER
 from ...simulation import RB
-from .test_fit_form import text
+from .test_fit_form import POWER_SCAN, text
 from .using import assert_same_fit, run_shown_python, upload, words
 
 ORDINARY = FOLDER.parent / "tests" / "data" / "ordinary"
 
 
 def arguments_for(**values):
-    controls, _ = model_controls()
-    return model(None, RB, **{name: control.value for name, control in controls.items()} | values)
+    controls, _ = model_controls(auto=True)
+    return model_arguments({name: control.value for name, control in controls.items()} | values)
 
 
 @pytest.mark.parametrize(
@@ -37,41 +36,28 @@ def test_a_box_tells_empty_from_zero_and_keeps_other_text(typed, value, shown):
 
 
 def test_an_empty_field_is_left_out_and_a_typed_one_is_passed_on_in_si():
-    assert arguments_for() == {} and arguments_for(auto=False) == {"model": "paper"}
-    typed = {"nanokelvin": 0, "drift": 0, "efficiency": 100, "thermal_fraction": 15, "temperature": 70, "jitter": 2}
+    assert arguments_for() == {} and arguments_for(model="paper") == {"model": "paper"}
+    typed = {"width": 0, "drift": 0, "efficiency": 100, "thermal_fraction": 15, "temperature": 70, "jitter": 2}
     in_si = {"width": 0, "drift": 0, "efficiency": 1, "thermal_fraction": 0.15, "temperature": 7e-8, "jitter": 0.02}
-    assert arguments_for(detection_noise=150, mean_field=0, **typed) == in_si | {
-        "detection_noise": 150,
-        "mean_field": 0,
-    }
-    assert arguments_for(drift=3, fit_drift=True, fit_spacing=True) == {"free": ["drift", "spacing"]}
+    assert arguments_for(condensate=DILUTE, **typed) == in_si | {"mean_field": 0}
+    expected = {"drift": -0.03, "uncertain": {"drift": 0.01}, "free": ["spacing"], "depth_range": (1, 4)}
+    assert arguments_for(drift="−3 +- 1", spacing="free", depth_range="1, 4") == expected
 
 
-def test_an_empty_field_says_what_it_means_and_a_condensate_has_its_own_thermal_atoms():
-    controls, _ = model_controls()
+def test_an_empty_field_says_what_it_means_and_only_those_of_the_kind_of_cloud_count():
+    controls, _ = model_controls(auto=True)
 
     def hints():
-        return [controls[name].placeholder for name in ("drift", "efficiency", "nonlinearity", "jitter")]
+        return [controls[name].placeholder for name in ("drift", "efficiency", "leak", "jitter")]
 
-    assert hints() == ["allowed for", "allowed for", "allowed for", "estimated"]
-    controls["auto"].value = False
-    assert hints() == ["0", "100", "0", "estimated"]
-    controls["cloud"].value = cloud = CloudInputs(KINDS[1])
-    assert all(controls[name].disabled for name in ("thermal_fraction", "temperature", "fit_thermal_fraction"))
-    stated = arguments_for(cloud=cloud, thermal_fraction=10, fit_temperature=True)
-    assert "thermal_fraction" not in stated and "free" not in stated
-
-
-@pytest.mark.parametrize(
-    "planned",
-    [
-        {},
-        {"model": "paper", "jitter": 0.02, "width": 0},
-        {"free": ["width", "thermal_fraction"], "efficiency": 0.9, "time_offset": 2e-7, "depth_range": (1, 4)},
-    ],
-)
-def test_the_fields_of_a_plan_give_its_arguments_back(planned):
-    assert arguments_for(**fields_stating(planned, RB)) == planned
+    assert hints() == ["not known", "not known", "0", "not known"]
+    controls["model"].value = "paper"
+    assert hints() == ["0", "100", "0", "not known"]
+    assert controls["atoms"].disabled and not controls["width"].disabled and arguments_for(atoms=5) == {}
+    controls["condensate"].value = TRAPPED
+    assert controls["width"].disabled and not controls["atoms"].disabled
+    stated = arguments_for(condensate=TRAPPED, thermal_fraction=10, temperature=50, width=0.1)
+    assert list(stated) == ["condensate"] and stated["condensate"].thermal_fraction == 0.1
 
 
 @pytest.mark.slow
@@ -91,13 +77,13 @@ def test_a_period_scan_gives_its_resonant_period():
     form.set(
         file=str(ORDINARY / "period_scan.csv"),
         settings={"duty_cycle": 0.5},
-        fit_spacing=True,
-        fit_width=True,
+        spacing="free",
+        width="free",
         wanted=0.2,
     )
     period = float(re.search(r"resonant period is (\S+)", words(form.headline))[1])
     assert period == pytest.approx(124.2, abs=0.2) and "duty cycle 0.5" in words(form.headline)
-    assert "times the power of this scan" in words(form.controls["wanted"].power)
+    assert "times the power of this scan" in words(form.headline)
 
 
 @pytest.mark.slow
@@ -108,20 +94,26 @@ def test_a_lone_fraction_is_of_the_orders_that_are_chosen(tmp_path):
     (tmp_path / "lone.csv").write_bytes(content := text(pd.DataFrame(shots | {"p_0": p_0, "err_0": 0.01})))
     upload(form, {"lone.csv": content})
     form.set()
-    assert "or choose their orders, on the tab “Reading the file”" in words(form.problem)
-    form.set(normalised_over=(-1, 0, 1))
+    assert "set “normalised over” to -1 0 1 on the tab Options" in words(form.problem)
+    form.set(normalised_over="-1 0 1")
     fit = form.results["fit"]
     assert fit.warnings == [] and fit.depth == pytest.approx(30, abs=3 * fit.depth_error)
     assert_same_fit(run_shown_python(form, tmp_path), fit)
-    form.set(of_all_atoms=True)
-    assert "Greyed out, and not used: or of the orders = −1 to +1" in words(form.headline)
 
 
 @pytest.mark.slow
-def test_a_wanted_depth_needs_no_new_fit_and_a_bad_one_is_refused_beside_its_box():
+def test_a_wanted_depth_gives_the_power_in_its_unit_and_the_bands_with_no_new_fit():
     form = depth_form(auto=False)
-    fit, tab = form.results["fit"], form.controls["wanted"]
-    tab.value = 5 * fit.depth
-    assert re.fullmatch(r"needs a power of 5.00\d* ± \S+, which is beyond those scanned.", words(tab.power))
-    tab.value = -1
-    assert "The wanted depth must be" in words(tab.power) and form.results["fit"] is fit and not form.stale
+    upload(form, {"powers.csv": text(POWER_SCAN.assign(pulse_us=12.5).rename(columns={"power": "power (mW)"}))})
+    form.set(wanted=20)
+    fit, numbers = (
+        form.results["fit"],
+        r"needs a power of (\S+) ± \S+ mW, beyond.* J/h is (\S+) .* gaps are (\S+) .* and (\S+)",
+    )
+    power, *bands = map(float, re.search(numbers, words(form.headline)).groups())
+    hertz = kd.band_frequencies(20, RB)
+    assert power == pytest.approx(2, abs=0.005) and "E R per mW" in words(form.headline)
+    expected = hertz["tunnelling J"], hertz["gap from band 0 to 1"] / 1e3, hertz["gap from band 1 to 2"] / 1e3
+    assert bands == pytest.approx(expected, rel=1e-3) and "power (mW)" in form.notes.value
+    form.controls["wanted"].value = -1
+    assert "The wanted depth must be" in words(form.headline) and form.results["fit"] is fit and not form.stale

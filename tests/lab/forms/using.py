@@ -1,18 +1,27 @@
 """What a user does with a form, and reads on it."""
 
+import base64
 import contextlib
 import html
 import io
+import json
 import re
 
 
+def send(form, picker="file", **message):
+    """Write a message in the hidden box of an upload button, as the browser does."""
+    form.controls[picker].upload.channel.value = json.dumps({"id": "0.5", **message})
+
+
 def upload(form, files, picker="file"):
-    """Send files, by name, as the browser does."""
-    send = form.controls[picker].upload._receive
-    send(None, {"step": "start", "names": list(files), "fits": True, "bytes": sum(map(len, files.values()))}, [])
-    for number, content in enumerate(files.values()):
-        send(None, {"step": "piece", "number": number}, [memoryview(content)])
-    send(None, {"step": "end"}, [])
+    """Send files, by name."""
+    send(form, picker, files=[[name, len(content)] for name, content in files.items()])
+    send(form, picker, piece=base64.b64encode(b"".join(files.values())).decode())
+
+
+def offers_files(form):
+    form.download.click()
+    return bool(form.links.value)
 
 
 def press(form, label):
@@ -22,13 +31,19 @@ def press(form, label):
 
 
 def open_tab(form, title):
-    tabs = form.widget.children[1]
-    tabs.selected_index = [each.removesuffix(" •") for each in tabs.titles].index(title)
+    form.widget.children[1].bar.value = title
 
 
 def tab_in_front(form):
-    tabs = form.widget.children[1]
-    return tabs.titles[tabs.selected_index].removesuffix(" •")
+    return form.widget.children[1].bar.value
+
+
+def type_setting(form, key, typed):
+    """Fill in a box of the settings, after choosing it from their menu if it is not on show."""
+    settings = form.controls["settings"]
+    if settings.boxes.get(key) not in settings.children:
+        settings.menu.value = key
+    settings.boxes[key].value = typed
 
 
 def words(widget):

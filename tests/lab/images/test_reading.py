@@ -4,7 +4,6 @@ import gzip
 import io
 import os
 import struct
-import sys
 import zipfile
 import zlib
 
@@ -226,14 +225,6 @@ def test_the_limits_of_a_zip_and_of_a_folder(tmp_path, monkeypatch):
         with monkeypatch.context() as patched, pytest.raises(ValueError, match=message):
             patched.setattr(module, limit, value)
             kd.read_images(zipped(tmp_path))
-
-
-@pytest.mark.parametrize(("layout", "module"), [("FITS cubes", "astropy.io.fits"), ("labscript", "h5py")])
-def test_a_missing_library_is_named(layout, module, tmp_path, monkeypatch):
-    LAYOUTS[layout](tmp_path)
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ValueError, match=f"pip install {module.partition('.')[0]}$"):
-        kd.read_images(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -161,11 +161,23 @@ def test_refusals(folder, settings, message):
 def test_doubts(tmp_path):
     each("kd_{}us.npy", np.save, DENSITY)(tmp_path)
     has_the_times(kd.read_images(tmp_path))
-    assert "seem to give other values" in kd.read_images(tmp_path, {"pulse_us": TIMES[::-1]}).warnings[0]
+    assert "seem to give other values" in kd.read_images(tmp_path, pd.DataFrame({"pulse_us": TIMES[::-1]})).warnings[0]
     assert "call the setting pulse_s" in kd.read_images(DENSITY, {"pulse_us": SECONDS}).warnings[0]
     with pytest.raises(ValueError, match="not the number of pulses"):
         kd.read_images(tmp_path, {"gap_us": 30})
     assert "same settings" in kd.read_images(DENSITY, {"pulse_us": 12}).warnings[0]
+
+
+def test_a_typed_number_that_contradicts_the_files_is_refused(tmp_path):
+    each("kd_{}us.npy", np.save, DENSITY)(tmp_path)
+    has_the_times(kd.read_images(tmp_path, {"pulse_ms": np.divide(TIMES, 1000)}))
+    with pytest.raises(ValueError, match=r"Shot 1 was given a pulse_us of 22\.5, .* 1\.25 in the names"):
+        kd.read_images(tmp_path, {"pulse_us": TIMES[::-1]})
+    pd.DataFrame({"pulse_s": SECONDS, "power": 2, "wavelength_nm": 790}).to_csv(tmp_path / "log.csv", index=False)
+    has_the_times(kd.read_images(tmp_path, {"power": 2}))
+    for typed in ({"pulse_us": "12.5"}, {"power": 3}, {"frequency_THz": 379.4}):
+        with pytest.raises(ValueError, match="in the table"):
+            kd.read_images(tmp_path, typed)
 
 
 NANOMETRES = [789.95, 789.99, 790.02, 790.06, 790.1]

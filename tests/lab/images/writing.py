@@ -3,10 +3,11 @@
 import gzip
 import io
 import zipfile
+from importlib import import_module
 
+import h5py
 import numpy as np
 import pandas as pd
-import pytest
 import tifffile
 from PIL import Image
 from scipy.io import savemat
@@ -32,13 +33,13 @@ def png(path, array, **options):
 
 
 def fits(path, *arrays, **named):
-    module = pytest.importorskip("astropy.io.fits")
+    module = import_module("astropy.io.fits")
     first = module.PrimaryHDU(*arrays, header=module.Header(named.pop("header", {})))
     module.HDUList([first, *(module.ImageHDU(array, name=name) for name, array in named.items())]).writeto(path)
 
 
 def hdf5(path, datasets, attributes=(), mode="w", **options):
-    with pytest.importorskip("h5py").File(path, mode, **options) as file:
+    with h5py.File(path, mode, **options) as file:
         for name, array in datasets.items():
             file.create_dataset(name, data=array, compression="gzip")
         for name, values in dict(attributes).items():
@@ -92,7 +93,6 @@ def matlab_73(folder):
 
 
 def matlab_73_cells(folder):
-    h5py = pytest.importorskip("h5py")
     with h5py.File(folder / "all.mat", "w", userblock_size=512) as file:
         made = [file.create_dataset(f"#refs#/{name}", data=od.T) for name, od in zip("ecbda", DENSITY, strict=True)]
         file["images"] = np.array([[each.ref] for each in made], h5py.ref_dtype)

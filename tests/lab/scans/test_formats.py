@@ -10,10 +10,10 @@ import lzma
 import pickle
 import random
 import re
-import sys
 import tracemalloc
 import zipfile
 
+import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -50,7 +50,7 @@ FILES = {
 
 
 def hdf5(datasets, attributes=(), userblock=0):
-    h5py, opened = pytest.importorskip("h5py"), io.BytesIO()
+    opened = io.BytesIO()
     with h5py.File(opened, "w", userblock_size=userblock) as file:
         for path, values in datasets.items():
             values(file, path) if callable(values) else file.create_dataset(path, data=values)
@@ -87,12 +87,6 @@ def test_hdf5_reads_nothing_from_other_files(tmp_path):
 
     with pytest.raises(ValueError, match="'n_0' is not stored in this file"):
         read(hdf5(ARRAYS | {"n_0": external}))
-
-
-def test_without_h5py_the_error_says_how_to_get_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(ValueError, match="pip install h5py"):
-        read(b"\x89HDF\r\n\x1a\n" + bytes(99))
 
 
 def test_a_single_number_is_the_same_in_every_shot():

@@ -73,3 +73,15 @@ def test_joined_scans_take_the_larger_share_and_only_a_plan_that_they_share(scan
 def test_a_damaged_field_is_refused(scan, old, new, cause):
     with pytest.raises(ValueError, match=cause):
         reread(scan.to_csv().replace(old, new))
+
+
+def test_a_saved_scan_keeps_its_lattice_and_the_unit_of_its_power():
+    scan = kd.read_scan({"pulse_us": [5, 9], "power (mW)": [1, 2], "p_0": [0.9, 0.5]})
+    text = replace(scan, lattice={"atom": "127 u", "wavelength": 8.8e-7}).to_csv()
+    again = kd.read_scan(io.StringIO(text))
+    assert (again.lattice, again.power_unit) == ({"atom": "127 u", "wavelength": 8.8e-7}, "mW")
+    assert (
+        kd.read_scan(io.StringIO(text.replace("# kdlib.power_unit: mW\n", ""))).power_unit == "mW"
+    )  # as 0.3.0 saved it
+    with pytest.raises(ValueError, match=r"lattice\.wavelength as 'red'"):
+        kd.read_scan(io.StringIO(text.replace("8.8e-07", "red")))

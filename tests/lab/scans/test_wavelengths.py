@@ -81,8 +81,16 @@ def test_a_file_for_each_wavelength(tmp_path):
     every = np.repeat(EXPECTED, 4).tolist()
     assert wavelengths(kd.read_scan(tmp_path)) == every
     assert wavelengths(kd.read_scan(tmp_path, {"λ (nm)": None}, settings={"wavelength_nm": EXPECTED})) == every
+    assert wavelengths(kd.read_scan(tmp_path, settings={"wavelength_nm": EXPECTED})) == every
     with pytest.raises(ValueError, match=r"Both column 'λ \(nm\)' and the setting wavelength_nm"):
-        kd.read_scan(tmp_path, {"λ (nm)": "wavelength_nm"}, settings={"wavelength_nm": EXPECTED})
+        kd.read_scan(tmp_path, settings={"wavelength_nm": EXPECTED[::-1]})
+
+
+def test_a_reference_that_contradicts_the_files_own_is_refused(data):
+    path = data / "files/pairs/detuning_with_reference.csv"
+    assert wavelengths(kd.read_scan(path, settings={"reference_THz": 379.4})) == wavelengths(kd.read_scan(path))
+    with pytest.raises(ValueError, match="two different references"):
+        kd.read_scan(path, settings={"reference_THz": 379.48})
 
 
 @pytest.mark.parametrize(
@@ -180,7 +188,7 @@ def test_two_wavelengths_that_differ_are_a_question():
     columns = {"wavelength_nm": EXPECTED, "wavemeter (nm)": np.add(EXPECTED, 0.002)} | COUNTS
     with pytest.raises(ValueError, match="differs from 'wavelength_nm' by up to 2 pm"):
         read(columns)
-    with pytest.raises(ValueError, match="differs from the setting wavelength_nm"):
+    with pytest.raises(ValueError, match="the setting wavelength_nm give the laser's tuning, and they differ"):
         read({"wavemeter (nm)": EXPECTED} | COUNTS, settings={"wavelength_nm": 790})
     with pytest.raises(ValueError, match="differs from 'wavelength_nm'"):
         read(columns, columns={"wavelength_nm": "wavelength_nm"})

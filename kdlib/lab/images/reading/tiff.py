@@ -1,6 +1,7 @@
 """TIFF. The counts are the stored values, whatever the compression and however they are meant to be shown."""
 
 import math
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import IO, Any
@@ -9,7 +10,7 @@ import numpy as np
 import tifffile
 from PIL import Image, UnidentifiedImageError
 
-from ....messages import InputError, Message
+from ....messages import InputError
 from ...files.arrays import Index
 from ..limits import MAX_FRAMES, TOO_MANY_FRAMES, check_pixels, check_whole
 from .content import Content, grey
@@ -112,7 +113,7 @@ def _decoded(page: Any, file: IO[bytes]) -> np.ndarray:
             return _unpacked(page, file, known.DECOMPRESSORS[page.compression])
         return page.asarray(maxworkers=1)
     except (ImportError, NotImplementedError, UnidentifiedImageError):
-        raise InputError("package_missing", kind=Message("unusual_tiff"), package="imagecodecs") from None
+        raise InputError("unusual_tiff", python_path=sys.executable) from None
 
 
 def _unpacked(page: Any, file: IO[bytes], decompress: Callable[[bytes], bytes]) -> np.ndarray:

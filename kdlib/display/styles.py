@@ -20,7 +20,9 @@ CSS = (
 .kd-live :is(.kd-explained > .widget-label, .kd-legend) { color: var(--jp-ui-font-color2); padding-left: 8px; }
 .kd-live .kd-pages > :has(.kd-legend) { max-height: 142px; overflow-y: scroll; grid-auto-rows: min-content; }
 .kd-live .kd-settings { flex-flow: row wrap; }
-.kd-settings input[type=text] { width: 130px; }
+.kd-settings > * { margin-left: 6px; }
+.kd-settings input[type=text] { width: 120px; }
+.kd-live .kd-upload button { width: auto; margin: 2px 0; }
 .kd-together > * { flex: 1 1 auto; }
 .kd-together input[type=number] { width: 0; min-width: 48px; }
 .kd-together > .widget-checkbox:last-child { flex: none; }

@@ -40,7 +40,8 @@ def download(figure, ending):
     link = figure.locator(f'a[download$="{ending}"]').first
     if not link.is_visible():
         figure.get_by_role("button", name="Download").click()
-        settle(figure.page)
+        if figure.page.evaluate("Boolean(window.jupyterapp?.shell.currentWidget?.sessionContext)"):  # unlike Voila
+            settle(figure.page)
     with figure.page.expect_download() as arrival:
         link.click()
     return arrival.value.path().read_bytes()

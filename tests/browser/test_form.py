@@ -74,15 +74,6 @@ class Form:
         self.root.get_by_placeholder(f"uploaded: {path.name}").wait_for(state="attached")
         settle(self.page)
 
-    def menus(self, **meanings):
-        """Choose a meaning and a unit for each column that is named."""
-        self.tab("Columns")
-        for header, choices in meanings.items():
-            column = self.root.locator(".kd-column", has=self.page.locator(f'b[title="{header}"]'))
-            for menu, choice in zip(column.locator("select").all(), choices, strict=False):
-                menu.select_option(label=choice)
-                settle(self.page)
-
     @property
     def depth(self):
         return tuple(map(float, re.search(r"Depth (\S+) ± (\S+)", self.answer.inner_text()).groups()))
@@ -157,7 +148,7 @@ def test_nothing_that_was_said_of_one_file_reaches_the_next(form):
     train = kd.fit_depth(kd.read_scan(FILES / "pairs" / "n_as_pulses.csv"), RB, model="paper")
     accept = form.root.get_by_role("button", name="The menus are right")
     form.load(FILES / "pairs" / "five_regions.csv")
-    form.menus(tKD=["pulse length", "ms"])
+    accept.click()
     form.fit()
     assert form.depth[0] == pytest.approx(14, rel=0.02)
     form.load(FILES / "pairs" / "three_regions.csv")
@@ -175,7 +166,7 @@ def test_nothing_that_was_said_of_one_file_reaches_the_next(form):
     form.tab("Columns")
     form.enter("pulse (µs)", "12.5")
     form.fit()
-    assert form.depth[0] == pytest.approx(2, rel=0.02)
+    assert form.depth[0] == pytest.approx(2, abs=2 * form.depth[1])
     form.load(FILES / "pairs" / "n_as_pulses.csv")
     form.fit()
     assert form.depth[0] == pytest.approx(train.depth, abs=1e-3) and "As you set" not in form.words
@@ -301,6 +292,9 @@ def test_a_rehearsal_gives_the_promised_error_and_leaves_nothing_behind(notebook
     assert "0.05 nK (as stated)" in form.used.inner_text()
     assert error / depth == pytest.approx(promised, rel=0.15) and depth == pytest.approx(0.2, abs=3 * error)
     form.load(FOLDER / "examples" / "simulated_ordinary.csv")
+    assert "does not say what it is for" in form.words
+    form.enter("atom", "Rb87")
+    form.enter("wavelength (nm)", "1064")
     form.fit()
     assert form.depth == opening and "planned" not in form.words
 

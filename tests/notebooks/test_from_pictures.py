@@ -147,7 +147,7 @@ def test_moved_boxes_go_back_when_the_same_folder_holds_another_series(form, tmp
     each("kd_{}us.npy", np.save, DENSITY[:, 2:])(tmp_path)
     press(form, "Count")
     assert form.values["along"] == 0 and form.results["fit"].depth == pytest.approx(40, abs=3)
-    assert "Cleared for the new data" in words(form.status)
+    assert "Cleared for the new data" in words(form.headline)
 
 
 def test_a_new_series_has_its_own_table(form):

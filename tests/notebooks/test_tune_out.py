@@ -31,10 +31,7 @@ def form():
 
 def test_what_the_form_says_to_try(form):
     form.set(model="usual")
-    assert (
-        "set “mean field” to 0 on the tab Apparatus" in form.headline.value
-        and "as your meter gave them" in form.headline.value
-    )
+    assert "a dilute gas (100%)" in form.headline.value and "as your meter gave them" in form.headline.value
     form.set(mean_field=0)
     dilute = form.results["fit"]
     assert dilute.warnings == [] and abs(missed(dilute)) < 3e12 * dilute.wavelength_error

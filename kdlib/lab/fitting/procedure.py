@@ -29,11 +29,12 @@ from .problem import Problem, posed
 from .report import RESONANT
 from .search import search
 from .signals import Signals
-from .uncertainty import Uncertainty
+from .uncertainty import CLOUD, Uncertainty
 from .warnings import fit_notes, fit_warnings
 from .work import Work
 
 NEARLY_DARK = 0.02  # of the largest power; a reading so far past 0 is noise
+LEFT_OPEN = 1 / 2  # of the depth: the error from the kind of cloud, past which the user is asked for that
 CENTRAL_ORDERS = -1, 0, 1
 
 
@@ -66,6 +67,10 @@ def run_fit(
             _refuse_a_lone_fraction(uncertainty, measurand)
         given = {name: arguments[name] for name in MAY_BE_HELD if arguments[name] is not None}
         warnings = fit_warnings(uncertainty, measurand, given)
+    # A condensate far denser than any that is tried hardly diffracts, and passes for a warm gas in a weak lattice.
+    is_vague = measurand.is_a_depth and [warning.code for warning in warnings] == ["unconstrained"]
+    if is_vague and uncertainty.allowances.get(CLOUD, 0) > LEFT_OPEN * uncertainty.value:
+        raise InputError("cloud_decides")
     # Beside a sound fit, what was left out can at most hold a rival, and a minimum that is left rough is still listed.
     is_harmless = found.is_complete and not uncertainty.misfit
     if parts := [part for part in dict.fromkeys(problems[0].work.unfinished) if not is_harmless or part != SOME_MINIMA]:

@@ -90,7 +90,7 @@ def tune_out_form(auto: bool = True) -> Form:
     """
     kind = _Kind(fit_tune_out, "simulated_tune_out.csv", tune_out_headline, [curves], [draw_tune_out], {})
     whole = "The whole result: the slope and the floor, the fitted flaws, notes, and the error budget"
-    return _form("tune_out", kind, auto, tune_out_plot.MOSAIC, details=whole, height=2.6, **tune_out_plot.GRID)
+    return _form("tune_out", kind, auto, tune_out_plot.MOSAIC, details=whole, height=2.7, **tune_out_plot.GRID)
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,9 @@ def _fields(example: str, tuned: bool, auto: bool) -> tuple[Controls, dict[str, 
     }
     controls = of_scan | {"columns": menus, "settings": menus.settings} | of_reading | of_model
     tabs["Options"][1:1] = of_reading
-    return controls, {"Scan": [*of_scan], "Columns": ["columns", "settings"], **tabs}
+    first: list[Place] = [name for name in of_scan if tuned or name != "angle"]
+    tabs["Apparatus"][1:1] = of_scan.keys() - first
+    return controls, {"Scan": first, "Columns": ["columns", "settings"], **tabs}
 
 
 def _request(values: Arguments, tuned: bool) -> Request:

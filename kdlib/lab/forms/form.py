@@ -41,7 +41,7 @@ class Form(LiveFigure):
         Inputs that the result states in its own words, so that they need no listing.
     examine : callable, optional
         Looks at the form's file, after any edit and before any run. It is given a function that puts controls back
-        by their names, to call if other data have come. What it refuses is shown at once.
+        by their names, to call if other data have come. What it refuses is shown at once, and no run starts.
     controls_above : bool
         Put the controls that are on no tab in one row above the picture, in place of under it.
     """
@@ -66,7 +66,8 @@ class Form(LiveFigure):
         self._pickers = {key: control for key, control in controls.items() if isinstance(control, FilePicker)}
         self._answered: dict[str, Any] = {}  # the inputs of the result on show
         self._job: Job | None = None
-        self._news, self._caller_waits, self._start_on_arrival = "", False, False
+        self._cleared: list[str] = []  # the labels of what has gone with a file, since the last result
+        self._was_stopped = self._caller_waits = self._start_on_arrival = False
         self.go = button(action, self.start, button_style="primary")
         self.go.layout.width = "120px"
         self.halt, self.status = button("Stop", self.stop, disabled=True), widgets.HTML(layout={"flex": "1"})
@@ -91,14 +92,14 @@ class Form(LiveFigure):
 
     def set(self, **values: Any) -> None:
         """Fill in the form, and wait for its result."""
-        self._news, self._caller_waits = "", True
+        self._caller_waits = True
         try:
             with self._holding():
                 self._fill(values)
                 self._look_at_the_files(keep=values)
         finally:
             self._caller_waits = False
-        if self.stale or self._problems:
+        if (self.stale or self._problems) and FAILED not in self._problems:
             self._run(None, afresh=not self._is_automatic)
 
     def start(self) -> None:
@@ -107,9 +108,12 @@ class Form(LiveFigure):
         if self._start_on_arrival:
             self._report()
             return
-        self._news, self.go.disabled = "", True  # since a large file takes a moment
+        self.go.disabled = True  # since a large file takes a moment
         self._look_at_the_files()
-        self._run(0)
+        if FAILED in self._problems:
+            self._report()
+        else:
+            self._run(0)
 
     def stop(self) -> None:
         """Press Stop, which also gives up an upload."""
@@ -121,6 +125,7 @@ class Form(LiveFigure):
 
     def reset(self) -> None:
         """Put every control back, and wait for the result."""
+        self._cleared = []
         self.set(**self._defaults)
 
     def reset_tab(self) -> None:
@@ -129,7 +134,7 @@ class Form(LiveFigure):
 
     def _reset_clicked(self) -> None:
         self.stop()
-        self._news = ""
+        self._was_stopped, self._cleared = False, []
         super()._reset_clicked()
         self._report()
 
@@ -181,8 +186,7 @@ class Form(LiveFigure):
         def clear(names: Collection[str]) -> None:
             values = self.values
             gone = [name for name in names if name not in keep and values[name] != self._defaults[name]]
-            if gone:
-                self._news = f"Cleared for the new data: {', '.join(self.controls[key].description for key in gone)}."
+            self._cleared += [self.controls[name].description for name in gone]
             self._fill({name: self._defaults[name] for name in gone})
 
         self._problems.pop(FAILED, None)
@@ -191,7 +195,7 @@ class Form(LiveFigure):
             try:
                 self._examine(clear)
             except (ValueError, OSError) as error:
-                self._problems[FAILED] = self._in_words(error)
+                self._problems[FAILED], self.refusal = self._in_words(error), str(error)
         self._show_problems()
 
     # Running the slow parts
@@ -199,7 +203,6 @@ class Form(LiveFigure):
     def _run(self, wait: float | None, afresh: bool = True) -> None:
         """Unless it starts `afresh`, a part whose arguments are the same keeps its result."""
         self._drop_the_job()
-        self._news = self._news if afresh else ""
         inputs = self._inputs
         compute = partial(self._compute, inputs, {} if afresh else dict(self.results), self._changed)
         self._job = Job(compute, self._move_bar, partial(self._finish, inputs, self._listing(inputs)))
@@ -224,7 +227,7 @@ class Form(LiveFigure):
             if isinstance(outcome, dict):
                 self._accept(inputs, listing, outcome)
             elif outcome is None or isinstance(outcome, KeyboardInterrupt):
-                self._news = "Stopped."
+                self._was_stopped = True
             elif inputs == self._inputs:
                 self._problems[FAILED], self.refusal = self._in_words(outcome), str(outcome)
         finally:
@@ -240,6 +243,7 @@ class Form(LiveFigure):
         self._shown |= inputs
         self._answered, self._footnote = inputs, listing
         if not self._changed:
+            self._cleared = []
             self._problems.pop(FAILED, None)
         super()._update({*results, *changed}, first)
         if not (changed and changed <= self._automatic):  # after a slider's move, it is saved when that rests
@@ -248,15 +252,19 @@ class Form(LiveFigure):
     def _drop_the_job(self) -> None:
         """Stop it without a word, since another takes its place."""
         if self._job:
-            news = self._news
             self._job.stop()
-            self._news = news
+        self._was_stopped = False
 
     def _listing(self, inputs: Mapping[str, Any]) -> str:
         """Return HTML that gives each input that has an effect and is not its default."""
         names = (key for key in self._input_names if key not in self._described and self.panel.is_active(key))
         said = "; ".join(self.panel.in_words(key, inputs[key]) for key in names if inputs[key] != self._defaults[key])
-        return said and f'<div class="tex2jax_ignore mathjax_ignore"><b>As you set:</b> {escape(said)}.</div>'
+        html = f"{said and f'<b>As you set:</b> {escape(said)}.'} {escape(self._what_was_cleared)}".strip()
+        return html and f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+    @property
+    def _what_was_cleared(self) -> str:
+        return f"Cleared for the new data: {', '.join(dict.fromkeys(self._cleared))}." if self._cleared else ""
 
     # Showing how things stand
 
@@ -281,11 +289,11 @@ class Form(LiveFigure):
         self.go.disabled, self.halt.disabled = running or self._start_on_arrival, not busy
         self.bar.layout.display = "flex" if busy else "none"
         (self.widget.add_class if self.stale or self._parts.due else self.widget.remove_class)("kd-stale")
-        said = [self._news]
+        said = ["Stopped." * self._was_stopped, self._what_was_cleared]
         if self._start_on_arrival:
             said.append(f"{action} starts when the upload has arrived.")
         elif self.stale and not busy:
             said.append(f"The result below does not match the form. Press {action}.")
-        news = escape(" ".join(said).strip())
+        news = escape(" ".join(filter(None, said)))
         self.status.value = news and f'<div class="kd-notice">{news}</div>'
         self.links.value = "" if self.stale else self.links.value

@@ -17,8 +17,10 @@ def lattice_controls(spacing: Any) -> Controls:
     """Return the fields "atom", "length" for the wavelength, and "angle". A typed `spacing` replaces those two."""
     controls = {
         "atom": explained(text("atom"), "an isotope such as Cs133, or a molecule's mass such as 127 u"),
-        "length": explained(optional_number("wavelength (nm)"), "of the lattice's two beams"),
-        "angle": explained(optional_number("angle (°)"), "between them; 180 if they are opposed"),
+        "length": explained(
+            optional_number("wavelength (nm)"), "of opposed beams; for others, also give the angle on Apparatus"
+        ),
+        "angle": explained(optional_number("angle (°)"), "between the lattice's beams; 180 if they are opposed"),
     }
     for name in ("length", "angle"):
         active_while(controls[name], spacing, lambda typed: not str(typed)[0].isdigit())

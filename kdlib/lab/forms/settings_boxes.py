@@ -50,7 +50,7 @@ class SettingsBoxes(widgets.HBox):
         self.boxes: dict[str, widgets.Text] = {}
         self._keys, self._hint, self._read, self._showing = list(keys), hint, read, False
         self.menu = widgets.Dropdown(
-            description="settings", style={"description_width": "160px"}, layout={"width": "auto"}
+            description="settings", style={"description_width": "initial"}, layout={"width": "auto"}
         )
         super().__init__()
         self.add_class("kd-wide").add_class("kd-settings")

@@ -15,7 +15,7 @@ from ...messages import InputError
 from ..planning.planned_scan import planned_fit
 from ..scans.scan import Scan
 from .lattice_fields import ASSUMED
-from .parameter_fields import DILUTE, RELEASED, TRAPPED, UNKNOWN, Arguments
+from .parameter_fields import DILUTE, RELEASED, TRAPPED, UNKNOWN, Arguments, Controls
 from .units import form_unit, label
 
 AGREEING = 1e-4  # relative; files and people round
@@ -41,6 +41,17 @@ def whole_lattice(typed: Arguments, stated: Arguments, source: str = "") -> Argu
             )
         _refuse_differences({"spacing": ours.spacing}, {"spacing": its.spacing}, source)
     return whole
+
+
+def unlike_the_assumed(stated: Arguments, controls: Controls) -> list[str]:
+    """Return the labels of the empty `controls` for which an earlier file `stated` other than what is now assumed.
+
+    Whether that was the laboratory's own atom, or a stranger's, only the user can say.
+    """
+    then, assumed = Lattice(**_joined({}, stated)), Lattice(**ASSUMED)
+    differs = {"atom": then.atom != assumed.atom, "length": not math.isclose(then.spacing, assumed.spacing)}
+    empty = (controls[key] for key in differs if differs[key] and key in controls and not controls[key].value)
+    return [f"“{control.description}”" for control in empty if not control.disabled]
 
 
 def _joined(typed: Arguments, stated: Arguments) -> Arguments:

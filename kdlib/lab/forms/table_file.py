@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from ...messages import Message, listing
+from ...messages import InputError, Message, listing
 from ..scans.build import Reading
 from ..scans.meanings.columns import rough_values
 from ..scans.read import start_reading
 from .form import Clear
 from .lattice_fields import show_what_is_stated
 from .parameter_fields import Controls
-from .stated import stated_lattice
+from .stated import stated_lattice, unlike_the_assumed
 
 TO_FIND_IT = "sheet", "decimal"  # the controls that are needed before there is a table
 ALIKE = 10  # the factor within which two columns are taken to be in one unit
@@ -38,7 +38,9 @@ class TableFile:
         self._file = self._seen = None
         self._last: Reading | None = None  # the last table that could be read
         self._refusal: Exception | None = None
-        self._news = ""
+        self._news, self._example = "", controls["file"].value
+        self._stated: dict[str, Any] = {}  # the lattice of the last file that stated one
+        self._is_stated = False  # by the present one
 
     def __call__(self, clear: Clear) -> None:
         if self._controls["file"].value != self._file:
@@ -53,6 +55,10 @@ class TableFile:
             self._seen = self._state()
         if self._refusal:
             raise self._refusal
+        if self._file == self._example:
+            self._stated = {}
+        if not self._is_stated and (lacking := unlike_the_assumed(self._stated, self._controls)):
+            raise InputError("lattice_not_stated", names=lacking)
 
     def _state(self) -> Any:
         names = "file", *TO_FIND_IT, "columns", "settings"
@@ -68,8 +74,9 @@ class TableFile:
         finally:
             show_what_is_stated(self._controls, {})
             scan = menus.show(now, self._news if now else "")
-        if scan is not None:
-            show_what_is_stated(self._controls, stated_lattice(scan))
+        stated = {} if scan is None else stated_lattice(scan)
+        self._stated, self._is_stated = stated or self._stated, bool(stated)
+        show_what_is_stated(self._controls, stated)
         if is_new:
             menus.ask()
 

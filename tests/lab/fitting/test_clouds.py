@@ -11,6 +11,7 @@ import kdlib as kd
 from kdlib.lab.experiment.mean_field.gas import PEAK_OVER_MEAN, Gas, with_mean_field
 from kdlib.lab.experiment.mean_field.ground_state import ground_state
 from kdlib.lab.experiment.monitor import monitored
+from kdlib.messages import InputError
 
 from ...condensates import CASES, EIGHT, reference
 from ...measures import orders
@@ -72,6 +73,14 @@ def test_the_truth_is_found_among_a_trains_several_minima():
     fit = kd.fit_depth(scan, lattice)
     assert fit.clouds["trapped"] > 0.99 and fit.depth == pytest.approx(depth, rel=0.03) and fit.warnings == []
     assert fit.values["axial"] == pytest.approx(cloud.axial, rel=0.1)
+
+
+@slow
+def test_a_condensate_so_dense_that_it_passes_for_a_weak_lattice_is_asked_for():
+    scan, lattice, cloud, depth = trains.train(151)
+    with pytest.raises(ValueError, match="Say what the cloud is"):
+        kd.fit_depth(scan, lattice)
+    assert abs(sigmas(kd.fit_depth(scan, lattice, condensate=cloud), depth)) < 2
 
 
 @slow
@@ -141,7 +150,11 @@ def test_a_cloud_has_the_mean_field_that_it_was_made_for(trap):
 
 def of_a_train(seed):
     scan, lattice, _, depth = trains.train(seed, trains.independent)
-    return of_a_depth(kd.fit_depth(scan, lattice, progress=False), depth)
+    try:
+        return of_a_depth(kd.fit_depth(scan, lattice, progress=False), depth)
+    except InputError as refusal:
+        print(f"seed {seed}: {refusal.code}")
+        return {}
 
 
 def of_a_reference(seed):
@@ -164,7 +177,7 @@ def of_a_tune_out(seed):
 
 
 def summary(name, study, seeds):
-    start, rows = time.perf_counter(), pd.DataFrame(map(study, seeds), seeds)
+    start, rows = time.perf_counter(), pd.DataFrame(list(map(study, seeds)), seeds).dropna().infer_objects()
     print(f"{len(rows)} {name}, {(time.perf_counter() - start) / len(rows):.0f} s each with their simulation:", end=" ")
     print(f"median miss {rows.pop('miss').abs().median():.1%}, {rows.pop('warned').sum()} warned")
     for what, pulls in rows.abs().items():

@@ -174,8 +174,11 @@ def test_the_real_scan_is_fitted_as_if_there_had_been_no_rehearsal(form):
 
     upload(form, {"real.csv": (FOLDER / "examples" / "simulated_ordinary.csv").read_bytes()})
     press(form, "Fit")
+    assert "Fill in “atom” and “wavelength (nm)”" in words(form.problem) and form.stale and not form.go.disabled
+    form.set(atom="Rb87", length=1064)
     assert_same_fit(form.results["fit"], opening)
-    assert form.controls["atom"].placeholder == "Rb87"
+    form.reset()
+    assert form.controls["atom"].placeholder == "Rb87" and form.up_to_date
 
 
 def test_a_typed_value_that_contradicts_a_plan_is_refused_and_one_that_agrees_is_not(form):

@@ -65,7 +65,7 @@ class Form(LiveFigure):
         self._examine, self._controls_above = examine, controls_above
         self._pickers = {key: control for key, control in controls.items() if isinstance(control, FilePicker)}
         self._answered: dict[str, Any] = {}  # the inputs of the result on show
-        self._job: Job | None = None
+        self._job: Job | None = None  # while one runs
         self._cleared: list[str] = []  # the labels of what has gone with a file, since the last result
         self._was_stopped = self._caller_waits = self._start_on_arrival = False
         self.go = button(action, self.start, button_style="primary")
@@ -205,11 +205,11 @@ class Form(LiveFigure):
         self._drop_the_job()
         inputs = self._inputs
         compute = partial(self._compute, inputs, {} if afresh else dict(self.results), self._changed)
-        self._job = Job(compute, self._move_bar, partial(self._finish, inputs, self._listing(inputs)))
+        job = self._job = Job(compute, self._move_bar, partial(self._finish, inputs, self._listing(inputs)))
         self._move_bar(0, "starting")
         if not wait:
-            self._report(is_starting=True)
-        self._job.start(self._threads, wait)
+            self._report()
+        job.start(self._threads, wait)
         self._report()
 
     def _compute(
@@ -223,6 +223,7 @@ class Form(LiveFigure):
         return results
 
     def _finish(self, inputs: dict[str, Any], listing: str, outcome: dict[str, Any] | BaseException | None) -> None:
+        self._job = None
         try:
             if isinstance(outcome, dict):
                 self._accept(inputs, listing, outcome)
@@ -283,8 +284,8 @@ class Form(LiveFigure):
     def _move_bar(self, fraction: float, stage: str) -> None:
         self.bar.value, self.bar.description = fraction, stage
 
-    def _report(self, is_starting: bool = False) -> None:
-        running, action = is_starting or bool(self._job and self._job.is_running), self.go.description
+    def _report(self) -> None:
+        running, action = self._job is not None, self.go.description
         busy = running or self._arriving is not None
         self.go.disabled, self.halt.disabled = running or self._start_on_arrival, not busy
         self.bar.layout.display = "flex" if busy else "none"

@@ -37,7 +37,6 @@ class TableFile:
         self._controls, self._own = controls, own
         self._file = self._seen = None
         self._last: Reading | None = None  # the last table that could be read
-        self._refusal: Exception | None = None
         self._news, self._example = "", controls["file"].value
         self._stated: dict[str, Any] = {}  # the lattice of the last file that stated one
         self._is_stated = False  # by the present one
@@ -47,14 +46,9 @@ class TableFile:
             self._file = self._controls["file"].value
             clear(TO_FIND_IT)
         if self._state() != self._seen:
-            self._refusal = None
-            try:
-                self._look(clear)
-            except (ValueError, OSError) as refusal:
-                self._refusal = refusal
+            self._seen = None  # a file that is refused is tried again
+            self._look(clear)
             self._seen = self._state()
-        if self._refusal:
-            raise self._refusal
         if self._file == self._example:
             self._stated = {}
         if not self._is_stated and (lacking := unlike_the_assumed(self._stated, self._controls)):

@@ -17,7 +17,9 @@ SYMBOLS = (
     "beta is the quasimomentum and w the rms momentum of the cloud. Both are in units of hbar K.",
 )
 # A spreadsheet guesses the encoding of a file, so the notation is spelt out.
-SPELLINGS = str.maketrans(PLAIN | {"β": "beta", "φ": "phi", "π": "pi", "₀": "0", "½": "_1/2", "°": "degrees"})
+SPELLINGS = str.maketrans(
+    PLAIN | {"β": "beta", "φ": "phi", "π": "pi", "₀": "0", "½": "_1/2", "°": "degrees", "²": "^2"}
+)
 
 
 def csv_text(comments: Iterable[str], series: Sequence[Mapping[str, Any]]) -> str:

@@ -42,7 +42,7 @@ def test_each_sequence_has_its_own_sliders_and_lines_and_can_be_edited(notebook)
 
 
 def test_the_bands_from_a_resonance_and_from_an_uploaded_result(notebook, tmp_path):
-    fit = kd.fit_depth(kd.read_scan(FOLDER / "examples/simulated_train.csv"), RB, ["width"])
+    fit = kd.fit_depth(kd.read_scan(FOLDER / "examples/simulated_train.csv"), RB, ["width"], mean_field=0)
     fit.to_json(tmp_path / "result.json")
     with notebook(NOTEBOOKS[12].name) as page:
         figure = live_figure(page)

@@ -24,7 +24,7 @@ from ..simulation import RB
 
 @pytest.fixture(scope="module")
 def fit(data):
-    return kd.fit_depth(kd.read_scan(data / "train_scan.csv"), RB)
+    return kd.fit_depth(kd.read_scan(data / "train_scan.csv"), RB, mean_field=0)
 
 
 @contextmanager

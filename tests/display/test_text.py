@@ -24,13 +24,13 @@ def printed(encoding, *things):
 def test_everything_prints_in_any_code_page(encoding, data):
     failed = simulated(0.3, TRAIN) | {"P (µW)": 1.0}
     failed["n_p2"][5] = 5000
-    fit = kd.fit_depth(failed, RB, time_offset=1e-9, width=1e-4)
+    fit = kd.fit_depth(failed, RB, time_offset=1e-9, width=1e-4, mean_field=0)
     text = printed(
         encoding,
         lambda: fit,
         lambda: fit.table(details=True),
         lambda: Table(["model", "depth"], model_rows(fit, fit.models())),
-        lambda: (fresh := kd.fit_depth(failed, RB)).warnings + fresh.notes,
+        lambda: (fresh := kd.fit_depth(failed, RB, mean_field=0)).warnings + fresh.notes,
         lambda: kd.read_fit(data / "fit_format_1.json"),
         lambda: kd.plan_scan(RB, 0.2, max_pulses=10),
         lambda: kd.Scan(kd.read_scan(data / "train_scan.csv").table, source="Łódź 月曜.csv"),

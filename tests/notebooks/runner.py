@@ -8,11 +8,12 @@ import sys
 from pathlib import Path
 
 from kdlib.display.live import LiveFigure
+from kdlib.lab.forms.cloud_form import CloudForm
 from kdlib.lab.forms.parameter_fields import DILUTE
 
 FOLDER = Path(__file__).parents[2] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
-IDEAL = {"cloud": {"condensate": DILUTE}, "model": "paper"}  # for the planner
+IDEAL = {"cloud": CloudForm().value | {"condensate": DILUTE}, "model": "paper"}  # for the planner
 
 
 def cells(path):

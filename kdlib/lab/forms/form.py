@@ -96,7 +96,8 @@ class Form(LiveFigure):
         try:
             with self._holding():
                 self._fill(values)
-                self._look_at_the_files(keep=values)
+                if not values or values.keys() & self._input_names:
+                    self._look_at_the_files(keep=values)
         finally:
             self._caller_waits = False
         if (self.stale or self._problems) and FAILED not in self._problems:
@@ -125,8 +126,10 @@ class Form(LiveFigure):
 
     def reset(self) -> None:
         """Put every control back, and wait for the result."""
-        self._cleared = []
-        self.set(**self._defaults)
+        self._cleared, values = [], self.values
+        changed = {name: value for name, value in self._defaults.items() if value != values[name]}
+        if changed or not self.up_to_date:
+            self.set(**changed)
 
     def reset_tab(self) -> None:
         """Press "Reset this tab", which leaves the controls on the other tabs as they are."""

@@ -32,7 +32,7 @@ def test_the_home_folder_is_understood(path, home):
 
 @pytest.mark.slow
 def test_results_are_saved_in_the_home_folder_and_opened_from_it(home, data):
-    fit = kd.fit_depth(kd.read_scan(data / "train_scan.csv"), kd.Lattice("Rb87", 1064e-9))
+    fit = kd.fit_depth(kd.read_scan(data / "train_scan.csv"), kd.Lattice("Rb87", 1064e-9), mean_field=0)
     fit.to_json("~/fit.json")
     fit.scan.to_csv("~/scan.csv")
     assert kd.read_fit("~/fit.json").depth == fit.depth and (home / "scan.csv").exists()

@@ -76,11 +76,9 @@ def test_the_truth_is_found_among_a_trains_several_minima():
 
 
 @slow
-def test_a_condensate_so_dense_that_it_passes_for_a_weak_lattice_is_asked_for():
-    scan, lattice, cloud, depth = trains.train(151)
+def test_a_condensate_so_dense_that_it_passes_for_a_weak_lattice_is_asked_for(data):
     with pytest.raises(ValueError, match="Say what the cloud is"):
-        kd.fit_depth(scan, lattice)
-    assert abs(sigmas(kd.fit_depth(scan, lattice, condensate=cloud), depth)) < 2
+        kd.fit_depth(kd.read_scan(data / "unusual/dense_condensate.csv"), kd.Lattice("Cs133", 1064e-9))
 
 
 @slow

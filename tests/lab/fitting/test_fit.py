@@ -182,7 +182,7 @@ def test_progress(monkeypatch, capsys):
     ("arguments", "message"),
     [
         ({"free": ["temperature"]}, "temperature is that of a thermal pedestal.* give or free the width"),
-        ({"free": ["leak"]}, "free must be one of .* got 'leak'"),
+        ({"free": ["leak"]}, "leak cannot be free"),
         ({"free": ["width"], "width": 0.1}, "width must be either free or known"),
         ({"width": -1}, "width must be at least 0; got -1"),
         ({"time_offset": 0.2}, "time_offset .* got 0.2. It is in seconds"),

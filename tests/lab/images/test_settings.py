@@ -174,7 +174,7 @@ def test_a_typed_number_that_contradicts_the_files_is_refused(tmp_path):
     with pytest.raises(ValueError, match=r"Shot 1 was given a pulse_us of 22\.5, .* 1\.25 in the names"):
         kd.read_images(tmp_path, {"pulse_us": TIMES[::-1]})
     pd.DataFrame({"pulse_s": SECONDS, "power": 2, "wavelength_nm": 790}).to_csv(tmp_path / "log.csv", index=False)
-    has_the_times(kd.read_images(tmp_path, {"power": 2}))
+    has_the_times(kd.read_images(tmp_path, {"power": 2}), power=2)
     for typed in ({"pulse_us": "12.5"}, {"power": 3}, {"frequency_THz": 379.4}):
         with pytest.raises(ValueError, match="in the table"):
             kd.read_images(tmp_path, typed)

@@ -32,7 +32,7 @@ def as_a_spreadsheet_saves_it(text):
 @pytest.mark.parametrize("notes", [None, (), ("Reworded by its owner.",)])
 def test_the_fields_do_not_depend_on_the_notes(scan, notes, tmp_path):
     scan = scan if notes is None else replace(scan, notes=notes)
-    kd.fit_depth(scan, **planned_fit(scan)).to_json(tmp_path / "fit.json")
+    kd.fit_depth(scan, **planned_fit(scan), mean_field=0).to_json(tmp_path / "fit.json")
     saved = scan.to_csv()
     for again in (reread(saved), reread(as_a_spreadsheet_saves_it(saved)), kd.read_fit(tmp_path / "fit.json").scan):
         assert again.fields == scan.fields and planned_fit(again)["depth_range"] == (0.25, 1)

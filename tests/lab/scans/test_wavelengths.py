@@ -88,7 +88,7 @@ def test_a_file_for_each_wavelength(tmp_path):
 
 def test_a_reference_that_contradicts_the_files_own_is_refused(data):
     path = data / "files/pairs/detuning_with_reference.csv"
-    assert wavelengths(kd.read_scan(path, settings={"reference_THz": 379.4})) == wavelengths(kd.read_scan(path))
+    assert kd.read_scan(path, settings={"reference_THz": 379.4}).table.equals(kd.read_scan(path).table)
     with pytest.raises(ValueError, match="two different references"):
         kd.read_scan(path, settings={"reference_THz": 379.48})
 

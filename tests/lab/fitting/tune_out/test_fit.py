@@ -251,5 +251,5 @@ def test_a_depth_fit_says_when_it_pools_wavelengths():
     drifting = ideal_fit(steady.assign(wavelength_nm=steady.wavelength_nm + 1e-5 * steady.index), RB)
     assert drifting.warnings == [] and "different wavelengths" in " ".join(drifting.notes)
     assert "wavelengths" not in str(ideal_fit(steady, RB))
-    with pytest.raises(ValueError, match="use fit_tune_out"):
+    with pytest.raises(ValueError, match="with fit_tune_out"):
         ideal_fit(steady, RB, ["floor"])

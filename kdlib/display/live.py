@@ -1,6 +1,6 @@
 """`LiveFigure`: a plot that follows its controls, with a reset button and downloads, for a notebook."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from functools import partial
 from html import escape
@@ -16,7 +16,7 @@ from ..version import __version__
 from . import kernel, lifetime
 from .controls import menu_of
 from .csv_text import SYMBOLS, spelt_out
-from .download import download_links
+from .download import Downloads
 from .panel import Panel, Place, names_in, tidy
 from .parts import Part, Parts
 from .picture import Picture
@@ -101,7 +101,7 @@ class LiveFigure:
 
     def _build(self, reset: str, tabs: Mapping[str, Sequence[Place]], details: str, code: str) -> None:
         self.image = widgets.Image(format="jpeg", width=WIDTH)
-        self.problem, self.links = widgets.HTML(), widgets.HTML().add_class("kd-links")
+        self.problem, self.links = widgets.HTML(), Downloads(self._download)
         self.headline, self.notes = widgets.HTML().add_class("kd-headline"), widgets.HTML().add_class("kd-notes")
         self.bar = widgets.FloatProgress(max=1, style={"description_width": "initial"}, layout={"display": "none"})
         self._frame = widgets.Box([self.image]).add_class("kd-picture")
@@ -154,7 +154,7 @@ class LiveFigure:
         values = self.values
         moved = {key for key, value in values.items() if value != self._last[key]}
         if moved and not self._held:
-            self._last, self.links.value = values, ""
+            self._last, self.links.link.value = values, ""
             self._update(moved)
 
     def reset(self) -> None:
@@ -172,11 +172,7 @@ class LiveFigure:
 
     def downloads(self) -> dict[str, bytes]:
         """Return the files on offer, by name."""
-        with self._busy():
-            made = {name: make() for name, make in self._files.items()}
-            if self.up_to_date:
-                self._picture.show_sharp()
-        return {name: content.encode() if isinstance(content, str) else content for name, content in made.items()}
+        return self._make(self._files)
 
     def export(self, size: str = "page", kind: str = "pdf") -> bytes:
         """Return the present figure as a file, laid out afresh at a journal's width.
@@ -219,11 +215,23 @@ class LiveFigure:
         pictures = {f"{self.name}.{kind}": partial(self.plot.picture, kind) for kind in ("pdf", "png")}
         return {**pictures, f"{self.name}.csv": self.csv, **self.plot.files}
 
+    def _make(self, names: Iterable[str]) -> dict[str, bytes]:
+        with self._busy():
+            made = {name: self._files[name]() for name in names}
+            if self.up_to_date:
+                self._picture.show_sharp()
+        return {name: content.encode() if isinstance(content, str) else content for name, content in made.items()}
+
     def _offer(self) -> None:
-        """The links last until anything changes."""
-        refusal = '<div class="kd-problem"><b>Not downloaded.</b> The picture does not match the controls.</div>'
-        self.links.value = download_links(self.downloads()) if self.up_to_date else ""
-        self._show_problems(*[refusal] * (not self.links.value))
+        self.links.offer(self._files)
+
+    def _download(self, name: str) -> bytes | None:
+        if self.up_to_date and name in self._files:
+            return self._make([name])[name]
+        self._show_problems(
+            '<div class="kd-problem"><b>Not downloaded.</b> The picture does not match the controls.</div>'
+        )
+        return None
 
     @contextmanager
     def _busy(self) -> Iterator[None]:
@@ -278,7 +286,8 @@ class LiveFigure:
         headline = "".join(each for each in words if isinstance(each, Headline))
         self.headline.value = self._wording(headline) + self._footnote
         self.notes.value = self._wording("".join(each for each in words if not isinstance(each, Headline)))
-        self.links.value = ""
+        if self.links.buttons:
+            self._offer()
         # As on the screen, the caption shows the controls on tabs only by what has been changed.
         unchanged = {key for key in self._on_tabs if self._shown.get(key) == self._defaults[key]}
         settings = [self.panel.setting(key, value) for key, value in self._settings.items() if key not in unchanged]

@@ -57,9 +57,9 @@ CSS = (
 .kd-live .widget-dropdown > select { appearance: auto; background-image: none; padding-right: 4px; }
 [data-jp-theme-light="false"] .kd-live { color-scheme: dark; }
 .kd-live .widget-slider:has([disabled]) > .widget-label, .kd-live :disabled:is(input, select) { opacity: 0.45; }
-.kd-links a { display: inline-block; }
-/* What is being typed has not reached the kernel, so the files are not yet known to be out of date. */
-.kd-live:has([type=text]:focus, [type=number]:focus) .kd-links { visibility: hidden; }
+.kd-live .kd-links { flex-flow: row wrap; align-items: center; }
+.kd-live .kd-links button { padding: 0 4px; background: none; color: var(--jp-content-link-color);
+  text-decoration: underline; }
 .kd-bar { flex-flow: row wrap; align-items: center; }
 .kd-live .kd-headline .widget-html-content { line-height: 1.35; }
 .kd-answer { font-size: 24px; font-weight: bold; line-height: 1.3; }

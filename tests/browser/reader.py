@@ -37,13 +37,11 @@ def type_value(figure, number, value):
 
 
 def download(figure, ending):
-    link = figure.locator(f'a[download$="{ending}"]').first
-    if not link.is_visible():
+    offer = figure.locator(".kd-links button", has_text=re.compile(f"{re.escape(ending)}$")).first
+    if not offer.count():
         figure.get_by_role("button", name="Download").click()
-        if figure.page.evaluate("Boolean(window.jupyterapp?.shell.currentWidget?.sessionContext)"):  # unlike Voila
-            settle(figure.page)
     with figure.page.expect_download() as arrival:
-        link.click()
+        offer.click()
     return arrival.value.path().read_bytes()
 
 

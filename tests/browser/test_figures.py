@@ -179,8 +179,7 @@ def test_a_download_just_after_typing_gives_the_new_value(notebook):
         figure.locator(".kd-value input").first.fill("0.37")  # and no Enter
         assert settings(figure)["v_eff"] == "0.37"
         figure.locator(".kd-value input").first.fill("-1")
-        assert figure.locator("a[download]:visible").count() == 0
-        figure.get_by_role("button", name="Download").click()
+        figure.locator(".kd-links button").first.click()
         figure.get_by_text("Not downloaded").wait_for()
         screenshot(page, "not_downloaded")
 
@@ -197,7 +196,7 @@ def test_the_dark_theme_is_legible(notebook):
             for text in (
                 ".kd-value",
                 "button",
-                "a[download]",
+                ".kd-links button",
                 "img",
                 ".kd-answer",
                 ".kd-explained > .widget-label",

@@ -91,19 +91,22 @@ def test_nothing_is_redrawn_while_a_value_is_refused():
     assert figure.up_to_date and figure.notes.value == "b is 3" and figure.plot.numbers["a", "slope"][1][1] == 20
 
 
-def test_the_links_hold_what_is_shown_and_go_when_it_changes():
+def click(figure, name):
+    """Return the file in the link that the browser is sent."""
+    figure.links.buttons[name].click()
+    return [base64.b64decode(content) for content in re.findall('base64,(.*?)"', figure.links.link.value)]
+
+
+def test_a_file_is_what_is_shown_when_it_is_asked_for():
     figure = make([], takes_input=True)
     figure.download.click()
     figure.set(a=7)
-    assert figure.links.value == ""
-    figure.download.click()
-    links = re.findall('download="(.*?)" href="(.*?)"', figure.links.value)
-    files = {name: base64.b64decode(address.partition("base64,")[2]) for name, address in links}
+    files = {name: click(figure, name)[0] for name in figure.links.buttons}
     assert files["test.pdf"].startswith(b"%PDF") and Image.open(io.BytesIO(files["test.png"])).width == 2520
     assert ["a", "slope", "1", "7"] in csv.reader(files["test.csv"].decode().splitlines())
     figure.set(a=9)
-    figure.download.click()
-    assert figure.links.value == "" and "Not downloaded" in figure.problem.value
+    assert figure.links.link.value == ""
+    assert click(figure, "test.csv") == [] and "Not downloaded" in figure.problem.value
 
 
 @pytest.mark.parametrize("kind", ["pdf", "eps"])

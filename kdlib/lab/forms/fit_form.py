@@ -180,7 +180,8 @@ def _fields(example: str, tuned: bool, auto: bool) -> tuple[Controls, dict[str, 
     controls = of_scan | {"columns": menus, "settings": menus.settings} | of_reading | of_model
     tabs["Options"][1:1] = of_reading
     first: list[Place] = [name for name in of_scan if tuned or name != "angle"]
-    tabs["Apparatus"][1:1] = of_scan.keys() - first
+    if not tuned:
+        tabs["Apparatus"].insert(tabs["Apparatus"].index("spacing"), "angle")
     return controls, {"Scan": first, "Columns": ["columns", "settings"], **tabs}
 
 

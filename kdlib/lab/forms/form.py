@@ -300,4 +300,3 @@ class Form(LiveFigure):
             said.append(f"The result below does not match the form. Press {action}.")
         news = escape(" ".join(filter(None, said)))
         self.status.value = news and f'<div class="kd-notice">{news}</div>'
-        self.links.value = "" if self.stale else self.links.value

@@ -93,7 +93,7 @@ def _atom(lattice: Lattice) -> str:
 
 def _cloud(fit: Result) -> str:
     if fit.condensate:
-        return "a condensate"
+        return f"a condensate of {fit.condensate}"
     if "width" in fit.usual_priors or fit.clouds:
         return "allowing for the usual flaws"
     width = fit.values.get("width", 0)

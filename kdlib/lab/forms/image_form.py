@@ -122,7 +122,7 @@ def _fields(auto: bool) -> tuple[Controls, dict[str, list[Place]]]:
         "follow": explained(tick("follow", True), "move the regions with the cloud from shot to shot"),
     }
     tabs["Options"][1:1] = of_frames
-    tabs["Apparatus"].insert(1, "angle")
+    tabs["Apparatus"].insert(tabs["Apparatus"].index("spacing"), "angle")
     first: list[Place] = [name for name in of_images if name != "angle"]
     return of_images | of_regions | of_frames | of_model, {"Images": first, "Regions": [*of_regions], **tabs}
 

@@ -20,15 +20,13 @@ Arguments = dict[str, Any]
 RUBIDIUM_BOHR = 100.4  # the scattering length of Rb-87 in F = 1
 KINDS = UNKNOWN, DILUTE, TRAPPED, RELEASED = "not known", "no, a dilute gas", "yes, with the trap on", "yes, released"
 CONDENSATES = TRAPPED, RELEASED
-LEGEND = Legend(
-    "Type only what you know: a value, as in 3, or with its error, as in 3 +- 0.5. To fit one with no prior, type free."
-)
+LEGEND = Legend("Type only what you know, as in 3, or 3 +- 0.5 with its error. Type free to fit it with no prior.")
 OF_THE_APPARATUS = {
     "mean_field": "the chemical potential μ/h of a condensate; 0 for a dilute gas",
     "atoms": "in the cloud; if you give no error, it is taken as 20%",
-    "scattering_length": "of your atom, state and magnetic field",
     "axial": "the trap's frequency along the lattice",
     "radial": "the trap's frequency across it",
+    "scattering_length": "of your atom, state and magnetic field",
     "thermal_fraction": "the share that is not condensed; 100 for a thermal gas",
     "temperature": "of those thermal atoms",
     "width": "the rms momentum of the other atoms, along the lattice",

@@ -21,7 +21,8 @@ def upload(form, files, picker="file"):
 
 def offers_files(form):
     form.download.click()
-    return bool(form.links.value)
+    form.links.buttons[f"{form.name}.csv"].click()
+    return bool(form.links.link.value)
 
 
 def press(form, label):

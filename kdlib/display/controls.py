@@ -160,16 +160,6 @@ def with_explanation(control: widgets.Widget) -> widgets.Widget:
     return widgets.HBox([control, widgets.Label(control.explanation)], layout=control.layout).add_class("kd-explained")
 
 
-def side_by_side(first: widgets.Widget, *others: widgets.Widget) -> widgets.Widget:
-    """Put controls that belong together, such as a value and its error, in the room of one."""
-    for control in others:
-        control.style.description_width = "initial"
-    for control in (first, *others):
-        if isinstance(control, widgets.Checkbox):
-            control.indent = False
-    return widgets.HBox([first, *others]).add_class("kd-together")
-
-
 class ControlWording(Wording):
     """For the reader of a figure, who has controls in place of arguments."""
 

@@ -17,7 +17,7 @@ from . import kernel, lifetime
 from .controls import menu_of
 from .csv_text import SYMBOLS, spelt_out
 from .download import Downloads
-from .panel import Panel, Place, names_in, tidy
+from .panel import Panel, names_in, tidy
 from .parts import Part, Parts
 from .picture import Picture
 from .plot import WIDTH, Plot, our_style
@@ -46,7 +46,7 @@ class LiveFigure:
     of its arguments changes. An argument names a control, or an earlier part, whose return value it gets.
     `**rest` takes the controls that no part names. A returned string appears under the picture as HTML, folded
     away if `details` gives the fold a title, as `code` does for a returned `Code`. `tabs` lists the names of the
-    controls under the title of each tab; those in a tuple stand side by side.
+    controls under the title of each tab.
 
     The parts keep the notebook's constants and helpers as they were when the figure was made.
 
@@ -67,7 +67,7 @@ class LiveFigure:
         height: float = 3.4,
         reset: str = "Reset",
         takes_input: bool = False,
-        tabs: Mapping[str, Sequence[Place]] | None = None,
+        tabs: Mapping[str, Sequence[str]] | None = None,
         details: str = "",
         code: str = "",
         wording: Callable[[str], str] = str,
@@ -99,7 +99,7 @@ class LiveFigure:
     def _start(self) -> None:
         self._update(set(), first=True)
 
-    def _build(self, reset: str, tabs: Mapping[str, Sequence[Place]], details: str, code: str) -> None:
+    def _build(self, reset: str, tabs: Mapping[str, Sequence[str]], details: str, code: str) -> None:
         self.image = widgets.Image(format="jpeg", width=WIDTH)
         self.problem, self.links = widgets.HTML(), Downloads(self._download)
         self.headline, self.notes = widgets.HTML().add_class("kd-headline"), widgets.HTML().add_class("kd-notes")

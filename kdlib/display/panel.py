@@ -10,7 +10,7 @@ import numpy as np
 import traitlets
 
 from ..checks import Floats
-from .controls import UnclippedSlider, menu_of, side_by_side, with_explanation
+from .controls import UnclippedSlider, menu_of, with_explanation
 from .tabs import Tabs
 
 SLIDERS = widgets.IntSlider, widgets.FloatSlider, widgets.FloatLogSlider
@@ -108,12 +108,9 @@ class Legend(str):
     """Words that stand among the controls. A tab that has some is long, and scrolls."""
 
 
-Place = str | tuple[str, ...]  # a control's name, those of several that stand side by side, or a `Legend`
-
-
-def names_in(places: Iterable[Place]) -> list[str]:
-    names = (name for place in places for name in ([place] if isinstance(place, str) else place))
-    return [name for name in names if not isinstance(name, Legend)]
+def names_in(places: Iterable[str]) -> list[str]:
+    """Return the names of the controls among the `places` on a tab."""
+    return [name for name in places if not isinstance(name, Legend)]
 
 
 class Panel:
@@ -155,9 +152,8 @@ class Panel:
         """Return the control of this `name` at some `value`, as a phrase."""
         return " = ".join(self.setting(name, value))
 
-    def grid(self, places: Iterable[Place]) -> widgets.Widget:
-        views = [self._view(each) if isinstance(each, str) else side_by_side(*map(self._view, each)) for each in places]
-        return widgets.GridBox(views).add_class("kd-grid")
+    def grid(self, places: Iterable[str]) -> widgets.Widget:
+        return widgets.GridBox(list(map(self._view, places))).add_class("kd-grid")
 
     def _view(self, name: str) -> widgets.Widget:
         if isinstance(name, Legend):
@@ -169,7 +165,7 @@ class Panel:
         self.listen(name, row.show, ("value", "min", "max", "step", "description", "disabled"))
         return row
 
-    def tabs(self, pages: Mapping[str, Sequence[Place]]) -> widgets.Widget:
+    def tabs(self, pages: Mapping[str, Sequence[str]]) -> widgets.Widget:
         """Return a tab for each page. A dot marks those with a changed value, which may be out of sight.
 
         A control with a question sets its trait `asking`, which brings its tab to the front.

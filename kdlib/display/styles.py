@@ -23,10 +23,6 @@ CSS = (
 .kd-settings > * { margin-left: 6px; }
 .kd-settings input[type=text] { width: 120px; }
 .kd-live .kd-upload button { width: auto; margin: 2px 0; }
-.kd-together > * { flex: 1 1 auto; }
-.kd-together input[type=number] { width: 0; min-width: 48px; }
-.kd-together > .widget-checkbox:last-child { flex: none; }
-.kd-together > .widget-checkbox:first-child { flex: none; margin-left: 6px; }
 .kd-live .widget-hbox, .kd-live .widget-gridbox { overflow: visible; }
 .kd-live .widget-slider .slider-container { margin-right: 12px; }
 .kd-bar .kd-grid .widget-slider { min-width: 0; padding-left: 8px; }
@@ -44,7 +40,6 @@ CSS = (
 .kd-live .widget-html-content { line-height: 1.5; overflow-wrap: anywhere; }
 .kd-live a { cursor: pointer; color: var(--jp-content-link-color); text-decoration: underline; margin-left: 1em; }
 .kd-live td, .kd-live th { padding: 1px 14px 1px 0; vertical-align: top; overflow-wrap: normal; }
-.kd-together input[type=text] { width: 0; min-width: 36px; }
 .kd-live .widget-hbox.kd-columns { overflow-x: auto; scrollbar-width: thin; }
 .kd-column { flex: 0 0 134px; border: 1px solid transparent; }
 .kd-live .kd-column > * { margin: 0 2px; }
@@ -76,9 +71,6 @@ CSS = (
 .kd-busy img { opacity: 0.4; }
 .kd-busy::after { content: "computing…"; position: absolute; top: 45%; left: 43%; padding: 4px 12px;
   color: white; background: #333; }
-
-/* Voila has run the notebook already. Those of 0.2.0 have a .kd-start that says how to. */
-body.jp-Notebook .kd-start { display: none; }
 
 /* Once a figure is live, starting one below it must not run its cell again. */
 .jp-Cell:has(> * > * > * > * > .kd-live:not(.jupyter-widgets-disconnected)) ~ .jp-Cell .kd-saved {

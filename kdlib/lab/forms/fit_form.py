@@ -14,7 +14,7 @@ import numpy as np
 from ...checks import Floats
 from ...display.controls import choice, explained, log_slider, optional_number, text, tick
 from ...display.live import Code, Headline
-from ...display.panel import Place, names_in
+from ...display.panel import names_in
 from ...display.parts import Part
 from ...display.plot import GREY, Plot
 from ...display.shipped import notebook_folder
@@ -162,7 +162,7 @@ def _form(name: str, kind: _Kind, auto: bool, mosaic: str, **options: Any) -> Fo
     )
 
 
-def _fields(example: str, tuned: bool, auto: bool) -> tuple[Controls, dict[str, list[Place]]]:
+def _fields(example: str, tuned: bool, auto: bool) -> tuple[Controls, dict[str, list[str]]]:
     """Return the form's inputs, and their places on its tabs."""
     of_model, tabs = model_controls(auto, OF_A_TUNE_OUT if tuned else ())
     of_scan = {"file": FilePicker("scan file", _example(example))} | lattice_controls(of_model["spacing"])
@@ -179,7 +179,7 @@ def _fields(example: str, tuned: bool, auto: bool) -> tuple[Controls, dict[str, 
     }
     controls = of_scan | {"columns": menus, "settings": menus.settings} | of_reading | of_model
     tabs["Options"][1:1] = of_reading
-    first: list[Place] = [name for name in of_scan if tuned or name != "angle"]
+    first = [name for name in of_scan if tuned or name != "angle"]
     if not tuned:
         tabs["Apparatus"].insert(tabs["Apparatus"].index("spacing"), "angle")
     return controls, {"Scan": first, "Columns": ["columns", "settings"], **tabs}

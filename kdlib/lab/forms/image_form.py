@@ -8,7 +8,7 @@ import numpy as np
 from ...checks import positive, scalar
 from ...display.controls import active_while, explained, log_slider, optional_number, slider, text, tick
 from ...display.live import Headline
-from ...display.panel import Place, names_in
+from ...display.panel import names_in
 from ...display.parts import Part
 from ...display.plot import Plot
 from ..fitting.result import Fit
@@ -93,7 +93,7 @@ def image_form(auto: bool = True) -> Form:
     )
 
 
-def _fields(auto: bool) -> tuple[Controls, dict[str, list[Place]]]:
+def _fields(auto: bool) -> tuple[Controls, dict[str, list[str]]]:
     """Return the form's inputs, and their places on its tabs."""
     of_model, tabs = model_controls(auto)
     file, table = FilePicker("folder or zip", "simulated", most_bytes=200_000_000), FilePicker("table of settings", "")
@@ -123,7 +123,7 @@ def _fields(auto: bool) -> tuple[Controls, dict[str, list[Place]]]:
     }
     tabs["Options"][1:1] = of_frames
     tabs["Apparatus"].insert(tabs["Apparatus"].index("spacing"), "angle")
-    first: list[Place] = [name for name in of_images if name != "angle"]
+    first = [name for name in of_images if name != "angle"]
     return of_images | of_regions | of_frames | of_model, {"Images": first, "Regions": [*of_regions], **tabs}
 
 

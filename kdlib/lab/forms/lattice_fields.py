@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from ...checks import scalar
@@ -23,9 +24,15 @@ def lattice_controls(spacing: Any) -> Controls:
         "angle": explained(optional_number("angle (°)"), "between the lattice's beams; 180 if they are opposed"),
     }
     for name in ("length", "angle"):
-        active_while(controls[name], spacing, lambda typed: not str(typed)[0].isdigit())
+        active_while(controls[name], spacing, _holds_no_spacing)
     show_what_is_stated(controls, {})
     return controls
+
+
+def _holds_no_spacing(typed: float | str | None) -> bool:
+    with suppress(ValueError):  # which a run reports
+        return entry("spacing", typed).value is None
+    return True
 
 
 def show_what_is_stated(controls: Controls, stated: Mapping[str, Any]) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import ipywidgets as widgets
 
 from ...display.controls import choice, explained, number, optional_number, shown_while, text
-from ...display.panel import Legend, Place, tidy
+from ...display.panel import Legend, tidy
 from ...messages import InputError
 from ..experiment.condensate import Condensate
 from ..experiment.parameter_table import MODELS, NOISES, OF_A_CONDENSATE, PAPER, USUAL
@@ -101,7 +101,7 @@ def cloud_controls(names: Collection[str], only_for: Mapping[str, Collection[str
     return {"condensate": kind} | controls
 
 
-def model_controls(auto: bool, own: Collection[str] = ()) -> tuple[Controls, dict[str, list[Place]]]:
+def model_controls(auto: bool, own: Collection[str] = ()) -> tuple[Controls, dict[str, list[str]]]:
     """Return the controls that `model_arguments` reads, and their places on the tabs Apparatus and Options.
 
     Parameters
@@ -118,16 +118,23 @@ def model_controls(auto: bool, own: Collection[str] = ()) -> tuple[Controls, dic
         "depth_range": explained(text("depth range (E_R)", hint="all"), "the lowest and highest to search, as in 5 40"),
         "effort": explained(number("effort", 1), "how many times the usual work the search may do"),
     }
-    for name in [*OF_THE_APPARATUS, *own, *OF_A_SCAN]:
-        widgets.dlink((model, "value"), (fields[name], "placeholder"), lambda now, name=name: _if_empty(name, now))
-    tabs: dict[str, list[Place]] = {"Apparatus": ["condensate", LEGEND, *OF_THE_APPARATUS]}
+
+    def say_what_empty_means(change: Any = None) -> None:
+        for name in fields.keys() & PARAMETERS:
+            fields[name].placeholder = _if_empty(name, model.value, fields["condensate"].value)
+
+    for menu in (model, fields["condensate"]):
+        menu.observe(say_what_empty_means, "value")
+    say_what_empty_means()
+    tabs = {"Apparatus": ["condensate", LEGEND, *OF_THE_APPARATUS]}
     return fields | search, tabs | {"Options": [*search, LEGEND, *own, *OF_A_SCAN]}
 
 
-def _if_empty(name: str, model: str) -> str:
+def _if_empty(name: str, model: str, kind: str) -> str:
     if name == "spacing":
         return "from the wavelength"
-    is_neutral = name == "leak" or (model == PAPER and name not in ("temperature", *NOISES))
+    has_no_prior = name == "leak" or (kind in CONDENSATES and name in OF_A_CONDENSATE)
+    is_neutral = has_no_prior or (model == PAPER and name not in ("temperature", *NOISES))
     return f"{NEUTRAL[name] / form_unit(name)[1]:g}" if is_neutral else "not known"
 
 

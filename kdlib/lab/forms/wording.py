@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ...display.controls import ControlWording
-from ...display.panel import Place, names_in
+from ...display.panel import names_in
 from ...display.tables import with_error
 from .settings_boxes import setting_label
 from .units import form_unit
@@ -19,7 +19,7 @@ class FormWording(ControlWording):
         Those of the form.
     """
 
-    def __init__(self, tabs: Mapping[str, Sequence[Place]] | None = None, controls: Any = None) -> None:
+    def __init__(self, tabs: Mapping[str, Sequence[str]] | None = None, controls: Any = None) -> None:
         names = ((name, title) for title, places in (tabs or {}).items() for name in names_in(places))
         self._tabs = {controls[name].description.partition(" (")[0]: title for name, title in names}
 

@@ -51,7 +51,9 @@ def test_an_empty_field_says_what_it_means_and_only_those_of_the_kind_of_cloud_c
         return [controls[name].placeholder for name in ("drift", "efficiency", "leak", "jitter")]
 
     assert hints() == ["not known", "not known", "0", "not known"]
-    controls["model"].value = "paper"
+    controls["condensate"].value = TRAPPED
+    assert controls["thermal_fraction"].placeholder == "0"
+    controls["condensate"].value, controls["model"].value = DILUTE, "paper"
     assert hints() == ["0", "100", "0", "not known"]
     assert controls["atoms"].disabled and not controls["width"].disabled and arguments_for(atoms=5) == {}
     controls["condensate"].value = TRAPPED

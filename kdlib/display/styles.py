@@ -13,12 +13,12 @@ CSS = (
 .kd-live { --jp-widgets-inline-height: 24px; }
 .kd-grid { grid-template-columns: repeat(auto-fill, minmax(340px, 1fr)); }
 .kd-wide, .kd-explained, .kd-legend { grid-column: 1 / -1; }
-.kd-live .kd-explained > * { margin-block: 1px; }
+.kd-live .kd-explained, .kd-live .kd-explained > *, .kd-live .kd-legend { margin-block: 0; }
 .kd-explained > :first-child { flex: 0 0 325px; min-width: 0; }
 .kd-explained input { min-width: 0; }
 .kd-live .kd-explained > .widget-label { white-space: normal; height: auto; }
 .kd-live :is(.kd-explained > .widget-label, .kd-legend) { color: var(--jp-ui-font-color2); padding-left: 8px; }
-.kd-live .kd-pages > :has(.kd-legend) { max-height: 142px; overflow-y: scroll; grid-auto-rows: min-content; }
+.kd-live .kd-pages > :has(.kd-legend) { max-height: 130px; overflow-y: scroll; grid-auto-rows: min-content; }
 .kd-live .kd-settings { flex-flow: row wrap; }
 .kd-settings > * { margin-left: 6px; }
 .kd-settings input[type=text] { width: 120px; }

@@ -72,7 +72,7 @@ def depth_form(auto: bool = True) -> Form:
     kind = _Kind(fit_depth, "simulated_ordinary.csv", depth_headline, [cost, each_power], [draw_depth, try_depth], live)
     whole = "The whole result: other units, the fitted flaws, notes, the error budget, and the depth at each power"
     grid = {"width_ratios": [5, 3], "height_ratios": [5, 2]}
-    return _form("measurement", kind, auto, "ac;bc", details=whole, height=2.8, **grid)
+    return _form("measurement", kind, auto, "ac;bc", details=whole, height=2.7, **grid)
 
 
 def tune_out_form(auto: bool = True) -> Form:

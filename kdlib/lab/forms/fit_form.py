@@ -154,7 +154,7 @@ def _form(name: str, kind: _Kind, auto: bool, mosaic: str, **options: Any) -> Fo
         [*kind.parts, answer, *[calibration] * ("wanted" in controls)],
         controls,
         tabs=tabs,
-        examine=TableFile(controls, [key for key in names_in(tabs["Options"]) if key not in ("sheet", "decimal")]),
+        examine=TableFile(controls, names_in(tabs["Options"])),
         described=["file", "atom", "length"],
         code="The Python that repeats this fit",
         wording=wording,

@@ -35,10 +35,14 @@ def _holds_no_spacing(typed: float | str | None) -> bool:
     return True
 
 
+def with_wavelength(stated: Mapping[str, Any]) -> Arguments:
+    """Return the `stated` arguments of a `Lattice`, and beside a spacing the wavelength of opposed beams."""
+    return {**stated, "wavelength": 2 * stated["spacing"]} if "spacing" in stated else dict(stated)
+
+
 def show_what_is_stated(controls: Controls, stated: Mapping[str, Any]) -> None:
     """Write in the empty `controls` the arguments of a `Lattice` that a file has `stated`, or else those assumed."""
-    if "spacing" in stated:
-        stated = {**stated, "wavelength": 2 * stated["spacing"]}
+    stated = with_wavelength(stated)
     for key, name in (("atom", "atom"), ("length", "wavelength"), ("angle", "angle")):
         value = stated.get(name, ASSUMED.get(name, math.pi))
         shown = f"{value / SIZES[name]:.9g}" if name in SIZES else value

@@ -14,7 +14,7 @@ from ...lattice import Lattice
 from ...messages import InputError
 from ..planning.planned_scan import planned_fit
 from ..scans.scan import Scan
-from .lattice_fields import ASSUMED
+from .lattice_fields import ASSUMED, with_wavelength
 from .parameter_fields import DILUTE, RELEASED, TRAPPED, UNKNOWN, Arguments, Controls
 from .units import form_unit, label
 
@@ -56,7 +56,7 @@ def unlike_the_assumed(stated: Arguments, controls: Controls) -> list[str]:
 
 def _joined(typed: Arguments, stated: Arguments) -> Arguments:
     """A spacing stands for a wavelength and an angle together."""
-    whole = ASSUMED | stated | typed
+    whole = ASSUMED | with_wavelength(stated) | typed
     if "spacing" in typed or ("spacing" in stated and not {"wavelength", "angle"} & typed.keys()):
         return {name: whole[name] for name in ("atom", "spacing")}
     return {name: value for name, value in whole.items() if name != "spacing"}

@@ -30,11 +30,11 @@ class TableFile:
     controls : dict
         Those of the form, with "file", "sheet", "decimal", "columns" and "settings".
     own : collection of str
-        The others that describe a table, and so go with it.
+        Those that describe a table, and so go with it.
     """
 
     def __init__(self, controls: Controls, own: Collection[str]) -> None:
-        self._controls, self._own = controls, own
+        self._controls, self._own = controls, [name for name in own if name not in TO_FIND_IT]
         self._file = self._seen = None
         self._last: Reading | None = None  # the last table that could be read
         self._news, self._example = "", controls["file"].value

@@ -184,6 +184,8 @@ def test_the_real_scan_is_fitted_as_if_there_had_been_no_rehearsal(form):
 def test_a_typed_value_that_contradicts_a_plan_is_refused_and_one_that_agrees_is_not(form):
     plan = kd.plan_scan(kd.Lattice("Cs133", 880e-9), 0.2, max_pulses=9, mean_field=0, jitter=0.01)
     upload(form, {"plan.csv": plan.simulate().to_csv().encode()})
+    form.set(angle=180)  # with the wavelength in grey
+    assert form.results["fit"].lattice.spacing == pytest.approx(440e-9)
     for name, wrong, right, refusal in (
         ("atom", "Rb87", "133Cs", "the atom is Cs133, but the form has Rb87"),
         ("length", 1064, 880, "“spacing (nm)” is 440, but the form has 532"),

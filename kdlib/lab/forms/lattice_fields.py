@@ -44,7 +44,7 @@ def show_what_is_stated(controls: Controls, stated: Mapping[str, Any]) -> None:
     """Write in the empty `controls` the arguments of a `Lattice` that a file has `stated`, or else those assumed."""
     stated = with_wavelength(stated)
     for key, name in (("atom", "atom"), ("length", "wavelength"), ("angle", "angle")):
-        value = stated.get(name, ASSUMED.get(name, math.pi))
+        value: Any = stated.get(name, ASSUMED.get(name, math.pi))
         shown = f"{value / SIZES[name]:.9g}" if name in SIZES else value
         if key in controls:
             controls[key].placeholder = f"{shown}, from the file" if name in stated else shown

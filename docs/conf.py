@@ -13,6 +13,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 
 project, release = "kdlib", kdlib.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.mathjax", "docs.extension"]
+extensions += ["sphinx-mathjax-offline"]  # which puts MathJax in the site, so that it needs no internet
 root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "notebooks/[0-9][0-9]_*[a-z].ipynb"]
 exclude_patterns = [".*", "docs/_build"]
@@ -21,7 +22,7 @@ default_role = "code"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
-nb_code_prompt_show, nb_code_prompt_hide = "Show the drawing code", "Hide the drawing code"
+nb_code_prompt_show, nb_code_prompt_hide = "Show the code", "Hide the code"
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types, with their units
@@ -31,5 +32,6 @@ napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
+html_static_path, html_css_files, html_js_files = ["static"], ["site.css"], ["frames.js"]
 html_title = f"kdlib {release}"
 html_copy_source = html_show_copyright = False

@@ -11,6 +11,8 @@ from typing import Any
 from myst_parser.mdit_to_docutils.base import default_slugify
 from sphinx.application import Sphinx
 
+from .frames import MAIN_SLIDERS, moving_figure
+
 TASKS = "figures calibration absorption-images tune-out sequences"
 PHYSICS = "model paper fitting parameters condensates counting planning bands validation performance"
 USE = "installation notebooks command scan-files image-files saved-files warnings reference development"
@@ -23,7 +25,7 @@ CONTENTS = {
 SAVED_COPY = """
 
 ```{note}
-This is a saved copy of the notebook. For its sliders and buttons, [open it in JupyterLab](../docs/installation.md).
+This is a saved copy of the notebook. For all its controls, and to edit its code, [open it in JupyterLab](../docs/installation.md).
 ```
 """
 
@@ -50,8 +52,8 @@ def _autodoc(name: str) -> str:
     return f".. autofunction:: {name}\n"
 
 
-def as_saved_page(text: str) -> str:
-    """Return a notebook with its drawing code folded, and without the Start buttons, which need JupyterLab."""
+def as_saved_page(text: str, site: Path) -> str:
+    """Return a notebook with its drawing code folded, and the paper's figures moving in place of Start buttons."""
     notebook = json.loads(text)
     for cell in notebook["cells"]:
         if cell["cell_type"] == "markdown":  # Jupyter and MyST spell a heading's anchor differently
@@ -62,6 +64,9 @@ def as_saved_page(text: str) -> str:
         if cell["metadata"].get("jupyter", {}).get("source_hidden"):
             cell["metadata"].setdefault("tags", []).append("hide-input")
         cell["outputs"] = [output for output in cell["outputs"] if not _is_start_button(output)]
+        for output in cell["outputs"]:
+            if (name := "".join(output.get("data", {}).get("text/plain", "")).strip("<>")) in MAIN_SLIDERS:
+                output |= {"data": {"text/html": moving_figure(name, site)}, "metadata": {}}
     notebook["cells"][0]["source"] += SAVED_COPY
     return json.dumps(notebook)
 
@@ -76,7 +81,7 @@ def _on_source_read(app: Sphinx, page: str, source: list[str]) -> None:
     elif page == "docs/reference":
         source[0] = with_docstrings(source[0])
     elif page.startswith("notebooks/"):
-        source[0] = as_saved_page(source[0])
+        source[0] = as_saved_page(source[0], Path(app.outdir))
 
 
 def _on_build_finished(app: Sphinx, error: Exception | None) -> None:

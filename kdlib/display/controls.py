@@ -76,7 +76,9 @@ def _from_box(typed: str, widget: Any) -> float | str | None:
     return value if math.isfinite(value) else typed
 
 
-class _OptionalNumber(widgets.Text):
+class OptionalNumber(widgets.Text):
+    """The box that `optional_number` makes."""
+
     value = traitlets.Any().tag(sync=True, to_json=_to_box, from_json=_from_box)
 
 
@@ -88,7 +90,7 @@ def optional_number(label: str) -> widgets.Widget:
     label : str
         What it is for.
     """
-    return _OptionalNumber(continuous_update=False, **_labelled(label))
+    return OptionalNumber(continuous_update=False, **_labelled(label))
 
 
 def text(label: str, value: str = "", hint: str = "", options: Sequence[str] = ()) -> widgets.Widget:
@@ -166,7 +168,7 @@ class ControlWording(Wording):
     is_python = False
 
     def noun(self, name: str) -> str:
-        return name.replace("_", " ") if name.isidentifier() else name
+        return "V_eff" if name == "v_eff" else name.replace("_", " ") if name.isidentifier() else name
 
     def option(self, name: str) -> str:
         return f"“{self.noun(name)}”"

@@ -30,7 +30,7 @@ def csv_text(comments: Iterable[str], series: Sequence[Mapping[str, Any]]) -> st
     comments : iterable of str
         The lines to put above the header.
     series : sequence of mappings
-        The columns of each series by label. They broadcast together. A row whose last column is NaN is left out.
+        The columns of each series by label. They broadcast together, and a NaN is an empty cell.
 
     Examples
     --------
@@ -58,9 +58,7 @@ def csv_text(comments: Iterable[str], series: Sequence[Mapping[str, Any]]) -> st
 def _rows(header: Sequence[str], columns: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
     arrays = {label: np.asarray(values) for label, values in columns.items()}
     shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-    *_, plotted = arrays.values()  # a NaN there only lifts the pen
-    is_a_point = np.broadcast_to(~np.isnan(plotted) if plotted.dtype.kind == "f" else True, shape)
-    cells = (np.broadcast_to(_as_text(arrays.get(label, np.array(""))), shape)[is_a_point] for label in header)
+    cells = (np.broadcast_to(_as_text(arrays.get(label, np.array(""))), shape).ravel() for label in header)
     return zip(*cells, strict=True)
 
 

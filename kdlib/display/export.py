@@ -108,7 +108,8 @@ def figure_cells(notebooks: str | Path | None = None) -> dict[str, tuple[Path, l
     Returns
     -------
     dict
-        For each figure's name, its notebook and the code cells down to its own. Of two with one name, the first counts.
+        For each figure's name, its notebook and the code cells down to its own, or to the last that offers it a
+        solver. Of two with one name, the first counts.
     """
     place = notebook_folder() if notebooks is None else file_path("notebooks", notebooks)
     # By stem, so that an original comes before its "-Copy1".
@@ -121,7 +122,8 @@ def figure_cells(notebooks: str | Path | None = None) -> dict[str, tuple[Path, l
         sources = _code_cells(path)
         for count, source in enumerate(sources, 1):
             for name in MAKES_A_FIGURE.findall(source):
-                found.setdefault(name, (path, sources[:count]))
+                feeding = (last for last, each in enumerate(sources, 1) if f"{name}.draw_with(" in each)
+                found.setdefault(name, (path, sources[: max([count, *feeding])]))
     return found
 
 
@@ -170,7 +172,10 @@ def _apply(figure: "LiveFigure", settings: Mapping[str, Any]) -> None:
             raise InputError(
                 "unknown_control", figure=figure.name, name=name, guess=guess, controls=list(figure.controls)
             )
-    figure.set(**{name: _value_for(figure.controls[name], name, value) for name, value in settings.items()})
+    values = {name: _value_for(figure.controls[name], name, value) for name, value in settings.items()}
+    figure.set(**values)
+    if cleared := {name: value for name, value in values.items() if figure.controls[name].value is None}:
+        figure.set(**cleared)  # a new file empties the boxes that belong to the last
     if figure.refusal:
         raise InputError("figure_refused", figure=figure.name, refusal=figure.refusal)
     for name in settings:
@@ -180,17 +185,18 @@ def _apply(figure: "LiveFigure", settings: Mapping[str, Any]) -> None:
 
 def _value_for(control: Any, name: str, given: Any) -> Any:
     """Check a value, which may be the text of a command line, as its control would check a typed one."""
-    from .controls import menu_of
+    from .controls import OptionalNumber, menu_of
 
     if choices := menu_of(control):
         for label, value in choices.items():
             if str(given).lower() in (label.lower(), str(value).lower()) or given == value:
                 return value
         one_of(name, given, choices)
-    if isinstance(control.value, int | float):
+    kind = float if isinstance(control, OptionalNumber) else type(control.value)
+    if issubclass(kind, int | float):
         with contextlib.suppress(ValueError):
             given = float(given) if isinstance(given, str) else given
-        return type(control.value)(scalar(name, given, float("-inf"), whole=isinstance(control.value, int)))
-    if not isinstance(given, type(control.value)):
-        raise InputError("wrong_control_type", name=name, kind=type(control.value).__name__, value=given)
+        return kind(scalar(name, given, float("-inf"), whole=kind is int))
+    if not isinstance(given, kind):
+        raise InputError("wrong_control_type", name=name, kind=kind.__name__, value=given)
     return given

@@ -43,6 +43,12 @@ def request() -> Request:
     return Request(about.get("cellId"), message.get("header", {}).get("msg_id"), about.get("deletedCells"))
 
 
+def name_of(thing: object) -> str:
+    """Return the name of a variable of the notebook that holds `thing`, or "" if none does."""
+    variables = getattr(get_ipython(), "user_ns", {})
+    return next((name for name, value in variables.items() if value is thing and not name.startswith("_")), "")
+
+
 def on_main_thread(call: Callable[[], Any]) -> None:
     """Call now if this is the main thread, and otherwise when it is free.
 

@@ -8,13 +8,13 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import ipywidgets as widgets
-from IPython.display import display
+from IPython.display import Markdown, display
 from threadpoolctl import ThreadpoolController
 
-from ..messages import as_message
+from ..messages import InputError, Message, as_message
 from ..version import __version__
 from . import kernel, lifetime
-from .controls import menu_of
+from .controls import in_control_words, menu_of
 from .csv_text import SYMBOLS, spelt_out
 from .download import Downloads
 from .panel import Panel, names_in, tidy
@@ -23,7 +23,8 @@ from .picture import Picture
 from .plot import WIDTH, Plot, our_style
 from .printing import Layout, journal_figure
 from .snapshot import snapshot
-from .start import LINKS_IN_NEW_TABS, SCROLL_INTO_VIEW, caption
+from .solvers import offer
+from .start import KEYS_AND_START, LINKS_IN_NEW_TABS, SCROLL_INTO_VIEW, caption
 from .styles import CSS
 
 BUSY_DELAY = 0.3  # seconds, after which an update dims the picture
@@ -50,8 +51,8 @@ class LiveFigure:
 
     The parts keep the notebook's constants and helpers as they were when the figure was made.
 
-    A failure is shown above the picture, which then stays as it was. It is raised as well, unless it is a ValueError
-    or an OSError and either `takes_input` is set or a slider has a value beyond its range.
+    A failure is shown above the picture, which then stays as it was. It is raised as well, unless it is one of kdlib's
+    refusals, or a ValueError or an OSError while `takes_input` is set or a slider has a value beyond its range.
     `wording` is given each refusal, as a `Message`, and each returned string, so that they can speak of the controls.
     """
 
@@ -70,7 +71,7 @@ class LiveFigure:
         tabs: Mapping[str, Sequence[str]] | None = None,
         details: str = "",
         code: str = "",
-        wording: Callable[[str], str] = str,
+        wording: Callable[[str], str] = in_control_words,
         **grid: Any,
     ) -> None:
         self.name, self.controls = name, controls
@@ -90,7 +91,7 @@ class LiveFigure:
         lifetime.reopen(controls.values())
         self.panel = Panel(controls, self._defaults, lambda words: self._complain(ValueError(words)))
         self._build(reset, tabs or {}, details, code)
-        self._picture = Picture(name, self.plot, self.image)
+        self._picture = Picture(name, self.plot, self.image, self._unsaved)
         lifetime.replace_earlier(self)
         self._start()
         for key in controls:
@@ -115,8 +116,10 @@ class LiveFigure:
         rows += [content for title, content in below if not title]
         rows += [widgets.Accordion(list(folds.values()), titles=list(folds))] if folds else []
         self._sheet = widgets.HTML(CSS, layout={"display": "none"})
-        scripts = widgets.HTML(SCROLL_INTO_VIEW + LINKS_IN_NEW_TABS * self._takes_input, layout={"display": "none"})
-        self.widget = widgets.VBox([self._sheet, *rows, scripts], layout={"max_width": f"{WIDTH}px"})
+        scripts = SCROLL_INTO_VIEW + KEYS_AND_START + LINKS_IN_NEW_TABS * self._takes_input
+        self._unsaved = widgets.HTML()
+        rows += [self._unsaved, widgets.HTML(scripts, layout={"display": "none"})]
+        self.widget = widgets.VBox([self._sheet, *rows], layout={"max_width": f"{WIDTH}px"})
         self.widget.add_class("kd-live")
 
     def _arrange(self, tabs: list[Any], others: Any, reset: Any) -> list[widgets.Widget]:
@@ -134,6 +137,23 @@ class LiveFigure:
     def set(self, **values: Any) -> None:
         """Move several controls and redraw once."""
         self._fill(values)
+
+    def draw_with(self, function: Callable[..., Any]) -> "LiveFigure | Markdown":
+        """Offer a function on the figure's `solver_menu`, and switch to it if its numbers are not kdlib's.
+
+        Parameters
+        ----------
+        function : callable
+            It takes and returns the same as the one that the menu was made with.
+
+        Returns
+        -------
+        LiveFigure or Markdown
+            For the cell to show: the figure if the function now draws it, and otherwise a line that says why not.
+        """
+        with self._holding():
+            is_chosen = offer(self.controls["solver"], function)
+        return self if is_chosen else Markdown(Message("cell_agrees"))
 
     def _fill(self, values: Mapping[str, Any]) -> None:
         with self._holding():
@@ -266,9 +286,11 @@ class LiveFigure:
                 self._shown |= self._parts.run_due(self.plot, self._to_draw)
             except (ValueError, OSError) as error:
                 typed = any(row.beyond_range for row in self.panel.rows.values())
-                if first or not (self._takes_input or typed):
+                if first and isinstance(error, InputError):  # IPython then shows this in place of our own frames
+                    vars(error)["_render_traceback_"] = partial(list, [self._wording(as_message(error))])
+                if first or not (self._takes_input or typed or isinstance(error, InputError)):
                     raise
-                self._problems[REFUSAL], self.refusal = self._in_words(error), str(error)
+                self._refuse(REFUSAL, error)
                 if was_sharpening:
                     self._picture.sharpen_later()
             else:
@@ -292,6 +314,11 @@ class LiveFigure:
         unchanged = {key for key in self._on_tabs if self._shown.get(key) == self._defaults[key]}
         settings = [self.panel.setting(key, value) for key, value in self._settings.items() if key not in unchanged]
         self._picture.caption = caption(settings) + self.headline.value
+
+    def _refuse(self, problem: str, error: BaseException) -> None:
+        if isinstance(error, InputError):
+            error = InputError.of(self.panel.blame(as_message(error), self._shown))
+        self._problems[problem], self.refusal = self._in_words(error), str(error)
 
     def _in_words(self, error: BaseException) -> str:
         if isinstance(error, KeyboardInterrupt):
@@ -324,7 +351,7 @@ class LiveFigure:
             display(self._sheet._repr_mimebundle_() | {"text/html": self._picture.caption, "text/plain": ""}, raw=True)
             raise NotImplementedError
         display(self.widget._repr_mimebundle_() | {"text/plain": ""}, raw=True)
-        self._picture.display_saved()
+        self._picture.display_saved(kernel.name_of(self))
 
 
 def button(label: str, call: Callable[[], None], **options: Any) -> widgets.Widget:

@@ -10,6 +10,7 @@ import numpy as np
 import traitlets
 
 from ..checks import Floats
+from ..messages import Message
 from .controls import UnclippedSlider, menu_of, with_explanation
 from .tabs import Tabs
 
@@ -151,6 +152,21 @@ class Panel:
     def in_words(self, name: str, value: Any) -> str:
         """Return the control of this `name` at some `value`, as a phrase."""
         return " = ".join(self.setting(name, value))
+
+    def blame(self, refusal: Message, before: Mapping[str, Any]) -> Message:
+        """Put a refusal in terms of the sliders, if only they have changed since the values `before`.
+
+        The physics names its own arguments, which may have been computed from what the reader typed.
+        """
+        now = {key: tidy(self._controls[key].value) for key in before if key in self._controls}
+        moved = {key: f"“{self._controls[key].description}”" for key in self.rows if now.get(key) != before.get(key)}
+        if not moved or any(now[key] != before[key] for key in now.keys() - moved.keys()):
+            return refusal
+        typed = [label for key, label in moved.items() if now[key] == refusal.fields.get("value")]
+        if len(typed) == 1 and "name" in refusal.fields:
+            return refusal.updated(name=typed[0])
+        settings = [f"{label} at {now[key]:.12g}" for key, label in moved.items()]
+        return Message("with_settings", settings=settings, refusal=refusal)
 
     def grid(self, places: Iterable[str]) -> widgets.Widget:
         return widgets.GridBox(list(map(self._view, places))).add_class("kd-grid")

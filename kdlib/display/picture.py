@@ -2,6 +2,7 @@
 
 import base64
 import io
+import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,6 +13,7 @@ from PIL import Image
 from . import kernel
 from .painter import SCREEN_DPI
 from .plot import WIDTH, Plot, our_style
+from .start import unsaved_notice
 from .styles import LIVE_OR_SAVED
 
 SHARPEN_DELAY = 0.4  # seconds without a move, after which the picture is sharpened
@@ -21,10 +23,11 @@ Steps = Iterator[Image.Image | None]
 
 
 class Picture:
-    """`caption` is the HTML that goes above the picture in a saved notebook."""
+    """`caption` is the HTML that goes above the picture in a saved notebook. `unsaved` says when that is outdated."""
 
-    def __init__(self, name: str, plot: Plot, image: widgets.Image) -> None:
-        self._name, self._plot, self._image = name, plot, image
+    def __init__(self, name: str, plot: Plot, image: widgets.Image, unsaved: widgets.HTML) -> None:
+        self._name, self._plot, self._image, self._unsaved = name, plot, image, unsaved
+        self._variable = ""
         self.caption = ""
         self._sharpening: Steps | None = None
         self._sharp: Image.Image | None = None
@@ -82,17 +85,20 @@ class Picture:
         png = base64.b64encode(_encode(pixels, "png", **png_options)).decode()
         return {"image/png": png, "text/plain": f"<{self._name}>"}, {"image/png": {"width": WIDTH}}
 
-    def display_saved(self) -> None:
-        """Add the two outputs that JupyterLab shows in place of a dead widget."""
-        self._saved = DisplayHandle(), DisplayHandle()
+    def display_saved(self, variable: str) -> None:
+        """Add the two outputs that JupyterLab shows in place of a dead widget. The figure is in that `variable`."""
+        self._saved, self._variable = self._saved or (DisplayHandle(), DisplayHandle()), variable
         self.save(DisplayHandle.display)
 
     def save(self, send: Callable[..., None] = DisplayHandle.update) -> None:
         """Put the present picture in those outputs, where saving the notebook keeps it."""
         if self._saved:
             data, metadata = self.output(compress_level=1)  # the next move has to wait for this
-            send(self._saved[0], {"text/html": LIVE_OR_SAVED + self.caption, "text/plain": ""}, raw=True)
+            stamp = f"kd-{zlib.crc32(data['image/png'].encode()):x}"
+            html = f'{LIVE_OR_SAVED}{self.caption}<span class="{stamp}"></span>'
+            send(self._saved[0], {"text/html": html, "text/plain": ""}, raw=True)
             send(self._saved[1], data, metadata=metadata, raw=True)
+            self._unsaved.value = unsaved_notice(stamp, self._variable)
 
 
 def _encode(pixels: Image.Image, kind: str, **options: Any) -> bytes:

@@ -313,4 +313,7 @@ class Plot:
         names = {"x": self[panel].get_xlabel() or "x", "y": self[panel].get_ylabel() or "y", "z": name}
         names |= self._column_names.get(panel, {})
         plotted = {names["x"]: x[:, None], names["y"]: y, names["z"]: z[0]} if z else {names["x"]: x, names["y"]: y}
-        return start | self._about.get((panel, name), {}) | plotted
+        columns = start | self._about.get((panel, name), {}) | plotted
+        if z or not np.isnan(y).any():
+            return columns
+        return {label: np.broadcast_to(values, y.shape)[~np.isnan(y)] for label, values in columns.items()}  # pen lifts

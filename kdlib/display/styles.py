@@ -72,11 +72,6 @@ CSS = (
 .kd-busy::after { content: "computing…"; position: absolute; top: 45%; left: 43%; padding: 4px 12px;
   color: white; background: #333; }
 
-/* Once a figure is live, starting one below it must not run its cell again. */
-.jp-Cell:has(> * > * > * > * > .kd-live:not(.jupyter-widgets-disconnected)) ~ .jp-Cell .kd-saved {
-  .kd-run-to-here { display: none; }
-  .kd-run-here { display: inline !important; } }
-
 /* After a restart ipywidgets gives each widget a broken link. One sentence says more. */
 .kd-live .jupyter-widgets-disconnected::before { content: none; }
 .kd-live.jupyter-widgets-disconnected :is(.widget-inline-hbox:not(.widget-html), button) {

@@ -116,9 +116,7 @@ def test_notebook(notebook, path):
     with notebook(path.name, run=False) as page:
         saved = page.locator(".jp-RenderedImage img").first
         assert pixels_in_view(saved) >= 0.8 * share_needed(page) * saved.bounding_box()["height"]
-        assert (
-            in_full_view(start_button(page)) and page.get_by_role("button", name="Start this figure too").count() == 0
-        )
+        assert in_full_view(start_button(page))
         screenshot(page, f"{path.stem}_opened")
 
         press_start(page, start_button(page))
@@ -154,7 +152,7 @@ def test_a_figure_waits_for_no_cell_below_it_and_a_lower_one_starts_without_dist
         moved = readouts(first)
 
         page.evaluate(f"{NOTEBOOK}.scrollToItem({NOTEBOOK}.widgets.length - 4, 'center')")
-        press_start(page, page.get_by_role("button", name="Start this figure too").last)
+        press_start(page, page.get_by_role("button", name="Start this figure").last)
         last = page.locator(".kd-live").nth(1)
         assert is_ready_to_use(last) and page.locator(".jp-mod-multiSelected").count() == 0
         type_value(last, 1, "0.36")
@@ -165,7 +163,7 @@ def test_a_figure_waits_for_no_cell_below_it_and_a_lower_one_starts_without_dist
 
 def test_a_lower_figure_can_be_started_first(notebook):
     with notebook(NOTEBOOKS[1].name, run=False) as page:
-        page.evaluate(f"{NOTEBOOK}.scrollToItem(7, 'center')")
+        page.evaluate(f"{NOTEBOOK}.scrollToItem({NOTEBOOK}.widgets.length - 4, 'center')")
         press_start(page, page.get_by_role("button", name="Start this figure").last)
         assert is_ready_to_use(page.locator(".kd-live", has_text="pulses N"))
         no_errors(page)
@@ -226,7 +224,9 @@ def test_the_command_opens_the_first_notebook_for_one_click_and_a_typed_value_is
         screenshot(page, "typed")
         standing = picture(figure)
         type_value(figure, 2, "5")
-        assert "width must be at most 4" in figure.locator(".kd-problem").inner_text() and picture(figure) == standing
+        assert (
+            "width w” must be at most 4" in figure.locator(".kd-problem").inner_text() and picture(figure) == standing
+        )
 
 
 @pytest.mark.binder

@@ -28,10 +28,19 @@ def figure_1(numbers, depth, pulses, width, wavelength, atom):
     close(atoms[np.abs(x) < 0.5].sum() / atoms.sum(), oracle.cloud(depth / 16, pulses, width)[2], atol=0.04)
 
 
-def figure_2(numbers, v_eff, v_max):
+def figure_2(numbers, v_eff, v_max, **menus):
     turns, amplitude = last(numbers, "a", "marked")[1], last(numbers, "b", "marked")[1]
     close(1 - amplitude * np.sin(3 * np.pi * turns) ** 2, oracle.p0(v_eff, 3, k_max=1))
     close(last(numbers, "b", "amplitude"), [v_max, kd.two_state_amplitude(v_max)])
+
+
+def bloch_sphere(numbers, v_eff, pulses, pulse, gap):
+    time, final = last(numbers, "b", "final state")
+    close([time, 1 - final], [pulses * (pulse + gap), oracle.plane_wave(v_eff, pulses, 0, pulse, gap, k_max=1)[1]])
+    for name, moment in (("light left on", -1), ("light on", 1)):
+        time, diffracted = (each[moment] for each in numbers["b", name])
+        close(1 - diffracted, oracle.plane_wave(v_eff, 1, 0, time, 0, k_max=1)[1])
+    assert np.nanmax(np.hypot(*numbers["a", "light on behind"])) < 1 + 1e-9
 
 
 def two_state_scan(numbers, v_eff, pulses):
@@ -39,7 +48,7 @@ def two_state_scan(numbers, v_eff, pulses):
         close(last(numbers, "a", name), [pulses, oracle.p0(v_eff, pulses, k_max=1)])
 
 
-def figure_3(numbers, lowest, step, pulses, x_max, k_max, view=""):
+def figure_3(numbers, lowest, step, pulses, x_max, k_max, view="", **menus):
     x_max = {"the first revival": 1.4, "the second revival": 2.4}.get(view, x_max)
     v = lowest + 5 * step
     close(last(numbers, "a", "full 6"), [pulses, oracle.p0(v, pulses)])
@@ -56,7 +65,7 @@ def exact_limit(numbers, v_eff, x_max):
     close(last(numbers, "a", "exact limit"), [x_max, oracle.p0(1e-4, round(x_max / 1e-4))])
 
 
-def figure_4(numbers, left, middle, right, pulses, lowest=0):
+def figure_4(numbers, left, middle, right, pulses, **menus):
     for (top, bottom), v in {"ab": left, "cd": middle, "ef": right}.items():
         exact = oracle.plane_wave(v, pulses, k_max=50)
         assert_allclose(numbers[top, "populations"][2][-1], np.maximum(exact[44:57], 1e-11), rtol=1e-3)
@@ -74,9 +83,10 @@ def five_states(numbers, v_eff):
     close(p0, kd.universal_p0(x, 2))
     close(numbers["a", "closed P2"][1].max(), 1 - (17 / 19) ** 2, atol=1e-4)
     close(numbers["a", "full P0"][1][5], oracle.p0(v_eff, 5))
+    close(np.interp(5 * v_eff, *numbers["a", "five-state P0"]), oracle.p0(v_eff, 5, k_max=2), atol=1e-4)
 
 
-def figure_5(numbers, v_eff, pulses, beta, zoom):
+def figure_5(numbers, v_eff, pulses, beta, zoom, **menus):
     betas, _, carpet = numbers["a", "P0"]
     assert carpet.shape == (4001, pulses + 1) and betas[0] == -zoom
     close(carpet[1234, -1], oracle.p0(v_eff, pulses, betas[1234]), atol=1e-8)
@@ -84,7 +94,7 @@ def figure_5(numbers, v_eff, pulses, beta, zoom):
     close(last(numbers, "c", "P0")[1], oracle.p0(v_eff, pulses, beta))
 
 
-def figure_6(numbers, width, narrowest, weak, strong, x_max, lattice):
+def figure_6(numbers, width, narrowest, weak, strong, x_max, **menus):
     cases = {
         "a": (5 * weak, width),
         "b": (weak, 100 * narrowest),
@@ -268,7 +278,7 @@ def bands(numbers, depth, wavelength, bohr, **rest):
 
 CHECKS = {
     "00": [figure_1],
-    "01": [figure_2, two_state_scan],
+    "01": [figure_2, bloch_sphere, two_state_scan],
     "02": [figure_3, exact_limit],
     "03": [figure_4, states_needed, five_states],
     "04": [figure_5],

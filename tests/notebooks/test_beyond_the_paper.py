@@ -2,14 +2,17 @@
 
 import contextlib
 import re
+import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import kdlib as kd
 from kdlib.display.tables import with_error
 from kdlib.lab.forms.upload import Upload
 
+from .. import oracle
 from ..simulation import RB
 from . import expected
 from .runner import FOLDER, NOTEBOOKS, cells, figures, run, sliders
@@ -107,6 +110,37 @@ def test_a_long_deep_sequence_is_not_aliased_or_says_so(open_figure):
     assert "too long" not in figure.plot["c"].get_title("left")
     figure.set(single_time=400)
     assert "too long to resolve" in figure.plot["c"].get_title("left")
+
+
+def test_no_atom_goes_unreported(open_figure):
+    figure = open_figure("11", "sequences")
+    others = curve(figure, "c", "all other orders", method=METHODS["single"], single_v_eff=5, single_time=0.25)
+    exact = oracle.plane_wave(5, 1, 0, 0.25, 0)
+    assert others[-1] == pytest.approx(1 - exact[38:43].sum()) and others[-1] > 0.4
+    said = {int(k.replace("−", "-")): float(p) for k, p in re.findall(r"<b>(.+?):</b>&nbsp;(.+?)%", figure.notes.value)}
+    assert said == pytest.approx({k: 100 * exact[40 + k] for k in said}, abs=0.051) and sum(said.values()) > 99.7
+
+
+def test_a_sequence_may_return_a_step_and_anything_else_is_refused_in_a_line():
+    sources = ["".join(cell["source"]) for cell in cells(NOTEBOOKS[11])]
+    names = run([sources[i] for i in (1, 3, 4)], {})
+    figure = run([sources[11].replace("[load, shaking]  #", "load  #"), sources[12]], names)["own_figure"]
+    assert figure.plot.numbers["c", "P0"][0][-1] == 10
+    with pytest.raises(ValueError, match="steps must be a Step or a list") as refusal:
+        run([sources[11].replace("[load, shaking]  #", "None  #"), sources[12]], names)
+    assert refusal.value._render_traceback_() == [str(refusal.value)]
+
+
+def test_the_bands_from_a_script_with_every_result(tmp_path):
+    fit, given = FOLDER / "examples/simulated_result.json", {"power": "0.5", "others": "30", "bohr": -50}
+    shutil.copy(fit, tmp_path / "mine.json")
+    _, file = kd.save_figures(tmp_path, "bands", given | {"source": SAVED, "file": str(tmp_path / "mine.json")})
+    table = pd.read_csv(file, comment="#")
+    found = table.query("series == 'at this depth'").set_index("quantity")
+    exact = kd.read_fit(fit).bands(0.5, scattering_length=-50 * 5.29177210544e-11, transverse_depths=[30, 30])
+    assert list(found.index) == list(exact.index) and set(found["atom"]) == {"Rb87"}
+    assert found[["exact (Hz)", "error (Hz)"]].to_numpy() == pytest.approx(exact.to_numpy(), rel=1e-6)
+    assert "interaction |U|: here" in set(table["series"]) and not table["series"].str.contains(" U").any()
 
 
 def test_what_to_try_with_the_phasors(open_figure):

@@ -55,6 +55,7 @@ def test_00(open_figure):
 
     assert centre(pulses=1) == pytest.approx(98, abs=0.1) and centre(pulses=11) < 2 and centre(pulses=22) > 75
     assert centre(depth=0.4) < 3 and centre(width=0.1) > 50 and "7.8 nK" in figure.figure.notes.value
+    assert "1.6 sites" in figure.title("a") and "130 sites" in figure.do(width=0.00125).title("a")
     heights = [figure.do(depth=depth).pixels("a", 0, depth) for depth in (0.1, 0.8, 4, 16)]
     assert np.all(np.diff(heights) > 8) and heights[-1] > 8 * heights[0]
 
@@ -64,6 +65,10 @@ def test_01(open_figure):
     assert figure.y("b", "marked") > 0.95 and figure.do(v_eff=0.612).y("b", "marked") < 1e-4
     figure.do(v_eff=0.1, v_max=0.2)
     assert figure.pixels("a", figure.y("a", "frequency")[-1], figure.y("a", "weak limit")[-1]) < 2
+    sphere = open_figure("01", "bloch_sphere")
+    assert sphere.y("b", "final state") > 0.9 and sphere.y("b", "light left on").max() < 0.08
+    assert all(np.nanmax(sphere.do(gap=gap).y("b", "light on")) < 0.08 for gap in (0, 2))
+    assert sphere.do(pulses=1, pulse=2).y("b", "final state") < 0.002
     scan = open_figure("01", "two_state_scan")
     assert (
         scan.y("a", "three orders").argmin() % 22 == 11 and scan.do(v_eff=0.025).y("a", "three orders").argmin() == 22
@@ -72,7 +77,11 @@ def test_01(open_figure):
 
 
 def test_02(open_figure):
-    figure = open_figure("02", "figure_3").do(view="the first revival")
+    figure = open_figure("02", "figure_3").do(pick=3)
+    assert sum(line.get_visible() for line in figure.figure.plot["a"].lines) == 4 and "0.05" in figure.title("a")
+    assert figure.pixels("a", *(figure.y("a", name, at=6) for name in ("quadratic 3", "full 3"))) > PLAIN
+    assert figure.pixels("a", *(figure.y("a", name, at=11) for name in ("two-state 3", "full 3"))) < 2
+    figure.do(view="the first revival")
     atoms, formula = (figure.y("b", name, at=1.1) for name in ("full 1", "two-state 1"))
     assert (atoms, formula) == pytest.approx((0.8, 1), abs=0.01) and figure.pixels("b", atoms, formula) > 3 * PLAIN
     atoms = figure.do(view="the second revival").y("b", "full 1", at=2.16)
@@ -98,6 +107,8 @@ def test_03(open_figure):
     assert many > 2 * few
     five = open_figure("03", "five_states").do(v_eff=0.3)
     assert five.pixels("a", *(five.y("a", name, at=0.6) for name in ("closed P0", "full P0"))) > PLAIN
+    for x in (0.6, 0.9, 1.2):
+        assert five.pixels("a", *(five.y("a", name, at=x) for name in ("five-state P0", "full P0"))) < 3
 
 
 def test_04(open_figure):

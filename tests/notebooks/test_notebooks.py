@@ -67,6 +67,7 @@ def test_every_slider_at_both_ends(number, check):
     [
         ("00", figure_1, "atom", ["Li7", "174Yb"]),
         ("02", figure_3, "k_max", [2, 3]),
+        ("02", figure_3, "pick", [3, 6, 0]),
         ("02", figure_3, "view", ["the first revival", "the second revival"]),
         ("03", figure_4, "lowest", [0.75, 0.9]),
     ],
@@ -101,7 +102,9 @@ def test_drawing_is_folded_physics_is_not_and_each_figure_has_something_to_try(p
     assert all(folded[i] != (i in forms) and texts[i + 1].startswith("**Try this") for i in drawings)
     assert all(sum(len(texts[i].splitlines()) for i in code if i <= form) < 20 for form in forms)
     assert all(folded[i] or "\n" not in texts[i] for i in code if i < drawings[0])
-    assert sum("kd." in texts[i] and not folded[i] for i in code) >= 2
+    assert all(folded[i] for i in code if "claims(" in texts[i])
+    assert not any(folded[i] for i in code if ".draw_with(" in texts[i])
+    assert sum(not folded[i] for i in code) >= (1 if path.name < "01" else 2)
 
 
 def test_no_output_depends_on_whether_a_slow_machine_shows_a_progress_bar():

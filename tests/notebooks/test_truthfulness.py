@@ -72,6 +72,7 @@ def test_an_absurd_value_is_drawn_or_refused_in_words(number, check, open_figure
             figure.panel.rows[name].box.value = f"{value:g}"  # any failure but a refusal is raised
             if figure.refusal:
                 assert re.search("must|needs", figure.refusal) and figure.image.value == before, (name, value)
+                assert f"“{figure.controls[name].description}”" in figure.refusal
         figure.reset()
         assert figure.up_to_date
 

@@ -198,7 +198,7 @@ class Form(LiveFigure):
             try:
                 self._examine(clear)
             except (ValueError, OSError) as error:
-                self._problems[FAILED], self.refusal = self._in_words(error), str(error)
+                self._refuse(FAILED, error)
         self._show_problems()
 
     # Running the slow parts
@@ -233,7 +233,7 @@ class Form(LiveFigure):
             elif outcome is None or isinstance(outcome, KeyboardInterrupt):
                 self._was_stopped = True
             elif inputs == self._inputs:
-                self._problems[FAILED], self.refusal = self._in_words(outcome), str(outcome)
+                self._refuse(FAILED, outcome)
         finally:
             self._show_problems()
             self._report()

@@ -25,7 +25,7 @@ CONTENTS = {
 SAVED_COPY = """
 
 ```{note}
-This is a saved copy of the notebook. For all its controls, and to edit its code, [open it in JupyterLab](../docs/installation.md).
+This is a saved copy of the notebook. To use all of it, [open it in JupyterLab](../docs/installation.md).
 ```
 """
 

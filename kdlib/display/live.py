@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from ..messages import InputError, Message, as_message
 from ..version import __version__
 from . import kernel, lifetime
-from .controls import in_control_words, menu_of
+from .controls import menu_of
 from .csv_text import SYMBOLS, spelt_out
 from .download import Downloads
 from .panel import Panel, names_in, tidy
@@ -71,7 +71,7 @@ class LiveFigure:
         tabs: Mapping[str, Sequence[str]] | None = None,
         details: str = "",
         code: str = "",
-        wording: Callable[[str], str] = in_control_words,
+        wording: Callable[[str], str] = str,
         **grid: Any,
     ) -> None:
         self.name, self.controls = name, controls

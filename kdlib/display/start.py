@@ -68,14 +68,14 @@ def unsaved_notice(stamp: str, variable: str) -> str:
 KEYS_AND_START = on_load("""() => {
   if (window.kdlibListens) return;
   window.kdlibListens = true;
-  addEventListener("keydown", (event) => {
+  window.addEventListener("keydown", (event) => {
     if (!event.target.closest?.(".kd-live")) return;
     const command = event.ctrlKey || event.metaKey;
     const forJupyter = command || event.key == "Escape" || (event.key == "Enter" && event.shiftKey);
     event.target.toggleAttribute("data-lm-suppress-shortcuts", !forJupyter);
     if (command && event.key.toLowerCase() == "s") event.stopPropagation = () => {};
   }, true);
-  addEventListener("click", ({ target }) => {
+  window.addEventListener("click", ({ target }) => {
     if (!target.matches(".kd-saved button")) return;
     const cells = [...target.closest(".jp-Notebook").querySelectorAll(".jp-Cell")];
     const above = cells.slice(0, cells.indexOf(target.closest(".jp-Cell"))).reverse();

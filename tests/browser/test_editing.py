@@ -4,6 +4,7 @@ import importlib.util
 
 import nbformat
 import pytest
+from nbformat.sign import NotebookNotary
 
 from ..notebooks.runner import NOTEBOOKS
 from .lab import IDLE, NOTEBOOK, execute, live_figure, new_page, press, press_start, settle
@@ -38,7 +39,7 @@ def test_an_edit_to_the_visible_cell_is_drawn_under_it(notebook):
         assert picture(below) != before and settings(below)["solver"] == "the code below"
         assert press(below.get_by_role("slider").first, "ArrowRight", below) > 0
         page.get_by_text("Answer", exact=True).click()
-        page.get_by_text("The price is").scroll_into_view_if_needed()
+        page.locator("p", has_text="The price is").scroll_into_view_if_needed()
         screenshot(page, "edited")
         assert picture(below) == picture(live_figure(page)) and page.locator(".kd-notice:visible").count() == 0
         no_errors(page)
@@ -74,11 +75,10 @@ def test_a_copy_starts_alone_ctrl_s_saves_and_a_reload_says_what_saving_would_ke
 @pytest.mark.binder
 @pytest.mark.skipif(not importlib.util.find_spec("notebook"), reason="needs Notebook 7")
 def test_in_notebook_7_start_waits_for_the_kernel_and_the_keys_work(notebook, browser):
-    from nbformat.sign import NotebookNotary
-
     name, held = quick_copy(notebook, 1, "seven.ipynb"), []
-    with NotebookNotary(data_dir=str(notebook.folder.parent / "data")) as notary:  # as Binder's postBuild does
-        notary.sign(nbformat.read(notebook.folder / name, 4))
+    notary = NotebookNotary(data_dir=str(notebook.folder.parent / "data"))
+    notary.sign(nbformat.read(notebook.folder / name, 4))  # as Binder's postBuild does
+    notary.store.close()
     with new_page(browser, "about:blank") as page:
         page.route("**/api/sessions*", lambda to: held.append(to) if to.request.method == "POST" else to.continue_())
         with page.expect_request(lambda request: request.method == "POST" and "api/sessions" in request.url):

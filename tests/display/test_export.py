@@ -64,7 +64,7 @@ def test_in_print_nothing_is_cut_off_and_titles_keep_to_their_panels(number, siz
     [
         ("--figure 7", "no figure '7'. The notebooks have figure_1"),
         ("--figure 2 --set veff=1", "Did you mean v_eff?"),
-        ("--figure 2 --set v_eff=-1", "v_eff must be at least 0; got -1"),
+        ("--figure 2 --set v_eff=-1", "“dot at V_eff” must be at least 0; got -1"),
         ("--figure 2 --set v_eff=deep", "v_eff must be a real number"),
         ("--figure 1 --set pulses=2.5", "pulses must be a whole number"),
         ("--figure 1 --set atom=Xx", "known isotope"),

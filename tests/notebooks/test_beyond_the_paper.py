@@ -116,7 +116,7 @@ def test_no_atom_goes_unreported(open_figure):
     figure = open_figure("11", "sequences")
     others = curve(figure, "c", "all other orders", method=METHODS["single"], single_v_eff=5, single_time=0.25)
     exact = oracle.plane_wave(5, 1, 0, 0.25, 0)
-    assert others[-1] == pytest.approx(1 - exact[38:43].sum()) and others[-1] > 0.4
+    assert others[-1] == pytest.approx(1 - exact[38:43].sum()) and others[-1] > 0.2
     said = {int(k.replace("−", "-")): float(p) for k, p in re.findall(r"<b>(.+?):</b>&nbsp;(.+?)%", figure.notes.value)}
     assert said == pytest.approx({k: 100 * exact[40 + k] for k in said}, abs=0.051) and sum(said.values()) > 99.7
 

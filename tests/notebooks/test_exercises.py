@@ -56,6 +56,7 @@ def test_00(open_figure):
     assert centre(pulses=1) == pytest.approx(98, abs=0.1) and centre(pulses=11) < 2 and centre(pulses=22) > 75
     assert centre(depth=0.4) < 3 and centre(width=0.1) > 50 and "7.8 nK" in figure.figure.notes.value
     assert "1.6 sites" in figure.title("a") and "130 sites" in figure.do(width=0.00125).title("a")
+    assert np.ptp(figure.y("a", "cloud")) < 0.01  # flat across the panel
     heights = [figure.do(depth=depth).pixels("a", 0, depth) for depth in (0.1, 0.8, 4, 16)]
     assert np.all(np.diff(heights) > 8) and heights[-1] > 8 * heights[0]
 

@@ -86,12 +86,15 @@ def save_figures(
     files: dict[str, Output] = {}  # by name, since a figure may have been chosen twice
     for each in chosen:
         figure = open_figure(each, notebooks)
-        _apply(figure, settings or {})
-        for name, kind, content in (
-            (f"{figure.name}.{format}", OWN_FIGURE, figure.export(size, format)),
-            (f"{figure.name}.csv", NUMBERS, figure.csv()),
-        ):
-            files[name] = Output(folder / name, kind, content)
+        # A file that the caller names is found from here, and a figure's own example from its notebook.
+        names_a_file = any(hasattr(figure.controls.get(name), "on_disk") for name in settings or {})
+        with contextlib.chdir("." if names_a_file else figure_cells(notebooks)[figure.name][0].parent):
+            _apply(figure, settings or {})
+            for name, kind, content in (
+                (f"{figure.name}.{format}", OWN_FIGURE, figure.export(size, format)),
+                (f"{figure.name}.csv", NUMBERS, figure.csv()),
+            ):
+                files[name] = Output(folder / name, kind, content)
     folder.mkdir(parents=True, exist_ok=True)
     write_files(list(files.values()))
     return [file.path for file in files.values()]

@@ -351,7 +351,7 @@ class LiveFigure:
             display(self._sheet._repr_mimebundle_() | {"text/html": self._picture.caption, "text/plain": ""}, raw=True)
             raise NotImplementedError
         display(self.widget._repr_mimebundle_() | {"text/plain": ""}, raw=True)
-        self._picture.display_saved(kernel.name_of(self))
+        self._picture.display_saved(partial(kernel.name_of, self))  # a copy of the cell may take the name
 
 
 def button(label: str, call: Callable[[], None], **options: Any) -> widgets.Widget:

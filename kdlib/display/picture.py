@@ -27,7 +27,7 @@ class Picture:
 
     def __init__(self, name: str, plot: Plot, image: widgets.Image, unsaved: widgets.HTML) -> None:
         self._name, self._plot, self._image, self._unsaved = name, plot, image, unsaved
-        self._variable = ""
+        self._variable: Callable[[], str] = str
         self.caption = ""
         self._sharpening: Steps | None = None
         self._sharp: Image.Image | None = None
@@ -85,8 +85,8 @@ class Picture:
         png = base64.b64encode(_encode(pixels, "png", **png_options)).decode()
         return {"image/png": png, "text/plain": f"<{self._name}>"}, {"image/png": {"width": WIDTH}}
 
-    def display_saved(self, variable: str) -> None:
-        """Add the two outputs that JupyterLab shows in place of a dead widget. The figure is in that `variable`."""
+    def display_saved(self, variable: Callable[[], str] = str) -> None:
+        """Add the two outputs that JupyterLab shows in place of a dead widget. `variable` gives the figure's name."""
         self._saved, self._variable = self._saved or (DisplayHandle(), DisplayHandle()), variable
         self.save(DisplayHandle.display)
 
@@ -98,7 +98,7 @@ class Picture:
             html = f'{LIVE_OR_SAVED}{self.caption}<span class="{stamp}"></span>'
             send(self._saved[0], {"text/html": html, "text/plain": ""}, raw=True)
             send(self._saved[1], data, metadata=metadata, raw=True)
-            self._unsaved.value = unsaved_notice(stamp, self._variable)
+            self._unsaved.value = unsaved_notice(stamp, self._variable())
 
 
 def _encode(pixels: Image.Image, kind: str, **options: Any) -> bytes:

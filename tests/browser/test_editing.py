@@ -68,7 +68,9 @@ def test_a_copy_starts_alone_ctrl_s_saves_and_a_reload_says_what_saving_would_ke
             reloaded.wait_for_function(f"window.jupyterapp && {IDLE}")
             figure = live_figure(reloaded)
             type_value(figure, 0, "0.4")
-            figure.get_by_text("Saving would keep an earlier picture").wait_for()
+            notice = figure.get_by_text("Saving would keep an earlier picture")
+            notice.wait_for()
+            assert "figure_2" not in notice.inner_text()  # which is now the name of the copy
             screenshot(reloaded, "reloaded")
 
 

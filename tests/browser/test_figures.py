@@ -165,7 +165,7 @@ def test_a_lower_figure_can_be_started_first(notebook):
     with notebook(NOTEBOOKS[1].name, run=False) as page:
         page.evaluate(f"{NOTEBOOK}.scrollToItem({NOTEBOOK}.widgets.length - 4, 'center')")
         press_start(page, page.get_by_role("button", name="Start this figure").last)
-        assert is_ready_to_use(page.locator(".kd-live", has_text="pulses N"))
+        assert is_ready_to_use(page.locator(".kd-live").nth(2))
         no_errors(page)
 
 

@@ -137,7 +137,7 @@ def test_the_saved_picture_follows_the_controls_once_they_rest(monkeypatch):
     monkeypatch.setattr(kernel, "later", lambda seconds, call: waiting.append(call))
     monkeypatch.setattr("IPython.core.display_functions.display", lambda data, **_: outputs.update(data))
     figure = make([])
-    figure._picture.display_saved("figure")
+    figure._picture.display_saved()
     assert "a: 1; b: 0.3." in outputs["text/html"]
     figure.set(a=7)
     while waiting:

@@ -131,10 +131,12 @@ def test_a_sequence_may_return_a_step_and_anything_else_is_refused_in_a_line():
     assert refusal.value._render_traceback_() == [str(refusal.value)]
 
 
-def test_the_bands_from_a_script_with_every_result(tmp_path):
+def test_the_bands_from_a_script_with_every_result(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "# power = 0.5" in kd.save_figures(".", "bands", {"source": SAVED, "power": 0.5})[1].read_text()
     fit, given = FOLDER / "examples/simulated_result.json", {"power": "0.5", "others": "30", "bohr": -50}
     shutil.copy(fit, tmp_path / "mine.json")
-    _, file = kd.save_figures(tmp_path, "bands", given | {"source": SAVED, "file": str(tmp_path / "mine.json")})
+    _, file = kd.save_figures(tmp_path, "bands", given | {"source": SAVED, "file": "mine.json"})
     table = pd.read_csv(file, comment="#")
     found = table.query("series == 'at this depth'").set_index("quantity")
     exact = kd.read_fit(fit).bands(0.5, scattering_length=-50 * 5.29177210544e-11, transverse_depths=[30, 30])

@@ -56,7 +56,9 @@ def unsaved_notice(stamp: str, variable: str) -> str:
       const cell = el.closest(".jp-Cell");
       if (cell?.querySelector(".kd-saved")) el.previousSibling.hidden = !!cell.querySelector(".{stamp}");
     }}, 500)""")
-    remedy = f"run <code>{escape(variable)}</code> in a new cell" if variable else "run this cell and set the controls again"
+    remedy = (
+        f"run <code>{escape(variable)}</code> in a new cell" if variable else "run this cell and set the controls again"
+    )
     return (
         '<div hidden class="kd-notice">Saving would keep an earlier picture in this cell, since it was reloaded or '
         f"copied. To save the present one, {remedy}.</div>{check}"

@@ -533,7 +533,7 @@ def browser():
                         ratios += [row] * (path.name < "06")
                         print(f"  {path.stem} figure {number}: {np.round(row, 2)} of {plain:.0f} ms")
         if ratios:
-            print(f"  median in notebooks 00 to 05 (target 0.3): {np.median(ratios, 0).round(2)}")
+            print(f"  median in notebooks 00 to 05 (target 0.25): {np.median(ratios, 0).round(2)}")
             print(f"  slowest of them (target 0.5, and 1 for a first step): {np.max(ratios, 0).round(2)}")
 
 

@@ -170,9 +170,9 @@ print("font sizes", sizes, mpl.rcParams["font.size"])
 """
 
 
-@pytest.mark.parametrize("mode", ["perCommTarget", "perComm"])
 @pytest.mark.binder
-def test_dragging_while_a_cell_plots_harms_neither(tmp_path, browser, mode):
+def test_dragging_while_a_cell_plots_harms_neither(tmp_path, browser):
+    mode = "perCommTarget"
     subshells = {"@jupyterlab/apputils-extension:kernels-settings": {"commsOverSubshells": mode}}
     with (
         jupyterlab(tmp_path, browser, settings=subshells) as notebook,

@@ -75,9 +75,9 @@ def memory(field="VmHWM"):
     return float(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
 
 
-def strain(figure, **held):
-    """Put every slider at its top, unless it is `held`, and then drop those that cost most at their bottom."""
-    figure.set(**{name: high for name, (_, high) in sliders(figure).items()} | held)
+def strain(figure):
+    """Put every slider at its top, and then drop those that cost most at their bottom."""
+    figure.set(**{name: high for name, (_, high) in sliders(figure).items()})
     for group in ({"weak", "lowest", "step"}, {"v_eff", "depth"}):
         figure.set(**{name: low for name, (low, _) in sliders(figure).items() if name in group})
         figure.downloads()
@@ -85,6 +85,5 @@ def strain(figure, **held):
 
 if __name__ == "__main__":
     for live in figures_of(NOTEBOOKS[int(sys.argv[1])], to_the_end=True).values():
-        # The densest condensate takes a minute for its longest train, which is left to the benchmark.
-        strain(live, **{"07": IDEAL, "08": {"pulses": 3}}.get(sys.argv[1], {}))
+        strain(live)
     print(memory())

@@ -135,7 +135,7 @@ def test_the_folded_inputs_reach_the_plan():
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory as Linux reports it")
-@pytest.mark.parametrize("number", CHECKS)
+@pytest.mark.parametrize("number", ["03", "04", "09"])  # those with large arrays; the benchmark measures them all
 def test_under_a_gigabyte_at_the_heaviest_settings(number):
     command = [sys.executable, "-m", "tests.notebooks.runner", number]
     assert 50 < float(subprocess.check_output(command, cwd=FOLDER.parent)) < 1000

@@ -6,9 +6,11 @@ from html import escape
 
 # Cells below the figure are left alone, since its sliders would have to wait for them.
 RUN_TO_HERE = ["notebook:run-all-above", "notebook:run-cell"]
-# Until the kernel has a session, JupyterLab "runs" a cell by clearing its output.
+# Until the kernel has a session, JupyterLab "runs" a cell by clearing its output. Notebook 7 fills its toolbar late.
 WAIT_FOR_KERNEL = """<style>
-.jp-NotebookPanel-toolbar:has([data-status="initializing"]) ~ * .kd-saved button { visibility: hidden; }
+.jp-NotebookPanel-toolbar:is(:has([data-status="initializing"]), :not(:has([data-command]))) ~ * .kd-saved button {
+  visibility: hidden;
+}
 </style>"""
 # JupyterLab strips style sheets, and its own classes, from a notebook that it does not trust yet.
 BUTTON_STYLE = "background-color: #1976d2; color: white; border: none; padding: 7px 12px; white-space: nowrap"

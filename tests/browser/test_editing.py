@@ -86,6 +86,7 @@ def test_in_notebook_7_start_waits_for_the_kernel_and_the_keys_work(notebook, br
         with page.expect_request(lambda request: request.method == "POST" and "api/sessions" in request.url):
             page.goto(notebook.address(f"notebooks/{name}"))
         page.get_by_text("A saved picture").wait_for()
+        page.locator('[data-status="initializing"]').wait_for()  # which the toolbar may show after the cells
         assert page.locator(".kd-saved button").is_hidden()
         held[0].continue_()
         start_button(page).click()

@@ -11,7 +11,11 @@ dependencies:
   - ipykernel>=7.1  # Binder starts from 7.0, which cannot update a widget from a thread
   - jupyterlab>=4.2
   - pandas>=2.2.2
-  - openpyxl>=3.1
+  - chardet>=7.4
+  - xopen>=2.0
+  - imagecodecs>=2024.6
+  - tabulate>=0.10
+  - uncertainties>=3.2
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - tifffile>=2024.2
@@ -22,7 +26,10 @@ dependencies:
   - nbval>=0.11
   - pytest-xdist>=3.6
   - pyyaml
+  - openpyxl>=3.1
   - pip
-  - pip:
-      - periodictable>=2.0  # pure Python, and some mirrors of conda-forge stop at 1.5
+  - pip:  # some mirrors of conda-forge lack these versions
+      - periodictable>=2.0
+      - python-calamine>=0.12
+      - clevercsv>=0.8.3
       - -e .

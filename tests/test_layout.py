@@ -16,27 +16,24 @@ from .notebooks.runner import NOTEBOOKS
 
 ROOT = Path(__file__).parent.parent
 PHYSICS = {"checks", "formulas", "propagators", "diffraction", "lattice", "sequences", "bands", "engine"}
-TEXT = {"display.tables", "display.text", "display.progress", "display.saving"}
-LAB = [f"lab.{name}" for name in ("experiment", "files", "scans", "images", "fitting", "planning", "plots", "forms")]
+LAB = [f"lab.{name}" for name in ("experiment", "files", "scans", "plots", "images", "fitting", "planning", "forms")]
 MAY_USE = {
     **dict.fromkeys(PHYSICS, PHYSICS),
-    **{part: PHYSICS | TEXT | set(LAB[:place]) for place, part in enumerate(LAB)},
-    "lab.plots": {*PHYSICS, *LAB[:-1], "display"},
-    "lab.forms": {*PHYSICS, *LAB, "display"},
-    "display": {"checks", "lattice"},
-    "cli": {*PHYSICS, *LAB, "display"},
+    **{part: {*PHYSICS, "output", *LAB[:place]} for place, part in enumerate(LAB)},
+    "lab.plots": {*PHYSICS, *LAB[:3], "output", "display"},
+    "lab.forms": {*PHYSICS, *LAB, "output", "display"},
+    "display": {"checks", "lattice", "output"},
+    "cli": {*PHYSICS, *LAB, "output", "display"},
     "__main__": {"cli"},
 }
 
 
 def imports():
-    """Yield each module with each that it imports, at any depth, but for the plots that a `plot()` loads."""
+    """Yield each module with each that it imports, at any depth."""
     for path in set(ROOT.glob("kdlib/**/*.py")) - {ROOT / "kdlib" / "__init__.py"}:
         parts = path.relative_to(ROOT).with_suffix("").parts[1:]
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-        on_use = [line for node in nodes if getattr(node, "name", "") == "plot" for line in getattr(node, "body", ())]
-        for node in nodes:
-            if isinstance(node, ast.ImportFrom) and node.level and node not in on_use:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
                 for name in [node.module] if node.module else [each.name for each in node.names]:
                     yield ".".join(parts), ".".join([*parts[: -node.level], name])
 
@@ -54,6 +51,8 @@ def test_the_paper_loads_no_tables_statistics_or_plotting():
 def test_a_fit_loads_no_plotting():
     code = "import sys; from kdlib import *; print([m for m in ('matplotlib', 'ipywidgets') if m in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "[]"
+    code = "import sys; from kdlib import count_orders, fit_depth, plan_scan; print('kdlib.display' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "False"
 
 
 def test_each_part_imports_only_those_before_it():

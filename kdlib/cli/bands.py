@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..bands import band_frequencies
 from ..checks import one_of, scalar
-from ..display.tables import Table, with_error
 from ..lattice import Lattice
 from ..messages import Message
+from ..output.numbers import with_error
+from ..output.tables import Table
 from .options import name_value_pairs, number
 
 if TYPE_CHECKING:

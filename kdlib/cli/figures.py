@@ -61,7 +61,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _list_controls(options: argparse.Namespace) -> None:
     from ..display.controls import menu_of
-    from ..display.tables import Table
+    from ..output.tables import Table
 
     for chosen in options.figure:
         figure, rows = open_figure(chosen, options.notebooks), []

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..checks import one_of, scalar
-from ..display.tables import Table
 from ..lab.experiment.parameter_table import MAY_BE_FREE, MODELS, USUAL
 from ..lattice import Lattice
 from ..messages import InputError, Message
+from ..output.tables import Table
 from . import bands, outputs, pictures
 from .options import name_value_pairs, number
 from .printing import say

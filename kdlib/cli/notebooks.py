@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..display.saving import Kind, Output, write_files
 from ..display.shipped import FIRST_NOTEBOOK, notebook_folder, unchanged_notebooks
 from ..messages import InputError
+from ..output.saving import Kind, Output, write_files
 from .printing import PipeSafeParser
 
 NEWS = "@jupyterlab/apputils-extension:announcements"

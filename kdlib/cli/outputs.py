@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..display.figure_files import PLOT, plot_file
-from ..display.saving import Output, check_outputs, write_files
 from ..messages import InputError
+from ..output.saving import Output, check_outputs, write_files
 
 if TYPE_CHECKING:
     from ..lab.fitting.result import Fit

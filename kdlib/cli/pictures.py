@@ -13,7 +13,7 @@ from .wording import in_command_words
 if TYPE_CHECKING:
     from ..lab.images.counting.result import Counted
 
-OF_THE_FRAMES = "frames", "crop", "dark", "saturation"
+OF_THE_FRAMES = "frames", "crop", "dark", "saturation", "gamma"
 OPTIONS = *OF_THE_FRAMES, "centre", "step", "box", "fixed_boxes", "keep_fringes", "save_scan", "plot_boxes"
 
 
@@ -36,6 +36,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--dark", type=float, metavar="COUNTS", help="the camera's offset, if there is no dark frame")
     add("--saturation", type=float, metavar="COUNTS", help="the saturation intensity, in camera counts per pixel")
+    add("--gamma", type=float, help="the gamma that the camera applied, or 1, if the files declare one")
     add("--centre", **pair, metavar=("ROW", "COLUMN"), help="the position of order 0, in pixels")
     add("--step", **pair, metavar=("ROWS", "COLUMNS"), help="the displacement from each order to the next, in pixels")
     add(
@@ -70,6 +71,7 @@ def count(options: argparse.Namespace) -> "Counted":
         crop=options.crop and " ".join(options.crop),
         dark=options.dark,
         saturation=options.saturation,
+        gamma=options.gamma,
         progress=progress,
     )
     place = {name: getattr(options, name) for name in ("centre", "step", "box")}

@@ -5,7 +5,7 @@ import os
 import sys
 from typing import Any, TextIO
 
-from ..display.text import printable
+from ..output.text import printable
 
 
 def say(text: object, file: TextIO | None = None, end: str = "\n") -> None:

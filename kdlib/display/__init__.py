@@ -1,5 +1,4 @@
 """A live figure and its controls. Nothing here knows of physics, scans or fits.
 
-Start at `live`, which joins a `plot` to its `controls`. `tables`, `text`, `progress`, `saving` and `figure_files`
-need no notebook.
+Start at `live`, which joins a `plot` to its `controls`.
 """

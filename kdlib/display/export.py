@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..checks import file_path, one_of, scalar
 from ..messages import InputError
+from ..output.saving import Kind, Output, write_files
 from .figure_files import OWN_FIGURE
-from .saving import Kind, Output, write_files
 from .shipped import notebook_folder, shipped_checksums
 
 if TYPE_CHECKING:

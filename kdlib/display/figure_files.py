@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..checks import file_path
-from .saving import Kind, Output, write_files
+from ..output.saving import Kind, Output, write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

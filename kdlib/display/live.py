@@ -15,7 +15,7 @@ from ..messages import InputError, Message, as_message
 from ..version import __version__
 from . import kernel, lifetime
 from .controls import menu_of
-from .csv_text import SYMBOLS, spelt_out
+from .csv_text import SYMBOLS
 from .download import Downloads
 from .panel import Panel, names_in, tidy
 from .parts import Part, Parts
@@ -26,6 +26,7 @@ from .snapshot import snapshot
 from .solvers import offer
 from .start import KEYS_AND_START, LINKS_IN_NEW_TABS, SCROLL_INTO_VIEW, caption
 from .styles import CSS
+from .text import spelt_out
 
 BUSY_DELAY = 0.3  # seconds, after which an update dims the picture
 REFUSAL = "refusal"  # among the problems, the one that keeps the parts from drawing

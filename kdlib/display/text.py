@@ -1,51 +1,33 @@
-"""Text that can be printed anywhere. Windows writes redirected output in a code page that lacks most signs."""
+"""What a notebook needs to label a figure, and those labels in plain letters."""
 
-import locale
-import sys
-from decimal import Decimal
+import re
 
-from ..messages import Message, keywords
+from ..output.numbers import rounded
+from ..output.text import PLAIN
 
-PLAIN = {"±": "+/-", "×": "x", "µ": "u", "ħ": "hbar ", "≤": "<=", "−": "-"}
+__all__ = ["rounded", "spelt_out", "without_markup"]
 
-
-def printable(text: str) -> str:
-    """Spell out each character that the standard output, or a file opened with no encoding given, could not take."""
-    plain = text
-    for encoding in {getattr(sys.stdout, "encoding", None) or "utf-8", locale.getpreferredencoding(False)}:
-        for character in set(plain):
-            if not character.encode(encoding, "ignore"):
-                plain = plain.replace(character, PLAIN.get(character) or ascii(character)[1:-1])
-    if isinstance(text, Message) and plain != text:
-        plain = Message(text.code, plain)
-        vars(plain).update(vars(text))
-    return plain
+# A spreadsheet guesses the encoding of a file, so the notation is spelt out.
+SPELLINGS = str.maketrans(
+    PLAIN | {"β": "beta", "φ": "phi", "π": "pi", "₀": "0", "½": "_1/2", "°": "degrees", "²": "^2"}
+)
 
 
-def rounded(value: float, digits: int) -> str:
-    """Write a number to some significant figures, with an exponent only if it would otherwise be long.
+def without_markup(label: str) -> str:
+    r"""Return a `label` of ours as a spreadsheet can show it.
+
+    >>> without_markup(r"$N V_\mathrm{eff}$"), without_markup("$1 - P_{±2}$"), without_markup("depth / $E_R$")
+    ('N V_eff', '1 - P+/-2', 'depth / E_R')
+    """
+    return spelt_out(re.sub(r"\\mathrm|[${}]|(?<=\bP)_", "", label))
+
+
+def spelt_out(text: str) -> str:
+    """Return a label of ours without its Greek letters and signs.
 
     Parameters
     ----------
-    value : float
-        The number.
-    digits : int
-        How many figures to keep.
-
-    Examples
-    --------
-    >>> rounded(2437.2, 2), rounded(0.00121, 2), rounded(7.8e-6, 1)
-    ('2400', '0.0012', '8e-06')
+    text : str
+        Not a user's own words, such as a file's name, which must stay as they are.
     """
-    short = f"{value:.{digits}g}"
-    return f"{Decimal(short):f}" if 1e-4 <= abs(value) < 1e7 else short
-
-
-def python_call(function: str, *code: str, **arguments: object) -> str:
-    """Write a call for the reader to paste. `code` is Python already, and `arguments` are values.
-
-    >>> python_call("read", "path", settings={"repeats": ...})
-    "read(path, settings={'repeats': ...})"
-    """
-    written = [*code, keywords(arguments)] if arguments else code
-    return f"{function}({', '.join(written)})"
+    return text.translate(SPELLINGS)

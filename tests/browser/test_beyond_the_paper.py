@@ -3,7 +3,7 @@
 import pytest
 
 import kdlib as kd
-from kdlib.display.tables import with_error
+from kdlib.output.numbers import with_error
 
 from ..notebooks.runner import FOLDER, NOTEBOOKS
 from ..simulation import RB

@@ -14,9 +14,9 @@ import pytest
 import kdlib as kd
 from kdlib.cli.bands import report
 from kdlib.cli.command import main
-from kdlib.display.tables import with_error
 from kdlib.lab.experiment.parameter_table import IMPERFECTIONS
 from kdlib.lab.fitting import fit as fitting
+from kdlib.output.numbers import with_error
 
 from ..lab.scans.test_groups import two_groups
 from ..lab.scans.writing import FILES, FRAME, workbook

@@ -10,8 +10,8 @@ import pytest
 import kdlib as kd
 from kdlib.lab.images.counting import count
 
-from ..display.test_saving import contents, room_for
 from ..lab.images.writing import DENSITY, LAYOUTS, SHOTS, TIMES, each, each_frame, png, tiff, zipped
+from ..output.test_saving import contents, room_for
 from .test_fit import RB, depth, run  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("folder")

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import kdlib as kd
-from kdlib.display.tables import with_error
 from kdlib.lab.forms.upload import Upload
+from kdlib.output.numbers import with_error
 
 from .. import oracle
 from ..simulation import RB

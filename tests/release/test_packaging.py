@@ -33,7 +33,7 @@ def test_conda_environment_is_in_step_with_the_package():
     needed[needed.index("ipykernel>=6.29,!=7.0.*")] = "ipykernel>=7.1"
     # Binder takes a range of Python versions for no version, and ignores pyproject.toml.
     assert sorted(conda + pip["pip"]) == sorted(["python=3.12", "pip", "-e .", *needed])
-    assert pip == {"pip": ["periodictable>=2.0", "-e ."]}
+    assert [name.partition(">")[0] for name in pip["pip"]] == ["periodictable", "python-calamine", "clevercsv", "-e ."]
 
 
 @pytest.mark.parametrize("kind", ["wheel", "sdist"])

@@ -126,7 +126,7 @@ def _hdf5(root: Any, as_shot: bool) -> Iterator[Array]:
         has_settings = path == "globals" if is_labscript else as_shot or not is_dataset
         for name in node.attrs if has_settings else ():
             about = node.attrs.get_id(name)
-            if about.shape in ((), (1,)) and about.dtype.kind in "iuf":
+            if about.shape in ((), (1,)) and about.dtype.kind in "biuf":
                 named = f"{path}/{name}".lstrip("/") + (f" ({units[name]})" if units.get(name) else "")
                 yield Array.of(named, np.asarray(node.attrs[name]))
         if as_shot and FAILED_SHOT in node.attrs:

@@ -16,19 +16,15 @@ def variables(data: bytes, most_bytes: int) -> Iterator[tuple[str, Any]]:
     from scipy.io import matlab
 
     order = "<" if data[HEADER - 2 : HEADER] == b"IM" else ">"
-    start = HEADER
-    while start + TAG <= len(data):  # one variable at a time, so that a large one can be passed over
-        kind, size = struct.unpack_from(f"{order}II", data, start)
-        stored, start = data[start : start + TAG + size], start + TAG + size
-        file = io.BytesIO(data[:HEADER] + stored)
+    for name, file in matlab.varmats_from_mat(io.BytesIO(data)):  # so that a large one can be passed over
+        stored = file.getvalue()[HEADER:]
+        (kind,) = struct.unpack_from(f"{order}I", stored)
         element = zlib.decompressobj().decompress(stored[TAG:], most_bytes) if kind == COMPRESSED else stored
         if len(element) >= most_bytes:
-            yield matlab.whosmat(file)[0][0], None
-            continue
-        _element_types(memoryview(element), order)
-        for name, value in matlab.loadmat(file, squeeze_me=True).items():
-            if not name.startswith("__"):
-                yield name, value
+            yield name, None
+        elif name:  # MATLAB's own workspace has none
+            _element_types(memoryview(element), order)
+            yield from (each for each in matlab.loadmat(file, squeeze_me=True).items() if not each[0].startswith("__"))
 
 
 def _element_types(data: memoryview, order: str) -> list[int]:

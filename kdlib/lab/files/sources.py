@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -17,6 +18,9 @@ from ...messages import InputError, Message
 from .log import naming_damage
 
 HIDDEN = r"(^|/)(\.[^./]|~\$|__MACOSX)"  # what spreadsheets, Jupyter and macOS leave behind
+# 12, 12.5, 12p5 or 1.25e-05. In a date such as 2024.1.10, the points are not decimal.
+NUMBER = r"(?<!\d)((?<!\d[.,p])\d+(?:[.,p]\d+)?(?:e[-+]\d\d?)?(?![.,p]?\d)|\d+(?!\d))"
+UNDECODED = {0xDC00 + byte: byte for byte in range(128, 256)}  # as Python keeps them
 MAX_LISTED = 200_000  # files in a folder and its subfolders
 MAX_UNPACKED = 20_000_000_000  # bytes in one zip, which is never in memory at once
 
@@ -30,6 +34,9 @@ class Source:
     member: str = ""
     paths: tuple[Path, ...] = ()  # where it is on disk, if it is known to be
 
+    def __post_init__(self) -> None:
+        vars(self)["name"] = readable(self.name)
+
     @property
     def suffix(self) -> str:
         return PurePosixPath(self.name).suffix.lower()
@@ -40,7 +47,6 @@ class FileSearch:
     """How one reader wants its files found."""
 
     choose: Callable[[list[Source], str], list[Source]]  # from a named folder or zip; none keeps the zip whole
-    order: Callable[[str], Any]  # a key to sort names by
     most_bytes: int  # of an open file
     too_large: Message
     descends: Callable[[list[Source]], bool] = lambda files: False  # into the subfolders, given a folder's own files
@@ -50,7 +56,7 @@ class FileSearch:
         path = "" if hasattr(item, "read") else os.path.expanduser(item)
         if os.path.isdir(path):
             yield from self._chosen(self._in_folder(Path(path).absolute()), f"The folder {os.fspath(item)!r}")
-        elif not os.path.exists(path) and (matches := sorted(glob.glob(path), key=self.order)):
+        elif not os.path.exists(path) and (matches := sorted(glob.glob(path), key=by_number)):
             yield from (source for match in matches for source in self.find(match))
         else:
             source = self.one_file(item)
@@ -70,7 +76,7 @@ class FileSearch:
 
     def _chosen(self, sources: list[Source], place: str) -> list[Source]:
         shown = [source for source in sources if not re.search(HIDDEN, source.name)]
-        return self.choose(sorted(shown, key=lambda source: self.order(source.name)), place)
+        return self.choose(sorted(shown, key=lambda source: by_number(source.name)), place)
 
     def _in_folder(self, folder: Path) -> list[Source]:
         for paths in (folder.glob("*"), folder.rglob("*")):
@@ -116,9 +122,24 @@ def paths_of(files: Iterable[Any]) -> tuple[Path, ...]:
     return tuple(Path(name).absolute() for name in names if isinstance(name, str | os.PathLike))
 
 
-def in_natural_order(name: str) -> list[int | str]:
-    """Return a key for the `name` of a table's file, which sorts day2 before day10."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
+def number_in_name(text: str) -> Decimal:
+    """Return the value of a `text` that matched `NUMBER`."""
+    return Decimal(re.sub("[,p]", ".", text))
+
+
+def by_number(name: str) -> list[Decimal | str]:
+    """Return a key that sorts a file's `name` by its numbers.
+
+    >>> sorted(["t10us", "t1p5us", "t2us", "t1p25us"], key=by_number)
+    ['t1p25us', 't1p5us', 't2us', 't10us']
+    """
+    stem = re.sub(r"\.[^\W\d]\w*$", "", name)  # so that Windows's "a.tif" comes before its "a (1).tif"
+    return [number_in_name(part) if i % 2 else part.casefold() for i, part in enumerate(re.split(NUMBER, stem))]
+
+
+def readable(name: str) -> str:
+    """Return a file's `name` with the bytes that were not UTF-8 read as Latin-1, so that it can be drawn and saved."""
+    return name.translate(UNDECODED)
 
 
 def only_these(sources: list[Source]) -> str:
@@ -151,7 +172,7 @@ def _in_zip(source: Source) -> list[Source]:
         start = file.read(38)
         if not start.startswith(b"PK\3\4") or start.endswith(b"mimetype"):  # which marks an OpenDocument
             return []
-        if source.suffix in (".npz", ".xlsx") and not zipfile.is_zipfile(file):  # it may never be needed
+        if source.suffix in (".npz", ".xlsx", ".ods") and not zipfile.is_zipfile(file):  # it may never be needed
             return []
         with naming_damage("zip"):
             members = [about for about in zipfile.ZipFile(file).infolist() if not about.is_dir()]

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from ...bands import band_frequencies
 from ...checks import Floats
-from ...display.tables import with_error
-from ...display.text import printable
 from ...lattice import Lattice
 from ...messages import Message
+from ...output.numbers import with_error
+from ...output.text import printable
 from ..experiment.parameters import Parameters
 from ..experiment.power import PowerScale
 from . import calibration

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ...checks import Floats, file_path, interval, one_of, real, scalar
-from ...display.progress import Progress
-from ...display.saving import Output, write_files
-from ...display.tables import Table
 from ...lattice import Lattice
 from ...messages import InputError, Message, as_message
+from ...output.progress import Progress
+from ...output.saving import Output, write_files
+from ...output.tables import Table
 from ...version import __version__
 from ..experiment.condensate import Condensate
 from ..experiment.parameter_table import AUTO, MODELS, NOISES, PARAMETERS, USUAL

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ...checks import Floats, Ints
-from ...display.progress import Progress
 from ...engine.convergence import Spend, converged, no_work_limit
 from ...engine.periods import Waves
 from ...formulas import quadratic_p0
+from ...output.progress import Progress
 from ..experiment.parameters import Cloud, Parameters
 from ..experiment.solvers import Solver, verified
 from .descent import Point

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...display.progress import Progress
 from ...lattice import Lattice
+from ...output.progress import Progress
 from ..experiment.condensate import Condensate
 from ..experiment.parameter_table import OF_A_DEPTH
 from ..experiment.shots import Shots

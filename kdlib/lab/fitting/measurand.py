@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ...display.text import rounded
+from ...output.numbers import rounded
 from ..experiment.parameter_table import PARAMETERS
-from ..scans.scan import Scan
+from ..scans.scan import Scan, depth_unit
 
 
 class Measurand(NamedTuple):
@@ -29,10 +29,6 @@ class Measurand(NamedTuple):
     def moved(self, shift: float, value: float) -> str:
         """Return the size of a shift: as a share of a depth, or in picometres."""
         return f"{rounded(100 * abs(shift / value), 2)}%" if self.is_a_depth else f"{rounded(abs(shift) * 1e12, 2)} pm"
-
-
-def depth_unit(scan: Scan, unit: str = "E_R") -> str:
-    return f"{unit} per {scan.power_unit or 'unit of power'}".strip() if "power" in scan.table else unit
 
 
 def depth_measurand(scan: Scan) -> Measurand:

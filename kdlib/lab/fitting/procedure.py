@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...checks import scalar
-from ...display.progress import Progress, progress_bar
-from ...display.text import printable
 from ...lattice import check_lattice
 from ...messages import InputError, Message, as_message
+from ...output.progress import Progress, progress_bar
+from ...output.text import printable
 from ..experiment.parameter_table import MAY_BE_HELD, NOISES, PAPER, USUAL
 from ..experiment.parameters import Parameters
 from ..experiment.power import PowerScale

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from ...display.tables import percent, with_error
-from ...display.text import rounded
 from ...messages import Message, as_message
+from ...output.numbers import percent, rounded, with_error
 from ..experiment.parameter_table import NOISES, ROWS, USUAL
 from .comparison import ModelFit
 from .estimates import Estimates

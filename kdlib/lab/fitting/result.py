@@ -13,11 +13,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...checks import Floats, file_path, real, scalar
-from ...display.progress import Progress, progress_bar
-from ...display.tables import with_error
-from ...display.text import printable
 from ...lattice import RECOILS_PER_V_EFF
 from ...messages import InputError, Message, as_message
+from ...output.numbers import with_error
+from ...output.progress import Progress, progress_bar
+from ...output.text import printable
 from ..experiment.parameter_table import PARAMETERS
 from ..experiment.parameters import Parameters
 from ..experiment.power import nominal_powers

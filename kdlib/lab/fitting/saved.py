@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...display.saving import Kind
+from ...output.saving import Kind
 from ..experiment.parameter_table import AUTO, DETAILS, MAY_BE_HELD, OF_THE_APPARATUS, PAPER, USUAL
 from .noise import Noise
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from ...display.progress import Progress
 from ...messages import InputError
+from ...output.progress import Progress
 from ..experiment.parameters import Parameters
 from .clouds import FALL_FAVOURED, FALLING, TRIAL_CLOUDS, Alternative
 from .descent import Point

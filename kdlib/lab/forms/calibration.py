@@ -3,7 +3,8 @@
 from html import escape
 
 from ...checks import positive
-from ...display.tables import Table, with_error
+from ...output.numbers import with_error
+from ...output.tables import Table
 from ..fitting.band_table import band_table
 from ..fitting.result import Fit
 from .scan_form import Words

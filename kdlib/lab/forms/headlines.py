@@ -6,10 +6,9 @@ from html import escape
 from scipy import constants
 
 from ...display.live import Headline
-from ...display.tables import with_error
-from ...display.text import rounded
 from ...lattice import Lattice
 from ...messages import as_message, listing
+from ...output.numbers import rounded, with_error
 from ..experiment.parameter_table import PAPER
 from ..fitting.base_result import Result
 from ..fitting.report import error_in_words, spacing_rows

@@ -116,6 +116,7 @@ def _fields(auto: bool) -> tuple[Controls, dict[str, list[str]]]:
         "crop": explained(text("crop", hint="none"), "the rows and columns to use, as in 10:90, 200:600"),
         "dark": explained(optional_number("dark (counts)"), "the camera's offset, if there is no dark frame"),
         "saturation": explained(optional_number("saturation (counts)"), "the saturation intensity, in each pixel"),
+        "gamma": explained(optional_number("gamma"), "that the camera applied, or 1, if the files declare one"),
         "centre": explained(text("centre (pixels)", hint="automatic"), "the row and column of order 0"),
         "step": explained(text("step (pixels)", hint="automatic"), "the rows and columns from one order to the next"),
         "remove_fringes": explained(tick("remove fringes", True), "by combining the probe frames"),

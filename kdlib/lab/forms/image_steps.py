@@ -12,16 +12,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ...display.live import Code
-from ...display.text import python_call
 from ...lattice import Lattice
 from ...messages import InputError
+from ...output.text import python_call
 from ..experiment.camera import absorption_frames
 from ..experiment.simulate import simulate
 from ..fitting.fit import fit_depth
 from ..fitting.result import Fit
 from ..images.counting.count import count_orders
 from ..images.counting.result import Counted
-from ..images.reading.names import by_number
 from ..images.reading.series import Series, read_images
 from ..images.reading.sources import TABLES
 from ..images.reading.text import ENOUGH_TO_TELL, is_text_frame
@@ -60,9 +59,10 @@ def modelled(job: Job, **values: Any) -> Model:
     return Model(lattice, model_arguments(values), lattice.keys() - typed)
 
 
-def reading(job: Job, frames: str, crop: str, dark: Any, saturation: Any) -> Arguments:
+def reading(job: Job, frames: str, crop: str, dark: Any, saturation: Any, gamma: Any) -> Arguments:
     """Return the keyword arguments of `read_images`."""
-    typed = {"frames": frames.strip() or None, "crop": crop.strip() or None, "dark": dark, "saturation": saturation}
+    typed = {"frames": frames.strip() or None, "crop": crop.strip() or None}
+    typed |= {"dark": dark, "saturation": saturation, "gamma": gamma}
     return {name: value for name, value in typed.items() if value is not None}
 
 
@@ -70,7 +70,7 @@ def opened(job: Job, file: Any, reading: Arguments) -> Series:
     """Open the images, with whatever settings are found beside them."""
     if not file:
         raise InputError("no_images_chosen")
-    images = _in_order(file)
+    images = file
     if file in EXAMPLES:
         images = absorption_frames(
             simulate(EXAMPLE_SETTINGS, Lattice(**EXAMPLE_LATTICE), EXAMPLE_DEPTH), EXAMPLES[file]
@@ -151,7 +151,7 @@ def fit(job: Job, counted: Counted | ValueError, modelled: Model) -> Fit | Value
 
 def python(job: Job, file: Any, reading: Arguments, given: Any, counting: Arguments, modelled: Model) -> Code:
     """Return the program that takes the same steps."""
-    images, lines, imports = repr(_by_name(_in_order(file))), [], []
+    images, lines, imports = repr(_by_name(file)), [], []
     if file in EXAMPLES:
         imports = [f"from {absorption_frames.__module__} import absorption_frames"]
         truth = repr(EXAMPLE_SETTINGS), python_call("kd.Lattice", **EXAMPLE_LATTICE), repr(EXAMPLE_DEPTH)
@@ -163,11 +163,6 @@ def python(job: Job, file: Any, reading: Arguments, given: Any, counting: Argume
     files = [] if file in EXAMPLES else [file]
     files += [given] if isinstance(given, Upload) else []
     return fit_script(files, lines, "fit_depth", modelled.lattice, modelled.arguments, imports)
-
-
-def _in_order(file: Any) -> Any:
-    """Uploads have no order of their own, so they take that of a folder."""
-    return sorted(file, key=lambda upload: by_number(upload.name)) if isinstance(file, Uploads) else file
 
 
 def _by_name(given: Any) -> Any:

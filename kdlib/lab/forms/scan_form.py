@@ -7,8 +7,10 @@ import ipywidgets as widgets
 import pandas as pd
 
 from ...display.controls import text
-from ...display.csv_text import csv_text, spelt_out
-from ...display.tables import Table, with_error
+from ...display.csv_text import csv_text
+from ...display.text import spelt_out
+from ...output.numbers import with_error
+from ...output.tables import Table
 from ...version import __version__
 from ..fitting.base_result import Result
 from ..fitting.report import with_code

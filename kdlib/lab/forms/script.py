@@ -6,8 +6,8 @@ from dataclasses import asdict
 from typing import Any
 
 from ...display.live import Code
-from ...display.text import python_call
 from ...messages import listing
+from ...output.text import python_call
 from .upload import uploads_in
 
 

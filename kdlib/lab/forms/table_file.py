@@ -87,8 +87,8 @@ def _continues(before: Reading, now: Reading) -> bool:
     if before.sources != now.sources:
         return False
     for old, new in zip(before.tables, now.tables, strict=True):
-        rows = set(map(str, old.rows.values()))
-        if old.headers != new.headers or 2 * len(rows.intersection(map(str, new.rows.values()))) <= len(rows):
+        rows = set(old.cells.itertuples(index=False, name=None))
+        if old.headers != new.headers or 2 * len(rows.intersection(new.cells.itertuples(index=False))) <= len(rows):
             return False
     return True
 
@@ -110,5 +110,5 @@ def _is_alike(before: Reading, now: Reading, columns: Any) -> bool:
 
 def _size(reading: Reading, header: str) -> tuple[float, bool]:
     """Return the largest number in a column, and whether its cells differ."""
-    cells = pd.Series([row[table.headers.index(header)] for table in reading.tables for row in table.rows.values()])
+    cells = pd.concat(table.cells[table.headers.index(header)] for table in reading.tables)
     return rough_values(cells, reading.decimal or ".").abs().fillna(0).max(), cells.nunique() > 1

@@ -22,7 +22,7 @@ import traitlets
 from ...display.controls import text
 from ...display.start import on_load
 from ...messages import InputError, listing
-from ..files.sources import in_natural_order
+from ..files.sources import by_number
 
 MOST_BYTES = 50_000_000
 MOST_WATCHED = 5000  # files in a folder, for signs that it holds other data
@@ -198,7 +198,7 @@ class FilePicker(widgets.HBox):
             self.arriving = None
 
     def _uploaded(self, change: Any) -> None:
-        files = sorted(change.new, key=lambda file: in_natural_order(file.name))
+        files = sorted(change.new, key=lambda file: by_number(file.name))
         is_passed_on = self._passed_on and all(map(self._passed_on[0], files))
         picker = self._passed_on[1] if self._passed_on and is_passed_on else self
         picker.value = Uploads(files) if len(files) > 1 else files[0]

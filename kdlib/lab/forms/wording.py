@@ -5,7 +5,7 @@ from typing import Any
 
 from ...display.controls import ControlWording
 from ...display.panel import names_in
-from ...display.tables import with_error
+from ...output.numbers import with_error
 from .settings_boxes import setting_label
 from .units import form_unit
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...checks import Floats, flag, interval, one_of, random_generator, real, scalar
-from ...display.tables import Table
-from ...display.text import rounded
 from ...lattice import RECOILS_PER_V_EFF, Lattice, check_lattice
 from ...messages import InputError
+from ...output.numbers import rounded
+from ...output.tables import Table
 from ..experiment.condensate import Condensate
 from ..experiment.parameter_table import AUTO, MODELS, USUAL, checked_value
 from ..experiment.simulate import checked_cloud

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ...display.tables import percent
 from ...messages import Message
+from ...output.numbers import percent
 from .design import ScanDesign
 
 

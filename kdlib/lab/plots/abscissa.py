@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...checks import Floats
 from ..experiment.power import nominal_powers
-from ..fitting.result import Fit
+from .subjects import Fit
 
 AXIS_LABELS = {"pulses": "pulses N", "pulse_us": "pulse (µs)", "gap_us": "gap (µs)", "power": "power"}
 WORDS = {"pulses": "{:.0f} pulses", "pulse_us": "{:.5g} µs", "gap_us": "gap {:.5g} µs", "power": "power {:.5g}"}

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ...display.figure_files import save_figure
 from ...display.plot import Plot
 from ...messages import InputError
-from ..fitting.base_result import Result
+from .subjects import Result
 
 COPIED = "color", "linestyle", "linewidth", "marker", "markersize", "markerfacecolor", "markeredgewidth", "label"
 

@@ -14,12 +14,11 @@ from numpy.typing import ArrayLike
 
 from ...checks import Floats
 from ...display.plot import GREY, MARKERS, ORDER_COLOURS, Plot, our_style
-from ...display.tables import with_error
-from ..fitting.base_result import Result
-from ..fitting.measurand import depth_unit
-from ..fitting.result import Fit
+from ...output.numbers import with_error
+from ..scans.scan import depth_unit
 from .abscissa import AXIS_LABELS, Abscissa, abscissa
 from .finishing import copied, finished
+from .subjects import Fit, Result
 
 Points = tuple[ArrayLike, pd.Series, pd.Series]
 Settings = Mapping[Any, Any]
@@ -136,7 +135,7 @@ def _draw_series(
 
 def residuals_of(fit: Result) -> pd.DataFrame:
     """Return the data less the model of a `fit`. Those of a failed shot would hide the rest, and are left out."""
-    return (fit.observed - fit._predicted(None)).drop(fit.failed_shots).reindex(fit.observed.index)
+    return (fit.observed - fit.predict()).drop(fit.failed_shots).reindex(fit.observed.index)
 
 
 def mark_failed(plot: Plot, panel: str, name: str, x: ArrayLike, observed: pd.DataFrame) -> None:

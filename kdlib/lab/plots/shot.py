@@ -12,8 +12,7 @@ from scipy.ndimage import uniform_filter
 from ...checks import Floats
 from ...display.figure_files import save_figure
 from ...display.plot import GREY, ORDER_COLOURS, Plot, our_style
-from ..images.counting.result import Counted
-from ..images.reading.series import Series
+from .subjects import Counted, Series
 
 SHAPE = 0.6  # of the panel: its height over its width
 MOST_PIXELS = 150_000  # in the panel; a larger picture is averaged down
@@ -129,4 +128,4 @@ def _caption(series: Series, shot: int) -> str:
     ]
     name = row["file"] if len(row["file"]) < 30 else f"…{row['file'][-28:]}"
     named = [name.replace("$", r"\$")] if series.source else []
-    return ", ".join([f"shot {shot} of {len(series)}", *named, *said])
+    return ", ".join([f"shot {shot} of {series.shape[0]}", *named, *said])

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from ...checks import Floats
 from ...display.plot import GREY, Plot, our_style
-from ..fitting.measurand import depth_unit
-from ..fitting.tune_out.result import TuneOut
+from ..scans.scan import depth_unit
 from .abscissa import AXIS_LABELS, CURVE_POINTS, MOST_CURVES, labelled_groups
 from .finishing import copied, finished
 from .fit import (
@@ -25,6 +24,7 @@ from .fit import (
     series_about,
     shades,
 )
+from .subjects import TuneOut
 
 MOSAIC, GRID = "ac;bc", {"width_ratios": [5, 4], "height_ratios": [5, 2]}
 Curves = list[tuple[str, pd.Index, Floats, Floats]]  # a label, its shots, and the model against the wavelength in nm

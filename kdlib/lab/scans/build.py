@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...checks import Floats
-from ...display.text import python_call
 from ...messages import InputError, as_message, listing
+from ...output.text import python_call
 from ..files.log import Log, naming_file
-from .cells import as_cell
 from .headers import POWER_UNITS, SIGNALS, meaning
 from .meanings import question
 from .meanings.columns import of_kind
@@ -24,7 +23,7 @@ from .numbers.wavelengths import refuse_misplaced_files, unused_tunings
 from .saved import DEFAULTS, GROUPS, RECOUNTS, fields_in
 from .scan import Scan
 from .settings import for_each_file
-from .shape.frames import frame_table
+from .shape.frames import cells_of, frame_table
 from .shape.table import Table
 
 
@@ -62,7 +61,7 @@ class Reading:
         log.warnings += unused_tunings(proposals, shots)
         said = tuple(dict.fromkeys(log.notes)), listing(sources, 3), tuple(dict.fromkeys(log.warnings))
         paths = tuple(path for table in self.tables for path in table.paths)
-        return Scan(shots, *said, **_joined_fields(tables, log), paths=paths)
+        return Scan(shots, *said, **_joined_fields(tables, log), paths=paths, _checked=shots.copy())
 
     def proposals(self) -> list[Proposal]:
         headers = list(dict.fromkeys(header for table in self.tables for header in table.headers))
@@ -113,13 +112,16 @@ def as_scan(data: Scan | pd.DataFrame | Mapping[str, Any]) -> Scan:
     0       1      10.0  0.90
     1       1      20.0  0.65
     """
-    if isinstance(data, Scan):  # it may have been made by hand, or edited since it was read
-        checked = as_scan(data.table)
+    if isinstance(data, Scan):
+        if data._checked is not None and data._checked.equals(data.table):
+            return data
+        checked = as_scan(data.table)  # it was made by hand, or edited since it was read
+        if checked.table.equals(data.table):
+            return replace(data, _checked=checked._checked)
         notes = tuple(dict.fromkeys((*data.notes, *checked.notes)))
         warnings = tuple(dict.fromkeys((*data.warnings, *checked.warnings)))
-        if checked.table.equals(data.table):
-            return data
-        return replace(data, table=checked.table, notes=notes, warnings=warnings, in_air=data.in_air or checked.in_air)
+        data = replace(data, notes=notes, warnings=warnings, in_air=data.in_air or checked.in_air)
+        return replace(data, table=checked.table, _checked=checked._checked)
     if not isinstance(data, pd.DataFrame | Mapping):
         raise InputError("not_a_scan")
     return Reading([frame_table(data)]).scan()
@@ -130,8 +132,9 @@ def settings_table(columns: Mapping[str, Floats], log: Log) -> pd.DataFrame:
     for key, values in columns.items():
         if meaning(key) and not np.isfinite(values).all():
             raise InputError("setting_missing", key=key, shot=np.isfinite(values).argmin() + 1)
-    rows = {number: list(map(as_cell, row)) for number, row in enumerate(zip(*columns.values(), strict=True), 1)}
-    proposal = propose(Table(list(columns), rows), None, {}, ".", of_several=False, needs_signal=False)
+    proposal = propose(
+        Table(list(columns), cells_of(columns.values())), None, {}, ".", of_several=False, needs_signal=False
+    )
     if proposal.doubts:
         raise InputError("image_settings_in_doubt", reasons=question.reasons(proposal.doubts))
     if proposal.lacking:

@@ -10,9 +10,8 @@ import numpy as np
 
 from ...messages import InputError
 
-Cell = str | float
+Cell = str | float | int
 
-UNSAVED_FORMULA = "=…"
 MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--", "–", "—"}
 # A number with each decimal mark. The other mark, a space or an apostrophe may group thousands.
 _NUMBERS = {
@@ -32,7 +31,9 @@ _OTHER_EXPONENTS = re.compile(
 
 
 def as_cell(value: object) -> Cell:
-    """A float as it is, and anything else as trimmed text."""
+    """A number as it is, and anything else as trimmed text."""
+    if isinstance(value, int | np.integer) and not isinstance(value, bool | np.timedelta64) and abs(int(value)) < 2**53:
+        return int(value)
     if isinstance(value, float | np.floating) and math.isfinite(value):
         return float(value)
     if isinstance(value, str) and _SIMPLE.fullmatch(value):

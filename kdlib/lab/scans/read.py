@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...messages import InputError
 from ..files.log import naming_file
-from ..files.sources import FileOpener, FileSearch, Source, in_natural_order, is_file, only_these
+from ..files.sources import FileOpener, FileSearch, Source, is_file, only_these
 from .build import Reading
 from .formats.decode import decode, unpacked
 from .formats.rows import Page
@@ -20,7 +20,7 @@ from .shape.frames import array_table, frame_table
 from .shape.layout import find_table, holds_scan
 from .shape.table import Table
 
-TABLE_SUFFIXES = ".csv .tsv .txt .dat .lvm .xlsx .xlsm .npy .npz .mat .h5 .hdf5 .gz .bz2 .xz".split()  # noqa: SIM905
+TABLE_SUFFIXES = ".csv .tsv .txt .dat .lvm .xlsx .xlsm .xls .ods .npy .npz .mat .h5 .hdf5 .gz .bz2 .xz".split()  # noqa: SIM905
 
 
 def read_scan(
@@ -33,7 +33,7 @@ def read_scan(
 ) -> Scan:
     """Read a table of shots, with the settings and the populations of the diffraction orders in each.
 
-    It reads text, xlsx, NumPy, MATLAB and HDF5 files, with one shot in each row or column, or one order in each row.
+    It reads text, workbooks, and NumPy, MATLAB and HDF5 files, with a shot in each row or column, or an order a row.
     It recognises the usual headers and units, and docs/scan-files.md lists them.
 
     Parameters
@@ -105,7 +105,7 @@ def start_reading(
     several = isinstance(path, Iterator | Sequence) and not (is_file(path) or isinstance(path, bytes))
     given = list(path) if several else [path]
     files, listed = _distinct_files(given), len(columns) if isinstance(columns, list) else 0
-    tables = [_table(source, data, sheet, listed, len(files) > 1) for data, source in files.items()]
+    tables = [table_in(source, data, sheet, listed, len(files) > 1) for data, source in files.items()]
     names = ", ".join(map(_in_python, given))
     return Reading(tables, f"[{names}]" if several else names, columns, settings, sheet, decimal)
 
@@ -119,7 +119,7 @@ def _distinct_files(given: list[Any]) -> dict[bytes, Source]:
     """Return each by its content."""
     if wrong := [item for item in given if not is_file(item)]:
         raise InputError("not_a_path", value=wrong[0])
-    search, files = FileSearch(_tables_among, in_natural_order, MAX_BYTES, TOO_MANY_BYTES), dict[bytes, Source]()
+    search, files = FileSearch(_tables_among, MAX_BYTES, TOO_MANY_BYTES), dict[bytes, Source]()
     with FileOpener(any_compression=True) as opener:
         for source in (source for item in given for source in search.find(item)):
             if (data := unpacked(source, opener)) in files:
@@ -140,8 +140,9 @@ def _tables_among(sources: list[Source], place: str) -> list[Source]:
     raise InputError("no_table_among", place=place, only=only_these(sources), suffixes=TABLE_SUFFIXES)
 
 
-def _table(source: Source, data: bytes, sheet: str | None, listed: int, of_several: bool) -> Table:
-    with naming_file(source.name, of_several):
+def table_in(source: Source, data: bytes, sheet: str | None = None, listed: int = 0, named: bool = True) -> Table:
+    """Return the table in the `data` of a `source`, which is `named` in any error. The rest is as for `find_table`."""
+    with naming_file(source.name, named):
         content = decode(data, sheet, holds_scan)
         table = find_table(content, listed) if isinstance(content, Page) else array_table(content, sheet, listed)
     return replace(table, source=source.name, paths=source.paths)

@@ -1,6 +1,7 @@
 """The comment lines of a saved scan, which hold its notes, its warnings and its fields.
 
-Format 2 has a line such as "# kdlib.common_share: 0.077" for each field. For earlier files, see `migrations`.
+Each field has a line such as "# kdlib.common_share: 0.077". What a spreadsheet would misread is escaped as in a URL,
+except in format 2. For earlier files, see `migrations`.
 """
 
 import math
@@ -8,12 +9,13 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
+from urllib.parse import quote, unquote
 
-from ...display.saving import Kind
 from ...messages import InputError, Message, as_message
+from ...output.saving import Kind
 from . import migrations
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MARKS = NOTE_MARK, WARNING_MARK, FIELD_MARK = "# note: ", "# warning: ", "# kdlib."
 DEFAULTS: dict[str, Any] = {"common_share": 0.0, "in_air": False, "from_images": False, "plan": {}}
 RECOUNTS = "box_nonlinearity", "saturation_nonlinearity"
@@ -22,6 +24,8 @@ GROUPS, WORDS = ("plan", "lattice"), ("atom", "power_unit")  # those with a line
 TELLS_OF = {"common_noise": "common_share", "in_air": "in_air", "counted": "from_images", "simulated": "plan"}
 TELLS_OF |= {"box_size_matters": "box_nonlinearity", "saturation_not_given": "saturation_nonlinearity"}
 TELLS_OF |= {"power_unit": "power_unit"}
+# A spreadsheet splits comment lines too. A quotation mark could swallow rows, and a piece could run as a formula.
+ESCAPED = re.compile(r'["\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]|[,;](?= *[-=+@])|%(?=[\da-fA-F]{2})')
 
 
 def _is_counted(data: bytes) -> bool:
@@ -44,9 +48,7 @@ def comment_lines(notes: Sequence[str], warnings: Sequence[str], fields: Mapping
         named |= {name: " ".join(codes)} if set(codes) - {"uncoded"} else {}
     lines = [NOTE_MARK + note for note in notes] + [WARNING_MARK + warning for warning in warnings]
     lines += [f"{FIELD_MARK}{name}: {value}" for name, value in named.items()]
-    plain = ("".join(c if c.isprintable() else " " for c in line).replace('"', "'") for line in lines)
-    # A spreadsheet splits comment lines too, and would run a piece that starts like a formula.
-    return "".join(re.sub(r"([,;] *)(?=[-=+@])", r"\1'", line) + "\n" for line in plain)
+    return "".join(ESCAPED.sub(lambda found: quote(found[0], errors="surrogatepass"), line) + "\n" for line in lines)
 
 
 def read_comment_lines(text: str) -> tuple[list[str], list[str], dict[str, Any]]:
@@ -57,8 +59,11 @@ def read_comment_lines(text: str) -> tuple[list[str], list[str], dict[str, Any]]
     if not named:
         notes, fields = migrated(notes)
         return notes, warnings, fields
-    if named.get("format", str(FORMAT_VERSION)) != str(FORMAT_VERSION):
-        raise InputError("newer_scan_file", version=named["format"])
+    if (version := named.get("format", "2")) == str(FORMAT_VERSION):
+        notes, warnings = ([unquote(text, errors="surrogatepass") for text in each] for each in (notes, warnings))
+        named = {name: unquote(value) for name, value in named.items()}
+    elif version != "2":
+        raise InputError("newer_scan_file", version=version)
     fields = _fields(migrations.power_unit(notes) | named) | (
         {"from_images": False} if migrations.is_joined(notes) else {}
     )

@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from ...checks import file_path, scalar
-from ...display.saving import Output, write_files
-from ...display.tables import with_remarks
-from ...display.text import printable
 from ...messages import as_message
+from ...output.saving import Output, write_files
+from ...output.tables import with_remarks
+from ...output.text import printable
 from .headers import orders_of
 from .saved import COUNTED_SCAN, DEFAULTS, GROUPS, RECOUNTS, SCAN, comment_lines, fields_in
 
@@ -91,6 +91,7 @@ class Scan:
     lattice: Mapping[str, float | str] = FROM_NOTES
     power_unit: str = FROM_NOTES
     paths: tuple[Path, ...] = field(default=(), kw_only=True)
+    _checked: pd.DataFrame | None = field(default=None, kw_only=True)  # the table as it passed the reader's checks
 
     def __post_init__(self) -> None:
         given = fields_in(self.notes) | {name: value for name, value in self.fields.items() if value is not FROM_NOTES}
@@ -156,3 +157,8 @@ class Scan:
 
     def _repr_html_(self, wording: Callable[[str], str] = str) -> str:
         return with_remarks(self._summary, self.warnings, self.notes, self.table.to_html(max_rows=12), wording)
+
+
+def depth_unit(scan: Scan, unit: str = "E_R") -> str:
+    """Return the `unit` of a depth, which is per unit of power if the `scan` has one."""
+    return f"{unit} per {scan.power_unit or 'unit of power'}".strip() if "power" in scan.table else unit

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import kdlib as kd
-from kdlib.display import progress
+from kdlib.output import progress
 
 from ...simulation import (
     DURATIONS,

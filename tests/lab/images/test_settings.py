@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import kdlib as kd
-from kdlib.lab.images.reading.names import by_number, settings_in
+from kdlib.lab.files.sources import by_number
+from kdlib.lab.images.reading.names import settings_in
 
 from .writing import DENSITY, SHOTS, TAGS, TIMES, each, fits, hdf5, labscript
 

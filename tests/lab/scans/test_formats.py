@@ -122,7 +122,7 @@ def test_nothing_is_unpickled():
     trap = np.array([Trap()] * 16, object)
     assert "'extra' is pickled" in read(saved(np.savez, **ARRAYS, extra=trap)).notes[0]
     for content in (saved(np.savez, **ARRAYS | {"n_0": trap}), saved(np.save, trap), pickle.dumps(Trap())):
-        with pytest.raises(ValueError, match="pickle"):
+        with pytest.raises(ValueError, match=r"pickle|is no table"):
             read(content)
 
 
@@ -133,16 +133,17 @@ def picture(kind):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        *[(picture(kind), f"is a {kind} image") for kind in ("TIFF", "PNG", "JPEG", "GIF", "BMP")],
-        (picture("PDF"), "is a PDF"),
-        (b"SIMPLE  =                    T".ljust(2880), "FITS"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), ".xls"),
-        (archive({"mimetype": "application/vnd.oasis.opendocument.spreadsheet"}), "OpenDocument"),
+        *[(picture(kind), f"(image/{kind.lower()}) is no table") for kind in ("TIFF", "PNG", "JPEG", "GIF", "BMP")],
+        (picture("PDF"), "(application/pdf) is no table"),
+        (b"SIMPLE  =                    T".ljust(2880) + bytes(2880), "If it is an image, count the atoms"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), "is damaged or has a password"),
+        (archive({"mimetype": "application/vnd.oasis.opendocument.spreadsheet"}), "is damaged"),
+        (pickle.dumps(ARRAYS), "is no table"),
         (archive({"a.tif": picture("TIFF"), "b.png": picture("PNG")}), "no table, only .png, .tif"),
         (json.dumps(FRAME.to_dict("list")), "is JSON"),
-        (FRAME.to_html(), "web page"),
-        (bytes(range(256)) * 9, "binary, in a format that kdlib does not know"),
-        (gzip.compress(picture("TIFF")), "TIFF"),
+        (FRAME.to_html(), "Save it as CSV"),
+        (bytes(range(256)) * 9, "is no table"),
+        (gzip.compress(picture("TIFF")), "image/tiff"),
         (gzip.compress(CSV)[:-20], "cut short"),
         (FILES["mat struct"][:400], "MATLAB file is damaged"),
         (saved(savemat, {"a": [1.0, 2.0]}).replace(b"\x09\0\0\0\x10", b"\x63\0\0\0\x10"), "unknown type"),
@@ -179,11 +180,16 @@ def test_colours_and_other_sheets_do_not_count():
     assert_clean(read(saved(book.save)))
 
 
-def test_a_setting_on_another_sheet_is_a_question_and_a_struck_row_a_warning():
-    book = openpyxl.load_workbook(io.BytesIO(workbook({"scan": CELLS, "settings": [["pulses", 2]]})))
-    book["scan"]["C4"].font = openpyxl.styles.Font(strike=True)
-    (struck,) = read(saved(book.save), **question_about(saved(book.save)).answer).warnings
-    assert "Row 4 is struck through" in struck
+def test_a_setting_on_another_sheet_is_a_question():
+    book = workbook({"scan": CELLS, "settings": [["pulses", 2]]})
+    assert question_about(book).answer["settings"] == {"pulses": 2}
+
+
+def test_a_stray_cell_in_the_far_corner_of_a_sheet_is_refused():
+    book = openpyxl.load_workbook(io.BytesIO(workbook({"scan": CELLS})))
+    book["scan"]["XFD1048576"] = 1
+    with pytest.raises(ValueError, match="Cell limit exceeded"):
+        read(saved(book.save))
 
 
 def test_a_strict_workbook_is_read_as_an_ordinary_one():
@@ -191,7 +197,6 @@ def test_a_strict_workbook_is_read_as_an_ordinary_one():
     when = [noon, noon.date(), noon.time(), datetime.timedelta(hours=30)]
     rows = [["Measured", noon], [*CELLS[0], "saved", "day", "clock", "uptime"], *(row + when for row in CELLS[1:])]
     book = openpyxl.load_workbook(io.BytesIO(workbook({"log": [["relocked", 3]], "scan": rows})))
-    book["scan"]["C4"].font = openpyxl.styles.Font(strike=True)
     book.create_chartsheet().add_chart(openpyxl.chart.ScatterChart())
     ordinary, book.iso_dates = read(saved(book.save)), True
     content = strict(saved(book.save))
@@ -199,7 +204,6 @@ def test_a_strict_workbook_is_read_as_an_ordinary_one():
     assert b't="d"' in sheet and b"purl.oclc.org" in sheet
     scan = read(content)
     assert scan.table.equals(EXPECTED) and (scan.notes, scan.warnings) == (ordinary.notes, ordinary.warnings)
-    assert "Row 4 is struck through" in scan.warnings[0]
 
 
 def test_a_date_in_a_strict_workbook_is_no_number():

@@ -91,3 +91,11 @@ def test_an_empty_folder_and_a_single_order(tmp_path):
     with pytest.raises(ValueError, match="holds no table"):
         kd.read_scan(tmp_path)
     assert list(read("N,fraction\n1,0.9\n2,0.8\n", settings={"order": 0}).table) == ["pulses", "p_0"]
+
+
+def test_a_folder_is_sorted_by_its_decimal_numbers(tmp_path):
+    wavelengths = [789.95, 790.05, 790.1, 790.125]
+    for shot, wavelength in enumerate(wavelengths):
+        FRAME[shot : shot + 1].to_csv(tmp_path / f"scan_{wavelength}.csv", index=False)
+    table = kd.read_scan(tmp_path, settings={"wavelength_nm": wavelengths}).table
+    assert table["wavelength_nm"].tolist() == wavelengths and table["n_0"].tolist() == FRAME["n_0"][:4].tolist()

@@ -1,6 +1,7 @@
 """A scan's data are fields, which outlast its notes, a file, a spreadsheet and a saved result."""
 
 import io
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,10 @@ import pytest
 
 import kdlib as kd
 from kdlib.lab.planning.planned_scan import planned_fit
+from kdlib.lab.scans import build
 
 from ...simulation import RB
+from .writing import EXPECTED
 
 OLD_NOTE = "Of the variance in each order, 36% is common to all the shots."
 
@@ -67,7 +70,7 @@ def test_joined_scans_take_the_larger_share_and_only_a_plan_that_they_share(scan
     [
         ("share: 0.25", "share: a lot", "is not a number"),
         ("share: 0.25", "share: 25", "at most 1"),
-        ("at: 2", "at: 3", "Upgrade"),
+        ("at: 3", "at: 4", "Upgrade"),
     ],
 )
 def test_a_damaged_field_is_refused(scan, old, new, cause):
@@ -85,3 +88,29 @@ def test_a_saved_scan_keeps_its_lattice_and_the_unit_of_its_power():
     )  # as 0.3.0 saved it
     with pytest.raises(ValueError, match=r"lattice\.wavelength as 'red'"):
         kd.read_scan(io.StringIO(text.replace("8.8e-07", "red")))
+
+
+AWKWARD = 'the "good" run, "b"; =1+1, -1 and 5%20 or 5%', "two\nlines \\x22 and µ\udcb5", "'a', '-1'"
+
+
+def test_notes_read_back_as_they_were_saved_and_are_text_to_a_spreadsheet():
+    text = kd.Scan(EXPECTED, AWKWARD, warnings=AWKWARD).to_csv()
+    again = reread(text)
+    assert again.notes == again.warnings == AWKWARD and again.table.equals(EXPECTED) and again.to_csv() == text
+    cells = [cell.strip() for line in text.splitlines() for cell in re.split("[,;]", line)]
+    assert '"' not in text and not any(cell.startswith(("=", "+", "-", "@")) for cell in cells)
+
+
+def test_format_2_had_no_escapes():
+    text = f"# note: From my%20scan.csv\n# kdlib.format: 2\n{EXPECTED.to_csv(index=False)}"
+    assert reread(text).notes == ("From my%20scan.csv",)
+
+
+def test_a_scan_is_checked_again_only_once_it_has_been_edited(monkeypatch):
+    scan = kd.read_scan(EXPECTED)
+    with monkeypatch.context() as patched:
+        patched.delattr(build, "propose")
+        assert build.as_scan(scan) is scan
+    scan.table.loc[2, "pulse_us"] = -5
+    with pytest.raises(ValueError, match="is negative"):
+        build.as_scan(scan)

@@ -115,7 +115,7 @@ def test_no_setting_is_allowed_with_a_note():
         ({"err_0 (%)": 5}, "is in percent but 'p_0' is not"),
         ({"pulses": [1, 2.5]}, "Row 2, column 'pulses': 2.5 is not a whole number"),
         ({"pulses": [1, 1e30]}, "not a whole number"),
-        ({"pulses": [-1, 2]}, "Row 1, column 'pulses': '-1' is negative"),
+        ({"pulses": [-1, 2]}, "Row 1, column 'pulses': -1 is negative"),
         ({"pulses": ["1%", "2%"]}, "cannot be a percentage"),
         ({"pulses": [None, None]}, "No row has every setting"),
         ({"pulses": 1, "knob": [1, 2]}, "'knob' varies while no known setting does"),

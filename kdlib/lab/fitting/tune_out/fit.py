@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ....display.progress import Progress
 from ....lattice import Lattice
 from ....messages import InputError, Message
+from ....output.progress import Progress
 from ...experiment.condensate import Condensate
 from ...experiment.parameter_table import OF_A_TUNE_OUT
 from ...experiment.shots import Shots

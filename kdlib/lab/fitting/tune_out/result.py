@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import constants
 
 from ....checks import Floats, real
-from ....display.tables import with_error
-from ....display.text import printable
 from ....messages import Message
+from ....output.numbers import with_error
+from ....output.text import printable
 from ...experiment.parameter_table import OF_A_TUNE_OUT
 from ...experiment.shots import SETTINGS, Shots
 from ...scans.laser import WAVELENGTH

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ....checks import Floats, flag
-from ....display.progress import Progress, progress_bar
 from ....messages import InputError, Message
+from ....output.progress import Progress, progress_bar
 from ...scans.meanings.doubts import FULL
 from ..reading.frame_reader import FrameReader
 from ..reading.series import Series, read_images

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....checks import Floats
-from ....display.progress import Progress
 from ....messages import InputError
+from ....output.progress import Progress
 from ..reading.frame_reader import FrameReader, Window
 from ..reading.series import Picture, Series
 from .cloud_search import CloudSearch, search_for_clouds

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ....checks import Floats, scalar
-from ....display.tables import with_remarks
-from ....display.text import printable
+from ....output.tables import with_remarks
+from ....output.text import printable
 from ...scans.scan import Scan
 from ..reading.series import MOST_SHOWN, Series
 from .row import axes_of

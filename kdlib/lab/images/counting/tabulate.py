@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ....checks import Floats
-from ....display.text import printable
 from ....messages import Message
+from ....output.text import printable
 from ...scans.headers import order_label
 from ...scans.saved import TELLS_OF
 from ...scans.scan import Scan

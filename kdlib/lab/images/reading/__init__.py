@@ -5,6 +5,7 @@
     frames     all their frames           -> `shots`, with roles from `role_names` or `role_light`
     catalogue  those shots                -> the complete ones, each cut to its `crop`
     settings   the shots                  -> what was scanned, from a `table`, their globals or their `names`
+    discards   those too                  -> which shots are marked to be left out
 
 A `frame_reader` reads the frames when they are needed.
 """

@@ -1,5 +1,6 @@
 """PNG, BMP, PGM and FITS, as cameras write them."""
 
+import io
 import math
 import re
 from contextlib import ExitStack
@@ -13,7 +14,10 @@ from ...files.arrays import Index
 from ..limits import MAX_FRAMES, TOO_MANY_FRAMES, check_pixels, check_whole
 from .content import Content, grey
 
-PGM_HEADER = re.compile(rb"\s*P5" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d+)" + rb"\s")  # width, height, and the full scale
+PGM_HEADER = re.compile(rb"\s*+P([25])" + 3 * rb"(?:\s|#[^\r\n]*+)++(\d+)" + rb"\s")  # kind, width, height, full scale
+DECIMAL_COMMA = r"[-+]?\d+,\d+([eE][-+]?\d+)?"  # as a camera's program writes a number in much of Europe
+PLAIN = 2  # the kind of PGM that has its counts as text
+SRGB = 2.2  # its gamma, nearly
 LONGEST_HEADER = 65_536  # bytes, with its comments
 
 
@@ -26,6 +30,7 @@ def pillow_picture(file: IO[bytes], content: Content, until: ExitStack) -> None:
         raise InputError("image_too_large", error=error) from None
     if picture.mode.startswith(("RGB", "LA")) and ";16" in str(picture.tile):
         raise InputError("sixteen_bit_colour")
+    content.gamma = 1 / picture.info["gamma"] if picture.info.get("gamma") else SRGB if "srgb" in picture.info else 1
     several = (count,) if (count := getattr(picture, "n_frames", 1)) > 1 else ()
 
     def frame(index: Index) -> np.ndarray:
@@ -39,9 +44,11 @@ def pgm_frames(file: IO[bytes], content: Content, until: ExitStack) -> None:
     """Add the frames in a PGM `file` to the `content`. Pillow would stretch 10 or 12 bits to 16, and read only one."""
     starts, layouts, end = list[int](), set(), 0
     while len(starts) <= MAX_FRAMES and (header := PGM_HEADER.match(file.read(LONGEST_HEADER))):
-        columns, rows, full_scale = map(int, header.groups())
+        kind, columns, rows, full_scale = map(int, header.groups())
         check_pixels(rows, columns)
         dtype = np.dtype(">u2" if full_scale > 255 else "u1")
+        if kind == PLAIN:
+            return _plain_pgm_frames(file, content, (rows, columns), dtype)
         layouts.add((rows, columns, dtype))
         starts.append(end + header.end())
         end = file.seek(starts[-1] + rows * columns * dtype.itemsize)
@@ -57,6 +64,18 @@ def pgm_frames(file: IO[bytes], content: Content, until: ExitStack) -> None:
     content.add("", (len(starts), rows, columns) if starts[1:] else (rows, columns), dtype, frame)
 
 
+def _plain_pgm_frames(file: IO[bytes], content: Content, size: Index, dtype: np.dtype) -> None:
+    check_whole(file.seek(0, io.SEEK_END))
+    file.seek(0)
+    texts = PGM_HEADER.split(file.read())[5::5]  # what follows each header
+
+    def frame(index: Index) -> np.ndarray:
+        text = re.sub(rb"#.*", b"", texts[index[0] if index else 0])
+        return np.fromstring(text, dtype.newbyteorder("="), sep=" ").reshape(size)
+
+    content.add("", (len(texts), *size) if texts[1:] else size, dtype, frame)
+
+
 def fits_units(file: IO[bytes], content: Content, until: ExitStack) -> None:
     from astropy.io import fits  # which is slow to load
 
@@ -64,8 +83,10 @@ def fits_units(file: IO[bytes], content: Content, until: ExitStack) -> None:
     for number, unit in enumerate(units):
         if number > MAX_FRAMES:
             raise InputError.of(TOO_MANY_FRAMES)
-        cards = {key: value for key, value in unit.header.items() if type(value) in (int, float)}
-        content.numbers |= {key: np.array([value], float) for key, value in cards.items()}
+        unit.verify("silentfix+ignore")  # which makes text of a value that is not standard
+        for key, value in unit.header.items():
+            if isinstance(value, int | float) or re.fullmatch(DECIMAL_COMMA, str(value)):
+                content.numbers[key] = np.array([value.replace(",", ".") if isinstance(value, str) else value], float)
         if unit.is_image and unit.shape:
             check_whole(8 * math.prod(getattr(unit, "tile_shape", ())))
             name = unit.name if unit.name not in ("", "PRIMARY", *content.stacks) else f"[{number}]"

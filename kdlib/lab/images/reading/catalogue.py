@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....display.progress import Progress
 from ....messages import InputError
+from ....output.progress import Progress
 from ...files.log import Log
 from ...files.sources import Source
 from ...scans.limits import MAX_SHOTS
@@ -48,6 +48,7 @@ class Files:
     roles: Any
     crop: Crop
     dark: float | None
+    gamma: float | None
 
     def catalogue(self, report: Progress = lambda done, stage: None, other_axis: bool = False) -> Catalogue:
         """Read the headers, and `report` the progress. With `other_axis`, the shots are at the other end of a stack."""
@@ -89,7 +90,9 @@ class Files:
                 raise InputError("no_other_axis")
             failed = content.failed_cameras
             found = [frame for frame in reader.frames(source, other_axis) if not frame.stack.startswith(failed)]
-            frames += found
+            if self.gamma is None and round(content.gamma, 2) != 1:
+                raise InputError("gamma_declared", name=source.name, gamma=round(content.gamma, 2))
+            frames += [frame._replace(gamma=self.gamma or 1) for frame in found]
             numbers[source] = content.numbers
             if failed or not found:
                 lacking[source] = bool(failed)

@@ -26,6 +26,7 @@ class Content:
     numbers: dict[str, np.ndarray] = field(default_factory=dict)  # globals, likewise: one value, or one a shot
     turned: dict[str, Stack] = field(default_factory=dict)  # the stacks whose shots might be at their other end
     failed_cameras: tuple[str, ...] = ()  # the paths of those that missed a trigger
+    gamma: float = 1  # that the file declares
 
     def add(
         self,

@@ -1,6 +1,5 @@
 """Tell a file's format from its first bytes, and hand it to its reader. That reads only the headers."""
 
-import gzip
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -11,10 +10,11 @@ import numpy as np
 
 from ....messages import InputError
 from ...files import arrays
-from ..limits import MAX_FRAMES, MAX_WHOLE, TOO_MANY_FRAMES, check_whole
+from ...files.decoding import decompressed
+from ...files.sources import by_number
+from ..limits import MAX_FRAMES, MAX_WHOLE, TOO_MANY_FRAMES, TOO_MUCH_AT_ONCE, check_whole
 from .camera_files import fits_units, pgm_frames, pillow_picture
 from .content import Content
-from .names import by_number
 from .sources import KINDS
 from .text import ENOUGH_TO_TELL, is_text_frame, text_frames
 from .tiff import tiff_pages
@@ -22,8 +22,7 @@ from .tiff import tiff_pages
 
 def open_file(file: IO[bytes], until: ExitStack) -> Content:
     """Whatever has to stay open for the frames to be read is closed with `until`."""
-    if _start(file, 2) == b"\x1f\x8b":
-        file = _gunzipped(file)
+    file = decompressed(file, MAX_WHOLE, TOO_MUCH_AT_ONCE)
     start = _start(file, 520)
     content = Content()
     reader = next((reader for signature, reader in READERS.items() if re.match(signature, start, re.DOTALL)), None)
@@ -45,14 +44,6 @@ def _start(file: IO[bytes], size: int) -> bytes:
     start = file.read(size)
     file.seek(0)
     return start
-
-
-def _gunzipped(file: IO[bytes]) -> IO[bytes]:
-    packed, unpacked = gzip.GzipFile(fileobj=file), io.BytesIO()
-    while unpacked.write(packed.read(2**20)):
-        check_whole(unpacked.tell())
-    unpacked.seek(0)
-    return unpacked
 
 
 def _add_arrays(kind: str, file: IO[bytes], content: Content, until: ExitStack) -> None:
@@ -93,6 +84,6 @@ def in_memory(named: Mapping[str, Any]) -> Content:
 READERS: dict[bytes, Callable[[IO[bytes], Content, ExitStack], None]] = {
     rb"II[*+]\0|MM\0[*+]": tiff_pages,
     rb"\x89PNG|BM.{4}\0{4}": pillow_picture,
-    rb"P5\s": pgm_frames,
+    rb"P[25]\s": pgm_frames,
     rb"SIMPLE  =": fits_units,
 }

@@ -31,6 +31,7 @@ class Frame(NamedTuple):
     stored_size: Index  # rows and columns
     other_axis: bool = False  # whether its stack is one of `Content.turned`
     window: Window = WHOLE  # the part of it that is used
+    gamma: float = 1  # with which its counts were encoded
 
     @property
     def size(self) -> Index:
@@ -81,6 +82,9 @@ class FrameReader(FileOpener):
             plain = pixels.dtype.kind != "f" or -LARGEST < float(pixels.min()) <= float(pixels.max()) < LARGEST
             if not plain and (np.isfinite(pixels) & (np.abs(pixels) >= np.float32(LARGEST))).any():
                 raise InputError("pixel_too_large", largest=LARGEST)
+        if frame.gamma != 1:
+            full_scale = np.float32(255 if pixels.itemsize == 1 else 65535)
+            return full_scale * np.sign(pixels) * np.abs(pixels / full_scale) ** np.float32(frame.gamma)
         return pixels
 
     def _close_down_to(self, most: int) -> None:

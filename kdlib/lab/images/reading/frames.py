@@ -11,8 +11,8 @@ import numpy as np
 from ....checks import one_of
 from ....messages import InputError
 from ...files.log import Log
+from ...files.sources import NUMBER
 from .frame_reader import Frame
-from .names import NUMBER
 from .role_light import casts_a_shadow, roles_by_light
 from .role_names import Named, named_by_owner, named_by_words
 from .shots import FAILED, ROLES, Shot, main_frame
@@ -159,10 +159,11 @@ def _by_light(frames: list[Frame], read: Read, log: Log) -> list[Shot]:
     for groups, lengths in ((together, (2, 3, 4)), (numbered, (3, 4)), (_in_groups_of(3, frames), (3,))):
         usual = _usual_length(groups)
         whole = [group for group in groups if len(group) == usual]
-        if len(whole) < 2 or usual not in lengths:
+        if usual not in lengths:
             continue
-        roles, second = (roles_by_light(list(map(read, group))) for group in whole[:2])
-        if not roles or (roles != second and groups is not together):
+        roles, *second = (roles_by_light(list(map(read, group))) for group in whole[:2])
+        is_borne_out = (groups is together or [roles] == second) if second else _is_a_shot(groups, roles, read)
+        if not (roles and is_borne_out):
             continue
         if odd := next((group for group in groups if len(group) > len(roles)), None):
             raise InputError("odd_frame_count", name=odd[0].source.name, frames=len(odd), usual=len(roles))
@@ -171,6 +172,12 @@ def _by_light(frames: list[Frame], read: Read, log: Log) -> list[Shot]:
         log.note("roles_by_light", roles=roles)
         return _shots(groups, roles)
     return []
+
+
+def _is_a_shot(groups: list[list[Frame]], roles: list[str], read: Read) -> bool:
+    """With no second shot to show the pattern, there must be no other frame, a dark one, and a shadow."""
+    shot = dict(zip(roles, groups[0], strict=False))
+    return len(groups) == 1 and "dark" in shot and casts_a_shadow(read(shot["atoms"]), read(shot["probe"]))
 
 
 def _check_pattern(groups: list[list[Frame]], roles: list[str], read: Read) -> None:

@@ -7,26 +7,11 @@ from decimal import Decimal
 from pathlib import PurePosixPath
 
 from ....messages import InputError
+from ...files.sources import NUMBER, number_in_name
 from ...scans.headers import ELSEWHERE, POWER_UNITS, SETTINGS, TIME_UNITS, Meaning, meaning, split_unit
 from ...scans.laser import WAVELENGTH
 
-# 12, 12.5, 12p5 or 1.25e-05. In a date such as 2024.1.10, the points are not decimal.
-NUMBER = r"(?<!\d)((?<!\d[.,p])\d+(?:[.,p]\d+)?(?:e[-+]\d\d?)?(?![.,p]?\d)|\d+(?!\d))"
 OTHER_TIMES = rf"{ELSEWHERE}|\b(hold|wait|delay|ramp|load|exp|(trap|rep|cycle) period)\b"
-
-
-def _value(text: str) -> Decimal:
-    return Decimal(re.sub("[,p]", ".", text))
-
-
-def by_number(name: str) -> list[Decimal | str]:
-    """A key that sorts names by their numbers.
-
-    >>> sorted(["t10us", "t1p5us", "t2us", "t1p25us"], key=by_number)
-    ['t1p25us', 't1p5us', 't2us', 't10us']
-    """
-    stem = re.sub(r"\.[^\W\d]\w*$", "", name)  # so that Windows's "a.tif" comes before its "a (1).tif"
-    return [_value(part) if i % 2 else part.casefold() for i, part in enumerate(re.split(NUMBER, stem))]
 
 
 def numbers_at(pattern: str, names: Sequence[str]) -> list[float]:
@@ -36,7 +21,7 @@ def numbers_at(pattern: str, names: Sequence[str]) -> list[float]:
     [2.5, 10.0]
     """
     before, _, after = map(re.escape, pattern.partition("{}"))
-    found = [[float(_value(text)) for text in re.findall(before + NUMBER + after, name)] for name in names]
+    found = [[float(number_in_name(text)) for text in re.findall(before + NUMBER + after, name)] for name in names]
     for name, numbers in zip(names, found, strict=True):
         if not numbers:
             raise InputError("no_number_in_name", name=name, pattern=pattern)
@@ -82,7 +67,7 @@ def settings_in(names: Sequence[str]) -> dict[str, list[float]]:
                 settings[setting] = values
     nanometres = [re.findall(f"{NUMBER}_?nm", name) for name in names]
     if all(len(each) == 1 for each in nanometres):
-        settings[WAVELENGTH] = [float(_value(text)) for (text,) in nanometres]
+        settings[WAVELENGTH] = [float(number_in_name(text)) for (text,) in nanometres]
     return settings
 
 
@@ -100,6 +85,6 @@ def _stated(name: str) -> Iterator[tuple[Meaning, Decimal, bool]]:
         if re.search(OTHER_TIMES, " ".join(words[-2:])):
             continue
         if known := next((each for each in map(meaning, headers) if each and each.name in SETTINGS), None):
-            yield known, _value(number), True
+            yield known, number_in_name(number), True
         elif unit in TIME_UNITS or unit in POWER_UNITS:
-            yield Meaning("pulse_us" if unit in TIME_UNITS else "power", unit), _value(number), False
+            yield Meaning("pulse_us" if unit in TIME_UNITS else "power", unit), number_in_name(number), False

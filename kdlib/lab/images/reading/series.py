@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,15 +12,16 @@ import numpy as np
 import pandas as pd
 
 from ....checks import scalar
-from ....display.progress import Progress, progress_bar
-from ....display.tables import with_remarks
-from ....display.text import printable
 from ....messages import InputError, as_message, listing
+from ....output.progress import Progress, progress_bar
+from ....output.tables import with_remarks
+from ....output.text import printable
 from ...files.log import Log
-from ...files.sources import Source, is_file
+from ...files.sources import Source, is_file, readable
 from ..density import absorption, checked_saturation, without_probe
 from .catalogue import Catalogue, Files, Listing
 from .crop import checked_crop
+from .discards import discarded
 from .frame_reader import WHOLE, FrameReader, Window
 from .settings import is_listed, shot_settings, split_given
 from .shots import FAILED, Shot, main_frame
@@ -74,11 +76,12 @@ class Series(Sequence[np.ndarray]):
     settings: pd.DataFrame | None = None
     _setting: Log = field(default_factory=Log)
     _table_paths: tuple[Path, ...] = ()
+    _kept: Sequence[Shot] = ()  # if the settings are known, the complete shots that are not marked as discarded
 
     @property
     def shots(self) -> Sequence[Shot]:
         """Where the frames of each shot are kept, as one dict for each shot with keys such as "atoms" and "probe"."""
-        return self._catalogue.complete.shots
+        return self._kept or self._catalogue.complete.shots
 
     def __len__(self) -> int:
         return len(self.shots)
@@ -209,9 +212,11 @@ class Series(Sequence[np.ndarray]):
             table = read_settings(settings, shots, log)
         elif not table:
             table = settings_beside(self._files.tables, shots, given, any(map(is_listed, given.values())), log)
-        rows = shot_settings(given, shots, table, listed.stored, log)[[FAILED not in shot for shot in shots]]
+        rows = shot_settings(given, shots, table, listed.stored, log)
+        kept = ~discarded(shots, [listed.stored, table], log) & [FAILED not in shot for shot in shots]
+        rows = rows[kept].reset_index(drop=True)
         paths = settings.paths if isinstance(settings, Source) else ()
-        return replace(self, settings=rows.reset_index(drop=True), _setting=log, _table_paths=paths)
+        return replace(self, settings=rows, _setting=log, _table_paths=paths, _kept=list(compress(shots, kept)))
 
     @property
     def settings_files(self) -> list[str]:
@@ -246,6 +251,7 @@ def read_images(
     crop: Any = None,
     dark: float | None = None,
     saturation: float | None = None,
+    gamma: float | None = None,
     progress: Progress | bool = True,
 ) -> Series:
     """Open the time-of-flight images of a scan, and match each shot to its settings, ready for `count_orders`.
@@ -279,6 +285,9 @@ def read_images(
         The camera's offset in counts, if there is no dark frame. Give 0 if it has already been subtracted.
     saturation : float, optional
         The saturation intensity in camera counts per pixel, as for `optical_density`. It needs probe frames.
+    gamma : float, optional
+        The light is proportional to each pixel's value to this power. It is asked for if a PNG declares a gamma, since
+        many programs do so whatever the camera did. Give 1 if the values are the camera's linear counts.
     progress : bool or callable, default True
         Whether to show a progress bar if it is slow, or a function to call, as for `fit_depth`.
 
@@ -305,8 +314,9 @@ def read_images(
     """
     log, saturation, crop = Log(), checked_saturation(saturation), checked_crop(crop)
     dark = None if dark is None else scalar("dark", dark)
+    gamma = None if gamma is None else scalar("gamma", gamma, 0.2, 5)
     sources, tables = find_sources(path, log)
-    files = Files(sources, tables, log, frames, crop, dark)
+    files = Files(sources, tables, log, frames, crop, dark, gamma)
     with progress_bar(progress) as report:
         catalogue = _either_way(files, report)
     if saturation and "probe" not in catalogue.complete.shots[0]:
@@ -314,7 +324,7 @@ def read_images(
     name = path if isinstance(path, str | os.PathLike) else getattr(path, "name", None)  # such as an open zip's
     source = os.path.basename(os.path.normpath(name)) if name and isinstance(name, str | os.PathLike) else ""
     source = source or listing([each.name for each in sources if not isinstance(each.origin, Mapping)], 2)
-    series = Series(saturation, source, files, catalogue)
+    series = Series(saturation, readable(source), files, catalogue)
     try:
         return series.with_settings(settings)
     except ValueError:

@@ -13,13 +13,14 @@ import pandas as pd
 from ....checks import Floats, real
 from ....messages import InputError, Message
 from ...files.log import Log
-from ...files.sources import Source
+from ...files.sources import Source, by_number
 from ...scans.build import settings_table
 from ...scans.headers import SETTINGS, TIME_UNITS, laser_meaning, meaning, split_unit
 from ...scans.laser import AGREEING_NM, LASER_UNITS, WAVELENGTH, in_nanometres
 from ...scans.limits import MAX_SHOTS
+from .discards import DISCARD, with_one_mark
 from .frame_reader import Frame
-from .names import by_number, likely_pattern, numbers_at, settings_in
+from .names import likely_pattern, numbers_at, settings_in
 from .shots import FAILED, Shot, main_frame
 from .table import by_shot
 
@@ -50,7 +51,11 @@ def shot_settings(
     _add_those_not_given(chosen, table, stored, in_names, spoken_for, log)
     if not any(laser_meaning(key) for key in given if not key.startswith("ref")):
         chosen |= _laser_columns(stored | table) or _laser_columns(in_names)
-    unused = [key for key, values in (stored | table).items() if _varies(values) and key not in {*chosen, *spoken_for}]
+    unused = [
+        key
+        for key, values in (stored | table).items()
+        if _varies(values) and key not in {*chosen, *spoken_for, DISCARD}
+    ]
     if not chosen:
         raise InputError("nothing_scanned", shots=len(names), choices=_choices(names, unused))
     settings = settings_table(chosen, log)
@@ -132,7 +137,8 @@ def stored_by_shot(shots: Sequence[Shot], numbers: Mapping[Source, Mapping[str, 
             found = next((groups[group] for group in around if group in groups), np.empty(0))
             if found.size in (1, len(frames)):
                 columns.setdefault(name, []).append(found[place % found.size])
-    return {key: np.array(values) for key, values in columns.items() if len(values) == len(shots)}
+    of_all = {key: np.array(values) for key, values in columns.items() if len(values) == len(shots)}
+    return with_one_mark(of_all, {key: values for key, values in of_all.items() if np.isin(values, (0, 1)).all()})
 
 
 def _setting(header: str) -> str:

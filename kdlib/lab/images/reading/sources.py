@@ -15,9 +15,8 @@ import numpy as np
 
 from ....messages import InputError, Message
 from ...files.log import Log
-from ...files.sources import FileOpener, FileSearch, Source, is_file, only_these
+from ...files.sources import FileOpener, FileSearch, Source, by_number, is_file, only_these
 from ..limits import MAX_FRAMES, MAX_WHOLE, TOO_MANY_FRAMES, TOO_MUCH_AT_ONCE
-from .names import by_number
 from .text import ENOUGH_TO_TELL, is_text_frame
 
 # Of a folder's kinds of file, the most numerous is the series. In a tie the first here wins, since previews are PNG.
@@ -31,7 +30,7 @@ KINDS = {
     "PNG": (".png",),
     "PGM or BMP": (".pgm", ".bmp"),
 }
-TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
 VENDORS = {  # whose own libraries read them
     ".ibw": ("an Igor binary wave", "igor2"),
     ".pxp": ("an Igor experiment", "igor2"),
@@ -66,7 +65,7 @@ def _kinds(sources: list[Source]) -> dict[Source, str]:
 def image_search(log: Log) -> FileSearch:
     """Subfolders count only if a folder itself has no images. What is passed over goes in the `log`."""
     too_large = Message("open_file_too_large", megabytes=MAX_WHOLE / 1e6)
-    return FileSearch(partial(_series_among, log), by_number, MAX_WHOLE, too_large, lambda s: not any(map(kind_of, s)))
+    return FileSearch(partial(_series_among, log), MAX_WHOLE, too_large, lambda s: not any(map(kind_of, s)))
 
 
 def find_sources(given: Any, log: Log) -> tuple[list[Source], list[Source]]:

@@ -13,10 +13,10 @@ from ....messages import InputError, as_message, listing
 from ...files.log import Log, naming_file
 from ...files.sources import FileOpener, Source
 from ...scans.cells import as_cell, decimal_mark, is_number, value_of
-from ...scans.formats.decode import decode, unpacked
-from ...scans.formats.rows import Page
-from ...scans.headers import SETTINGS, is_unit, laser_meaning, meaning, split_unit
-from ...scans.shape.stacking import stack
+from ...scans.formats.decode import unpacked
+from ...scans.headers import SETTINGS, laser_meaning, meaning, split_unit
+from ...scans.read import table_in
+from .discards import with_one_mark
 from .shots import Shot, main_frame
 from .sources import KINDS
 
@@ -64,18 +64,12 @@ def settings_beside(
 
 
 def _read_table(source: Source) -> dict[str, list[Any]]:
-    """Return the cells under each header, which stands above the first number and may have its unit under it."""
+    """Return the cells under each header."""
     with naming_file(source.name), FileOpener() as opener:
-        page = decode(unpacked(source, opener), None, lambda rows: any(is_number(c) for row in rows for c in row.cells))
-        rows = [row for row in page.rows if any(row.cells)] if isinstance(page, Page) else []
-        first = next((i for i, row in enumerate(rows) if not row.comment and any(map(is_number, row.cells))), 0)
-        if not first:
+        table = table_in(source, unpacked(source, opener), named=False)
+        if not any(table.headers):
             raise InputError("settings_table_without_header")
-    words = [list(map(str, row.cells)) for row in rows[:first]]
-    main = max(range(first), key=lambda i: (any(meaning(cell) or meaning(f"{cell} s") for cell in words[i]), i))
-    levels = [level for level in words[main : main + 2] if level is words[main] or any(map(is_unit, level))]
-    headers, body = stack(levels, 0), [row.cells for row in rows[first:] if not row.comment]
-    return {name: [cells[i] if i < len(cells) else "" for cells in body] for i, name in enumerate(headers) if name}
+    return {header: table.cells[i].tolist() for i, header in enumerate(table.headers) if header}
 
 
 def by_shot(table: Mapping[str, Sequence[Any]], shots: Sequence[Shot], name: str, log: Log) -> dict[str, Floats]:
@@ -85,6 +79,7 @@ def by_shot(table: Mapping[str, Sequence[Any]], shots: Sequence[Shot], name: str
     places = ((header, row, cell) for header in numeric for row, cell in enumerate(numeric[header], 1))
     mark = decimal_mark(places, point_is_decimal=True)
     columns = {header: np.array([value_of(cell, mark, 0) for cell in column]) for header, column in numeric.items()}
+    columns = with_one_mark(columns, cells)
     rows = _rows_by_file(cells, shots, name, log) or _rows_by_number(columns, shots, name, log)
     if rows is None:
         length = len(next(iter(cells.values()), []))

@@ -1,6 +1,5 @@
 """Frames as text: rows of numbers, with any remarks above or below them."""
 
-import codecs
 import io
 import re
 from contextlib import ExitStack, suppress
@@ -11,6 +10,7 @@ import numpy as np
 
 from ....messages import InputError
 from ...files.arrays import Index
+from ...files.decoding import as_text
 from ..limits import check_whole
 from .content import Content
 
@@ -56,8 +56,7 @@ def text_frames(file: IO[bytes], content: Content, until: ExitStack) -> None:
 
 
 def _lines(data: bytes) -> list[str]:
-    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    return data.decode(encoding, errors="replace").replace("\r\r\n", "\n").splitlines()
+    return (as_text(data)[0] or "").replace("\r\r\n", "\n").splitlines()
 
 
 def _plain(line: str) -> str:

@@ -1,14 +1,11 @@
 """TIFF. The counts are the stored values, whatever the compression and however they are meant to be shown."""
 
 import math
-import sys
-from collections.abc import Callable
 from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
 import tifffile
-from PIL import Image, UnidentifiedImageError
 
 from ....messages import InputError
 from ...files.arrays import Index
@@ -16,8 +13,6 @@ from ..limits import MAX_FRAMES, TOO_MANY_FRAMES, check_pixels, check_whole
 from .content import Content, grey
 
 LOSSLESS = {"NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD", "PNG"}
-WHITE_IS_ZERO, ORIENTATION = 0, 274  # a photometric interpretation, and a tag
-TRANSPOSED = range(5, 9)  # the orientations that exchange rows and columns
 IMAGEJ_SIGNED = {"cf": 0, "c0": -32768, "c1": 1}  # the calibration with which it stores signed counts as unsigned
 
 
@@ -34,7 +29,7 @@ def tiff_pages(file: IO[bytes], content: Content, until: ExitStack) -> None:
 
     def frame(index: Index) -> np.ndarray:
         page, following = divmod(int(places[index[: places.ndim]]), places.size // len(pages))
-        pixels = _after(pages[page], following, file) if following else _decoded(pages[page], file)
+        pixels = _after(pages[page], following) if following else pages[page].asarray(maxworkers=1)
         if pixels.dtype == np.uint16 and IMAGEJ_SIGNED.items() <= imagej.items():
             pixels = (pixels.astype(np.int32) + IMAGEJ_SIGNED["c0"]).astype(np.int16)
         return pixels[index[-1]] if planes else grey(pixels)
@@ -96,47 +91,7 @@ def _places(tiff: Any, pages: list[Any]) -> np.ndarray:
     return np.atleast_1d(places.squeeze())
 
 
-def _after(page: Any, following: int, file: IO[bytes]) -> np.ndarray:
+def _after(page: Any, following: int) -> np.ndarray:
     """Read a frame that has no page of its own."""
-    file.seek(page.dataoffsets[0] + following * page.nbytes)
-    stored = np.frombuffer(file.read(page.nbytes), page.dtype.newbyteorder(page.parent.byteorder))
-    return stored.reshape(page.shape).astype(page.dtype)
-
-
-def _decoded(page: Any, file: IO[bytes]) -> np.ndarray:
-    """tifffile alone would need imagecodecs for LZW, and for counts that are packed into 10, 12 or 14 bits."""
-    known = tifffile.TIFF
-    try:
-        if page.compression not in known.DECOMPRESSORS or page.predictor not in known.UNPREDICTORS:
-            return _by_pillow(page, file)
-        if page.bitspersample in range(9, 16) and not page.is_tiled and page.samplesperpixel == page.predictor == 1:
-            return _unpacked(page, file, known.DECOMPRESSORS[page.compression])
-        return page.asarray(maxworkers=1)
-    except (ImportError, NotImplementedError, UnidentifiedImageError):
-        raise InputError("unusual_tiff", python_path=sys.executable) from None
-
-
-def _unpacked(page: Any, file: IO[bytes], decompress: Callable[[bytes], bytes]) -> np.ndarray:
-    strips, bits = [], page.bitspersample
-    row_bytes = math.ceil(page.imagewidth * bits / 8)
-    for offset, size in zip(page.dataoffsets, page.databytecounts, strict=True):
-        file.seek(offset)
-        strips.append(decompress(file.read(size))[: page.rowsperstrip * row_bytes])
-    rows = np.frombuffer(b"".join(strips), np.uint8, page.imagelength * row_bytes).reshape(-1, row_bytes)
-    # Each count lies within three bytes, with its highest bit first.
-    byte, skipped = np.divmod(bits * np.arange(page.imagewidth), 8)
-    three = sum(rows.take(byte + i, axis=1, mode="clip").astype(np.int32) << 8 * (2 - i) for i in range(3))
-    return ((three >> (24 - bits - skipped)) % 2**bits).astype(np.uint16)
-
-
-def _by_pillow(page: Any, file: IO[bytes]) -> np.ndarray:
-    """Pillow prepares a picture for the screen, which is undone here."""
-    is_swapped = page.parent.byteorder == ">" and page.dtype.kind != "u"  # Pillow swaps these bytes twice
-    ignores_predictor = page.compression.name == "PACKBITS"
-    if is_swapped or ignores_predictor or page.tags.valueof(ORIENTATION, 1) in TRANSPOSED:
-        raise NotImplementedError
-    picture = Image.open(file, formats=["TIFF"])
-    picture.seek(page.index)
-    picture.getexif().pop(ORIENTATION, None)
-    pixels = np.asarray(picture).astype(page.dtype)
-    return 255 - pixels if page.photometric == WHITE_IS_ZERO and picture.mode == "L" else pixels
+    start, dtype = page.dataoffsets[0] + following * page.nbytes, page.parent.byteorder + page.dtype.char
+    return page.parent.filehandle.read_array(dtype, page.size, start).reshape(page.shape)

@@ -1,6 +1,7 @@
 """The rows of a text file or a sheet, before anything is known of the table among them."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ class Row:
     number: int
     cells: list[Cell]
     line: str = ""  # as it was written, since a header may have another separator than the numbers
-    struck: bool = False  # through, in a spreadsheet
+    is_labelled: bool = False  # as a shot, although it starts like a comment
 
     @property
     def filled(self) -> list[Cell]:
@@ -28,7 +29,7 @@ class Row:
 
     @property
     def comment(self) -> bool:
-        return str(self.cells[0]).startswith(COMMENT_MARKS)
+        return not self.is_labelled and str(self.cells[0]).startswith(COMMENT_MARKS)
 
     @cached_property
     def numbers(self) -> int:
@@ -43,6 +44,16 @@ class Page:
     remarks: list[str] = field(default_factory=list)  # text from elsewhere in the file
     point_is_decimal: bool = True  # whether 1.234 is beyond doubt, as it is where commas separate the cells
     fields: dict[str, Any] = field(default_factory=dict)  # of a Scan, if it was saved as one
+    is_sheet: bool = False  # of a workbook
+
+
+def with_labels(rows: list[Row]) -> list[Row]:
+    """Take #1 in any of the `rows` for a label, unless other shots start with a number: then it is commented out."""
+    labelled = [row for row in rows if re.fullmatch(r"#\d+", str(row.cells[0])) and any(map(is_number, row.cells))]
+    widths, numbers = {len(row.cells) for row in labelled}, {row.number for row in labelled}
+    if any(len(row.cells) in widths and is_number(row.cells[0]) for row in rows):
+        return rows
+    return [replace(row, is_labelled=True) if row.number in numbers else row for row in rows]
 
 
 def without_empty_ends(cells: list[Cell]) -> list[Cell]:

@@ -1,10 +1,9 @@
-"""From the bytes of a text file to rows of cells: its encoding, its separator and its quotation marks."""
+"""From the text of a file to rows of cells."""
 
-import codecs
 import csv
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby, islice
 
 from ....messages import InputError
@@ -12,29 +11,15 @@ from ..cells import as_cell
 from ..headers import split_unit
 from ..limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_SHOTS, TOO_LARGE
 from ..saved import MARKS, read_comment_lines
-from .rows import COMMENT_MARKS, Page, Row, without_empty_ends
+from .rows import Page, Row, with_labels, without_empty_ends
 
 Line = tuple[int, str]  # with its number
 
 SEPARATORS = "\t;|, "
+COMMENT = re.compile(r"#(?!\d)|%|//")  # #1 may be a shot's label
 SAMPLE = 200  # lines that show which separator is used
 COMMENTS_KEPT = 50  # at each end of a run of them, where a header may be
 LONGEST_COMMENT = 50 * MAX_COLUMNS
-
-
-def as_text(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", "replace")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    for encoding, high_bytes in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return data.decode(encoding, "replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Code pages agree on digits and Latin letters, and the headers allow for a mangled micro sign.
-        return data.decode("cp1252", "replace")
 
 
 def text_page(text: str) -> Page:
@@ -46,7 +31,7 @@ def text_page(text: str) -> Page:
     cells = [line.count(separator) if separator != " " else len(line.split()) for _, line in lines]
     if sum(cells) > 3 * MAX_CELLS or max(cells, default=0) > 2 * MAX_SHOTS:  # with room for empty ones
         raise InputError.of(TOO_LARGE)
-    rows = _split(lines, separator, final=True)
+    rows = with_labels(_split(lines, separator, final=True))
     plain = [row for row in rows if not row.comment]
     ends_in_separator = all(row.cells[-1] == "" for row in plain)
     width = max((len(without_empty_ends(row.cells)) for row in plain), default=0)
@@ -72,7 +57,7 @@ def _filled_lines(text: str) -> Iterator[Line]:
 def _lines_worth_splitting(text: str) -> Iterator[Line]:
     """Leave out the middle of a long run of comments, and the empty cells that pad a line to a whole sheet's width."""
     count = 0
-    for comment, run in groupby(_filled_lines(text), lambda line: line[1].startswith(COMMENT_MARKS)):
+    for comment, run in groupby(_filled_lines(text), lambda line: bool(COMMENT.match(line[1]))):
         if comment:
             ends = [*islice(run, COMMENTS_KEPT), *deque(run, COMMENTS_KEPT)]  # noqa: B031
             yield from ((number, line[:LONGEST_COMMENT]) for number, line in ends)
@@ -84,21 +69,22 @@ def _lines_worth_splitting(text: str) -> Iterator[Line]:
 
 
 def _separator(lines: Sequence[Line]) -> str:
-    plain = (line for line in lines if not line[1].startswith(COMMENT_MARKS))
-    sample = [(number, line[:1000]) for number, line in islice(plain, SAMPLE)]
+    from clevercsv import Sniffer  # which is slow to load
 
-    def evidence(separator: str) -> tuple[int, int]:
-        rows = _split(sample, separator)
-        numbers = sum(row.numbers for row in rows if len(row.cells) > 1)
-        # Commas and spaces also occur inside numbers, so they count for less.
-        return numbers * (1 if separator in ", " else 3), -sum(len(row.cells) for row in rows)
-
-    return max(SEPARATORS, key=evidence)
+    sample = islice((line[:1000] for _, line in lines if not COMMENT.match(line)), SAMPLE)
+    dialect = Sniffer().sniff("\n".join(sample), list(SEPARATORS))
+    return (dialect and dialect.delimiter) or SEPARATORS[0]  # one column has none
 
 
 def _split(lines: Sequence[Line], separator: str, final: bool = False) -> list[Row]:
-    reader = csv.reader(_for_the_reader(lines, separator), delimiter=separator, skipinitialspace=True)
-    rows, start = [], 0
+    def for_the_reader() -> Iterator[str]:
+        for position, (_, line) in enumerate(lines):
+            line = " ".join(line.split()) if separator == " " else line
+            is_comment = position == start and COMMENT.match(line)  # which must not open a cell
+            yield (line.replace('"', "") if is_comment else line) + "\n"
+
+    rows, start = [], 0  # the position of the line on which the present row starts
+    reader = csv.reader(for_the_reader(), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
             if final and re.search(r"\n *[-\d.]+[,;|\s]+[-\d]", "\0".join(cells)):
@@ -113,12 +99,6 @@ def _split(lines: Sequence[Line], separator: str, final: bool = False) -> list[R
             raise InputError("row_too_long", row=number, characters=len(line)) from None
         raise InputError("open_quotation", row=number) from None
     return rows
-
-
-def _for_the_reader(lines: Iterable[Line], separator: str) -> Iterator[str]:
-    for _, line in lines:
-        line = " ".join(line.split()) if separator == " " else line
-        yield (line.replace('"', "") if line.startswith("#") else line) + "\n"  # a comment must not open a cell
 
 
 def _glued(words: list[str]) -> list[str]:

@@ -1,73 +1,50 @@
-"""From an xlsx workbook to the rows of the one sheet that holds a scan."""
+"""From a workbook to the rows of the one sheet that holds a scan. Only values are read, and no formats."""
 
 import io
-import re
 import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-from ....messages import InputError
-from ...files.log import Log, naming_damage
-from ..cells import UNSAVED_FORMULA, Cell, as_cell
+from python_calamine import CalamineError, CalamineWorkbook, CellError
+
+from ....messages import InputError, Message
+from ...files.log import naming_damage
+from ..cells import Cell, as_cell
 from ..limits import MAX_BYTES, MAX_CELLS, MAX_ROWS, TOO_LARGE, TOO_MANY_BYTES
-from .rows import Page, Row, without_empty_ends
+from .rows import Page, Row, with_labels, without_empty_ends
 
 PREVIEW_ROWS = 250  # rows of each sheet, to see whether it holds a scan
-SHEETS_BYTES = 4 * MAX_BYTES  # sheets are streamed, and only one is read to its end
-STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
-TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
+SHEETS_BYTES = 4 * MAX_BYTES  # of XML, which is long-winded
 
 
-def workbook_page(data: bytes, sheet: str | None, holds_scan: Callable[[list[Row]], bool]) -> Page:
-    books, log = _open(data), Log()
-    names = [page.title for page in books[0].worksheets]
+def workbook_page(book: CalamineWorkbook, sheet: str | None, holds_scan: Callable[[list[Row]], bool]) -> Page:
+    names = book.sheet_names
     if sheet is not None and sheet not in names:
         raise InputError("unknown_sheet", sheet=sheet, sheets=names)
-    tops = {name: _rows(books, name, PREVIEW_ROWS) for name in names} if sheet is None and len(names) > 1 else {}
+    tops = {name: _rows(book, name, PREVIEW_ROWS) for name in names} if sheet is None and len(names) > 1 else {}
     if sheet is None:
         sheet = _sheet_with_a_scan(tops, holds_scan) if tops else next(iter(names), None)
     if sheet is None:
         return Page([])
-    rows = _rows(books, sheet, MAX_ROWS + 1)
+    rows = _rows(book, sheet, MAX_ROWS + 1)
     if len(rows) > MAX_ROWS or sum(len(row.cells) for row in rows) > MAX_CELLS:
         raise InputError.of(TOO_LARGE)
-    if len(names) > 1:
-        log.note("one_sheet", sheet=sheet)
-    if struck := [row.number for row in rows if row.struck and row.numbers]:
-        log.warn("struck_rows", rows=struck)
-    return Page(rows, log.notes, log.warnings, [row.text for name in tops if name != sheet for row in tops[name]])
+    notes: list[str] = [Message("one_sheet", sheet=sheet)] if len(names) > 1 else []
+    return Page(rows, notes, remarks=[row.text for name in tops if name != sheet for row in tops[name]], is_sheet=True)
 
 
-def _open(data: bytes) -> list[Any]:
-    """openpyxl gives either the saved results or the formulas, and it takes both to see that a result is absent."""
-    import openpyxl
-
-    parts = [part for part in zipfile.ZipFile(io.BytesIO(data)).infolist() if "/media/" not in part.filename]
-    streamed = sum(part.file_size for part in parts if "/worksheets/" in part.filename)
-    if streamed > SHEETS_BYTES or sum(part.file_size for part in parts) - streamed > MAX_BYTES:
-        raise InputError.of(TOO_MANY_BYTES)
-    with naming_damage("workbook"):
-        data = _transitional(data)
-        return [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=each) for each in (True, False)]
-
-
-def _transitional(data: bytes) -> bytes:
-    """Strict Open XML has other namespaces than the usual, transitional kind, and openpyxl finds no sheet in them."""
-    book, copy = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
-
-    def content(part: zipfile.ZipInfo) -> bytes:
-        with book.open(part) as file:
-            return b"" if "/media/" in part.filename else file.read(part.file_size)  # no more than was checked
-
-    if not any(STRICT.search(content(part)) for part in book.infolist() if part.filename.endswith(".rels")):
-        return data
-    with zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
-        for part in book.infolist():
-            target.writestr(part.filename, STRICT.sub(TRANSITIONAL, content(part)))
-    return copy.getvalue()
+def open_workbook(data: bytes, media_type: str) -> CalamineWorkbook:
+    """Open binary `data`, or refuse them by their `media_type`."""
+    if data.startswith(b"PK"):
+        with naming_damage("workbook"):
+            parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(part.file_size for part in parts if "/media/" not in part.filename) > SHEETS_BYTES:
+            raise InputError.of(TOO_MANY_BYTES)
+    try:
+        return CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except CalamineError:
+        raise InputError("not_a_table", media_type=media_type) from None
 
 
 def _sheet_with_a_scan(tops: dict[str, list[Row]], holds_scan: Callable[[list[Row]], bool]) -> str | None:
@@ -79,32 +56,29 @@ def _sheet_with_a_scan(tops: dict[str, list[Row]], holds_scan: Callable[[list[Ro
     return next(iter(sheets), None)
 
 
-def _rows(books: list[Any], name: str, most: int) -> list[Row]:
+def _rows(book: CalamineWorkbook, name: str, most: int) -> list[Row]:
     with naming_damage("workbook"):
-        rows = list(islice(_filled_rows([book[name] for book in books]), most))
-    width = max((len(row.cells) for row in rows), default=0)
+        rows = dict(islice(_filled_rows(book, name), most))
+    width = max(map(len, rows.values()), default=0)
     if width * len(rows) > 3 * MAX_CELLS:
         raise InputError.of(TOO_LARGE)
-    return [replace(row, cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
+    return with_labels([Row(number, cells + [""] * (width - len(cells))) for number, cells in rows.items()])
 
 
-def _filled_rows(sheets: list[Any]) -> Iterator[Row]:
+def _filled_rows(book: CalamineWorkbook, name: str) -> Iterator[tuple[int, list[Cell]]]:
     """Stop once there are too many cells for a scan."""
-    for sheet in sheets:
-        sheet.reset_dimensions()  # some programs declare the wrong size
-    count = 0
-    for number, (results, formulas) in enumerate(zip(*sheets, strict=True), 1):
-        if cells := without_empty_ends(list(map(_cell, results, formulas))):
-            yield Row(number, cells, struck=any(cell.value is not None and cell.font.strike for cell in results))
+    sheet, count = book.get_sheet_by_name(name, load_merged_cells=False), 0
+    margin: list[Cell] = [""] * (sheet.start or (0, 0))[1]
+    rows: Iterator[list[Any]] = sheet.iter_rows(preserve_errors=True)
+    for number, values in enumerate(rows, 1):
+        if values.count("") < len(values) and (cells := without_empty_ends(margin + list(map(_cell, values)))):
+            yield number, cells
             if (count := count + len(cells)) > MAX_CELLS:
                 return
 
 
-def _cell(result: Any, formula: Any) -> Cell:
-    if result.data_type != "n":
-        return as_cell(result.value)
-    if result.value is None:
-        return UNSAVED_FORMULA if formula.data_type == "f" else ""
-    if "%" in re.sub(r'"[^"]*"|\\.', "", result.number_format):
-        return f"{Decimal(str(result.value)).scaleb(2):f}%"
-    return as_cell(result.value)
+def _cell(value: object) -> Cell:
+    """A spreadsheet keeps whole numbers as floats too."""
+    if isinstance(value, CellError):
+        return value.value
+    return as_cell(int(value) if isinstance(value, float) and value.is_integer() else value)

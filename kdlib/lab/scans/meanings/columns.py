@@ -31,6 +31,7 @@ class Column:
     meaning: Meaning = LEFT_OUT
     declared: bool = False  # by its owner, so that only its values can contradict it
     row_word: str = "row"
+    in_sheet: bool = False  # of a workbook, whose formats we cannot see
 
     @property
     def name(self) -> str:

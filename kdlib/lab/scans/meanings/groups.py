@@ -71,19 +71,19 @@ def chosen_groups(tables: Sequence[Table], choices: Sequence[Mapping[str, object
     kept = dict(enumerate(tables))
     for key in dict.fromkeys(key for each in choices for key in each):
         chosen = {i: _rows_with(kept[i], key, choices[i][key], len(tables) > 1) for i in kept if key in choices[i]}
-        if chosen and not any(rows for rows, _ in chosen.values()):
+        if chosen and not any(len(rows) for rows, _ in chosen.values()):
             note = next(iter(chosen.values()))[1]
             values = _labels([label for _, each in chosen.values() for label in each.fields["values"]])
             raise InputError("no_such_group", column=note.fields["column"], value=note.fields["value"], values=values)
         for i, (rows, note) in chosen.items():
-            if rows:
-                kept[i] = replace(kept[i], rows=rows, notes=[*kept[i].notes, note])
+            if len(rows):
+                kept[i] = replace(kept[i], cells=rows, notes=[*kept[i].notes, note])
             else:
                 del kept[i]
     return kept
 
 
-def _rows_with(table: Table, key: str, value: object, of_several: bool) -> tuple[dict[int, list[Cell]], Message]:
+def _rows_with(table: Table, key: str, value: object, of_several: bool) -> tuple[pd.DataFrame, Message]:
     """Return the rows, and a note that says which they are."""
     # Both a header and a label may hold an equals sign, so state=F=1 may have been split at either.
     pair = f"{key}={value}"
@@ -92,12 +92,9 @@ def _rows_with(table: Table, key: str, value: object, of_several: bool) -> tuple
         raise InputError("unknown_setting", key=key, file=table.source if of_several else "")
     position, header = found[0], table.headers[found[0]]
     wanted = as_cell(pair[len(header) + 1 :])
-    cells = _filled(pd.Series({number: row[position] for number, row in table.rows.items()}, dtype=object))
-    rows = {
-        number: [*row[:position], cells[number], *row[position + 1 :]]
-        for number, row in table.rows.items()
-        if _key(cells[number]) == _key(wanted)
-    }
+    rows = table.cells.copy()
+    rows[position] = cells = _filled(rows[position])
+    rows = rows[cells.map(_key) == _key(wanted)]
     counts = {"count": len(rows), "total": len(cells), "word": table.row_word}
     return rows, Message("group_kept", column=header, value=wanted, values=_labels(cells.tolist()), **counts)
 

@@ -25,7 +25,7 @@ from .guesses import kind_by_size
 
 
 def settle(columns: list[Column], settings: Collection[str], of_several: bool) -> list[Column]:
-    for step in (_numbered_columns, _lettered_signs, _counts_beside_means, _marks, _cycle_times):
+    for step in (_numbered_columns, _lettered_signs, _counts_beside_means, with_marks, _cycle_times):
         columns = step(columns)
     columns = _duty_cycles(columns, settings)
     columns = _orders_in_rows(columns, has_order=of_several or "order" in settings)
@@ -72,7 +72,7 @@ def _counts_beside_means(columns: list[Column]) -> list[Column]:
     return [replace(column, meaning=read[column], declared=True) if column in read else column for column in columns]
 
 
-def _marks(columns: list[Column]) -> list[Column]:
+def with_marks(columns: list[Column]) -> list[Column]:
     """A header like "skip" needs cells like yes and no. Words like "good" and "bad" need no header."""
     headed, found = _possible(columns, ("discard", "keep")), {}
     for column in (column for column in columns if column.is_open):
@@ -135,9 +135,9 @@ def _kinds_by_size(columns: list[Column]) -> list[Column]:
 
 
 def _fractions_after_all(columns: list[Column]) -> list[Column]:
-    """Declared fractions are percentages if their headers say so, unless they are far too small for that."""
+    """Fractions that are declared, or in a sheet, are no percentages if they are far too small for that."""
     signals = of_kind(columns, ["p"])
-    small = all(column.declared and column.values.max() < FULL for column in signals)
+    small = all((column.declared or column.in_sheet) and column.values.max() < FULL for column in signals)
     if not (small and any(column.label == "0" for column in signals)):
         return columns
     return _with(columns, {column: Meaning(column.name) for column in (*signals, *of_kind(columns, NOISES))})

@@ -107,13 +107,12 @@ def _declared_meaning(header: str, name: str | None) -> Meaning:
 
 
 def _read_alone(table: Table, declared: dict[int, Meaning], decimal: str | None) -> list[Column]:
-    grid = pd.DataFrame(list(table.rows.values()), index=list(table.rows), dtype=object)
-    columns = []
+    grid, columns = table.cells, []
     for i, header in enumerate(table.headers):
         numbers, unit = _without_unit(grid[i])
         known = declared.get(i, meaning(header) or meaning(f"{header} {unit}") or LEFT_OUT)
         cells = numbers if unit == known.unit else grid[i]
-        columns.append(Column(i, header, cells, cells, known, i in declared, table.row_word))
+        columns.append(Column(i, header, cells, cells, known, i in declared, table.row_word, table.is_sheet))
     named = of_kind(columns, (*SETTINGS, *SIGNALS, *NOISES))
     mark = decimal or decimal_mark(((c.title, row, cell) for c in named for row, cell in c.cells.items()), True)
     return [replace(column, values=rough_values(column.cells, mark)) for column in columns]

@@ -7,13 +7,14 @@ from statistics import median
 
 import pandas as pd
 
-from ....display.text import printable
 from ....messages import InputError
+from ....output.text import printable
 from ...files.log import Log
-from ..cells import UNSAVED_FORMULA, decimal_mark, value_of
+from ..cells import decimal_mark, value_of
 from ..headers import NOISES, POWER_UNITS, SETTINGS, SIGNALS, TIME_UNITS
 from ..laser import LASER
 from ..meanings.columns import Column, of_kind, signal_of
+from ..meanings.doubts import FULL
 from ..meanings.proposal import Proposal
 from ..settings import MOST_PULSES
 from .orders import by_order
@@ -23,6 +24,7 @@ from .spreads import spreads_to_errors
 from .wavelengths import with_wavelengths
 
 FAR_SMALLER = 5  # times
+MOST_POWER = 10  # that may be shown as a percentage, of 1000%
 LARGEST = 1e100  # whose square is still finite
 
 
@@ -35,6 +37,7 @@ def convert(proposal: Proposal, log: Log) -> list[pd.DataFrame]:
     columns = [_blanked(column, dropped) for column in numeric]
     mark, percent = _decimal_mark(columns, proposal, log), _in_percent(columns)
     frame = pd.DataFrame({column.name: _numbers(column, mark, column in percent) for column in columns})
+    _refuse_hidden_percent(columns)
     _note_the_units(columns, percent, log)
     kept = [_blanked(column, dropped) if column.kind in LASER else column for column in proposal.columns]
     frame = with_wavelengths(_with_settings(frame, proposal, log), replace(proposal, columns=kept), log)
@@ -50,7 +53,7 @@ def convert(proposal: Proposal, log: Log) -> list[pd.DataFrame]:
 def convert_settings(proposal: Proposal, log: Log) -> pd.DataFrame:
     """Return the numbers of a `proposal` that has only settings, with their conversions in the `log`."""
     columns = of_kind(proposal.columns, SETTINGS)
-    percent, rows = _in_percent(columns), list(proposal.table.rows)
+    percent, rows = _in_percent(columns), proposal.table.cells.index
     frame = pd.DataFrame({column.name: _numbers(column, ".", column in percent) for column in columns}, rows)
     _note_the_units(columns, percent, log)
     return with_wavelengths(without_period(frame, columns, pd.Series(True, rows), log), proposal, log)
@@ -76,7 +79,7 @@ def _decimal_mark(columns: list[Column], proposal: Proposal, log: Log) -> str:
 
 def _refuse_points_in_thousands(counts: list[Column]) -> None:
     """Whole counts like 880 beside far smaller ones like 4.843 are in doubt, whatever the other columns show."""
-    written = [cell for column in counts for cell in column.cells.tolist() if isinstance(cell, str)]
+    written = [str(cell) for column in counts for cell in column.cells.tolist() if not isinstance(cell, float)]
     whole, pointed = [cell for cell in written if cell.isdecimal()], [cell for cell in written if "." in cell]
     if not (whole and pointed and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) for cell in pointed)):
         return
@@ -96,12 +99,21 @@ def _in_percent(columns: list[Column]) -> set[Column]:
     return percent
 
 
+def _refuse_hidden_percent(columns: list[Column]) -> None:
+    """A sheet that shows 96% holds 0.96, so under a header in percent, small numbers may be in either unit."""
+    signals = of_kind(columns, ["p"])
+    fullest = [column for column in signals if column.label == "0"] or signals
+    duty_cycles, powers = of_kind(columns, ["duty_cycle"]), of_kind(columns, ["power"])
+    for group, most in ((fullest, FULL), (duty_cycles, 1), (powers, MOST_POWER)):
+        if group and all(c.in_sheet and c.meaning.unit == "%" and c.values.max() <= most for c in group):
+            group[0].refuse(group[0].cells.map(lambda cell: isinstance(cell, float)), "percent_or_fraction")
+
+
 def _numbers(column: Column, mark: str, percent: bool) -> pd.Series:
     """Read one column, and refuse a cell that a column of its kind cannot hold."""
     unit = column.meaning.unit
     exponent = -2 if percent and column.kind != "power" else TIME_UNITS.get(unit, 0)  # a power is never converted
     values = column.cells.map({cell: value_of(cell, mark, exponent) for cell in set(column.cells)}).astype(float)
-    column.refuse(column.cells == UNSAVED_FORMULA, "unsaved_formula")
     column.refuse(values.abs() > LARGEST, "cell_not_finite")
     if percent and unit != "%" and (signs := column.cells.map(lambda cell: str(cell).endswith("%"))).any():
         column.refuse(~signs & (values.abs() > 0), "percent_sign_missing")

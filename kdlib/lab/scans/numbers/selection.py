@@ -34,7 +34,7 @@ def left_out(columns: list[Column], log: Log) -> pd.Series:
     rows, word = columns[0].cells.index, columns[0].row_word
     discarded = pd.Series(False, rows)
     for column in of_kind(columns, ("discard", "keep")):
-        discarded |= _marked(column)
+        discarded |= marked(column)
     if discarded.all():
         raise InputError("all_discarded")
     summaries = _summaries(columns)
@@ -43,7 +43,8 @@ def left_out(columns: list[Column], log: Log) -> pd.Series:
     return discarded | rows.isin(summaries)
 
 
-def _marked(column: Column) -> pd.Series:
+def marked(column: Column) -> pd.Series:
+    """Whether a `column` of the kind discard or keep leaves out each row."""
     marks = column.marks
     if column.kind == "discard":  # where other words are the reasons
         column.refuse((marks == "?") & column.values.notna(), "unclear_mark")

@@ -95,7 +95,7 @@ def _reference(title: str, proposal: Proposal, given: dict[Meaning, float | str]
 
 
 def refuse_misplaced_files(proposals: Sequence[Proposal]) -> None:
-    """A folder's files are sorted by their whole numbers, which is seldom the order of their wavelengths."""
+    """A folder's files are sorted by their numbers, without signs, which need not be the order of the values."""
     for key in (key for key in proposals[0].settings if laser_meaning(key)):
         given = [proposal.settings.get(key) for proposal in proposals]
         named = [_numbers_in(proposal.table.source).intersection(given) for proposal in proposals]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..cells import MISSING, Cell, as_cell, as_label, is_number
 from ..formats.rows import Page, Row
 from ..headers import SETTINGS, meaning, possible_meaning
 from ..limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
-from .header_rows import MOST_BELOW, header_score
+from .header_rows import MOST_BELOW
+from .labels import header_score
 from .layout import find_table, rows_across
 from .stacking import stack
 from .table import Table
@@ -37,12 +38,18 @@ def frame_table(data: pd.DataFrame | Mapping[str, Any]) -> Table:
     levels = [
         [as_label(as_cell(name)) for name in frame.columns.get_level_values(i)] for i in range(frame.columns.nlevels)
     ]
-    rows = {i: list(map(as_cell, row)) for i, row in enumerate(frame.itertuples(index=False, name=None), 1)}
-    for number in list(rows)[: min(MOST_BELOW, len(rows) - 1)]:  # pandas takes a second header row for a shot
-        if any(map(is_number, rows[number])) or all(str(cell).lower() in MISSING for cell in rows[number]):
+    cells = cells_of(column for _, column in frame.items())
+    for _, row in cells[:-1][:MOST_BELOW].iterrows():  # pandas takes a second header row for a shot
+        if any(map(is_number, row)) or all(str(cell).lower() in MISSING for cell in row):
             break
-        levels.append(list(map(as_label, rows.pop(number))))
-    return Table(stack(levels, max(range(len(levels)), key=lambda i: header_score(levels[i]))), rows)
+        levels, cells = [*levels, list(map(as_label, row))], cells[1:]
+    return Table(stack(levels, max(range(len(levels)), key=lambda i: header_score(levels[i]))), cells)
+
+
+def cells_of(columns: Iterable[Iterable[object]]) -> pd.DataFrame:
+    """Return the cells of a `Table` that has these `columns`. Rows count from 1."""
+    cells = pd.DataFrame({i: list(map(as_cell, column)) for i, column in enumerate(columns)}, dtype=object)
+    return cells.set_axis(cells.index + 1)
 
 
 def _names_orders(frame: pd.DataFrame) -> bool:
@@ -78,8 +85,9 @@ def array_table(entries: Mapping[str, np.ndarray | str], group: str | None, list
     columns = [column for path in arrays for column in _columns(path, arrays, shots)]
     others = [repr(path) for path, array in lists.items() if shots not in array.shape]
     log.note_each("other_lengths", others, shots=shots)
-    rows = dict(enumerate(zip(*(cells for _, cells in columns), strict=True), 1))
-    return Table([header for header, _ in columns], rows, log.notes, row_word="entry")
+    return Table(
+        [header for header, _ in columns], cells_of(cells for _, cells in columns), log.notes, row_word="entry"
+    )
 
 
 def _name(path: str) -> str:

@@ -2,13 +2,16 @@
 
 import re
 
+import pandas as pd
+
 from ....messages import InputError
 from ...files.log import Log
 from ..cells import Cell, as_label, is_number
 from ..formats.rows import Page, Row
 from ..headers import SIGNALS, meaning, possible_meaning
 from ..limits import MAX_COLUMNS
-from .header_rows import Header, best_known_row, find_header, header_score, orders_among, readings, usual_width
+from .header_rows import Header, best_known_row, find_header, usual_width
+from .labels import header_score, orders_among, readings
 from .table import Table
 
 SUMMARY = re.compile(r"(totals?|sum|mean|average|avg|median|std|stdev|min|max)\W*", re.IGNORECASE)
@@ -31,32 +34,33 @@ def find_table(page: Page, listed: int = 0) -> Table:
     log.note_each("skipped_rows", [f"{row.number} ({row.text[:60]!r})" for row in skipped])
     return Table(
         header.headers,
-        shots,
+        pd.DataFrame(list(shots.values()), list(shots), dtype=object),
         log.notes,
         page.warnings,
         remarks=[*(row.line if row.comment and row.line else row.text for row in skipped), *page.remarks],
         row_word="column" if across else "row",
         point_is_decimal=page.point_is_decimal,
         fields=page.fields,
+        is_sheet=page.is_sheet,
     )
 
 
 def holds_scan(rows: list[Row]) -> bool:
     names = best_known_row(rows)
-    return bool(names and header_score(names.labels).known) or bool(rows_across(rows))
+    return bool(names and header_score(names[1]).known) or bool(rows_across(rows))
 
 
 def rows_across(rows: list[Row], listed: int = 0) -> list[Row]:
     """Return the rows of a table that has one shot a column, or none if it has one a row."""
     wide = [row for row in rows if not row.comment and len(row.filled) > 2]
     names, width = best_known_row(rows), usual_width(rows)
-    if not 1 < len(wide) <= MAX_COLUMNS or (names and _names_a_signal(names.labels)):
+    if not 1 < len(wide) <= MAX_COLUMNS or (names and _names_a_signal(names[1])):
         return []
     labels = [as_label(row.cells[0]) for row in wide]
     if _names_a_signal(labels) and len(set(labels)) == len(labels):
         return wide if orders_among(labels) or not any(map(is_number, labels)) else []
     # With no names to go by, there are many more shots than things measured.
-    unnamed = all(row.numbers for row in wide) and not (names and rows[names.position].comment)
+    unnamed = all(row.numbers for row in wide) and not (names and rows[names[0]].comment)
     return wide if unnamed and width > 2 * len(wide) and listed != width else []
 
 

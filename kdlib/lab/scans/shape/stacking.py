@@ -7,10 +7,9 @@ from itertools import combinations
 from ..cells import MISSING, is_number
 from ..headers import ELSEWHERE, SETTINGS, Meaning, is_unit, meaning, possible_meaning, split_unit
 from ..laser import LASER
+from .labels import Labels
 
 OTHER_UNITS = r"dbm?|min|h|ps|[kmgt]?hz|[fpnuμm]?[amk]|kw|nw|er|e r"  # which must not be dropped
-
-Labels = list[str]
 
 
 def stack(levels: Sequence[Labels], main: int) -> list[str]:

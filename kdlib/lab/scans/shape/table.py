@@ -5,15 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ....messages import InputError
-from ..cells import Cell
 from ..limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     headers: Sequence[str]  # blank if there are none
-    rows: Mapping[int, Sequence[Cell]]  # by the number that an editor shows
+    cells: pd.DataFrame  # by the number that an editor shows for a row, and the position of a column
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     source: str = ""
@@ -22,10 +23,10 @@ class Table:
     row_word: str = "row"  # what the file's owner sees in place of one of `rows`
     point_is_decimal: bool = True
     fields: Mapping[str, Any] = field(default_factory=dict)  # of a Scan, if it was saved as one
+    is_sheet: bool = False  # of a workbook
 
     def __post_init__(self) -> None:
-        if not self.rows:
+        if not len(self.cells):
             raise InputError("no_shots")
-        filled = sum(any(cell != "" for cell in column) for column in zip(*self.rows.values(), strict=True))
-        if len(self.rows) > MAX_ROWS or filled > MAX_COLUMNS:
+        if len(self.cells) > MAX_ROWS or (self.cells != "").any().sum() > MAX_COLUMNS:
             raise InputError.of(TOO_LARGE)

@@ -5,8 +5,8 @@ import locale
 import pytest
 
 import kdlib as kd
-from kdlib.display.tables import Table
 from kdlib.lab.fitting.report import model_rows
+from kdlib.output.tables import Table
 
 from ..simulation import RB, TRAIN, simulated
 

@@ -16,8 +16,8 @@ from PIL import Image
 
 import kdlib as kd
 from kdlib.display.figure_files import save_figure
-from kdlib.display.saving import Output, write_files
 from kdlib.lab.scans.saved import SCAN
+from kdlib.output.saving import Output, write_files
 
 from ..simulation import RB
 

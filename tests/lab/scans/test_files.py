@@ -71,6 +71,9 @@ VARIANTS = {
     "a header's second line like a comment": '"t (µs)","P-1\n%","P0\n%"\n2.5,2,96\n5,12.5,75\n7.5,25,50\n',
     "or like a number": '"t\n(µs)";"order\n-1";"order\n0"\n' + BODY.replace(",", ";"),
     "or with a hash": '"shot\n#",' + HEADER + re.sub(r"(?m)^(?=\d)", "x,", BODY),
+    "much prose above": "Setting 1 of the camera is 1.5 and so on\n" * 30 + CLEAN,
+    "decimal commas in every cell": "t_us P-1 P0\n" + SPACED.replace("5 0.125", "5.0 0.125").replace(".", ","),
+    "apostrophes": HEADER.replace("\n", ",remark\n") + BODY.replace("\n", ',"it\'s ok"\n'),
     "a minus sign in UTF-8": CLEAN.replace("P-1", "P−1").replace("µ", "u"),
 }
 

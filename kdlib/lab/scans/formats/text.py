@@ -17,7 +17,8 @@ Line = tuple[int, str]  # with its number
 
 SEPARATORS = "\t;|, "
 COMMENT = re.compile(r"#(?!\d)|%|//")  # #1 may be a shot's label
-SAMPLE = 200  # lines that show which separator is used
+SAMPLE = 300  # lines that may show which separator is used
+DECIMAL_COMMA = re.compile(r"(?<![^\s;|])(?!^[^\s;|]+$)([-+]?\d+),(\d[^\s;|,]*)(?![^\s;|])")
 COMMENTS_KEPT = 50  # at each end of a run of them, where a header may be
 LONGEST_COMMENT = 50 * MAX_COLUMNS
 
@@ -69,10 +70,13 @@ def _lines_worth_splitting(text: str) -> Iterator[Line]:
 
 
 def _separator(lines: Sequence[Line]) -> str:
+    """Prose and apostrophes would mislead, and so would a decimal comma in a number that is already set apart."""
     from clevercsv import Sniffer  # which is slow to load
 
-    sample = islice((line[:1000] for _, line in lines if not COMMENT.match(line)), SAMPLE)
-    dialect = Sniffer().sniff("\n".join(sample), list(SEPARATORS))
+    top = list(islice((line[:1000].strip(" ") for _, line in lines if not COMMENT.match(line)), SAMPLE))
+    numeric = [line for line in top if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))] or top
+    sample = "\n".join(DECIMAL_COMMA.sub(r"\1.\2", line.replace("'", "")) for line in numeric)
+    dialect = Sniffer().sniff(sample, list(SEPARATORS))
     return (dialect and dialect.delimiter) or SEPARATORS[0]  # one column has none
 
 

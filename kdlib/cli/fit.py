@@ -50,7 +50,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "scan",
         nargs="+",
         metavar="SCAN",
-        help="a table (text, xlsx, NumPy, MATLAB or HDF5), several tables or a folder of them to join, or a folder or "
+        help="a table (text, a workbook, NumPy, MATLAB or HDF5), several or a folder of them to join, or a folder or "
         "zip of absorption images",
     )
     add(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..output.text import readable
 from .text import without_markup
 
 SYMBOLS = (
@@ -39,7 +40,7 @@ def csv_text(comments: Iterable[str], series: Sequence[Mapping[str, Any]]) -> st
     # A comma or a line break would let a file's name start a spreadsheet cell.
     above = "".join(f"# {' '.join(comment.replace(',', ' ').replace(';', ' ').split())}\n" for comment in comments)
     table = pd.concat(pd.DataFrame(_flat(columns)) for columns in series or [{}])
-    return above + table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    return readable(above) + table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 
 def _flat(columns: Mapping[str, Any]) -> dict[str, np.ndarray]:

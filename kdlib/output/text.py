@@ -6,6 +6,7 @@ import sys
 from ..messages import Message, keywords
 
 PLAIN = {"±": "+/-", "×": "x", "µ": "u", "ħ": "hbar ", "≤": "<=", "−": "-"}
+UNDECODED = {0xDC00 + byte: byte for byte in range(128, 256)}  # as Python keeps them
 
 
 def printable(text: str) -> str:
@@ -19,6 +20,11 @@ def printable(text: str) -> str:
         plain = Message(text.code, plain)
         vars(plain).update(vars(text))
     return plain
+
+
+def readable(name: str) -> str:
+    """Return a file's `name` with the bytes that were not UTF-8 read as Latin-1, so that it can be drawn and saved."""
+    return name.translate(UNDECODED)
 
 
 def python_call(function: str, *code: str, **arguments: object) -> str:

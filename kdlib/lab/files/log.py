@@ -45,5 +45,7 @@ def naming_damage(kind: str = "file") -> Iterator[None]:
             yield
     except (InputError, FileNotFoundError, PermissionError):
         raise
-    except Exception as error:  # each library has its own ways to fail
+    except BaseException as error:  # each library has its own ways to fail, and one in Rust may panic
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise InputError("damaged_file", kind=kind, error=str(error)[:80]) from None

@@ -15,12 +15,12 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ...messages import InputError, Message
+from ...output.text import readable
 from .log import naming_damage
 
 HIDDEN = r"(^|/)(\.[^./]|~\$|__MACOSX)"  # what spreadsheets, Jupyter and macOS leave behind
 # 12, 12.5, 12p5 or 1.25e-05. In a date such as 2024.1.10, the points are not decimal.
 NUMBER = r"(?<!\d)((?<!\d[.,p])\d+(?:[.,p]\d+)?(?:e[-+]\d\d?)?(?![.,p]?\d)|\d+(?!\d))"
-UNDECODED = {0xDC00 + byte: byte for byte in range(128, 256)}  # as Python keeps them
 MAX_LISTED = 200_000  # files in a folder and its subfolders
 MAX_UNPACKED = 20_000_000_000  # bytes in one zip, which is never in memory at once
 
@@ -135,11 +135,6 @@ def by_number(name: str) -> list[Decimal | str]:
     """
     stem = re.sub(r"\.[^\W\d]\w*$", "", name)  # so that Windows's "a.tif" comes before its "a (1).tif"
     return [number_in_name(part) if i % 2 else part.casefold() for i, part in enumerate(re.split(NUMBER, stem))]
-
-
-def readable(name: str) -> str:
-    """Return a file's `name` with the bytes that were not UTF-8 read as Latin-1, so that it can be drawn and saved."""
-    return name.translate(UNDECODED)
 
 
 def only_these(sources: list[Source]) -> str:

@@ -4,6 +4,7 @@ from ...messages import Message
 
 MAX_SHOTS = 10_000
 MAX_COLUMNS = 200
+MAX_WIDTH = 10 * MAX_COLUMNS  # with the empty columns among them
 MAX_ROWS = 11 * MAX_SHOTS  # a table may have a row for each order
 MAX_CELLS = MAX_SHOTS * MAX_COLUMNS
 MAX_FILES = 500

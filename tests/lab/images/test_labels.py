@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from PIL.PngImagePlugin import PngInfo
 
 import kdlib as kd
+from kdlib.display.csv_text import csv_text
 
 from .writing import DENSITY, PAINTED, SHOTS, TAGS, TIMES, each, each_frame, fits, labscript, png, tiff
 
@@ -92,3 +93,4 @@ def test_names_in_latin_1(tmp_path):
     counted.plot(path=tmp_path / "shot.pdf")
     counted.scan.to_csv(table := folder / os.fsdecode(b"\xb5.csv"))
     assert kd.read_scan(table).source == "µ.csv"
+    assert csv_text([str(table)], []).encode().decode().splitlines()[0].endswith("Meßung/µ.csv")

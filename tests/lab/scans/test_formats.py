@@ -21,6 +21,8 @@ import pytest
 from PIL import Image
 from scipy.io import savemat
 
+from kdlib.lab.files.log import naming_damage
+
 from .writing import COUNTS, EXPECTED, FRAME, archive, assert_clean, question_about, read, saved, strict, workbook
 
 ARRAYS = {name: FRAME[name].to_numpy() for name in FRAME}
@@ -185,10 +187,11 @@ def test_a_setting_on_another_sheet_is_a_question():
     assert question_about(book).answer["settings"] == {"pulses": 2}
 
 
-def test_a_stray_cell_in_the_far_corner_of_a_sheet_is_refused():
+@pytest.mark.parametrize(("corner", "message"), [("XFD1", "no stray cell"), ("XFD1048576", "Cell limit exceeded")])
+def test_a_stray_cell_in_a_far_corner_of_a_sheet_is_refused(corner, message):
     book = openpyxl.load_workbook(io.BytesIO(workbook({"scan": CELLS})))
-    book["scan"]["XFD1048576"] = 1
-    with pytest.raises(ValueError, match="Cell limit exceeded"):
+    book["scan"][corner] = "x"
+    with pytest.raises(ValueError, match=message):
         read(saved(book.save))
 
 
@@ -221,3 +224,10 @@ def test_damaged_files_raise_only_value_errors():
         data[rng.randrange(len(data))] = rng.randrange(256)
         with contextlib.suppress(ValueError):
             assert isinstance(read(bytes(data[: rng.choice([len(data), len(data) // 2])])).table, pd.DataFrame)
+
+
+def test_a_panic_in_a_library_is_a_refusal_and_an_interrupt_is_not():
+    with pytest.raises(ValueError, match="damaged"), naming_damage():
+        raise type("PanicException", (BaseException,), {})
+    with pytest.raises(KeyboardInterrupt), naming_damage():
+        raise KeyboardInterrupt

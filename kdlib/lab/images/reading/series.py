@@ -15,9 +15,9 @@ from ....checks import scalar
 from ....messages import InputError, as_message, listing
 from ....output.progress import Progress, progress_bar
 from ....output.tables import with_remarks
-from ....output.text import printable
+from ....output.text import printable, readable
 from ...files.log import Log
-from ...files.sources import Source, is_file, readable
+from ...files.sources import Source, is_file
 from ..density import absorption, checked_saturation, without_probe
 from .catalogue import Catalogue, Files, Listing
 from .crop import checked_crop

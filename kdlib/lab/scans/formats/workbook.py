@@ -36,15 +36,14 @@ def workbook_page(book: CalamineWorkbook, sheet: str | None, holds_scan: Callabl
 
 def open_workbook(data: bytes, media_type: str) -> CalamineWorkbook:
     """Open binary `data`, or refuse them by their `media_type`."""
-    if data.startswith(b"PK"):
-        with naming_damage("workbook"):
-            parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    with naming_damage("workbook"):
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist() if data.startswith(b"PK") else []
         if sum(part.file_size for part in parts if "/media/" not in part.filename) > SHEETS_BYTES:
             raise InputError.of(TOO_MANY_BYTES)
-    try:
-        return CalamineWorkbook.from_filelike(io.BytesIO(data))
-    except CalamineError:
-        raise InputError("not_a_table", media_type=media_type) from None
+        try:
+            return CalamineWorkbook.from_filelike(io.BytesIO(data))
+        except CalamineError:
+            raise InputError("not_a_table", media_type=media_type) from None
 
 
 def _sheet_with_a_scan(tops: dict[str, list[Row]], holds_scan: Callable[[list[Row]], bool]) -> str | None:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ....messages import InputError
-from ..limits import MAX_COLUMNS, MAX_ROWS, TOO_LARGE
+from ..limits import MAX_COLUMNS, MAX_ROWS, MAX_WIDTH, TOO_LARGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,5 +28,5 @@ class Table:
     def __post_init__(self) -> None:
         if not len(self.cells):
             raise InputError("no_shots")
-        if len(self.cells) > MAX_ROWS or (self.cells != "").any().sum() > MAX_COLUMNS:
+        if len(self.cells) > MAX_ROWS or len(self.headers) > MAX_WIDTH or (self.cells != "").any().sum() > MAX_COLUMNS:
             raise InputError.of(TOO_LARGE)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..cells import Cell, is_number
 
-COMMENT_MARKS = "#", "%", "//"
+COMMENT_START = re.compile(r"#(?!N/A|(DIV/0|REF|VALUE|NUM|NULL)!|NAME\?)|%|//")  # a spreadsheet's error is none
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Row:
 
     @property
     def comment(self) -> bool:
-        return not self.is_labelled and str(self.cells[0]).startswith(COMMENT_MARKS)
+        return not self.is_labelled and bool(COMMENT_START.match(str(self.cells[0])))
 
     @cached_property
     def numbers(self) -> int:

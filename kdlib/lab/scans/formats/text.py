@@ -11,12 +11,12 @@ from ..cells import as_cell
 from ..headers import split_unit
 from ..limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_SHOTS, TOO_LARGE
 from ..saved import MARKS, read_comment_lines
-from .rows import Page, Row, with_labels, without_empty_ends
+from .rows import COMMENT_START, Page, Row, with_labels, without_empty_ends
 
 Line = tuple[int, str]  # with its number
 
 SEPARATORS = "\t;|, "
-COMMENT = re.compile(r"#(?!\d)|%|//")  # #1 may be a shot's label
+COMMENT = re.compile(rf"(?!#\d)({COMMENT_START.pattern})")  # #1 may be a shot's label
 SAMPLE = 300  # lines that may show which separator is used
 DECIMAL_COMMA = re.compile(r"(?<![^\s;|])(?!^[^\s;|]+$)([-+]?\d+),(\d[^\s;|,]*)(?![^\s;|])")
 COMMENTS_KEPT = 50  # at each end of a run of them, where a header may be

@@ -294,7 +294,7 @@ def test_every_option_that_a_message_names_is_a_field_of_that_name(make):
     controls = make(auto=False).controls
     of_tables, of_images = (
         {"columns", "sheet", "decimal", "of_all_atoms", "normalised_over"},
-        {"centre", "step", "crop", "dark", "frames"},
+        {"centre", "step", "crop", "dark", "frames", "gamma"},
     )
     named = set(re.findall(r"\{(\w+)=", " ".join(TEXTS.values()))) - {
         "free",

@@ -67,6 +67,7 @@ VARIANTS = {
     "labelled shots and spaces": "shot t_us P-1 P0\n" + re.sub(r"(?m)^(?=\d)", "#1 ", SPACED) + "# 1 was lost\n",
     "labelled shots in a workbook": workbook({"a": [["shot", *CELLS[0]], *(["#7", *row] for row in CELLS[1:])]}),
     "a spreadsheet's error in the first column": "lock," + HEADER + "3," + BODY.replace("\n", "\n#REF!,", 2),
+    "a remark that starts like a label": "t_us P-1 P0\n" + SPACED + "#3 was taken at 5 past noon\n",
     "a numbered shot commented out": "shot," + HEADER + "1,2.5,0.02,0.96\n#2,4,0,1\n3,5,0.125,0.75\n4,7.5,0.25,0.5\n",
     "line breaks in the header": '"pulse length\n(µs)","P\n-1","P\r\n0"\n' + BODY,
     "a header's second line like a comment": '"t (µs)","P-1\n%","P0\n%"\n2.5,2,96\n5,12.5,75\n7.5,25,50\n',

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from statistics import mode
 from typing import Any
 
 from ..cells import Cell, is_number
@@ -50,7 +51,10 @@ class Page:
 def with_labels(rows: list[Row]) -> list[Row]:
     """Take #1 in any of the `rows` for a label, unless other shots start with a number: then it is commented out."""
     labelled = [row for row in rows if re.fullmatch(r"#\d+", str(row.cells[0])) and any(map(is_number, row.cells))]
+    if not labelled:
+        return rows
     widths, numbers = {len(row.cells) for row in labelled}, {row.number for row in labelled}
+    widths.add(mode(len(row.cells) for row in rows if any(map(is_number, row.cells))))
     if any(len(row.cells) in widths and is_number(row.cells[0]) for row in rows):
         return rows
     return [replace(row, is_labelled=True) if row.number in numbers else row for row in rows]

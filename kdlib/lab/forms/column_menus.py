@@ -90,7 +90,7 @@ class ColumnView(widgets.VBox):
         self._menu = MENU if offered else MENU | {name: {"": name}}
         self._select(*next((m, u) for m, units in self._menu.items() for u in units if units[u] == name))
         self.meaning.tooltip, self.unit.tooltip = (f"{what} of column {column.title}" for what in ("meaning", "unit"))
-        cells = (f"{cell:.12g}" if isinstance(cell, float) else cell for cell in column.cells[:ROWS_SHOWN])
+        cells = (f"{cell:.12g}" if isinstance(cell, float) else str(cell) for cell in column.cells[:ROWS_SHOWN])
         header = escape(column.header[:100])
         lines = [f'<b title="{header}">{header or "<i>no header</i>"}</b>', *(escape(cell[:40]) for cell in cells)]
         self.cells.value = f'<div class="tex2jax_ignore mathjax_ignore">{"<br>".join(lines)}</div>'

@@ -166,8 +166,8 @@ def python(job: Job, file: Any, reading: Arguments, given: Any, counting: Argume
 
 
 def _by_name(given: Any) -> Any:
-    if isinstance(given, list):
-        return list(map(_by_name, given))
+    if isinstance(given, Uploads):
+        return [upload.name for upload in given]
     return given.name if isinstance(given, Upload) else given
 
 

@@ -85,6 +85,11 @@ def test_variant_gives_the_clean_table(name):
     assert_clean(read(VARIANTS[name]))
 
 
+def test_small_percentages_that_complete_the_sum_are_no_question():
+    cells = [["N", "P-1 (%)", "P0 (%)", "P+1 (%)", "P+2 (%)"], [1, 2, 94, 2, 0.01], [2, 20, 59, 21, 0.4]]
+    assert read_scan(io.BytesIO(workbook({"a": cells}))).table["p_p2"].tolist() == [0.0001, 0.004]
+
+
 REFUSALS = [
     ("", "no rows of numbers"),
     (HEADER, "no rows of numbers"),
@@ -106,6 +111,7 @@ REFUSALS = [
     (workbook({"scan": [CELLS[0], ["=2*5", 0.3, 0.4]]}), "A formula is empty until a spreadsheet has saved"),
     (workbook({"scan": [*CELLS, [10, 0.3, "#DIV/0!"]]}), "Row 5, column 'P0': '#DIV/0!' is not a finite number"),
     (workbook({"a": [["N", "P+1 (%)"], [1, 0.02], [2, 0.3]]}, percent="B"), "0.02 may be that many percent"),
+    (workbook({"a": [["N", "P0 (%)", "P+1 (%)"], [1, 96, 0.02], [2, 40, 0.55]]}, "C"), "0.02 may be that many percent"),
     (workbook({"a": [["power (%)", "t (us)", "P0"], [1, 5, 0.9], [1.5, 5, 0.8]]}, "A"), "1.5 may be that many percent"),
     (workbook({"scan": CELLS})[:900], "damaged"),
     (archive({"xl/workbook.xml": "no workbook"}), "damaged"),

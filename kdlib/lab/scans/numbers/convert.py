@@ -101,12 +101,22 @@ def _in_percent(columns: list[Column]) -> set[Column]:
 
 def _refuse_hidden_percent(columns: list[Column]) -> None:
     """A sheet that shows 96% holds 0.96, so under a header in percent, small numbers may be in either unit."""
+    if not any(column.in_sheet and column.meaning.unit == "%" for column in columns):
+        return
     signals = of_kind(columns, ["p"])
     fullest = [column for column in signals if column.label == "0"] or signals
     duty_cycles, powers = of_kind(columns, ["duty_cycle"]), of_kind(columns, ["power"])
-    for group, most in ((fullest, FULL), (duty_cycles, 1), (powers, MOST_POWER)):
-        if group and all(c.in_sheet and c.meaning.unit == "%" and c.values.max() <= most for c in group):
+    for group, most in ((fullest, FULL), (_short_of_the_sum(signals), FULL), (duty_cycles, 1), (powers, MOST_POWER)):
+        if group and all(column.meaning.unit == "%" and column.values.max() <= most for column in group):
             group[0].refuse(group[0].cells.map(lambda cell: isinstance(cell, float)), "percent_or_fraction")
+
+
+def _short_of_the_sum(signals: list[Column]) -> list[Column]:
+    """The columns of small numbers, if as fractions they would make up most of what the orders lack of 100%."""
+    small = [column for column in signals if column.values.max() <= FULL]
+    lacking = 100 - pd.DataFrame([column.values for column in signals]).sum()
+    still_lacking = lacking.sub(99 * pd.DataFrame([column.values for column in small]).sum(), fill_value=0)
+    return small if lacking.max() > FULL and still_lacking.abs().sum() < lacking.abs().sum() / 2 else []
 
 
 def _numbers(column: Column, mark: str, percent: bool) -> pd.Series:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from statistics import median
 
+import numpy as np
 import pandas as pd
 
 from ....messages import InputError
@@ -37,7 +38,7 @@ def convert(proposal: Proposal, log: Log) -> list[pd.DataFrame]:
     columns = [_blanked(column, dropped) for column in numeric]
     mark, percent = _decimal_mark(columns, proposal, log), _in_percent(columns)
     frame = pd.DataFrame({column.name: _numbers(column, mark, column in percent) for column in columns})
-    _refuse_hidden_percent(columns)
+    _refuse_hidden_percent([column for column in columns if column.in_sheet and column in percent])
     _note_the_units(columns, percent, log)
     kept = [_blanked(column, dropped) if column.kind in LASER else column for column in proposal.columns]
     frame = with_wavelengths(_with_settings(frame, proposal, log), replace(proposal, columns=kept), log)
@@ -100,23 +101,26 @@ def _in_percent(columns: list[Column]) -> set[Column]:
 
 
 def _refuse_hidden_percent(columns: list[Column]) -> None:
-    """A sheet that shows 96% holds 0.96, so under a header in percent, small numbers may be in either unit."""
-    if not any(column.in_sheet and column.meaning.unit == "%" for column in columns):
-        return
+    """A sheet that shows 96% holds 0.96, so in its `columns` in percent, small numbers may be in either unit."""
     signals = of_kind(columns, ["p"])
     fullest = [column for column in signals if column.label == "0"] or signals
-    duty_cycles, powers = of_kind(columns, ["duty_cycle"]), of_kind(columns, ["power"])
-    for group, most in ((fullest, FULL), (_short_of_the_sum(signals), FULL), (duty_cycles, 1), (powers, MOST_POWER)):
-        if group and all(column.meaning.unit == "%" and column.values.max() <= most for column in group):
+    for group, most in (
+        (fullest, FULL),
+        (_short_of_the_sum(signals), FULL),
+        (of_kind(columns, ["duty_cycle"]), 1),
+        (of_kind(columns, ["power"]), MOST_POWER),
+    ):
+        if group and all(column.values.max() <= most for column in group):
             group[0].refuse(group[0].cells.map(lambda cell: isinstance(cell, float)), "percent_or_fraction")
 
 
 def _short_of_the_sum(signals: list[Column]) -> list[Column]:
     """The columns of small numbers, if as fractions they would make up most of what the orders lack of 100%."""
-    small = [column for column in signals if column.values.max() <= FULL]
-    lacking = 100 - pd.DataFrame([column.values for column in signals]).sum()
-    still_lacking = lacking.sub(99 * pd.DataFrame([column.values for column in small]).sum(), fill_value=0)
-    return small if lacking.max() > FULL and still_lacking.abs().sum() < lacking.abs().sum() / 2 else []
+    if not (small := [column for column in signals if column.values.max() <= FULL]):
+        return []
+    total, of_the_small = (sum(column.values.fillna(0) for column in group) for group in (signals, small))
+    lacking, still_lacking = 100 - total, 100 - total - 99 * of_the_small
+    return small if np.max(lacking) > FULL and np.abs(still_lacking).sum() < np.abs(lacking).sum() / 2 else []
 
 
 def _numbers(column: Column, mark: str, percent: bool) -> pd.Series:

@@ -90,6 +90,11 @@ def test_small_percentages_that_complete_the_sum_are_no_question():
     assert read_scan(io.BytesIO(workbook({"a": cells}))).table["p_p2"].tolist() == [0.0001, 0.004]
 
 
+def test_errors_of_under_a_percent_are_no_question():
+    cells = [["N", "P0 (%)", "err_0 (%)"], [1, 96, 0.1], [2, 40, 0.5]]
+    assert read_scan(io.BytesIO(workbook({"a": cells}))).table["err_0"].tolist() == [0.001, 0.005]
+
+
 REFUSALS = [
     ("", "no rows of numbers"),
     (HEADER, "no rows of numbers"),
@@ -112,6 +117,8 @@ REFUSALS = [
     (workbook({"scan": [*CELLS, [10, 0.3, "#DIV/0!"]]}), "Row 5, column 'P0': '#DIV/0!' is not a finite number"),
     (workbook({"a": [["N", "P+1 (%)"], [1, 0.02], [2, 0.3]]}, percent="B"), "0.02 may be that many percent"),
     (workbook({"a": [["N", "P0 (%)", "P+1 (%)"], [1, 96, 0.02], [2, 40, 0.55]]}, "C"), "0.02 may be that many percent"),
+    (workbook({"a": [["N", "P0 (%)", "err_0 (%)"], [1, 96, 0.02], [2, 40, 0.03]]}, "C"), "0.02 may be that many"),
+    (workbook({"a": [["N", "P0 (%)", "err_0"], [1, 96, 0.02], [2, 40, 0.03]]}, "C"), "0.02 may be that many"),
     (workbook({"a": [["power (%)", "t (us)", "P0"], [1, 5, 0.9], [1.5, 5, 0.8]]}, "A"), "1.5 may be that many percent"),
     (workbook({"scan": CELLS})[:900], "damaged"),
     (archive({"xl/workbook.xml": "no workbook"}), "damaged"),

@@ -26,6 +26,7 @@ from .wavelengths import with_wavelengths
 
 FAR_SMALLER = 5  # times
 MOST_POWER = 10  # that may be shown as a percentage, of 1000%
+MOST_ERROR = 0.2  # likewise, of 20%
 LARGEST = 1e100  # whose square is still finite
 
 
@@ -107,6 +108,7 @@ def _refuse_hidden_percent(columns: list[Column]) -> None:
     for group, most in (
         (fullest, FULL),
         (_short_of_the_sum(signals), FULL),
+        (of_kind(columns, NOISES), MOST_ERROR),
         (of_kind(columns, ["duty_cycle"]), 1),
         (of_kind(columns, ["power"]), MOST_POWER),
     ):
